@@ -1,0 +1,5 @@
+"""Commands on Catalyst's exports."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,52 @@
+"""The ``whalepower`` command: gathers the commands and turns bad input into one message."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from whalepower import __version__
+from whalepower.cli import data, demo, paper, power, report, results, sweeping
+from whalepower.errors import InputError, WhalepowerWarning
+
+app = typer.Typer(
+    help="How far voting power strays from stake in stake-weighted votes.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for group in (demo, data, power, sweeping, results, report, paper):
+    app.add_typer(group.commands)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"whalepower {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def run() -> None:
+    """Run the command line. Bad input exits 2, and a failure of the system exits 1."""
+    warnings.showwarning = _show_warning
+    warnings.simplefilter("default", WhalepowerWarning)
+    try:
+        app(prog_name="whalepower")
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,5 @@
+"""The paper command."""
+
+import typer
+
+commands = typer.Typer()

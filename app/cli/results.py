@@ -1,0 +1,5 @@
+"""Commands that read a store."""
+
+import typer
+
+commands = typer.Typer()

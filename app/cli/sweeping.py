@@ -1,0 +1,5 @@
+"""Commands that fill and check a store."""
+
+import typer
+
+commands = typer.Typer()

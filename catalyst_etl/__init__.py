@@ -1,0 +1,1 @@
+"""Exports to clean Parquet tables."""

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: pivot counts, the theorem and the Gamma fit."""

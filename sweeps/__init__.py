@@ -1,0 +1,1 @@
+"""Specs, profiles, blocks, Dask and Zarr."""

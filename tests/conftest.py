@@ -1,0 +1,61 @@
+"""Fixtures for every test folder."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+
+os.environ.update(
+    AWS_ACCESS_KEY_ID="testing",
+    AWS_SECRET_ACCESS_KEY="testing",
+    AWS_DEFAULT_REGION="us-east-1",
+    AWS_EC2_METADATA_DISABLED="true",
+)
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def root():
+    """The checkout."""
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real Catalyst files and reference values, which is not in the repository."""
+    folder = Path(os.environ.get("WHALEPOWER_SHARED", ROOT.parent / "shared")).resolve()
+    if not (folder / "catalyst").is_dir():
+        pytest.skip("no real Catalyst files: put them in ../shared or set WHALEPOWER_SHARED")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run the command line in a process of its own, as a user does."""
+
+    def run(*arguments, **options):
+        command = [sys.executable, "-m", "whalepower", *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def client():
+    """One cluster of two worker processes on loopback, for tests that leave it unharmed."""
+    from distributed import Client, LocalCluster
+
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+        Client(cluster, set_as_default=False) as connected,
+    ):
+        yield connected
