@@ -25,8 +25,8 @@ def log_moments(
 ) -> tuple[float, float]:
     """The logarithms of the mean and of the variance.
 
-    `integrand` maps points to (log density, log value). `edges` are ascending and include every
-    jump. `atoms` is the (log mass, log value) of whatever lies beyond them.
+    `integrand` maps points to (log density, log value). `edges` are ascending, and include every
+    jump and narrow peak. `atoms` is the (log mass, log value) of what lies beyond them.
     """
     panels = np.column_stack([edges[:-1], edges[1:]])
     mass, value = _sample(integrand, panels)
@@ -36,7 +36,6 @@ def log_moments(
         second = mass + _log_squared_gap(value, mean)
         variance = _log_sum(second, atoms[0] + _log_squared_gap(atoms[1], mean))
         rough = _unresolved(first, mean) | _unresolved(second, variance)
-        rough |= _may_hide_peak(first, mean) | _may_hide_peak(first + value, variance, 2 * mean)
         if not rough.any() or len(panels) > _MOST_PANELS:
             break
         halves = _halve(panels[rough])
@@ -72,11 +71,3 @@ def _log_squared_gap(value: np.ndarray, mean: float) -> np.ndarray:
 
 def _unresolved(terms: np.ndarray, total: float) -> np.ndarray:
     return np.abs(np.exp(terms - total) @ _LAST_COEFFICIENTS).sum(axis=1) > _TOLERANCE
-
-
-def _may_hide_peak(terms: np.ndarray, *totals: float) -> np.ndarray:
-    """Panels that look negligible, but bend so sharply that a peak could stand between nodes."""
-    with np.errstate(invalid="ignore"):
-        bend = np.abs(np.diff(terms - np.log(_WEIGHTS), n=2)).max(axis=1)
-        ceiling = terms.max(axis=1) + bend
-        return np.isfinite(bend) & (bend > 4) & (ceiling > max(totals) + 2 * np.log(_TOLERANCE))
