@@ -1,0 +1,144 @@
+"""The spread of results at one quota, as boxes."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+
+from whalepower.errors import InputError
+from whalepower.plot import layers, notes
+from whalepower.plot.by_quota import LEVELS, VARIABLES
+from whalepower.plot.style import BLUE, label, show
+from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
+from whalepower.slices import (
+    Results,
+    as_jobs,
+    finished,
+    grid,
+    quantiles,
+    ranks,
+    read,
+    read_summary,
+    require_summary,
+    require_voters,
+)
+
+MOST_BOXES = 30
+GROUP_ENDS = (1, 3, 10, 30, 100, 1000, 10_000, 100_000, np.inf)
+
+
+def spread(
+    dataset: Results, *, quota: Quotas = None, variable: str | None = None, by: str | None = None
+) -> Any:
+    """Plot the spread at one quota, over all profiles: the median, the middle 50% and 90%.
+
+    Parameters
+    ----------
+    dataset
+        What `open` or `banzhaf` returns, or any selection from it.
+    quota
+        One quota, or a few with a box each. Left out, it becomes a widget.
+    variable
+        ``"ratio"`` pools the voters of all profiles, and is the default where the dataset holds
+        them. ``"ratio_variance"``, the default elsewhere, ``"ratio_mean"`` and ``"error"`` have
+        one value a profile.
+    by
+        A dimension with a box for each value. Without it, ``"ratio"`` has a box for each group of
+        ranks. Other dimensions become widgets.
+
+    Examples
+    --------
+    >>> plot = wp.plot.spread(wp.banzhaf([[5, 3, 2, 1], [4, 4, 2, 1]], 0.5))
+    """
+    dataset, by = at_quota(as_jobs(dataset), quota, by)
+    variable = variable or ("ratio" if "ratio" in dataset else "ratio_variance")
+    if variable == "ratio":
+        require_voters(dataset)
+    elif variable in VARIABLES:
+        require_summary(dataset, variable)
+    else:
+        raise InputError(f"variable is {variable!r}. Choose from ratio, {', '.join(VARIABLES)}.")
+    draw = partial(_draw, variable=variable, by=by)
+    return with_widgets(dataset, draw, shown=("profile", "voter"), by=by, most=MOST_BOXES)
+
+
+def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
+    names, levels, done, no_swing = [], [], [], 0
+    for _, one in series(part, by):
+        values, finished_here = _read(one, variable)
+        done.append(finished_here)
+        no_swing += int((finished_here & ~np.isfinite(values).any(axis=1)).sum())
+        if by is None and variable == "ratio":
+            groups = list(_rank_groups(values, ranks(one)))
+        else:
+            groups = [(show(one[by].item()) if by else "", values)]
+        for name, group in groups:
+            names.append(name)
+            levels.append(quantiles(group.reshape(1, -1), LEVELS)[:, 0])
+    found = np.array(levels, dtype=np.float64).reshape(-1, len(LEVELS)).T
+    is_ratio = variable in ("ratio", "ratio_mean")
+    axis = layers.LogAxis([found], including=[1.0] if is_ratio else [])
+    limits = (-0.8, max(len(names), 1) - 0.2)
+    guides = [layers.guide({"box": limits, variable: [1.0, 1.0]}, "")] if is_ratio else []
+    return layers.figure(
+        hv.Overlay([*guides, *_boxes(found, axis, variable)]),
+        part,
+        [
+            "median, middle 50% and 90%",
+            notes.on_pending(done),
+            notes.on_no_swing(no_swing),
+            axis.note,
+        ],
+        xlabel=label(by or ("rank" if variable == "ratio" else f"{len(done[0]):,} profiles")),
+        ylabel=label(variable),
+        xticks=list(enumerate(names or [""])),
+        xlim=limits,
+        ylim=axis.limits,
+        logy=True,
+        show_grid=True,
+        show_legend=False,
+    )
+
+
+def _read(part: xr.Dataset, variable: str) -> tuple[np.ndarray, np.ndarray]:
+    """The values over (profile, voter) or (profile, 1), and which profiles are computed."""
+    if variable != "ratio":
+        summary = read_summary(part, variable)
+        return summary.values, summary.done[:, 0]
+    loaded = read(part, ("ratio", "method"))
+    values = grid(loaded["ratio"], "profile", "voter")
+    return values, finished(loaded, (len(values), 1))[:, 0]
+
+
+def _rank_groups(ratios: np.ndarray, rank: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    rank, counted, start = np.broadcast_to(rank, ratios.shape), np.isfinite(ratios), 0.0
+    for end in GROUP_ENDS:
+        inside = counted & (rank > start) & (rank <= end)
+        start = end
+        if inside.any():
+            first, last = rank[inside].min(), rank[inside].max()
+            name = f"{first:,}" if first == last else f"{first:,}\N{EN DASH}{last:,}"
+            yield name, ratios[inside]
+
+
+def _boxes(levels: np.ndarray, axis: layers.LogAxis, variable: str) -> list[hv.Element]:
+    x = np.flatnonzero(np.isfinite(levels[2]))
+    p05, p25, median, p75, p95 = axis.lift(levels[:, x])
+    corners = ["box", variable, "box_end", "upper"]
+    whiskers = hv.Segments((x, p05, x, p95), kdims=corners)
+    boxes = hv.Rectangles((x - 0.25, p25, x + 0.25, p75), kdims=corners)
+    names = ("p05", "p25", f"true_{variable}", "p75", "p95")
+    figures = {"box": x, variable: median, **dict(zip(names, levels[:, x], strict=True))}
+    fill = "#B3D5E8"
+    return [
+        layers.styled(whiskers, bokeh={"line_width": 1.5}, matplotlib={}, color=BLUE),
+        layers.styled(
+            boxes,
+            bokeh={"fill_color": fill, "line_color": BLUE},
+            matplotlib={"facecolor": fill, "edgecolor": BLUE},
+        ),
+        layers.dots(figures, "", BLUE, size=8),
+    ]

@@ -1,0 +1,113 @@
+"""Balance against quota, with quantile bands over profiles."""
+
+from functools import partial
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+
+from whalepower.errors import InputError
+from whalepower.plot import layers, notes
+from whalepower.plot.style import PALETTE, label
+from whalepower.plot.widgets import series, with_widgets
+from whalepower.slices import (
+    WITHIN_SETTING,
+    Results,
+    Summary,
+    as_jobs,
+    quantiles,
+    read_summary,
+    require_summary,
+)
+
+VARIABLES = ("ratio_variance", "ratio_mean", "error")
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+def balance(dataset: Results, *, variable: str = "ratio_variance", by: str | None = None) -> Any:
+    """Plot balance against quota: the median over profiles, in bands of the middle 50% and 90%.
+
+    Parameters
+    ----------
+    dataset
+        What `open` or `banzhaf` returns, or any selection from it.
+    variable
+        ``"ratio_variance"`` (0 is perfect balance), ``"ratio_mean"`` or ``"error"``.
+    by
+        A dimension to draw in colours, each with the 50% band alone. The others become widgets.
+
+    Examples
+    --------
+    >>> plot = wp.plot.balance(wp.banzhaf([5, 3, 2, 1], [0.3, 0.5, 0.7]))
+    """
+    dataset = as_jobs(dataset)
+    if variable not in VARIABLES:
+        raise InputError(f"variable is {variable!r}. Choose from {', '.join(VARIABLES)}.")
+    require_summary(dataset, variable)
+    draw = partial(_draw, variable=variable, by=by)
+    return with_widgets(dataset, draw, shown=WITHIN_SETTING, by=by)
+
+
+def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
+    summaries = {name: read_summary(one, variable) for name, one in series(part, by)}
+    levels = [quantiles(summary.values.T, LEVELS) for summary in summaries.values()]
+    alone, profiles = len(summaries) == 1, part.sizes.get("profile", 1)
+    axis = layers.LogAxis(
+        (found if alone else found[1:-1] for found in levels),
+        including=[1.0] if variable == "ratio_mean" else [],
+    )
+    bands, lines = [], []
+    for (name, summary), found, colour in zip(summaries.items(), levels, PALETTE, strict=False):
+        order = np.argsort(summary.quotas)
+        drawn = order[np.isfinite(found[2, order])]
+        quotas, (p05, p25, median, p75, p95) = summary.quotas[drawn], axis.lift(found[:, drawn])
+        if profiles > 1 and alone:
+            outer = {"quota": quotas, variable: p05, "upper": p95}
+            bands.append(layers.band(outer, "Middle 90%", colour, alpha=0.15))
+        if profiles > 1:
+            inner = {"quota": quotas, variable: p25, "upper": p75}
+            bands.append(
+                layers.band(
+                    inner, "Middle 50%" if alone else "", colour, alpha=0.3 if alone else 0.15
+                )
+            )
+        columns = {
+            "quota": quotas,
+            variable: median,
+            f"true_{variable}": found[2, drawn],
+            "profiles": np.isfinite(summary.values).sum(axis=0)[drawn],
+        }
+        # A line through one or two quotas would hide how little it rests on.
+        mark = layers.line if len(order) > 2 else layers.dots
+        lines.append(mark(columns, name or ("Median" if profiles > 1 else ""), colour))
+    return layers.figure(
+        hv.Overlay([*bands, *lines]),
+        part,
+        [*_notes(list(summaries.values()), profiles), axis.note],
+        xlabel=label("quota"),
+        ylabel=label(variable),
+        xlim=_span(part["quota"].values),
+        ylim=axis.limits,
+        logy=True,
+        show_grid=True,
+    )
+
+
+def _span(quotas: np.ndarray) -> tuple[float, float]:
+    margin = 0.02 * (np.ptp(quotas) or 1)
+    return float(quotas.min() - margin), float(quotas.max() + margin)
+
+
+def _notes(summaries: list[Summary], profiles: int) -> list[str]:
+    left_out = 0
+    for summary in summaries:
+        counted = np.isfinite(summary.values)
+        # A quota where nobody ever swings is simply not drawn, and biases no median.
+        left_out += int((summary.done & ~counted)[:, counted.any(axis=0)].sum())
+    what = "median and middle 50% of " if len(summaries) > 1 else ""
+    return [
+        f"{what}{profiles:,} profiles" if profiles > 1 else "",
+        notes.on_pending([summary.done for summary in summaries]),
+        notes.on_no_swing(left_out),
+    ]

@@ -1,0 +1,101 @@
+"""The heat map of ratio over quota and rank."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+
+from whalepower.plot import layers, notes
+from whalepower.plot.style import DIVERGING, label
+from whalepower.plot.widgets import with_widgets
+from whalepower.slices import Electorate, Results, as_jobs, read_electorate, require_voters
+
+MOST_ROWS = 150
+WIDEST_COLOURS = 10.0  # a ratio of 10 or 1/10 gets the deepest colour
+
+
+def heatmap(dataset: Results) -> Any:
+    """Plot power over stake share as colour, over quota and rank by stake, for one profile.
+
+    Red holds more power than stake, and blue less. Past 150 voters the ranks are on a log scale,
+    and a row is a group of neighbours: their power over their stake.
+
+    Parameters
+    ----------
+    dataset
+        What `open` or `banzhaf` returns, or any selection from it. Dimensions other than quota
+        and voter become widgets.
+
+    Examples
+    --------
+    >>> plot = wp.plot.heatmap(wp.banzhaf([5, 3, 2, 1], [0.3, 0.5, 0.7]))
+    """
+    dataset = as_jobs(dataset)
+    require_voters(dataset)
+    return with_widgets(dataset, _draw, shown=("quota", "voter"))
+
+
+def _draw(part: xr.Dataset) -> hv.QuadMesh:
+    electorate = read_electorate(part)
+    quotas, order = np.unique(electorate.quotas, return_index=True)
+    ranks, ratios = _rows(electorate)
+    ratios = ratios[:, order]
+    reach = _reach(ratios)
+    columns = _edges(quotas)
+    mesh = hv.QuadMesh(
+        (columns, ranks, np.clip(ratios, 1 / reach, reach), ratios),
+        kdims=["quota", "rank"],
+        vdims=["colour", "ratio"],
+    )
+    tips = [("Quota", "@quota"), ("Rank", "@rank{0,0}"), (label("ratio"), "@ratio")]
+    mesh = layers.styled(
+        mesh,
+        bokeh={"hover_tooltips": tips, "line_alpha": 0, "clipping_colors": {"NaN": "#999999"}},
+        matplotlib={"clipping_colors": {"NaN": "#999999"}},
+        cmap=DIVERGING,
+        cnorm="log",
+        clim=(1 / reach, reach),
+        colorbar=True,
+        clabel=label("ratio"),
+    )
+    grey = "grey: nobody swings, or no stake" if np.isnan(ratios).any() else ""
+    return layers.figure(
+        mesh,
+        part,
+        [notes.on_electorate(electorate) or grey],
+        xlabel=label("quota"),
+        ylabel=label("rank"),
+        xlim=(columns[0], columns[-1]),
+        ylim=(ranks[0], ranks[-1]),
+        # A widget cannot change an axis's scale, so it goes by the largest profile there may be.
+        logy=part.sizes.get("voter", 1) > MOST_ROWS,
+        invert_yaxis=True,
+    )
+
+
+def _rows(electorate: Electorate) -> tuple[np.ndarray, np.ndarray]:
+    """The edges of the rows in rank, and each row's ratio over (row, quota)."""
+    voters = len(electorate.rank)
+    if voters == 0:
+        return np.array([0.5, 1.5]), np.full((1, len(electorate.quotas)), np.nan)
+    starts = np.arange(voters)
+    if voters > MOST_ROWS:
+        starts = np.unique(np.geomspace(1, voters + 1, MOST_ROWS, endpoint=False).astype(int)) - 1
+    share = electorate.share
+    power = np.add.reduceat(np.where(share > 0, electorate.ratio * share, 0), starts, axis=1)
+    with np.errstate(invalid="ignore"):
+        ratios = power / np.add.reduceat(share, starts)
+    return np.append(electorate.rank[starts], electorate.rank[-1] + 1) - 0.5, ratios.T
+
+
+def _edges(quotas: np.ndarray) -> np.ndarray:
+    half = np.diff(quotas) / 2 if len(quotas) > 1 else np.array([0.005])
+    middles = (quotas[:-1] + quotas[1:]) / 2
+    return np.concatenate([[quotas[0] - half[0]], middles, [quotas[-1] + half[-1]]])
+
+
+def _reach(ratios: np.ndarray) -> float:
+    """The ratio that gets the deepest red. Its inverse gets the deepest blue."""
+    held = np.clip(ratios[np.isfinite(ratios)], 1 / WIDEST_COLOURS, WIDEST_COLOURS)
+    return float(np.maximum(held, 1 / held).max(initial=1.1))

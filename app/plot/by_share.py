@@ -1,0 +1,76 @@
+"""Each voter's ratio against its share of stake."""
+
+from functools import partial
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+
+from whalepower.plot import layers, notes
+from whalepower.plot.style import PALETTE, label
+from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
+from whalepower.slices import Results, as_jobs, read_electorate, require_voters
+
+CELLS = 400  # along each axis, so that a cell is smaller than a dot
+FEW_VOTERS = 1000
+
+
+def ratio(dataset: Results, *, quota: Quotas = None, by: str | None = None) -> Any:
+    """Plot power over stake share against stake share, for the voters of one profile.
+
+    In a large electorate, dots that would cover one another are drawn once.
+
+    Parameters
+    ----------
+    dataset
+        What `open` or `banzhaf` returns, or any selection from it.
+    quota
+        One quota, or a few to draw in colours. Left out, it becomes a widget.
+    by
+        A dimension to draw in colours. The others become widgets.
+
+    Examples
+    --------
+    >>> plot = wp.plot.ratio(wp.banzhaf([5, 3, 2, 1], [0.3, 0.5]), quota=[0.3, 0.5])
+    """
+    dataset, by = at_quota(as_jobs(dataset), quota, by)
+    require_voters(dataset)
+    return with_widgets(dataset, partial(_draw, by=by), shown=("voter",), by=by)
+
+
+def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
+    electorates = {name: read_electorate(one) for name, one in series(part, by)}
+    x = layers.LogAxis(one.share[one.share > 0] for one in electorates.values())
+    y = layers.LogAxis((one.ratio for one in electorates.values()), including=[1.0])
+    marks = [layers.guide({"share": x.limits, "ratio": [1.0, 1.0]})]
+    for (name, one), colour in zip(electorates.items(), PALETTE, strict=False):
+        kept = np.flatnonzero(np.isfinite(one.ratio[0]) & (one.share > 0))
+        ratios = y.lift(one.ratio[0].astype(np.float64))
+        if crowded := len(kept) > FEW_VOTERS:
+            cells = _cell(one.share[kept], x) * CELLS + _cell(ratios[kept], y)
+            kept = kept[np.sort(np.unique(cells, return_index=True)[1])]
+        columns = {
+            "share": one.share[kept],
+            "ratio": ratios[kept],
+            "true_ratio": one.ratio[0, kept],
+            "rank": one.rank[kept],
+        }
+        marks.append(layers.dots(columns, name or "Voters", colour, size=4 if crowded else 7))
+    return layers.figure(
+        hv.Overlay(marks),
+        part,
+        [*(notes.on_electorate(one, name) for name, one in electorates.items()), y.note],
+        xlabel=label("share"),
+        ylabel=label("ratio"),
+        xlim=x.limits,
+        ylim=y.limits,
+        logx=True,
+        logy=True,
+        show_grid=True,
+    )
+
+
+def _cell(values: np.ndarray, axis: layers.LogAxis) -> np.ndarray:
+    low, high = np.log(axis.limits)
+    return ((np.log(values) - low) / (high - low) * CELLS).astype(int)

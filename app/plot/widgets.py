@@ -1,0 +1,88 @@
+"""Choose the part of a dataset that one frame shows, and turn the rest into widgets."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+
+from whalepower.errors import InputError
+from whalepower.plot.style import PALETTE, show
+from whalepower.slices import locate, take
+
+Quotas = float | Sequence[float] | None
+LONGEST_MENU = 1000
+
+
+def at_quota(dataset: xr.Dataset, quota: Quotas, by: str | None) -> tuple[xr.Dataset, str | None]:
+    """Select one quota, or several, which are then drawn together unless ``by`` is taken."""
+    if quota is None:
+        return dataset, by
+    positions = [locate(dataset, "quota", value) for value in np.atleast_1d(quota).tolist()]
+    if not positions:
+        raise InputError("quota is an empty list. Give at least one, or leave it out.")
+    return take(dataset, "quota", positions), by or ("quota" if len(positions) > 1 else None)
+
+
+def with_widgets(
+    dataset: xr.Dataset,
+    draw: Callable[[xr.Dataset], Any],
+    *,
+    shown: tuple[str, ...],
+    by: str | None = None,
+    most: int = len(PALETTE),
+) -> Any:
+    """Draw the dimensions ``shown`` and ``by``. Each other one with a choice becomes a widget."""
+    free = [str(name) for name in dataset.dims if name not in shown]
+    if by is not None:
+        _check_by(dataset, by, free, most)
+    free = [name for name in free if name != by]
+    dataset = dataset.squeeze([name for name in free if dataset.sizes[name] == 1])
+    values = {name: dataset[name].values.tolist() for name in free if name in dataset.dims}
+    if not values:
+        return draw(dataset)
+
+    def frame(*key: Any) -> Any:
+        chosen = zip(values, key, strict=True)
+        return draw(dataset.isel({name: locate(dataset, name, at) for name, at in chosen}))
+
+    dataset = dataset.assign_coords({name: dataset[name] for name in values})
+    return hv.DynamicMap(frame, kdims=[_widget(name, held) for name, held in values.items()])
+
+
+def series(part: xr.Dataset, by: str | None) -> Iterator[tuple[str, xr.Dataset]]:
+    """The label and the data of each value of ``by``."""
+    if by is None or by not in part.dims:
+        yield "", part
+        return
+    for position, value in enumerate(part[by].values.tolist()):
+        yield f"{by} = {show(value)}", part.isel({by: position})
+
+
+def first_choice(name: str, values: list[Any]) -> Any:
+    """Where a widget starts. The first quota is often 0, where there is nothing to see."""
+    return min(values, key=lambda value: abs(value - 0.5)) if name == "quota" else values[0]
+
+
+def _widget(name: str, values: list[Any]) -> hv.Dimension:
+    first = values[0]
+    if len(values) > LONGEST_MENU and isinstance(first, int):
+        last = first + len(values) - 1
+        if values == list(range(first, last + 1)):
+            return hv.Dimension(name, range=(first, last), step=1, type=int)
+    return hv.Dimension(
+        name, values=sorted(set(values)), default=first_choice(name, values), value_format=show
+    )
+
+
+def _check_by(dataset: xr.Dataset, by: str, free: list[str], most: int) -> None:
+    selected = isinstance(by, str) and by in dataset.coords and dataset[by].ndim == 0
+    if by not in free and not selected:
+        choices = f"Choose from {', '.join(free)}" if free else "Leave it out"
+        raise InputError(f"This plot cannot be split by {by!r}. {choices}.")
+    if dataset[by].size > most:
+        raise InputError(
+            f"by={by!r} has {dataset[by].size:,} values, and a reader can tell {most} apart. "
+            f"Select fewer with .sel({by}=[...])."
+        )
