@@ -1,1 +1,43 @@
-"""Exports to clean Parquet tables."""
+"""Catalyst's exports to clean Parquet tables; fund rules; the selection of winners.
+
+A file goes from ``source`` (bytes and text) through ``grids`` (tables) to one of the ``readers``.
+``assembly`` joins what they extract into a fund's tables, and ``folder`` stores those.
+"""
+
+from whalepower.catalyst_etl.account import Account
+from whalepower.catalyst_etl.electorate import capped
+from whalepower.catalyst_etl.fetching import fetch
+from whalepower.catalyst_etl.ingesting import ingest
+from whalepower.catalyst_etl.loading import (
+    FundInfo,
+    fund_info,
+    list_funds,
+    load_stake,
+    load_table,
+    stake_checksum,
+)
+from whalepower.catalyst_etl.options import ReadOptions
+from whalepower.catalyst_etl.refreshing import Refresh, RefreshError, refresh
+from whalepower.catalyst_etl.replaying import Replay, replay
+from whalepower.catalyst_etl.stake_files import read_stake, read_weights
+
+__all__ = [
+    "Account",
+    "FundInfo",
+    "ReadOptions",
+    "Refresh",
+    "RefreshError",
+    "Replay",
+    "capped",
+    "fetch",
+    "fund_info",
+    "ingest",
+    "list_funds",
+    "load_stake",
+    "load_table",
+    "read_stake",
+    "read_weights",
+    "refresh",
+    "replay",
+    "stake_checksum",
+]

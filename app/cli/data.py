@@ -1,5 +1,131 @@
 """Commands on Catalyst's exports."""
 
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
 
+from whalepower.cli.reading import (
+    Cap,
+    DecimalMark,
+    Duplicates,
+    Encoding,
+    Minimum,
+    Sheet,
+    StakeColumn,
+    Unit,
+    VoterColumn,
+)
+
 commands = typer.Typer()
+
+Data = Annotated[Path, typer.Option(help="The data folder.")]
+Fund = Annotated[int, typer.Option(help="The fund's number.")]
+RulesFile = Annotated[Path | None, typer.Option(help="A TOML file that extends the fund rules.")]
+
+
+@commands.command()
+def ingest(
+    context: typer.Context,
+    files: Annotated[list[Path], typer.Argument(help="Stake, votes or results, in any format.")],
+    fund: Fund,
+    data: Data = Path("data"),
+    rules: RulesFile = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Drop what the fund held before.")
+    ] = False,
+    unit: Unit = None,
+    voter_column: VoterColumn = None,
+    stake_column: StakeColumn = None,
+    decimal: DecimalMark = None,
+    duplicates: Duplicates = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    minimum: Minimum = None,
+    cap: Cap = None,
+) -> None:
+    """Read exports into a fund's tables, and account for every row."""
+    from whalepower import catalyst_etl
+
+    print(
+        catalyst_etl.ingest(
+            files, fund=fund, data=data, rules=rules, replace=replace, **_read_options(context)
+        )
+    )
+
+
+@commands.command()
+def refresh(
+    context: typer.Context,
+    exports: Annotated[
+        Path, typer.Argument(help="A folder of exports, with fund numbers in the names.")
+    ],
+    data: Data = Path("data"),
+    rules: RulesFile = None,
+    unit: Unit = None,
+    voter_column: VoterColumn = None,
+    stake_column: StakeColumn = None,
+    decimal: DecimalMark = None,
+    duplicates: Duplicates = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    minimum: Minimum = None,
+    cap: Cap = None,
+) -> None:
+    """Ingest every fund of a folder that is new or has changed."""
+    from whalepower import catalyst_etl
+
+    try:
+        print(catalyst_etl.refresh(exports, data=data, rules=rules, **_read_options(context)))
+    except catalyst_etl.RefreshError as error:
+        print(error.refresh, flush=True)
+        raise
+
+
+@commands.command()
+def fetch(
+    exports: Annotated[Path, typer.Argument(help="The folder to download into.")],
+    fund: Annotated[list[int] | None, typer.Option(help="Only this fund. May be repeated.")] = None,
+    base_url: Annotated[
+        str | None, typer.Option(help="A mirror to use in place of GitHub.")
+    ] = None,
+) -> None:
+    """Download the public exports, checked by SHA-256."""
+    from whalepower import catalyst_etl
+
+    def progress(path: Path, outcome: str) -> None:
+        print(f"{path}: {outcome}", file=sys.stderr)
+
+    files = catalyst_etl.fetch(exports, fund=fund or None, base_url=base_url, progress=progress)
+    print(
+        f"Files in {exports} with the right checksum: {len(files)}. Next: whalepower refresh {exports}"
+    )
+
+
+@commands.command()
+def replay(
+    fund: Fund,
+    data: Data = Path("data"),
+    rules: Annotated[Path | None, typer.Option(help="A TOML file of other rules to try.")] = None,
+    every_proposal: Annotated[
+        bool, typer.Option("--all", help="List every proposal's margin.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print all of it as JSON.")] = False,
+) -> None:
+    """Compute a fund's winners from its votes, and compare them with the official ones."""
+    from whalepower import catalyst_etl
+    from whalepower.catalyst_etl import replay_text
+
+    result = catalyst_etl.replay(data, fund, rules=rules)
+    if as_json:
+        print(json.dumps(replay_text.as_document(result), indent=2))
+    else:
+        print(replay_text.as_text(result, every_proposal=every_proposal))
+
+
+def _read_options(context: typer.Context) -> dict[str, Any]:
+    from whalepower.catalyst_etl import ReadOptions
+
+    return {name: context.params[name] for name in ReadOptions.__dataclass_fields__}

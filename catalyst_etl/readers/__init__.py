@@ -1,1 +1,45 @@
-"""One reader for each export format."""
+"""One reader a format. Each has ``recognises(request)`` and ``read(request)``."""
+
+from types import ModuleType
+
+from whalepower.catalyst_etl.extract import Extract, Request
+from whalepower.catalyst_etl.readers import (
+    ballots,
+    challenges,
+    genesis_block,
+    genesis_yaml,
+    holders,
+    processed_snapshot,
+    proposals,
+    raw_snapshot,
+    results,
+    side_files,
+    vote_plans,
+)
+
+# The first to recognise a file reads it.
+READERS = (
+    genesis_block,
+    genesis_yaml,
+    side_files,
+    raw_snapshot,
+    processed_snapshot,
+    vote_plans,
+    proposals,
+    challenges,
+    ballots,
+    results,
+    holders,
+)
+
+
+def reader_for(request: Request) -> ModuleType:
+    """The reader of a file, by its content."""
+    return next(reader for reader in READERS if reader.recognises(request))
+
+
+def read(request: Request) -> Extract:
+    """Read any export."""
+    extract = reader_for(request).read(request)
+    extract.notes = list(dict.fromkeys(request.notes))
+    return extract

@@ -1,0 +1,47 @@
+"""The budget that a results sheet started from."""
+
+import polars as pl
+
+from whalepower.catalyst_etl.amounts import ada
+from whalepower.catalyst_etl.assembly.workbench import Workbench
+from whalepower.catalyst_etl.readers.validation import matches
+
+
+def name_and_budget(
+    sheet: str, rows: pl.DataFrame, figures: pl.DataFrame, bench: Workbench
+) -> tuple[str, int | None]:
+    """A sheet's full name and its budget, from Validation and from the sheet's own depletion.
+
+    Validation names some categories quite differently, and a CSV has none. So the budget is also
+    worked back from the top row, and that is the figure which the sheet's formulas used.
+    """
+    named = [figures.row(at) for at in matches(sheet, figures["label"].to_list())]
+    if not rows["depletion"].count():
+        return named[0] if len(named) == 1 else (sheet, None)
+    depletion = pl.col("depletion")
+    top = rows.drop_nulls("depletion")
+    if not top["depletion"].is_sorted(descending=True):
+        net = pl.col("yes") - pl.col("no").fill_null(0)
+        top = top.sort(net, descending=True, maintain_order=True)
+    row = top.filter(depletion == depletion.max()).row(0, named=True)
+    untouched, before = row["depletion"], row["depletion"] + row["requested"]
+    for label, amount in named:
+        if amount in (untouched, before):
+            return label, amount
+
+    listed = {untouched, before} & set(figures["amount"])
+    if row["verdict"] is False:
+        budget = untouched
+    elif row["verdict"] and row["requested"] <= untouched:
+        budget = before
+    elif len(listed) == 1:
+        budget = listed.pop()
+    else:
+        # A top request larger than what is left after it may or may not have been paid from it.
+        budget = untouched if row["official"] is False else before
+    if len(named) == 1:
+        bench.notes.append(
+            f"Validation gives {named[0][0]!r} a budget of {ada(named[0][1])}, but its sheet "
+            f"starts from {ada(budget)}, which was used"
+        )
+    return sheet, budget

@@ -1,0 +1,159 @@
+"""Results sheets to proposals, categories and the entrants of the leftovers round."""
+
+from collections import Counter
+
+import polars as pl
+
+from whalepower.catalyst_etl.assembly.budgets import name_and_budget
+from whalepower.catalyst_etl.assembly.workbench import Workbench
+from whalepower.catalyst_etl.grids import header_name
+from whalepower.catalyst_etl.readers.validation import FIGURES
+from whalepower.errors import InputError
+
+_VOTES = ("title", "votes_cast", "yes", "no", "abstain", "requested")
+# No id ties an entrant to its proposal, and titles both repeat and get edited.
+_IDENTITIES = (
+    ("title", "yes", "requested"),
+    ("yes", "requested"),
+    ("title", "yes"),
+    ("title", "requested"),
+)
+
+
+def add_results(bench: Workbench) -> None:
+    """Tables from the official sheets, whether they came as a workbook or one by one."""
+    figures = _figures(bench)
+    rows = bench.gathered("sheets")
+    if rows is None:
+        return
+    sheets = _without_copies(rows.partition_by("file", "sheet", maintain_order=True), bench)
+    leftovers = _leftovers(sheets)
+    categories = [
+        part for sheet in sheets if sheet is not leftovers for part in _by_category(sheet)
+    ]
+    if not categories:
+        bench.notes.append("its results hold no category with proposals")
+        return
+    names, budgets = zip(
+        *(name_and_budget(part["sheet"][0], part, figures, bench) for part in categories),
+        strict=True,
+    )
+    _refuse_repeats(names, categories)
+    bench.tables["categories"] = pl.DataFrame(
+        {
+            "category": names,
+            "budget": pl.Series(budgets, dtype=pl.Int64),
+            "single_winner": [part["single_winner"][0] for part in categories],
+        }
+    )
+    bench.tables["proposals"] = proposals = pl.concat(
+        part.select(
+            pl.lit(name).alias("category"),
+            *_VOTES,
+            official_passes="verdict",
+            official_funded="official",
+        )
+        for name, part in zip(names, categories, strict=True)
+    )
+    if leftovers is not None:
+        pots = figures.filter(pl.col("label").str.contains("(?i)leftover")).with_columns(
+            label=pl.lit("leftovers")
+        )
+        bench.facts["leftovers_pot"] = name_and_budget("leftovers", leftovers, pots, bench)[1]
+        bench.tables["leftovers"] = _entrants(leftovers, proposals, bench)
+
+
+def _figures(bench: Workbench) -> pl.DataFrame:
+    figures = bench.gathered("figures")
+    if figures is None:
+        return FIGURES.to_frame()
+    bench.use(figures)
+    registered = figures.filter(
+        pl.col("label").str.contains("(?i)registered.*stake"), pl.col("amount") > 0
+    )
+    if registered.height:
+        # The sheet may also give 1% of it, under a label that names it.
+        bench.facts["registered"] = [registered["amount"].max(), "the results workbook"]
+    return figures.drop("file").unique(maintain_order=True)
+
+
+def _without_copies(sheets: list[pl.DataFrame], bench: Workbench) -> list[pl.DataFrame]:
+    """A workbook and the CSV exports of its sheets may lie side by side."""
+    kept: list[pl.DataFrame] = []
+    for sheet in sorted(sheets, key=lambda sheet: bench.inputs[sheet["file"][0]].slot != "results"):
+        content = ("yes", "requested", "depletion", "official")
+        original = next(
+            (other for other in kept if other.select(content).equals(sheet.select(content))), None
+        )
+        if original is None:
+            kept.append(sheet)
+            bench.use(sheet)
+        else:
+            bench.remove(
+                sheet, pl.col("row") >= 0, "title", f"a copy of a sheet of {original['file'][0]}"
+            )
+    return kept
+
+
+def _leftovers(sheets: list[pl.DataFrame]) -> pl.DataFrame | None:
+    """The sheet that is named so, or else the one that only repeats proposals of several others."""
+    named = [sheet for sheet in sheets if sheet["leftovers"][0]]
+    if len(named) > 1:
+        raise InputError(
+            f"{_where(named[0])} and {_where(named[1])} are both leftovers rounds. Leave one out."
+        )
+    if named:
+        return named[0]
+    keys = [set(sheet["yes", "requested"].rows()) for sheet in sheets]
+    sheets_with = Counter(key for of_sheet in keys for key in of_sheet)
+    repeating = [
+        sheet
+        for sheet, own in zip(sheets, keys, strict=True)
+        if all(sheets_with[key] > 1 for key in own)
+        and own not in (other for other in keys if other is not own)
+    ]
+    return max(repeating, key=len, default=None)
+
+
+def _by_category(sheet: pl.DataFrame) -> list[pl.DataFrame]:
+    """A sheet is one category, unless a column says which category each row is in."""
+    named = sheet.with_columns(sheet=pl.coalesce(pl.col("category").forward_fill(), "sheet"))
+    return named.partition_by("sheet", maintain_order=True)
+
+
+def _refuse_repeats(names: tuple[str, ...], categories: list[pl.DataFrame]) -> None:
+    seen: dict[object, pl.DataFrame] = {}
+    for name, part in zip(names, categories, strict=True):
+        for mark in (header_name(name) or name, frozenset(part["title", "requested"].rows())):
+            if seen.setdefault(mark, part) is not part:
+                raise InputError(
+                    f"{_where(seen[mark])} and {_where(part)} give different results for one "
+                    "category. Leave one out; `ingest --replace` drops what was ingested before."
+                )
+
+
+def _entrants(leftovers: pl.DataFrame, proposals: pl.DataFrame, bench: Workbench) -> pl.DataFrame:
+    """The leftovers sheet, with ``proposal`` as each entrant's position among the proposals."""
+    found: list[int | None] = [None] * leftovers.height
+    for columns in _IDENTITIES:
+        taken = set(found)
+        free = {
+            key: at
+            for at, key in reversed(list(enumerate(proposals.select(columns).rows())))
+            if at not in taken
+        }
+        for entrant, key in enumerate(leftovers.select(columns).rows()):
+            if found[entrant] is None:
+                found[entrant] = free.pop(key, None)
+    if strangers := found.count(None):
+        bench.notes.append(
+            f"{strangers:,} entrants of the leftovers round are on no category's sheet. They take "
+            "part in that round, but are not counted among the proposals"
+        )
+    return leftovers.select(
+        pl.Series("proposal", found, pl.Int64), *_VOTES, "barred", official_funded="official"
+    )
+
+
+def _where(sheet: pl.DataFrame) -> str:
+    return f"{sheet['file'][0]} ({sheet['sheet'][0]!r})"

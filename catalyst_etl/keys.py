@@ -1,0 +1,53 @@
+"""Voting keys. Files spell one key as hex, as 0x hex or inside a Bech32 address."""
+
+import numpy as np
+import polars as pl
+
+_ALPHABET = "qpzry9x8gf2tvdw0s3jn54khce6mua7l"
+_GENERATOR = (0x3B6A57B2, 0x26508E6D, 0x1EA119FA, 0x3D4233DD, 0x2A1462B3)
+# A kind byte and a 32-byte key take 53 letters, and the checksum takes 6.
+_ADDRESS = rf"^[ct]a1[{_ALPHABET}]{{59}}$"
+
+
+def decode_addresses(addresses: pl.Series) -> pl.DataFrame:
+    """The ``kind`` and hex ``key`` of each Jormungandr address; null where it is not valid."""
+    shaped = addresses.filter(addresses.str.contains(_ADDRESS)).unique()
+    letters = np.frombuffer("".join(shaped).encode(), np.uint8).reshape(-1, 62)
+    table = np.zeros(256, np.uint8)
+    table[list(_ALPHABET.encode())] = range(32)
+    words, prefix = table[letters[:, 3:]], letters[:, :2]
+    bits = np.unpackbits(words[:, :53, None], axis=2)[:, :, 3:].reshape(-1, 265)
+    payload = np.packbits(bits[:, :264], axis=1)
+    checked = np.hstack([prefix >> 5, np.zeros_like(prefix[:, :1]), prefix & 31, words])
+    decoded = pl.DataFrame(
+        # The kind's top bit marks a test network.
+        {"address": shaped, "kind": payload[:, 0] & 0x7F, "key": to_hex(payload[:, 1:])}
+    ).filter(_polymod(checked) == 1)
+    frame = addresses.to_frame("address")
+    return frame.join(decoded, on="address", how="left", maintain_order="left").drop("address")
+
+
+def to_hex(keys: np.ndarray) -> pl.Series:
+    """Rows of 32 bytes as hex."""
+    digits = np.ascontiguousarray(keys).tobytes().hex()
+    return pl.Series([digits[at : at + 64] for at in range(0, len(digits), 64)], dtype=pl.String)
+
+
+def identities(voters: pl.Series) -> pl.Series:
+    """One spelling for each voter: the hex key where there is one, else the name as it is."""
+    name = pl.first()
+    lower = name.str.to_lowercase()
+    spelt = pl.when(lower.str.contains("^(0x[0-9a-f]+|[0-9a-f]{64})$"))
+    plain = voters.to_frame().select(spelt.then(lower.str.strip_prefix("0x")).otherwise(name))
+    keys = decode_addresses(voters.str.to_lowercase())["key"]
+    return keys.fill_null(plain.to_series()).alias(voters.name)
+
+
+def _polymod(words: np.ndarray) -> np.ndarray:
+    feedback = np.zeros(32, np.uint32)
+    for bit, generator in enumerate(_GENERATOR):
+        feedback[np.arange(32) >> bit & 1 == 1] ^= generator
+    state = np.ones(len(words), np.uint32)
+    for column in np.ascontiguousarray(words.T):
+        state = (state & 0x1FFFFFF) << 5 ^ column ^ feedback[state >> 25]
+    return state

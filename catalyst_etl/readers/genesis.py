@@ -1,0 +1,88 @@
+"""What the two forms of genesis share: whose it is, its unit, and its operator accounts."""
+
+import polars as pl
+
+from whalepower.catalyst_etl import amounts, electorate
+from whalepower.catalyst_etl.amounts import LOVELACE, ada
+from whalepower.catalyst_etl.extract import Extract, Request, Sieve
+from whalepower.catalyst_etl.fund_names import fund_in_name
+from whalepower.catalyst_etl.options import decimals_of, option
+from whalepower.catalyst_etl.published import fund_of_checksum
+from whalepower.catalyst_etl.rules import Operators
+from whalepower.errors import InputError
+
+ACCOUNT = 5
+_ALL_ADA = 45 * 10**9
+
+
+def settle(entries: pl.DataFrame, start: int | None, request: Request, name: str) -> Extract:
+    """Voters from the ``kind, voter, value`` of each entry, with ``value`` as text."""
+    place = request.source.place
+    fund, certain = _fund(start, request)
+    rules = request.rulebook.of(fund)
+    unit = request.unit(rules.unit, certain=certain)
+
+    def at(index: int) -> str:
+        return f"{place}, entry {index + 1:,}"
+
+    values = amounts.whole_numbers(entries["value"], at, ".")
+    if decimals_of(unit) == 0 and amounts.total(values) > _ALL_ADA:
+        raise InputError(
+            f"{place}: read as ADA, it holds more than the {_ALL_ADA:,} that exist. If it is in "
+            f"lovelace, as Fund 2's is, name its fund or give {option('unit', 'lovelace')}."
+        )
+    lovelace, _ = amounts.scale(values.cast(pl.String), 6 - decimals_of(unit), at)
+    holdings = entries.select(row=pl.int_range(1, pl.len() + 1), voter="voter", lovelace=lovelace)
+    read = electorate.checked_total(holdings, place)
+
+    sieve = Sieve("voter")
+    operators = _operators(holdings, entries["kind"], rules.operators)
+    holdings = sieve.remove(holdings, operators, "operator account")
+    _check_operators(int(operators.sum()), holdings, rules.operators, request)
+    holdings = electorate.resolve_repeats(holdings, request, sieve)
+    return electorate.settle(
+        holdings, request, sieve, name=name, rows=entries.height, lovelace=read
+    )
+
+
+def _fund(start: int | None, request: Request) -> tuple[int | None, bool]:
+    """The fund whose rules describe this genesis, and whether that is beyond doubt."""
+    book, source = request.rulebook, request.source
+    published = fund_of_checksum(source.sha256)
+    if published is not None:
+        if request.fund not in (None, published):
+            request.notes.append(
+                f"this is the published genesis of Fund {published}, not of Fund {request.fund}. "
+                f"Fund {published}'s unit and operator accounts were used"
+            )
+        return published, True
+    if request.fund is not None:
+        return request.fund, False
+    dated = (fund for fund in book.funds if start and book.of(fund).start == start)
+    fund = next(dated, fund_in_name(source.path.name))
+    request.notes.extend(book.caveat(fund))
+    return fund, False
+
+
+def _operators(holdings: pl.DataFrame, kinds: pl.Series, rule: Operators) -> pl.Series:
+    row = holdings["row"]
+    placed = (row <= (rule.first or 0)) | (row > len(row) - (rule.last or 0))
+    anywhere = rule.first is None and rule.last is None
+    round_value = holdings["lovelace"] // LOVELACE == (rule.ada or -1)
+    return (placed | anywhere) & (kinds == ACCOUNT) & round_value
+
+
+def _check_operators(found: int, voters: pl.DataFrame, rule: Operators, request: Request) -> None:
+    expected = (rule.first or 0) + (rule.last or 0) or 1
+    if rule.ada and found < expected:
+        request.notes.append(
+            f"{found} of the {expected} operator accounts of {rule.ada:,} ADA that the rules "
+            "expect were found. Check that the file is whole and that the fund is right"
+        )
+    for voter, lovelace in (
+        voters.filter(pl.col("lovelace") >= 10**9 * LOVELACE)["voter", "lovelace"].head(3).rows()
+    ):
+        request.notes.append(
+            f"{voter} holds {ada(lovelace)} ADA and was kept. If it is an operator's account, "
+            "add it to operator_keys in a rules file"
+        )

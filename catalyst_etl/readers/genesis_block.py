@@ -1,0 +1,134 @@
+"""Jormungandr's genesis block: an 84-byte header, then fragments, each behind its length.
+
+Funds 2 to 5 write that length in 2 bytes. Later funds use 4, and put an expiry date before each
+transaction. The header does not say which, so the layout is the one that ends where the body does.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from whalepower.catalyst_etl import limits
+from whalepower.catalyst_etl.extract import Extract, Request
+from whalepower.catalyst_etl.keys import to_hex
+from whalepower.catalyst_etl.readers import genesis
+from whalepower.catalyst_etl.source import Source
+
+_MAGIC = b"\x00\x52\x00\x00"  # a header of 82 bytes, unsigned
+_HEADER_BYTES = 84
+_SETTINGS, _FUNDING, _VOTE_PLAN = 0, 2, 10
+_START_TIME = 2
+_OUTPUT = np.dtype([("kind", "u1"), ("key", "u1", 32), ("value", ">u8")])
+_ONE_KEY_KINDS = (3, genesis.ACCOUNT, 6)
+_BALLOTS = {b"\x01": "public", b"\x02": "private"}
+
+
+class _Malformed(Exception):
+    pass
+
+
+@dataclass
+class _Content:
+    outputs: bytearray = field(default_factory=bytearray)
+    start: int | None = None
+    ballots: set[str] = field(default_factory=set)
+    unread: int = 0
+
+
+def recognises(request: Request) -> bool:
+    return _MAGIC.startswith(request.source.head[:4])
+
+
+def read(request: Request) -> Extract:
+    source = request.source
+    content = _parse(_body(source), source)
+    outputs = np.frombuffer(content.outputs, _OUTPUT)
+    kinds = outputs["kind"] & 0x7F
+    if not np.isin(kinds, _ONE_KEY_KINDS).all():
+        raise source.damaged("the genesis block funds an address of an unknown kind")
+    values = pl.Series(outputs["value"].astype(np.uint64)).cast(pl.String)
+    entries = pl.DataFrame({"kind": kinds, "voter": to_hex(outputs["key"]), "value": values})
+    if content.unread:
+        request.notes.append(
+            f"{content.unread:,} fragments are not settings, funding or vote plans, and were not "
+            "read. Voting power that they mint as tokens is not counted"
+        )
+    extract = genesis.settle(entries, content.start, request, "genesis block")
+    if len(content.ballots) == 1:
+        extract.facts["ballots"] = content.ballots.pop()
+    return extract
+
+
+def _body(source: Source) -> bytes:
+    header = source.head[:_HEADER_BYTES]
+    if len(header) < _HEADER_BYTES:
+        raise source.damaged("the genesis block is cut off inside its header")
+    stated = int.from_bytes(header[4:8])
+    limits.check(stated, limits.BLOCK_BYTES, "bytes, by the length in its header", source.place)
+    body = source.read(_HEADER_BYTES + limits.BLOCK_BYTES)[_HEADER_BYTES:]
+    if len(body) != stated:
+        fault = "is cut off" if len(body) < stated else "is too long"
+        raise source.damaged(
+            f"the genesis block {fault}: its header gives a length of {stated:,} bytes, "
+            f"and {len(body):,} follow"
+        )
+    if hashlib.blake2b(body, digest_size=32).digest() != header[20:52]:
+        raise source.damaged("the genesis block is damaged: its content hash does not match")
+    return body
+
+
+def _parse(body: bytes, source: Source) -> _Content:
+    faults = []
+    for width in (4, 2):
+        try:
+            return _content(body, width, source)
+        except _Malformed as fault:
+            faults.append(fault.args)
+    # The layout that got further is the likelier one.
+    offset, cause = max(faults)
+    raise source.damaged(
+        f"the genesis block is damaged at byte {_HEADER_BYTES + offset:,}: {cause}"
+    )
+
+
+def _content(body: bytes, width: int, source: Source) -> _Content:
+    content = _Content()
+    expiry_bytes = 8 if width == 4 else 0
+    for count, (offset, tag, payload) in enumerate(_fragments(body, width), 1):
+        limits.check(count, limits.FRAGMENTS, "fragments", source.place)
+        if tag == _FUNDING:
+            counts, outputs = payload[expiry_bytes:][:2], payload[expiry_bytes + 2 :]
+            if len(counts) < 2 or counts[0] or len(outputs) != counts[1] * _OUTPUT.itemsize:
+                raise _Malformed(offset + 1, "a fragment's length does not fit its outputs")
+            content.outputs += outputs
+        elif tag == _SETTINGS:
+            content.start = _start_time(payload)
+        elif tag == _VOTE_PLAN and payload[24:25] in _BALLOTS:
+            content.ballots.add(_BALLOTS[payload[24:25]])
+        else:
+            content.unread += 1
+    return content
+
+
+def _fragments(body: bytes, width: int) -> Iterator[tuple[int, int, bytes]]:
+    offset = 0
+    while offset < len(body):
+        start = offset + width
+        end = start + int.from_bytes(body[offset:start])
+        if not start + 2 <= end <= len(body) or body[start]:
+            raise _Malformed(offset, "a fragment's length does not fit the block")
+        yield offset, body[start + 1], body[start + 2 : end]
+        offset = end
+
+
+def _start_time(settings: bytes) -> int | None:
+    offset = 2
+    while offset < min(len(settings), 4096):
+        tag, size = divmod(int.from_bytes(settings[offset : offset + 2]), 64)
+        if tag == _START_TIME:
+            return int.from_bytes(settings[offset + 2 : offset + 2 + size])
+        offset += 2 + size
+    return None

@@ -1,0 +1,107 @@
+"""Jormungandr's genesis as YAML (or the same document as JSON).
+
+It is read as a stream of events: no tree is built, so neither depth nor aliases can blow up.
+"""
+
+import re
+from collections.abc import Iterator
+
+import polars as pl
+import yaml
+
+from whalepower.catalyst_etl import limits
+from whalepower.catalyst_etl.amounts import first, shown
+from whalepower.catalyst_etl.extract import Extract, Request
+from whalepower.catalyst_etl.keys import decode_addresses
+from whalepower.catalyst_etl.readers import genesis
+from whalepower.catalyst_etl.source import Source
+from whalepower.errors import InputError
+
+_OPENING = re.compile(
+    r"""(?m)(^|[{,])\s*["']?(blockchain_configuration["']?\s*:|initial["']?\s*:\s*(\[|-|#))"""
+)
+_START = ("blockchain_configuration", "block0_date")
+
+_Path = tuple[str | int, ...]
+
+
+def recognises(request: Request) -> bool:
+    return _OPENING.search(request.source.opening) is not None
+
+
+def read(request: Request) -> Extract:
+    source = request.source
+    limits.check(sum(map(len, source.chunks())), limits.YAML_BYTES, "bytes", source.place)
+    text = "".join(source.text())
+    start, found = None, dict[_Path, dict[str | int, str]]()
+    for path, value in _scalars(text, source):
+        if path == _START and re.fullmatch("[0-9]{1,18}", value):
+            start = int(value)
+        elif len(path) == 5 and (path[0], path[2]) == ("initial", "fund"):
+            found.setdefault(path[:4], {})[path[4]] = value
+    schema = {"address": pl.String, "value": pl.String}
+    listed = pl.DataFrame(
+        {name: [entry.get(name) for entry in found.values()] for name in schema}, schema
+    )
+    decoded = decode_addresses(listed["address"])
+    if decoded["key"].has_nulls():
+        at = first(decoded["key"].is_null())
+        raise source.damaged(
+            f"entry {at + 1:,}, {shown(listed['address'][at])}, is not a valid address: "
+            "the file is cut off or damaged"
+        )
+    entries = decoded.select("kind", voter="key", value=listed["value"])
+    extract = genesis.settle(entries, start, request, "genesis YAML")
+    # YAML has no closing mark, but a genesis whose operators come last shows where it should end.
+    rules = (request.rulebook.of(fund) for fund in request.rulebook.funds)
+    last = next((rule.operators.last for rule in rules if start and rule.start == start), None)
+    if last and not text.endswith("\n") and entries.height not in extract.set_aside["row"]:
+        raise source.damaged("the genesis is cut off: it ends in mid-line, before its last account")
+    return extract
+
+
+def _scalars(text: str, source: Source) -> Iterator[tuple[_Path, str]]:
+    """Each value under its path of keys and positions."""
+    # The last step is the position in a list, the key in a mapping, or None before a key.
+    steps: list[str | int | None] = []
+    keys: list[set[str]] = []
+    for event in _events(text, source):
+        if isinstance(event, yaml.AliasEvent):
+            raise _refusal(source, event, "it uses an alias. Write the value out")
+        if isinstance(event, yaml.CollectionStartEvent):
+            steps.append(0 if isinstance(event, yaml.SequenceStartEvent) else None)
+            keys.append(set())
+            limits.check(len(steps), limits.NESTING, "levels of nesting", source.place)
+            continue
+        if isinstance(event, yaml.CollectionEndEvent):
+            del steps[-1], keys[-1]
+        elif not (isinstance(event, yaml.ScalarEvent) and steps):
+            continue
+        elif steps[-1] is None:
+            if event.value in keys[-1]:
+                raise _refusal(source, event, f"{shown(event.value)} is given twice. Remove one")
+            keys[-1].add(event.value)
+            steps[-1] = event.value
+            continue
+        else:
+            yield tuple(step or 0 for step in steps), event.value
+        if steps:
+            steps[-1] = steps[-1] + 1 if isinstance(steps[-1], int) else None
+
+
+def _events(text: str, source: Source) -> Iterator[yaml.Event]:
+    documents = 0
+    try:
+        for event in yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)):
+            documents += isinstance(event, yaml.DocumentStartEvent)
+            if documents > 1 and isinstance(event, yaml.CollectionStartEvent):
+                raise _refusal(source, event, "a second document starts. Keep one to a file")
+            yield event
+    except yaml.YAMLError as error:
+        cause = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
+        raise source.damaged(f"the YAML is cut off or damaged ({cause[:200]})") from None
+
+
+def _refusal(source: Source, event: yaml.Event, cause: str) -> InputError:
+    line = event.start_mark.line + 1 if event.start_mark else 1
+    return InputError(f"{source.place}, line {line:,}: {cause}.")

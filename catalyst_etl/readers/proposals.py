@@ -1,0 +1,46 @@
+"""The voting app's proposals.json: titles and requests, and each one's place in a vote plan."""
+
+import polars as pl
+
+from whalepower.catalyst_etl.extract import Extract, Request
+from whalepower.catalyst_etl.readers.json_fields import Records
+
+OPTIONS = ("yes", "no", "abstain", "blank")
+
+
+def recognises(request: Request) -> bool:
+    return {"proposal_title", "chain_voteplan_id"} <= request.fields
+
+
+def read(request: Request) -> Extract:
+    listed = pl.concat(_proposals(batch) for batch in Records.batches(request.source))
+    if others := set(listed["fund"].drop_nulls()) - {str(request.fund)}:
+        request.notes.append(f"its proposals say that they are of Fund {', '.join(sorted(others))}")
+    return Extract(
+        "proposals", "proposals", {"listed": listed.drop("fund")}, listed.height, listed.height
+    )
+
+
+def _proposals(batch: Records) -> pl.DataFrame:
+    options = batch.inside("chain_vote_options")
+    lowered = [{label.lower(): index for label, index in each.items()} for each in options.objects]
+    options = Records(batch.source, batch.rows, lowered)
+    payload = batch.text("chain_voteplan_payload", required=False).str.to_lowercase()
+    return pl.DataFrame(
+        {
+            "row": batch.row,
+            "fund": batch.text("fund_id", required=False),
+            "plan": batch.text("chain_voteplan_id").str.to_lowercase(),
+            "proposal": batch.integers("chain_proposal_index"),
+            "title": batch.text("proposal_title"),
+            "requested": batch.millionths("proposal_funds"),
+            "challenge": batch.text("challenge_id"),
+            "private": payload != "public",
+            **{f"{label}_index": _index(options, label) for label in OPTIONS},
+        }
+    )
+
+
+def _index(options: Records, label: str) -> pl.Series:
+    absent = options.text(label, required=False).is_null()
+    return options.integers(label, default=0).set(absent, None)

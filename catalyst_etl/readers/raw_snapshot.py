@@ -1,0 +1,136 @@
+"""The registrations that snapshot_tool and voting-tools write, CIP-15 and CIP-36 mixed."""
+
+import polars as pl
+
+from whalepower.catalyst_etl import electorate
+from whalepower.catalyst_etl.extract import Extract, Request, Sieve
+from whalepower.catalyst_etl.options import option
+from whalepower.catalyst_etl.readers.json_fields import Records
+from whalepower.errors import InputError
+
+_CATALYST = 0
+_LARGEST_WEIGHT = 2**32 - 1
+
+
+def recognises(request: Request) -> bool:
+    return "delegations" in request.fields
+
+
+def read(request: Request) -> Extract:
+    request.unit("lovelace", certain=True)
+    if request.fund is None and request.options.minimum is None:
+        request.notes.extend(request.rulebook.caveat(None))
+    batches = [
+        (_registrations(batch), _delegations(batch)) for batch in Records.batches(request.source)
+    ]
+    registrations, delegations = (pl.concat(frames) for frames in zip(*batches, strict=True))
+    rows, lovelace = (
+        registrations.height,
+        electorate.checked_total(registrations, request.source.place),
+    )
+
+    sieve = Sieve("voter")
+    delegates = pl.col("row").is_in(delegations["row"].implode())
+    registrations = sieve.remove(registrations, ~delegates, "delegates to no voting key")
+    registrations = _latest(registrations, delegations, request, sieve)
+    registrations = sieve.remove(
+        registrations, pl.col("purpose") != _CATALYST, "another voting purpose"
+    )
+    registrations = sieve.remove(registrations, pl.col("lovelace") == 0, "no stake")
+    return electorate.settle(
+        _split(registrations, delegations),
+        request,
+        sieve,
+        name="raw snapshot",
+        rows=rows,
+        lovelace=lovelace,
+        by_rules=True,
+    )
+
+
+def _registrations(batch: Records) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            "row": batch.row,
+            "voter": batch.hex("stake_public_key"),
+            "lovelace": batch.integers("voting_power"),
+            "purpose": batch.integers("voting_purpose", default=_CATALYST),
+            "nonce": batch.integers("nonce", default=0),
+            "tx_id": batch.integers("tx_id", default=0),
+        }
+    )
+
+
+def _delegations(batch: Records) -> pl.DataFrame:
+    """One row for each voting key of each registration, in the order given."""
+    rows, keys, weights = [], [], []
+    for at, delegations in enumerate(batch.values("delegations")):
+        pairs = [[delegations, 1]] if isinstance(delegations, str) else delegations
+        if not isinstance(pairs, list):
+            raise batch.fault(at, "delegations is neither a voting key nor a list")
+        for pair in pairs:
+            match pair:
+                case [str(key), int(weight)] if 0 <= weight <= _LARGEST_WEIGHT:
+                    rows.append(batch.rows[at])
+                    keys.append({"voting key": key})
+                    weights.append(int(weight))
+                case _:
+                    raise batch.fault(at, "a delegation is not [voting key, weight of 32 bits]")
+    listed = Records(batch.source, rows, keys)
+    weight = pl.Series(weights, dtype=pl.Int64)
+    return pl.DataFrame({"row": listed.row, "voter": listed.hex("voting key"), "weight": weight})
+
+
+def _latest(
+    registrations: pl.DataFrame, delegations: pl.DataFrame, request: Request, sieve: Sieve
+) -> pl.DataFrame:
+    """For each stake key the highest nonce, then the highest tx_id."""
+    choice = request.options.duplicates
+    if choice not in ("first", "last"):
+        _refuse_ties(registrations, delegations, request)
+    ordered = registrations.sort(
+        "nonce", "tx_id", "row", descending=[False, False, choice != "last"]
+    )
+    replaced = ~pl.col("voter").is_last_distinct()
+    return sieve.remove(ordered, replaced, "replaced by a later registration")
+
+
+def _refuse_ties(registrations: pl.DataFrame, delegations: pl.DataFrame, request: Request) -> None:
+    """Two different registrations of which neither is the later."""
+    tied = (
+        registrations.filter(pl.col("voter").is_duplicated())
+        .filter(pl.col("nonce") == pl.col("nonce").max().over("voter"))
+        .filter(pl.col("tx_id") == pl.col("tx_id").max().over("voter"))
+        .filter(pl.col("voter").is_duplicated())
+    )
+    named = delegations.join(tied, on="row", how="semi", maintain_order="left")
+    spelt = named.group_by("row").agg(to=pl.format("{}:{}", "voter", "weight").str.join(" "))
+    differing = (
+        tied.join(spelt, on="row")
+        .unique(["voter", "lovelace", "purpose", "to"])
+        .filter(pl.col("voter").is_duplicated())
+        .sort("voter", "row")
+    )
+    if differing.height:
+        raise InputError(
+            f"{request.source.place}: stake key {differing['voter'][0]} is registered twice, in "
+            f"records {differing['row'][0]:,} and {differing['row'][1]:,}, and no nonce or tx_id "
+            f"says which is later. Choose with {option('duplicates', 'first', 'last')}."
+        )
+
+
+def _split(registrations: pl.DataFrame, delegations: pl.DataFrame) -> pl.DataFrame:
+    """Each key but the last gets its share rounded down, and the last gets the rest."""
+    power, weight, share = pl.col("lovelace"), pl.col("weight"), pl.col("share")
+    rounded_down = power.cast(pl.Int128) * weight // weight.sum().over("row").clip(lower_bound=1)
+    last = pl.col("row").is_last_distinct()
+    return (
+        delegations.join(registrations["row", "lovelace"], on="row", maintain_order="left")
+        .with_columns(share=pl.when(last).then(0).otherwise(rounded_down).cast(pl.Int64))
+        .select(
+            "row",
+            "voter",
+            lovelace=pl.when(last).then(power - share.sum().over("row")).otherwise(share),
+        )
+        .filter(power > 0)
+    )

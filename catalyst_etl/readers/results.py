@@ -1,0 +1,198 @@
+"""The official results: a workbook, or one of its sheets saved as CSV.
+
+Sheets and columns are known by their headers, never by their positions.
+"""
+
+import re
+
+import polars as pl
+
+from whalepower.catalyst_etl import amounts
+from whalepower.catalyst_etl.amounts import first, looks_like_number
+from whalepower.catalyst_etl.extract import Extract, Request, Sieve
+from whalepower.catalyst_etl.grids import Grid, Row, header_name
+from whalepower.catalyst_etl.readers import validation
+from whalepower.catalyst_etl.readers.holder_rows import TOTAL
+from whalepower.errors import InputError
+
+_HEADERS = {
+    "title": r"(proposal|project)s?( title| name)?|title",
+    "category": r"(challenge|category)( name)?",
+    "votes_cast": r"votes cast(ed)?",
+    "yes": r"(yes|approve)( votes)?( ada)?",
+    "no": r"no( votes)?( ada)?",
+    "abstain": r"abstain( votes)?( ada)?",
+    "requested": r"(funds |amount )?requested.*",
+    "verdict": r"meets approval.*",
+    "status": r"(funding )?status",
+    "depletion": r"fund depletion.*",
+    "flag": r"\d+ funded",
+}
+# Amounts are held in millionths: lovelace for votes, and the same scale for dollars.
+_NUMBERS = {"yes": 6, "no": 6, "abstain": 6, "requested": 6, "depletion": 6, "votes_cast": 0}
+_FUNDED = {"funded": True, "approved": True, "not funded": False, "not approved": False}
+_FILE_PREFIX = re.compile(
+    r"(?i)^.*?(?<![a-z])f(und)?[\W_]?\d+[\W_]*(voting[\W_]*)?(results?[\W_]*)?(xlsx[\W_]+)?"
+)
+
+
+def recognises(request: Request) -> bool:
+    return any(_header(grid) or validation.recognises(grid) for grid in request.grids)
+
+
+def read(request: Request) -> Extract:
+    is_workbook = request.source.head.startswith(b"PK")
+    sieve, rows = Sieve("item"), 0
+    figures = [validation.FIGURES.to_frame()]
+    for grid in request.grids:
+        if not _header(grid):
+            count, found = validation.read(grid, request, sieve)
+            rows += count
+            figures.append(found)
+    labels = pl.concat(figures)
+    sheets = []
+    for grid in request.grids:
+        if header := _header(grid):
+            name = (
+                grid.name.strip() if is_workbook else _FILE_PREFIX.sub("", grid.name) or grid.name
+            )
+            unused = grid.hidden and not validation.matches(name, labels["label"].to_list())
+            count, proposals = _sheet(grid, header, name, unused, request, sieve)
+            rows += count
+            sheets.append(proposals)
+    tables = {"figures": labels} | ({"sheets": pl.concat(sheets)} if sheets else {})
+    kept = sum(table.height for table in tables.values())
+    # A workbook of a single sheet is one category's file, as a CSV is.
+    whole = len(request.grids) > 1
+    slot = (
+        "results" if whole else f"results {header_name(request.source.path.name.partition('.')[0])}"
+    )
+    return Extract(
+        "results workbook" if whole else "results sheet", slot, tables, rows, kept, sieve.removed
+    )
+
+
+def _columns(header: Row) -> dict[str, int]:
+    # The last match wins, because a leading "No." is a row number and not the No votes.
+    return {
+        column: at
+        for at, name in enumerate(header.names)
+        for column, pattern in _HEADERS.items()
+        if re.fullmatch(pattern, name) and header.cells[at].lower() != "no."
+    }
+
+
+def _header(grid: Grid) -> Row | None:
+    def fits(row: Row) -> bool:
+        found = _columns(row).keys()
+        return {"title", "yes"} <= found and bool(found & {"requested", "votes_cast", "status"})
+
+    return next(filter(fits, grid.head), None)
+
+
+def _sheet(
+    grid: Grid, header: Row, name: str, unused: bool, request: Request, sieve: Sieve
+) -> tuple[int, pl.DataFrame]:
+    columns = _columns(header)
+    rows = pl.concat(grid.below(header, columns))
+    count = rows.height + sieve.add_titles(grid.above(header.number))
+    rows = rows.with_columns(
+        pl.lit(None, pl.String).alias(absent) for absent in _HEADERS.keys() - columns.keys()
+    )
+    status = pl.col("status").str.to_lowercase().str.replace_all(r"[\s_]+", " ")
+    rows = rows.with_columns(
+        item=pl.format("{}: {}", pl.lit(name), pl.col("title").fill_null("")),
+        official=status.replace_strict(_FUNDED, default=None, return_dtype=pl.Boolean),
+        barred=pl.col("flag").str.contains("(?i)^(true|1|yes|y|x|wahr|vrai)$").fill_null(False)
+        | status.str.contains("does not meet").fill_null(False),
+    )
+    rows = _proposals_only(rows, header.cells[columns["title"]], name, unused, sieve)
+    if rows.height and "requested" not in columns:
+        raise InputError(
+            f"{grid.place} has no column of requested amounts. Export the whole sheet."
+        )
+    if (
+        grid.delimiter
+        and "status" in columns
+        and rows.height > 1
+        and rows["status"].is_null().arg_true().to_list() == [rows.height - 1]
+    ):
+        raise request.source.damaged(f"it is cut off in row {rows['row'][-1]:,}")
+    return count, rows.select(
+        "row",
+        "category",
+        "official",
+        "barred",
+        sheet=pl.lit(name),
+        title=pl.col("title").fill_null(""),
+        verdict=pl.col("verdict")
+        .str.to_lowercase()
+        .replace_strict({"yes": True, "no": False}, default=None, return_dtype=pl.Boolean),
+        leftovers=pl.lit("flag" in columns or "leftover" in name.lower().replace(" ", "")),
+        single_winner=pl.lit("approve" in header.names),
+        **_numbers(rows, columns, grid, request),
+    )
+
+
+def _proposals_only(
+    rows: pl.DataFrame, title_header: str, name: str, unused: bool, sieve: Sieve
+) -> pl.DataFrame:
+    title, unjudged = pl.col("title"), pl.col("official").is_null() & ~pl.col("barred")
+    everything = title.is_null() | title.is_not_null()
+    withdrawn = pl.col("status").str.contains("(?i)withdr").fill_null(False)
+    for where, reason in (
+        (title.is_null() & (pl.col("yes").is_null() | unjudged), "no proposal in the row"),
+        (title == title_header, "repeated header"),
+        (withdrawn | (everything & ("withdr" in name.lower())), "withdrawn"),
+        (everything & unused, "on a hidden sheet"),
+        (unjudged & title.str.contains(TOTAL + r"\W*$"), "totals row"),
+        (unjudged & (pl.col("filled") == 1) & title.str.contains(r"\s"), "note"),
+    ):
+        rows = sieve.remove(rows, where, reason)
+    return rows
+
+
+def _numbers(
+    rows: pl.DataFrame, columns: dict[str, int], grid: Grid, request: Request
+) -> dict[str, pl.Series]:
+    """All columns are parsed as one, so that a large Yes shows what the comma of 7,500 means."""
+    cells = []
+    for name in _NUMBERS:
+        column = rows[name]
+        if name in ("depletion", "votes_cast") or name not in columns:
+            cells.append(
+                pl.Series(
+                    [cell if looks_like_number(cell or "") else None for cell in column],
+                    dtype=pl.String,
+                )
+            )
+            continue
+        # The sheet's own formulas take an empty cell as zero, but only a status shows that they ran.
+        lost = column.is_null() & rows["official"].is_null() & ~rows["barred"]
+        if lost.any():
+            raise InputError(
+                f"{grid.at(rows['row'][first(lost)])}: {name} is missing. Export the sheet again."
+            )
+        if column.has_nulls():
+            request.notes.append(
+                f"{column.null_count():,} empty {name} cells of {grid.name!r} were read as 0"
+            )
+        cells.append(column.fill_null("0"))
+    pooled = pl.concat([column.alias("") for column in cells])
+
+    def place(index: int) -> str:
+        return grid.at(rows["row"][index % rows.height])
+
+    plain = amounts.parse(
+        pooled.fill_null("0"),
+        place,
+        request.notes,
+        decimal=request.options.decimal,
+        comma_groups=grid.delimiter == ",",
+    )
+    return {
+        name: amounts.scale(plain.slice(at * rows.height, rows.height), places, place)[0].set(
+            cells[at].is_null(), None
+        )
+        for at, (name, places) in enumerate(_NUMBERS.items())
+    }

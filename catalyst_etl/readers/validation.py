@@ -1,0 +1,70 @@
+"""The Validation sheet of a results workbook: labelled budgets and the registered stake."""
+
+import re
+
+import polars as pl
+
+from whalepower.catalyst_etl import amounts
+from whalepower.catalyst_etl.amounts import looks_like_number
+from whalepower.catalyst_etl.extract import Request, Sieve
+from whalepower.catalyst_etl.grids import Grid, header_name
+
+FIGURES = pl.Schema({"label": pl.String, "amount": pl.Int64})
+
+_HEADINGS = re.compile("fund size|category budget")
+_WRAPPED = re.compile(r"(?i)^fund size\s*\((.*?)\)?$")
+
+
+def recognises(grid: Grid) -> bool:
+    return any(_HEADINGS.match(name) for row in grid.head[:5] for name in row.names)
+
+
+def read(grid: Grid, request: Request, sieve: Sieve) -> tuple[int, pl.DataFrame]:
+    """The number of rows of a sheet that has no proposals, and its figures in millionths."""
+    wanted = recognises(grid) or "validation" in grid.name.lower()
+    count, heading = 0, ""
+    found: list[tuple[int, str, str]] = []
+    unused: list[tuple[int, str]] = []
+    for batch in grid.filled():
+        for row, *cells in batch.iter_rows():
+            count += 1
+            label, *rest = filter(None, cells)
+            if looks_like_number(label) and not rest:
+                label, rest = heading, [label]
+            heading = label
+            figure = next((cell for cell in rest if looks_like_number(cell)), None)
+            if wanted and figure and "-" not in figure:
+                found.append((row, _WRAPPED.sub(r"\1", label).strip(), figure))
+            else:
+                unused.append((row, f"{grid.name}: {label}"))
+    listed = pl.DataFrame(unused, {"row": pl.Int64, "item": pl.String}, orient="row")
+    sieve.add(listed, "heading" if wanted else "on a sheet without results")
+    if listed.height and not wanted and not grid.hidden:
+        request.notes.append(
+            f"the sheet {grid.name!r} has no Proposal and Yes headers, and was not read"
+        )
+
+    def place(index: int) -> str:
+        return grid.at(found[index][0])
+
+    text = pl.Series([figure for *_, figure in found], dtype=pl.String)
+    plain = amounts.parse(
+        text, place, request.notes, decimal=request.options.decimal, comma_groups=True
+    )
+    figures = {
+        "label": [label for _, label, _ in found],
+        "amount": amounts.scale(plain, 6, place)[0],
+    }
+    return count, pl.DataFrame(figures, FIGURES)
+
+
+def matches(sheet: str, labels: list[str]) -> list[int]:
+    """The labels that may be a sheet's full name: its own is cut short and lacks punctuation."""
+    name = _squashed(sheet)
+    squashed = [_squashed(label) for label in labels]
+    same = [at for at, label in enumerate(squashed) if label == name]
+    return same or [at for at, label in enumerate(squashed) if name and label.startswith(name)]
+
+
+def _squashed(name: str) -> str:
+    return header_name(name).replace(" ", "")
