@@ -24,6 +24,10 @@ _HOMES = {
     "to_frame": "frames",
     "read_stake": "catalyst_etl",
     "load_stake": "catalyst_etl",
+    "read_weights": "catalyst_etl",
+    "load_table": "catalyst_etl",
+    "list_funds": "catalyst_etl",
+    "fetch": "catalyst_etl",
     "ingest": "catalyst_etl",
     "refresh": "catalyst_etl",
     "replay": "catalyst_etl",
@@ -32,6 +36,8 @@ _HOMES = {
     "submit": "sweeps",
     "open": "sweeps",
     "status": "sweeps",
+    "verify": "sweeps",
+    "SweepError": "sweeps",
 }
 
 __all__ = ["InputError", "WhalepowerWarning", "plot", *_HOMES]
