@@ -1,5 +1,133 @@
 """Commands that fill and check a store."""
 
+import json
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
+from whalepower.errors import InputError
+
+if TYPE_CHECKING:
+    from whalepower.sweeps.estimates import Estimate
+
 commands = typer.Typer()
+
+MAX_FAULTS_SHOWN = 20
+
+Store = Annotated[str, typer.Argument(metavar="STORE", help="A folder, or a URL such as s3://...")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+@commands.command()
+def sweep(
+    spec: Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec.")],
+    store: Store,
+    workers: Annotated[
+        int | None, typer.Option(help="Local worker processes. The default is one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
+    ] = None,
+    tls_ca_file: Annotated[Path | None, typer.Option(help="The CA's certificate (PEM).")] = None,
+    tls_cert: Annotated[Path | None, typer.Option(help="This client's certificate.")] = None,
+    tls_key: Annotated[Path | None, typer.Option(help="This client's private key.")] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print what the sweep would take; write nothing.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Compute the jobs of a spec that a store lacks."""
+    if scheduler is not None and workers is not None:
+        raise InputError("--workers sizes a local cluster; give either it or --scheduler")
+    if scheduler is None and (tls_ca_file or tls_cert or tls_key):
+        raise InputError("the --tls options are for a scheduler; add --scheduler tls://HOST:PORT")
+    with _stopping_cleanly(store), ExitStack() as held:
+        from whalepower.sweeps import cluster, estimates, handle
+        from whalepower.sweeps.run import Run
+        from whalepower.sweeps.spec import as_spec
+        from whalepower.sweeps.storage import as_storage
+
+        checked, client = as_spec(spec), None
+        if scheduler is not None:
+            client = cluster.connect(scheduler, ca_file=tls_ca_file, cert=tls_cert, key=tls_key)
+            held.callback(client.close, timeout=2)
+        if dry_run:
+            threads = max(1, sum(client.nthreads().values())) if client else workers
+            found = estimates.estimate(checked, store, workers=threads)
+            print(json.dumps(asdict(found)) if as_json else _describe(found))
+            return
+        run = Run(checked, as_storage(store), client, workers)
+        handle.run_to_end(run, progress=True)
+        print(json.dumps(asdict(run.status)) if as_json else f"{store}: {run.status}")
+
+
+@commands.command()
+def status(store: Store, as_json: AsJson = False) -> None:
+    """Count a store's done, pending and failed jobs."""
+    from whalepower import sweeps
+
+    found = sweeps.status(store)
+    print(json.dumps(asdict(found)) if as_json else f"{store}: {found}")
+
+
+@commands.command()
+def verify(store: Store, as_json: AsJson = False) -> None:
+    """Find damaged blocks, which the next sweep does again. Exits 1 if it finds damage."""
+    from whalepower import sweeps
+
+    found = sweeps.verify(store)
+    lines = [f"{store}: {found.blocks_damaged:,} of {found.blocks_checked:,} blocks damaged"]
+    lines += [f"  {fault}" for fault in found.faults[:MAX_FAULTS_SHOWN]]
+    if len(found.faults) > MAX_FAULTS_SHOWN:
+        lines.append(f"  and {len(found.faults) - MAX_FAULTS_SHOWN:,} more; --json lists them all")
+    if found.jobs_damaged:
+        lines.append(f"{found.jobs_damaged:,} jobs are pending again; run the sweep to redo them.")
+    print(json.dumps(asdict(found)) if as_json else "\n".join(lines))
+    if found.faults:
+        raise typer.Exit(1)
+
+
+@contextmanager
+def _stopping_cleanly(store: str) -> Iterator[None]:
+    """Treat Ctrl-C and a batch system's SIGTERM alike, and exit as a shell would report them."""
+    received = signal.SIGINT
+
+    def interrupt(number: int, _: Any) -> None:
+        nonlocal received
+        received = signal.Signals(number)
+        raise KeyboardInterrupt
+
+    before = {each: signal.signal(each, interrupt) for each in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    except KeyboardInterrupt:
+        message = f"Stopped. {store} keeps what is done; run the same command again to resume."
+        print(message, file=sys.stderr)
+        raise typer.Exit(128 + received) from None
+    finally:
+        for each, handler in before.items():
+            signal.signal(each, handler)
+
+
+def _describe(found: "Estimate") -> str:
+    from dask.utils import format_bytes, format_time
+
+    disk = format_bytes(found.disk_bytes)
+    if found.free_bytes is not None:
+        verdict = "" if found.disk_bytes <= found.free_bytes else ": it does not fit"
+        disk += f" ({format_bytes(found.free_bytes)} free{verdict})"
+    rows = {
+        "jobs": f"{found.jobs:,} to do, of {found.jobs_total:,}",
+        "blocks": f"{found.blocks:,}",
+        "files": f"{found.files:,}",
+        "disk": disk,
+        "memory": f"{format_bytes(found.worker_memory_bytes)} a worker",
+        "time": f"{format_time(found.seconds)} on {found.workers} worker(s), from a short trial",
+    }
+    return "\n".join(f"{name:<8}{value}" for name, value in rows.items())

@@ -1,0 +1,57 @@
+"""Hosts a LocalCluster in a process of its own: `python -m ... WORKERS`.
+
+It prints the scheduler's address, and ends with its workers once its standard input stirs or
+closes, as it does when the client is killed. Workers spawned from here do not import the user's
+script again, so that needs no `__main__` guard.
+"""
+
+import multiprocessing
+import os
+import shutil
+import sys
+import tempfile
+import threading
+from typing import NoReturn
+
+
+def _end_with_client(scratch: str) -> NoReturn:
+    os.read(sys.stdin.fileno(), 1)
+    # Every write is atomic, so a worker has nothing to finish.
+    for worker in multiprocessing.active_children():
+        worker.kill()
+    shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(0)
+
+
+def _host(workers: int) -> None:
+    scratch = tempfile.mkdtemp(prefix="whalepower-")
+    watcher = threading.Thread(target=_end_with_client, args=[scratch], daemon=True)
+    watcher.start()
+
+    import dask
+    from distributed import LocalCluster
+
+    dask.config.set(
+        {
+            "temporary-directory": scratch,
+            "distributed.worker.profile.enabled": False,
+            # Dask's default has glibc return every freed array, and fault it in again.
+            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+            "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+        }
+    )
+    cluster = LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=0,
+    )
+    print(cluster.scheduler_address, flush=True)
+    watcher.join()
+
+
+if __name__ == "__main__":
+    _host(int(sys.argv[1]))
