@@ -94,8 +94,9 @@ def settle(
         too_small = pl.col("lovelace").sum().over("voter") < least
         holdings = _drop(holdings, too_small, sieve, f"below the minimum of {ada(least)} ADA")
     if holdings.is_empty():
+        reasons = "; ".join(sieve.removed["reason"].unique(maintain_order=True))
         raise InputError(
-            f"{place}: no voter is left ({'; '.join(sieve.removed['reason'].unique(maintain_order=True))}). "
+            f"{place}: no voter is left ({reasons}). "
             f"Check the fund, the unit and {option('minimum')}."
         )
 

@@ -68,7 +68,8 @@ def _wanted(fund: int | Iterable[int] | None) -> list[Published]:
     known = sorted({file.fund for file in published() if file.fund is not None})
     if unknown := funds.difference(known):
         raise InputError(
-            f"No public file of Fund {min(unknown)} is known. There are some of Funds {known[0]} to {known[-1]}."
+            f"No public file of Fund {min(unknown)} is known. "
+            f"There are some of Funds {known[0]} to {known[-1]}."
         )
     return [file for file in published() if file.fund in funds]
 

@@ -65,7 +65,9 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return repeating
 
 
-def _fraction(text: str) -> str:
+def _fraction(text: str) -> int | str:
+    if text.endswith(".0"):
+        return int(text[:-2])
     return text.lower() if "e" in text.lower() else text + TYPED
 
 

@@ -113,5 +113,6 @@ def _funds(folder: DataFolder) -> dict[int, Entry]:
         return funds
     state = "holds no fund" if folder.path.exists() else "does not exist"
     raise InputError(
-        f"The data folder {folder.path} {state}. Fill it with `whalepower ingest` or `whalepower refresh`."
+        f"The data folder {folder.path} {state}. "
+        "Fill it with `whalepower ingest` or `whalepower refresh`."
     )

@@ -22,35 +22,10 @@ from whalepower.errors import InputError
 RULES_FILE = "rules.toml"
 
 # A file that is named like data and cannot be read is a failure. Any other is merely skipped.
-_DATA = {
-    ".bin",
-    ".csv",
-    ".tsv",
-    ".xlsx",
-    ".xls",
-    ".json",
-    ".jsonl",
-    ".ndjson",
-    ".parquet",
-    ".yaml",
-    ".yml",
-    ".gz",
-}
-_NEVER_DATA = {
-    ".md",
-    ".rst",
-    ".pdf",
-    ".html",
-    ".png",
-    ".jpg",
-    ".docx",
-    ".zip",
-    ".py",
-    ".sh",
-    ".ipynb",
-    ".toml",
-}
-_NEVER_DATA |= {".log", ".sha256", ".bak", ".tmp", ".part", ".crdownload"}
+_DATA = {".bin", ".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".gz"}
+_DATA |= {".json", ".jsonl", ".ndjson", ".yaml", ".yml"}
+_NEVER_DATA = {".md", ".rst", ".pdf", ".html", ".png", ".jpg", ".docx", ".py", ".sh", ".ipynb"}
+_NEVER_DATA |= {".zip", ".toml", ".log", ".sha256", ".bak", ".tmp", ".part", ".crdownload"}
 
 
 @dataclass
@@ -74,7 +49,8 @@ class Refresh:
         lines += [
             printable(f"Skipped {name}: {reason}") for name, reason in sorted(self.skipped.items())
         ]
-        counts = f"{len(self.accounts)} updated, {len(self.unchanged)} unchanged, {len(self.failed)} failed"
+        outcomes = {"updated": self.accounts, "unchanged": self.unchanged, "failed": self.failed}
+        counts = ", ".join(f"{len(funds)} {outcome}" for outcome, funds in outcomes.items())
         return "\n".join([*lines, f"Funds: {counts}"])
 
 

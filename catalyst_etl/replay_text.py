@@ -46,7 +46,8 @@ def as_text(replay: Replay, *, every_proposal: bool) -> str:
     ]
     if replay.registered_lovelace:
         lines.append(
-            f"Registered stake: {ada(replay.registered_lovelace)} ADA, from {replay.registered_source}."
+            f"Registered stake: {ada(replay.registered_lovelace)} ADA, "
+            f"from {replay.registered_source}."
         )
     lines += [printable(f"Note: {note}.") for note in replay.notes]
     lines += ["", *_quotas(replay)]

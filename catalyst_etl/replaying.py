@@ -223,4 +223,4 @@ def _describe(rules: Rules, leftovers: bool) -> str:
     ranking = "Yes stake" if rules.ranking == "yes" else "Yes minus No stake"
     threshold = f" that passes {' and '.join(rules.threshold)} and" if rules.threshold else " that"
     second = "; then the same over the leftovers round's entrants" if leftovers else ""
-    return f"In order of {ranking}, fund each proposal{threshold} fits the budget that is left{second}."
+    return f"In order of {ranking}, fund each proposal{threshold} fits what is left{second}."

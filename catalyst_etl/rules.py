@@ -155,7 +155,7 @@ def _read(path: PathLike) -> dict[str, Any]:
     if version != FORMAT_VERSION:
         raise InputError(
             f"{path} has format_version {version!r}, and this whalepower reads {FORMAT_VERSION}. "
-            "Upgrade whalepower."
+            "Correct it, or upgrade whalepower if the file is newer."
         )
     for name, tables in document.items():
         nested = isinstance(tables, dict) and all(isinstance(t, dict) for t in tables.values())

@@ -43,7 +43,7 @@ class Category:
 
 @dataclass(frozen=True)
 class Leftovers:
-    """``entrants`` maps a proposal to its row on the leftovers sheet, or to None if it is barred."""
+    """``entrants`` maps a proposal to its row on the leftovers sheet, or to None if barred."""
 
     pot: int
     entrants: dict[Proposal, Proposal | None]

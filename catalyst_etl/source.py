@@ -6,6 +6,7 @@ import hashlib
 import io
 import os
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -81,11 +82,13 @@ class Source:
     def opening(self) -> str:
         """The head as text, good enough to recognise a format by. Empty for a binary file."""
         text = self.head.decode(self._evident_encoding() or "utf-8", errors="replace")
-        return "" if "\0" in text else text.lstrip("\ufeff")
+        return "" if "\0" in text else text.lstrip("\ufeff").replace("\r", "\n")
 
     def text(self, size: int = _CHUNK_BYTES) -> Iterator[str]:
         """The content as text, in pieces, with every line ending in a line feed."""
-        decoder = codecs.getincrementaldecoder(self._encoding)()
+        # A guessed code page lacks some bytes. Escaping them keeps different names apart.
+        errors = "strict" if self._evident_encoding() else "backslashreplace"
+        decoder = codecs.getincrementaldecoder(self._encoding)(errors)
         lines = io.IncrementalNewlineDecoder(decoder, translate=True)
         try:
             for chunk in self.chunks(size):
@@ -96,6 +99,10 @@ class Source:
                 f"{self.place}: the text is cut off, or is not {self._encoding} ({error}). "
                 f"Save it again as UTF-8, or name its code page with {option('encoding')}."
             ) from None
+
+    def ends_mid_line(self) -> bool:
+        """Whether the text lacks a last line end. It is read again to find out."""
+        return not deque(filter(None, self.text()), maxlen=1)[0].endswith("\n")
 
     def damaged(self, cause: str) -> InputError:
         """The error for content that is not whole."""

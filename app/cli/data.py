@@ -1,6 +1,7 @@
 """Commands on Catalyst's exports."""
 
 import json
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -99,9 +100,8 @@ def fetch(
         print(f"{path}: {outcome}", file=sys.stderr)
 
     files = catalyst_etl.fetch(exports, fund=fund or None, base_url=base_url, progress=progress)
-    print(
-        f"Files in {exports} with the right checksum: {len(files)}. Next: whalepower refresh {exports}"
-    )
+    print(f"Files in {exports} with the right checksum: {len(files)}")
+    print(f"Next: whalepower refresh {shlex.quote(str(exports))}")
 
 
 @commands.command()

@@ -20,14 +20,14 @@ _ONE_COLUMN = "\x1f"
 
 def grids(source: Source) -> list[Grid]:
     """The file's one table."""
-    lines = [line for line in re.split(r"[\r\n]+", source.opening)[:HEAD_ROWS] if line.strip()]
+    lines = [line for line in re.split(r"\n+", source.opening)[:HEAD_ROWS] if line.strip()]
     limits.check(
         max(map(len, lines), default=0),
         csv.field_size_limit(),
         "characters in a line",
         source.place,
     )
-    delimiter = _delimiter(lines, source)
+    delimiter = _delimiter(lines)
     width = max((len(row) for row in _sample(lines, delimiter)), default=1)
     limits.check(width, limits.COLUMNS, "columns", source.place)
     name = source.path.name.removesuffix(".gz").rsplit(".", 1)[0]
@@ -41,18 +41,15 @@ def _sample(lines: list[str], delimiter: str) -> list[list[str]]:
     return [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines]
 
 
-def _delimiter(lines: list[str], source: Source) -> str:
+def _delimiter(lines: list[str]) -> str:
     """The mark that splits most lines into one number of cells."""
     numbers = [looks_like_number(line.strip().strip('"')) and "\t" not in line for line in lines]
     words = [line for line, number in zip(lines, numbers, strict=True) if not number]
-    # In a bare column of numbers, commas and spaces belong to the numbers.
+    # In a bare column of numbers, commas and spaces belong to the numbers. But with no header
+    # and as many commas in every line, there may be several columns, and the user must say.
     if 2 * sum(numbers) >= len(lines) and not any(re.search("[,;\t|]", line) for line in words):
-        if not words and lines and all("," in line and '"' not in line for line in lines):
-            source.notes.append(
-                "it has no header, and each line was read as one number with a comma in it. "
-                "If it has two columns, give them headers"
-            )
-        return _ONE_COLUMN
+        commas = {0 if '"' in line else line.count(",") for line in lines}
+        return "," if not words and len(commas) == 1 and 0 not in commas else _ONE_COLUMN
 
     def agreement(delimiter: str) -> int:
         rows = _sample(lines, delimiter)
@@ -66,60 +63,57 @@ def _delimiter(lines: list[str], source: Source) -> str:
 
 
 def _batches(source: Source, delimiter: str, width: int) -> Iterator[pl.DataFrame]:
-    start = 1
+    start, unclosed = 1, ""
     for block in _blocks(source):
         # Polars splits several times faster, but only the csv module forgives a stray quote.
-        if '"' in block or delimiter == " ":
-            cells = _quoted(block, delimiter, width, source, start)
+        if unclosed or '"' in block or delimiter == " ":
+            rows, unclosed = _quoted(unclosed + block, delimiter, source, start)
+            cells = _padded(rows, width)
         else:
             lines = pl.Series(block.removesuffix("\n").split("\n"))
             cells = lines.str.splitn(delimiter, width).struct.unnest()
             cells = cells.with_columns(pl.last().str.strip_chars(delimiter))
         yield numbered(cells, start)
         start += cells.height
+    if unclosed:
+        raise source.damaged(f"the quote in row {start:,} never closes: is it cut off?")
 
 
 def _blocks(source: Source) -> Iterator[str]:
-    """Runs of whole lines that do not end inside quotes."""
+    """Runs of whole lines."""
     rest = ""
     for piece in source.text():
         text = rest + piece
         end = text.rfind("\n") + 1
         limits.check(len(text) - end, limits.LINE_BYTES, "characters in a line", source.place)
-        end = _outside_quotes(text, end)
         if end:
             yield text[:end]
         rest = text[end:]
     if rest:
-        yield rest
+        yield rest + "\n"
 
 
-def _outside_quotes(text: str, end: int) -> int:
-    """The last line end with an even number of quotes before it, or ``end`` if none is near."""
-    cut, quotes = end, text.count('"', 0, end)
-    while quotes % 2:
-        earlier = text.rfind("\n", 0, cut - 1) + 1
-        quotes -= text.count('"', earlier, cut)
-        cut = earlier
-        if end - cut > limits.LINE_BYTES:
-            return end
-    return cut
-
-
-def _quoted(block: str, delimiter: str, width: int, source: Source, start: int) -> pl.DataFrame:
-    # The extra line is swallowed by a quote that never closes, which shows a cut-off file.
-    lines = io.StringIO(block.removesuffix("\n") + "\n\n")
+def _quoted(block: str, delimiter: str, source: Source, start: int) -> tuple[list[list[str]], str]:
+    """The rows of a block, and the text of a last row that ends inside quotes."""
+    # An open quote swallows the extra line, which is otherwise an empty last row.
+    lines = io.StringIO(block + "\n").readlines()
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows: list[list[str]] = []
+    begins = ends = 0
     try:
-        rows.extend(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+        for row in reader:
+            rows.append(row)
+            begins, ends = ends, reader.line_num
     except csv.Error as error:
         raise source.damaged(f"row {start + len(rows):,} is not CSV ({error})") from None
-    if rows.pop():
-        raise source.damaged(f"the quote in row {start + len(rows):,} never closes: is it cut off?")
-    padded = [
+    return rows[:-1], "".join(lines[begins:-1])
+
+
+def _padded(rows: list[list[str]], width: int) -> pl.DataFrame:
+    cells = [
         row + [""] * (width - len(row))
         if len(row) <= width
         else [*row[: width - 1], "".join(row[width - 1 :])]
         for row in rows
     ]
-    return pl.DataFrame(padded, {str(at): pl.String for at in range(width)}, orient="row")
+    return pl.DataFrame(cells, {str(at): pl.String for at in range(width)}, orient="row")

@@ -73,7 +73,7 @@ class Grid:
                 self._refuse_overflow(rows, width)
             yield rows.select(
                 "row",
-                *(pl.col(str(at)).alias(name) for name, at in columns.items()),
+                *(_one_spelling(pl.col(str(at))).alias(name) for name, at in columns.items()),
                 filled=pl.sum_horizontal(pl.exclude("row").is_not_null()),
             )
 
@@ -98,6 +98,12 @@ class Grid:
                     f"above it. Put quotes around a value that holds {self.delimiter!r}, or give "
                     "the last column a header."
                 )
+
+
+def _one_spelling(cells: pl.Expr) -> pl.Expr:
+    """Text that looks the same is the same, or a holder listed twice would go unnoticed."""
+    invisible = {"\N{NO-BREAK SPACE}": " ", "\N{ZERO WIDTH SPACE}": ""}
+    return cells.str.normalize("NFC").str.replace_many(invisible)
 
 
 def header_name(cell: str) -> str:

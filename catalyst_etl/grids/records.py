@@ -12,8 +12,6 @@ from whalepower.catalyst_etl.grids.grid import HEAD_ROWS, Grid, names_row, numbe
 from whalepower.catalyst_etl.source import Source
 from whalepower.errors import InputError
 
-_NULL = "null"
-
 
 def grids(source: Source) -> list[Grid]:
     """The file's one table."""
@@ -23,15 +21,21 @@ def grids(source: Source) -> list[Grid]:
 def _batches(source: Source) -> Iterator[pl.DataFrame]:
     records = _records(source)
     start, names = 1, None
-    while batch := [_flat(record) for record in islice(records, json_stream.BATCH)]:
+    while objects := list(islice(records, json_stream.BATCH)):
+        for at, record in enumerate(objects, start):
+            if isinstance(record, json_stream.Repeating):
+                raise InputError(f"{source.place}, row {at:,}: a field is given twice. Remove one.")
+        batch = [_flat(record) for record in objects]
         if names is None:
             names = list(dict.fromkeys(name for record in batch[:HEAD_ROWS] for name in record))
             limits.check(len(names), limits.COLUMNS, "fields", source.place)
             if any(isinstance(name, str) for name in names):
                 yield names_row(map(str, names))
-        # "null" for an absent field keeps a record with none of them from passing as blank.
-        cells = {str(at): [row.get(name, _NULL) for row in batch] for at, name in enumerate(names)}
-        yield numbered(pl.DataFrame(cells, dict.fromkeys(cells, pl.String)), start)
+        rows = [[record.get(name) for name in names] for record in batch]
+        # A record with none of those fields must not pass for a blank row.
+        rows = [row if any(row) else ["null"] * len(names) for row in rows]
+        schema = {str(at): pl.String for at in range(len(names))}
+        yield numbered(pl.DataFrame(rows if names else None, schema, orient="row"), start)
         start += len(batch)
 
 
@@ -86,4 +90,4 @@ def _flat(record: Any, prefix: str = "") -> dict[str | int, str]:
 
 
 def _text(value: Any) -> str:
-    return _NULL if value is None else "[...]" if isinstance(value, list | dict) else str(value)
+    return "" if value is None else "[...]" if isinstance(value, list | dict) else str(value)

@@ -32,7 +32,7 @@ def grids(source: Source) -> list[Grid]:
             load = partial(book.load_sheet, name, header_row=None, skip_rows=0)
             sheet = load(dtypes="string")
             cells = _with_exact_numbers(sheet.to_polars(), load(dtypes="float").to_polars(), texts)
-            batches = partial(list, [numbered(cells, 1)] if cells.width else [])
+            batches = ([numbered(cells, 1)] if cells.width else []).copy
             place = f"{source.place}, sheet {name!r}"
             found.append(Grid(place, name, batches, hidden=sheet.visible != "visible"))
     except (

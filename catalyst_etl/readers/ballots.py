@@ -28,12 +28,12 @@ def read(request: Request) -> Extract:
     sieve = Sieve("caster")
     rows = sieve.add_titles(grid.above(header.number))
     frames = []
-    for batch in grid.below(header, columns):
+    for batch in grid.below(header, columns | {"label": 0}):
         rows += batch.height
         batch = sieve.remove(
             batch, pl.col("caster").str.to_lowercase() == "caster", "repeated header"
         )
-        is_total = pl.col("caster").str.contains(TOTAL)
+        is_total = pl.col("label").str.contains(TOTAL)
         frames.append(_typed(sieve.remove(batch, is_total, "totals row"), grid))
     ballots, plan = pl.concat(frames), _plan(request)
     facts = {"plan": plan}

@@ -9,23 +9,15 @@ from whalepower.catalyst_etl.options import ReadOptions, option
 from whalepower.errors import InputError
 
 _STAKE = {"stake", "stakes", "staked", "balance", "amount", "lovelace", "lovelaces", "ada", "power"}
-_STAKE |= {
-    "weight",
-    "weights",
-    "holding",
-    "holdings",
-    "tokens",
-    "quantity",
-    "shares",
-    "value",
-    "vp",
-}
+_STAKE |= {"weight", "weights", "holding", "holdings", "tokens", "quantity", "shares", "value"}
+_STAKE |= {"vp"}
 _NEVER_STAKE = {"address", "key", "id", "percent", "percentage", "pct", "rank", "index", "usd"}
 _NEVER_STAKE |= {"no", "nr", "number", "row", "unnamed", "date", "time", "epoch", "slot", "year"}
 # In order of preference: a voting key is what ballots are joined on.
-_VOTER = ("voting key", "voter", "holder", "address", "account", "wallet", "key", "delegator")
-_VOTER += ("owner", "member", "name", "id")
+_VOTER = ["voting key", "voter", "holder", "address", "account", "wallet", "key", "delegator"]
+_VOTER += ["owner", "member", "name", "id"]
 _BALLOTS = {"votes cast", "votes casted", "ballots", "ballots cast", "vote count", "voted"}
+_MISSING = {"n/a", "#n/a", "na", "null", "none", "-", "?", "#value!", "#ref!"}
 
 
 @dataclass(frozen=True)
@@ -68,9 +60,12 @@ def find(grid: Grid, options: ReadOptions) -> Columns:
         ]
         candidates = [at for at in named if at in numeric] or named or plausible
         if len(candidates) > 1:
+            commas = grid.delimiter == "," and not headed and len(numeric) == _width(header)
             raise InputError(
                 f"{grid.place}: the stake may be in any of {_listed(header, candidates)}. "
                 f"Choose with {option('stake_column', 'NAME')}."
+                + " If each line is one number with commas in it, add a header."
+                * commas
             )
         stake = next(iter(candidates), None)
     if voter is None:
@@ -106,6 +101,10 @@ def _header(grid: Grid, options: ReadOptions) -> tuple[Row, bool]:
             # With no numbers anywhere, the rows after the first are data that is not valid.
             return candidates[0 if data == len(rows) else -1], True
     first = next((row for row in rows if _has_value(row)), rows[0])
+    # One word right above the data is likelier a holder with no amount than a title.
+    for row in reversed(wordy):
+        if row.number == first.number - 1 and len(" ".join(row.cells).split()) == 1:
+            first = row
     cells = [str(at + 1) if at < usual else "" for at in range(len(first.cells))]
     return Row(first.number - 1, cells), False
 
@@ -115,7 +114,9 @@ def _width(row: Row) -> int:
 
 
 def _has_value(row: Row) -> bool:
-    return any(looks_like_number(cell) or _is_key(cell) for cell in row.cells)
+    return any(
+        looks_like_number(cell) or _is_key(cell) or cell.lower() in _MISSING for cell in row.cells
+    )
 
 
 def _is_key(cell: str) -> bool:

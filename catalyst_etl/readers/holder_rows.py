@@ -44,7 +44,7 @@ def listing(request: Request) -> Listing:
     rows = rows.with_columns(
         pl.lit(None, pl.String).alias(name) for name in chosen.keys() - present.keys()
     )
-    sieve = Sieve("voter")
+    sieve, last_row = Sieve("voter"), rows["row"].max()
     rows_read = rows.height + sieve.add_titles(
         grid.above(columns.header.number + (not columns.headed))
     )
@@ -63,6 +63,7 @@ def listing(request: Request) -> Listing:
         rows = _without_totals(rows.with_columns(amount=plain), columns, request, sieve)
     if rows.is_empty():
         raise InputError(f"{grid.place} is empty: it lists no stake. Export it again.")
+    _refuse_cut_row(rows, last_row, grid, request)
     if columns.ballots is not None:
         counts = rows["ballots"].str.to_lowercase().replace(_BOOLEANS).fill_null("0")
         rows = rows.with_columns(
@@ -109,7 +110,8 @@ def _table(request: Request) -> tuple[Grid, Columns]:
     if len(tables) > 1:
         raise InputError(
             f"{place}: the holders may be on any of the sheets "
-            f"{', '.join(repr(grid.name) for grid, _ in tables)}. Choose with {option('sheet', 'NAME')}."
+            f"{', '.join(repr(grid.name) for grid, _ in tables)}. "
+            f"Choose with {option('sheet', 'NAME')}."
         )
     if len(filled) > 1:
         request.notes.append(f"of the sheets {names}, only {tables[0][0].name!r} was read")
@@ -130,7 +132,9 @@ def _without_remarks(rows: pl.DataFrame, columns: Columns, sieve: Sieve) -> pl.D
     after = pl.col("row") > max(valued, default=amounts.INT64_MAX)
     apart = (pl.col("row").diff() > 1) | pl.col("voter").str.contains(TOTAL)
     set_off = (apart & (pl.col("row") >= max(valued, default=0))).fill_null(False).cum_max()
-    prose = text.is_null() | text.str.contains(r"\S+\s+\S+\s+\S|:\s")
+    # Unlike a long name, a sentence has words that are not capitalised.
+    sentence = text.str.contains(r"\S\s+\S+\s+\S") & text.str.contains(r"\s[\p{Ll}\d]")
+    prose = text.is_null() | sentence | text.str.contains(r":\s")
     worded = text.str.contains(r"\s") | pl.col("voter").str.contains(TOTAL)
     return sieve.remove(rows, after & alone & (prose | (set_off & worded)), "note below the table")
 
@@ -171,14 +175,25 @@ def _without_totals(
     return sieve.remove(rows, marked["total"], "totals row")
 
 
+def _refuse_cut_row(rows: pl.DataFrame, last_row: object, grid: Grid, request: Request) -> None:
+    """A file that stops inside an amount would give a smaller number, and no other sign."""
+    filled = rows["filled"]
+    short = rows.height > 1 and (filled.head(-1) > filled[-1]).all()
+    if short and grid.delimiter and rows["row"][-1] == last_row and request.source.ends_mid_line():
+        raise InputError(
+            f"{grid.at(rows['row'][-1])}: the file is cut off, since its last row has fewer cells "
+            "than the others and no line end. Export it again, or end the row if it is whole."
+        )
+
+
 def _with_names(rows: pl.DataFrame, columns: Columns, request: Request) -> pl.DataFrame:
     if columns.voter is None:
         return rows.with_columns(voter=pl.int_range(1, pl.len() + 1).cast(pl.String))
     unnamed = rows["voter"].is_null()
     if unnamed.any():
         request.notes.append(
-            f"{unnamed.sum():,} rows name no holder (the first is row {rows['row'][first(unnamed)]:,}), "
-            "and each was kept as a voter of its own"
+            f"{unnamed.sum():,} rows name no holder (the first is row "
+            f"{rows['row'][first(unnamed)]:,}), and each was kept as a voter of its own"
         )
     return rows.with_columns(pl.col("voter").fill_null(pl.format("(row {})", "row")))
 

@@ -77,8 +77,8 @@ def _delegations(batch: Records) -> pl.DataFrame:
                 case _:
                     raise batch.fault(at, "a delegation is not [voting key, weight of 32 bits]")
     listed = Records(batch.source, rows, keys)
-    weight = pl.Series(weights, dtype=pl.Int64)
-    return pl.DataFrame({"row": listed.row, "voter": listed.hex("voting key"), "weight": weight})
+    columns = {"row": listed.row, "voter": listed.hex("voting key"), "weight": weights}
+    return pl.DataFrame(columns, schema_overrides={"weight": pl.Int64})
 
 
 def _latest(

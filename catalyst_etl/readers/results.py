@@ -8,7 +8,7 @@ import re
 import polars as pl
 
 from whalepower.catalyst_etl import amounts
-from whalepower.catalyst_etl.amounts import first, looks_like_number
+from whalepower.catalyst_etl.amounts import first, looks_like_number, shown
 from whalepower.catalyst_etl.extract import Extract, Request, Sieve
 from whalepower.catalyst_etl.grids import Grid, Row, header_name
 from whalepower.catalyst_etl.readers import validation
@@ -99,7 +99,7 @@ def _sheet(
     rows = rows.with_columns(
         pl.lit(None, pl.String).alias(absent) for absent in _HEADERS.keys() - columns.keys()
     )
-    status = pl.col("status").str.to_lowercase().str.replace_all(r"[\s_]+", " ")
+    status = pl.col("status").str.to_lowercase().str.replace_all(r"[\W_]+", " ").str.strip_chars()
     rows = rows.with_columns(
         item=pl.format("{}: {}", pl.lit(name), pl.col("title").fill_null("")),
         official=status.replace_strict(_FUNDED, default=None, return_dtype=pl.Boolean),
@@ -118,6 +118,12 @@ def _sheet(
         and rows["status"].is_null().arg_true().to_list() == [rows.height - 1]
     ):
         raise request.source.damaged(f"it is cut off in row {rows['row'][-1]:,}")
+    unclear = rows.filter(pl.col("official").is_null() & ~pl.col("barred"))["status"].drop_nulls()
+    if len(unclear):
+        request.notes.append(
+            f"{len(unclear):,} statuses of {name!r}, such as {shown(unclear[0])}, are neither "
+            "FUNDED nor NOT FUNDED, so a replay cannot be compared with them"
+        )
     return count, rows.select(
         "row",
         "category",
@@ -167,7 +173,7 @@ def _numbers(
                 )
             )
             continue
-        # The sheet's own formulas take an empty cell as zero, but only a status shows that they ran.
+        # The sheet's formulas take an empty cell as zero, but only a status shows that they ran.
         lost = column.is_null() & rows["official"].is_null() & ~rows["barred"]
         if lost.any():
             raise InputError(
