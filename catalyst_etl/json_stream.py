@@ -13,6 +13,8 @@ from whalepower.errors import InputError
 
 BATCH = 20_000
 
+# JSON behind a comment or a code fence is refused as JSON, not misread as a table.
+_OPENING = re.compile(r'\s*((//|```).*\n\s*)?(\{\s*("|\}|$)|\[\s*([-\d"\[\]{]|null|NaN|Inf|$))')
 _SPACE = re.compile(r"\s*")
 _NOT_BRACKETS = re.compile(r'"(?:[^"\\]|\\.)*+"|[^\[\]{}"]+')
 _LONE_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
@@ -26,10 +28,7 @@ class Repeating(dict[str, Any]):
 
 def is_json(source: Source) -> bool:
     """Whether the file opens as JSON does, and not as a table titled ``[Draft]``."""
-    return (
-        re.match(r'\s*(\{\s*("|\}|$)|\[\s*([-\d"\[\]{]|null|NaN|Inf|$))', source.opening)
-        is not None
-    )
+    return _OPENING.match(source.opening) is not None
 
 
 def elements(source: Source) -> Iterator[Any]:

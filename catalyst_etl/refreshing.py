@@ -1,6 +1,7 @@
 """A whole folder of exports into its funds."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -17,7 +18,7 @@ from whalepower.catalyst_etl.published import fund_of_checksum
 from whalepower.catalyst_etl.rules import Rulebook, check_fund
 from whalepower.catalyst_etl.source import PathLike, checksum
 from whalepower.catalyst_etl.updates import Given, Update
-from whalepower.errors import InputError
+from whalepower.errors import InputError, WhalepowerWarning
 
 RULES_FILE = "rules.toml"
 
@@ -86,7 +87,7 @@ def refresh(
         raise InputError(
             f"{exports} is not a folder. Name a folder of exports, or use `whalepower ingest`."
         )
-    folder.funds()
+    origin, held = str(root.resolve()), folder.funds()
     if rules is None and (root / RULES_FILE).is_file():
         rules = root / RULES_FILE
     book, defaults, report = Rulebook.load(rules), ReadOptions.of(options).given(), Refresh()
@@ -102,9 +103,7 @@ def refresh(
 
     for fund, files in sorted(funds.items()):
         try:
-            outcome = Update(
-                folder, fund, files, book, str(root.resolve()), pass_over=pass_over
-            ).run()
+            outcome = Update(folder, fund, files, book, origin, pass_over=pass_over).run()
         except InputError as error:
             report.failed[fund] = str(error)
             for file in files:
@@ -115,6 +114,9 @@ def refresh(
             (report.accounts if changed else report.unchanged)[fund] = account
             if changed:
                 warn_of(account)
+    for fund in sorted(held.keys() - funds.keys()):
+        if any(record["origin"] == origin for record in held[fund]["inputs"].values()):
+            _warn(f"Fund {fund} has no file left in {exports}. Its data is kept as it was.")
     if report.failed:
         raise RefreshError(
             "\n".join(f"Fund {fund}: {cause}" for fund, cause in report.failed.items()), report
@@ -192,7 +194,16 @@ def _files(root: Path, data: Path) -> Iterator[Path]:
 def _fund(root: Path, name: str) -> int | None:
     """From the nearest folder that names one, then the file's name, its checksum, and the root."""
     *folders, file = PurePosixPath(name).parts
-    for part in (*reversed(folders), file):
-        if (fund := fund_in_name(part)) is not None:
+    own = fund_in_name(file)
+    for folder in reversed(folders):
+        if (fund := fund_in_name(folder)) is not None:
+            if own not in (None, fund):
+                _warn(f"{name} is named for Fund {own}, but was taken as its folder's Fund {fund}.")
             return fund
+    if own is not None:
+        return own
     return fund_of_checksum(checksum(root / name)) or fund_in_name(root.resolve().name)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(printable(message), WhalepowerWarning, stacklevel=3)

@@ -22,8 +22,8 @@ _NOT_INHERITED = ("registered", "start")
 
 
 @dataclass(frozen=True)
-class Test:
-    """One condition of a threshold, held in integers so that a tie is a tie."""
+class Condition:
+    """One test of a threshold, held in integers so that a tie is a tie."""
 
     measure: str
     strict: bool
@@ -44,7 +44,7 @@ class Test:
 
 
 def _valid_test(text: str) -> str:
-    Test.parse(text)
+    Condition.parse(text)
     return text
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from whalepower.catalyst_etl.rules import Rules, Test
+from whalepower.catalyst_etl.rules import Rules, Condition
 
 _MOST_STAKE = 2**62
 
@@ -70,7 +70,7 @@ class Election:
         self, categories: dict[str, Category], leftovers: Leftovers, rules: Rules, registered: int
     ) -> None:
         self.categories, self.leftovers = categories, leftovers
-        self._tests = [Test.parse(text) for text in rules.threshold]
+        self._tests = [Condition.parse(text) for text in rules.threshold]
         self._unopposed_pass, self._registered = rules.unopposed_pass, registered
         self._passing = {
             name: ranked(filter(self.passes, category.proposals))

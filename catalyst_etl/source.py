@@ -55,6 +55,16 @@ class Source:
         """The checksum of the file as it lies on disk."""
         return checksum(self.path)
 
+    @property
+    def stem(self) -> str:
+        """The file's name without its extension."""
+        return Path(self.path.name.removesuffix(".gz")).stem
+
+    @property
+    def is_workbook(self) -> bool:
+        """Whether the content is a zip archive, as xlsx is."""
+        return self.head.startswith(b"PK\x03\x04")
+
     def chunks(self, size: int = _CHUNK_BYTES) -> Iterator[bytes]:
         """The content, inflated if it is gzipped."""
         try:

@@ -10,7 +10,7 @@ __all__ = ["Grid", "Row", "grids_of", "header_name"]
 
 def grids_of(source: Source) -> list[Grid]:
     """The tables of a file, or none if it is of no tabular format."""
-    if source.head.startswith(b"PK\x03\x04"):
+    if source.is_workbook:
         return workbook.grids(source)
     if source.head.startswith(b"PAR1"):
         return parquet.grids(source)

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 
 import polars as pl
 
@@ -30,11 +31,9 @@ def grids(source: Source) -> list[Grid]:
     delimiter = _delimiter(lines)
     width = max((len(row) for row in _sample(lines, delimiter)), default=1)
     limits.check(width, limits.COLUMNS, "columns", source.place)
-    name = source.path.name.removesuffix(".gz").rsplit(".", 1)[0]
     # One spare column catches the rows that have too many cells.
-    return [
-        Grid(source.place, name, lambda: _batches(source, delimiter, width + 1), False, delimiter)
-    ]
+    batches = partial(_batches, source, delimiter, width + 1)
+    return [Grid(source.place, source.stem, batches, delimiter=delimiter)]
 
 
 def _sample(lines: list[str], delimiter: str) -> list[list[str]]:

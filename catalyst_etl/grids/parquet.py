@@ -16,7 +16,7 @@ _BATCH_ROWS = 65_536
 def grids(source: Source) -> list[Grid]:
     """The file's one table."""
     content = source.read(limits.PARQUET_BYTES)
-    return [Grid(source.place, source.path.stem, lambda: _batches(content, source))]
+    return [Grid(source.place, source.stem, lambda: _batches(content, source))]
 
 
 def _batches(content: bytes, source: Source) -> Iterator[pl.DataFrame]:

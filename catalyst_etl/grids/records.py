@@ -15,7 +15,7 @@ from whalepower.errors import InputError
 
 def grids(source: Source) -> list[Grid]:
     """The file's one table."""
-    return [Grid(source.place, source.path.name.partition(".")[0], lambda: _batches(source))]
+    return [Grid(source.place, source.stem, lambda: _batches(source))]
 
 
 def _batches(source: Source) -> Iterator[pl.DataFrame]:

@@ -90,7 +90,7 @@ def _table(request: Request) -> tuple[Grid, Columns]:
             "YAML, JSON, CSV, xlsx and Parquet; save an old .xls as .xlsx."
         )
     names = ", ".join(repr(grid.name) for grid in grids)
-    if wanted is not None and request.source.head.startswith(b"PK"):
+    if wanted is not None and request.source.is_workbook:
         grids = [
             grid for grid in grids if grid.name.strip().casefold() == wanted.strip().casefold()
         ]

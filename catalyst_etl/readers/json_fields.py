@@ -44,7 +44,7 @@ class Records:
 
     def text(self, name: str, *, required: bool = True) -> pl.Series:
         values = [None if value is None else str(value) for value in self.values(name)]
-        cells = pl.Series(values, dtype=pl.String).str.strip_chars()
+        cells = pl.Series(values, dtype=pl.String).str.strip_chars().str.normalize("NFC")
         if required and cells.has_nulls():
             raise self.fault(first(cells.is_null()), f"{name} is missing")
         return cells

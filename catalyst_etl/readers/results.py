@@ -4,11 +4,12 @@ Sheets and columns are known by their headers, never by their positions.
 """
 
 import re
+from dataclasses import dataclass
 
 import polars as pl
 
 from whalepower.catalyst_etl import amounts
-from whalepower.catalyst_etl.amounts import first, looks_like_number, shown
+from whalepower.catalyst_etl.amounts import first, looks_like_number, shown, whole_numbers
 from whalepower.catalyst_etl.extract import Extract, Request, Sieve
 from whalepower.catalyst_etl.grids import Grid, Row, header_name
 from whalepower.catalyst_etl.readers import validation
@@ -40,36 +41,46 @@ def recognises(request: Request) -> bool:
     return any(_header(grid) or validation.recognises(grid) for grid in request.grids)
 
 
+@dataclass(frozen=True)
+class _Sheet:
+    """A sheet of proposals. ``rows`` holds its cells as text, under the names of ``_HEADERS``."""
+
+    grid: Grid
+    header: Row
+    name: str
+    rows: pl.DataFrame
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether the sheet's formulas have given any proposal a status or a share of a budget."""
+        spends = self.rows["depletion"].str.contains(r"\d").any()
+        return spends or self.rows["official"].count() > 0
+
+
 def read(request: Request) -> Extract:
-    is_workbook = request.source.head.startswith(b"PK")
-    sieve, rows = Sieve("item"), 0
-    figures = [validation.FIGURES.to_frame()]
-    for grid in request.grids:
-        if not _header(grid):
-            count, found = validation.read(grid, request, sieve)
-            rows += count
-            figures.append(found)
-    labels = pl.concat(figures)
-    sheets = []
+    sieve, count = Sieve("item"), 0
+    figures, sheets = [validation.FIGURES.to_frame()], []
     for grid in request.grids:
         if header := _header(grid):
-            name = (
-                grid.name.strip() if is_workbook else _FILE_PREFIX.sub("", grid.name) or grid.name
-            )
-            unused = grid.hidden and not validation.matches(name, labels["label"].to_list())
-            count, proposals = _sheet(grid, header, name, unused, request, sieve)
-            rows += count
-            sheets.append(proposals)
-    tables = {"figures": labels} | ({"sheets": pl.concat(sheets)} if sheets else {})
+            sheets.append(_sheet(grid, header, request))
+            count += sheets[-1].rows.height + sieve.add_titles(grid.above(header.number))
+        else:
+            rows, found = validation.read(grid, request, sieve)
+            count += rows
+            figures.append(found)
+    tables = {"figures": pl.concat(figures)}
+    labels, judged = tables["figures"]["label"].to_list(), any(s.is_judged for s in sheets)
+    if sheets:
+        tables["sheets"] = pl.concat(
+            _proposals(sheet, _why_unused(sheet, labels, judged, request), request, sieve)
+            for sheet in sheets
+        )
     kept = sum(table.height for table in tables.values())
+    if len(request.grids) > 1:
+        return Extract("results workbook", "results", tables, count, kept, sieve.removed)
     # A workbook of a single sheet is one category's file, as a CSV is.
-    whole = len(request.grids) > 1
-    slot = (
-        "results" if whole else f"results {header_name(request.source.path.name.partition('.')[0])}"
-    )
-    return Extract(
-        "results workbook" if whole else "results sheet", slot, tables, rows, kept, sieve.removed
-    )
+    slot = f"results {header_name(request.source.stem)}"
+    return Extract("results sheet", slot, tables, count, kept, sieve.removed)
 
 
 def _columns(header: Row) -> dict[str, int]:
@@ -90,13 +101,12 @@ def _header(grid: Grid) -> Row | None:
     return next(filter(fits, grid.head), None)
 
 
-def _sheet(
-    grid: Grid, header: Row, name: str, unused: bool, request: Request, sieve: Sieve
-) -> tuple[int, pl.DataFrame]:
+def _sheet(grid: Grid, header: Row, request: Request) -> _Sheet:
+    name = grid.name.strip()
+    if not request.source.is_workbook:
+        name = _FILE_PREFIX.sub("", name) or name
     columns = _columns(header)
-    rows = pl.concat(grid.below(header, columns))
-    count = rows.height + sieve.add_titles(grid.above(header.number))
-    rows = rows.with_columns(
+    rows = pl.concat(grid.below(header, columns)).with_columns(
         pl.lit(None, pl.String).alias(absent) for absent in _HEADERS.keys() - columns.keys()
     )
     status = pl.col("status").str.to_lowercase().str.replace_all(r"[\W_]+", " ").str.strip_chars()
@@ -106,17 +116,37 @@ def _sheet(
         barred=pl.col("flag").str.contains("(?i)^(true|1|yes|y|x|wahr|vrai)$").fill_null(False)
         | status.str.contains("does not meet").fill_null(False),
     )
-    rows = _proposals_only(rows, header.cells[columns["title"]], name, unused, sieve)
+    return _Sheet(grid, header, name, rows)
+
+
+def _why_unused(sheet: _Sheet, labels: list[str], judged: bool, request: Request) -> str | None:
+    """Why a sheet is neither a category nor the leftovers round, in a workbook ``judged`` or not."""
+    if "withdr" in sheet.name.lower():
+        return "withdrawn"
+    if validation.matches(sheet.name, labels):
+        return None
+    if sheet.grid.hidden:
+        return "on a hidden sheet"
+    if judged and not sheet.is_judged:
+        if sheet.rows["title"].count():
+            request.notes.append(
+                f"the sheet {sheet.name!r} has no statuses and no budget, so it is no category. "
+                "Its proposals were set aside, as withdrawn ones are"
+            )
+        return "on a sheet with no statuses"
+    return None
+
+
+def _proposals(sheet: _Sheet, unused: str | None, request: Request, sieve: Sieve) -> pl.DataFrame:
+    grid, header, name = sheet.grid, sheet.header, sheet.name
+    columns = _columns(header)
+    rows = _without_other_rows(sheet.rows, header.cells[columns["title"]], unused, sieve)
     if rows.height and "requested" not in columns:
         raise InputError(
             f"{grid.place} has no column of requested amounts. Export the whole sheet."
         )
-    if (
-        grid.delimiter
-        and "status" in columns
-        and rows.height > 1
-        and rows["status"].is_null().arg_true().to_list() == [rows.height - 1]
-    ):
+    statusless = rows["status"].is_null().arg_true().to_list()
+    if grid.delimiter and rows.height > 1 and statusless == [rows.height - 1]:
         raise request.source.damaged(f"it is cut off in row {rows['row'][-1]:,}")
     unclear = rows.filter(pl.col("official").is_null() & ~pl.col("barred"))["status"].drop_nulls()
     if len(unclear):
@@ -124,7 +154,7 @@ def _sheet(
             f"{len(unclear):,} statuses of {name!r}, such as {shown(unclear[0])}, are neither "
             "FUNDED nor NOT FUNDED, so a replay cannot be compared with them"
         )
-    return count, rows.select(
+    return rows.select(
         "row",
         "category",
         "official",
@@ -140,17 +170,15 @@ def _sheet(
     )
 
 
-def _proposals_only(
-    rows: pl.DataFrame, title_header: str, name: str, unused: bool, sieve: Sieve
+def _without_other_rows(
+    rows: pl.DataFrame, title_header: str, unused: str | None, sieve: Sieve
 ) -> pl.DataFrame:
     title, unjudged = pl.col("title"), pl.col("official").is_null() & ~pl.col("barred")
-    everything = title.is_null() | title.is_not_null()
-    withdrawn = pl.col("status").str.contains("(?i)withdr").fill_null(False)
     for where, reason in (
         (title.is_null() & (pl.col("yes").is_null() | unjudged), "no proposal in the row"),
-        (title == title_header, "repeated header"),
-        (withdrawn | (everything & ("withdr" in name.lower())), "withdrawn"),
-        (everything & unused, "on a hidden sheet"),
+        (unjudged & (title == title_header), "repeated header"),
+        (pl.col("status").str.contains("(?i)withdr"), "withdrawn"),
+        (pl.repeat(unused is not None, pl.len()), unused or ""),
         (unjudged & title.str.contains(TOTAL + r"\W*$"), "totals row"),
         (unjudged & (pl.col("filled") == 1) & title.str.contains(r"\s"), "note"),
     ):
@@ -194,11 +222,13 @@ def _numbers(
         place,
         request.notes,
         decimal=request.options.decimal,
-        comma_groups=grid.delimiter == ",",
+        comma_groups=grid.delimiter != ";",
     )
-    return {
-        name: amounts.scale(plain.slice(at * rows.height, rows.height), places, place)[0].set(
-            cells[at].is_null(), None
+    numbers = {}
+    for at, (name, places) in enumerate(_NUMBERS.items()):
+        column = plain.slice(at * rows.height, rows.height)
+        scaled = (
+            amounts.scale(column, places, place)[0] if places else whole_numbers(column, place, ".")
         )
-        for at, (name, places) in enumerate(_NUMBERS.items())
-    }
+        numbers[name] = scaled.set(cells[at].is_null(), None)
+    return numbers

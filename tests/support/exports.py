@@ -117,15 +117,15 @@ def passes(fund, yes, no, registered=REGISTERED):
     return yes / no >= 1.15 and (fund < 6 or yes + no >= registered / 100)
 
 
-def results_sheets(fund=13, *, seed=1, size=25):
-    """The sheets of a results workbook, by name, as rows under a header."""
+def results_sheets(fund=13, *, seed=1, size=25, pot=None):
+    """The sheets of a workbook, by name. The leftovers ``pot`` is by default all that remains."""
     draw = random.Random(seed)
     budgets = {
         "Tools: Open Source & Developer Ecosystem": 600_000,
         "Outreach": 250_000,
         "Partners": 900_000,
     }
-    sheets, entrants, pot = {}, [], 0
+    sheets, entrants, remains = {}, [], 0
     for category, budget in budgets.items():
         proposals = [
             {
@@ -140,9 +140,10 @@ def results_sheets(fund=13, *, seed=1, size=25):
         ]
         rows = _walk(proposals, budget, fund)
         sheets[category.replace(":", "")[:31]] = _laid_out(rows, fund)
-        pot += rows[-1]["Fund depletion"]
+        remains += rows[-1]["Fund depletion"]
         if category != "Partners":
             entrants += [row for row in rows if row["Reason"] == "Over Budget"]
+    pot = pot or remains
     if fund >= 4:
         entrants.sort(key=lambda row: -row["Yes"])
         barred = entrants[:2] if fund >= 13 else []
