@@ -1,1 +1,67 @@
-"""The report on a fund."""
+"""One page on who holds the power in a fund, and what would change it.
+
+Each section works out its figures, offers its findings for the top of the page, and then writes
+its details.
+"""
+
+from pathlib import Path
+from typing import Protocol
+
+from whalepower.plot.page import Page
+from whalepower.report import caveats
+from whalepower.report.balance_section import BalanceSection
+from whalepower.report.fund import electorate, load_fund
+from whalepower.report.games import UNSURE
+from whalepower.report.power_section import PowerSection
+from whalepower.report.results_section import ResultsSection
+from whalepower.report.rules_section import RulesSection
+from whalepower.report.stake_section import StakeSection
+from whalepower.report.study import Study
+
+
+class Section(Protocol):
+    def findings(self) -> list[str]: ...
+
+    def write(self, page: Page) -> None: ...
+
+
+def fund_report(
+    data: Path,
+    number: int,
+    *,
+    quota: float | None = None,
+    approval: float | None = None,
+    cap: float = 0.01,
+) -> Page:
+    """The report on a fund. A quota or an approval takes the place of the one from its results."""
+    fund = load_fund(data, number)
+    voters = electorate(fund, quota=quota, approval=approval)
+    sections: list[Section] = []
+    figures: dict[str, str] = {}
+    unsure = False
+    if voters:
+        stake, study = StakeSection(voters), Study(voters, cap)
+        balance = BalanceSection(study)
+        sections += [stake, PowerSection(study), RulesSection(study), balance]
+        figures |= stake.figures()
+        unsure = study.unsure or any(UNSURE in text for text in balance.findings())
+    if fund.results:
+        results = ResultsSection(fund.results, voters)
+        sections.append(results)
+        figures |= results.figures()
+
+    name = f"{'a synthetic' if fund.info.synthetic else 'Catalyst'} Fund {number}"
+    subtitle = "How far voting power strays from stake, and what would change it"
+    page = Page(f"Who holds the power in {name}", subtitle=subtitle, contents=True)
+    for note in caveats.about_the_data(fund):
+        page.note(note)
+    page.heading("Findings").figures(figures)
+    if voters:
+        page.text(caveats.terms(voters))
+    page.bullets((text for section in sections for text in section.findings()), numbered=True)
+    if unsure:
+        page.note(caveats.UNSURE_NOTE)
+    for section in sections:
+        section.write(page)
+    caveats.write_assumptions(page, fund, voters)
+    return page

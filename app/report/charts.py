@@ -1,0 +1,79 @@
+"""The report's line charts, labelled for a reader who has not seen the paper."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+import numpy as np
+from bokeh.models import CustomJSTickFormatter
+
+from whalepower.plot.style import DASHES, GREY, PALETTE
+from whalepower.report.games import Game
+from whalepower.report.wording import LOVELACE
+
+Curves = Mapping[str, tuple[Any, Any]]
+
+_PLAIN_TICKS = """
+const notation = tick >= 1e6 ? "compact" : tick > 0 && tick < 1e-6 ? "scientific" : "standard"
+return tick.toLocaleString("en-US", {notation, maximumSignificantDigits: 4})
+"""
+
+
+def lines(curves: Curves, x: str, y: str, *, level: float | None = None, **options: Any) -> Any:
+    """Named curves on shared axes, over a grey line at `level`."""
+    axes = ("x", x), ("y", y)
+    steps = options.pop("interpolation", "linear")
+    styles = zip(curves.items(), cycle(PALETTE), cycle(DASHES))
+    layers = [
+        hv.Curve(points, *axes, label=name).opts(
+            color=colour, line_dash=dash, line_width=2.5, interpolation=steps, backend="bokeh"
+        )
+        for (name, points), colour, dash in styles
+    ]
+    if level is not None:
+        across = np.concatenate([points[0] for points in curves.values()])
+        guide = hv.Curve(([across.min(), across.max()], [level, level]), *axes)
+        layers.append(guide.opts(color=GREY, line_width=1, backend="bokeh"))
+    return hv.Overlay(layers).opts(
+        **{"title": "", "height": 380, "show_grid": True, "toolbar": None} | options,
+        xformatter=plain_ticks(),
+        yformatter=plain_ticks(),
+        show_legend=len(curves) > 1,
+        legend_position="top",
+        legend_cols=len(curves),
+        legend_opts={"border_line_color": None, "spacing": 12, "padding": 0, "margin": 0},
+        legend_offset=(0, 8),
+        backend="bokeh",
+    )
+
+
+def plain_ticks() -> CustomJSTickFormatter:
+    return CustomJSTickFormatter(code=_PLAIN_TICKS)
+
+
+def telling_positions(stake: np.ndarray, most: int = 80) -> np.ndarray:
+    """Positions in a falling stake vector, evenly spread by both log rank and log stake."""
+    by_rank = np.geomspace(1, len(stake), most).round().astype(int) - 1
+    by_stake = np.searchsorted(-stake, -np.geomspace(stake[0], stake[-1], most))
+    return np.unique(np.concatenate([by_rank, by_stake.clip(max=len(stake) - 1)]))
+
+
+def ratio_by_stake(stake: np.ndarray, games: Mapping[str, Game]) -> Any:
+    at = telling_positions(stake)
+    curves = {
+        name + game.mark: (stake[at] / LOVELACE, game.power[at] / game.share[at])
+        for name, game in games.items()
+    }
+    ratios = np.concatenate([ratio for _, ratio in curves.values()])
+    ratios = ratios[ratios > 0]
+    # A fixed least range, or a curve that is flat at 1 would be magnified into a slope.
+    limits = max(ratios.min(initial=0.6) / 1.2, 1e-6), ratios.max(initial=1.7) * 1.2
+    x, y = "The voter's stake (ADA)", "Share of power over share of stake"
+    return lines(curves, x, y, level=1, logx=True, logy=True, ylim=limits)
+
+
+def menu(name: str, plots: Mapping[str, Any]) -> Any:
+    """Plots behind one menu, in the order given."""
+    return hv.HoloMap(dict(plots), kdims=[name], sort=False)

@@ -1,0 +1,64 @@
+"""Numbers as a reader would say them. Every word of direction in the report comes from here."""
+
+import math
+
+from markupsafe import Markup
+
+LOVELACE = 1_000_000
+# A ratio within this factor of 1 is "about the same".
+NEAR = 1.05
+CELLS = "shares of power, and in brackets how many times the share of stake that is"
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def digits(value: float, significant: int = 3) -> str:
+    """Rounded to significant digits, with no exponent: 0.00953, 3.15, 1,250."""
+    if value == 0:
+        return "0"
+    places = significant - 1 - math.floor(math.log10(abs(value)))
+    text = f"{round(value, places):,.{max(places, 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(fraction: float) -> str:
+    if 0 < fraction < 1e-11:
+        return "under 0.000000001%"
+    if 0.9995 <= fraction < 1 - 1e-9:
+        return "over 99.9%"
+    return f"{digits(100 * fraction)}%"
+
+
+def ada(lovelace: float) -> str:
+    amount = lovelace / LOVELACE
+    return f"{amount:,.0f} ADA" if amount >= 100 else f"{digits(amount)} ADA"
+
+
+def rough_ada(lovelace: float) -> str:
+    for size, name in ((1e9, "billion"), (1e6, "million")):
+        if lovelace / LOVELACE >= size:
+            return f"{digits(lovelace / LOVELACE / size)} {name} ADA"
+    return ada(lovelace)
+
+
+def count(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def one_in(log10_chance: float) -> str:
+    """A chance given by its logarithm, since it can be far below the smallest float."""
+    if log10_chance == -math.inf:
+        return "never"
+    if log10_chance > -1:
+        return percent(10**log10_chance)
+    if log10_chance > -9:
+        return f"1 in {digits(10**-log10_chance, 2)}"
+    return f"1 in 10{str(round(-log10_chance)).translate(_RAISED)}"
+
+
+def direction(ratio: float, less: str, same: str, more: str) -> str:
+    """The one of three wordings that fits a ratio."""
+    return more if ratio > NEAR else less if ratio < 1 / NEAR else same
+
+
+def finding(lead: str, *sentences: str) -> Markup:
+    return Markup("<b>{}</b> {}").format(lead, Markup(" ").join(filter(None, sentences)))
