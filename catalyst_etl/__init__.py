@@ -14,7 +14,6 @@ from whalepower.catalyst_etl.loading import (
     list_funds,
     load_stake,
     load_table,
-    stake_checksum,
 )
 from whalepower.catalyst_etl.options import ReadOptions
 from whalepower.catalyst_etl.refreshing import Refresh, RefreshError, refresh
@@ -39,5 +38,4 @@ __all__ = [
     "read_weights",
     "refresh",
     "replay",
-    "stake_checksum",
 ]

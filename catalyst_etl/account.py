@@ -7,6 +7,15 @@ import polars as pl
 from whalepower.catalyst_etl.amounts import ada
 from whalepower.catalyst_etl.extract import by_reason
 
+_NOUNS = {
+    "stake": ("voter", "voters"),
+    "active": ("active voter", "active voters"),
+    "ballots": ("ballot", "ballots"),
+    "proposals": ("proposal", "proposals"),
+    "categories": ("category", "categories"),
+    "tallies": ("place in a vote plan", "places in vote plans"),
+}
+
 
 @dataclass(frozen=True)
 class FileAccount:
@@ -58,13 +67,11 @@ class Account:
     changes: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:
-        voters = {"stake": "voters", "active": "active voters"}
         held = [
-            f"{rows:,} {voters[name]} with {ada(self.lovelace[name])} ADA"
-            if name in voters
-            else f"{rows:,} {name}"
-            for name, rows in self.tables.items()
-            if name in (*voters, "ballots", "proposals", "categories", "tallies")
+            f"{self.tables[name]:,} {nouns[self.tables[name] != 1]}"
+            + (f" with {ada(self.lovelace[name])} ADA" if name in self.lovelace else "")
+            for name, nouns in _NOUNS.items()
+            if name in self.tables
         ]
         lines = [
             f"Fund {self.fund}: {', '.join(held) or 'no complete table yet'}",

@@ -107,6 +107,8 @@ def scale(plain: pl.Series, places: int, place: Place) -> tuple[pl.Series, pl.Se
 
 def whole_numbers(cells: pl.Series, place: Place, decimal: str | None = None) -> pl.Series:
     """Cells that count something, as Int64."""
+    if cells.str.contains("^[0-9]{1,18}$").fill_null(False).all():
+        return cells.cast(pl.Int64)
     plain = parse(cells, place, [], decimal=decimal, comma_groups=True)
     values, rounded = scale(plain, 0, place)
     if rounded.any():

@@ -11,7 +11,7 @@ from whalepower.catalyst_etl.amounts import TYPED
 from whalepower.catalyst_etl.source import Source
 from whalepower.errors import InputError
 
-BATCH = 20_000
+BATCH = 4_000
 
 # JSON behind a comment or a code fence is refused as JSON, not misread as a table.
 _OPENING = re.compile(r'\s*((//|```).*\n\s*)?(\{\s*("|\}|$)|\[\s*([-\d"\[\]{]|null|NaN|Inf|$))')

@@ -1,6 +1,5 @@
 """Reading a data folder."""
 
-import hashlib
 import warnings
 from dataclasses import dataclass
 from typing import Literal
@@ -64,7 +63,7 @@ def load_stake(
     """
     if voters not in ("all", "active"):
         raise InputError(f"voters must be 'all' or 'active', not {voters!r}.")
-    _, tables = load_fund(data, fund, *(["stake"] if voters == "all" else []), "active")
+    entry, tables = load_fund(data, fund, *(["stake"] if voters == "all" else []), "active")
     if "stake" in tables:
         return tables["stake"]
     if "active" not in tables:
@@ -72,19 +71,17 @@ def load_stake(
         if voters == "active":
             missing = "active voters. Ingest its stake and ballots, or a table of active voters"
         raise InputError(f"Fund {fund} in {data} has no {missing}.")
+    caveats = []
     if voters == "all":
-        warnings.warn(
-            f"Fund {fund} has only a list of {tables['active'].height:,} active voters, so these "
-            'stand for all its voters. Ask for voters = "active", or ingest its whole stake.',
-            WhalepowerWarning,
-            stacklevel=2,
+        caveats.append(
+            f"has only a list of {tables['active'].height:,} active voters, so these stand for all "
+            'its voters. Ask for voters = "active", or ingest its whole stake'
         )
+    if "active_is_partial" in entry["facts"]:
+        caveats.append("has a partial list of active voters: its results count more ballots")
+    for caveat in caveats:
+        warnings.warn(f"Fund {fund} {caveat}.", WhalepowerWarning, stacklevel=2)
     return tables["active"].select("voter", "lovelace")
-
-
-def stake_checksum(stake: pl.DataFrame) -> str:
-    """The SHA-256 of a table's amounts, whatever their order and their holders' names."""
-    return hashlib.sha256(stake["lovelace"].sort().to_numpy().astype("<i8").tobytes()).hexdigest()
 
 
 def load_fund(data: PathLike, fund: int, *names: str) -> tuple[Entry, dict[str, pl.DataFrame]]:

@@ -50,9 +50,8 @@ class Refresh:
         lines += [
             printable(f"Skipped {name}: {reason}") for name, reason in sorted(self.skipped.items())
         ]
-        outcomes = {"updated": self.accounts, "unchanged": self.unchanged, "failed": self.failed}
-        counts = ", ".join(f"{len(funds)} {outcome}" for outcome, funds in outcomes.items())
-        return "\n".join([*lines, f"Funds: {counts}"])
+        counts = f"{len(self.accounts)} updated, {len(self.unchanged)} unchanged"
+        return "\n".join([*lines, f"Funds: {counts}, {len(self.failed)} failed"])
 
 
 class RefreshError(InputError):

@@ -9,7 +9,7 @@ import polars as pl
 from whalepower.catalyst_etl.amounts import LOVELACE
 from whalepower.catalyst_etl.folder import Entry
 from whalepower.catalyst_etl.loading import load_fund
-from whalepower.catalyst_etl.rules import Rulebook, Rules
+from whalepower.catalyst_etl.rules import Condition, Rulebook, Rules
 from whalepower.catalyst_etl.selection import Category, Election, Leftovers, Proposal, ranked
 from whalepower.catalyst_etl.source import PathLike
 from whalepower.errors import InputError, WhalepowerWarning
@@ -221,6 +221,7 @@ def _categories(
 
 def _describe(rules: Rules, leftovers: bool) -> str:
     ranking = "Yes stake" if rules.ranking == "yes" else "Yes minus No stake"
-    threshold = f" that passes {' and '.join(rules.threshold)} and" if rules.threshold else " that"
-    second = "; then the same over the leftovers round's entrants" if leftovers else ""
-    return f"In order of {ranking}, fund each proposal{threshold} fits what is left{second}."
+    conditions = ", and ".join(str(Condition.parse(text)) for text in rules.threshold)
+    threshold = f" passes the threshold ({conditions}) and" if conditions else ""
+    second = "; then do the same in the leftovers round" if leftovers else ""
+    return f"In order of {ranking}, fund each proposal that{threshold} fits the budget{second}."

@@ -17,7 +17,13 @@ from whalepower.errors import InputError
 
 FORMAT_VERSION = 1
 
-_MEASURES = ("yes/no", "(yes-no)/(yes+no)", "(yes+no)/registered", "yes/registered")
+# Each measure, with what a sentence calls its numerator and its denominator.
+_MEASURES = {
+    "yes/no": ("Yes", "No"),
+    "(yes-no)/(yes+no)": ("Yes minus No", "Yes plus No"),
+    "(yes+no)/registered": ("Yes plus No", "registered stake"),
+    "yes/registered": ("Yes", "registered stake"),
+}
 _NOT_INHERITED = ("registered", "start")
 
 
@@ -36,9 +42,14 @@ class Condition:
             raise ValueError(f"write a measure ({', '.join(_MEASURES)}), > or >=, and a number")
         return cls(parts[1], parts[2] == ">", Fraction(parts[3]))
 
+    def __str__(self) -> str:
+        above, below = _MEASURES[self.measure]
+        relation = "above" if self.strict else "at least"
+        return f"{above} {relation} {float(self.bound * 100):.10g}% of {below}"
+
     def holds(self, yes: int, no: int, registered: int) -> bool:
         ratios = ((yes, no), (yes - no, yes + no), (yes + no, registered), (yes, registered))
-        above, below = ratios[_MEASURES.index(self.measure)]
+        above, below = dict(zip(_MEASURES, ratios, strict=True))[self.measure]
         excess = above * self.bound.denominator - below * self.bound.numerator
         return excess > 0 if self.strict else excess >= 0
 

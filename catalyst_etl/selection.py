@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from whalepower.catalyst_etl.rules import Rules, Condition
+from whalepower.catalyst_etl.rules import Condition, Rules
 
 _MOST_STAKE = 2**62
 

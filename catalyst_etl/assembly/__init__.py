@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl.amounts import LOVELACE, total
+from whalepower.catalyst_etl.amounts import LOVELACE, ada, total
 from whalepower.catalyst_etl.assembly.ballots import add_ballots
 from whalepower.catalyst_etl.assembly.results import add_results
 from whalepower.catalyst_etl.assembly.tallies import add_tallies
@@ -29,12 +29,16 @@ def assemble(fund: int, rules: Rules, inputs: dict[str, Extract]) -> Workbench:
 
 
 def _add_registered(bench: Workbench) -> None:
-    """Registered stake and where it comes from, if no workbook gave it."""
-    if "stake" in bench.tables:
-        bench.facts.setdefault(
-            "registered", [total(bench.tables["stake"]["lovelace"]), "the fund's stake"]
-        )
-    if bench.rules.registered:
-        bench.facts.setdefault(
-            "registered", [bench.rules.registered * LOVELACE, "the fund's rules"]
+    """Registered stake and its source: the workbook, or else the stake, or else the rules."""
+    stake = bench.tables.get("stake")
+    staked = None if stake is None else (total(stake["lovelace"]), "the fund's stake")
+    whole_ada = bench.rules.registered
+    ruled = (whole_ada * LOVELACE, "the fund's rules") if whole_ada else None
+    stated = bench.facts.get("registered") or ruled
+    if registered := bench.facts.get("registered") or staked or ruled:
+        bench.facts["registered"] = registered
+    if staked and stated and bench.parts("sheets") and abs(staked[0] / stated[0] - 1) > 0.01:
+        bench.notes.append(
+            f"its stake adds up to {ada(staked[0])} ADA, but {ada(stated[0])} were registered, by "
+            f"{stated[1]}. Check that the files are whole and of one fund"
         )

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 
 import polars as pl
@@ -37,7 +38,11 @@ def grids(source: Source) -> list[Grid]:
 
 
 def _sample(lines: list[str], delimiter: str) -> list[list[str]]:
-    return [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines]
+    rows: list[list[str]] = []
+    # A fault is reported with its row when the file is read.
+    with suppress(csv.Error):
+        rows.extend(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    return rows
 
 
 def _delimiter(lines: list[str]) -> str:

@@ -73,7 +73,7 @@ class Grid:
                 self._refuse_overflow(rows, width)
             yield rows.select(
                 "row",
-                *(_one_spelling(pl.col(str(at))).alias(name) for name, at in columns.items()),
+                *(one_spelling(rows[str(at)]).alias(name) for name, at in columns.items()),
                 filled=pl.sum_horizontal(pl.exclude("row").is_not_null()),
             )
 
@@ -100,8 +100,10 @@ class Grid:
                 )
 
 
-def _one_spelling(cells: pl.Expr) -> pl.Expr:
+def one_spelling(cells: pl.Series) -> pl.Series:
     """Text that looks the same is the same, or a holder listed twice would go unnoticed."""
+    if (cells.str.len_bytes() == cells.str.len_chars()).all():
+        return cells
     invisible = {"\N{NO-BREAK SPACE}": " ", "\N{ZERO WIDTH SPACE}": ""}
     return cells.str.normalize("NFC").str.replace_many(invisible)
 

@@ -1,6 +1,8 @@
 """Where a plain table's header is, and which columns hold the voters, stakes and ballots."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from whalepower.catalyst_etl.amounts import looks_like_number, shown
 from whalepower.catalyst_etl.extract import NotAnExport
@@ -13,6 +15,7 @@ _STAKE |= {"weight", "weights", "holding", "holdings", "tokens", "quantity", "sh
 _STAKE |= {"vp"}
 _NEVER_STAKE = {"address", "key", "id", "percent", "percentage", "pct", "rank", "index", "usd"}
 _NEVER_STAKE |= {"no", "nr", "number", "row", "unnamed", "date", "time", "epoch", "slot", "year"}
+_NEVER_STAKE |= {"share", "fraction"}
 # In order of preference: a voting key is what ballots are joined on.
 _VOTER = ["voting key", "voter", "holder", "address", "account", "wallet", "key", "delegator"]
 _VOTER += ["owner", "member", "name", "id"]
@@ -86,17 +89,21 @@ def _header(grid: Grid, options: ReadOptions) -> tuple[Row, bool]:
     widths = [_width(row) for row in rows]
     wanted = header_name(options.stake_column or "")
 
-    def names_stake(row: Row) -> bool:
-        return any(name == wanted if wanted else _is_stake(name) for name in row.names if name)
+    def is_wanted(name: str) -> bool:
+        return name == wanted if wanted else _is_stake(name)
 
-    # A title can say "stake" too, so a header must be as wide as the data and have numbers below.
     usual = max(set(widths), key=lambda width: (widths.count(width), width))
+    # A title can hold a number too, as "Epoch,512" does, so an unmistakable header comes first.
+    for row, below in pairwise(rows):
+        if not _has_value(row) and _heads_holders(row, below, is_wanted):
+            return row, True
+    # A title can say "stake" too, so a header must be as wide as the data and have numbers below.
     data = next(
         (at for at, row in enumerate(rows) if widths[at] >= usual and _has_value(row)), len(rows)
     )
     wordy = [row for row in rows[:data] if not _has_value(row)]
     wide = [row for row in wordy if _width(row) >= min(usual, 2)]
-    for candidates in ([row for row in wide if names_stake(row)], wide):
+    for candidates in ([row for row in wide if any(map(is_wanted, row.names))], wide):
         if candidates:
             # With no numbers anywhere, the rows after the first are data that is not valid.
             return candidates[0 if data == len(rows) else -1], True
@@ -109,14 +116,22 @@ def _header(grid: Grid, options: ReadOptions) -> tuple[Row, bool]:
     return Row(first.number - 1, cells), False
 
 
+def _heads_holders(row: Row, below: Row, is_stake: Callable[[str], bool]) -> bool:
+    """Whether one cell names the stake, over a number, and another names the holders."""
+    stakes = {at for at, name in enumerate(row.names) if is_stake(name)}
+    voters = {at for at, name in enumerate(row.names) if set(name.split()) & set(_VOTER)}
+    return bool(voters - stakes) and any(looks_like_number(below.cells[at]) for at in stakes)
+
+
 def _width(row: Row) -> int:
     return max(at for at, cell in enumerate(row.cells) if cell) + 1
 
 
 def _has_value(row: Row) -> bool:
-    return any(
-        looks_like_number(cell) or _is_key(cell) or cell.lower() in _MISSING for cell in row.cells
-    )
+    if any(looks_like_number(cell) or _is_key(cell) for cell in row.cells):
+        return True
+    missing = any(cell.lower() in _MISSING for cell in row.cells)
+    return missing and not any(map(_is_stake, row.names))
 
 
 def _is_key(cell: str) -> bool:

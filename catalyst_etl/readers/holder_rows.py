@@ -16,6 +16,8 @@ from whalepower.errors import InputError
 TOTAL = (
     r"(?i)^\W*((grand|sub)\W?)?(totals?|sum|summe|gesamt|gesamtsumme|totale|totaal|suma|somme)\b"
 )
+_AVERAGE = r"(?i)^(average|mean|median)\W*$"
+_STATISTIC = r"(?i)^(count|min|max|minimum|maximum)\W*$"
 _BOOLEANS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _LAST_ROWS = 10
 
@@ -127,6 +129,7 @@ def _without_remarks(rows: pl.DataFrame, columns: Columns, sieve: Sieve) -> pl.D
     rows = sieve.remove(rows, alone & text.str.contains(r"^(#|//)(\s|$)"), "comment")
     if columns.stake is None:
         return rows
+    rows = _without_statistics(rows, sieve)
     tail = rows.tail(_LAST_ROWS)
     valued = [row for row, cell in tail["row", "cell"].rows() if looks_like_number(cell or "")]
     after = pl.col("row") > max(valued, default=amounts.INT64_MAX)
@@ -137,6 +140,15 @@ def _without_remarks(rows: pl.DataFrame, columns: Columns, sieve: Sieve) -> pl.D
     prose = text.is_null() | sentence | text.str.contains(r":\s")
     worded = text.str.contains(r"\s") | pl.col("voter").str.contains(TOTAL)
     return sieve.remove(rows, after & alone & (prose | (set_off & worded)), "note below the table")
+
+
+def _without_statistics(rows: pl.DataFrame, sieve: Sieve) -> pl.DataFrame:
+    """Max may be a holder, so such a label counts only in a closing run that a total opens."""
+    label = pl.col("voter").fill_null("")
+    opens = label.str.contains(TOTAL) | label.str.contains(_AVERAGE)
+    statistic = label.str.contains(_AVERAGE) | label.str.contains(_STATISTIC)
+    closing = (opens | statistic | (pl.col("filled") == 1)).cum_min(reverse=True)
+    return sieve.remove(rows, statistic & (opens & closing).cum_max(), "row of statistics")
 
 
 def _without_totals(

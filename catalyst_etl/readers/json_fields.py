@@ -8,6 +8,7 @@ import polars as pl
 
 from whalepower.catalyst_etl import amounts, json_stream
 from whalepower.catalyst_etl.amounts import first, shown
+from whalepower.catalyst_etl.grids.grid import one_spelling
 from whalepower.catalyst_etl.source import Source
 from whalepower.errors import InputError
 
@@ -44,7 +45,7 @@ class Records:
 
     def text(self, name: str, *, required: bool = True) -> pl.Series:
         values = [None if value is None else str(value) for value in self.values(name)]
-        cells = pl.Series(values, dtype=pl.String).str.strip_chars().str.normalize("NFC")
+        cells = one_spelling(pl.Series(values, dtype=pl.String).str.strip_chars())
         if required and cells.has_nulls():
             raise self.fault(first(cells.is_null()), f"{name} is missing")
         return cells

@@ -13,7 +13,8 @@ _LARGEST_WEIGHT = 2**32 - 1
 
 
 def recognises(request: Request) -> bool:
-    return "delegations" in request.fields
+    fields = request.fields
+    return "delegations" in fields and bool(fields & {"stake_public_key", "rewards_address"})
 
 
 def read(request: Request) -> Extract:

@@ -119,15 +119,17 @@ def _sheet(grid: Grid, header: Row, request: Request) -> _Sheet:
     return _Sheet(grid, header, name, rows)
 
 
-def _why_unused(sheet: _Sheet, labels: list[str], judged: bool, request: Request) -> str | None:
-    """Why a sheet is neither a category nor the leftovers round, in a workbook ``judged`` or not."""
+def _why_unused(
+    sheet: _Sheet, labels: list[str], others_judged: bool, request: Request
+) -> str | None:
+    """Why a sheet is neither a category nor the leftovers round, if it is neither."""
     if "withdr" in sheet.name.lower():
         return "withdrawn"
     if validation.matches(sheet.name, labels):
         return None
     if sheet.grid.hidden:
         return "on a hidden sheet"
-    if judged and not sheet.is_judged:
+    if others_judged and not sheet.is_judged:
         if sheet.rows["title"].count():
             request.notes.append(
                 f"the sheet {sheet.name!r} has no statuses and no budget, so it is no category. "

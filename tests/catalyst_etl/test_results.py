@@ -14,7 +14,7 @@ from exports import (
 )
 
 from whalepower import InputError, WhalepowerWarning
-from whalepower.catalyst_etl import ingest, load_table, replay
+from whalepower.catalyst_etl import ingest, load_stake, load_table, replay
 
 pytestmark = pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning")
 
@@ -210,6 +210,16 @@ def test_a_replay_names_what_it_lacks(replayed):
         replayed(book, 7)
 
 
+def test_stake_and_voters_that_do_not_fit_the_results_are_told_of(tmp_path, data, replayed):
+    replayed(results_sheets(13, size=3))
+    table = write(tmp_path / "t.csv", "voter,ada,votes cast\na,500,3\nb,700,0\n")
+    with pytest.warns(WhalepowerWarning, match="1,200 ADA, but 4,000,000,000 were registered"):
+        ingest(table, fund=13, data=data)
+    with pytest.warns(WhalepowerWarning, match="partial list"):
+        assert load_stake(data, 13, voters="active").rows() == [("a", 500 * ADA)]
+    assert replay(data, 13).categories["quota_of_active"].count() == 0
+
+
 def test_the_command_and_other_rules(cli, tmp_path, data, replayed):
     sheets = results_sheets(13, seed=4)
     replayed(sheets)
@@ -221,3 +231,4 @@ def test_the_command_and_other_rules(cli, tmp_path, data, replayed):
     rules = write(tmp_path / "rules.toml", '[fund.13]\nthreshold = ["yes/registered > 0.5"]\n')
     text = cli("replay", "--fund", 13, "--data", data, "--rules", rules, "--all").stdout
     assert f"75 proposals, 0 funded (0 by leftovers), {counts[1]} mismatches" in text
+    assert "(Yes above 50% of registered stake)" in text

@@ -19,7 +19,7 @@ def passes(fund, yes, no):
 
 
 def plain_count(fund, rows, budgets, pooled):
-    """Rows are (category, yes, no, request). Gives both rounds' winners, the entrants and the pot."""
+    """Rows are (category, yes, no, request). Gives each round's winners, entrants and pot."""
     order = sorted(range(len(rows)), key=lambda at: rows[at][2] * (fund != 13) - rows[at][1])
     left, first, entrants, second = dict(budgets), set(), [], set()
     for at in order:
