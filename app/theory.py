@@ -111,25 +111,27 @@ class GammaFit(gamma_fit.GammaFit):
         fitted, observed = self.quantiles()
         suffix = f" ({unit})" if unit else ""
         axes = ("fitted", f"Fitted Gamma quantile{suffix}"), ("observed", f"Observed stake{suffix}")
-        ends = [observed[0], observed[-1]]
-        # A small alpha puts its lowest quantiles many decades below any real stake.
-        left = max(min(fitted[0], ends[0]), ends[0] / 1e6)
-        right = max(fitted[-1], ends[1])
-        shown = fitted >= left
+        left, right = qq_limits(fitted, observed)
         diagonal = hv.Curve(([left, right], [left, right]), *axes, label="Perfect fit")
-        points = hv.Scatter((fitted[shown], observed[shown]), *axes, label="Voters")
+        points = hv.Scatter((fitted, observed), *axes, label="Voters")
         overlay = diagonal.opts(color=GREY, line_dash="dashed") * points.opts(color=BLUE, size=5)
         return overlay.opts(
             title=f"Stakes against a Gamma with alpha = {self.alpha:.4g}",
             logx=True,
             logy=True,
-            xlim=(left / 2, right * 2),
-            ylim=(ends[0] / 2, right * 2),
+            xlim=(left, right),
+            ylim=(observed[0] / 2, right),
             legend_position="top_left",
             show_grid=True,
             width=700,
             height=400,
         )
+
+
+def qq_limits(fitted: np.ndarray, observed: np.ndarray) -> tuple[float, float]:
+    """The fitted stakes worth showing: a small alpha puts its lowest far below any real stake."""
+    left = max(min(fitted[0], observed[0]), observed[0] / 1e6)
+    return left / 2, 2 * max(fitted[-1], observed[-1])
 
 
 def fit_gamma(stakes: ArrayLike) -> GammaFit:

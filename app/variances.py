@@ -6,12 +6,12 @@ alpha <= 1 their means over profiles do not settle, so medians and bands stand b
 
 import warnings
 from collections.abc import Callable, Sequence
-from numbers import Integral
 
 import numpy as np
 import xarray as xr
 
 from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.kernels.options import is_whole
 from whalepower.slices import as_jobs
 
 _JOBS_IN_MEMORY = 5_000_000
@@ -131,7 +131,7 @@ def _with_profiles(dataset: xr.Dataset) -> xr.Dataset:
 
 def _follow(dataset: xr.Dataset, voter: str | int, seed: int) -> xr.DataArray:
     """One voter's ratio in each job."""
-    if voter != "random" and (not isinstance(voter, Integral) or isinstance(voter, bool)):
+    if voter != "random" and not is_whole(voter):
         raise InputError(f'voter must be "pooled", "random" or an integer, not {voter!r}.')
     if "ratio" not in dataset or "voter" not in dataset.dims:
         raise InputError(
@@ -142,7 +142,7 @@ def _follow(dataset: xr.Dataset, voter: str | int, seed: int) -> xr.DataArray:
         if voter not in dataset.voter.values:
             raise InputError(f"there is no voter {voter}: choose one of dataset.voter.")
         return dataset.ratio.sel(voter=voter, drop=True).astype(np.float64)
-    if not isinstance(seed, Integral) or seed < 0:
+    if not is_whole(seed) or seed < 0:
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
     # Each profile's draw is fixed by its number, so a slice follows the same voters as the whole.
     numbers = dataset.profile.values

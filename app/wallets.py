@@ -1,7 +1,6 @@
 """What a holder gains or loses by splitting one stake over several wallets."""
 
 from fractions import Fraction
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy import special
 
 from whalepower.errors import InputError
 from whalepower.kernels.inputs import as_stakes
+from whalepower.kernels.options import is_whole
 from whalepower.power import banzhaf
 
 _MOST_WALLETS = 1_000_000
@@ -87,7 +87,7 @@ def _holder(stakes: np.ndarray, voter: int | None) -> int:
         raise InputError("a split takes one vector of stakes: pass one profile at a time.")
     if voter is None:
         return int(stakes.argmax())
-    if not _is_whole(voter, -stakes.size, stakes.size - 1):
+    if not (is_whole(voter) and -stakes.size <= voter < stakes.size):
         raise InputError(
             f"voter must be a position in the stakes, from 0 to {stakes.size - 1}, not {voter!r}."
         )
@@ -98,17 +98,12 @@ def _holder(stakes: np.ndarray, voter: int | None) -> int:
 
 def _wallet_counts(wallets: ArrayLike) -> list[int]:
     counts = np.asarray(wallets, dtype=object).ravel()
-    if counts.size == 0 or not all(_is_whole(count, 1, _MOST_WALLETS) for count in counts):
+    if counts.size == 0 or not all(is_whole(k) and 1 <= k <= _MOST_WALLETS for k in counts):
         raise InputError(
             f"wallets must be a whole number from 1 to {_MOST_WALLETS:,}, or a list of them, "
             f"not {wallets!r}."
         )
     return [int(count) for count in counts]
-
-
-def _is_whole(value: object, least: int, most: int) -> bool:
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    return whole and least <= int(value) <= most  # type: ignore[call-overload]
 
 
 def _split(stakes: np.ndarray, voter: int, count: int) -> np.ndarray:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from whalepower.cli.sweeping import stopping_cleanly
+
 commands = typer.Typer()
 
 
@@ -28,10 +30,10 @@ def paper(
     ] = None,
 ) -> None:
     """Rebuild the figures and tables of "Swimming with Whales"."""
-    from whalepower.paper.build import build_paper
+    with stopping_cleanly(str(folder)):
+        from whalepower.paper.build import build_paper
 
-    print(
-        build_paper(
+        page = build_paper(
             folder, quick=quick, data=data, funds=fund or (), workers=workers, scheduler=scheduler
         )
-    )
+    print(page)

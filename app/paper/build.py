@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from whalepower import __version__
@@ -11,7 +12,7 @@ from whalepower.paper.experiments import FULL, QUICK, run_experiments
 from whalepower.paper.funds import read_funds
 from whalepower.paper.output import Output, claim_folder
 from whalepower.plot.page import Page
-from whalepower.sweeps.cluster import worker_count
+from whalepower.sweeps.cluster import connect, worker_count
 
 
 def build_paper(
@@ -24,15 +25,14 @@ def build_paper(
     scheduler: str | None = None,
 ) -> Path:
     """Write the stores, tables and figures under `folder`, and return the path of the page."""
-    if scheduler and workers is not None:
-        raise InputError(
-            "--workers starts a local cluster and --scheduler uses one: give only one."
-        )
+    if scheduler is not None and workers is not None:
+        raise InputError("--workers sizes a local cluster; give either it or --scheduler")
     workers = worker_count(workers)
     real = read_funds(data, funds)
-    claim_folder(folder)
     scale = QUICK if quick else FULL
-    experiments = run_experiments(folder / "stores", scale, workers=workers, scheduler=scheduler)
+    with nullcontext() if scheduler is None else connect(scheduler) as client:
+        claim_folder(folder)
+        experiments = run_experiments(folder / "stores", scale, client=client, workers=workers)
     print("Drawing the tables and figures", file=sys.stderr)
     page = Page(
         "Swimming with Whales, rebuilt",

@@ -43,6 +43,15 @@ def theorem_against_games(experiments: Experiments) -> pl.DataFrame:
     return tidy(xr.Dataset(table), "alpha", "quota")
 
 
+def variance_by_size(moments: xr.Dataset, pooled: xr.Dataset) -> pl.DataFrame:
+    """The theorem's variance beside the defined one at quota 0.5, as voters are added."""
+    table = {
+        "theorem_variance": moments.conditional_variance,
+        "games_variance": pooled.variance_mean,
+    }
+    return tidy(xr.Dataset(table).sel(quota=0.5), "alpha", "n")
+
+
 def sampling_noise(curves: xr.Dataset, quota: float) -> pl.DataFrame:
     """The within-vector variance at one quota by both methods."""
     sampled, kernels = (

@@ -1,17 +1,21 @@
 """Panels for print, in Matplotlib. Lines differ in colour and in dashes, so grey copies work."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from whalepower.plot.style import DASHES, PALETTE, describe
 
 _DASHES = (*DASHES, (0, (6, 1.5, 1, 1.5, 1, 1.5)))
 # Values that span more than this factor get a logarithmic axis.
 _LINEAR_SPAN = 30
+# Past this factor, the ticks between the decades only blur the axis.
+_MINOR_TICK_SPAN = 1e3
 
 
 def panels(
@@ -38,16 +42,17 @@ def panels(
         bottom.set_xlabel(xlabel)
     for axes, row in zip(grid[:, 0], rows, strict=True):
         axes.set_ylabel(row)
+    figure.align_ylabels()
     return figure, grid
 
 
-def lines(axes: Axes, curves: xr.DataArray, by: str, **style: object) -> None:
+def lines(axes: Axes, curves: xr.DataArray, by: str, **style: Any) -> None:
     """A line along the other dimension for each value of `by`."""
     for index, value in enumerate(curves[by].values):
         curve = curves.isel({by: index})
         own = {"color": PALETTE[index], "linestyle": _DASHES[index], "linewidth": 1.5}
         own["label"] = describe({by: value.item()})
-        axes.plot(curve[curve.dims[0]], curve, **(own | style))  # type: ignore[arg-type]
+        axes.plot(curve[curve.dims[0]], curve, **(own | style))
 
 
 def bands(axes: Axes, low: xr.DataArray, high: xr.DataArray, by: str) -> None:
@@ -67,6 +72,8 @@ def fit_scale(axes: Axes, values: xr.DataArray, *, floor: float = 0.0) -> None:
     margin = (high / low) ** 0.04
     axes.set_yscale("log", nonpositive="mask")
     axes.set_ylim(low / margin, high * margin)
+    if high > _MINOR_TICK_SPAN * low:
+        axes.yaxis.set_minor_locator(NullLocator())
 
 
 def legend(figure: Figure, axes: Axes) -> Figure:

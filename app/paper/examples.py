@@ -1,11 +1,15 @@
 """The paper's two worked examples and the construction in its proof, beside the printed values."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
 from whalepower.paper.experiments import SAMPLES, SEED
+from whalepower.paper.output import tidy
 from whalepower.power import banzhaf
 from whalepower.variances import single_agent_variance, within_vector_variance
+from whalepower.wallets import split_wallet
 
 _WHOLE, _SPLIT = [10, 90, 100, 200, 600], [10, 90, 100, 200, 300, 300]
 _EXAMPLE_1 = (
@@ -31,7 +35,7 @@ _PRINTED_RATIOS = np.array(
         [1.56, 2.90, 1.76, 1.59, 0.99],
     ]
 )
-_SAMPLING = {"method": "montecarlo", "samples": SAMPLES, "seed": SEED}
+_SAMPLING: dict[str, Any] = {"method": "montecarlo", "samples": SAMPLES, "seed": SEED}
 
 
 def example_1() -> pl.DataFrame:
@@ -49,6 +53,13 @@ def example_1() -> pl.DataFrame:
         )
         for rule, exponent, stakes, printed in _EXAMPLE_1
     )
+
+
+def example_1_split() -> pl.DataFrame:
+    """The whale's power in one wallet and in several, under Penrose weights."""
+    split = split_wallet(_WHOLE, 0.5, wallets=[1, 2, 3, 5, 10], exponent=0.5, method="exact")
+    columns = {"banzhaf_after": "raw_power", "normalized_after": "normalized_power"}
+    return tidy(split[list(columns)].rename(columns).isel(quota=0), "wallets")
 
 
 def example_2_ratios() -> pl.DataFrame:
@@ -70,8 +81,8 @@ def example_2_ratios() -> pl.DataFrame:
 def example_2() -> pl.DataFrame:
     """The two variances of raw power: as printed, from the printed ratios, and from the shares."""
 
-    def variances(**options: object) -> list[float]:
-        games = banzhaf(_SHARES, 0.5, **options)  # type: ignore[arg-type]
+    def variances(**options: Any) -> list[float]:
+        games = banzhaf(_SHARES, 0.5, **options)
         within = within_vector_variance(games, power="raw")
         single = single_agent_variance(games, power="raw", voter=0)
         return [within.variance_mean.item(), single.variance_mean.item()]

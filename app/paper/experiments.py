@@ -1,17 +1,18 @@
 """The paper's experiments as sweeps, each run by its method and by ours on the same profiles."""
 
 import sys
-from contextlib import nullcontext, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from distributed import Client
 
 from whalepower.errors import InputError
 from whalepower.sweeps import status, sweep
-from whalepower.sweeps.cluster import connect, local_client
+from whalepower.sweeps.cluster import local_client
 from whalepower.theory import ratio_moments
 
 FITTED_ALPHA = 0.273568
@@ -94,22 +95,20 @@ def specs(scale: Scale) -> dict[str, dict[str, Any]]:
         "grid-auto": spec(ALPHAS, large, "auto", count, "ratio"),
         "alpha-sampled": spec(swept, [ALPHA_SWEEP_N], "montecarlo", count, "summary"),
         "alpha-auto": spec(swept, [ALPHA_SWEEP_N], "auto", count, "summary"),
-        "long-exact": spec(ALPHAS, [LONG_RUN_N], "exact", scale.long_profiles, "ratio"),
+        "long-exact": spec(ALPHAS, [LONG_RUN_N], "exact", scale.long_profiles, "summary"),
     }
 
 
 def run_experiments(
-    folder: Path, scale: Scale, *, workers: int | None, scheduler: str | None
+    folder: Path, scale: Scale, *, client: Client | None = None, workers: int | None = None
 ) -> Experiments:
     """Compute what the stores under `folder` still lack, on one cluster, and load them."""
     wanted = specs(scale)
     stores = {name: folder / scale.name / f"{name}.zarr" for name in wanted}
-    if all(map(_is_finished, stores.values())):
-        cluster: Any = nullcontext()
-    else:
-        cluster = connect(scheduler) if scheduler else local_client(workers)
     results = {}
-    with cluster as client:
+    with ExitStack() as held:
+        if client is None and not all(map(_is_finished, stores.values())):
+            client = held.enter_context(local_client(workers))
         for number, (name, spec) in enumerate(wanted.items(), 1):
             print(f"Sweep {number} of {len(wanted)}: {stores[name]}", file=sys.stderr)
             result = sweep(spec, stores[name], client=client)
@@ -121,7 +120,7 @@ def run_experiments(
         theorem=ratio_moments(scale.sizes, ALPHAS, np.arange(1, 100) / 100),
         grid=_side_by_side(results["grid-sampled"], kernels),
         alpha_sweep=_side_by_side(results["alpha-sampled"], results["alpha-auto"]),
-        long_run=results["long-exact"].drop_vars("ratio").load(),
+        long_run=results["long-exact"].load(),
     )
 
 

@@ -2,18 +2,19 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from whalepower.paper.drawing import bands, fit_scale, legend, lines, panels
 from whalepower.paper.experiments import EXACT_UP_TO, SAMPLES, Scale
-from whalepower.paper.funds import Electorate
 from whalepower.plot.style import BLUE, GREY, ORANGE, describe, label
+from whalepower.theory import GammaFit, qq_limits
 
 _SAMPLED = f"Paper's method: {SAMPLES:,} samples"
 _KERNELS = f"Our kernels (exact up to n = {EXACT_UP_TO})"
 _QUOTA = "Quota (share of total weight)"
 # Towards quotas 0 and 1 the theorem falls by tens of decades, which would flatten all the rest.
-_VARIANCE_FLOOR = 1e-10
+_FLOOR = 1e-10
 
 
 def theorem(moments: xr.Dataset, name: str, quantity: str) -> Figure:
@@ -26,7 +27,7 @@ def theorem(moments: xr.Dataset, name: str, quantity: str) -> Figure:
     )
     for (_, column), axes in np.ndenumerate(grid):
         lines(axes, moments[name].isel(alpha=column), "n")
-    fit_scale(grid[1, 0], moments[name], floor=_VARIANCE_FLOOR)
+    fit_scale(grid[1, 0], moments[name], floor=_FLOOR)
     return legend(figure, grid[0, 0])
 
 
@@ -50,7 +51,10 @@ def theorem_check(check: xr.Dataset, moments: xr.Dataset, scale: Scale) -> Figur
         lines(axes, check[simulated].isel(computed_by=column), "n")
         lines(axes, moments[analytic], "n", linestyle="solid", linewidth=0.6, label=None)
     both = xr.concat([check.variance_mean.max(), moments.conditional_variance.min()], "end")
-    fit_scale(grid[1, 0], both, floor=_VARIANCE_FLOOR)
+    fit_scale(grid[1, 0], both, floor=_FLOOR)
+    # One lucky sample can give a tiny voter a ratio that would flatten every curve.
+    top = 1.5 * moments["mean"].max().item()
+    grid[0, 0].set_ylim(-0.03 * top, top)
     grid[0, 0].plot([], [], color=GREY, linewidth=0.6, label="thin lines: the theorem")
     return legend(figure, grid[0, 0])
 
@@ -61,6 +65,7 @@ def balance(curves: xr.Dataset, setting: str, *, along: str, by: str) -> Figure:
         "ratio_mean": "Mean of power / stake share\n(mean over profiles)",
         "variance_mean": "Within-vector variance\n(mean over profiles)",
         "variance_median": "Within-vector variance\n(median, 10% to 90%)",
+        "error_median": "Error of the ratios\n(median; none if exact)",
         "no_swing": "Profiles with\nno swing",
     }
     figure, grid = panels(
@@ -68,7 +73,7 @@ def balance(curves: xr.Dataset, setting: str, *, along: str, by: str) -> Figure:
         [_SAMPLED, _KERNELS],
         list(rows.values()),
         _QUOTA if along == "quota" else "Gamma shape alpha (stakes grow more equal to the right)",
-        heights=[2.3, 2.5, 2.5, 1.0],
+        heights=[2.1, 2.4, 2.4, 1.7, 1.0],
     )
     marks = {} if along == "quota" else {"marker": "o", "markersize": 3}
     for column, stack in enumerate(grid.T):
@@ -79,9 +84,11 @@ def balance(curves: xr.Dataset, setting: str, *, along: str, by: str) -> Figure:
     fit_scale(grid[0, 0], curves.ratio_mean)
     fit_scale(grid[1, 0], curves.variance_mean)
     fit_scale(grid[2, 0], curves[["variance_q10", "variance_q90"]].to_dataarray())
+    fit_scale(grid[3, 0], curves.error_median, floor=_FLOOR)
     if along == "alpha":
         grid[0, 0].set_xscale("log")
-        grid[0, 0].xaxis.set_major_formatter("{x:g}")
+        grid[0, 0].set_xticks([], minor=True)
+        grid[0, 0].set_xticks(curves.alpha, [f"{alpha:.2g}" for alpha in curves.alpha.values])
     return legend(figure, grid[0, 0])
 
 
@@ -92,15 +99,14 @@ def boxes(jobs: xr.Dataset) -> Figure:
         f"Spread over profiles, {setting}",
         [_SAMPLED, _KERNELS],
         [label("ratio_mean"), "Within-vector variance"],
-        "Voters n, over the number of profiles with a swing",
+        "Voters n",
         heights=[3, 3],
     )
+    places = np.arange(jobs.sizes["n"])
     for (row, column), axes in np.ndenumerate(grid):
         name = ("ratio_mean", "ratio_variance")[row]
         values = jobs[name].isel(computed_by=column).transpose("n", "profile").values
         kept = [each[np.isfinite(each)] for each in values]
-        # Each panel has its own counts, so each needs its own ticks.
-        places = np.arange(len(kept))
         axes.boxplot(
             kept,
             positions=places,
@@ -112,14 +118,15 @@ def boxes(jobs: xr.Dataset) -> Figure:
             flierprops={"markersize": 3},
         )
         for place, each in zip(places, kept, strict=True):
-            where = axes.get_xaxis_transform()
-            axes.text(place + 0.1, 0.98, f"{each.size} profiles", transform=where, **_COUNT)
+            _note_above(axes, place, f"{each.size} profiles")
         fit_scale(axes, jobs[name])
     grid[0, 0].set(xticks=places, xticklabels=jobs.n.values, xlim=(-0.5, len(places) - 0.3))
     return figure
 
 
-_COUNT = {"fontsize": "x-small", "color": GREY, "va": "top"}
+def _note_above(axes: Axes, place: float, text: str) -> None:
+    where = axes.get_xaxis_transform()
+    axes.text(place + 0.06, 0.98, text, transform=where, fontsize="x-small", color=GREY, va="top")
 
 
 def settling(running: xr.Dataset, n: int) -> Figure:
@@ -137,12 +144,11 @@ def settling(running: xr.Dataset, n: int) -> Figure:
     return legend(figure, grid[0, 0])
 
 
-def gamma_fit(electorate: Electorate) -> Figure:
+def gamma_fit(name: str, fit: GammaFit) -> Figure:
     """A Q-Q plot of an electorate's stakes against their fitted Gamma."""
-    assert electorate.fit
-    fitted, observed = electorate.fit.quantiles()
+    fitted, observed = fit.quantiles()
     figure, grid = panels(
-        f"{electorate.name}: stakes against a Gamma with alpha = {electorate.fit.alpha:.4g}",
+        f"{name}: stakes against a Gamma with alpha = {fit.alpha:.4g}",
         [""],
         ["Observed stake (ADA)"],
         "Fitted Gamma quantile (ADA)",
@@ -151,4 +157,5 @@ def gamma_fit(electorate: Electorate) -> Figure:
     axes = grid[0, 0]
     axes.loglog(fitted, observed, "o", color=BLUE, markersize=3, label="Voters")
     axes.loglog(observed[[0, -1]], observed[[0, -1]], "--", color=GREY, label="Perfect fit")
+    axes.set_xlim(qq_limits(fitted, observed))
     return legend(figure, axes)

@@ -104,6 +104,16 @@ def holders_at_catalyst_quota(electorates: Sequence[Electorate]) -> pl.DataFrame
     return pl.DataFrame(rows)
 
 
+def quota_ranges(quotas: pl.DataFrame) -> pl.DataFrame:
+    """Each fund's lowest and highest effective quota, over registered stake."""
+    share = pl.col("quota_of_registered")
+    return quotas.group_by("fund", maintain_order=True).agg(
+        pl.len().alias("categories"),
+        share.min().name.suffix("_lowest"),
+        share.max().name.suffix("_highest"),
+    )
+
+
 def _name(data: Path, fund: int) -> str:
     return f"Fund {fund} (synthetic)" if fund_info(data, fund).synthetic else f"Fund {fund}"
 

@@ -18,8 +18,9 @@ _OWN = ("index.html", "figures", "tables", "stores")
 
 def claim_folder(folder: Path) -> None:
     """Make the folder ours, unless that would overwrite someone else's files."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder for the paper.")
+    for path in (folder, *folder.parents):
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path} is a file. Name a folder for the paper.")
     taken = [name for name in _OWN if (folder / name).exists()]
     if taken and not (folder / _MARKER).exists():
         raise InputError(
@@ -47,10 +48,12 @@ class Output:
 
     def table(self, name: str, frame: pl.DataFrame, caption: str, *, folded: bool = False) -> None:
         self.csv(name, frame)
+        shown = frame.rename(lambda column: column.replace("_", " "))
+        percentages = [column for column in shown.columns if column.startswith("quota of")]
         self.page.table(
-            frame.rename(lambda column: column.replace("_", " ")),
+            shown,
             caption=f"{caption} (tables/{name}.csv)",
-            formats={"alpha": show},
+            formats={"alpha": show} | dict.fromkeys(percentages, "{:.2%}"),
             folded=folded,
         )
 

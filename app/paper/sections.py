@@ -44,6 +44,11 @@ def worked_examples(output: Output) -> None:
     output.page.heading("Examples")
     output.page.heading("Example 1: a whale, Penrose weights and a split wallet", level=3)
     output.table("example_1", examples.example_1(), "Banzhaf indices at quota 0.5")
+    output.page.text(
+        "The paper adds up the raw power of the whale's wallets. More voters also change how much "
+        "raw power there is in all, so the whale's part of it stands alongside."
+    )
+    output.table("example_1_split", examples.example_1_split(), "The whale, under Penrose weights")
     output.page.heading("Example 2: the two variances", level=3).text(
         "The paper prints its shares to two decimals. Its ratios fit unrounded shares: each "
         "implied share below is the Banzhaf index over the printed ratio."
@@ -78,6 +83,9 @@ def theorem(output: Output, experiments: Experiments) -> None:
     games = f"{scale.long_profiles:,} exact games of {LONG_RUN_N} voters, all voters pooled"
     output.table("theorem_against_games", claims.theorem_against_games(experiments), games)
     check = summaries.theorem_check(experiments)
+    by_size = claims.variance_by_size(moments, check.sel(computed_by=summaries.POOLED))
+    caption = f"The variance at quota 0.5 as n grows, from {scale.profiles} games each"
+    output.table("variance_by_size", by_size, caption)
     output.csv("single_agent", tidy(check, *_CURVE))
     normalized = summaries.theorem_check(experiments, "normalized")
     output.csv("single_agent_normalized", tidy(normalized, *_CURVE))
@@ -85,13 +93,14 @@ def theorem(output: Output, experiments: Experiments) -> None:
         output.figure(
             f"single_agent_alpha_{show(alpha)}",
             figures.theorem_check(check.sel(alpha=alpha), moments.sel(alpha=alpha), scale),
-            "Raw power, as in the theorem. Profiles that drew no pivot are left out, and counted "
-            "in tables/single_agent.csv.",
+            "Raw power, as in the theorem. Profiles that drew no pivot are left out. "
+            "tables/single_agent.csv counts them and has the values that run off the axes, and "
+            "tables/single_agent_normalized.csv has normalized power.",
         )
     output.page.heading("Slips in print", level=3).text(
-        "Four formulas have a slip that the paper's own proofs do not share. Its second algorithm "
-        "also draws from Gamma(alpha, theta) where it means Gamma(alpha, beta), which is harmless: "
-        "the scale cancels."
+        "Four formulas have a slip that the reasoning around them does not share. The second "
+        "algorithm also draws from Gamma(alpha, theta) where it means Gamma(alpha, beta), which "
+        "is harmless: the scale cancels."
     )
     output.table("slips", slips.slips(), f"With {slips.N} voters and alpha = 1")
 
@@ -102,16 +111,23 @@ def within_vector(output: Output, experiments: Experiments) -> None:
     output.page.heading("The within-vector variance").text(
         "The paper finds that this variance falls steadily towards quota 0.5, and is highest for "
         "the smallest alpha. A profile in which nobody swings has no ratio: it is counted in the "
-        "bottom panels and left out above them. The paper averages it in as 0, which the CSV "
-        "columns ending in “with_zeros” repeat."
+        "bottom panels and left out above them. The paper seems to count it as 0, and so do the "
+        "CSV columns ending in “with_zeros”."
+    ).text(
+        "The error row says how far each curve can be trusted. Sampling noise adds about the "
+        f"square of its error to the variance. Above {EXACT_UP_TO} voters, the kernels give the "
+        "smallest holders their average power, which takes up to the square of their error off it."
     )
     output.csv("within_vector", tidy(curves, *_CURVE))
+    # At quota 1 everyone has the same power, and the variance is up to 1e20 times any other.
+    shown = curves.drop_sel(quota=[0, 1])
     for alpha in ALPHAS:
         setting = describe({"alpha": alpha})
         output.figure(
             f"within_vector_alpha_{show(alpha)}",
-            figures.balance(curves.sel(alpha=alpha), setting, along="quota", by="n"),
-            f"{experiments.scale.profiles} profiles for each n; see tables/within_vector.csv.",
+            figures.balance(shown.sel(alpha=alpha), setting, along="quota", by="n"),
+            f"{experiments.scale.profiles} profiles for each n. tables/within_vector.csv also has "
+            "quota 0, where nobody swings, and quota 1, where everyone has the same power.",
         )
     output.table("majority", claims.sampling_noise(curves, 0.5), "The variance at quota 0.5")
     _most_balanced(output, experiments)
@@ -120,7 +136,10 @@ def within_vector(output: Output, experiments: Experiments) -> None:
     )
     low = jobs[["ratio_mean", "ratio_variance", "error"]].sel(quota=CATALYST_QUOTA)
     output.csv("boxes", tidy(low, "computed_by", "alpha", "n", "profile"))
-    caption = "Boxes span the quartiles, and whiskers 5% to 95%; see tables/boxes.csv."
+    caption = (
+        "Boxes span the quartiles of the profiles with a swing, and whiskers 5% to 95%. "
+        "tables/boxes.csv has all three alphas."
+    )
     output.figure("boxes", figures.boxes(low.sel(alpha=FITTED_ALPHA)), caption)
     noise = claims.sampling_noise(curves, CATALYST_QUOTA)
     output.table("low_quota", noise, f"The variance at quota {CATALYST_QUOTA}")
@@ -132,8 +151,8 @@ def within_vector(output: Output, experiments: Experiments) -> None:
 def _most_balanced(output: Output, experiments: Experiments) -> None:
     output.page.heading("Means that do not settle", level=3).text(
         "A voter who swings at all has power 2^(1-n) or more, however small their share. For "
-        "alpha up to 1 that gives both variances an infinite expectation: rare profiles keep "
-        "lifting the mean, while the median holds still."
+        "alpha up to 1 that gives both variances an infinite expectation. The smaller alpha is, "
+        "the sooner a rare profile lifts the mean, while the median holds still."
     )
     running = summaries.running(experiments)
     output.csv("settling", tidy(running, "alpha", "profiles"))
@@ -168,12 +187,16 @@ def real_funds(output: Output, real: funds.Funds) -> None:
     output.table("stake_summary", funds.stake_summary(real.electorates), "Summary of stakes")
     if not real.electorates:
         output.page.note("To set real stakes beside it, ingest a fund and add --data DIR.")
-    if fitted := [each for each in real.electorates if each.fit]:
+    if any(each.fit for each in real.electorates):
         caption = "The Gamma fit. The top share is that of the largest 1%; p cannot go below 0.005"
-        output.table("gamma_fits", funds.gamma_fits(fitted), caption)
-    for each in fitted:
-        caption = "Points above the line at the right are a heavier tail than the Gamma's."
-        output.figure(f"gamma_fit_{each.fund}_{each.voters}", figures.gamma_fit(each), caption)
+        output.table("gamma_fits", funds.gamma_fits(real.electorates), caption)
+    for each in real.electorates:
+        if each.fit:
+            output.figure(
+                f"gamma_fit_{each.fund}_{each.voters}",
+                figures.gamma_fit(each.name, each.fit),
+                "Points above the line at the right are a heavier tail than the Gamma's.",
+            )
     if real.electorates:
         caption = (
             f"Ratios at quota {CATALYST_QUOTA}; approval is each other voter's chance of a yes"
@@ -183,6 +206,9 @@ def real_funds(output: Output, real: funds.Funds) -> None:
         output.page.heading("The effective quota", level=3).text(
             "The paper infers a quota of about 7% from Fund 13's last funded proposals, without "
             "naming the denominator. Here their yes-stake is divided by the registered stake, by "
-            "the stake that voted in the fund, and by the stake cast on that proposal."
+            "the stake that voted in the fund, and by the stake cast on that proposal. A dash "
+            "marks a denominator that the data folder lacks."
         )
-        output.table("effective_quotas", pl.concat(real.quotas), "Each category's quota")
+        quotas = pl.concat(real.quotas)
+        output.table("effective_quota_ranges", funds.quota_ranges(quotas), "Over the categories")
+        output.table("effective_quotas", quotas, "Each category's quota", folded=True)
