@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from whalepower.sweeps.damage import verify
     from whalepower.sweeps.dataset import open
-    from whalepower.sweeps.estimates import estimate
     from whalepower.sweeps.failures import SweepError
     from whalepower.sweeps.handle import submit, sweep
     from whalepower.sweeps.ledger import status
@@ -18,7 +17,6 @@ if TYPE_CHECKING:
 _HOMES = {
     "Spec": "spec",
     "SweepError": "failures",
-    "estimate": "estimates",
     "open": "dataset",
     "status": "ledger",
     "submit": "handle",
@@ -26,7 +24,7 @@ _HOMES = {
     "verify": "damage",
 }
 
-__all__ = ["Spec", "SweepError", "estimate", "open", "status", "submit", "sweep", "verify"]
+__all__ = ["Spec", "SweepError", "open", "status", "submit", "sweep", "verify"]
 
 
 def __getattr__(name: str) -> Any:

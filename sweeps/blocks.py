@@ -1,5 +1,6 @@
 """Computes one block and writes it: the only code that stores results."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,20 +57,25 @@ class BlockWriter:
 
     def complete(self, block: Block, before: Done) -> Done:
         """Add the profiles that a block lacks. Running it twice writes the same bytes twice."""
-        plan, tolerance = self.work.plan, self.work.spec.tolerance
         self._check_claim()
-        values = self._values(block, before.rows)
+        done = Done(len(self.work.plan.profiles(block)))
+        # A task that lost its worker comes again, with the blocks that it had finished.
+        if not self.storage.exists(done_key(block, done)):
+            done = self._write(block, self._values(block, before.rows))
+        if before.rows:
+            self.storage.delete(done_key(block, before))
+        return done
+
+    def _write(self, block: Block, values: Values) -> Done:
+        plan, tolerance = self.work.plan, self.work.spec.tolerance
         rows = len(plan.profiles(block))
         for variable in plan.owned(block):
             for key, region in shards_of(plan, variable, block, rows):
-                self._check_claim()
-                self.storage.put(key, encode_shard(plan, variable, values[variable.name][region]))
+                shard = encode_shard(plan, variable, values[variable.name][region])
+                self.storage.put(key, self._while_claimed(shard))
         # Written so that an error of NaN counts as a miss.
         missed = 0 if tolerance is None else int(np.sum(~(values["error"] <= tolerance)))
-        self._check_claim()
-        self.storage.put(done_key(block, Done(rows, missed)), [])
-        if before.rows:
-            self.storage.delete(done_key(block, before))
+        self.storage.put(done_key(block, Done(rows, missed)), self._while_claimed([]))
         return Done(rows, missed)
 
     def _values(self, block: Block, stored_rows: int) -> Values:
@@ -98,6 +104,11 @@ class BlockWriter:
             except SweepError:
                 return None
         return values
+
+    def _while_claimed(self, parts: Iterable[bytes]) -> Iterator[bytes]:
+        """Checks once the draft is whole. A client that takes over after that deletes the draft."""
+        yield from parts
+        self._check_claim()
 
     def _check_claim(self) -> None:
         if not self.storage.exists(self.claim):

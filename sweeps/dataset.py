@@ -1,18 +1,17 @@
 """Opens a store as a lazy xarray Dataset."""
 
 import copy
-import uuid
 import warnings
 from math import prod
 from typing import Any
 
-import dask.array
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from whalepower.errors import WhalepowerWarning
 from whalepower.sweeps.accessor import offer_hvplot
+from whalepower.sweeps.lazy import lazy_array
 from whalepower.sweeps.ledger import Ledger
 from whalepower.sweeps.metadata import attributes, read_plan
 from whalepower.sweeps.plan import Block, Plan
@@ -69,15 +68,10 @@ def open_storage(storage: Storage) -> xr.Dataset:
 
 
 def _lazy(storage: Storage, plan: Plan, variable: Variable, rows: dict[Block, int]) -> xr.Variable:
-    """Dask's chunks are whole blocks. It hands a slice of one to the reader, which reads less."""
+    """Dask's chunks are whole blocks, of which a selection reads only its own part."""
     further = [plan.lengths[dim] for dim in variable.dims]
     block_bytes = plan.layout.block * prod(further) * variable.itemsize
     profiles = plan.layout.block * max(1, DASK_CHUNK_BYTES // block_bytes)
-    values = dask.array.from_array(
-        Reader(storage, plan, variable, rows),
-        chunks=(*(1 for _ in plan.leading_dims(variable)), profiles, *further),
-        name=f"{variable.name}-{uuid.uuid4().hex}",
-        fancy=False,
-        meta=np.empty((0,) * len(plan.dims_of(variable)), variable.dtype),
-    )
+    chunk = (*(1 for _ in plan.leading_dims(variable)), profiles, *further)
+    values = lazy_array(Reader(storage, plan, variable, rows), chunk)
     return xr.Variable(plan.dims_of(variable), values, variable.labels)

@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass
-from math import log
+from math import ceil, log
 from typing import Any
 
 from whalepower.sweeps.blocks import compute_profiles
@@ -11,7 +11,7 @@ from whalepower.sweeps.ledger import Ledger
 from whalepower.sweeps.metadata import stale_objects
 from whalepower.sweeps.plan import Block, Setting
 from whalepower.sweeps.planning import Work, plan_work
-from whalepower.sweeps.resources import raw_bytes, worker_bytes
+from whalepower.sweeps.resources import disk_shortage, raw_bytes, worker_bytes
 from whalepower.sweeps.run import survey
 from whalepower.sweeps.shards import encode_shard, shards_of
 from whalepower.sweeps.spec import SpecLike, as_spec
@@ -19,6 +19,7 @@ from whalepower.sweeps.storage import StoreLike, as_storage
 
 TRIAL_SECONDS = 1.5
 MAX_TRIALS = 12
+MAX_TRIAL_SECONDS = 10.0
 # Rough costs that a trial in memory does not meet.
 START_UP_SECONDS = 4.0
 FILE_SECONDS = 3e-4
@@ -27,7 +28,10 @@ WRITE_BYTES_A_SECOND = 1e9
 
 @dataclass(frozen=True)
 class Estimate:
-    """What is left to do. `seconds` is wall time on `workers` cores like this machine's."""
+    """What is left to do. `seconds` is wall time on `workers` cores like this machine's.
+
+    `refusal` says why the real run would not start, if it would not.
+    """
 
     jobs_total: int
     jobs: int
@@ -35,6 +39,7 @@ class Estimate:
     files: int
     disk_bytes: int
     free_bytes: int | None
+    refusal: str | None
     worker_memory_bytes: int
     workers: int
     seconds: float
@@ -75,6 +80,7 @@ def estimate(
         files=files + sum(1 for _ in stale_objects(storage, plan)),
         disk_bytes=round(disk),
         free_bytes=storage.free_bytes(),
+        refusal=disk_shortage(ledger),
         worker_memory_bytes=worker_bytes(plan, backlog),
         workers=workers,
         seconds=START_UP_SECONDS + max(seconds / workers, longest) if backlog else 0.0,
@@ -97,10 +103,15 @@ def _trials(work: Work, by_cost: list[Setting]) -> dict[Setting, _Trial]:
 
 
 def _try(work: Work, setting: Setting, budget: float) -> _Trial:
-    plan, block, guess = work.plan, Block(setting, 0), work.seconds(setting)
-    if guess < budget:
-        # Loads, or compiles, the kernels.
-        compute_profiles(work, setting, range(1))
+    """A profile that alone would take long is tried at a few of its quotas."""
+    plan, block, quotas = work.plan, Block(setting, 0), sorted(work.spec.quotas)
+    step = min(ceil(work.seconds(setting) / TRIAL_SECONDS), len(quotas))
+    work = work.at_quotas(quotas[step // 2 :: step], setting)
+    guess = work.seconds(setting)
+    if guess > MAX_TRIAL_SECONDS:
+        return _Trial(slowness=1, compression=1)
+    # Loads, or compiles, the kernels.
+    compute_profiles(work, setting, range(1))
     rows = max(1, min(len(plan.profiles(block)), int(budget / guess)))
     started = time.thread_time()
     values = compute_profiles(work, setting, range(rows))
@@ -110,7 +121,8 @@ def _try(work: Work, setting: Setting, budget: float) -> _Trial:
         for _, region in shards_of(plan, variable, block, rows)
     )
     seconds = time.thread_time() - started
-    return _Trial(seconds / (rows * guess), stored / raw_bytes(plan, setting, rows))
+    raw = sum(values[variable.name].nbytes for variable in plan.owned(block))
+    return _Trial(seconds / (rows * guess), stored / raw)
 
 
 def _distance(work: Work, one: Setting, other: Setting) -> tuple[bool, float]:

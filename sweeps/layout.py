@@ -18,15 +18,21 @@ MAX_CHUNK_VOTERS = 2**16
 MAX_VOTER_CHUNKS = 64
 # Zarr spends as long on a chunk's bookkeeping as on decoding this many bytes.
 CHUNK_BYTES = 96_000
+# Compression handles about a gigabyte a second, and is worth a twentieth of the kernel's time.
+MAX_COMPRESSED_BYTES_A_SECOND = 50e6
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Profiles a block, and each variable's chunk and shard shapes from `profile` on."""
+    """Profiles a block, and each variable's chunk and shard shapes from `profile` on.
+
+    Without `compress`, only the chunks that hold padding are compressed.
+    """
 
     block: int
     chunks: dict[str, list[int]]
     shards: dict[str, list[int]]
+    compress: bool = True
 
 
 def profile_bytes(variables: Sequence[Variable], quotas: int, voters: int) -> int:
@@ -57,7 +63,8 @@ def choose_layout(
         chunk = _chunk(variable, rows, quotas, _chunk_voters(sizes))
         chunks[variable.name] = list(chunk.values())
         shards[variable.name] = [ceil(lengths[dim] / size) * size for dim, size in chunk.items()]
-    return Layout(block, chunks, shards)
+    compress = count is None or weight < seconds * MAX_COMPRESSED_BYTES_A_SECOND
+    return Layout(block, chunks, shards, compress)
 
 
 def _chunk_voters(sizes: Sequence[int]) -> int:

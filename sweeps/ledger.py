@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 
 from whalepower.sweeps.metadata import read_plan
 from whalepower.sweeps.plan import Block, Plan, Setting
-from whalepower.sweeps.storage import BOOKKEEPING, Storage, StoreLike, as_storage
+from whalepower.sweeps.storage import MARKERS, Storage, StoreLike, as_storage
 
-MARKERS = f"{BOOKKEEPING}/blocks"
 MAX_ERRORS_SHOWN = 5
 _MARKER = re.compile(r"(\d+(?:\.\d+)+)-(?:done-(\d+)-missed-(\d+)|failed)")
 

@@ -21,9 +21,8 @@ from typing import Any
 import psutil
 
 from whalepower.errors import InputError, WhalepowerWarning
-from whalepower.sweeps.storage import BOOKKEEPING, DRAFTS, Storage
+from whalepower.sweeps.storage import CLAIMS, DRAFTS, Storage
 
-CLAIMS = f"{BOOKKEEPING}/claims"
 HEARTBEAT_SECONDS = 3.0
 LEASE_SECONDS = 30.0
 _ATTEMPTS = 6

@@ -16,12 +16,13 @@ from whalepower.errors import InputError
 from whalepower.sweeps.layout import Layout
 from whalepower.sweeps.plan import Plan
 from whalepower.sweeps.shards import chunk_codecs, decode_chunk, encode_chunk, shard_codecs
-from whalepower.sweeps.storage import BOOKKEEPING, Storage
+from whalepower.sweeps.storage import BOOKKEEPING, MARKERS, Storage
 from whalepower.sweeps.variables import Variable
 
 FORMAT_VERSION = 1
 ROOT = "zarr.json"
-_FILE_MANAGER_LITTER = {".DS_Store", "Thumbs.db"}
+# What file managers, and a freshly formatted volume, leave in a folder that is otherwise empty.
+_LITTER = {".DS_Store", "Thumbs.db", "lost+found"}
 
 
 def attributes(plan: Plan) -> dict[str, Any]:
@@ -47,7 +48,8 @@ def find_plan(storage: Storage) -> Plan | None:
     plan = _plan_in(_dig(root, "consolidated_metadata", "metadata", BOOKKEEPING))
     if plan := plan or _plan_in(_parse(storage.get(f"{BOOKKEEPING}/{ROOT}"))):
         return plan
-    if others := sorted(set(storage.names()) - {BOOKKEEPING} - _FILE_MANAGER_LITTER):
+    others = sorted(set(storage.names()) - {BOOKKEEPING} - _LITTER)
+    if others := others or ([MARKERS] if storage.names(MARKERS) else []):
         # Another client may have made the store between the two looks.
         if root is None and _parse(storage.get(ROOT)) is not None:
             return find_plan(storage)

@@ -42,6 +42,11 @@ class Work:
         values = self.plan.values(setting)
         return self.costs[self.plan.voters(setting), values["exponent"], values["approval"]]
 
+    def at_quotas(self, quotas: list[float], setting: Setting) -> "Work":
+        """For a trial of one setting. It no longer fits the plan, so it must not be stored."""
+        spec = self.spec.model_copy(update={"quotas": tuple(quotas)})
+        return replace(self, spec=spec, costs=_costs(spec, {self.plan.voters(setting)}))
+
 
 def plan_work(spec: Spec) -> Work:
     """Read the spec's inputs, refuse what no kernel could finish, and plan a new store."""

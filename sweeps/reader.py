@@ -14,7 +14,7 @@ from whalepower.sweeps.variables import Variable
 
 
 class Reader:
-    """An array over the spec's order of axes, for Dask to slice.
+    """An array over the spec's order of axes, read by one slice an axis.
 
     `rows` says how many profiles of each block are done. All others read as the fill value.
     """
@@ -27,16 +27,10 @@ class Reader:
         self.ndim, self.dtype = len(self.shape), np.dtype(variable.dtype)
         self._positions = [_positions(plan, dim) for dim in plan.leading_dims(variable)]
 
-    def __getitem__(self, key: Any) -> np.ndarray:
-        """Take integers and slices: Dask keeps any other index to itself."""
-        key = key if isinstance(key, tuple) else (key,)
-        key += (slice(None),) * (self.ndim - len(key))
-        picked = [range(length)[part] for length, part in zip(self.shape, key, strict=True)]
-        spans = [each if isinstance(each, range) else range(each, each + 1) for each in picked]
+    def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
+        spans = [range(length)[part] for length, part in zip(self.shape, key, strict=True)]
         values = self._read_spans([span if span.step > 0 else span[::-1] for span in spans])
-        order = [slice(None, None, 1 if span.step > 0 else -1) for span in spans]
-        drop = [0 if not isinstance(each, range) else slice(None) for each in picked]
-        return np.asarray(values[tuple(order)][tuple(drop)])
+        return values[tuple(slice(None, None, 1 if span.step > 0 else -1) for span in spans)]
 
     def read_block(self, block: Block, profiles: range, *further: range) -> np.ndarray:
         """Some of a done block's values. Zarr alone would give NaN for a shard that is lost."""

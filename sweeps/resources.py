@@ -16,7 +16,7 @@ IDLE_WORKER_BYTES = 230 * 2**20
 
 
 def raw_bytes(plan: Plan, setting: Setting, rows: int) -> int:
-    """What `rows` profiles take before compression, which saves about a quarter."""
+    """What `rows` profiles take before compression."""
     variables = plan.owned(Block(setting, 0))
     return rows * profile_bytes(variables, len(plan.quotas), plan.voters(setting))
 
@@ -33,16 +33,17 @@ def worker_bytes(plan: Plan, settings: Iterable[Setting]) -> int:
     return IDLE_WORKER_BYTES + max(map(block_bytes, settings), default=0)
 
 
-def check_disk(ledger: Ledger) -> None:
+def disk_shortage(ledger: Ledger) -> str | None:
     backlog = ledger.backlog().items()
     needed = sum(raw_bytes(ledger.plan, setting, rows) for setting, (rows, _) in backlog)
     free = ledger.storage.free_bytes()
-    if free is not None and needed > free:
-        lighter = ', keep = "summary"' if ledger.plan.spec["keep"] == "ratio" else ""
-        raise InputError(
-            f"{ledger.storage.name}: the sweep needs up to {format_bytes(needed)} of disk space, "
-            f"and {format_bytes(free)} is free; use a larger disk{lighter} or fewer profiles"
-        )
+    if free is None or needed <= free:
+        return None
+    lighter = ', keep = "summary"' if ledger.plan.spec["keep"] == "ratio" else ""
+    return (
+        f"the sweep needs up to {format_bytes(needed)} of disk space, and {format_bytes(free)} is "
+        f"free; use a larger disk{lighter} or fewer profiles"
+    )
 
 
 def check_memory(needed: int, limit: int, holder: str) -> None:

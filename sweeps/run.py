@@ -18,7 +18,7 @@ from whalepower.sweeps.lock import Lock
 from whalepower.sweeps.metadata import ROOT, commit_plan, find_plan, stale_objects
 from whalepower.sweeps.plan import Block
 from whalepower.sweeps.planning import Work, continue_from, plan_work
-from whalepower.sweeps.resources import check_disk, check_memory, local_workers, worker_bytes
+from whalepower.sweeps.resources import check_memory, disk_shortage, local_workers, worker_bytes
 from whalepower.sweeps.spec import Spec
 from whalepower.sweeps.storage import BOOKKEEPING, Storage
 from whalepower.sweeps.tasks import check_cluster
@@ -26,11 +26,8 @@ from whalepower.sweeps.tasks import check_cluster
 
 def survey(fresh: Work, storage: Storage) -> tuple[Work, Ledger]:
     """Fit the work to what the store holds. It writes nothing."""
-    stored = find_plan(storage)
-    work = continue_from(stored, fresh, storage.name)
+    work = continue_from(find_plan(storage), fresh, storage.name)
     ledger = Ledger(storage, work.plan)
-    if stored is None:
-        ledger.done.clear()
     if ledger.backlog() and work.plan.kernel_version != KERNEL_VERSION:
         raise InputError(
             f"{storage.name} was begun with the kernels of whalepower "
@@ -87,7 +84,8 @@ class Run:
 
     def _survey(self, fresh: Work) -> None:
         self._work, self._ledger = survey(fresh, self.storage)
-        check_disk(self._ledger)
+        if shortage := disk_shortage(self._ledger):
+            raise InputError(f"{self.storage.name}: {shortage}")
         if self._client is None:
             self._local_workers = local_workers(self._ledger, self._workers)
         state = self._ledger.status()

@@ -40,13 +40,18 @@ def shard_codecs(dtype: str, chunk: Sequence[int]) -> list[dict[str, Any]]:
     return [{"name": "sharding_indexed", "configuration": settings}]
 
 
-def encode_chunk(values: np.ndarray, shape: Sequence[int], fill: float) -> bytes:
+def encode_chunk(
+    values: np.ndarray, shape: Sequence[int], fill: float, *, compress: bool = True
+) -> bytes:
+    """A Blosc frame says whether it is compressed, so one array may hold both kinds."""
     if values.shape != tuple(shape):
         padded = np.full(shape, fill, values.dtype)
         padded[tuple(map(slice, values.shape))] = values
-        values = padded
+        values, compress = padded, True
     values = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
-    return _sealed(_compress(values))
+    # Blosc's own threads would order its output by chance, and compete with Dask's.
+    blosc.use_threads = False
+    return _sealed(blosc.compress(values, b"lz4", int(compress), blosc.SHUFFLE))
 
 
 def decode_chunk(content: bytes, dtype: str) -> np.ndarray | None:
@@ -62,7 +67,7 @@ def encode_shard(plan: Plan, variable: Variable, values: np.ndarray) -> Iterator
     index = np.full((*_grid(plan, variable), 2), _ABSENT, "<u8")
     offset = 0
     for position, region in _tiles(values.shape, chunk):
-        encoded = encode_chunk(values[region], chunk, variable.fill)
+        encoded = encode_chunk(values[region], chunk, variable.fill, compress=plan.layout.compress)
         index[position] = offset, len(encoded)
         offset += len(encoded)
         yield encoded
@@ -114,12 +119,6 @@ def _tiles(
         for length, size in zip(extent, tile, strict=True)
     ]
     return zip(product(*(range(len(each)) for each in cuts)), product(*cuts), strict=True)
-
-
-def _compress(values: np.ndarray) -> bytes:
-    # Blosc's own threads would order its output by chance, and compete with Dask's.
-    blosc.use_threads = False
-    return blosc.compress(values, b"lz4", 1, blosc.SHUFFLE)
 
 
 def _sealed(content: bytes) -> bytes:

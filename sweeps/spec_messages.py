@@ -10,7 +10,7 @@ from whalepower.sweeps.sources import SOURCES
 from whalepower.sweeps.sources.gamma import FundFit
 
 _INNER_TABLES: dict[str, type[BaseModel]] = {**SOURCES, "quotas": QuotaRange, "fit": FundFit}
-_BRANCHES = {*SOURCES, "fit", "number"}
+_BRANCHES = {*(("profiles", source) for source in SOURCES), ("alpha", "fit"), ("alpha", "number")}
 _WANTED = {
     "int_type": "a whole number",
     "float_type": "a number",
@@ -25,10 +25,13 @@ def explain(error: ValidationError, spec: type[BaseModel]) -> str:
     """Name one fault: an unknown key first, since a misspelt key is also a missing one."""
     fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     steps = [step for step in fault["loc"] if isinstance(step, str)]
-    key = ".".join([step for step in steps[:-1] if step not in _BRANCHES] + steps[-1:])
+    # Pydantic puts a union's branch into the place, and `fund` names both a branch and a key.
+    names = [
+        step for at, step in enumerate(steps) if tuple(steps[at - 1 : at + 1]) not in _BRANCHES
+    ]
+    key = ".".join(names)
     if fault["type"] == "extra_forbidden":
         return f"unknown key `{key}`; {_remedy_for_unknown(steps, spec)}"
-    key = ".".join(step for step in steps if step not in _BRANCHES)
     if fault["type"] == "missing":
         return f"`{key}` is missing; add it"
     if fault["type"].startswith("union_tag"):

@@ -11,9 +11,12 @@ from typing import Any, TypeVar
 
 from whalepower.errors import InputError
 from whalepower.sweeps.failures import SweepError
+from whalepower.sweeps.write_behind import write_behind
 
 BOOKKEEPING = "_sweep"
+CLAIMS = f"{BOOKKEEPING}/claims"
 DRAFTS = f"{BOOKKEEPING}/drafts"
+MARKERS = f"{BOOKKEEPING}/blocks"
 RETRY_PAUSES = (0.5, 1, 2, 4, 8, 15)
 
 T = TypeVar("T")
@@ -52,11 +55,13 @@ class Folder:
         try:
             with draft.open("wb") as file:
                 file.writelines(parts)
+                size = file.tell()
             target.parent.mkdir(parents=True, exist_ok=True)
             draft.replace(target)
         except BaseException:
             draft.unlink(missing_ok=True)
             raise
+        write_behind(target, size)
 
     def delete(self, key: str) -> None:
         (self.path / key).unlink(missing_ok=True)

@@ -47,7 +47,7 @@ def sweep(
         raise InputError("--workers sizes a local cluster; give either it or --scheduler")
     if scheduler is None and (tls_ca_file or tls_cert or tls_key):
         raise InputError("the --tls options are for a scheduler; add --scheduler tls://HOST:PORT")
-    with _stopping_cleanly(store), ExitStack() as held:
+    with stopping_cleanly(store), ExitStack() as held:
         from whalepower.sweeps import cluster, estimates, handle
         from whalepower.sweeps.run import Run
         from whalepower.sweeps.spec import as_spec
@@ -94,7 +94,7 @@ def verify(store: Store, as_json: AsJson = False) -> None:
 
 
 @contextmanager
-def _stopping_cleanly(store: str) -> Iterator[None]:
+def stopping_cleanly(store: str) -> Iterator[None]:
     """Treat Ctrl-C and a batch system's SIGTERM alike, and exit as a shell would report them."""
     received = signal.SIGINT
 
@@ -120,8 +120,7 @@ def _describe(found: "Estimate") -> str:
 
     disk = format_bytes(found.disk_bytes)
     if found.free_bytes is not None:
-        verdict = "" if found.disk_bytes <= found.free_bytes else ": it does not fit"
-        disk += f" ({format_bytes(found.free_bytes)} free{verdict})"
+        disk += f" ({format_bytes(found.free_bytes)} free)"
     rows = {
         "jobs": f"{found.jobs:,} to do, of {found.jobs_total:,}",
         "blocks": f"{found.blocks:,}",
@@ -130,4 +129,6 @@ def _describe(found: "Estimate") -> str:
         "memory": f"{format_bytes(found.worker_memory_bytes)} a worker",
         "time": f"{format_time(found.seconds)} on {found.workers} worker(s), from a short trial",
     }
+    if found.refusal:
+        rows["refused"] = found.refusal
     return "\n".join(f"{name:<8}{value}" for name, value in rows.items())
