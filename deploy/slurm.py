@@ -112,6 +112,8 @@ async def run_sweep(arguments: list[str], jobs: int, poll: float, **options: Any
         )
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, stop, client, number)
+        # A closed terminal must not leave jobs in the queue.
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, stop, client, signal.SIGTERM)
         keeper = asyncio.create_task(keep_jobs(cluster, jobs, poll))
         keeper.add_done_callback(lambda _: stop(client, signal.SIGTERM))
         status = await client.wait()

@@ -18,6 +18,10 @@ from whalepower.report.wording import finding, percent
 
 # Finer where sparse approval puts the best quota.
 COARSE = np.concatenate([np.arange(1, 10) / 1000, np.arange(2, 20) / 200, np.arange(10, 100) / 100])
+POOR = (
+    "That is still a poor balance: the measure favours a quota that treats most voters alike, "
+    "even if it is far from their share."
+)
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,7 @@ class BalanceSection:
                 f"There the {voters.largest} has {found.game.standing(LARGEST).times}, and the "
                 f"median voter {found.game.standing(voters.median).times}.",
                 self._ties(found),
+                "" if 0.5 <= found.best.ratio_mean <= 2 else POOR,
                 f"If they say Yes 50% of the time, the best quota is {coin.text}."
                 if approval != HALF
                 else "",

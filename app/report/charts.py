@@ -10,7 +10,7 @@ import numpy as np
 from bokeh.models import CustomJSTickFormatter
 
 from whalepower.plot.style import DASHES, GREY, PALETTE
-from whalepower.report.games import Game
+from whalepower.report.games import LEAST, Game
 from whalepower.report.wording import LOVELACE
 
 Curves = Mapping[str, tuple[Any, Any]]
@@ -32,8 +32,12 @@ def lines(curves: Curves, x: str, y: str, *, level: float | None = None, **optio
         )
         for (name, points), colour, dash in styles
     ]
+    across, up = (np.concatenate(values) for values in zip(*curves.values(), strict=True))
+    for axis, values in (("x", across), ("y", up)):
+        if options.get(f"log{axis}") and (least := np.nanmin(values)) * 1.01 > np.nanmax(values):
+            # A single value would be padded down to zero, which a log axis cannot show.
+            options.setdefault(f"{axis}lim", (least / 2, least * 2))
     if level is not None:
-        across = np.concatenate([points[0] for points in curves.values()])
         guide = hv.Curve(([across.min(), across.max()], [level, level]), *axes)
         layers.append(guide.opts(color=GREY, line_width=1, backend="bokeh"))
     return hv.Overlay(layers).opts(
@@ -63,13 +67,12 @@ def telling_positions(stake: np.ndarray, most: int = 80) -> np.ndarray:
 def ratio_by_stake(stake: np.ndarray, games: Mapping[str, Game]) -> Any:
     at = telling_positions(stake)
     curves = {
-        name + game.mark: (stake[at] / LOVELACE, game.power[at] / game.share[at])
+        name + game.mark: (stake[at] / LOVELACE, (game.power[at] / game.share[at]).clip(LEAST))
         for name, game in games.items()
     }
     ratios = np.concatenate([ratio for _, ratio in curves.values()])
-    ratios = ratios[ratios > 0]
     # A fixed least range, or a curve that is flat at 1 would be magnified into a slope.
-    limits = max(ratios.min(initial=0.6) / 1.2, 1e-6), ratios.max(initial=1.7) * 1.2
+    limits = ratios.min(initial=0.6) / 1.2, ratios.max(initial=1.7) * 1.2
     x, y = "The voter's stake (ADA)", "Share of power over share of stake"
     return lines(curves, x, y, level=1, logx=True, logy=True, ylim=limits)
 

@@ -14,6 +14,8 @@ from whalepower.report.wording import digits, direction, percent
 LARGEST = slice(0, 1)
 # The true error can be three times the estimate. Past 5% of a figure, its words could be wrong.
 TRUSTED_ERROR = 0.05 / 3
+# The least ratio that is told apart from none, in words and on log axes.
+LEAST = 1e-6
 UNSURE = "\N{DAGGER}"
 # Where the largest holder decides fewer votes than one in a million, "hardly any vote is close".
 LOG10_RARE = -6
@@ -58,7 +60,7 @@ class Standing:
 
     @property
     def times(self) -> str:
-        text = "under 0.000001" if 0 < self.ratio < 1e-6 else digits(self.ratio)
+        text = f"under {digits(LEAST)}" if 0 < self.ratio < LEAST else digits(self.ratio)
         return f"{text}\N{MULTIPLICATION SIGN}{self.mark}"
 
     @property

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,6 +10,8 @@ from contextlib import suppress
 
 import pytest
 from deployments import DEPLOY, PATH, SPEC, assert_swept, make_certificates, running
+
+pytestmark = pytest.mark.skipif(not shutil.which("setsid"), reason="the stand-ins need Linux")
 
 STAND_INS = {
     "sbatch": """

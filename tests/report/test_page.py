@@ -50,9 +50,15 @@ def test_stake_alone_gives_power_at_a_quota_that_is_called_assumed(read, tmp_pat
     assert "quota (7% of registered stake), the largest holder has less power than its" in text
     assert "majority (50% of registered stake), the largest holder has more power than its" in text
     assert "Largest holder 60% 33.3% (0.556×) 33.3% (0.556×) 100% (1.67×) 100% (1.67×)" in text
+    assert "poor balance" not in text
     assert "too few voters for all to fit under the cap" in text
     assert "as in this fund" not in text
     assert "synthetic" not in text
+
+
+def test_a_best_quota_that_leaves_most_voters_no_power_is_called_poor(read, tmp_path):
+    text = read(ingested(tmp_path, write_block(tmp_path / "block0.bin", [10**8, 700, 600, 500])))
+    assert "the median voter 0×. Other quotas from 0.1% to 99% do as well. That is still" in text
 
 
 @pytest.mark.parametrize("stakes", [[500], [500] * 120])

@@ -17,6 +17,7 @@ import whalepower as wp
 
 DEPLOY = Path(__file__).resolve().parents[2] / "deploy"
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
 SPEC = """
 quotas = [0.3, 0.5]
 [profiles]
@@ -75,7 +76,8 @@ class Loopback:
     def __init__(self, folder):
         self.folder, self.port = folder, free_port()
         self.swaps = {
-            r"^--(host|interface)=.*": "--host=127.0.0.1",
+            r"^--host=.*": "--host=127.0.0.1",
+            r"^--interface=.*": f"--interface={LOOPBACK}",
             r"//scheduler:": "//127.0.0.1:",
             r"\b8786\b": str(self.port),
             r"\b8787\b": str(free_port()),
@@ -90,7 +92,7 @@ class Loopback:
     def start(self, command, settings):
         command = [self.word(word) for word in command]
         # Left to choose, Dask would listen on every interface.
-        assert command[0] != "dask" or "--host=127.0.0.1" in command
+        assert command[0] != "dask" or {"--host=127.0.0.1", f"--interface={LOOPBACK}"} & {*command}
         environment = {name: self.word(value) for name, value in settings.items()}
         return running(command, cwd=self.folder, env=os.environ | environment | {"PATH": PATH})
 
