@@ -28,26 +28,26 @@ class Options:
     def __post_init__(self) -> None:
         if self.method not in ("auto", *METHODS):
             raise InputError(f"unknown method {self.method!r}: use auto, {', '.join(METHODS)}")
-        if not _is_finite(self.exponent) or self.exponent < 0:
+        if not is_finite(self.exponent) or self.exponent < 0:
             raise InputError(
                 f"exponent must be one number, 0 or more, not {self.exponent!r}: "
                 "1 is linear, 0.5 the square root, 0 one voter one vote"
             )
-        if _is_finite(self.approval) and not 0 <= self.approval <= 1:
+        if is_finite(self.approval) and not 0 <= self.approval <= 1:
             raise InputError(outside_unit_interval("approval", self.approval))
-        if not _is_finite(self.approval) or self.approval in (0, 1):
+        if not is_finite(self.approval) or self.approval in (0, 1):
             raise InputError(
                 f"approval must be one number above 0 and below 1, not {self.approval!r}: "
                 "it is the chance that each other voter says yes"
             )
         if not isinstance(self.strict, bool | np.bool_):
             raise InputError(f"strict must be true or false, not {self.strict!r}")
-        if self.tolerance is not None and not (_is_finite(self.tolerance) and self.tolerance > 0):
+        if self.tolerance is not None and not (is_finite(self.tolerance) and self.tolerance > 0):
             raise InputError(
                 f"tolerance must be a number above 0, not {self.tolerance!r}; "
                 'for no error at all use method "exact"'
             )
-        if not (_is_finite(self.samples) and self.samples == int(self.samples) >= 1):
+        if not (is_finite(self.samples) and self.samples == int(self.samples) >= 1):
             raise InputError(f"samples must be a whole number, 1 or more, not {self.samples!r}")
         for name, kind in (("exponent", float), ("approval", float), ("samples", int)):
             object.__setattr__(self, name, kind(getattr(self, name)))
@@ -58,5 +58,5 @@ def is_whole(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
-def _is_finite(value: object) -> bool:
+def is_finite(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)

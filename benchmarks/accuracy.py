@@ -1,0 +1,69 @@
+"""How `auto`, `lattice` and `montecarlo` compare with exact counts on Gamma profiles.
+
+Run it as `python benchmarks/accuracy.py`. It exits 1 if a target is missed.
+"""
+
+import argparse
+import sys
+
+import numpy as np
+
+import whalepower as wp
+
+ALPHAS = 0.273568, 1.0, 5.0
+SIZES = 30, 34, 38, 42, 46
+QUOTAS = 0.02, 0.05, 0.07, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.85, 0.93
+METHODS = "auto", "lattice", "montecarlo"
+
+
+def measure(alpha: float, n: int, profiles: int, approval: float) -> np.ndarray:
+    """(method, [true error, stated error], job). Where no pivot is drawn, both are infinite."""
+    stakes = np.random.default_rng([n, round(1000 * alpha)]).gamma(alpha, size=(profiles, n))
+    # The whole grid, as a sweep asks for it: the lattice's cells depend on the quotas.
+    grid = np.arange(101) / 100
+    truth = wp.banzhaf(stakes, QUOTAS, method="exact", approval=approval).ratio
+    rows = []
+    for method in METHODS:
+        result = wp.banzhaf(stakes, grid, method=method, approval=approval, seed=n)
+        result = result.sel(quota=list(QUOTAS))
+        true = np.sqrt(((result.ratio - truth) ** 2).mean("voter", skipna=False)).fillna(np.inf)
+        rows.append([true.values.ravel(), result.error.values.ravel()])
+    return np.array(rows)
+
+
+def summarise(label: str, errors: np.ndarray, method: str) -> bool:
+    true, stated = errors[METHODS.index(method)]
+    # Two exact methods differ by rounding, and an error of 0 overstates nothing.
+    covered = np.mean(true <= 3 * stated + 1e-12)
+    estimated = stated > 0
+    with np.errstate(divide="ignore"):
+        overstated = np.median(stated[estimated] / true[estimated]) if estimated.any() else 1.0
+        gain = np.median(errors[-1, 0]) / np.median(true)
+    print(
+        f"{label:<22}{method:<9}{covered:>9.1%}{overstated:>11.1f}"
+        f"{np.median(true):>13.1e}{gain:>19,.0f}",
+        flush=True,
+    )
+    return bool(covered >= 0.97 and overstated <= 30 and gain >= 1000)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--profiles", type=int, default=20, help="at each alpha and n")
+    parser.add_argument("--approval", type=float, default=0.5)
+    options = parser.parse_args()
+    print(f"{'':<31}{'covered':>9}{'overstated':>11}{'true error':>13}{'below Monte Carlo':>19}")
+    everything = []
+    for alpha in ALPHAS:
+        rows = [measure(alpha, n, options.profiles, options.approval) for n in SIZES]
+        everything += rows
+        for method in METHODS[:2]:
+            summarise(f"alpha {alpha:g}", np.concatenate(rows, axis=2), method)
+    errors = np.concatenate(everything, axis=2)
+    met = [summarise(f"all {errors.shape[2]:,} jobs", errors, method) for method in METHODS[:2]]
+    print(f"{'targets':<31}{'97%':>9}{'30':>11}{'':>13}{'1,000':>19}")
+    sys.exit(0 if all(met) else 1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,41 @@
+"""How the kernels are compiled: cached on disk, free of the GIL, on one thread."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from numba import njit
+
+# Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
+REORDER = {"reassoc", "contract", "nsz"}
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile with the arithmetic in the order written."""
+    return _compile(function, fastmath=False)
+
+
+def vectorised(function: Callable[..., Any]) -> Any:
+    """Compile a loop whose sums may be reordered."""
+    return _compile(function, fastmath=REORDER)
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    # numba keys its cache on the function's own file, so it would serve a caller with a stale copy
+    # of a callee from another file. The cache is found by name: put all the sources in the name.
+    function.__qualname__ += f"_{_sources_digest()}"
+    return njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+
+
+@cache
+def _sources_digest() -> str:
+    digest = hashlib.sha256()
+    for entry in sorted(os.scandir(os.path.dirname(__file__)), key=lambda entry: entry.name):  # noqa: PTH120
+        if entry.name.endswith(".py"):
+            with open(entry, "rb") as file:  # noqa: PTH123
+                source = file.read()
+            if b"kernels.compiling import" in source:
+                digest.update(source)
+    return digest.hexdigest()[:8]

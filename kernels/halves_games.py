@@ -1,0 +1,123 @@
+"""Meeting in the middle on one game's exact integers, however large they are.
+
+The compiled walk works on 62-bit keys. Where rounding a weight to its key could have moved a
+coalition across the threshold, the sums are listed again as Python integers.
+"""
+
+import math
+
+import numpy as np
+
+from whalepower.kernels import halves
+from whalepower.kernels.game import Floats, Game
+from whalepower.kernels.halves import MAX_HALF, MAX_LOG_RANGE, Half
+from whalepower.kernels.tilt import log_bound, solve_rate
+
+MAX_SUMS = 2**25
+_KEY_BITS = 61
+
+
+def seconds(game: Game, threshold: int, yes: float, no: float, thresholds: int = 1) -> float:
+    """Given the largest threshold."""
+    light = game.tail(game.reaching(threshold))
+    if light.voters > 2 * MAX_HALF or -(light.voters + 1) * math.log(min(yes, no)) > MAX_LOG_RANGE:
+        return math.inf
+    sums = _sums_bound(light, threshold) if light.voters > 16 else 2 ** (light.voters / 2)
+    if sums > (MAX_SUMS if yes == no else MAX_SUMS / 4):
+        return math.inf
+    each = (4 + light.voters / 4) * (1 if yes == no else 6)
+    return 1e-9 * sums * (25 + thresholds * each) + 1e-4
+
+
+def _sums_bound(game: Game, threshold: int) -> float:
+    """Chernoff's bound on the length of a half's list."""
+    weights, target = np.repeat(game.weights, game.counts), game.midpoint(threshold)
+    bits = 0.0
+    for half in (weights[::2].copy(), weights[1::2].copy()):
+        ones = np.ones(len(half))
+        rate = solve_rate(half, ones, 0.0, target) if target < half.sum() / 2 else 0.0
+        bits = max(
+            bits, len(half) + min(0, log_bound(half, ones, 0.5, 0.5, rate, target)) / math.log(2)
+        )
+    return 2**bits
+
+
+def power(game: Game, thresholds: list[int], yes: float, no: float) -> tuple[Floats, Floats]:
+    """Log power (threshold, group) and log chances to lose, for ascending thresholds."""
+    chances, lose, listed = _listed_power(game, thresholds, yes, no)
+    others = (game.voters - listed) * math.log(no)
+    return np.log(chances) + others, np.log(lose) + others
+
+
+def swing_counts(game: Game, threshold: int) -> list[int]:
+    """Each group's swings. The lists' lengths keep a count below 2^53, so floats hold it."""
+    chances, _, listed = _listed_power(game, [threshold], 0.5, 0.5)
+    return [int(math.ldexp(chance, listed - 1)) for chance in chances[0]]
+
+
+def _listed_power(
+    game: Game, thresholds: list[int], yes: float, no: float
+) -> tuple[Floats, Floats, int]:
+    """Power and the chance to lose when one voter stands for all who always win alone."""
+    passing = game.reaching(thresholds[-1])
+    light = game.tail(passing)
+    whole = [thresholds[-1], *np.repeat(np.array(light.whole, object), light.counts).tolist()]
+    is_high = np.array([threshold / max(light.total, 1) > yes for threshold in thresholds])
+
+    shift = max(0, thresholds[-1].bit_length() + 1 - _KEY_BITS)
+    keys = np.array([weight >> shift for weight in whole])
+    marks = np.array([threshold >> shift for threshold in thresholds])
+    slack = np.full(len(marks), len(whole) + 1 if shift else 0)
+    bound = marks[-1] + slack[-1]
+    keys[0] = bound + 1
+    lists = [
+        halves.list_half(keys, len(keys) - 1 - side, bound, 2 * MAX_SUMS)[0] for side in (0, 1)
+    ]
+    chances, lose = np.empty((len(marks), len(keys))), np.empty(len(marks))
+    _fill(lists, marks, slack, yes, no, is_high, chances, lose)
+    for row in np.flatnonzero(np.isnan(lose)):
+        lists, mark = _ranked(whole, thresholds[row])
+        rows = slice(row, row + 1)
+        _fill(lists, mark, 0 * mark, yes, no, is_high[rows], chances[rows], lose[rows])
+
+    columns = np.append(np.zeros(passing, np.int64), light.firsts + 1)
+    return chances[:, columns], lose, len(whole)
+
+
+def _fill(
+    lists: list[Half],
+    marks: halves.Integers,
+    slack: halves.Integers,
+    yes: float,
+    no: float,
+    is_high: np.ndarray,
+    chances: Floats,
+    lose: Floats,
+) -> None:
+    if yes == no:
+        halves.even_power(*lists, marks, slack, chances, lose)
+    else:
+        halves.uneven_power(*lists, marks, slack, yes, no, is_high, chances, lose)
+
+
+def _ranked(whole: list[int], threshold: int) -> tuple[list[Half], halves.Integers]:
+    """Halves with ranks in place of sums, and a threshold that the same pairs of them reach."""
+    first, second = (_exact_half(whole, len(whole) - 1 - side, threshold) for side in (0, 1))
+    size = len(second.sums)
+    losing = np.searchsorted(second.sums, threshold - first.sums[::-1])[::-1]
+    ranked = [first._replace(sums=size - losing), second._replace(sums=np.arange(size))]
+    return ranked, np.array([size])
+
+
+def _exact_half(whole: list[int], lightest: int, threshold: int) -> Half:
+    sums, masks = np.zeros(1, object), np.zeros(1, np.int64)
+    weights = [whole[voter] for voter in range(lightest, -1, -2) if whole[voter] < threshold]
+    for bit, weight in enumerate(weights):
+        kept = np.searchsorted(sums, threshold - weight)
+        sums, masks = (
+            np.append(sums, sums[:kept] + weight),
+            np.append(masks, masks[:kept] | 1 << bit),
+        )
+        order = np.argsort(sums, kind="stable")
+        sums, masks = sums[order], masks[order]
+    return Half(sums, masks, lightest, len(weights))

@@ -1,0 +1,91 @@
+"""Reads floats as the numbers that were meant, so that ties fall as they do on paper.
+
+0.07 of 100 is 7, and 0.7 + 0.1 reaches 0.8. Binary floats get both wrong, so weights become
+integers and quotas fractions before any coalition is compared with a quota exactly.
+"""
+
+import math
+from decimal import Decimal
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from whalepower.kernels.compiling import compiled
+
+EPSILON = 2.0**-52
+MAX_DENOMINATOR = 2**24
+TYPED_QUOTA_DIGITS = 12
+TYPED_WEIGHT_DIGITS = 15
+
+
+@lru_cache(maxsize=2**16)
+def quota_fraction(quota: float) -> Fraction:
+    """The decimal that was typed, else a simple fraction such as 2/3, else the binary value."""
+    typed = Decimal(repr(quota))
+    if len(typed.as_tuple().digits) <= TYPED_QUOTA_DIGITS:
+        return Fraction(typed)
+    binary = Fraction(quota)
+    simple = binary.limit_denominator(10**6)
+    is_near = abs(simple - binary) <= min(EPSILON, 1e-12 * min(quota, 1 - quota))
+    return simple if is_near else binary
+
+
+def threshold(quota: float, total: int, strict: bool) -> int:
+    """The least whole weight that wins."""
+    fraction = quota_fraction(quota)
+    floor, rest = divmod(fraction.numerator * total, fraction.denominator)
+    nearest = floor + (2 * rest > fraction.denominator)
+    # A quota written as `threshold / total` means that threshold, wherever floats can tell.
+    if rest and total < 2**52 and nearest / total == quota and fraction.denominator > 10**12:
+        floor, rest = nearest, 0
+    return floor + (strict or rest > 0)
+
+
+def whole_weights(weights: NDArray[Any]) -> list[int]:
+    """Integers with no common factor, in the proportions of positive weights (largest first)."""
+    whole = weights.tolist() if weights.dtype.kind != "f" else _from_floats(weights)
+    factor = math.gcd(*whole)
+    return whole if factor == 1 else [each // factor for each in whole]
+
+
+def _from_floats(weights: NDArray[np.float64]) -> list[int]:
+    if weights[0] <= 2**53 and (weights == np.rint(weights)).all():
+        return weights.astype(np.int64).tolist()
+    if units := common_denominator(weights):
+        return np.rint(weights / weights[0] * units).astype(np.int64).tolist()
+    values = weights.tolist()
+    if all(float(f"{each:.{TYPED_WEIGHT_DIGITS}g}") == each for each in values):
+        values = [Decimal(repr(each)) for each in values]
+    ratios = [each.as_integer_ratio() for each in values]
+    common = math.lcm(*{denominator for _, denominator in ratios})
+    return [numerator * (common // denominator) for numerator, denominator in ratios]
+
+
+@compiled
+def common_denominator(weights: NDArray[np.float64]) -> int:
+    """The largest weight in the unit that makes all of them whole but for rounding; 0 if none.
+
+    Shares, rescaled stakes and roots of perfect powers have such a unit. `weights[0]` is largest.
+    """
+    units = 1
+    for weight in weights:
+        units *= _denominator(weight / weights[0] * units, MAX_DENOMINATOR // units)
+        if units == 0:
+            break
+    return units
+
+
+@compiled
+def _denominator(value: float, limit: int) -> int:
+    """That of the first convergent of the continued fraction that matches to rounding."""
+    previous, denominator, rest = 0.0, 1.0, value - math.floor(value)
+    while denominator <= limit:
+        scaled = value * denominator
+        if abs(scaled - np.rint(scaled)) <= 3 * EPSILON * scaled:
+            return int(denominator)
+        term = np.floor(1 / rest)
+        previous, denominator, rest = denominator, term * denominator + previous, 1 / rest - term
+    return 0

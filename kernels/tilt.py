@@ -1,0 +1,101 @@
+"""Exponential tilting: reweighting each coalition by exp(-rate * weight).
+
+Votes stay independent under a tilt. With the rate that puts the mean weight on the threshold,
+the rare coalitions that decide a low quota become typical, and their chances fit in a float.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from whalepower.kernels.compiling import compiled
+
+Floats = NDArray[np.float64]
+
+
+@compiled
+def tilted_yes(weight: float, log_odds: float, rate: float) -> float:
+    return 1 / (1 + math.exp(rate * weight - log_odds))
+
+
+@compiled
+def moments(weights: Floats, counts: Floats, log_odds: float, rate: float) -> tuple[float, float]:
+    """Mean and variance of the yes weight under a tilt."""
+    mean = variance = 0.0
+    for i in range(len(weights)):
+        yes = tilted_yes(weights[i], log_odds, rate)
+        mean += counts[i] * weights[i] * yes
+        variance += counts[i] * weights[i] ** 2 * yes * (1 - yes)
+    return mean, variance
+
+
+@compiled
+def solve_rate(weights: Floats, counts: Floats, log_odds: float, target: float) -> float:
+    """The rate, of either sign, that brings the mean close to the target."""
+    low, high, rate = -math.inf, math.inf, 0.0
+    for _ in range(200):
+        mean, variance = moments(weights, counts, log_odds, rate)
+        if abs(mean - target) <= 0.02 * min(math.sqrt(variance), target):
+            break
+        if mean > target:
+            low = rate
+        else:
+            high = rate
+        # Newton's step on the logarithm of the mean, held back where a whale flattens the curve.
+        limit = 4 * abs(rate) + 4 / weights[0]
+        step = math.log(mean / target) * mean / variance
+        rate += step if abs(step) < limit else math.copysign(limit, mean - target)
+        if not low < rate < high:
+            rate = (low + high) / 2
+    return rate
+
+
+@compiled
+def log_norm(weight: float, yes: float, no: float, rate: float) -> float:
+    """log(no + yes * exp(-rate * weight)): what the tilt divides one voter's chances by."""
+    if abs(rate * weight) < 0.5:
+        return math.log1p(yes * math.expm1(-rate * weight))
+    first, second = math.log(no), math.log(yes) - rate * weight
+    return max(first, second) + math.log1p(math.exp(-abs(first - second)))
+
+
+@compiled
+def log_bound(
+    weights: Floats, counts: Floats, yes: float, no: float, rate: float, target: float
+) -> float:
+    """Chernoff's bound: a coalition of weight `target` is this much rarer than under the tilt."""
+    total = rate * target
+    for i in range(len(weights)):
+        total += counts[i] * log_norm(weights[i], yes, no, rate)
+    return total
+
+
+@compiled
+def atoms(
+    weights: Floats, counts: NDArray[Any], log_odds: float, rate: float, finest: float
+) -> Floats:
+    """For each group, the typical tilted mass of one atom of the distribution that it looks at.
+
+    That is the chance that two draws agree, among the voters who are heavier than the group or
+    than `finest`. Lighter voters thin an atom only as far as they smear it past `finest`.
+    """
+    masses, mass, coarse_mass = np.zeros(len(weights)), 2.0, 2.0
+    for i in range(len(weights)):
+        yes = tilted_yes(weights[i], log_odds, rate)
+        spread = counts[i] * yes * (1 - yes)
+        if counts[i] == 1:
+            mass *= 1 - 2 * spread
+        else:
+            mass *= max(math.exp(-2 * spread), 1 / math.sqrt(1 + 4 * math.pi * spread))
+        masses[i] = mass
+        if weights[i] > finest:
+            coarse_mass = mass
+        else:
+            coarse_mass = max(mass, coarse_mass * math.exp(-spread * (weights[i] / finest) ** 2))
+        if coarse_mass < 1e-60:
+            break
+    for i in range(len(weights)):
+        masses[i] = min(masses[i], coarse_mass if coarse_mass >= 1e-60 else 0.0)
+    return masses
