@@ -4,9 +4,11 @@ Each section works out its figures, offers its findings for the top of the page,
 its details.
 """
 
+import warnings
 from pathlib import Path
 from typing import Protocol
 
+from whalepower.errors import WhalepowerWarning
 from whalepower.plot.page import Page
 from whalepower.report import caveats
 from whalepower.report.balance_section import BalanceSection
@@ -45,6 +47,9 @@ def fund_report(
         sections += [stake, PowerSection(study), RulesSection(study), balance]
         figures |= stake.figures()
         unsure = study.unsure or any(UNSURE in text for text in balance.findings())
+    elif quota or approval:
+        message = f"Fund {number} has no stake, so --quota and --approval change nothing."
+        warnings.warn(message, WhalepowerWarning, stacklevel=2)
     if fund.results:
         results = ResultsSection(fund.results, voters)
         sections.append(results)

@@ -15,7 +15,8 @@ ASSUMPTIONS = {
     "One proposal, one fixed quota.": "A proposal wins when its Yes votes reach the quota. Real "
     "proposals compete for a budget, and up to Fund 10 No votes counted against them. The "
     "effective quota stands in for all that. Under other rules the real bar would move too.",
-    "Not saying Yes is all one.": "No, Abstain and not voting are treated alike.",
+    "One ADA is one vote,": "except where the page names another rule.",
+    "Only Yes counts.": "No, Abstain and not voting are treated alike.",
     "One voting key is one voter.": "A person with several wallets is counted several times, and "
     "an exchange or a representative once.",
     "Power is the chance to decide, and no evidence of its use.": "Nothing here says how anyone "
@@ -30,7 +31,7 @@ UNSURE_NOTE = finding(
 
 def about_the_data(fund: Fund) -> list[str]:
     """The notes that stand above the findings."""
-    notes = []
+    notes: list[str] = []
     if fund.info.synthetic:
         lead = "This page is made from synthetic data."
         notes.append(finding(lead, f"It does not describe the real Fund {fund.number}."))

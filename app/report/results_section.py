@@ -86,7 +86,7 @@ class ResultsSection:
             "The winners were worked out again from the votes and budgets. "
             f"{self._agreement()} A proposal's margin is the least Yes stake that, taken away from "
             "a winner or added to a loser, would have changed its fate, with all other votes "
-            "unchanged. These figures come from the real tallies, and not from the model of power."
+            "unchanged. These figures come from the tallies, and not from the model of power."
         )
         caption = "Proposals whose margin was smaller than one stake."
         page.table(self._reach(), caption=caption, formats={"Share of all funded": percent})

@@ -51,8 +51,8 @@ class Study:
     @property
     def unsure(self) -> bool:
         """Whether any figure drawn from these games carries the dagger."""
-        figures = (*self._games.values(), *self._splits.values(), *self._blocs.values())
-        return any(found.mark for found in figures)
+        standings = (*self._splits.values(), *self._blocs.values())
+        return any(game.mark for game in self._games.values()) or any(s.mark for s in standings)
 
     def game(self, scenario: Scenario, rule: Rule = LINEAR) -> Game:
         return self._games[rule, scenario]

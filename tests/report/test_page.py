@@ -83,6 +83,8 @@ def test_results_alone_give_margins_and_quotas(read, tmp_path):
     assert "Registered stake was 4,000,000,000 ADA" in text
     assert "It does not describe the real Fund 13" in text
     assert "Gini" not in text
+    with pytest.warns(wp.WhalepowerWarning, match="--quota and --approval change nothing"):
+        assert read(data, quota=0.3) == text
 
 
 def test_a_list_of_active_voters_is_not_passed_off_as_the_electorate(read, tmp_path):
@@ -90,7 +92,7 @@ def test_a_list_of_active_voters_is_not_passed_off_as_the_electorate(read, tmp_p
     (tmp_path / "active.csv").write_text(f"address,voting_power_lovelace,votes_cast\n{rows}")
     with pytest.warns(wp.WhalepowerWarning, match="the list is partial"):
         data = ingested(tmp_path, tmp_path / "active.csv", write_results(tmp_path / "r.xlsx"))
-    text, notes = read(data).split("Notes on the data")
+        text, notes = read(data).split("Notes on the data")
     assert "the list is partial" in notes
     assert "They hold 360 million ADA, 9% of registered stake" in text
     assert "at least half of the listed voters' stake" in text
