@@ -1,7 +1,6 @@
 """Opens a store as a lazy xarray Dataset."""
 
 import copy
-import warnings
 from math import prod
 from typing import Any
 
@@ -9,10 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from whalepower.errors import WhalepowerWarning
 from whalepower.sweeps.accessor import offer_hvplot
-from whalepower.sweeps.lazy import lazy_array
-from whalepower.sweeps.ledger import Ledger
+from whalepower.sweeps.lazy import lazy_variable
+from whalepower.sweeps.ledger import Ledger, warn_of_shortfalls
 from whalepower.sweeps.metadata import attributes, read_plan
 from whalepower.sweeps.plan import Block, Plan
 from whalepower.sweeps.reader import Reader
@@ -36,7 +34,8 @@ def open(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -> 
     -------
     xarray.Dataset
         Over the source's axes, then exponent, approval, profile, quota and voter. Unfinished
-        jobs are NaN, with `method` 0, and a warning says how many there are.
+        jobs are NaN, with `method` 0, and a warning says how many there are. Another counts
+        the jobs that miss the spec's tolerance.
 
     Examples
     --------
@@ -49,14 +48,7 @@ def open_storage(storage: Storage) -> xr.Dataset:
     offer_hvplot()
     plan = read_plan(storage)
     ledger = Ledger(storage, plan)
-    state = ledger.status()
-    if unfinished := state.jobs_total - state.jobs_done:
-        warnings.warn(
-            f"{storage.name}: {unfinished:,} of {state.jobs_total:,} jobs are unfinished "
-            f"({state.jobs_pending:,} pending, {state.jobs_failed:,} failed) and read as NaN",
-            WhalepowerWarning,
-            stacklevel=3,
-        )
+    warn_of_shortfalls(storage.name, ledger.status())
     rows = {block: ledger.rows(block) for block in ledger.done}
     variables = {each.name: _lazy(storage, plan, each, rows) for each in plan.variables}
     labels = {**plan.axes, "quota": plan.quotas}
@@ -73,5 +65,5 @@ def _lazy(storage: Storage, plan: Plan, variable: Variable, rows: dict[Block, in
     block_bytes = plan.layout.block * prod(further) * variable.itemsize
     profiles = plan.layout.block * max(1, DASK_CHUNK_BYTES // block_bytes)
     chunk = (*(1 for _ in plan.leading_dims(variable)), profiles, *further)
-    values = lazy_array(Reader(storage, plan, variable, rows), chunk)
-    return xr.Variable(plan.dims_of(variable), values, variable.labels)
+    reader = Reader(storage, plan, variable, rows)
+    return lazy_variable(plan.dims_of(variable), reader, chunk, variable.labels)

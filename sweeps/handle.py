@@ -4,13 +4,11 @@ import atexit
 import sys
 import threading
 import time
-import warnings
 from typing import TYPE_CHECKING, Any
 
 from distributed import Client
 from tqdm import tqdm
 
-from whalepower.errors import WhalepowerWarning
 from whalepower.sweeps.failures import SweepError
 from whalepower.sweeps.ledger import Status
 from whalepower.sweeps.run import Run
@@ -88,13 +86,6 @@ class Sweep:
         if self._unfinished():
             remedy = "Mend the cause and run" if state.jobs_failed else "It was cancelled; run"
             raise SweepError(f"{name}: {state}\n{remedy} the sweep again to do what is missing.")
-        if state.jobs_missed_tolerance:
-            warnings.warn(
-                f"{name}: {state.jobs_missed_tolerance:,} of {state.jobs_total:,} jobs miss the "
-                "tolerance; the variable `error` shows which, and by how much",
-                WhalepowerWarning,
-                stacklevel=4,
-            )
 
     def _watch(self, timeout: float | None, progress: bool) -> None:
         deadline = None if timeout is None else time.monotonic() + timeout

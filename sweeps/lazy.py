@@ -1,7 +1,8 @@
-"""A Dask array that narrows what it reads as it is sliced.
+"""An xarray variable, backed by Dask, that narrows what it reads as it is indexed.
 
 Dask alone reads a whole chunk and then drops most of it: its optimizer merges one slice into the
-read at best, and `ds.sel(...).isel(...)` makes two.
+read at best, and `ds.sel(...).isel(...)` makes two. The Dask array itself cannot be the one to
+narrow, since xarray refuses to compute a subclass of it beside an ordinary one.
 """
 
 import uuid
@@ -9,10 +10,11 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from math import prod
 from typing import Any
+from weakref import WeakValueDictionary
 
 import dask.array
 import numpy as np
-from dask.array.slicing import normalize_index
+import xarray as xr
 
 from whalepower.sweeps.reader import Reader
 
@@ -22,9 +24,16 @@ MOST_RUNS = 64
 Pick = int | range | np.ndarray
 
 
-def lazy_array(reader: Reader, chunk: tuple[int, ...]) -> dask.array.Array:
+# By the name of the Dask array that reads it. Any operation on that array gives another name.
+_WINDOWS: "WeakValueDictionary[str, _Window]" = WeakValueDictionary()
+
+
+def lazy_variable(
+    dims: list[str], reader: Reader, chunk: tuple[int, ...], attributes: dict[str, Any]
+) -> xr.Variable:
     """All that a reader holds, in Dask chunks of this shape."""
-    return _Narrowing.over(_Window(reader, chunk, tuple(map(range, reader.shape))))
+    window = _Window(reader, chunk, tuple(map(range, reader.shape)))
+    return _Narrowing(dims, window.as_dask(), attributes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +56,25 @@ class _Window:
     def dtype(self) -> np.dtype:
         return self.reader.dtype
 
-    def narrowed(self, key: Any) -> "_Window":
-        parts = iter(normalize_index(key, self.shape))
+    def as_dask(self) -> dask.array.Array:
+        sizes = zip(self.chunk, self.picks, strict=True)
+        array = dask.array.from_array(
+            self,
+            chunks=tuple(size for size, pick in sizes if not isinstance(pick, int)),
+            name=f"store-{uuid.uuid4().hex}",
+            fancy=False,
+            meta=np.empty((0,) * self.ndim, self.dtype),
+        )
+        _WINDOWS[array.name] = self
+        return array
+
+    def narrowed(self, key: tuple[Any, ...]) -> "_Window":
+        """Take an integer, a slice or a row of positions for each axis."""
+        parts = iter(key)
         picks = (pick if isinstance(pick, int) else _pick(pick, next(parts)) for pick in self.picks)
         return replace(self, picks=tuple(picks))
 
-    def __getitem__(self, key: Any) -> np.ndarray:
+    def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         window = self.narrowed(key)
         runs = [_runs(pick) for pick in window.picks]
         if prod(map(len, runs)) == 1:
@@ -64,47 +86,38 @@ class _Window:
         return values.reshape(window.shape)
 
 
-class _Narrowing(dask.array.Array):
-    window: _Window
-    read_as: str
+class _Narrowing(xr.Variable):
+    __slots__ = ()
 
-    @classmethod
-    def over(cls, window: _Window) -> "_Narrowing":
-        sizes = zip(window.chunk, window.picks, strict=True)
-        plain = dask.array.from_array(
-            window,
-            chunks=tuple(size for size, pick in sizes if not isinstance(pick, int)),
-            name=f"store-{uuid.uuid4().hex}",
-            fancy=False,
-            meta=np.empty((0,) * window.ndim, window.dtype),
-        )
-        array = cls(plain.dask, plain.name, plain.chunks, meta=plain._meta)
-        array.window, array.read_as = window, plain.name
-        return array
+    def __getitem__(self, key: Any) -> Any:
+        ordinary = super().__getitem__(key)
+        if not self.chunks or not (window := _WINDOWS.get(self.data.name)):
+            return ordinary
+        if not (isinstance(key, tuple) and len(key) == self.ndim and all(map(_is_simple, key))):
+            return ordinary
+        window = window.narrowed(key)
+        if prod(len(_runs(pick)) for pick in window.picks) > MOST_RUNS:
+            return ordinary
+        return ordinary.copy(deep=False, data=window.as_dask())
 
-    def __getitem__(self, key: Any) -> dask.array.Array:
-        parts = key if isinstance(key, tuple) else (key,)
-        lists = [part for part in parts if not isinstance(part, int | np.integer | slice)]
-        lists = [part for part in lists if part is not Ellipsis]
-        simple = len(lists) <= 1 and all(_is_positions(part) for part in lists)
-        # Assigning to a Dask array gives it a new name, and values that the store does not hold.
-        if simple and self.name == self.read_as:
-            window = self.window.narrowed(key)
-            if prod(len(_runs(pick)) for pick in window.picks) <= MOST_RUNS:
-                return self.over(window)
-        return super().__getitem__(key)
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickled result must not depend on this class."""
+        return xr.Variable, (self.dims, self.data, self.attrs, self.encoding)
 
 
-def _is_positions(part: Any) -> bool:
-    return isinstance(part, np.ndarray) and part.ndim == 1 and part.dtype.kind in "iu"
+def _is_simple(part: Any) -> bool:
+    if isinstance(part, int | np.integer | list | np.ndarray):
+        return np.ndim(part) <= 1 and np.asarray(part).dtype.kind in "iu"
+    return isinstance(part, slice)
 
 
 def _pick(held: range | np.ndarray, part: Any) -> Pick:
     if isinstance(part, slice):
         return held[part]
     if np.ndim(part) == 0:
-        return int(held[part])
-    return held.start + held.step * part.astype(np.int64) if isinstance(held, range) else held[part]
+        return int(held[int(part)])
+    positions = np.asarray(part, np.int64) % max(len(held), 1)
+    return held.start + held.step * positions if isinstance(held, range) else held[positions]
 
 
 def _runs(pick: Pick) -> list[tuple[slice, slice]]:

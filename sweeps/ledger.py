@@ -5,10 +5,12 @@ listing gives the state of a whole store.
 """
 
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from whalepower.errors import WhalepowerWarning
 from whalepower.sweeps.metadata import read_plan
 from whalepower.sweeps.plan import Block, Plan, Setting
 from whalepower.sweeps.storage import MARKERS, Storage, StoreLike, as_storage
@@ -47,6 +49,23 @@ class Status:
         if self.jobs_missed_tolerance:
             counts += f"; {self.jobs_missed_tolerance:,} of those done miss the tolerance"
         return "\n  ".join([counts, *self.errors])
+
+
+def warn_of_shortfalls(store: str, state: Status) -> None:
+    """Tell whoever is handed results of the jobs that are not what the spec asked for."""
+    messages = []
+    if unfinished := state.jobs_total - state.jobs_done:
+        messages.append(
+            f"{unfinished:,} of {state.jobs_total:,} jobs are unfinished "
+            f"({state.jobs_pending:,} pending, {state.jobs_failed:,} failed) and read as NaN"
+        )
+    if state.jobs_missed_tolerance:
+        messages.append(
+            f"{state.jobs_missed_tolerance:,} of {state.jobs_total:,} jobs miss the tolerance; "
+            "the variable `error` shows which, and by how much"
+        )
+    for message in messages:
+        warnings.warn(f"{store}: {message}", WhalepowerWarning, stacklevel=4)
 
 
 class Ledger:

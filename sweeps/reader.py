@@ -1,5 +1,6 @@
 """Reads one variable of a store, showing only what the ledger vouches for."""
 
+from contextlib import suppress
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -37,18 +38,17 @@ class Reader:
         shards = dict(shards_of(self._plan, self._variable, block, self._rows[block]))
         leading = block.setting[: len(self._positions)]
         region = [slice(span.start, span.stop, span.step) for span in (profiles, *further)]
-        try:
-            if not all(map(self._storage.exists, shards)):
-                raise FileNotFoundError
-            return np.asarray(self._array[(*leading, *region)])
-        except Exception as error:
-            for key, part in shards.items():
-                if fault := shard_fault(self._plan, self._variable, part, self._storage.get(key)):
-                    raise SweepError(
-                        f"{self._storage.name}: {key} {fault}; run `whalepower verify` on the "
-                        "store, then the sweep again"
-                    ) from error
-            raise
+        with suppress(Exception):
+            if all(map(self._storage.exists, shards)):
+                return np.asarray(self._array[(*leading, *region)])
+        for key, part in shards.items():
+            if fault := shard_fault(self._plan, self._variable, part, self._storage.get(key)):
+                raise SweepError(
+                    f"{self._storage.name}: {key} {fault}; run `whalepower verify` on the store, "
+                    "then the sweep again"
+                )
+        # The shards are sound: an extension replaced one in mid-read, or a request failed.
+        return np.asarray(self._array[(*leading, *region)])
 
     def _read_spans(self, spans: list[range]) -> np.ndarray:
         values = np.full(list(map(len, spans)), self._variable.fill, self.dtype)

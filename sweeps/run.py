@@ -120,8 +120,11 @@ class Run:
         if not client.nthreads():
             message = "the scheduler has no workers yet; waiting for one"
             warnings.warn(message, WhalepowerWarning, stacklevel=2)
-        while not client.nthreads() and not self.stop.wait(0.25):
-            pass
+            # An adaptive cluster starts a worker only once a task waits for one.
+            demand = client.submit(int, pure=False)
+            while not client.nthreads() and not self.stop.wait(0.25):
+                pass
+            demand.release()
         return not self.stop.is_set()
 
     def _record(self, block: Block, outcome: Done | str) -> None:

@@ -2,7 +2,9 @@
 
 import codecs
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from itertools import product
 from pathlib import Path
@@ -112,10 +114,20 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: too large for a spec; give the path of a TOML spec")
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-        return tomllib.loads("\n".join(text.replace("\r\n", "\n").split("\r")))
+        lines = re.split(r"\r\n?|\n", content.decode("utf-16" if wide else "utf-8-sig"))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8; save the spec as UTF-8") from None
+    try:
+        return tomllib.loads("\n".join(lines))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}; mend that line") from None
+        raise InputError(f"{path}: not valid TOML: {error}; {_remedy(str(error), lines)}") from None
+
+
+def _remedy(complaint: str, lines: list[str]) -> str:
+    """Name the character at fault if it only looks right, as text pasted from a page may."""
+    if place := re.search(r"line (\d+), column (\d+)", complaint):
+        character = lines[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+        if not character.isascii():
+            return f"retype the {unicodedata.name(character, 'character').lower()} there as ASCII"
+    return "mend that line"

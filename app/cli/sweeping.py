@@ -49,6 +49,7 @@ def sweep(
         raise InputError("the --tls options are for a scheduler; add --scheduler tls://HOST:PORT")
     with stopping_cleanly(store), ExitStack() as held:
         from whalepower.sweeps import cluster, estimates, handle
+        from whalepower.sweeps.ledger import warn_of_shortfalls
         from whalepower.sweeps.run import Run
         from whalepower.sweeps.spec import as_spec
         from whalepower.sweeps.storage import as_storage
@@ -64,6 +65,7 @@ def sweep(
             return
         run = Run(checked, as_storage(store), client, workers)
         handle.run_to_end(run, progress=True)
+        warn_of_shortfalls(store, run.status)
         print(json.dumps(asdict(run.status)) if as_json else f"{store}: {run.status}")
 
 
