@@ -153,8 +153,8 @@ def _search(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> dict
         "sz_quota": np.median(1 + np.sqrt(_concentration(part)[done])) / 2,
         "ratio_variance": scores[best],
         "mirror_variance": at_mirror[0] if at_mirror.size else np.nan,
-        "ratio_mean": _median(part, "ratio_mean", best),
-        "error": _median(part, "error", best),
+        "ratio_mean": _median(part, "ratio_mean", best, done),
+        "error": _median(part, "error", best, done),
         "tied_quotas": len(np.unique(quotas[tied & rivals])) - 1,
         "profiles": done.sum(),
         "no_swing": np.isinf(variances[best]).sum(),
@@ -187,11 +187,11 @@ def _concentration(part: xr.Dataset) -> np.ndarray:
         return (weight**2).sum(axis=1) / weight.sum(axis=1) ** 2
 
 
-def _median(part: xr.Dataset, name: str, quota: int) -> float:
+def _median(part: xr.Dataset, name: str, quota: int, done: np.ndarray) -> float:
     if not has_summary(part, name):
         return np.nan
     values = read_summary(part.isel(quota=quota, missing_dims="ignore"), name).values
-    return float(quantiles(values.T, [0.5]).item())
+    return float(quantiles(values[done].T, [0.5]).item())
 
 
 def _doubts(found: dict[str, float], profiles: int) -> Iterator[str]:

@@ -45,12 +45,12 @@ class Explorer:
     def _build(self, chosen: dict[str, Any]) -> None:
         views = [name for name in VIEWS if "ratio" in self.dataset or name not in PER_VOTER]
         dims = [str(name) for name in self.dataset["method"].dims]
-        self.widgets = {"plot": pn.widgets.Select(name="Plot", options=views, width=220)}
+        self.widgets = {"plot": pn.widgets.Select(label="Plot", options=views, width=220)}
         self.widgets |= {name: _widget(name, self.dataset[name].values.tolist()) for name in dims}
         for name, widget in self.widgets.items():
             widget.value = chosen.get(name, widget.value)
             widget.param.watch(self._draw, "value")
-        reload = pn.widgets.Button(name="Reload the store", on_click=self._reload, margin=(20, 10))
+        reload = pn.widgets.Button(label="Reload the store", on_click=self._reload, margin=(20, 10))
         self.result = pn.Column(sizing_mode="stretch_width")
         self._draw()
         heading = f"<h1>{html.escape(self.store)}</h1><p>{html.escape(self.status)}</p>"
@@ -77,7 +77,7 @@ class Explorer:
             part = self.dataset.isel(
                 {name: locate(self.dataset, name, value) for name, value in chosen.items()}
             )
-            figure = draw(part).opts(responsive=True, width=None, height=460)
+            figure = draw(part)
             facts = _table(slice_facts(part))
         except (InputError, OSError) as error:
             self.result[:] = [_complaint(error)]
@@ -121,12 +121,12 @@ def _open(store: str) -> tuple[xr.Dataset, str]:
 
 def _widget(name: str, values: list[Any]) -> Any:
     if name == "profile" and len(values) > LONGEST_MENU:
-        return pn.widgets.IntInput(name=name, start=0, end=len(values) - 1, value=0, width=220)
+        return pn.widgets.IntInput(label=name, start=0, end=len(values) - 1, value=0, width=220)
     options = {show(value): value for value in values}
     if len(options) < len(values):
         options = {str(value): value for value in values}
     return pn.widgets.Select(
-        name=name, options=options, value=first_choice(name, values), width=220
+        label=name, options=options, value=first_choice(name, values), width=220
     )
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -16,6 +17,7 @@ from whalepower.plot.output import replacing
 from whalepower.slices import WITHIN_SETTING, Results, as_dataset
 
 ROWS_AT_ONCE = 2**20
+FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
 def to_frame(dataset: Results) -> pl.DataFrame:
@@ -122,8 +124,9 @@ def write_csv(frames: Iterable[pl.DataFrame], file: BinaryIO) -> int:
     rows = 0
     for number, frame in enumerate(frames):
         text = pl.selectors.by_dtype(pl.String, pl.Categorical) | pl.selectors.enum()
-        safe = text.cast(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'$1")
-        file.write(frame.with_columns(safe).write_csv(include_header=number == 0).encode())
+        safe = frame.with_columns(text.cast(pl.String).str.replace(FORMULA, "'$1"))
+        safe = safe.rename(lambda name: re.sub(FORMULA, r"'\1", name))
+        file.write(safe.write_csv(include_header=number == 0).encode())
         rows += frame.height
     return rows
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from whalepower.errors import InputError
-from whalepower.slices import locate, take
+from whalepower.slices import locate
 
 
 def select(dataset: xr.Dataset, conditions: Iterable[str]) -> xr.Dataset:
@@ -26,7 +26,7 @@ def select(dataset: xr.Dataset, conditions: Iterable[str]) -> xr.Dataset:
             found = [_positions(dataset, name, value.strip()) for value in values.split(",")]
         except InputError as error:
             raise InputError(f"--where {condition}: {error}") from None
-        dataset = take(dataset, name, np.unique(np.concatenate(found)).tolist())
+        dataset = dataset.isel({name: np.unique(np.concatenate(found))})
     return dataset
 
 

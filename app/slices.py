@@ -1,7 +1,8 @@
 """Read small parts of a result, whether it is a store, a slice of one or what `banzhaf` returns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from whalepower.errors import InputError
+from whalepower.plot.style import show
 
 Results = xr.Dataset | xr.DataArray | str | Path
 WITHIN_SETTING = ("profile", "quota", "voter")
@@ -61,34 +63,29 @@ def require_summary(dataset: xr.Dataset, name: str) -> None:
 
 
 def locate(dataset: xr.Dataset, name: str, value: Any) -> int:
-    """The position of a value along a dimension."""
+    """The position of a value along a dimension. A number may come as text, such as "1/3"."""
     held = np.atleast_1d(dataset[name].values)
+    if held.dtype.kind not in "iuf":
+        return held.tolist().index(value)
     try:
-        gaps = np.abs(held - float(value)) if held.dtype.kind in "iuf" else 1.0 * (held != value)
-    except (TypeError, ValueError):
+        number = float(Fraction(value) if isinstance(value, str) else value)
+    except (TypeError, ValueError, ArithmeticError):
         raise InputError(f"{name} must be a number, not {value!r}.") from None
-    nearest = int(np.argmin(gaps))
-    # Six significant digits, as titles and menus print them, are enough to name 1/3.
-    if gaps[nearest] <= (2e-6 * abs(held[nearest]) if held.dtype.kind == "f" else 0):
+    nearest = int(np.argmin(np.abs(held - number)))
+    # A value can be named by the six digits that titles and menus print.
+    if np.isclose(held[nearest], number, rtol=1e-12, atol=0) or show(held[nearest]) == str(number):
         return nearest
     advice = f"The nearest is {held[nearest]}."
-    if name == "quota" and float(value) > 1:
-        advice = f"A quota is a fraction: write {float(value) / 100:g} for {float(value):g}%."
+    if name == "quota" and 1 < number <= 100:
+        advice = f"A quota is a fraction: write {number / 100:g} for {number:g}%."
     raise InputError(f"There is no {name} = {value} here. {advice}")
-
-
-def take(dataset: xr.Dataset, name: str, positions: Sequence[int]) -> xr.Dataset:
-    """Select positions by slices, since a list of them would read a store's whole blocks."""
-    if name not in dataset.dims:
-        return dataset
-    runs = np.split(np.asarray(positions), np.flatnonzero(np.diff(positions) != 1) + 1)
-    parts = [dataset.isel({name: slice(run[0], run[-1] + 1)}) for run in runs]
-    return xr.concat(parts, name, data_vars="minimal", coords="minimal", compat="override")
 
 
 def setting_of(part: xr.Dataset) -> dict[str, Any]:
     """The coordinates that have one value throughout a part."""
     coordinates = {str(name): values for name, values in part.coords.items() if values.size == 1}
+    if "spec" in part.attrs and not part.attrs["spec"]["profiles"].get("count"):
+        coordinates.pop("profile", None)  # a whole electorate is its only profile
     order = ("fund", "alpha", "n", "exponent", "approval", "profile", "quota", "voter")
     names = [name for name in coordinates if name not in order]
     names += [name for name in order if name in coordinates]

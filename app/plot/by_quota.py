@@ -16,6 +16,7 @@ from whalepower.slices import (
     Results,
     Summary,
     as_jobs,
+    grid,
     quantiles,
     read_summary,
     require_summary,
@@ -23,6 +24,7 @@ from whalepower.slices import (
 
 VARIABLES = ("ratio_variance", "ratio_mean", "error")
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+TALLEST_SPIKE = 100
 
 
 def balance(dataset: Results, *, variable: str = "ratio_variance", by: str | None = None) -> Any:
@@ -53,10 +55,9 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
     summaries = {name: read_summary(one, variable) for name, one in series(part, by)}
     levels = [quantiles(summary.values.T, LEVELS) for summary in summaries.values()]
     alone, profiles = len(summaries) == 1, part.sizes.get("profile", 1)
-    axis = layers.LogAxis(
-        (found if alone else found[1:-1] for found in levels),
-        including=[1.0] if variable == "ratio_mean" else [],
-    )
+    shown = np.concatenate([found if alone else found[1:-1] for found in levels])
+    shown, off_scale = _without_spikes(shown, grid(part["quota"], "quota"))
+    axis = layers.LogAxis([shown], including=[1.0] if variable == "ratio_mean" else [])
     bands, lines = [], []
     for (name, summary), found, colour in zip(summaries.items(), levels, PALETTE, strict=False):
         order = np.argsort(summary.quotas)
@@ -84,7 +85,7 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
     return layers.figure(
         hv.Overlay([*bands, *lines]),
         part,
-        [*_notes(list(summaries.values()), profiles), axis.note],
+        [*_notes(list(summaries.values()), profiles), off_scale, axis.note],
         xlabel=label("quota"),
         ylabel=label(variable),
         xlim=_span(part["quota"].values),
@@ -92,6 +93,20 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
         logy=True,
         show_grid=True,
     )
+
+
+def _without_spikes(levels: np.ndarray, quotas: np.ndarray) -> tuple[np.ndarray, str]:
+    """The levels that set the axis, and a note on the rest.
+
+    Under unanimity the least holder has the power of a whale. That one quota can stand ten decades
+    above the others, and would flatten them.
+    """
+    ends = (quotas == 0) | (quotas == 1)
+    top = np.nanmax(levels[:, ~ends], initial=0)
+    spikes = ends & (levels > TALLEST_SPIKE * top).any(axis=0)
+    if top == 0 or not spikes.any():
+        return levels, ""
+    return levels[:, ~spikes], f"quota {quotas[spikes][0]:g} runs off the scale"
 
 
 def _span(quotas: np.ndarray) -> tuple[float, float]:

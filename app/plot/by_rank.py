@@ -46,13 +46,15 @@ def _draw(part: xr.Dataset) -> hv.QuadMesh:
     mesh = hv.QuadMesh(
         (columns, ranks, np.clip(ratios, 1 / reach, reach), ratios),
         kdims=["quota", "rank"],
-        vdims=["colour", "ratio"],
+        vdims=[hv.Dimension(name, range=(1 / reach, reach)) for name in ("colour", "ratio")],
     )
     tips = [("Quota", "@quota"), ("Rank", "@rank{0,0}"), (label("ratio"), "@ratio")]
+    ticks = _ticks(reach)
     mesh = layers.styled(
         mesh,
-        bokeh={"hover_tooltips": tips, "line_alpha": 0, "clipping_colors": {"NaN": "#999999"}},
-        matplotlib={"clipping_colors": {"NaN": "#999999"}},
+        bokeh={"hover_tooltips": tips, "line_alpha": 0, "cticks": ticks},
+        matplotlib={"cbar_ticks": ticks},
+        clipping_colors={"NaN": "#999999"},
         cmap=DIVERGING,
         cnorm="log",
         clim=(1 / reach, reach),
@@ -99,3 +101,9 @@ def _reach(ratios: np.ndarray) -> float:
     """The ratio that gets the deepest red. Its inverse gets the deepest blue."""
     held = np.clip(ratios[np.isfinite(ratios)], 1 / WIDEST_COLOURS, WIDEST_COLOURS)
     return float(np.maximum(held, 1 / held).max(initial=1.1))
+
+
+def _ticks(reach: float) -> list[tuple[float, str]]:
+    signs = ("\N{LESS-THAN OR EQUAL TO} ", "", "", "", "\N{GREATER-THAN OR EQUAL TO} ")
+    values = (reach**power for power in (-1, -0.5, 0, 0.5, 1))
+    return [(value, f"{sign}{value:.3g}") for sign, value in zip(signs, values, strict=True)]

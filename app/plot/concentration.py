@@ -55,10 +55,10 @@ def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
         for name, (shares, colour) in group.items():
             curves.append(layers.line(_curve(shares), name, colour, dashed=group is stakes))
     missing = [notes.on_electorate(one, name) for name, one in electorates.items()]
-    ginis = [
+    ginis = (
         f"Gini of {what} " + ", ".join(f"{gini(shares):.3f}" for shares, _ in group.values())
         for what, group in (("stake", stakes), ("power", powers))
-    ]
+    )
     return layers.figure(
         hv.Overlay(curves),
         part,

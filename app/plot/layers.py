@@ -10,9 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from whalepower.plot.style import GREY, describe, label
+from whalepower.plot.ticks import mend_log_axes, refresh_colour_bar
 from whalepower.slices import setting_of
 
 Columns = Mapping[str, Any]
+Limits = tuple[float, float]
 
 # In a notebook this sends BokehJS to the page. It leaves a backend that the user chose in place.
 hvplot.post_patch(check_loaded=True)
@@ -70,23 +72,38 @@ def band(columns: Columns, name: str, colour: str, *, alpha: float) -> hv.Area:
     )
 
 
-def figure(plot: Any, part: xr.Dataset, notes: Iterable[str], **axes: Any) -> Any:
-    """Finish a plot: its size, its axes, and a title that names the setting."""
+def figure(
+    plot: Any, part: xr.Dataset, notes: Iterable[str], *, xlim: Limits, ylim: Limits, **axes: Any
+) -> Any:
+    """Finish a plot: its size, its axes, and a title that names the setting.
+
+    `*` makes a new overlay and drops the options of the old, so each element carries them. The
+    limits are the ranges of its dimensions, which widen to hold whatever plot is laid over it.
+    """
     lines = (describe(setting_of(part)), "; ".join(dict.fromkeys(filter(None, notes))))
     # HoloViews formats titles, and a user's labels may hold braces.
     title = "\n".join(filter(None, lines)).replace("{", "{{").replace("}", "}}")
-    legend = {"legend_position": "right"} if isinstance(plot, hv.Overlay) else {}
-    bokeh = {
-        "width": 800,
-        "height": 420,
-        "active_tools": ["pan"],
-        "backend_opts": {"title.text_font_style": "normal"},
-    }
+    axes |= {"title": title}
+    bokeh = {"width": 800, "height": 420, "active_tools": ["pan"], "hooks": [_polish]}
     matplotlib = {"aspect": 1.8, "fig_size": 220, "fontsize": {"title": 10}}
-    plot = styled(plot, bokeh=bokeh, matplotlib=matplotlib, title=title, **legend, **axes)
-    for element in plot.traverse(lambda found: found, [hv.Element]):
-        styled(element, bokeh={}, matplotlib={}, framewise=True)
-    return plot
+
+    def finish(element: hv.Element) -> hv.Element:
+        x, y = element.dimensions(label="name")[:2]
+        element = element.redim.range(**{x: xlim, y: ylim})
+        return styled(element, bokeh=bokeh, matplotlib=matplotlib, framewise=True, **axes)
+
+    plot = plot.map(finish, hv.Element)
+    if isinstance(plot, hv.Overlay):
+        beside = {"legend_offset": (8, 0), "legend_opts": {"border_line_color": None}}
+        styled(plot, bokeh=beside, matplotlib={}, legend_position="right")
+    return styled(plot, bokeh=bokeh, matplotlib=matplotlib, xlim=xlim, ylim=ylim, **axes)
+
+
+def _polish(plot: Any, _: Any) -> None:
+    plot.state.title.update(text_font_style="normal", text_font_size="14px")
+    mend_log_axes(plot.state)
+    if isinstance(ticks := getattr(plot, "cticks", None), list):
+        refresh_colour_bar(plot.state, ticks)
 
 
 def _hvplot(columns: Columns, kind: str, name: str, **options: Any) -> Any:
@@ -111,7 +128,7 @@ class LogAxis:
         low, high = (positive.min(), positive.max()) if positive.size else (1e-15, 1e-14)
         has_zeros = bool((held == 0).any())
         self.floor = float(10 ** (np.floor(np.log10(low)) - 1) if has_zeros else low)
-        self.note = f"zeros are drawn at {self.floor:.0e}" if has_zeros else ""
+        self.note = f"zeros are drawn at {self.floor:g}" if has_zeros else ""
         margin = max(10 ** (0.04 * (np.log10(high) - np.log10(self.floor))), 1.02)
         self.limits = (float(self.floor / margin), float(high * margin))
 

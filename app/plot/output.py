@@ -13,7 +13,10 @@ def replacing(path: Path) -> Iterator[Path]:
     """Give a scratch path that takes the place of ``path`` if the block ends without an error."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write.")
-    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"{path} lies in a file, not in a folder. Name another place.") from None
     scratch = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         yield scratch

@@ -9,7 +9,7 @@ import xarray as xr
 
 from whalepower.errors import InputError
 from whalepower.plot.style import PALETTE, show
-from whalepower.slices import locate, take
+from whalepower.slices import locate
 
 Quotas = float | Sequence[float] | None
 LONGEST_MENU = 1000
@@ -22,7 +22,9 @@ def at_quota(dataset: xr.Dataset, quota: Quotas, by: str | None) -> tuple[xr.Dat
     positions = [locate(dataset, "quota", value) for value in np.atleast_1d(quota).tolist()]
     if not positions:
         raise InputError("quota is an empty list. Give at least one, or leave it out.")
-    return take(dataset, "quota", positions), by or ("quota" if len(positions) > 1 else None)
+    positions = list(dict.fromkeys(positions))
+    dataset = dataset.isel(quota=positions, missing_dims="ignore")
+    return dataset, by or ("quota" if len(positions) > 1 else None)
 
 
 def with_widgets(
