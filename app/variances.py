@@ -12,7 +12,7 @@ import xarray as xr
 
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels.options import is_whole
-from whalepower.slices import as_jobs
+from whalepower.slices import Results, as_jobs
 
 _JOBS_IN_MEMORY = 5_000_000
 # The square of a total power below 10 to this power is about to leave the range of floats.
@@ -20,14 +20,15 @@ _LOG10_UNDERFLOW = -145
 
 
 def within_vector_variance(
-    dataset: xr.Dataset, *, power: str = "normalized", quantiles: Sequence[float] = (0.1, 0.9)
+    dataset: Results, *, power: str = "normalized", quantiles: Sequence[float] = (0.1, 0.9)
 ) -> xr.Dataset:
     """How much the ratio varies between the voters of one profile (divided by n).
 
     Parameters
     ----------
     dataset
-        A store, a slice of one, or the result of `banzhaf`.
+        A store, a slice of one, or the result of `banzhaf`. A store's variances were taken over
+        all its voters, so selecting some of them changes nothing.
     power
         "normalized", as in the paper's experiments, or "raw", as in its definition.
     quantiles
@@ -55,7 +56,7 @@ def within_vector_variance(
 
 
 def single_agent_variance(
-    dataset: xr.Dataset,
+    dataset: Results,
     *,
     power: str = "raw",
     voter: str | int = "pooled",
@@ -112,11 +113,14 @@ def _check(power: str, quantiles: Sequence[float]) -> None:
 def _with_profiles(dataset: xr.Dataset) -> xr.Dataset:
     """The dataset with a profile dimension and a store's summary variables."""
     names = set(dataset.data_vars)
-    if "ratio_variance" not in names and {"ratio", "log10_banzhaf"} <= names:
-        top = dataset.log10_banzhaf.max("voter")
-        relative = 10 ** (dataset.log10_banzhaf - top.where(np.isfinite(top), 0))
-        with np.errstate(divide="ignore"):
-            total = top + np.log10(relative.sum("voter"))
+    if "ratio_variance" not in names and {"ratio", "normalized", "log10_banzhaf"} <= names:
+        if "voter" not in dataset.dims:
+            raise InputError("this is one voter's result: keep the voter dimension.")
+        # A sum over voters would miss those that a selection has left out.
+        largest = dataset.normalized.max("voter").astype(np.float64)
+        total = dataset.log10_banzhaf.max("voter") - np.log10(largest.where(largest > 0))
+        # Selected voters may all be powerless in a game where others swing.
+        total = total.where(largest != 0, 0.0)
         ratio = dataset.ratio.astype(np.float64)
         mean = ratio.mean("voter")
         variance = ((ratio - mean) ** 2).mean("voter")
@@ -199,4 +203,5 @@ def _summarise(jobs: xr.Dataset, quantiles: Sequence[float]) -> xr.Dataset:
             summary[f"{name}_band"] = jobs[name].quantile(np.ravel(quantiles), "profile")
     summary["profiles"] = jobs.ratio.count("profile")
     summary |= {name: jobs[name].sum("profile") for name in ("no_swing", "unfinished")}
-    return xr.Dataset(summary)
+    # Inherited attributes would mislabel these: a count would read as the code of a method.
+    return xr.Dataset({name: each.drop_attrs(deep=False) for name, each in summary.items()})

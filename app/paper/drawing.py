@@ -50,7 +50,7 @@ def lines(axes: Axes, curves: xr.DataArray, by: str, **style: Any) -> None:
     """A line along the other dimension for each value of `by`."""
     for index, value in enumerate(curves[by].values):
         curve = curves.isel({by: index})
-        own = {"color": PALETTE[index], "linestyle": _DASHES[index], "linewidth": 1.5}
+        own: dict[str, Any] = {"color": PALETTE[index], "linestyle": _DASHES[index]}
         own["label"] = describe({by: value.item()})
         axes.plot(curve[curve.dims[0]], curve, **(own | style))
 

@@ -117,7 +117,7 @@ def boxes(jobs: xr.Dataset) -> Figure:
             medianprops={"color": "black"},
             flierprops={"markersize": 3},
         )
-        for place, each in zip(places, kept, strict=True):
+        for place, each in enumerate(kept):
             _note_above(axes, place, f"{each.size} profiles")
         fit_scale(axes, jobs[name])
     grid[0, 0].set(xticks=places, xticklabels=jobs.n.values, xlim=(-0.5, len(places) - 0.3))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,10 @@ from whalepower.paper.experiments import CATALYST_QUOTA, FITTED_ALPHA
 from whalepower.power import banzhaf
 from whalepower.theory import GammaFit, fit_gamma
 
+Voters = Literal["all", "active"]
+
 _LOVELACE = 1e6
+_TABLES: dict[str, Voters] = {"stake": "all", "active": "active"}
 _PRINTED = {
     "Voters": 61_092,
     "Minimum stake (ADA)": 25,
@@ -29,7 +33,7 @@ class Electorate:
     """A fund's registered or active voters. `lovelace` descends; `fit` is in ADA."""
 
     fund: int
-    voters: str
+    voters: Voters
     name: str
     lovelace: np.ndarray
     fit: GammaFit | None
@@ -60,7 +64,7 @@ def read_funds(data: Path | None, funds: Sequence[int]) -> Funds:
         electorates=[
             _electorate(data, fund, voters)
             for fund in chosen
-            for table, voters in (("stake", "all"), ("active", "active"))
+            for table, voters in _TABLES.items()
             if table in held[fund]
         ],
         quotas=[_quotas(data, fund) for fund in chosen if "categories" in held[fund]],
@@ -118,7 +122,7 @@ def _name(data: Path, fund: int) -> str:
     return f"Fund {fund} (synthetic)" if fund_info(data, fund).synthetic else f"Fund {fund}"
 
 
-def _electorate(data: Path, fund: int, voters: str) -> Electorate:
+def _electorate(data: Path, fund: int, voters: Voters) -> Electorate:
     lovelace = load_stake(data, fund, voters=voters)["lovelace"].to_numpy()
     name = f"{_name(data, fund)}, {'registered' if voters == 'all' else voters}"
     fit = fit_gamma(lovelace / _LOVELACE) if lovelace[0] > lovelace[-1] else None

@@ -85,7 +85,8 @@ def test_bad_stakes_are_not_fitted(stakes):
 
 
 def test_fund_7_fit(shared):
-    stake = wp.read_stake(shared / "catalyst" / "stake" / "fund7_block0.bin", fund=7)
+    with pytest.warns(wp.WhalepowerWarning, match="operator account"):
+        stake = wp.read_stake(shared / "catalyst" / "stake" / "fund7_block0.bin", fund=7)
     fit = wp.fit_gamma(stake["lovelace"])
     assert fit.alpha == pytest.approx(0.2732, abs=5e-5)
     assert fit.p_value == 0.005

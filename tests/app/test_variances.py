@@ -104,6 +104,27 @@ def test_a_result_of_banzhaf_leaves_out_zero_stakes():
     assert wp.single_agent_variance(games, voter="random").profiles.values.tolist() == [0, 2]
 
 
+def test_raw_power_of_some_voters_is_scaled_by_the_whole_game():
+    game = wp.banzhaf([10, 90, 100, 200, 600], 0.5, exponent=0.5)
+    some = wp.within_vector_variance(game.isel(voter=[1, 2]), power="raw")
+    assert some.ratio_mean.item() == pytest.approx((0.25 / 0.09 + 0.25 / 0.1) / 2)
+    powerless = wp.within_vector_variance(game.isel(voter=[0]), power="raw")
+    assert (powerless.ratio_mean, powerless.no_swing) == (0, 0)
+    with pytest.raises(wp.InputError, match="keep the voter dimension"):
+        wp.within_vector_variance(game.isel(voter=0))
+
+
+def test_counts_stay_numbers_in_a_frame(store):
+    frame = wp.to_frame(wp.within_vector_variance(store.sel(n=4, quota=0)))
+    assert frame["no_swing", "unfinished"].unique().rows() == [(400, 0)]
+
+
+def test_a_random_voter_in_one_setting(store):
+    one = wp.single_agent_variance(store.sel(alpha=3, n=4, quota=0.3), voter="random")
+    whole = wp.single_agent_variance(store, voter="random")
+    assert one.variance_mean.item() == pytest.approx(point(whole).variance_mean.item())
+
+
 def test_underflow_of_raw_power_is_reported():
     game = wp.banzhaf([2] * 500 + [1] * 500, 0.01)
     with pytest.warns(wp.WhalepowerWarning, match="too small"):
