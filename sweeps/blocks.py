@@ -26,13 +26,14 @@ class ClaimLostError(SweepError):
 
 def compute_profiles(work: Work, setting: Setting, profiles: range) -> Values:
     sampler, options, spec = work.sampler(setting), work.options(setting), work.spec
-    span = profiles.start, profiles.stop
-    stakes = sampler.draw(profile_streams(spec.seed, sampler.label, *span))
+    stakes = sampler.stakes(spec.seed, profiles)
     ratios = compute_ratios(
         stakes,
         np.array(spec.quotas),
         options,
-        seeds=profile_streams(spec.seed, f"coalitions {sampler.label}", *span),
+        seeds=profile_streams(
+            spec.seed, f"coalitions {sampler.label}", profiles.start, profiles.stop
+        ),
         keep_voters=spec.keep == "ratio",
     )
     values = {"weight_concentration": _concentration(stakes, options.exponent)}

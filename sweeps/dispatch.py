@@ -101,11 +101,13 @@ class Dispatcher:
             # Alone, so that a block that kills its worker takes no other with it.
             return [heapq.heappop(self._retries)[1]]
         wanted = min(TASK_SECONDS, self._seconds_left / (2 * TASKS_A_THREAD * threads))
+        # What a tolerance will cost is not known beforehand.
+        most = MAX_BLOCKS_A_TASK if self._writer.work.spec.tolerance is None else 1
         blocks, seconds = [], 0.0
         for block in self._fresh:
             blocks.append(block)
             seconds += self._ledger.missing_rows(block) * self._writer.work.seconds(block.setting)
-            if seconds >= wanted or len(blocks) == MAX_BLOCKS_A_TASK:
+            if seconds >= wanted or len(blocks) == most:
                 break
         self._seconds_left -= seconds
         return blocks

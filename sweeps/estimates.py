@@ -1,11 +1,11 @@
 """What a sweep would take, from its plan and a short trial in this process."""
 
-import time
 from dataclasses import dataclass
-from math import ceil, log
+from functools import partial
+from math import log
+from operator import ne
 from typing import Any
 
-from whalepower.sweeps.blocks import compute_profiles
 from whalepower.sweeps.cluster import worker_count
 from whalepower.sweeps.ledger import Ledger
 from whalepower.sweeps.metadata import stale_objects
@@ -13,17 +13,15 @@ from whalepower.sweeps.plan import Block, Setting
 from whalepower.sweeps.planning import Work, plan_work
 from whalepower.sweeps.resources import disk_shortage, raw_bytes, worker_bytes
 from whalepower.sweeps.run import survey
-from whalepower.sweeps.shards import encode_shard, shards_of
+from whalepower.sweeps.shards import shards_of
 from whalepower.sweeps.spec import SpecLike, as_spec
 from whalepower.sweeps.storage import StoreLike, as_storage
+from whalepower.sweeps.trial import try_settings
 
-TRIAL_SECONDS = 1.5
-MAX_TRIALS = 12
-MAX_TRIAL_SECONDS = 10.0
 # Rough costs that a trial in memory does not meet.
 START_UP_SECONDS = 4.0
 FILE_SECONDS = 3e-4
-WRITE_BYTES_A_SECOND = 1e9
+STORED_BYTES_A_SECOND = 6e8
 
 
 @dataclass(frozen=True)
@@ -45,14 +43,6 @@ class Estimate:
     seconds: float
 
 
-@dataclass(frozen=True)
-class _Trial:
-    """Measured over planned: seconds over the kernel's guess, and stored over raw bytes."""
-
-    slowness: float
-    compression: float
-
-
 def estimate(
     spec: SpecLike,
     store: StoreLike,
@@ -64,15 +54,17 @@ def estimate(
     workers, storage = worker_count(workers), as_storage(store, storage_options)
     work, ledger = survey(plan_work(as_spec(spec)), storage)
     plan, backlog = work.plan, ledger.backlog()
-    trials = _trials(work, sorted(backlog, key=lambda each: backlog[each][0] * work.seconds(each)))
+    by_cost = sorted(backlog, key=lambda each: backlog[each][0] * work.seconds(each))
+    trials = try_settings(work, by_cost)
     disk = seconds = longest = 0.0
-    for setting, (rows, blocks) in backlog.items():
-        trial = trials[min(trials, key=lambda tried: _distance(work, setting, tried))]
-        disk += raw_bytes(plan, setting, rows) * trial.compression
-        seconds += (needed := rows * work.seconds(setting) * trial.slowness)
-        longest = max(longest, needed / blocks)
+    for setting, (rows, _) in backlog.items():
+        trial = trials[min(trials, key=partial(_distance, work, setting))]
+        raw = raw_bytes(plan, setting, rows)
+        needed = rows * work.seconds(setting) * trial.slowness + raw / STORED_BYTES_A_SECOND
+        disk, seconds = disk + raw * trial.compression, seconds + needed
+        longest = max(longest, needed * min(1, plan.layout.block / rows))
     files = _files(ledger)
-    seconds += files * FILE_SECONDS + disk / WRITE_BYTES_A_SECOND
+    seconds += files * FILE_SECONDS
     return Estimate(
         jobs_total=plan.jobs,
         jobs=len(plan.quotas) * sum(rows for rows, _ in backlog.values()),
@@ -96,34 +88,5 @@ def _files(ledger: Ledger) -> int:
     return files
 
 
-def _trials(work: Work, by_cost: list[Setting]) -> dict[Setting, _Trial]:
-    """Try settings from the dearest to the cheapest, evenly spaced."""
-    chosen = by_cost[:: -(len(by_cost) // MAX_TRIALS + 1)]
-    return {setting: _try(work, setting, TRIAL_SECONDS / len(chosen)) for setting in chosen}
-
-
-def _try(work: Work, setting: Setting, budget: float) -> _Trial:
-    """A profile that alone would take long is tried at a few of its quotas."""
-    plan, block, quotas = work.plan, Block(setting, 0), sorted(work.spec.quotas)
-    step = min(ceil(work.seconds(setting) / TRIAL_SECONDS), len(quotas))
-    work = work.at_quotas(quotas[step // 2 :: step], setting)
-    guess = work.seconds(setting)
-    if guess > MAX_TRIAL_SECONDS:
-        return _Trial(slowness=1, compression=1)
-    # Loads, or compiles, the kernels.
-    compute_profiles(work, setting, range(1))
-    rows = max(1, min(len(plan.profiles(block)), int(budget / guess)))
-    started = time.thread_time()
-    values = compute_profiles(work, setting, range(rows))
-    stored = sum(
-        sum(map(len, encode_shard(plan, variable, values[variable.name][region])))
-        for variable in plan.owned(block)
-        for _, region in shards_of(plan, variable, block, rows)
-    )
-    seconds = time.thread_time() - started
-    raw = sum(values[variable.name].nbytes for variable in plan.owned(block))
-    return _Trial(seconds / (rows * guess), stored / raw)
-
-
-def _distance(work: Work, one: Setting, other: Setting) -> tuple[bool, float]:
-    return one != other, abs(log(work.seconds(one) / work.seconds(other)))
+def _distance(work: Work, one: Setting, other: Setting) -> tuple[int, float]:
+    return sum(map(ne, one, other)), abs(log(work.seconds(one) / work.seconds(other)))

@@ -14,6 +14,7 @@ from whalepower.sweeps.variables import Variable
 BLOCK_SECONDS = 2.0
 BLOCK_BYTES = 48 * 2**20
 MAX_BLOCK_PROFILES = 2**16
+REFINED_BLOCKS = 64
 MAX_CHUNK_VOTERS = 2**16
 MAX_VOTER_CHUNKS = 64
 # Zarr spends as long on a chunk's bookkeeping as on decoding this many bytes.
@@ -48,13 +49,18 @@ def choose_layout(
     sizes: Sequence[int],
     count: int | None,
     seconds: float,
+    refined: bool,
 ) -> Layout:
     """Fit the dearest setting, which takes `seconds` a profile.
 
     The block does not shrink to `count`, since a small trial is often extended a thousandfold.
+    But a profile that is `refined` to a tolerance may take thousands of times `seconds`, so then
+    there are enough blocks to share out and to resume from.
     """
     weight = profile_bytes(variables, quotas, max(sizes)) + 8 * max(sizes)
     most = min(BLOCK_SECONDS / max(seconds, 1e-9), BLOCK_BYTES / weight, MAX_BLOCK_PROFILES)
+    if refined and count:
+        most = min(most, max(count / REFINED_BLOCKS, 4))
     block = 1 if count is None else 1 << (max(int(most), 1).bit_length() - 1)
     rows = min(block, 1 << (max(count or 1, 64) - 1).bit_length())
     lengths = {"profile": block, "quota": quotas, "voter": max(sizes)}

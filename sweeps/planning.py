@@ -58,6 +58,7 @@ def plan_work(spec: Spec) -> Work:
             f"the spec's axes make {settings:,} settings, and a store holds {MAX_SETTINGS:,}; "
             "split the sweep"
         )
+    _check_sizes(spec, profiles)
     sizes = _sizes(profiles, axes)
     costs = _costs(spec, set(sizes))
     layout = choose_layout(
@@ -66,6 +67,7 @@ def plan_work(spec: Spec) -> Work:
         sizes=sizes,
         count=profiles.count,
         seconds=max(costs.values()),
+        refined=spec.tolerance is not None,
     )
     plan = Plan(
         spec=spec.model_dump(mode="json"),
@@ -122,13 +124,23 @@ def _sizes(profiles: Profiles, axes: dict[str, list[Any]]) -> list[int]:
     return [profiles.samplers[key].voters for key in keys]
 
 
+def _check_sizes(spec: Spec, profiles: Profiles) -> None:
+    quotas, samplers = np.array(spec.quotas), list(profiles.samplers.values())
+    if spec.method != "exact":
+        samplers = list({each.voters: each for each in samplers}.values())
+    for sampler in samplers:
+        # Only `exact` has a cost that hangs on the stakes themselves.
+        stakes = sampler.stakes(spec.seed, range(1)) if spec.method == "exact" else None
+        for exponent, approval in product(spec.exponent, spec.approval):
+            check_size(sampler.voters, quotas, spec.options(exponent, approval), stakes=stakes)
+
+
 def _costs(spec: Spec, sizes: set[int]) -> dict[tuple[int, float, float], float]:
-    quotas, costs = np.array(spec.quotas), {}
-    for n, exponent, approval in product(sorted(sizes), spec.exponent, spec.approval):
-        options = spec.options(exponent, approval)
-        check_size(n, quotas, options)
-        costs[n, exponent, approval] = estimate_seconds(n, quotas, options)
-    return costs
+    quotas = np.array(spec.quotas)
+    return {
+        (n, exponent, approval): estimate_seconds(n, quotas, spec.options(exponent, approval))
+        for n, exponent, approval in product(sizes, spec.exponent, spec.approval)
+    }
 
 
 def _difference(stored: Plan, new: Plan) -> str | None:

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from whalepower.sweeps.fields import Count, Table
+from whalepower.sweeps.sources.streams import profile_streams
 
 MAX_VOTERS = 10_000_000
 MAX_PROFILES = 10**10
@@ -29,6 +30,9 @@ class Sampler:
     label: str
     voters: int
     draw: Callable[[np.ndarray], np.ndarray]
+
+    def stakes(self, seed: int, profiles: range) -> np.ndarray:
+        return self.draw(profile_streams(seed, self.label, profiles.start, profiles.stop))
 
 
 @dataclass(frozen=True)
