@@ -6,7 +6,7 @@ one object commits an extension, so a reader sees the old store or the new and n
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -66,7 +66,7 @@ def read_plan(storage: Storage) -> Plan:
     raise InputError(f"there is no store at {storage.name}; check the path, or run a sweep into it")
 
 
-def stale_objects(storage: Storage, plan: Plan) -> Iterator[tuple[str, bytes]]:
+def stale_objects(storage: Storage, plan: Plan) -> Iterator[tuple[str, Iterable[bytes]]]:
     """The metadata and coordinates that are not as the plan has them, with their right content.
 
     The root comes last, so that an extension shows only once all else is in place.
@@ -77,7 +77,7 @@ def stale_objects(storage: Storage, plan: Plan) -> Iterator[tuple[str, bytes]]:
     documents = {f"{name}/{ROOT}": node for name, node in nodes.items()} | {ROOT: _root(plan)}
     for key, document in documents.items():
         if not _contains(_parse(storage.get(key)), document):
-            yield key, _serialize(document)
+            yield key, [_serialize(document)]
 
 
 def commit_plan(storage: Storage, plan: Plan) -> None:
@@ -86,7 +86,7 @@ def commit_plan(storage: Storage, plan: Plan) -> None:
         # First, so that a half-made store is known as ours.
         storage.put(ROOT, [_serialize(_root(plan))])
     for key, content in stale_objects(storage, plan):
-        storage.put(key, [content])
+        storage.put(key, content)
 
 
 def _root(plan: Plan) -> dict[str, Any]:
@@ -140,15 +140,22 @@ def _labels(plan: Plan, dim: str) -> tuple[Sequence[Any], str, int]:
     return values, "int64" if isinstance(values[0], int) else "float64", 2**12
 
 
-def _stale_coordinates(storage: Storage, plan: Plan, dim: str) -> Iterator[tuple[str, bytes]]:
+def _stale_coordinates(
+    storage: Storage, plan: Plan, dim: str
+) -> Iterator[tuple[str, Iterable[bytes]]]:
     labels, dtype, size = _labels(plan, dim)
     for number, start in enumerate(range(0, len(labels), size)):
-        part = labels[start : start + size]
-        wanted = np.arange(part.start, part.stop) if isinstance(part, range) else np.array(part)
-        key = f"{dim}/c/{number}"
+        key, part = f"{dim}/c/{number}", labels[start : start + size]
         found = decode_chunk(storage.get(key) or b"", dtype)
-        if found is None or not np.array_equal(found[: len(wanted)], wanted):
-            yield key, encode_chunk(wanted.astype(dtype), [size], 0)
+        if found is None or not np.array_equal(found[: len(part)], _as_array(part, dtype)):
+            # Encoded only when written: a dry run merely counts them.
+            yield key, (encode_chunk(_as_array(each, dtype), [size], 0) for each in [part])
+
+
+def _as_array(labels: Sequence[Any], dtype: str) -> np.ndarray:
+    if isinstance(labels, range):
+        return np.arange(labels.start, labels.stop, dtype=dtype)
+    return np.array(labels, dtype)
 
 
 def _plan_in(node: Any) -> Plan | None:

@@ -1,0 +1,87 @@
+"""Specs and stores for the tests of sweeps."""
+
+import json
+import time
+import warnings
+from pathlib import Path
+
+import xarray as xr
+
+import whalepower as wp
+from whalepower.sweeps.blocks import BlockWriter
+from whalepower.sweeps.ledger import Done
+from whalepower.sweeps.lock import Lock
+from whalepower.sweeps.metadata import commit_plan
+from whalepower.sweeps.planning import plan_work
+from whalepower.sweeps.run import survey
+from whalepower.sweeps.spec import as_spec
+from whalepower.sweeps.storage import as_storage
+
+
+def gamma_spec(alpha=(1, 5), n=(6, 9), count=5, **keys):
+    profiles = {"source": "gamma", "alpha": alpha, "n": n, "count": count}
+    return {"seed": 1, "quotas": [0.0, 0.07, 0.5, 0.8], **keys, "profiles": profiles}
+
+
+def write_spec(path, spec):
+    def line(key, value):
+        if isinstance(value, dict):
+            return f"{key} = {{ {', '.join(line(*each) for each in value.items())} }}"
+        return f"{key} = {json.dumps(value)}"
+
+    top = [line(key, value) for key, value in spec.items() if key != "profiles"]
+    profiles = [line(key, value) for key, value in spec["profiles"].items()]
+    path.write_text("\n".join([*top, "[profiles]", *profiles, ""]))
+    return path
+
+
+def fill(spec, store, blocks=None):
+    """A clean run with no cluster: the first `blocks` unfinished blocks, one after another."""
+    storage = as_storage(store)
+    work, ledger = survey(plan_work(as_spec(spec)), storage)
+    todo = [block for setting in work.plan.settings() for block in ledger.unfinished(setting)]
+    with Lock(storage) as lock:
+        commit_plan(storage, work.plan)
+        for block in todo[:blocks]:
+            BlockWriter(work, storage, lock.key).complete(block, ledger.done.get(block, Done()))
+    return store
+
+
+def open_quietly(store):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", wp.WhalepowerWarning)
+        return wp.open(store)
+
+
+def assert_same(store, clean, **options):
+    """Bit for bit, through whalepower and through plain xarray, with nothing left to mend."""
+    expected = wp.open(clean).load()
+    xr.testing.assert_identical(wp.open(store, **options).load(), expected)
+    plain = xr.open_zarr(str(store), chunks=None, **options).load()
+    xr.testing.assert_identical(plain.sel(dict(expected.indexes)), expected)
+    assert wp.status(store, **options) == wp.status(clean)
+    assert not wp.verify(store, **options).faults
+
+
+def contents(folder):
+    files = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+
+
+def stamps(folder):
+    files = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): path.stat().st_mtime_ns for path in files}
+
+
+def jobs_done(store, **options):
+    try:
+        return wp.status(store, **options).jobs_done
+    except wp.InputError:
+        return 0
+
+
+def wait_until(condition, seconds=600):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)

@@ -1,0 +1,45 @@
+"""Each fault, with real processes, ends in a store equal to a clean run's."""
+
+from random import Random
+
+import pytest
+import sweep_faults as faults
+from stores import assert_same, fill, gamma_spec
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    return fill(faults.slow_spec(), tmp_path_factory.mktemp("clean"))
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        faults.worker_killed,
+        faults.scheduler_killed,
+        faults.client_killed_while_writing,
+        faults.interrupted,
+        faults.s3_fails_for_a_while,
+    ],
+)
+def test_a_fault_in_mid_sweep(fault, clean, tmp_path, client):
+    trial = faults.Trial(tmp_path, faults.slow_spec(), client, Random(1))
+    fault(trial)
+    assert_same(trial.store, clean)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        faults.client_killed_while_creating,
+        faults.client_killed_while_extending,
+        faults.two_clients,
+        faults.no_room,
+        faults.chunks_truncated,
+        faults.bits_flipped,
+    ],
+)
+def test_a_fault_around_a_short_sweep(fault, tmp_path, client):
+    trial = faults.Trial(tmp_path, gamma_spec(alpha=[1, 2, 5]), client, Random(1))
+    fault(trial)
+    assert_same(trial.store, fill(trial.spec, tmp_path / "clean"))

@@ -1,0 +1,86 @@
+import json
+import shutil
+
+import pytest
+import zarr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from stores import assert_same, contents, fill, gamma_spec, stamps
+
+import whalepower as wp
+
+SPEC = gamma_spec(alpha=1)
+SHARD = "ratio/c/0/1/0/0/0/0/0"
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    return fill(SPEC, tmp_path_factory.mktemp("clean"))
+
+
+@pytest.fixture
+def store(clean, tmp_path):
+    return shutil.copytree(clean, tmp_path / "store")
+
+
+def flip(path, bit):
+    content = bytearray(path.read_bytes())
+    content[bit // 8 % len(content)] ^= 1 << bit % 8
+    path.write_bytes(content)
+
+
+DAMAGE = {
+    "truncated": lambda path: path.write_bytes(path.read_bytes()[:-30]),
+    "emptied": lambda path: path.write_bytes(b""),
+    "flipped": lambda path: flip(path, 800),
+    "missing": lambda path: path.unlink(),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_damage_is_never_read_as_a_result_and_only_its_block_is_redone(
+    damage, store, clean, client
+):
+    DAMAGE[damage](store / SHARD)
+    with pytest.raises(wp.SweepError, match=f"{SHARD} .*whalepower verify"):
+        wp.open(store).load()
+    verdict = wp.verify(store)
+    assert (verdict.blocks_checked, verdict.blocks_damaged, verdict.jobs_damaged) == (2, 1, 20)
+    assert wp.status(store).jobs_pending == 20
+    untouched = stamps(store)
+    wp.sweep(SPEC, store, client=client)
+    assert untouched.items() < stamps(store).items()
+    assert contents(store) == contents(clean)
+
+
+@settings(max_examples=120)
+@given(st.data())
+def test_any_flipped_bit_in_any_file_is_mended(clean, tmp_path_factory, data):
+    store = shutil.copytree(clean, tmp_path_factory.mktemp("flipped") / "store")
+    name = data.draw(st.sampled_from(sorted(key for key, each in contents(clean).items() if each)))
+    flip(store / name, data.draw(st.integers(0, 8 * (store / name).stat().st_size - 1)))
+    assert wp.verify(store).faults
+    assert contents(fill(SPEC, store)) == contents(clean)
+
+
+def test_a_lost_root_is_rebuilt(store, clean):
+    (store / "zarr.json").unlink()
+    assert "zarr.json" in wp.verify(store).faults[0]
+    assert_same(store, clean)
+
+
+def test_a_sound_store_is_only_read_even_with_a_users_notes(store):
+    zarr.open_group(store).attrs["note"] = "for the appendix"
+    before = stamps(store)
+    assert not wp.verify(store).faults
+    assert stamps(store) == before
+
+
+def test_the_commands_report_damage(store, cli):
+    DAMAGE["flipped"](store / SHARD)
+    found = cli("verify", store)
+    assert found.returncode == 1
+    assert f"{SHARD} has a chunk that fails its checksum (alpha 1.0, n 9," in found.stdout
+    counts = json.loads(cli("status", store, "--json").stdout)
+    assert [counts[f"jobs_{each}"] for each in ("total", "done", "failed")] == [40, 20, 0]
+    assert cli("verify", store).returncode == 0
