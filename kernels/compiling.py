@@ -26,7 +26,9 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
     # numba keys its cache on the function's own file, so it would serve a caller with a stale copy
     # of a callee from another file. The cache is found by name: put all the sources in the name.
     function.__qualname__ += f"_{_sources_digest()}"
-    return njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    return njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
 
 
 @cache

@@ -43,7 +43,7 @@ def estimate_seconds(voters: int, quotas: Any, options: Options) -> float:
 
 
 def check_size(voters: int, quotas: Any, options: Options, *, stakes: Any = None) -> None:
-    """Refuse what would take hours. Whether `exact` would depends on the `stakes`: give a sample."""
+    """Refuse what would take hours. For `exact` that depends on the `stakes`: give one profile."""
     if options.method == "exact" and stakes is not None:
         profile = np.atleast_2d(stakes)[:1]
         weights = shares_and_weights(profile, options.exponent)[1]

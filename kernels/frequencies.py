@@ -45,12 +45,16 @@ def scan(
     loud, multiple, heavy, spent, quiet = [0], 1, 0, 0, 0
     while multiple <= last and spent < budget and (quiet < patience or multiple < 2 * loud[-1]):
         frequency = multiple * step
+        if lighter[0] * frequency**2 < QUIET:
+            loud.append(multiple)
+            multiple += 1
+            continue
         while heavy < groups and weights[heavy] * frequency > 1:
             heavy += 1
         stride, is_loud, sines = _listen(
             weights[:heavy], counts, spreads, lighter[heavy], frequency
         )
-        spent, quiet = spent + sines, 0 if is_loud else quiet + sines
+        spent, quiet = spent + sines, 0 if is_loud else quiet + min(sines, 256)
         if is_loud:
             loud.append(multiple)
         multiple += max(1, int(min(stride / step, 2.0**52)))

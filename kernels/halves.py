@@ -36,7 +36,8 @@ class Half(NamedTuple):
 def list_half(keys: Integers, lightest: int, bound: int, capacity: int) -> tuple[Half, int]:
     """Every sum below `bound` of every other voter. The bound drops as far as `capacity` needs."""
     room = min(capacity, 1 << min(lightest // 2 + 1, 40))
-    sums, masks = np.zeros((2, room), np.int64), np.zeros((2, room), np.int64)
+    sums, masks = np.empty((2, room), np.int64), np.empty((2, room), np.int64)
+    sums[0, 0] = masks[0, 0] = 0
     size, voters = 1, 0
     for voter in range(lightest, -1, -2):
         if voters == MAX_HALF:

@@ -11,7 +11,7 @@ import numpy as np
 from whalepower.kernels import halves
 from whalepower.kernels.game import Floats, Game
 from whalepower.kernels.halves import MAX_HALF, MAX_LOG_RANGE, Half
-from whalepower.kernels.tilt import log_bound, solve_rate
+from whalepower.kernels.tilt import log_bound, moments, solve_rate
 
 MAX_SUMS = 2**25
 _KEY_BITS = 61
@@ -22,24 +22,27 @@ def seconds(game: Game, threshold: int, yes: float, no: float, thresholds: int =
     light = game.tail(game.reaching(threshold))
     if light.voters > 2 * MAX_HALF or -(light.voters + 1) * math.log(min(yes, no)) > MAX_LOG_RANGE:
         return math.inf
-    sums = _sums_bound(light, threshold) if light.voters > 16 else 2 ** (light.voters / 2)
+    sums = _list_length(light, threshold)[0]
     if sums > (MAX_SUMS if yes == no else MAX_SUMS / 4):
         return math.inf
     each = (4 + light.voters / 4) * (1 if yes == no else 6)
     return 1e-9 * sums * (25 + thresholds * each) + 1e-4
 
 
-def _sums_bound(game: Game, threshold: int) -> float:
-    """Chernoff's bound on the length of a half's list."""
+def _list_length(game: Game, threshold: int) -> tuple[float, float]:
+    """The longer half's list: its likely length, and Chernoff's bound on it."""
+    if game.voters <= 16:
+        return 2 ** (game.voters / 2), 2.0**8
     weights, target = np.repeat(game.weights, game.counts), game.midpoint(threshold)
-    bits = 0.0
+    lengths = []
     for half in (weights[::2].copy(), weights[1::2].copy()):
         ones = np.ones(len(half))
         rate = solve_rate(half, ones, 0.0, target) if target < half.sum() / 2 else 0.0
-        bits = max(
-            bits, len(half) + min(0, log_bound(half, ones, 0.5, 0.5, rate, target)) / math.log(2)
-        )
-    return 2**bits
+        bound = 2 ** len(half) * min(1.0, math.exp(log_bound(half, ones, 0.5, 0.5, rate, target)))
+        steepness = rate * math.sqrt(moments(half, ones, 0.0, rate)[1])
+        lengths.append((bound / min(max(1.0, 1.5 * steepness), 5.0), bound))
+    likely, bounds = zip(*lengths, strict=True)
+    return max(likely), max(bounds)
 
 
 def power(game: Game, thresholds: list[int], yes: float, no: float) -> tuple[Floats, Floats]:
@@ -70,9 +73,10 @@ def _listed_power(
     slack = np.full(len(marks), len(whole) + 1 if shift else 0)
     bound = marks[-1] + slack[-1]
     keys[0] = bound + 1
-    lists = [
-        halves.list_half(keys, len(keys) - 1 - side, bound, 2 * MAX_SUMS)[0] for side in (0, 1)
-    ]
+    room = int(2 * _list_length(light, thresholds[-1])[1])
+    listed = [halves.list_half(keys, len(keys) - 1 - side, bound, room) for side in (0, 1)]
+    assert all(reached == bound for _, reached in listed), "a list outgrew Chernoff's bound"
+    lists = [half for half, _ in listed]
     chances, lose = np.empty((len(marks), len(keys))), np.empty(len(marks))
     _fill(lists, marks, slack, yes, no, is_high, chances, lose)
     for row in np.flatnonzero(np.isnan(lose)):

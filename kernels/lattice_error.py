@@ -57,8 +57,7 @@ def _uneven_atoms(
 @vectorised
 def lattice_error(
     weights: Floats,
-    yes: float,
-    no: float,
+    chances: tuple[float, float] | None,
     rate: float,
     marks: Integers,
     work: Work,
@@ -67,22 +66,33 @@ def lattice_error(
     power: Floats,
     error: NDArray[np.float64],
 ) -> None:
-    """Fill `error` (mark, voter) on the scale of `power`, after `lattice.swing_chances`."""
-    blur = 0.25
+    """Fill `error` (mark, voter) on the scale of `power`, after `lattice.swing_chances`.
+
+    `chances` holds those of yes and no; None stands for one half and no tilt.
+    """
+    blur, voting = 0.25, 0.5
+    if chances is not None:
+        voting = min(chances[0], 0.5)
     for weight in weights:
         part = weight - np.floor(weight)
-        blur += min(yes, 0.5) * part * (1 - part) * (weight < marks[-1])
+        blur += voting * part * (1 - part) * (weight < marks[-1])
     reach = math.sqrt(blur)
-    masses, is_even = np.empty(len(weights)), yes == no and not rate
-    if is_even:
+    masses = np.empty(len(weights))
+    if chances is None:
         _even_atoms(weights, reach, masses)
     for row in range(len(marks)):
-        if not is_even:
-            _uneven_atoms(weights, yes, no, rate, marks[row], reach, masses)
+        if chances is not None:
+            _uneven_atoms(weights, chances[0], chances[1], rate, marks[row], reach, masses)
         at = origin - marks[row]
-        centre = float(work[at])
-        near_sum, near_gap = float(work[at - 2]) + work[at + 2], float(work[at - 2]) - work[at + 2]
-        far_sum, far_gap = float(work[at - 4]) + work[at + 4], float(work[at - 4]) - work[at + 4]
+        centre = np.float64(work[at])
+        near_sum, near_gap = (
+            np.float64(work[at - 2]) + work[at + 2],
+            np.float64(work[at - 2]) - work[at + 2],
+        )
+        far_sum, far_gap = (
+            np.float64(work[at - 4]) + work[at + 4],
+            np.float64(work[at - 4]) - work[at + 4],
+        )
         density = (2 * centre + near_sum) / 4
         # Several differences, since any one of them may pass through zero.
         bend = max(

@@ -68,7 +68,7 @@ def estimate(game: Game, rule: Rule, cells: int) -> Estimate:
     if not is_whole:
         near, far = lattice.cell_split(1.0, rate)
         lose = (near + far * math.exp(rate)) * lose + near * below[0]
-        lattice_error(weights, *chances, rate, marks, work, origin, _ROUNDING, power, error)
+        lattice_error(weights, chances, rate, marks, work, origin, _ROUNDING, power, error)
     power, error = power[0, game.firsts], error[0, game.firsts]
     variance = np.divide(error, power, out=np.zeros(len(game)), where=power > 0) ** 2
     scale = log_bound(distinct, counts, *chances, rate, float(cells))

@@ -13,8 +13,10 @@ from whalepower.kernels.game import Floats, Game
 from whalepower.kernels.ties import threshold
 
 Integers = NDArray[np.int64]
+# The thresholds between two sentinels, a guide into them, and the bits that a bucket spans.
+Search = tuple[Integers, Integers, int]
 
-# The standard error comes from the scatter between batches, since one coalition's pivots go together.
+# One coalition's pivots go together, so the standard error comes from the scatter of batches.
 _BATCHES = 30
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -30,7 +32,9 @@ def sample(
     groups = np.repeat(np.arange(len(game)), game.counts)
     sums = np.zeros((3, len(quotas), len(game)))
     totals = np.zeros((3, len(quotas), 1))
-    _sample(keys, groups, marks, approval, samples, np.uint64(seed), sums, totals)
+    bucket = max(0, total.bit_length() - 12)
+    guide = np.searchsorted(marks, np.arange((total >> bucket) + 1) << bucket, side="right") - 1
+    _sample(keys, groups, (marks, guide, bucket), approval, samples, np.uint64(seed), sums, totals)
 
     (pivots, squares, products), (everyone, everyone_squared, batches) = sums, totals
     shares = pivots / np.maximum(everyone, 1)
@@ -55,7 +59,7 @@ def _mix(state: np.uint64) -> np.uint64:
 def _sample(
     keys: Integers,
     groups: Integers,
-    marks: Integers,
+    search: Search,
     approval: float,
     samples: int,
     seed: np.uint64,
@@ -63,12 +67,12 @@ def _sample(
     totals: Floats,
 ) -> None:
     """Add up each batch's pivots, their squares, and their products with everyone's."""
-    steps = np.empty((len(marks) - 1, sums.shape[2]), np.int64)
+    steps = np.empty((sums.shape[1] + 1, sums.shape[2]), np.int64)
     state, batches = _mix(seed), min(_BATCHES, samples)
     for batch in range(batches):
         steps[:] = 0
         draws = (samples + batch) // batches
-        state = _draw(keys, groups, marks, approval, draws, state, steps)
+        state = _draw(keys, groups, search, approval, draws, state, steps)
         for row in range(len(steps) - 1):
             everyone = 0.0
             for group in range(steps.shape[1]):
@@ -88,13 +92,13 @@ def _sample(
 def _draw(
     keys: Integers,
     groups: Integers,
-    marks: Integers,
+    search: Search,
     approval: float,
     draws: int,
     state: np.uint64,
     steps: Integers,
 ) -> np.uint64:
-    """`marks` holds the thresholds between two sentinels."""
+    marks, guide, shift = search
     votes, cutoff = np.empty(len(keys), np.int64), np.uint64(approval * 2.0**64)
     for _ in range(draws):
         weight = 0
@@ -110,26 +114,22 @@ def _draw(
                 state += _GOLDEN
                 vote = votes[i] = _mix(state) < cutoff
                 weight += keys[i] & -vote
-        won = _count_won(marks, weight)
+        won = _count_won(marks, guide, shift, weight)
         reach = min(weight - marks[won] + 1, marks[won + 1] - weight)
-        low, high = _count_won(marks, weight - keys[0]), _count_won(marks, weight + keys[0])
         for i in range(len(keys)):
             if keys[i] < reach:
                 break
-            while low < won and marks[low + 1] <= weight - keys[i]:
-                low += 1
-            while marks[high] > weight + keys[i]:
-                high -= 1
-            steps[low if votes[i] else won, groups[i]] += 1
-            steps[won if votes[i] else high, groups[i]] -= 1
+            # With this voter's vote turned, the coalition wins another number of thresholds.
+            turned = _count_won(marks, guide, shift, weight + keys[i] * (1 - 2 * votes[i]))
+            steps[np.uint64(min(won, turned)), np.uint64(groups[i])] += 1
+            steps[np.uint64(max(won, turned)), np.uint64(groups[i])] -= 1
     return state
 
 
 @compiled
-def _count_won(marks: Integers, weight: int) -> int:
-    low, size = 0, len(marks) - 1
-    while size > 1:
-        half = size // 2
-        low += half * (marks[low + half] <= weight)
-        size -= half
-    return low
+def _count_won(marks: Integers, guide: Integers, shift: int, weight: int) -> int:
+    """`guide` holds the count at the start of each bucket of weights, and is mostly right."""
+    won = guide[np.uint64(weight >> shift)]
+    while marks[np.uint64(won + 1)] <= weight:
+        won += 1
+    return won

@@ -17,7 +17,8 @@ from whalepower.kernels.options import EXACT, METHODS, MONTECARLO, Options
 from whalepower.kernels.tables import Floats, Integers, Results, Tables, Voters, quota_runs, record
 from whalepower.kernels.ties import threshold
 
-EFFORTS = (1, 8, 64)
+# Each effort, and how many times the tolerance an error may be for that effort to be worth it.
+EFFORTS = {8: math.inf, 64: math.inf, 512: 10.0}
 # An error this small is rounding, which more work does not lower.
 _ROUNDING_FLOOR = 1e-9
 _SHARED_SECONDS = 0.1
@@ -53,12 +54,15 @@ class Profile:
 
     def fill(self) -> None:
         """Compute the jobs that have no answer yet, then refine those that miss the tolerance."""
-        self._solve(np.flatnonzero(self.tables.method[self._row] == 0), EFFORTS[0])
-        for effort in EFFORTS[1:] if self.options.tolerance else ():
-            errors = self.tables.error[self._row]
-            misses = errors > self.options.tolerance
-            self._solve(np.flatnonzero(misses & (errors > _ROUNDING_FLOOR)), effort)
-            self._count(self._by_rule(np.flatnonzero(errors > self.options.tolerance)), effort)
+        self._solve(np.flatnonzero(self.tables.method[self._row] == 0), 1)
+        tolerance, errors = self.options.tolerance, self.tables.error[self._row]
+        if tolerance is None:
+            return
+        for effort, reach in EFFORTS.items():
+            is_near = errors <= reach * tolerance
+            self._count(self._by_rule(np.flatnonzero(is_near & (errors > tolerance))), effort)
+            is_rough = errors > max(tolerance, _ROUNDING_FLOOR)
+            self._solve(np.flatnonzero(is_near & is_rough), effort)
 
     def sample(self, seed: np.uint64) -> None:
         """Draw coalitions; more of them, within a limit, for the jobs that miss the tolerance."""
@@ -94,9 +98,7 @@ class Profile:
             estimate = Cascade(method, effort).solve(self.game, rule)
             code = estimate.method if method == "auto" else METHODS.index(method) + 1
             deviation = np.sqrt(estimate.variance)
-            if effort == EFFORTS[0] or self._improves(
-                rules[rule][0], estimate.log_power, deviation
-            ):
+            if effort == 1 or self._improves(rules[rule][0], estimate.log_power, deviation):
                 self._record([rules[rule]], estimate.log_power[None], deviation[None], code)
 
     def _count(self, rules: dict[Rule, list[int]], effort: int) -> list[Rule]:
@@ -118,7 +120,7 @@ class Profile:
     def _affordable(self, side: list[Rule], effort: int) -> int:
         """How many of these rules, from the lowest threshold up, to count in one pass."""
         must = self.options.method == "exact" or self.game.voters <= ALWAYS_EXACT
-        each = LIMIT if must else CHEAP if effort == EFFORTS[0] else AFFORDABLE * effort
+        each = LIMIT if must else CHEAP if effort == 1 else AFFORDABLE * effort
 
         def is_dear(count: int) -> bool:
             thresholds = [rule.threshold for rule in side[:count]]

@@ -93,7 +93,9 @@ def atoms(
         if weights[i] > finest:
             coarse_mass = mass
         else:
-            coarse_mass = max(mass, coarse_mass * math.exp(-spread * (weights[i] / finest) ** 2))
+            coarse_mass = max(
+                mass, coarse_mass * math.exp(-2 * spread * (weights[i] / finest) ** 2)
+            )
         if coarse_mass < 1e-60:
             break
     for i in range(len(weights)):

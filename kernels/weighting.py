@@ -16,7 +16,7 @@ _WHOLE_EXPONENTS = (1, 2, 3, 4)
 
 def shares_and_weights(stakes: NDArray[Any], exponent: float) -> tuple[Floats, Floats]:
     """Both as (profile, voter) floats. Weights are in proportion; a zero stake never has any."""
-    floats = stakes.astype(np.float64)
+    floats = stakes.astype(np.float64, order="C")
     # A power of 64 changes no digit of a stake, of its square root or of its cube root.
     _, powers = np.frexp(floats.max(axis=1, keepdims=True))
     scaled = np.ldexp(floats, -6 * (powers // 6))

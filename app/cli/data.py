@@ -4,7 +4,7 @@ import json
 import shlex
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -14,17 +14,18 @@ from whalepower.cli.reading import (
     Duplicates,
     Encoding,
     Minimum,
+    RulesFile,
     Sheet,
     StakeColumn,
     Unit,
     VoterColumn,
+    read_options,
 )
 
 commands = typer.Typer()
 
 Data = Annotated[Path, typer.Option(help="The data folder.")]
 Fund = Annotated[int, typer.Option(help="The fund's number.")]
-RulesFile = Annotated[Path | None, typer.Option(help="A TOML file that extends the fund rules.")]
 
 
 @commands.command()
@@ -52,7 +53,7 @@ def ingest(
 
     print(
         catalyst_etl.ingest(
-            files, fund=fund, data=data, rules=rules, replace=replace, **_read_options(context)
+            files, fund=fund, data=data, rules=rules, replace=replace, **read_options(context)
         )
     )
 
@@ -79,7 +80,7 @@ def refresh(
     from whalepower import catalyst_etl
 
     try:
-        print(catalyst_etl.refresh(exports, data=data, rules=rules, **_read_options(context)))
+        print(catalyst_etl.refresh(exports, data=data, rules=rules, **read_options(context)))
     except catalyst_etl.RefreshError as error:
         print(error.refresh, flush=True)
         raise
@@ -123,9 +124,3 @@ def replay(
         print(json.dumps(replay_text.as_document(result), indent=2))
     else:
         print(replay_text.as_text(result, every_proposal=every_proposal))
-
-
-def _read_options(context: typer.Context) -> dict[str, Any]:
-    from whalepower.catalyst_etl import ReadOptions
-
-    return {name: context.params[name] for name in ReadOptions.__dataclass_fields__}

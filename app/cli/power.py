@@ -1,5 +1,148 @@
-"""The power command."""
+"""The command for one electorate, with no store."""
+
+import json
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from whalepower.cli import reading
+from whalepower.errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
+    import xarray as xr
+
 commands = typer.Typer()
+
+_BY_VOTER = "banzhaf", "log10_banzhaf", "normalized", "ratio"
+_NAME_WIDTH = 24
+
+
+@commands.command()
+def power(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(help="A stake export, or any table of holders.")],
+    quota: Annotated[list[str], typer.Option(help="Such as 0.5 or 2/3. May be repeated.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print every voter, as JSON.")] = False,
+    top: Annotated[int, typer.Option(min=1, help="How many of the largest holders to list.")] = 20,
+    method: Annotated[
+        str, typer.Option(help="auto, exact, lattice, fourier or montecarlo.")
+    ] = "auto",
+    exponent: Annotated[str, typer.Option(help="Weight is stake to this power: 0.5, 1/3.")] = "1",
+    approval: Annotated[str, typer.Option(help="Chance that another voter says yes.")] = "0.5",
+    strict: Annotated[bool, typer.Option("--strict", help="Win only above the quota.")] = False,
+    tolerance: Annotated[float | None, typer.Option(help="Refine to this error.")] = None,
+    samples: Annotated[int, typer.Option(help="Coalitions that montecarlo draws.")] = 15_000,
+    seed: Annotated[int | None, typer.Option(help="Makes montecarlo repeatable.")] = None,
+    fund: Annotated[int | None, typer.Option(help="Apply this Catalyst fund's rules.")] = None,
+    rules: reading.RulesFile = None,
+    unit: reading.Unit = None,
+    voter_column: reading.VoterColumn = None,
+    stake_column: reading.StakeColumn = None,
+    decimal: reading.DecimalMark = None,
+    duplicates: reading.Duplicates = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
+    minimum: reading.Minimum = None,
+    cap: reading.Cap = None,
+) -> None:
+    """Each holder's Banzhaf power, and its ratio to their share of stake."""
+    from whalepower.catalyst_etl import read_weights
+    from whalepower.kernels.inputs import as_quotas
+
+    quotas = as_quotas([_number("quota", each) for each in quota])
+    rule: dict[str, Any] = {
+        "exponent": _number("exponent", exponent),
+        "approval": _number("approval", approval),
+        "strict": strict,
+    }
+    holders = read_weights(file, fund=fund, rules=rules, **reading.read_options(context))
+
+    from whalepower.power import banzhaf
+
+    sampling: dict[str, Any] = {"samples": samples, "seed": seed}
+    result = banzhaf(
+        holders["stake"], quotas, method=method, tolerance=tolerance, **rule, **sampling
+    )
+    if as_json:
+        print(json.dumps(rule | _as_json(holders, result), allow_nan=False))
+    else:
+        print("\n".join(_as_text(holders, result, top)))
+
+
+def _number(name: str, text: str) -> float:
+    try:
+        return float(Fraction(text) if "/" in text else text)
+    except (ValueError, ZeroDivisionError):
+        hint = (
+            "it looks like a percentage: for 7% write 0.07" if "%" in text else "write 0.5 or 2/3"
+        )
+        raise InputError(f"{name} {text!r} is not a number; {hint}") from None
+
+
+def _finite(values: "xr.DataArray") -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values.values.ravel().tolist()]
+
+
+def _as_json(holders: "pl.DataFrame", result: "xr.Dataset") -> dict[str, Any]:
+    """Lists run over the voters in the file's order. What is not finite is null."""
+    jobs = [result.isel(quota=place) for place in range(result.sizes["quota"])]
+    return {
+        "tolerance": result.attrs.get("tolerance"),
+        "tolerance_missed": result.attrs.get("tolerance_missed", 0),
+        "voter": holders["voter"].to_list(),
+        "stake": holders["stake"].to_list(),
+        "share": _finite(result["share"]),
+        "results": [
+            {"quota": job.quota.item(), "method": job.method.item(), "error": _finite(job.error)[0]}
+            | {name: _finite(job[name]) for name in _BY_VOTER}
+            for job in jobs
+        ],
+    }
+
+
+def _as_text(holders: "pl.DataFrame", result: "xr.Dataset", top: int) -> Iterator[str]:
+    largest = holders.with_row_index().sort("stake", descending=True, maintain_order=True).head(top)
+    names = [_printable(name) for name in largest["voter"]]
+    width = max(len("voter"), *map(len, names))
+    for place in range(result.sizes["quota"]):
+        job = result.isel(quota=place)
+        yield (
+            "\n" * bool(place)
+            + f"Quota {job.quota.item():g}, {holders.height:,} voters: "
+            + f"method {job.method.item()}, error {job.error.item():.2g}"
+        )
+        if job.ratio.isnull().all():
+            yield "No pivot was drawn." if job.error.item() else "Nobody can swing."
+            continue
+        yield f"{'voter':<{width}}{'share':>12}{'banzhaf':>14}{'normalized':>12}{'ratio':>12}"
+        for name, voter in zip(names, largest["index"], strict=True):
+            own = job.isel(voter=voter)
+            yield (
+                f"{name:<{width}}{own.share.item():>12.4g}{_chance(own.log10_banzhaf.item()):>14}"
+                f"{own.normalized.item():>12.4g}{own.ratio.item():>12.4g}"
+            )
+        if holders.height > top:
+            yield f"... and {holders.height - top:,} more: see --top and --json"
+        yield (
+            f"Ratio over all voters: least {job.ratio.min().item():.4g}, "
+            f"median {job.ratio.median().item():.4g}, most {job.ratio.max().item():.4g}, "
+            f"variance {job.ratio.var().item():.4g}"
+        )
+
+
+def _chance(log10: float) -> str:
+    """From the logarithm, since a large electorate's indices are too small for a float."""
+    if log10 > -300 or log10 == -math.inf:
+        return f"{10**log10:.6g}"
+    return f"{10 ** (log10 % 1):.4g}e{math.floor(log10)}"
+
+
+def _printable(name: str) -> str:
+    """A holder's name, short and with no control characters for the terminal to obey."""
+    name = "".join(letter if letter.isprintable() else "?" for letter in name)
+    return name if len(name) <= _NAME_WIDTH else f"{name[: _NAME_WIDTH - 9]}...{name[-6:]}"

@@ -1,6 +1,7 @@
 """The options of every command that reads a file of stake."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
@@ -20,3 +21,11 @@ Encoding = Annotated[str | None, typer.Option(help="Code page of text that is no
 Sheet = Annotated[str | None, typer.Option(help="Sheet of a workbook that lists the holders.")]
 Minimum = Annotated[float | None, typer.Option(help="Least stake that makes a voter.")]
 Cap = Annotated[float | None, typer.Option(help="Largest share of one voter, such as 0.02.")]
+RulesFile = Annotated[Path | None, typer.Option(help="A TOML file that extends the fund rules.")]
+
+
+def read_options(context: typer.Context) -> dict[str, Any]:
+    """The values of the options above, but for the rules."""
+    from whalepower.catalyst_etl import ReadOptions
+
+    return {name: context.params[name] for name in ReadOptions.__dataclass_fields__}
