@@ -10,6 +10,7 @@ import numpy as np
 from bokeh.models import CustomJSTickFormatter
 
 from whalepower.plot.style import DASHES, GREY, PALETTE
+from whalepower.plot.ticks import mend_log_axes
 from whalepower.report.games import LEAST, Game
 from whalepower.report.wording import LOVELACE
 
@@ -42,8 +43,7 @@ def lines(curves: Curves, x: str, y: str, *, level: float | None = None, **optio
         layers.append(guide.opts(color=GREY, line_width=1, backend="bokeh"))
     return hv.Overlay(layers).opts(
         **{"title": "", "height": 380, "show_grid": True, "toolbar": None} | options,
-        xformatter=plain_ticks(),
-        yformatter=plain_ticks(),
+        hooks=[_label_axes],
         show_legend=len(curves) > 1,
         legend_position="top",
         legend_cols=len(curves),
@@ -53,8 +53,9 @@ def lines(curves: Curves, x: str, y: str, *, level: float | None = None, **optio
     )
 
 
-def plain_ticks() -> CustomJSTickFormatter:
-    return CustomJSTickFormatter(code=_PLAIN_TICKS)
+def _label_axes(plot: Any, _: Any) -> None:
+    mend_log_axes(plot.state)
+    plot.state.axis.formatter = CustomJSTickFormatter(code=_PLAIN_TICKS)
 
 
 def telling_positions(stake: np.ndarray, most: int = 80) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The votes that the report compares, and what each gives to a voter or a group of voters."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from whalepower.catalyst_etl import capped
+from whalepower.errors import WhalepowerWarning
 from whalepower.power import banzhaf
 from whalepower.report.wording import digits, direction, percent
 
@@ -51,8 +53,13 @@ class Standing:
         return self.power / self.share
 
     @property
+    def excess(self) -> float:
+        """The error over the most that can be trusted."""
+        return self.error / (TRUSTED_ERROR * max(self.ratio, LEAST))
+
+    @property
     def trusted(self) -> bool:
-        return self.error <= TRUSTED_ERROR * self.ratio
+        return self.excess <= 1
 
     @property
     def mark(self) -> str:
@@ -92,33 +99,56 @@ class Game:
         return self.log10_chance < LOG10_RARE
 
     def standing(self, voters: slice | int) -> Standing:
-        return Standing(
-            float(self.share[voters].sum()), float(self.power[voters].sum()), self.error
-        )
+        share, power = float(self.share[voters].sum()), float(self.power[voters].sum())
+        error = self.error
+        if isinstance(voters, slice) and voters.stop <= len(self.share) // 2:
+            # The estimate is set by the crowd, whose ratios may be thousands of times a whale's.
+            # What carries over to larger holders is its size beside those ratios.
+            error *= power / share / np.sqrt(np.mean((self.power / self.share) ** 2))
+        return Standing(share, power, error)
+
+    def spanning(self) -> list[Standing]:
+        """The largest, the median and the smallest voter, who stand for a curve over all."""
+        return [self.standing(voter) for voter in (LARGEST, len(self.share) // 2, -1)]
 
     @property
     def mark(self) -> str:
-        """For a curve over all voters: the dagger, if any voter's figure would have one."""
-        return "" if self.error <= TRUSTED_ERROR * (self.power / self.share).min() else UNSURE
+        return "" if all(one.trusted for one in self.spanning()) else UNSURE
 
 
 def play(
-    stake: np.ndarray, quotas: Sequence[float], approval: float, rule: Rule = LINEAR
+    stake: np.ndarray,
+    quotas: Sequence[float],
+    approval: float,
+    rule: Rule = LINEAR,
+    *,
+    shown: slice | None = None,
 ) -> dict[float, Game]:
-    """The game at each quota. Shares are of real stake, whatever the rule counts."""
-    counted = rule.counted(stake)
-    quotas = sorted(set(quotas))
-    result = banzhaf(counted, quotas, exponent=rule.exponent, approval=approval)
-    share = stake / stake.sum()
+    """The game at each quota. Shares are of real stake, whatever the rule counts.
+
+    Refining can take seconds, so it is done only to spare a dagger: on the group that is `shown`,
+    or by default on a curve over all voters.
+    """
+    counted, share = rule.counted(stake), stake / stake.sum()
     # The kernel's error is of power over counted stake, of which a cap gives small voters more.
     scale = stake.sum() / counted.sum()
-    games = [result.isel(quota=index) for index in range(len(quotas))]
-    return {
-        quota: Game(
-            share, game.normalized.values, scale * game.error.item(), game.log10_banzhaf[0].item()
-        )
-        for quota, game in zip(quotas, games, strict=True)
-    }
+
+    def solve(quota: float, tolerance: float | None = None) -> Game:
+        # A tolerance that cannot be met shows on the page, as a dagger.
+        with warnings.catch_warnings(action="ignore", category=WhalepowerWarning):
+            found = banzhaf(
+                counted, quota, exponent=rule.exponent, approval=approval, tolerance=tolerance
+            ).isel(quota=0)
+        chance = found.log10_banzhaf.values[0]
+        return Game(share, found.normalized.values, scale * found.error.item(), chance)
+
+    def refined(quota: float) -> Game:
+        game = solve(quota)
+        figures = game.spanning() if shown is None else [game.standing(shown)]
+        excess = max(figure.excess for figure in figures)
+        return solve(quota, game.error / excess / scale) if excess > 1 else game
+
+    return {quota: refined(quota) for quota in sorted(set(quotas))}
 
 
 def play_as_one(
@@ -129,7 +159,8 @@ def play_as_one(
     weights = counted if rule.exponent == 1 else counted**rule.exponent
     merged = np.concatenate([[weights[:wallets].sum()], weights[wallets:]])
     share = stake[0] / stake.sum()
-    found = {quota: game.standing(0) for quota, game in play(merged, quotas, approval).items()}
+    games = play(merged, quotas, approval, shown=LARGEST)
+    found = {quota: game.standing(LARGEST) for quota, game in games.items()}
     return {
         quota: Standing(share, bloc.power, bloc.error * bloc.share / share)
         for quota, bloc in found.items()

@@ -25,7 +25,8 @@ class PowerSection:
     def _finding(self, scenario: Scenario) -> str:
         voters, game = self.voters, self.study.game(scenario)
         whale, median = game.standing(LARGEST), game.standing(voters.median)
-        name = voters.quota_name if scenario == self.study.main else "a simple majority"
+        is_main = scenario == self.study.main
+        name = voters.quota_name if is_main else "a simple majority"
         others = [p for p in self.study.approvals if p != scenario.approval]
         return finding(
             f"At {name} ({percent(scenario.quota)} of {voters.whole}), the {voters.largest} has "
@@ -33,7 +34,20 @@ class PowerSection:
             f"That is if voters say Yes {self._how_often(scenario.approval)}{_rarity(game)}.",
             f"It then has {whale.of_power} of the power on {percent(whale.share)} of the stake, or "
             f"{whale.times}, and the median voter has {median.times}.",
+            self._spread() if is_main else "",
             *(self._otherwise(Scenario(scenario.quota, p)) for p in others),
+        )
+
+    def _spread(self) -> str:
+        """How much the largest holder's figure hangs on which category's quota is taken."""
+        voters, approval = self.voters, self.study.main.approval
+        games = [self.study.game(Scenario(q, approval)) for _, q in voters.category_quotas]
+        found = sorted((game.standing(LARGEST) for game in games), key=lambda one: one.ratio)
+        if len(found) < 2:
+            return ""
+        return (
+            f"Over the {len(found)} categories' quotas, the {voters.largest} runs from "
+            f"{found[0].times} to {found[-1].times}."
         )
 
     def _otherwise(self, scenario: Scenario) -> str:

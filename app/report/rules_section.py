@@ -6,7 +6,7 @@ from whalepower.plot.page import Page
 from whalepower.report import charts
 from whalepower.report.games import CUBE_ROOT, LARGEST, LINEAR, SQUARE_ROOT, Rule, Standing
 from whalepower.report.study import WALLETS, Scenario, Study
-from whalepower.report.wording import CELLS, ada, count, direction, finding
+from whalepower.report.wording import CELLS, ada, count, digits, direction, finding
 
 
 def change(before: Standing, after: Standing) -> str:
@@ -62,7 +62,8 @@ class RulesSection:
         return finding(
             f"Under square-root weights, splitting into {many} wallets would "
             f"{change(*moves[SQUARE_ROOT])} the {self.voters.largest}'s power.",
-            f"If the wallets vote as one, its share goes {path[SQUARE_ROOT]} with square roots"
+            f"Together they would weigh {digits(many**0.5)} times as much as the one.",
+            f"If they vote alike, its share of power goes {path[SQUARE_ROOT]} with square roots"
             + (f", {path[study.cap]} with the cap," if study.cap else "")
             + f" and {path[CUBE_ROOT]} with cube roots.",
             f"Without such rules, a split matters only if the wallets vote independently: its "

@@ -71,9 +71,9 @@ class Study:
         for quota, game in play(stake, self.quotas + categories, approval, rule).items():
             self._games[rule, Scenario(quota, approval)] = game
         for wallets in WALLETS:
-            games = play(split_largest(stake, wallets), self.quotas, approval, rule)
+            held = slice(wallets)
+            games = play(split_largest(stake, wallets), self.quotas, approval, rule, shown=held)
             for quota, game in games.items():
-                together = game.standing(slice(wallets))
-                self._splits[rule, Scenario(quota, approval), wallets] = together
+                self._splits[rule, Scenario(quota, approval), wallets] = game.standing(held)
         for quota, bloc in play_as_one(stake, WALLETS[-1], self.quotas, approval, rule).items():
             self._blocs[rule, Scenario(quota, approval)] = bloc

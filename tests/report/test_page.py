@@ -90,7 +90,7 @@ def test_results_alone_give_margins_and_quotas(read, tmp_path):
 def test_a_list_of_active_voters_is_not_passed_off_as_the_electorate(read, tmp_path):
     rows = "".join(f"v{k},{k * 10**7 * ADA},3\n" for k in range(1, 9))
     (tmp_path / "active.csv").write_text(f"address,voting_power_lovelace,votes_cast\n{rows}")
-    with pytest.warns(wp.WhalepowerWarning, match="the list is partial"):
+    with pytest.warns(wp.WhalepowerWarning, match="partial"):
         data = ingested(tmp_path, tmp_path / "active.csv", write_results(tmp_path / "r.xlsx"))
         text, notes = read(data).split("Notes on the data")
     assert "the list is partial" in notes
