@@ -34,7 +34,11 @@ def _host(workers: int) -> None:
     dask.config.set(
         {
             "temporary-directory": scratch,
+            # These serve a dashboard, of which there is none, and take cores from the workers.
             "distributed.worker.profile.enabled": False,
+            "distributed.admin.tick.interval": "1s",
+            "distributed.admin.system-monitor.interval": "10s",
+            "distributed.admin.system-monitor.gil.enabled": False,
             # Dask's default has glibc return every freed array, and fault it in again.
             "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
             "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,

@@ -1,6 +1,7 @@
 """Commands that fill and check a store."""
 
 import json
+import logging
 import signal
 import sys
 from collections.abc import Iterator
@@ -98,6 +99,8 @@ def verify(store: Store, as_json: AsJson = False) -> None:
 @contextmanager
 def stopping_cleanly(store: str) -> Iterator[None]:
     """Treat Ctrl-C and a batch system's SIGTERM alike, and exit as a shell would report them."""
+    # Dask logs tracebacks when a connection is cut, which the command reports in one line.
+    logging.disable(logging.ERROR)
     received = signal.SIGINT
 
     def interrupt(number: int, _: Any) -> None:

@@ -11,8 +11,8 @@ import numpy as np
 from numba import njit
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-# Stakes this far below the largest would underflow to zero, and lose their vote.
-_LOG_FLOOR = float(np.log(1e-300))
+# Stakes much further below the largest would pass the range of floats.
+_LOG_FLOOR = float(np.log(1e-280))
 
 
 def profile_streams(seed: int, label: str, start: int, stop: int) -> np.ndarray:

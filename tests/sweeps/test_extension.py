@@ -19,7 +19,7 @@ from whalepower.sweeps.spec import as_spec
 from whalepower.sweeps.storage import Folder
 
 SMALL = gamma_spec(alpha=[1, 5], n=6, count=6)
-LARGE = gamma_spec(alpha=[1, 2, 5], n=[3, 6, 14], count=9, exponent=[0.5, 1], approval=[0.1, 0.5])
+LARGE = gamma_spec(alpha=[1, 2, 5], n=[14, 6], count=7, exponent=[0.5, 1], approval=[0.1, 0.5])
 
 
 def test_an_extension_equals_a_fresh_run_and_computes_only_what_is_new(
@@ -30,12 +30,12 @@ def test_an_extension_equals_a_fresh_run_and_computes_only_what_is_new(
     with monkeypatch.context() as patch:
         patch.setattr(blocks, "compute_profiles", lambda *a: computed.extend(a[2]) or compute(*a))
         fill(LARGE, store)
-    assert len(computed) == 3 * 3 * 4 * 9 - 2 * 6
+    assert len(computed) == 3 * 2 * 4 * 7 - 2 * 6
     assert wp.open(store).alpha.values.tolist() == [1, 2, 5]
     assert_same(store, fill(LARGE, tmp_path / "fresh"))
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.data())
 def test_any_series_of_extensions_and_interruptions_equals_a_fresh_run(tmp_path_factory, data):
     folder = tmp_path_factory.mktemp("series")

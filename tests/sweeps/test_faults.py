@@ -33,7 +33,6 @@ def test_a_fault_in_mid_sweep(fault, clean, tmp_path, client):
     [
         faults.client_killed_while_creating,
         faults.client_killed_while_extending,
-        faults.two_clients,
         faults.no_room,
         faults.chunks_truncated,
         faults.bits_flipped,

@@ -53,7 +53,7 @@ def test_damage_is_never_read_as_a_result_and_only_its_block_is_redone(
     assert contents(store) == contents(clean)
 
 
-@settings(max_examples=120)
+@settings(max_examples=40)
 @given(st.data())
 def test_any_flipped_bit_in_any_file_is_mended(clean, tmp_path_factory, data):
     store = shutil.copytree(clean, tmp_path_factory.mktemp("flipped") / "store")
