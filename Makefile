@@ -9,6 +9,8 @@ setup: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "whalepower needs Python 3.11 or later: try make PYTHON=python3.12")'
 	test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/pip install --quiet uv; }
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt --editable '.[test]'
+	@echo 'Compiling the kernels...'
+	$(BIN)/python -m whalepower.kernels.precompile
 	touch $@
 
 demo: setup
@@ -21,6 +23,9 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	bash .ci/static
+
+benchmarks: setup
+	$(BIN)/python benchmarks/kernels.py
 
 soak: setup
 	$(BIN)/python tests/sweeps/soak.py

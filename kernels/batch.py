@@ -23,7 +23,8 @@ MAX_VOTERS = 200
 _FEW_SUMS = 512
 # Voters times total weight, up to which a game in whole numbers is counted exactly.
 _SMALL_GAME = 2**26
-_SINGLE_LOG_RANGE = 70.0
+# The rarest coalition's log chance, down to which the lattice can work in float32.
+_SINGLE_LOG_RANGE = 116.0
 _CHUNK_VALUES = 2**16
 _NO_LOGS = np.empty((0, 0, 0))
 

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from whalepower.kernels import halves
 from whalepower.kernels.compiling import compiled
+from whalepower.kernels.halves_uneven import uneven_power
 from whalepower.kernels.options import EXACT
-from whalepower.kernels.tables import Floats, Integers, keep_order
+from whalepower.kernels.tables import Floats, Integers
 from whalepower.kernels.ties import EPSILON
 
 Codes = NDArray[np.uint8]
@@ -34,10 +35,6 @@ def count(
     size = profiles.shape[1]
     keys, lose = np.empty(size, np.int64), np.empty(len(levels))
     marks, slack = np.empty(len(levels), np.int64), np.empty(len(levels), np.int64)
-    is_high = np.empty(len(levels), np.bool_)
-    if uneven is not None:
-        for level in range(len(levels)):
-            is_high[level] = levels[level] > uneven[0]
     for profile in range(len(profiles)):
         shift, total = 60 - math.frexp(profiles[profile].sum())[1], 0
         for i in range(size):
@@ -57,11 +54,7 @@ def count(
                 halves.even_power(first, second, marks[:reached], slack, rows, lose)
             elif reached:
                 yes, no = uneven
-                halves.uneven_power(
-                    first, second, marks[:reached], slack, yes, no, is_high, rows, lose
-                )
-                for level in range(reached):
-                    keep_order(rows[level], profiles[profile])
+                uneven_power(first, second, marks[:reached], slack, yes, no, rows, lose)
         for level in range(len(levels)):
             if total - keys[0] + slack[level] < marks[level] < keys[0] - slack[level]:
                 power[profile, level] = 0.0

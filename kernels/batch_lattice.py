@@ -7,7 +7,7 @@ from whalepower.kernels import lattice
 from whalepower.kernels.compiling import compiled
 from whalepower.kernels.lattice_error import lattice_error
 from whalepower.kernels.options import LATTICE
-from whalepower.kernels.tables import Floats, Integers, keep_order
+from whalepower.kernels.tables import Floats, Integers
 
 Codes = NDArray[np.uint8]
 
@@ -71,4 +71,19 @@ def estimate(
                     0, high, i
                 ]
                 error[profile, row, i] = max(at_marks[1, low, i], at_marks[1, high, i])
-            keep_order(power[profile, row], cells)
+            _keep_order(power[profile, row], cells)
+
+
+@compiled
+def _keep_order(power: Floats, weights: Floats) -> None:
+    """More weight never means less power, and equal weight means equal. Rounding may differ."""
+    faults = 0
+    for i in range(len(power) - 1):
+        is_equal = weights[i] == weights[i + 1]
+        faults += (power[i] < power[i + 1]) | (is_equal & (power[i] != power[i + 1]))
+    if faults:
+        for i in range(len(power) - 1, 0, -1):
+            power[i - 1] = max(power[i - 1], power[i])
+        for i in range(len(power) - 1):
+            if weights[i] == weights[i + 1]:
+                power[i + 1] = power[i]

@@ -83,8 +83,9 @@ class Cascade:
         for plan in (exact_plan, last):
             if best.method == EXACT or _doubt(game, best) <= _GOOD / self.effort:
                 break
-            # A poor answer earns more work than a fair one.
-            if plan.seconds <= AFFORDABLE * max(self.effort, 40 * min(1, 100 * _doubt(game, best))):
+            # A poor answer on a crowd means structure, and earns more work than a fair one.
+            earned = 40 * min(1, 100 * _doubt(game, best)) if is_crowd else 0
+            if plan.seconds <= AFFORDABLE * max(self.effort, earned):
                 best = min(plan.run(), best, key=lambda each: _doubt(game, each))
         return best
 

@@ -11,6 +11,7 @@ import numpy as np
 from whalepower.kernels import halves
 from whalepower.kernels.game import Floats, Game
 from whalepower.kernels.halves import MAX_HALF, MAX_LOG_RANGE, Half
+from whalepower.kernels.halves_uneven import uneven_power
 from whalepower.kernels.tilt import log_bound, moments, solve_rate
 
 MAX_SUMS = 2**25
@@ -23,9 +24,9 @@ def seconds(game: Game, threshold: int, yes: float, no: float, thresholds: int =
     if light.voters > 2 * MAX_HALF or -(light.voters + 1) * math.log(min(yes, no)) > MAX_LOG_RANGE:
         return math.inf
     sums = _list_length(light, threshold)[0]
-    if sums > (MAX_SUMS if yes == no else MAX_SUMS / 4):
+    if sums > (MAX_SUMS if yes == no else MAX_SUMS / 8):
         return math.inf
-    each = (4 + light.voters / 4) * (1 if yes == no else 6)
+    each = 8 if yes == no else 40
     return 1e-9 * sums * (25 + thresholds * each) + 1e-4
 
 
@@ -65,7 +66,6 @@ def _listed_power(
     passing = game.reaching(thresholds[-1])
     light = game.tail(passing)
     whole = [thresholds[-1], *np.repeat(np.array(light.whole, object), light.counts).tolist()]
-    is_high = np.array([threshold / max(light.total, 1) > yes for threshold in thresholds])
 
     shift = max(0, thresholds[-1].bit_length() + 1 - _KEY_BITS)
     keys = np.array([weight >> shift for weight in whole])
@@ -78,11 +78,11 @@ def _listed_power(
     assert all(reached == bound for _, reached in listed), "a list outgrew Chernoff's bound"
     lists = [half for half, _ in listed]
     chances, lose = np.empty((len(marks), len(keys))), np.empty(len(marks))
-    _fill(lists, marks, slack, yes, no, is_high, chances, lose)
+    _fill(lists, marks, slack, yes, no, chances, lose)
     for row in np.flatnonzero(np.isnan(lose)):
         lists, mark = _ranked(whole, thresholds[row])
         rows = slice(row, row + 1)
-        _fill(lists, mark, 0 * mark, yes, no, is_high[rows], chances[rows], lose[rows])
+        _fill(lists, mark, 0 * mark, yes, no, chances[rows], lose[rows])
 
     columns = np.append(np.zeros(passing, np.int64), light.firsts + 1)
     return chances[:, columns], lose, len(whole)
@@ -94,14 +94,13 @@ def _fill(
     slack: halves.Integers,
     yes: float,
     no: float,
-    is_high: np.ndarray,
     chances: Floats,
     lose: Floats,
 ) -> None:
     if yes == no:
         halves.even_power(*lists, marks, slack, chances, lose)
     else:
-        halves.uneven_power(*lists, marks, slack, yes, no, is_high, chances, lose)
+        uneven_power(*lists, marks, slack, yes, no, chances, lose)
 
 
 def _ranked(whole: list[int], threshold: int) -> tuple[list[Half], halves.Integers]:

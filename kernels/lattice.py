@@ -27,6 +27,8 @@ Work = NDArray[Any]
 
 # Cells kept past the last threshold, from which the error is read.
 MARGIN = 4
+# Both sweeps start from this, not from 1, to use the upper half of float32's range too.
+LIFT = 2.0**60
 # Loops run over whole multiples of this many cells, which spares them a scalar remainder.
 _STRETCH = 32
 _ROWS = 12
@@ -156,7 +158,7 @@ def swing_chances(
     """Fill `power` (mark, voter) for weights in cells, largest first, and ascending thresholds.
 
     Under a tilt, `power` lacks the factor exp(`tilt.log_bound`). Returns the place in `work` of
-    the chance of cell 0 among all voters; cell j lies j places before it.
+    `LIFT` times the chance of cell 0 among all voters; cell j lies j places before it.
     """
     voters, size = len(weights), padded(marks[-1] + MARGIN + 8)
     width = size + _STRETCH
@@ -165,7 +167,7 @@ def swing_chances(
     heavier, next_heavier = 8 * width, 10 * width
     origin = size - 8
     _clear(work, heavier, size)
-    work[heavier + origin] = 1
+    work[heavier + origin] = LIFT
     stored = len(work) // width - _ROWS
     lengths = np.empty(voters, np.int64)
     # Where the windows do not all fit, the sweep up is repeated for each run of voters that does.
@@ -178,9 +180,8 @@ def swing_chances(
                 for row in range(len(marks)):
                     power[row, voter] = power[row, voter - 1]
             else:
-                scale = min(weight, 1.0) * (
-                    math.exp(-log_norm(weight, yes, no, rate)) if rate else 1.0
-                )
+                norm = math.exp(log_norm(weight, yes, no, rate)) if rate else 1.0
+                scale = min(weight, 1.0) / norm
                 window = (_ROWS + voter - start) * width
                 _join(work, window, lengths[voter], heavier + origin, marks, scale, power, voter)
             cells = int(min(weight, size))
@@ -207,7 +208,7 @@ def _sweep_up(
     lighter, next_lighter, spare = width, 3 * width, (5 * width, 7 * width)
     _clear(work, lighter, size)
     _clear(work, next_lighter, size)
-    work[lighter], filled = 1, 1
+    work[lighter], filled = LIFT, 1
     for voter in range(len(weights) - 1, start - 1, -1):
         weight = weights[voter]
         cells = int(min(weight, size))
@@ -236,5 +237,5 @@ def _join(
         a, b, c = max(d - 3, 0), max(d - 2, 0), max(d - 1, 0)
         starts = origin - marks[a], origin - marks[b], origin - marks[c], origin - marks[d]
         dots = _four_dots(work, window, min(length, padded(marks[d] + 1)), starts)
-        power[a, voter], power[b, voter] = dots[0] * scale, dots[1] * scale
-        power[c, voter], power[d, voter] = dots[2] * scale, dots[3] * scale
+        for place, row in enumerate((a, b, c, d)):
+            power[np.uint64(row), np.uint64(voter)] = dots[place] / LIFT**2 * scale

@@ -4,7 +4,7 @@ Splitting weights blurs the distribution over a few cells, and that errs in two 
 Grain: the truth is a sum of atoms, and the lattice counts those near a window's edges only in
 part. Their number varies as a Poisson count does. This sets the error of tiny voters.
 Bend: a blur of variance v moves a smooth density f by v f'' / 2.
-The constants are fitted against exact counts; benchmarks/accuracy.py measures the fit.
+benchmarks/accuracy.py measures how well their sum covers the true error.
 """
 
 import math
@@ -13,11 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from whalepower.kernels.compiling import compiled, vectorised
-from whalepower.kernels.lattice import Floats, Integers, Work
+from whalepower.kernels.lattice import LIFT, Floats, Integers, Work
 from whalepower.kernels.tilt import atoms, log_bound, solve_rate
-
-GRAIN = 1.0
-BEND = 0.5
 
 
 @compiled
@@ -93,16 +90,17 @@ def lattice_error(
             np.float64(work[at - 4]) + work[at + 4],
             np.float64(work[at - 4]) - work[at + 4],
         )
-        density = (2 * centre + near_sum) / 4
+        density = (2 * centre + near_sum) / 4 / LIFT
         # Several differences, since any one of them may pass through zero.
         bend = max(
             abs(near_sum - 2 * centre) / 4,
             abs(far_sum - 2 * centre) / 16,
             abs(far_gap - 2 * near_gap) / 16,
         )
-        slope = abs(near_gap) / 2 + 2 * reach * bend
+        bend /= LIFT
+        slope = abs(near_gap) / 2 / LIFT + 2 * reach * bend
         for i in range(len(weights)):
             blurred = density * min(weights[i], reach)
-            grain = GRAIN * math.sqrt(blurred) * math.sqrt(min(masses[i], 4 * blurred))
-            smoothing = BEND * blur * min(bend * weights[i], slope)
+            grain = math.sqrt(blurred) * math.sqrt(min(masses[i], 4 * blurred))
+            smoothing = blur / 2 * min(bend * weights[i], slope)
             error[row, i] = grain + smoothing + rounding * power[row, i]

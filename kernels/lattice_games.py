@@ -63,7 +63,7 @@ def estimate(game: Game, rule: Rule, cells: int) -> Estimate:
     work = lattice.new_work(game.voters, cells, np.float64)
     origin = lattice.swing_chances(weights, *chances, rate, marks, is_whole, work, power)
 
-    below = work[origin - cells : origin + 1] * np.exp(-rate * np.arange(cells + 1))
+    below = work[origin - cells : origin + 1] * np.exp(-rate * np.arange(cells + 1)) / lattice.LIFT
     lose = below[1:].sum()
     if not is_whole:
         near, far = lattice.cell_split(1.0, rate)

@@ -65,21 +65,6 @@ def quota_runs(levels: list[list[int]]) -> tuple[Integers, Integers]:
 
 
 @compiled
-def keep_order(power: Floats, weights: Floats) -> None:
-    """More weight never means less power, and equal weight means equal. Rounding may differ."""
-    faults = 0
-    for i in range(len(power) - 1):
-        is_equal = weights[i] == weights[i + 1]
-        faults += (power[i] < power[i + 1]) | (is_equal & (power[i] != power[i + 1]))
-    if faults:
-        for i in range(len(power) - 1, 0, -1):
-            power[i - 1] = max(power[i - 1], power[i])
-        for i in range(len(power) - 1):
-            if weights[i] == weights[i + 1]:
-                power[i + 1] = power[i]
-
-
-@compiled
 def record(
     tables: Tables, voters: Voters, results: Results, quotas: Integers, starts: Integers
 ) -> None:
