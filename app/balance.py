@@ -204,6 +204,12 @@ def _doubts(found: dict[str, float], profiles: int) -> Iterator[str]:
         return
     if found["tied_quotas"]:
         yield "other quotas do as well as best_quota, and the interval covers them"
+    # Errors of root mean square e add up to e squared to a variance. Below 1e-6 they are rounding.
+    if found["error"] > max(np.sqrt(found["ratio_variance"]) / 2, 1e-6):
+        yield (
+            "numerical error may make up a quarter or more of the lowest variance, so the choice "
+            'is unsure: use method "auto" or a lower tolerance'
+        )
     if found["ratio_mean"] < 0.5 or found["ratio_mean"] > 2:
         yield (
             "the variance is lowest where ratio_mean is far from 1, so voters are treated alike "

@@ -125,6 +125,13 @@ def test_a_dictator_is_not_passed_off_as_balance():
     assert best.ratio_mean.item() == pytest.approx(1 / 0.97 / 4)
 
 
+def test_sampling_noise_is_not_passed_off_as_imbalance(thirty):
+    sampled = wp.banzhaf(thirty[0][:5], [0.3, 0.4, 0.5], method="montecarlo", seed=1)
+    with pytest.warns(wp.WhalepowerWarning, match="numerical error"):
+        best = wp.best_quota(sampled)
+    assert best.ratio_variance > 100 * wp.best_quota(thirty[1]).ratio_variance
+
+
 def test_the_mirror_is_a_rival_when_approval_is_not_a_half():
     rows = [[1, 9, 2], [2, 9, 1], [1, 9, 2], [2, 9, 1], [1, 9, 3]]
     even, sparse = (

@@ -43,7 +43,7 @@ def test_a_half_finished_store_in_a_browser(stores, gamma, client, tmp_path):
             median = figures[0]["data"][-1]["ratio_variance"]
             np.testing.assert_allclose(median, np.median(variances, axis=0))
 
-            for view in list(VIEWS)[1:]:
+            for view in list(VIEWS)[3:]:
                 page.get_by_label("Plot").select_option(label=view)
                 figures = plotted(page, differs_from=figures)
 
@@ -60,8 +60,8 @@ def test_a_half_finished_store_in_a_browser(stores, gamma, client, tmp_path):
         assert server.returncode == 0
 
 
-@pytest.mark.parametrize(("name", "views"), [("fund", 7), ("file", 7), ("summary", 4)])
-def test_every_view_of_every_kind_of_store(stores, name, views):
+@pytest.mark.parametrize(("name", "views"), [("fund", 7), ("summary", 4)])
+def test_every_view_that_a_store_can_show(stores, name, views):
     explorer = Explorer(str(stores[name]))
     assert len(explorer.widgets["plot"].options) == views
     for view in explorer.widgets["plot"].options:

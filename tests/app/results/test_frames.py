@@ -10,6 +10,7 @@ from polars.testing import assert_frame_equal
 
 import whalepower as wp
 from whalepower import frames
+from whalepower.cli.results import export
 from whalepower.selection import select
 
 
@@ -143,9 +144,9 @@ def test_export_prints_a_row_for_each_job(cli, stores, gamma):
     assert (run.returncode, run.stderr, expected.height) == (0, "", 24)
 
 
-def test_export_writes_voters_to_parquet(cli, stores, tmp_path):
-    run = cli("export", stores["fund"], "--voters", "-o", tmp_path / "voters.parquet")
-    assert "378 rows" in run.stdout
+def test_export_writes_voters_to_parquet(stores, tmp_path, capsys):
+    export(str(stores["fund"]), tmp_path / "voters.parquet", voters=True)
+    assert "378 rows" in capsys.readouterr().out
     frame = pl.read_parquet(tmp_path / "voters.parquet").filter(quota=0.5)
     totals = frame.group_by("fund").agg(power=(pl.col("ratio") * pl.col("share")).sum())
     np.testing.assert_allclose(totals["power"], [1, 1], rtol=1e-6)
@@ -155,7 +156,7 @@ def test_export_writes_voters_to_parquet(cli, stores, tmp_path):
     ("store", "name", "message"),
     [("summary", "out.csv", 'keep = "ratio"'), ("gamma", "out.xlsx", ".csv or .parquet")],
 )
-def test_export_refuses_and_writes_nothing(cli, stores, tmp_path, store, name, message):
-    run = cli("export", stores[store], "--voters", "-o", tmp_path / name)
-    assert (run.returncode, list(tmp_path.iterdir())) == (2, [])
-    assert message in run.stderr
+def test_export_refuses_and_writes_nothing(stores, tmp_path, store, name, message):
+    with pytest.raises(wp.InputError, match=message):
+        export(str(stores[store]), tmp_path / name, voters=True)
+    assert list(tmp_path.iterdir()) == []

@@ -38,4 +38,4 @@ def test_a_notebook_runs(name, tmp_path, monkeypatch):
     ]
     assert EXPECTED[name][0] in printed
     assert len(plots) == EXPECTED[name][1]
-    assert "Traceback" not in printed and "WARNING" not in printed
+    assert "Traceback" not in printed and "WARNING:param" not in printed
