@@ -14,6 +14,7 @@ from whalepower.report.games import (
     CUBE_ROOT,
     LINEAR,
     SQUARE_ROOT,
+    Game,
     Rule,
     Standing,
     play,
@@ -118,6 +119,15 @@ def test_words_follow_the_numbers_and_their_error(power, error, verdict, times, 
     assert verdict in standing.verdict()
     assert standing.times == times
     assert change(Standing(0.1, 0.1, 0), standing) == verb
+
+
+def test_a_whale_takes_the_crowds_relative_error_and_a_small_voter_its_absolute_one():
+    share = np.array([0.9] + [0.001] * 100)
+    game = Game(share, np.full(101, 1 / 101), error=0.01, log10_chance=0)
+    whale, median, _ = game.spanning()
+    assert whale.error / whale.ratio == pytest.approx(0.01 / 9.85, rel=1e-3)
+    assert median.error == 0.01
+    assert game.mark == ""
 
 
 def test_numbers_read_plainly():

@@ -101,7 +101,8 @@ def test_a_list_of_active_voters_is_not_passed_off_as_the_electorate(read, tmp_p
 
 def test_stake_that_does_not_fit_the_results_is_pointed_out(read, tmp_path):
     block = write_block(tmp_path / "block0.bin", [6000, 3000, 1000])
-    text = read(ingested(tmp_path, block, write_results(tmp_path / "r.xlsx")))
+    with pytest.warns(wp.WhalepowerWarning, match="were registered"):
+        text = read(ingested(tmp_path, block, write_results(tmp_path / "r.xlsx")))
     assert "The list of stake and the results disagree" in text
     assert "It assumes the quota" in text
 
