@@ -70,20 +70,29 @@ def bare_seconds(n: int, profiles: int) -> float:
 
 
 def warm_up(folder: Path, client: Any) -> None:
-    sweep_seconds(write_spec(folder, 100, n=[28, 29, 30, 50, 51, 52]), folder / "warm", client)
+    sweep_seconds(write_spec(folder, 10, n=[28, 29, 30, 148, 149, 150]), folder / "warm", client)
+
+
+def cpu_seconds(client: Any) -> float:
+    """Of the client, the scheduler and the workers together."""
+    workers = sum(client.run(time.process_time).values())
+    return time.process_time() + client.run_on_scheduler(time.process_time) + workers
 
 
 def throughput(folder: Path) -> None:
     """10 million jobs (n=50, 101 quotas, the full tensor), and reading them"""
     with local_client(WORKERS) as client:
         sweep_seconds(write_spec(folder, 8192), folder / "warm", client)
-        bare = bare_seconds(50, 20_000)
+        shutil.rmtree(folder / "warm")
+        bare, before = bare_seconds(50, TEN_MILLION // 5), cpu_seconds(client)
         seconds = sweep_seconds(write_spec(folder, TEN_MILLION), folder / "store", client)
+        cpu = cpu_seconds(client) - before
     files, size = files_and_bytes(folder / "store")
     show("bare kernel, one core", f"{101 / bare:,.0f} jobs/s")
     show("sweep, start-up aside", f"{101 * TEN_MILLION / seconds:,.0f} jobs/s, {seconds:.1f} s")
     share = bare * TEN_MILLION / WORKERS / seconds
     show("over twice the bare rate", f"{share:.0%}", "65% or more; aim 85%")
+    show("the kernel's part of all CPU time", f"{bare * TEN_MILLION / cpu:.0%}")
     show("store", f"{files} files, {size / 1e6:,.0f} MB")
     _reads(folder / "store")
 
@@ -93,7 +102,7 @@ def _reads(store: Path) -> None:
 
     selections = {
         "median of ratio_variance": lambda ds: ds.ratio_variance.median("profile"),
-        "one profile over all quotas": lambda ds: ds.ratio.sel(profile=54_321),
+        "one profile over all quotas": lambda ds: ds.ratio.sel(profile=TEN_MILLION // 2),
         "one quota over all profiles": lambda ds: ds.ratio.sel(quota=0.07),
     }
     holoviews.render(wp.open(store).error.isel(profile=0).squeeze().compute().hvplot())
@@ -174,14 +183,14 @@ def planning(folder: Path) -> None:
 
 
 def mixing(folder: Path) -> None:
-    """n=30 with n=150 in one store, 4,000 profiles each"""
+    """n=30 with n=150 in one store, 1,000 profiles each"""
     with local_client(WORKERS) as client:
         warm_up(folder, client)
         sizes = {}
         for n in (30, 150, [30, 150]):
-            seconds = sweep_seconds(write_spec(folder, 4000, n=n), folder / str(n), client)
+            seconds = sweep_seconds(write_spec(folder, 1000, n=n), folder / str(n), client)
             sizes[str(n)] = files_and_bytes(folder / str(n))[1]
-    bare = 4000 * (bare_seconds(30, 500) + bare_seconds(150, 2000))
+    bare = 1000 * (bare_seconds(30, 200) + bare_seconds(150, 200))
     apart = sizes["30"] + sizes["150"]
     show("disk over that of two stores", f"{sizes['[30, 150]'] / apart:.2f} x", "near 1")
     show("rate over twice the bare rate", f"{bare / WORKERS / seconds:.0%}")

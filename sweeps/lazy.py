@@ -56,7 +56,7 @@ class _Window:
     def dtype(self) -> np.dtype:
         return self.reader.dtype
 
-    def as_dask(self) -> dask.array.Array:
+    def as_dask(self) -> Any:
         sizes = zip(self.chunk, self.picks, strict=True)
         array = dask.array.from_array(
             self,

@@ -4,7 +4,7 @@ import shutil
 from itertools import count
 
 import pytest
-import xarray as xr
+import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from stores import assert_same, contents, fill, gamma_spec, open_quietly, stamps
@@ -53,7 +53,9 @@ def test_any_series_of_extensions_and_interruptions_equals_a_fresh_run(tmp_path_
 
 def test_an_extension_cut_off_at_any_write_reads_true_and_resumes(tmp_path, small_blocks):
     old, new = gamma_spec(alpha=5, n=3, count=2), gamma_spec(alpha=5, n=[4, 3], count=3)
-    begun, fresh = fill(old, tmp_path / "begun"), wp.open(fill(new, tmp_path / "fresh")).load()
+    begun = fill(old, tmp_path / "begun")
+    undisturbed = fill(new, shutil.copytree(begun, tmp_path / "undisturbed"))
+    assert_same(undisturbed, fill(new, tmp_path / "fresh"))
     put = Folder.put
     for fatal in count(1):
         store, writes = shutil.copytree(begun, tmp_path / str(fatal)), count(1)
@@ -70,10 +72,10 @@ def test_an_extension_cut_off_at_any_write_reads_true_and_resumes(tmp_path, smal
                 break
             except KeyboardInterrupt:
                 pass
-        partial = open_quietly(store)[["error", "method"]].load()
-        assert xr.open_zarr(store, chunks=None).ratio.shape == open_quietly(store).ratio.shape
-        assert (partial.method > 0).sum() == wp.status(store).jobs_done >= 8
-        xr.testing.assert_identical(wp.open(fill(new, store)).load(), fresh)
+        method = open_quietly(store).method.values
+        assert zarr.open_group(store, mode="r")["method"].shape == method.shape
+        assert (method > 0).sum() == wp.status(store).jobs_done >= 8
+        assert contents(fill(new, store)) == contents(undisturbed)
     assert fatal > 30
 
 
