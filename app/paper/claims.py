@@ -1,10 +1,13 @@
 """Short tables that set each of the paper's claims beside what the experiments give."""
 
+import warnings
+
 import numpy as np
 import polars as pl
 import xarray as xr
 
 from whalepower.balance import best_quota
+from whalepower.errors import WhalepowerWarning
 from whalepower.paper.experiments import CATALYST_QUOTA, KERNELS, LONG_RUN_N, SAMPLED, Experiments
 from whalepower.paper.output import tidy
 from whalepower.paper.summaries import experiment_grid
@@ -71,8 +74,11 @@ def sampling_noise(curves: xr.Dataset, quota: float) -> pl.DataFrame:
 def best_quotas(jobs: xr.Dataset, *dims: str) -> pl.DataFrame:
     """The quota with the lowest median within-vector variance."""
     names = ["best_quota", "interval_low", "interval_high", "mirror_quota", "sz_quota"]
-    best = best_quota(jobs)
-    return tidy(best[names].assign(variance_median=best.ratio_variance), *dims)
+    with warnings.catch_warnings():
+        # Showing the sampled choice with its error is the point of the table.
+        warnings.filterwarnings("ignore", "best_quota.*numerical error", WhalepowerWarning)
+        best = best_quota(jobs)
+    return tidy(best[names].assign(variance_median=best.ratio_variance, error=best.error), *dims)
 
 
 def holders_in_profiles(experiments: Experiments) -> pl.DataFrame:

@@ -46,7 +46,7 @@ FULL = Scale(
     profiles=100,
     check_profiles=20,
     long_profiles=2_000,
-    swept_alphas=(0.1, 0.15, 0.2, FITTED_ALPHA, 0.5, 1, 2, 5, 10, 20),
+    swept_alphas=(0.15, FITTED_ALPHA, 0.5, 1, 2, 5, 10, 20),
 )
 QUICK = Scale(
     name="quick",

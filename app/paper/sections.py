@@ -160,7 +160,8 @@ def _most_balanced(output: Output, experiments: Experiments) -> None:
     output.page.heading("The most balanced quota", level=3).text(
         "This is the quota with the lowest median variance, with its 95% bootstrap interval and "
         "its mirror. The “sz quota” is Słomczyński and Życzkowski's: (1 + the root of the sum of "
-        "squared shares) / 2."
+        "squared shares) / 2. Where the square of the error nears the variance, as it does with "
+        "sampling, the choice of quota is mostly noise."
     )
     best = claims.best_quotas(experiments.long_run, "alpha", "n")
     output.table("best_quota", best, f"{experiments.scale.long_profiles:,} exact games each")
