@@ -67,7 +67,7 @@ def band(columns: Columns, name: str, colour: str, *, alpha: float) -> hv.Area:
     return styled(
         area,
         bokeh={"line_width": 0, "line_alpha": 0, "fill_alpha": alpha, "alpha": alpha},
-        matplotlib={"linewidth": 0, "alpha": alpha},
+        matplotlib={"linewidth": 0, "alpha": alpha, "facecolor": colour, "show_legend": True},
         color=colour,
     )
 
@@ -85,7 +85,8 @@ def figure(
     title = "\n".join(filter(None, lines)).replace("{", "{{").replace("}", "}}")
     axes |= {"title": title}
     bokeh = {"width": 800, "height": 420, "active_tools": ["pan"], "hooks": [_polish]}
-    matplotlib = {"aspect": 1.8, "fig_size": 220, "fontsize": {"title": 10}}
+    # A number for `aspect` would squash the plots that have one log axis.
+    matplotlib = {"aspect": "auto", "fig_inches": (8, 4.8), "fontsize": {"title": 10}}
 
     def finish(element: hv.Element) -> hv.Element:
         x, y = element.dimensions(label="name")[:2]

@@ -298,6 +298,9 @@ def test_matplotlib_draws_them_with_no_browser(gamma, name):
     plot = getattr(wp.plot, name)(gamma.sel(alpha=5, n=9))
     figure = hv.render(first_frame(plot), backend="matplotlib")
     assert "alpha = 5, n = 9" in figure.axes[0].get_title()
+    figure.draw_without_rendering()
+    frame = figure.axes[0].get_window_extent()
+    assert 0.5 < frame.height / frame.width < 0.8
 
 
 @pytest.mark.parametrize(
