@@ -19,7 +19,7 @@ from whalepower.sweeps.storage import StoreLike, as_storage
 from whalepower.sweeps.trial import try_settings
 
 # Rough costs that a trial in memory does not meet.
-START_UP_SECONDS = 4.0
+START_UP_SECONDS = 5.0
 FILE_SECONDS = 3e-4
 STORED_BYTES_A_SECOND = 6e8
 
