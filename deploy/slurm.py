@@ -5,6 +5,7 @@ last far longer than the queue lets one job run. docs/clusters.md says how to us
 """
 
 import asyncio
+import logging
 import os
 import shutil
 import signal
@@ -120,6 +121,8 @@ async def run_sweep(arguments: list[str], jobs: int, poll: float, **options: Any
         if keeper.done():
             keeper.result()
         keeper.cancel()
+        # The scheduler would log a traceback for each worker that is still connected as it closes.
+        logging.getLogger("distributed.scheduler").setLevel(logging.CRITICAL)
         return status
 
 
