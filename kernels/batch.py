@@ -1,7 +1,7 @@
 """Many small profiles at once, with no Python between one profile and the next.
 
 This path works on floats. It answers exactly where that is cheap, by the lattice elsewhere, and
-leaves alone what needs exact integers or a closer look: near ties, small whole numbers, and
+leaves alone what needs exact integers or a closer look: near ties, round numbers, and
 whales over a crowd that the lattice cannot resolve.
 """
 

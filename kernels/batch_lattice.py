@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from whalepower.kernels import lattice
 from whalepower.kernels.compiling import compiled
+from whalepower.kernels.grids import COMB_CELLS, SAMPLES, find_grid
 from whalepower.kernels.lattice_error import lattice_error
 from whalepower.kernels.options import LATTICE
 from whalepower.kernels.tables import Floats, Integers
@@ -24,6 +25,16 @@ def _is_lumpy(cells: Floats, top: int) -> bool:
             sums, lighter = sums * (run + 1) / run, lighter - cells[i]
             if sums * max(lighter, top * 2.0**-20) < top / 4:
                 return True
+    return False
+
+
+@compiled
+def _has_grid(cells: Floats, sample: Floats, hits: NDArray[np.int32]) -> bool:
+    for ranks in SAMPLES:
+        for i in range(len(sample)):
+            sample[i] = cells[int(ranks[i] * len(cells))]
+        if find_grid(sample, COMB_CELLS, 0.0, hits):
+            return True
     return False
 
 
@@ -48,13 +59,14 @@ def estimate(
     if uneven is not None:
         yes, no = uneven
     cells, at_marks = np.empty(size), np.empty((2, len(marks), size))
+    sample, hits = np.empty(SAMPLES.shape[1]), np.empty(128, np.int32)
     for profile in range(len(profiles)):
         scale, first = resolution / profiles[profile].sum(), 0
         for i in range(size):
             cells[i] = profiles[profile, i] * scale
         while first < len(below) and codes[profile, start + first]:
             first += 1
-        if first == len(below) or _is_lumpy(cells, marks[-1]):
+        if first == len(below) or _is_lumpy(cells, marks[-1]) or _has_grid(cells, sample, hits):
             continue
         skip = below[first]
         values, errors = at_marks[0, skip:], at_marks[1, skip:]

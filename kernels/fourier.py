@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from whalepower.kernels import frequencies
 from whalepower.kernels.compiling import compiled
 from whalepower.kernels.game import Estimate, Floats, Game, Rule
+from whalepower.kernels.grids import comb_error
 from whalepower.kernels.options import FOURIER
 from whalepower.kernels.tilt import atoms, log_norm, moments, solve_rate, tilted_yes
 
@@ -58,7 +59,7 @@ def estimate(game: Game, rule: Rule, effort: int) -> Estimate:
     if reached <= last:
         finest = math.pi / (step * reached)
         _add_grain(game.weights, game.counts, log_odds, rate, finest, log_power, variance)
-        variance += _hidden_revival(game, log_odds, rate, finest)
+        variance += comb_error(game, log_odds, rate, 2 * finest) ** 2
     log_power += game.log_weights + scale
     lose = max(terms.real.sum(), _NOISE * abs(terms[0]))
     return Estimate.of(log_power, math.log(lose) + scale, FOURIER, variance)
@@ -187,15 +188,3 @@ def _add_grain(
         blurred = min(1.0, finest / weights[i])
         expected = math.exp(log_slopes[i]) * weights[i] / masses[i]
         variance[i] += blurred * min(1 / expected, 4 * blurred)
-
-
-def _hidden_revival(game: Game, log_odds: float, rate: float, finest: float) -> Floats | float:
-    """Error variance where nearly all weights are round numbers on a grid finer than the scan."""
-    grid = game.usual_divisor / game.whole[0]
-    if game.usual_divisor == 1 or grid > 2 * finest:
-        return 0.0
-    sample = slice(None, None, max(1, len(game) // 1024))
-    turns = np.array([w % game.usual_divisor / game.usual_divisor for w in game.whole[sample]])
-    spreads = 1 / np.cosh(np.minimum(rate * game.weights[sample] - log_odds, 600) / 2) ** 2
-    level = (spreads * np.sin(np.pi * turns) ** 2) @ game.counts[sample]
-    return math.exp(-level) * np.minimum(1.0, grid / game.weights) ** 2

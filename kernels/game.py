@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from operator import neg
-from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -85,12 +84,6 @@ class Game:
     def lighter_deviations(self) -> Floats:
         """For each group but the last, the standard deviation of the lighter voters' yes weight."""
         return np.sqrt(np.cumsum((self.counts * self.weights**2)[:0:-1])[::-1]) / 2
-
-    @cached_property
-    def usual_divisor(self) -> int:
-        """What most runs of four weights have in common: above 1 when most are round numbers."""
-        sample = self.whole[:: max(1, len(self) // 64)]
-        return median_low(math.gcd(*sample[i : i + 4]) for i in range(max(1, len(sample) - 3)))
 
     @cached_property
     def firsts(self) -> NDArray[np.int64]:

@@ -7,6 +7,7 @@ import numpy as np
 from whalepower.kernels import lattice
 from whalepower.kernels.counting import support
 from whalepower.kernels.game import Estimate, Floats, Game, Rule
+from whalepower.kernels.grids import COMB_CELLS, comb_error
 from whalepower.kernels.halves import MAX_LOG_RANGE
 from whalepower.kernels.lattice_error import lattice_error
 from whalepower.kernels.options import EXACT, LATTICE
@@ -68,9 +69,16 @@ def estimate(game: Game, rule: Rule, cells: int) -> Estimate:
     if not is_whole:
         near, far = lattice.cell_split(1.0, rate)
         lose = (near + far * math.exp(rate)) * lose + near * below[0]
-        lattice_error(weights, chances, rate, marks, work, origin, _ROUNDING, power, error)
+        # Splitting a weight after the tilt moves its voter's index by up to rate^2 / 8.
+        floor = _ROUNDING + rate**2 / 8
+        lattice_error(weights, chances, rate, marks, work, origin, floor, power, error)
     power, error = power[0, game.firsts], error[0, game.firsts]
     variance = np.divide(error, power, out=np.zeros(len(game)), where=power > 0) ** 2
+    if not is_whole:
+        cell = 1 / distinct[0]
+        variance += (
+            comb_error(game, math.log(rule.yes / rule.no), rate / cell, COMB_CELLS * cell) ** 2
+        )
     scale = log_bound(distinct, counts, *chances, rate, float(cells))
     method = EXACT if is_whole else LATTICE
     return Estimate.of(np.log(power) + scale, np.log(lose) + scale, method, variance)

@@ -96,3 +96,18 @@ def test_a_tolerance_draws_more_samples():
     options = {"method": "montecarlo", "seed": 1, "samples": 500}
     assert wp.banzhaf(gamma(5, 12), 0.5, **options).error > 0.01
     assert wp.banzhaf(gamma(5, 12), 0.5, tolerance=0.01, **options).error <= 0.01
+
+
+@pytest.mark.parametrize("method", ["auto", "lattice", "fourier"])
+@pytest.mark.parametrize("n", [130, 400])
+@pytest.mark.parametrize("sizes", [5, 30])
+def test_a_hidden_grid_shows_in_the_error(sizes, n, method):
+    # Round stakes and two odd ones, all blurred by far too little to change a single vote.
+    rng = np.random.default_rng(n)
+    weights = np.append(100 * rng.choice(rng.integers(1, 40, sizes), n), [13, 850])
+    threshold = weights.sum() // 2
+    counted = np.array([count / 2**n for count in wp.pivot_counts(weights, threshold)])
+    truth = counted / counted.sum() * weights.sum() / weights
+    blurred = weights + rng.uniform(0, 1e-6, n + 2)
+    result = wp.banzhaf(blurred, (threshold - 0.5) / weights.sum(), method=method)
+    assert np.sqrt(((result.ratio[0] - truth) ** 2).mean()) <= 3 * result.error + 1e-6
