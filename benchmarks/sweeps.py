@@ -197,8 +197,8 @@ def mixing(folder: Path) -> None:
 
 
 def scheduler(folder: Path) -> None:
-    """CPU time a task, over 3,000 tasks of one tiny block each"""
-    tasks = 3000
+    """CPU time a task, over 1,000 tasks of one tiny block each"""
+    tasks = 1000
     spec = {"quotas": 0.5, "profiles": {"source": "gamma", "alpha": 1, "n": 3, "count": tasks}}
     with (
         local_client(WORKERS) as client,
