@@ -129,7 +129,7 @@ def _allowed(quotas: np.ndarray, between: Sequence[float]) -> np.ndarray:
 def _search(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> dict[str, float]:
     """The figures of one setting. Those that cannot be had are left out."""
     summary = read_summary(part, "ratio_variance")
-    quotas, done = summary.quotas, summary.done.all(axis=1)
+    quotas, done = summary.quotas, np.asarray(summary.done.all(axis=1))
     if not done.any():
         return {"profiles": 0}
     variances = np.ascontiguousarray(summary.values.T[:, done])
@@ -138,7 +138,8 @@ def _search(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> dict
     tied = lowest(np.where(allowed, scores, np.inf))
     if not tied.any():
         return {"profiles": done.sum()}
-    best = min(np.flatnonzero(tied), key=lambda i: (round(abs(quotas[i] - 0.5), 12), quotas[i]))
+    ties = np.flatnonzero(tied).tolist()
+    best = min(ties, key=lambda i: (round(abs(quotas[i] - 0.5), 12), quotas[i]))
     rivals = allowed.copy()
     if _rule(part, "approval", 0.5) == 0.5:
         rivals &= ~_mirrored(quotas, allowed, quotas[best])

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from whalepower.kernels import batch_exact, batch_lattice, halves, lattice
 from whalepower.kernels.compiling import compiled
-from whalepower.kernels.levels import Side, sides
+from whalepower.kernels.levels import Side, are_dusty, sides
 from whalepower.kernels.options import EXACT, METHODS, Options
 from whalepower.kernels.tables import Floats, Results, Tables, Voters, quota_runs, record
 from whalepower.kernels.ties import common_denominator
@@ -52,10 +52,13 @@ def fill(tables: Tables, weights: Floats, shares: Floats, quotas: Floats, option
         rows = np.flatnonzero(holders == size)
         if size > 20 or options.method == "lattice":
             rows = rows[~_are_small_games(weights[rows, :size].copy())]
-        held, voters = weights[rows, :size].copy(), Voters(rows, ranks[rows], shares[rows])
-        _fill_ends(tables, voters, size, quotas, options)
-        for side in sides(tuple(quotas.tolist()), options.approval, size):
-            _fill_side(tables, voters, held, side, options.method)
+        dusty = are_dusty(weights[rows, :size])
+        for is_dusty in np.unique(dusty).tolist():
+            alike = rows[dusty == is_dusty]
+            held, voters = weights[alike, :size].copy(), Voters(alike, ranks[alike], shares[alike])
+            for side in sides(tuple(quotas.tolist()), options.approval, size, is_dusty):
+                _fill_side(tables, voters, held, side, options.method)
+            _fill_ends(tables, voters, size, quotas, options)
 
 
 def _fill_ends(tables: Tables, voters: Voters, size: int, quotas: Floats, options: Options) -> None:
@@ -92,7 +95,7 @@ def _fill_side(tables: Tables, voters: Voters, weights: Floats, side: Side, meth
             batch_lattice.estimate(*rule, *grid, work, rounding, *out)
         codes[codes == batch_exact.TIED] = 0
         results = Results(power, error, _NO_LOGS, log_scale, codes)
-        record(tables, Voters(*(each[chunk] for each in voters)), results, *side.runs)
+        record(tables, Voters._make(each[chunk] for each in voters), results, *side.runs)
 
 
 @compiled

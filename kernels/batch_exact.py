@@ -36,9 +36,9 @@ def count(
     keys, lose = np.empty(size, np.int64), np.empty(len(levels))
     marks, slack = np.empty(len(levels), np.int64), np.empty(len(levels), np.int64)
     for profile in range(len(profiles)):
-        shift, total = 60 - math.frexp(profiles[profile].sum())[1], 0
+        scale, total = math.ldexp(1.0, 60 - math.frexp(profiles[profile].sum())[1]), 0
         for i in range(size):
-            keys[i] = math.ldexp(profiles[profile, i], shift)
+            keys[i] = profiles[profile, i] * scale
             total += keys[i]
         for level in range(len(levels)):
             marks[level] = levels[level] * total

@@ -22,13 +22,18 @@ def vectorised(function: Callable[..., Any]) -> Any:
     return _compile(function, fastmath=REORDER)
 
 
+def inner(function: Callable[..., Any]) -> Any:
+    """As `vectorised`, for code that allocates nothing: its arrays are not reference-counted."""
+    return _compile(function, fastmath=REORDER, _nrt=False)
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     # numba keys its cache on the function's own file, so it would serve a caller with a stale copy
     # of a callee from another file. The cache is found by name: put all the sources in the name.
     function.__qualname__ += f"_{_sources_digest()}"
-    return njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+    options.setdefault("_nrt", True)
+    options.update(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    return njit(function, **options)
 
 
 @cache

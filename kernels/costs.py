@@ -18,28 +18,27 @@ MAX_SECONDS = 3600.0
 
 
 def estimate_seconds(voters: int, quotas: Any, options: Options) -> float:
-    """One profile of real weights on one core, within a factor of about three."""
+    """One profile of typical real weights on one core, within a factor of about three."""
     count, is_even = len(quotas), options.approval == 0.5
     levels = len(np.unique(np.round(np.minimum(quotas, 1 - quotas), 12))) if is_even else count
-    writing = 2e-6 + 3e-9 * voters * count
+    writing = 1e-5 + 4e-9 * voters * count
     if options.method == "montecarlo":
-        return 5e-4 + writing + options.samples * (1e-7 + voters * (5e-10 if is_even else 2e-9))
+        return 1e-3 + writing + options.samples * (2e-7 + voters * (5e-10 if is_even else 2e-9))
     if options.exponent == 0 and voters > 20:
-        return writing + 3e-4 * levels
+        return writing + (2e-3 if voters < 1000 else 5e-4 * levels)
     if options.method == "exact" or (options.method == "auto" and voters <= batch.ALWAYS_EXACT):
-        each = (3 + voters / 8) * (1 if is_even else 4)
-        return writing + 1e-9 * 2 ** min(voters / 2, math.log2(MAX_SUMS)) * (20 + levels * each)
-    refining = 1 if options.tolerance is None else 8
+        sums = 2 ** min(voters / 2, math.log2(MAX_SUMS))
+        return writing + 1e-9 * sums * (20 + levels * (7 if is_even else 30))
+    return writing + _estimating(voters, levels, options) * (1 if options.tolerance is None else 8)
+
+
+def _estimating(voters: int, levels: int, options: Options) -> float:
     if batch.covers(voters, options):
-        cells = 3200 if voters <= 64 else 64 * voters
-        return refining * (
-            writing + 1.2e-11 * voters * cells * (20 + levels) * (1 if is_even else 3)
-        )
+        cells = 3200 if voters <= 64 else 2.2 * voters**2
+        return 1.2e-11 * voters * cells * (20 + levels) * (1 if options.approval == 0.5 else 3)
     if options.method == "lattice":
-        return (
-            refining * levels * 2e-9 * voters * min(16 * voters + 4096, 2**15) * (1 + voters / 4e3)
-        )
-    return refining * (writing + levels * (7e-4 + 3e-8 * voters))
+        return levels * 2e-9 * voters * min(16 * voters + 4096, 2**15) * (1 + voters / 4e3)
+    return levels * (2e-3 + 2e-8 * voters)
 
 
 def check_size(voters: int, quotas: Any, options: Options, *, stakes: Any = None) -> None:

@@ -72,7 +72,8 @@ def estimate(
 ) -> Estimate:
     """Decide `depth` groups here. `solve` takes the rest, if any, once for each state."""
     needs = np.array([rule.threshold], np.int64 if game.total < 2**62 else object)
-    log_reach, layers = np.zeros(1), []
+    log_reach = np.zeros(1)
+    layers: list[_Layer] = []
     while len(layers) < depth and len(needs):
         layer, needs, log_reach = _expand(game, rule, len(layers), needs, log_reach)
         layers.append(layer)

@@ -23,10 +23,12 @@ Complexes = NDArray[np.complex128]
 
 # Work is counted in (weight, frequency) pairs, each about 30 ns.
 _BUDGET = 200_000
-_PATIENCE = 6_000
+_PATIENCE = 4_000
 _FEW_GROUPS = 64
-_MIN_NODES = 256
+_MIN_NODES = 1024
 _NOISE = 1e-11
+# Proxies may stand for a weight whose phase stays this far below pi, where m_i can vanish.
+_SMOOTH_TURN = 2.0
 
 
 def estimate(game: Game, rule: Rule, effort: int) -> Estimate:
@@ -40,7 +42,7 @@ def estimate(game: Game, rule: Rule, effort: int) -> Estimate:
         period = (2 * last + 1) * unit
     step = 2 * math.pi / period
     nodes, reached = _nodes(game, log_odds, rate, step, last, effort)
-    voters = game.crowd.proxies(1 / (step * (nodes[-1] + 1)))
+    voters = game.crowd.proxies(_SMOOTH_TURN / (step * (nodes[-1] + 1)))
 
     z = rate + 1j * step * nodes
     kernel = 2 * np.sinh(z * unit / 2) / unit if unit > 1e-30 else z
@@ -87,7 +89,7 @@ def _nodes(
         game.weights, game.counts, log_odds, rate, step, last, patience, scan_budget
     )
     while len(nodes) > _MIN_NODES * effort:
-        voters = game.crowd.proxies(1 / (step * (nodes[-1] + 1)))
+        voters = game.crowd.proxies(_SMOOTH_TURN / (step * (nodes[-1] + 1)))
         if len(nodes) * len(voters.weights) <= 2 * budget:
             break
         nodes, reached = nodes[: len(nodes) // 2], nodes[len(nodes) // 2]

@@ -49,7 +49,7 @@ def scan(
             loud.append(multiple)
             multiple += 1
             continue
-        while heavy < groups and weights[heavy] * frequency > 1:
+        while heavy < groups and weights[heavy] * frequency > 2:
             heavy += 1
         stride, is_loud, sines = _listen(
             weights[:heavy], counts, spreads, lighter[heavy], frequency
@@ -66,8 +66,8 @@ def _listen(
     heavy: Floats, counts: NDArray[np.int64], spreads: Floats, variance: float, frequency: float
 ) -> tuple[float, bool, int]:
     """How far it stays quiet from here, whether it is loud here, and the work done."""
-    # For the light voters, whose w t is at most 1, sin^2(w t / 2) is at least 0.919 (w t / 2)^2.
-    level = sharper = 0.919 * variance * frequency**2
+    # For the light voters, whose w t is at most 2, sin^2(w t / 2) is at least 0.708 (w t / 2)^2.
+    level = sharper = 0.708 * variance * frequency**2
     stride, sines = _stride(level, variance), 4
     for i in range(len(heavy) - 1, max(len(heavy) - _MAX_SUBSET, 0) - 1, -1):
         if level > 4 * QUIET:

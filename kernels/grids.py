@@ -34,9 +34,10 @@ def find_grid(sample: Floats, coarsest: float, finest: float, hits: NDArray[np.i
     for k in range(len(hits)):
         hits[k] = 0
     for weight in sample:
+        multiple = weight / lightest
         for k in range(len(hits)):
-            teeth = weight / lightest * (first + np.int32(k))
-            hits[k] += abs(teeth - np.rint(teeth)) < 0.08
+            teeth = multiple * (first + np.int32(k))
+            hits[k] += np.int32(abs(teeth - np.floor(teeth) - 0.5) > 0.42)
     best, most = 0.0, _LEAST_HITS - 1
     for k in range(len(hits)):
         if hits[k] > most and lightest > finest * (first + k):
@@ -65,5 +66,7 @@ def comb_error(game: Game, log_odds: float, rate: float, resolved: float) -> Flo
         sample = game.weights[np.searchsorted(game.firsts, ranks, side="right") - 1]
         grid = find_grid(sample, resolved, 3 / (2 * game.whole[0]), np.empty(_TRIES, np.int32))
         if grid and (strength := _strength(game.weights, game.counts, log_odds, rate, grid)):
-            error = np.maximum(error, strength * np.minimum(1.0, grid / game.weights))
+            # A window of a whole number of teeth holds as many wherever it lies.
+            odd = np.minimum(1.0, np.pi * np.abs(np.sinc(game.weights / grid)))
+            error = np.maximum(error, strength * (odd + rate * grid / 2))
     return error

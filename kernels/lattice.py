@@ -18,7 +18,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.compiling import compiled, vectorised
+from whalepower.kernels.blending import STRETCH, blend_down, blend_up
+from whalepower.kernels.compiling import inner
 from whalepower.kernels.tilt import log_norm, tilted_yes
 
 Floats = NDArray[np.float64]
@@ -29,38 +30,25 @@ Work = NDArray[Any]
 MARGIN = 4
 # Both sweeps start from this, not from 1, to use the upper half of float32's range too.
 LIFT = 2.0**60
-# Loops run over whole multiples of this many cells, which spares them a scalar remainder.
-_STRETCH = 32
-_ROWS = 12
+_ROWS = 6
 MAX_STORED = 2**24
 
 
-@compiled
+@inner
 def padded(cells: int) -> int:
-    return (cells + _STRETCH - 1) // _STRETCH * _STRETCH
+    return (cells + STRETCH - 1) // STRETCH * STRETCH
 
 
 def new_work(voters: int, last_mark: int, dtype: type) -> Work:
     """Room for `swing_chances`, starting on a cache line."""
-    width = padded.py_func(last_mark + MARGIN + 8) + _STRETCH
+    width = padded.py_func(last_mark + MARGIN + 8) + STRETCH
     size = (_ROWS + min(voters, max(4, MAX_STORED // width))) * width
     room = np.zeros(size + 16, dtype)
     start = -room.ctypes.data % 64 // room.itemsize
     return room[start : start + size]
 
 
-@vectorised
-def _blend(
-    work: Work, out: int, size: int, sources: tuple[int, int, int], factors: tuple[float, ...]
-) -> None:
-    a, b, c = work.dtype.type(factors[0]), work.dtype.type(factors[1]), work.dtype.type(factors[2])
-    x, y, z = np.uint64(sources[0]), np.uint64(sources[1]), np.uint64(sources[2])
-    target = np.uint64(out)
-    for i in range(np.uint64(size)):
-        work[target + i] = a * work[x + i] + b * work[y + i] + c * work[z + i]
-
-
-@vectorised
+@inner
 def _four_dots(
     work: Work, window: int, size: int, starts: tuple[int, int, int, int]
 ) -> tuple[float, float, float, float]:
@@ -77,13 +65,13 @@ def _four_dots(
     return a, b, c, d
 
 
-@compiled
+@inner
 def _clear(work: Work, start: int, size: int) -> None:
     for i in range(np.uint64(size)):
         work[np.uint64(start) + i] = 0
 
 
-@compiled
+@inner
 def cell_split(length: float, rate: float) -> tuple[float, float]:
     """The means of exp(-rate u) (1 - u) and of exp(-rate u) u over u in [0, length]."""
     y = rate * length
@@ -95,7 +83,7 @@ def cell_split(length: float, rate: float) -> tuple[float, float]:
     return whole - length * far, length * far
 
 
-@compiled
+@inner
 def _vote(weight: float, yes: float, no: float, rate: float) -> tuple[float, float, float]:
     """The chances of no, of yes in the cell below the weight, and of yes in the cell above."""
     if rate:
@@ -105,46 +93,43 @@ def _vote(weight: float, yes: float, no: float, rate: float) -> tuple[float, flo
     return no, yes * (1 - part), yes * part
 
 
-@compiled
+@inner
 def _window(
     work: Work,
     out: int,
     size: int,
     lighter: int,
-    spare: tuple[int, int],
+    spare: int,
     weight: float,
-    cells: int,
     rate: float,
     is_whole: bool,
 ) -> None:
     """Spread the lighter voters' distribution over a window, per cell of it if it is shorter."""
-    total, other, span = lighter, spare[0], 1
-    bit = 0
+    cells, total, span, bit = int(min(weight, size)), lighter, 1, 0
     while cells >> (bit + 1):
         bit += 1
     # The sum over `span` neighbouring cells doubles its span once for each bit of `cells`.
     for shift in range(bit - 1, -1, -1):
         extra = (cells >> shift) & 1
         decay = math.exp(-rate * span) if rate else 1.0
-        sources = total, total - span, lighter - 2 * span
-        _blend(work, other, size, sources, (1.0, decay, extra * decay * decay))
-        total, other, span = other, spare[0] + spare[1] - other, 2 * span + extra
+        sources = total, total - span, lighter - 2 * span if extra else total
+        blend_down(work, spare, size, sources, (1.0, decay, extra * decay * decay))
+        total, span = spare, 2 * span + extra
     if is_whole:
-        _blend(work, out, size, (total - 1, total, total), (math.exp(-rate), 0.0, 0.0))
+        blend_down(work, out, size, (total - 1, total, total), (math.exp(-rate), 0.0, 0.0))
         return
     part = min(weight - cells, 1.0)
     near, far = cell_split(part, rate)
     if cells == 0:
-        _blend(work, out, size, (lighter, lighter - 1, lighter), (near, far, 0.0))
+        blend_down(work, out, size, (lighter, lighter - 1, lighter), (near, far, 0.0))
         return
-    scale = part * math.exp(-rate * cells) if rate else part
-    end = lighter - cells
-    _blend(work, other, size, (end, end - 1, end), (near * scale, far * scale, 0.0))
+    scale, end = part * math.exp(-rate * cells) if rate else part, lighter - cells
+    blend_down(work, out, size, (end, end - 1, end), (near * scale, far * scale, 0.0))
     near, far = cell_split(1.0, rate)
-    _blend(work, out, size, (total, total - 1, other), (near, far, 1.0))
+    blend_down(work, out, size, (total, total - 1, out), (near, far, 1.0))
 
 
-@compiled
+@inner
 def swing_chances(
     weights: Floats,
     yes: float,
@@ -161,19 +146,18 @@ def swing_chances(
     `LIFT` times the chance of cell 0 among all voters; cell j lies j places before it.
     """
     voters, size = len(weights), padded(marks[-1] + MARGIN + 8)
-    width = size + _STRETCH
-    # Each row has a row of zeros on the side that shifts reach into. The heavier voters' rows
-    # run backwards, so that a dot product reads both of its arrays forwards.
-    heavier, next_heavier = 8 * width, 10 * width
-    origin = size - 8
+    width = size + STRETCH
+    # Each row has a row of zeros on the side that shifts reach into. The heavier voters' row
+    # runs backwards, so that a dot product reads both of its arrays forwards.
+    heavier = 4 * width
+    origin = heavier + size - 8
     _clear(work, heavier, size)
-    work[heavier + origin] = LIFT
+    work[origin] = LIFT
     stored = len(work) // width - _ROWS
-    lengths = np.empty(voters, np.int64)
     # Where the windows do not all fit, the sweep up is repeated for each run of voters that does.
     for start in range(0, voters, stored):
         stop = min(start + stored, voters)
-        _sweep_up(weights, yes, no, rate, is_whole, work, size, start, stop, lengths)
+        covered = _sweep_up(weights, yes, no, rate, is_whole, work, size, start, stop)
         for voter in range(start, stop):
             weight = weights[voter]
             if voter and weight == weights[voter - 1]:
@@ -181,17 +165,15 @@ def swing_chances(
                     power[row, voter] = power[row, voter - 1]
             else:
                 norm = math.exp(log_norm(weight, yes, no, rate)) if rate else 1.0
-                scale = min(weight, 1.0) / norm
-                window = (_ROWS + voter - start) * width
-                _join(work, window, lengths[voter], heavier + origin, marks, scale, power, voter)
+                window, length = (_ROWS + voter - start) * width, padded(min(covered, size))
+                _join(work, window, length, origin, marks, min(weight, 1.0) / norm, power, voter)
             cells = int(min(weight, size))
-            sources = heavier, heavier + cells, heavier + cells + 1
-            _blend(work, next_heavier, size, sources, _vote(weight, yes, no, rate))
-            heavier, next_heavier = next_heavier, heavier
-    return heavier + origin
+            covered -= cells + (not is_whole)
+            blend_up(work, heavier, size, cells, _vote(weight, yes, no, rate))
+    return origin
 
 
-@compiled
+@inner
 def _sweep_up(
     weights: Floats,
     yes: float,
@@ -202,27 +184,26 @@ def _sweep_up(
     size: int,
     start: int,
     stop: int,
-    lengths: Integers,
-) -> None:
-    width = size + _STRETCH
-    lighter, next_lighter, spare = width, 3 * width, (5 * width, 7 * width)
+) -> int:
+    """Store the windows of voters `start` to `stop`. Returns how many cells the first covers."""
+    width = size + STRETCH
+    lighter, spare, covered = width, 3 * width, 1
     _clear(work, lighter, size)
-    _clear(work, next_lighter, size)
-    work[lighter], filled = LIFT, 1
+    work[lighter] = LIFT
     for voter in range(len(weights) - 1, start - 1, -1):
         weight = weights[voter]
         cells = int(min(weight, size))
-        filled = min(filled + cells + (not is_whole), size)
-        length = lengths[voter] = padded(filled)
+        covered += cells + (not is_whole)
+        length = padded(min(covered, size))
         if voter < stop and (voter == 0 or weight != weights[voter - 1]):
             out = (_ROWS + voter - start) * width
-            _window(work, out, length, lighter, spare, weight, cells, rate, is_whole)
+            _window(work, out, length, lighter, spare, weight, rate, is_whole)
         sources = lighter, lighter - cells, lighter - cells - 1
-        _blend(work, next_lighter, length, sources, _vote(weight, yes, no, rate))
-        lighter, next_lighter = next_lighter, lighter
+        blend_down(work, lighter, length, sources, _vote(weight, yes, no, rate))
+    return covered
 
 
-@compiled
+@inner
 def _join(
     work: Work,
     window: int,

@@ -11,11 +11,13 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from whalepower.kernels.tables import Floats, Integers, quota_runs
 from whalepower.kernels.ties import quota_fraction
 
 _LOWEST_LEVEL = 1e-100
+_CELLS = 3200
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,9 @@ class Side:
 
 
 @lru_cache(maxsize=32)
-def sides(quotas: tuple[float, ...], approval: float, voters: int) -> tuple[Side, ...]:
+def sides(
+    quotas: tuple[float, ...], approval: float, voters: int, is_dusty: bool
+) -> tuple[Side, ...]:
     """Quotas 0 and 1 are on neither side."""
     found: dict[tuple[float, float], dict[Fraction, list[int]]] = defaultdict(dict)
     for place, quota in enumerate(quotas):
@@ -52,13 +56,27 @@ def sides(quotas: tuple[float, ...], approval: float, voters: int) -> tuple[Side
             level, chances = 1 - level, chances[::-1]
         if level >= _LOWEST_LEVEL:
             found[chances].setdefault(level, []).append(place)
-    return tuple(_side(*chances, places, voters) for chances, places in found.items())
+    return tuple(
+        _side(*chances, places, *_cells(voters, is_dusty)) for chances, places in found.items()
+    )
 
 
-def _side(yes: float, no: float, places: dict[Fraction, list[int]], voters: int) -> Side:
-    levels = sorted(places)
+def are_dusty(weights: Floats) -> NDArray[np.bool_]:
+    """Which sorted profiles have so many tiny voters that finer cells would gain nothing."""
+    voters = weights.shape[1]
+    return (voters <= 56) & (weights[:, -1 - voters // 10] * _CELLS < weights.sum(axis=1))
+
+
+def _cells(voters: int, is_dusty: bool) -> tuple[int, int]:
+    """The cells below a band's highest level, and the fewest below any of its levels."""
+    if voters <= 64:
+        return (_CELLS // 2, 32) if is_dusty else (_CELLS, 64)
     # The blur of a lattice grows with the number of voters, and its bias in a tail with the square.
-    most, fewest = (3200, 64) if voters <= 64 else (48 * voters, 12 * voters)
+    return 48 * voters, 12 * voters
+
+
+def _side(yes: float, no: float, places: dict[Fraction, list[int]], most: int, fewest: int) -> Side:
+    levels = sorted(places)
     bands, stop = [], len(levels)
     while stop:
         resolution = most / levels[stop - 1]

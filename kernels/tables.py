@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.compiling import compiled, vectorised
+from whalepower.kernels.compiling import inner
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -28,12 +28,10 @@ class Tables(NamedTuple):
     @classmethod
     def empty(cls, shape: tuple[int, int, int], ratio_type: type | None, power: bool) -> "Tables":
         unwanted = (0, 0, 0)
-        return cls(
-            np.empty(shape if ratio_type else unwanted, ratio_type or np.float32),
-            *(np.empty(shape if power else unwanted) for _ in range(3)),
-            *(np.full(shape[:2], np.nan) for _ in range(4)),
-            np.zeros(shape[:2], np.uint8),
-        )
+        ratio: NDArray[Any] = np.empty(shape if ratio_type else unwanted, ratio_type or np.float32)
+        by_voter = [np.empty(shape if power else unwanted) for _ in range(3)]
+        by_job = [np.full(shape[:2], np.nan) for _ in range(4)]
+        return cls._make([ratio, *by_voter, *by_job, np.zeros(shape[:2], np.uint8)])
 
 
 class Voters(NamedTuple):
@@ -64,85 +62,94 @@ def quota_runs(levels: list[list[int]]) -> tuple[Integers, Integers]:
     return quotas, np.cumsum([0, *map(len, levels)])
 
 
-@compiled
 def record(
     tables: Tables, voters: Voters, results: Results, quotas: Integers, starts: Integers
 ) -> None:
     """Write each level's results to its quotas."""
-    size, groups = voters.groups.shape[1], results.power.shape[2]
-    # Rows by voter: 1 / share, power, error, normalized power, ratio, log10 power.
-    rows = np.empty((6, size))
-    inverses, power, error, normalized, ratio, logs = (
-        rows[0],
-        rows[1],
-        rows[2],
-        rows[3],
-        rows[4],
-        rows[5],
-    )
-    wants_ratio, wants_power = len(tables.ratio) > 0, len(tables.banzhaf) > 0
+    size = voters.groups.shape[1]
+    _record(tables, voters, results, quotas, starts, np.empty((6, size)), np.empty(size, np.uint32))
+
+
+@inner
+def _record(
+    tables: Tables,
+    voters: Voters,
+    results: Results,
+    quotas: Integers,
+    starts: Integers,
+    rows: Floats,
+    places: NDArray[np.uint32],
+) -> None:
+    inverses, power, error = rows[0], rows[1], rows[2]
+    normalized, ratio, logs = rows[3], rows[4], rows[5]
+    groups, wants_power = results.power.shape[2], len(tables.banzhaf) > 0
     for profile in range(len(voters.rows)):
-        row, group_of = voters.rows[profile], voters.groups[profile]
-        holders = 0
-        for i in range(size):
+        row, group_of, holders = voters.rows[profile], voters.groups[profile], 0
+        for i in range(len(places)):
             holders += group_of[i] < groups
             inverses[i] = 1 / voters.shares[profile, i] if group_of[i] < groups else 0.0
+            places[i] = min(group_of[i], groups - 1)
         for level in range(len(starts) - 1):
-            if not results.method[profile, level]:
+            method, log_scale = results.method[profile, level], results.log_scale[profile, level]
+            if not method:
                 continue
-            for i in range(size):
-                group, is_holder = np.uint64(min(group_of[i], groups - 1)), group_of[i] < groups
-                power[i] = results.power[profile, level, group] * is_holder
-                error[i] = results.error[profile, level, group]
+            _gather(results.power[profile, level], places, power)
+            _gather(results.error[profile, level], places, error)
             total, mean, variance, doubt = _ratios(
                 power, error, inverses, holders, normalized, ratio
             )
-            log_scale = results.log_scale[profile, level]
             if wants_power and len(results.log_power):
-                for i in range(size):
-                    value = results.log_power[
-                        profile, level, np.uint64(min(group_of[i], groups - 1))
-                    ]
-                    logs[i] = value * _LOG10_E if group_of[i] < groups else -np.inf
+                _gather(results.log_power[profile, level], places, logs)
+                for i in range(len(logs)):
+                    logs[i] = logs[i] * _LOG10_E if inverses[i] else -np.inf
             elif wants_power:
                 _log10(power, logs)
             scale = math.exp(log_scale) if log_scale else 1.0
-            log10_total = math.log10(total) + log_scale * _LOG10_E
-            for place in range(starts[level], starts[level + 1]):
-                quota = np.uint64(quotas[place])
+            log10_total = (math.log(total) + log_scale) * _LOG10_E
+            for quota in quotas[starts[level] : starts[level + 1]]:
                 tables.ratio_mean[row, quota], tables.ratio_variance[row, quota] = mean, variance
                 tables.log10_total_power[row, quota], tables.error[row, quota] = log10_total, doubt
-                tables.method[row, quota] = results.method[profile, level]
-                if wants_ratio:
-                    _copy(ratio, 1.0, tables.ratio, row, quota)
+                tables.method[row, quota] = method
+                if len(tables.ratio):
+                    _copy(ratio, 1.0, tables.ratio[row, quota])
                 if wants_power:
-                    _copy(power, scale, tables.banzhaf, row, quota)
-                    _copy(logs, 1.0, tables.log10_banzhaf, row, quota)
-                    _copy(normalized, 1.0, tables.normalized, row, quota)
+                    _copy(power, scale, tables.banzhaf[row, quota])
+                    _copy(logs, 1.0, tables.log10_banzhaf[row, quota])
+                    _copy(normalized, 1.0, tables.normalized[row, quota])
 
 
-@compiled
-def _copy(values: Floats, scale: float, table: NDArray[Any], row: int, quota: int) -> None:
+@inner
+def _gather(values: Floats, places: NDArray[np.uint32], out: Floats) -> None:
+    for i in range(len(places)):
+        out[i] = values[places[i]]
+
+
+@inner
+def _copy(values: Floats, scale: float, out: NDArray[Any]) -> None:
     for i in range(len(values)):
-        table[row, quota, i] = values[i] * scale
+        out[i] = values[i] * scale
 
 
-@vectorised
+@inner
 def _ratios(
     power: Floats, error: Floats, inverses: Floats, holders: int, normalized: Floats, ratio: Floats
 ) -> tuple[float, float, float, float]:
-    """Total power, then the mean, variance and root mean square error of the holders' ratios."""
+    """Total power, then the mean, variance and root mean square error of the holders' ratios.
+
+    `inverses` holds 1 / share, and 0 for a voter without stake.
+    """
     total = 0.0
     for i in range(len(power)):
+        power[i] = power[i] if inverses[i] else 0.0
         total += power[i]
     mean = squares = variance = 0.0
     for i in range(len(power)):
         normalized[i] = power[i] / total
         ratio[i] = normalized[i] * inverses[i]
         mean += ratio[i]
-        squares += (error[i] / total * inverses[i]) ** 2
-    mean /= holders
+    mean, scale = mean / holders, 1 / total
     for i in range(len(power)):
+        squares += (error[i] * inverses[i] * scale) ** 2
         variance += (ratio[i] - mean) ** 2 if inverses[i] else 0.0
         ratio[i] = ratio[i] if inverses[i] else np.nan
     return total, mean, variance / holders, math.sqrt(squares / holders) if total else 0.0
@@ -152,7 +159,7 @@ _LOG10_E = 1 / math.log(10)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
-@vectorised
+@inner
 def _log10(values: Floats, logs: Floats) -> None:
     """The C library's logarithm does not vectorise, and would cost more than the lattice does."""
     for i in range(len(values)):

@@ -22,8 +22,10 @@ def shares_and_weights(stakes: NDArray[Any], exponent: float) -> tuple[Floats, F
     scaled = np.ldexp(floats, -6 * (powers // 6))
     if exponent == 0:
         weights = (floats > 0).astype(np.float64)
-    elif exponent in (1, 0.5, 1 / 3):
-        weights = {1: np.array, 0.5: np.sqrt, 1 / 3: np.cbrt}[exponent](scaled)
+    elif exponent == 1:
+        weights = scaled
+    elif exponent in (1 / 2, 1 / 3):
+        weights = np.sqrt(scaled) if exponent == 1 / 2 else np.cbrt(scaled)
     else:
         weights = (scaled / scaled.max(axis=1, keepdims=True)) ** exponent
     for name, values in (("stakes", scaled), (f"weights at exponent {exponent:g}", weights)):

@@ -1,8 +1,10 @@
 """Ticks that Bokeh and HoloViews get wrong by themselves."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from bokeh.models import ColorBar, CustomJSTicker, CustomJSTickFormatter, LogTicker, Plot
+from bokeh.models import CustomJSTicker, CustomJSTickFormatter, LogTicker, Plot
+from bokeh.models.annotations.legends import ColorBar
 
 _TICKS = """
 const [low, high] = [cb_data.start, cb_data.end].sort((a, b) => a - b)
@@ -30,6 +32,7 @@ return tick.toLocaleString("en-US", {
 
 def refresh_colour_bar(figure: Plot, ticks: Sequence[tuple[float, str]]) -> None:
     """HoloViews keeps the first frame's ticks when a widget changes the colours' range."""
+    bar: Any
     for bar in figure.select({"type": ColorBar}):
         bar.ticker.ticks = [value for value, _ in ticks]
         bar.major_label_overrides = dict(ticks)
