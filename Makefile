@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Without cached bytecode every worker process would compile Dask and Polars again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup demo test lint benchmarks soak
 
@@ -8,7 +10,7 @@ setup: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "whalepower needs Python 3.11 or later: try make PYTHON=python3.12")'
 	test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/pip install --quiet uv; }
-	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt --editable '.[test]'
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt --editable '.[test]'
 	@echo 'Compiling the kernels...'
 	$(BIN)/python -m whalepower.kernels.precompile
 	touch $@

@@ -7,6 +7,7 @@ import numpy as np
 
 from whalepower.errors import InputError
 from whalepower.kernels import diagram, exact, fourier, lattice_games
+from whalepower.kernels.batch import ALWAYS_EXACT
 from whalepower.kernels.game import Estimate, Game, Rule
 from whalepower.kernels.options import EXACT
 
@@ -14,6 +15,8 @@ from whalepower.kernels.options import EXACT
 CHEAP = 0.002
 AFFORDABLE = 0.05
 LIMIT = 60.0
+# Seconds for a whole request.
+MAX_SECONDS = 3600.0
 # A relative error at which no costlier method is tried.
 _GOOD = 1e-7
 _FOURIER_FROM = 100
@@ -54,7 +57,7 @@ class Cascade:
     def _solve_low(self, game: Game, rule: Rule) -> Estimate:
         """For a threshold of at most the mean weight, where losing is the rarer outcome."""
         plan = exact.plan_one(game, rule) if self.method in ("auto", "exact") else None
-        if plan and plan.seconds <= CHEAP:
+        if plan and plan.seconds <= (LIMIT if game.voters <= ALWAYS_EXACT else CHEAP):
             return plan.run()
         if depth := diagram.whales(game, rule.threshold):
             return diagram.estimate(game, rule, depth, self.solve)

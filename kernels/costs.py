@@ -7,14 +7,12 @@ import numpy as np
 
 from whalepower.errors import InputError
 from whalepower.kernels import batch
-from whalepower.kernels.cascade import Cascade, too_large
+from whalepower.kernels.cascade import MAX_SECONDS, Cascade, too_large
 from whalepower.kernels.game import Game, Rule
 from whalepower.kernels.halves_games import MAX_SUMS
 from whalepower.kernels.options import Options
 from whalepower.kernels.ties import threshold
 from whalepower.kernels.weighting import exact_weights, shares_and_weights
-
-MAX_SECONDS = 3600.0
 
 
 def estimate_seconds(voters: int, quotas: Any, options: Options) -> float:

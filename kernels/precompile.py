@@ -1,22 +1,32 @@
 """Fills numba's cache, so that no later call waits: `python -m whalepower.kernels.precompile`."""
 
+from concurrent.futures import ProcessPoolExecutor
+
 import numpy as np
 
 from whalepower.kernels import Options, pivots, solving
 from whalepower.kernels.tables import Tables
 
+_QUOTAS = np.array([0.07, 0.5])
+_STAKES = np.sqrt(np.arange(2, 1002))
 
-def precompile() -> None:
-    quotas, stakes = np.array([0.07, 0.5]), np.sqrt(np.arange(2, 1002))
-    for voters in 5, 50, 200, 1000:
+
+def _lattice() -> None:
+    for voters in 50, 200, 250:
         for approval in 0.5, 0.1:
-            solving.compute_ratios(stakes[:voters], quotas, Options(approval=approval))
-    for method in "lattice", "montecarlo":
-        tables = Tables.empty((1, 2, 250), np.float64, power=True)
-        solving.fill(tables, stakes[None, :250], quotas, Options(method))
-    solving.compute_ratios(np.arange(1, 40), quotas, Options(approval=0.1))
+            solving.compute_ratios(_STAKES[:voters], _QUOTAS, Options("lattice", approval=approval))
+
+
+def _others() -> None:
+    for method in "fourier", "montecarlo":
+        tables = Tables.empty((1, len(_QUOTAS), len(_STAKES)), np.float64, power=True)
+        solving.fill(tables, _STAKES[None], _QUOTAS, Options(method))
     pivots.pivot_counts(np.arange(1, 40), 100)
+    for approval in 0.5, 0.1:
+        solving.compute_ratios(_STAKES[:5], _QUOTAS, Options(approval=approval))
 
 
 if __name__ == "__main__":
-    precompile()
+    with ProcessPoolExecutor(2) as pool:
+        for job in [pool.submit(_lattice), pool.submit(_others)]:
+            job.result()

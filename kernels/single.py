@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from whalepower.kernels import exact, montecarlo
 from whalepower.kernels.batch import ALWAYS_EXACT
-from whalepower.kernels.cascade import AFFORDABLE, CHEAP, LIMIT, Cascade
+from whalepower.kernels.cascade import AFFORDABLE, CHEAP, LIMIT, MAX_SECONDS, Cascade, too_large
 from whalepower.kernels.game import Game, Rule
 from whalepower.kernels.options import EXACT, METHODS, MONTECARLO, Options
 from whalepower.kernels.tables import Floats, Integers, Results, Tables, Voters, quota_runs, record
@@ -112,8 +112,11 @@ class Profile:
             done = self._affordable(side, effort)
             if done:
                 thresholds = [rule.threshold for rule in side[:done]]
-                log_power = exact.plan_many(self.game, thresholds, yes, no).run()
-                self._record([rules[rule] for rule in side[:done]], log_power, 0.0, EXACT)
+                plan = exact.plan_many(self.game, thresholds, yes, no)
+                profiles_left = len(self.tables.method) - self._row
+                if self.options.method == "exact" and plan.seconds * profiles_left > MAX_SECONDS:
+                    raise too_large("exact", self.game.voters)
+                self._record([rules[rule] for rule in side[:done]], plan.run(), 0.0, EXACT)
             left += side[done:]
         return left
 
@@ -125,12 +128,10 @@ class Profile:
         def is_dear(count: int) -> bool:
             thresholds = [rule.threshold for rule in side[:count]]
             seconds = exact.plan_many(self.game, thresholds, side[0].yes, side[0].no).seconds
+            if seconds <= CHEAP * count:
+                return False
             # One at a time, a decision diagram or a tilt may be far quicker.
-            alone = (
-                exact.plan_one(self.game, side[count - 1]).seconds
-                if seconds > CHEAP * count
-                else math.inf
-            )
+            alone = exact.plan_one(self.game, side[count - 1]).seconds
             return seconds > min(_SHARED_SECONDS + each * count, (CHEAP + alone) * count)
 
         if not side or not is_dear(len(side)):

@@ -50,7 +50,7 @@ def data(tmp_path_factory):
     return folder / "data"
 
 
-@pytest.mark.parametrize("page", filter(as_script, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(as_script, PAGES)], ids=lambda page: page.name)
 def test_examples_run(page, data, tmp_path):
     shutil.copytree(data, tmp_path / "data")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

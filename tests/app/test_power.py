@@ -70,6 +70,7 @@ def test_ratio_is_over_the_share_of_stake_at_any_exponent():
         ([1, 2], 0.5, {"method": "montecarlo", "samples": 10**12}, "hours"),
         (np.random.default_rng(0).random(200), 0.5, {"method": "exact"}, 'use method "auto"'),
         (np.random.default_rng(0).random(60), [0.01, 0.5], {"method": "exact"}, "hours"),
+        (np.random.default_rng(0).random((10**5, 46)), 0.5, {"method": "exact"}, "hours"),
         (np.arange(1, 10**6), [0.2, 0.5], {"method": "lattice"}, '"fourier"'),
         (np.ones(10**6), np.linspace(0, 1, 10**5), {}, "GB of memory"),
     ],

@@ -26,7 +26,7 @@ SAVED = {
         name: CLEAN.encode(name)
         for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
     },
-    "gzipped": gzip.compress(CLEAN.encode("utf-16")),
+    "gzipped": gzip.compress(CLEAN.encode("utf-16"), mtime=0),
     "windows": CLEAN.replace("\n", "\r\n"),
     "old mac": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.strip(),
@@ -228,7 +228,7 @@ def test_a_named_code_page_and_a_holder_whose_name_starts_with_total(tmp_path):
         ('[{"voter": "\\ud800", "ada": 1}]', "Unicode"),
         ("Dear reader,\nthis is prose.\n", "no known format"),
         (bytes(range(256)), "no known format"),
-        (gzip.compress(CLEAN.encode())[:-5], "gzip file is cut off"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-5], "gzip file is cut off"),
         (CLEAN.encode("utf-16")[:-1], "cut off"),
     ],
     ids=lambda value: repr(value)[:30],

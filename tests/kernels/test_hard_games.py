@@ -95,6 +95,11 @@ def test_powers_of_two_are_decided_digit_by_digit():
     assert result.method == "exact"
 
 
+def test_auto_is_exact_up_to_32_voters_on_round_stakes_too():
+    weights = np.random.default_rng(4).choice([10**5 + 3, 2 * 10**5 + 1, 7 * 10**4, 19, 5], 32)
+    assert (wp.banzhaf(weights, np.arange(101) / 100, approval=0.3).method == "exact").all()
+
+
 def test_a_near_tie_is_decided_on_the_exact_integers():
     rng = np.random.default_rng(2)
     half = [int(weight) * 10**12 for weight in rng.integers(10**15, 10**16, 6)]
