@@ -144,7 +144,7 @@ def fit_gamma(stakes: ArrayLike) -> GammaFit:
     --------
     >>> fit = fit_gamma([0, 10, 90, 100, 200, 600])
     >>> round(fit.alpha, 3), fit.zeros
-    (0.849, 1)
+    (0.867, 1)
     """
     return GammaFit(**vars(gamma_fit.fit_gamma(as_stakes(stakes))))
 

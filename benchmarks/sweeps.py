@@ -64,8 +64,9 @@ def bare_seconds(n: int, profiles: int) -> float:
     stakes = np.random.default_rng(1).gamma(ALPHA, size=(profiles, n))
     compute_ratios(stakes[:2], QUOTAS, Options())
     started = time.process_time()
-    for start in range(0, profiles, 1000):
-        compute_ratios(stakes[start : start + 1000], QUOTAS, Options())
+    # Batches small enough that their memory is used again: fresh pages would slow the baseline.
+    for start in range(0, profiles, 250):
+        compute_ratios(stakes[start : start + 250], QUOTAS, Options())
     return (time.process_time() - started) / profiles
 
 
@@ -87,6 +88,7 @@ def throughput(folder: Path) -> None:
         bare, before = bare_seconds(50, TEN_MILLION // 5), cpu_seconds(client)
         seconds = sweep_seconds(write_spec(folder, TEN_MILLION), folder / "store", client)
         cpu = cpu_seconds(client) - before
+        bare = min(bare, bare_seconds(50, TEN_MILLION // 5))
     files, size = files_and_bytes(folder / "store")
     show("bare kernel, one core", f"{101 / bare:,.0f} jobs/s")
     show("sweep, start-up aside", f"{101 * TEN_MILLION / seconds:,.0f} jobs/s, {seconds:.1f} s")

@@ -67,6 +67,6 @@ def comb_error(game: Game, log_odds: float, rate: float, resolved: float) -> Flo
         grid = find_grid(sample, resolved, 3 / (2 * game.whole[0]), np.empty(_TRIES, np.int32))
         if grid and (strength := _strength(game.weights, game.counts, log_odds, rate, grid)):
             # A window of a whole number of teeth holds as many wherever it lies.
-            odd = np.minimum(1.0, np.pi * np.abs(np.sinc(game.weights / grid)))
+            odd = np.pi * np.abs(np.sinc(game.weights / grid))
             error = np.maximum(error, strength * (odd + rate * grid / 2))
     return error

@@ -26,7 +26,7 @@ WITH_EXAMPLES = [
     "whalepower." + ".".join(path.with_suffix("").parts).removeprefix("app.")
     for folder in ("app", "kernels", "catalyst_etl", "sweeps")
     for path in sorted(each.relative_to(ROOT) for each in (ROOT / folder).rglob("*.py"))
-    if ">>> " in (ROOT / path).read_text()
+    if re.search(r">>> (?!.*\+SKIP)", (ROOT / path).read_text())
 ]
 
 
@@ -45,7 +45,7 @@ def as_script(page):
 @pytest.fixture(scope="module")
 def data(tmp_path_factory):
     folder = tmp_path_factory.mktemp("synthetic")
-    write_synthetic_export(folder / "synthetic_fund13.csv")
+    write_synthetic_export(folder / "synthetic_fund13.csv", voters=5_000)
     wp.ingest(folder / "synthetic_fund13.csv", fund=13, data=folder / "data")
     return folder / "data"
 

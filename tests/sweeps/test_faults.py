@@ -1,4 +1,7 @@
-"""Each fault, with real processes, ends in a store equal to a clean run's."""
+"""Each fault, with real processes, ends in a store equal to a clean run's.
+
+`make soak` adds the slow one, an S3 outage.
+"""
 
 from random import Random
 
@@ -19,7 +22,6 @@ def clean(tmp_path_factory):
         faults.scheduler_killed,
         faults.client_killed_while_writing,
         faults.interrupted,
-        faults.s3_fails_for_a_while,
     ],
 )
 def test_a_fault_in_mid_sweep(fault, clean, tmp_path, client):
