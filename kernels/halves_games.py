@@ -56,7 +56,9 @@ def power(game: Game, thresholds: list[int], yes: float, no: float) -> tuple[Flo
 def swing_counts(game: Game, threshold: int) -> list[int]:
     """Each group's swings. The lists' lengths keep a count below 2^53, so floats hold it."""
     chances, _, listed = _listed_power(game, [threshold], 0.5, 0.5)
-    return [int(math.ldexp(chance, listed - 1)) for chance in chances[0]]
+    counts = [int(math.ldexp(chance, listed - 1)) for chance in chances[0]]
+    assert max(counts) < 2**53
+    return counts
 
 
 def _listed_power(
