@@ -19,7 +19,7 @@ demo: setup
 	$(BIN)/whalepower demo demo
 
 test: setup
-	$(BIN)/pytest --numprocesses 3 --dist loadfile
+	$(BIN)/pytest --numprocesses 3 --dist loadfile -m 'not slow'
 
 lint: setup
 	$(BIN)/ruff check .
@@ -30,4 +30,5 @@ benchmarks: setup
 	$(BIN)/python benchmarks/kernels.py
 
 soak: setup
+	$(BIN)/pytest -m slow
 	$(BIN)/python tests/sweeps/soak.py

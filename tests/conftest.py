@@ -16,6 +16,7 @@ os.environ.update(
     AWS_SECRET_ACCESS_KEY="testing",
     AWS_DEFAULT_REGION="us-east-1",
     AWS_EC2_METADATA_DISABLED="true",
+    OPENBLAS_NUM_THREADS="1",
 )
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -33,6 +33,7 @@ def test_it_prints_what_the_kernels_give(finished):
     assert f"{wp.status(folder / 'gamma.zarr').jobs_done:,} jobs" in printed
 
 
+@pytest.mark.slow
 def test_a_second_run_says_the_same_and_keeps_what_was_added(run, finished):
     folder, printed = finished
     (folder / "notes.txt").write_text("mine")

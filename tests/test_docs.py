@@ -30,8 +30,16 @@ WITH_EXAMPLES = [
 ]
 
 
+# On one core each local cluster has one worker, which saves start-up time.
+PREAMBLE = """
+import os, pathlib, subprocess
+if hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+"""
+
+
 def as_script(page):
-    lines = ["import pathlib, subprocess"]
+    lines = [PREAMBLE]
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":
             lines.append(code)

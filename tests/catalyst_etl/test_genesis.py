@@ -20,7 +20,12 @@ EXPECTED = [(hex_key, value * ADA) for _, hex_key, value in VOTERS]
 
 @pytest.mark.parametrize(
     "content",
-    [block(ENTRIES, width=2), block(ENTRIES), gzip.compress(block(ENTRIES), mtime=0), genesis_yaml(ENTRIES)],
+    [
+        block(ENTRIES, width=2),
+        block(ENTRIES),
+        gzip.compress(block(ENTRIES), mtime=0),
+        genesis_yaml(ENTRIES),
+    ],
     ids=["short lengths", "long lengths", "gzipped", "yaml"],
 )
 def test_every_form_gives_the_same_voters_whatever_its_name(tmp_path, content):

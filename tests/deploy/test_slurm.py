@@ -61,6 +61,7 @@ def slurm(tmp_path):
                 os.killpg(int((job / "pid").read_text()), signal.SIGKILL)
 
 
+@pytest.mark.slow
 def test_a_job_that_ends_is_replaced_and_none_is_left(slurm, tmp_path):
     status, said = slurm(first_job=ENDS_AT_ITS_FIRST_BLOCK)
     assert status == 0, said
@@ -75,6 +76,7 @@ def test_a_job_that_ends_is_replaced_and_none_is_left(slurm, tmp_path):
     assert "--nthreads 1 " in script
 
 
+@pytest.mark.slow
 def test_jobs_that_cannot_start_are_not_submitted_for_ever(slurm, tmp_path):
     status, said = slurm("--cores=1", first_job=ENDS_AT_ONCE)
     assert status == 1

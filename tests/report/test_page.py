@@ -193,6 +193,7 @@ def test_bad_input_gets_one_message_and_writes_nothing(cli, tmp_path, flags, mes
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
 
 
+@pytest.mark.slow
 def test_real_fund_7(read, shared, tmp_path):
     files = "stake/fund7_block0.bin", "results/fund7_results.xlsx"
     data = ingested(tmp_path, *(shared / "catalyst" / name for name in files), fund=7)

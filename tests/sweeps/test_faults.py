@@ -1,7 +1,4 @@
-"""Each fault, with real processes, ends in a store equal to a clean run's.
-
-`make soak` adds the slow one, an S3 outage.
-"""
+"""Each fault, with real processes, ends in a store equal to a clean run's."""
 
 from random import Random
 
@@ -22,6 +19,7 @@ def clean(tmp_path_factory):
         faults.scheduler_killed,
         faults.client_killed_while_writing,
         faults.interrupted,
+        pytest.param(faults.s3_fails_for_a_while, marks=pytest.mark.slow),
     ],
 )
 def test_a_fault_in_mid_sweep(fault, clean, tmp_path, client):
