@@ -17,8 +17,7 @@ from whalepower.kernels.compiling import inner
 STRETCH = 32
 
 
-@intrinsic
-def _blend_stretch(typing: Any, work: Any, out: Any, sources: Any, factors: Any) -> Any:
+def _type_stretch(typing: Any, work: Any, out: Any, sources: Any, factors: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(work)(context, builder, arguments[0]).data
         vector = ir.VectorType(data.type.pointee, STRETCH)
@@ -39,6 +38,9 @@ def _blend_stretch(typing: Any, work: Any, out: Any, sources: Any, factors: Any)
         builder.store(total, stretch(arguments[1]), align=4)
 
     return types.void(work, types.int64, sources, factors), generate
+
+
+_blend_stretch: Any = intrinsic(_type_stretch)
 
 
 @inner

@@ -24,6 +24,7 @@ def finished(run, tmp_path_factory):
     return folder, run(folder)
 
 
+@pytest.mark.slow
 def test_it_prints_what_the_kernels_give(finished):
     folder, printed = finished
     stake = np.sort(synthetic_stake())[::-1]
@@ -41,6 +42,7 @@ def test_a_second_run_says_the_same_and_keeps_what_was_added(run, finished):
     assert (folder / "notes.txt").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_the_page_draws_offline_and_says_that_it_is_synthetic(finished):
     with open_page(finished[0] / "index.html") as page:
         before = plotted(page)

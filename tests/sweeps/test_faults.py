@@ -16,7 +16,7 @@ def clean(tmp_path_factory):
     "fault",
     [
         faults.worker_killed,
-        faults.scheduler_killed,
+        pytest.param(faults.scheduler_killed, marks=pytest.mark.slow),
         faults.client_killed_while_writing,
         faults.interrupted,
         pytest.param(faults.s3_fails_for_a_while, marks=pytest.mark.slow),
