@@ -7,7 +7,7 @@ import numpy as np
 
 from whalepower.errors import InputError
 from whalepower.kernels import diagram, exact, fourier, lattice_games
-from whalepower.kernels.batch import ALWAYS_EXACT
+from whalepower.kernels.batch import ALWAYS_EXACT, MAX_VOTERS
 from whalepower.kernels.game import Estimate, Game, Rule
 from whalepower.kernels.options import EXACT
 
@@ -99,7 +99,7 @@ def _doubt(game: Game, estimate: Estimate) -> float:
 
 
 def too_large(method: str, voters: int) -> InputError:
-    better = "lattice" if voters <= 200 else "fourier"
+    better = "lattice" if voters <= MAX_VOTERS else "fourier"
     return InputError(
         f'method "{method}" on these {voters:,} voters would take hours or exhaust memory: '
         f'use method "auto", which reports its error and takes a tolerance, or "{better}"'

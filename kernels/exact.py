@@ -25,9 +25,7 @@ def plan_many(game: Game, thresholds: list[int], yes: float, no: float) -> Plan:
         )
     ]
     if yes == no:
-        seconds = counting.SECONDS_A_STEP * counting.steps(game, top, count) + 1e-6 * count * len(
-            game
-        )
+        seconds = _counting_seconds(game, top, count)
         plans.append(Plan(seconds, lambda: _counted(game, thresholds)[0]))
     if lattice_games.can_share(game, yes, no):
         seconds = lattice_games.seconds(game, top, top, count)
@@ -54,9 +52,14 @@ def plan_one(game: Game, rule: Rule) -> Plan:
         ),
     ]
     if yes == no:
-        seconds = counting.SECONDS_A_STEP * counting.steps(game, threshold) + 1e-6 * len(game)
+        seconds = _counting_seconds(game, threshold, 1)
         plans.append(Plan(seconds, lambda: only(*_counted(game, [threshold]))))
     return min(plans, key=lambda plan: plan.seconds)
+
+
+def _counting_seconds(game: Game, top: int, thresholds: int) -> float:
+    adding = counting.SECONDS_A_STEP * counting.steps(game, top, thresholds)
+    return adding + 1e-6 * thresholds * len(game)
 
 
 def _counted(game: Game, thresholds: list[int]) -> tuple[Floats, Floats]:
