@@ -1,8 +1,12 @@
-"""The error and the warning that every layer raises. This module imports nothing."""
+"""The errors and the warning that every layer may raise. This module imports nothing."""
 
 
 class InputError(ValueError):
     """Bad input. The message names the cause, the place and the remedy."""
+
+
+class SweepError(OSError):
+    """A sweep did not finish, or a store is damaged. Finished work is kept."""
 
 
 class WhalepowerWarning(UserWarning):

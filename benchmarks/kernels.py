@@ -22,7 +22,7 @@ import numpy as np
 import powerindices
 
 import whalepower as wp
-from whalepower.synthetic import synthetic_stake
+from whalepower.pages.synthetic import synthetic_stake
 
 QUOTAS = np.arange(101) / 100
 ALPHA = 0.273568

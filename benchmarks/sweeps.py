@@ -22,8 +22,9 @@ import psutil
 
 import whalepower as wp
 from whalepower.kernels import Options, compute_ratios
-from whalepower.sweeps import dispatch, layout
-from whalepower.sweeps.cluster import local_client
+from whalepower.sweeps.run import dispatch
+from whalepower.sweeps.run.cluster import local_client
+from whalepower.sweeps.store import layout
 
 WORKERS = 2
 ALPHA = 0.273568

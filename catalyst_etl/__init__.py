@@ -4,21 +4,21 @@ A file goes from ``source`` (bytes and text) through ``grids`` (tables) to one o
 ``assembly`` joins what they extract into a fund's tables, and ``folder`` stores those.
 """
 
-from whalepower.catalyst_etl.account import Account
-from whalepower.catalyst_etl.electorate import capped
-from whalepower.catalyst_etl.fetching import fetch
-from whalepower.catalyst_etl.ingesting import ingest
-from whalepower.catalyst_etl.loading import (
+from whalepower.catalyst_etl.files.options import ReadOptions
+from whalepower.catalyst_etl.folder.account import Account
+from whalepower.catalyst_etl.folder.loading import (
     FundInfo,
     fund_info,
     list_funds,
     load_stake,
     load_table,
 )
-from whalepower.catalyst_etl.options import ReadOptions
-from whalepower.catalyst_etl.refreshing import Refresh, RefreshError, refresh
-from whalepower.catalyst_etl.replaying import Replay, replay
-from whalepower.catalyst_etl.stake_files import read_stake, read_weights
+from whalepower.catalyst_etl.pipeline.fetch import fetch
+from whalepower.catalyst_etl.pipeline.ingest import ingest
+from whalepower.catalyst_etl.pipeline.refresh import Refresh, RefreshError, refresh
+from whalepower.catalyst_etl.pipeline.stake_files import read_stake, read_weights
+from whalepower.catalyst_etl.readers.electorate import capped
+from whalepower.catalyst_etl.winners.replay import Replay, replay
 
 __all__ = [
     "Account",

@@ -1,9 +1,9 @@
 """How the kernels are compiled: cached on disk, free of the GIL, on one thread."""
 
 import hashlib
-import os
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from numba import njit
@@ -39,10 +39,7 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
 @cache
 def _sources_digest() -> str:
     digest = hashlib.sha256()
-    for entry in sorted(os.scandir(os.path.dirname(__file__)), key=lambda entry: entry.name):  # noqa: PTH120
-        if entry.name.endswith(".py"):
-            with open(entry, "rb") as file:  # noqa: PTH123
-                source = file.read()
-            if b"kernels.compiling import" in source:
-                digest.update(source)
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        if b"kernels.compiling import" in (source := path.read_bytes()):
+            digest.update(source)
     return digest.hexdigest()[:8]

@@ -4,8 +4,10 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from whalepower.kernels import Options, pivots, solving
-from whalepower.kernels.tables import Tables
+from whalepower.kernels import Options
+from whalepower.kernels.games.results import Tables
+from whalepower.kernels.solver import ratios as solving
+from whalepower.kernels.solver import swing_counts as pivots
 
 _QUOTAS = np.array([0.07, 0.5])
 _STAKES = np.sqrt(np.arange(2, 1002))

@@ -17,7 +17,7 @@ from pathlib import Path
 import pytest
 
 import whalepower as wp
-from whalepower.synthetic import write_synthetic_export
+from whalepower.pages.synthetic import write_synthetic_export
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -117,7 +117,7 @@ def replay(
 ) -> None:
     """Compute a fund's winners from its votes, and compare them with the official ones."""
     from whalepower import catalyst_etl
-    from whalepower.catalyst_etl import replay_text
+    from whalepower.catalyst_etl.winners import text as replay_text
 
     result = catalyst_etl.replay(data, fund, rules=rules)
     if as_json:

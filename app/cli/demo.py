@@ -18,6 +18,6 @@ def demo(
     ] = None,
 ) -> None:
     """Run the main job on synthetic data, from an export to a page of plots."""
-    from whalepower.demo import run_demo
+    from whalepower.pages.demo import run_demo
 
     print(run_demo(folder, workers=workers))

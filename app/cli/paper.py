@@ -31,7 +31,7 @@ def paper(
 ) -> None:
     """Rebuild the figures and tables of "Swimming with Whales"."""
     with stopping_cleanly(str(folder)):
-        from whalepower.paper.build import build_paper
+        from whalepower.pages.paper.build import build_paper
 
         page = build_paper(
             folder, quick=quick, data=data, funds=fund or (), workers=workers, scheduler=scheduler

@@ -52,7 +52,7 @@ def power(
 ) -> None:
     """Each holder's Banzhaf power, and its ratio to their share of stake."""
     from whalepower.catalyst_etl import read_weights
-    from whalepower.kernels.inputs import as_quotas
+    from whalepower.kernels.games.inputs import as_quotas
 
     quotas = as_quotas([_number("quota", each) for each in quota])
     rule: dict[str, Any] = {
@@ -62,7 +62,7 @@ def power(
     }
     holders = read_weights(file, fund=fund, rules=rules, **reading.read_options(context))
 
-    from whalepower.power import banzhaf
+    from whalepower.analysis.power import banzhaf
 
     sampling: dict[str, Any] = {"samples": samples, "seed": seed}
     result = banzhaf(

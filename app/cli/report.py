@@ -36,7 +36,7 @@ def report(
 
     # A missing fund is refused before the plotting libraries load.
     fund_info(data, fund)
-    from whalepower.report import fund_report
+    from whalepower.pages.report import fund_report
 
     if sys.stderr.isatty():
         print(f"Working out Fund {fund}...", file=sys.stderr)

@@ -31,8 +31,8 @@ def export(
     ] = False,
 ) -> None:
     """Write a store, or a slice of it, as a table with a row for each job."""
-    from whalepower import frames, slices
-    from whalepower.selection import select
+    from whalepower.analysis import frames, slices
+    from whalepower.cli.selectors import select
 
     dataset = slices.as_dataset(store)
     if voters:
@@ -55,6 +55,6 @@ def explore(
     browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
 ) -> None:
     """Slice a store in the browser, even while it fills."""
-    from whalepower.explorer import serve
+    from whalepower.pages.explorer import serve
 
     serve(store, port=port, browser=browser)

@@ -15,7 +15,7 @@ import typer
 from whalepower.errors import InputError
 
 if TYPE_CHECKING:
-    from whalepower.sweeps.estimates import Estimate
+    from whalepower.sweeps.run.estimates import Estimate
 
 commands = typer.Typer()
 
@@ -49,11 +49,11 @@ def sweep(
     if scheduler is None and (tls_ca_file or tls_cert or tls_key):
         raise InputError("the --tls options are for a scheduler; add --scheduler tls://HOST:PORT")
     with stopping_cleanly(store), ExitStack() as held:
-        from whalepower.sweeps import cluster, estimates, handle
-        from whalepower.sweeps.ledger import warn_of_shortfalls
-        from whalepower.sweeps.run import Run
-        from whalepower.sweeps.spec import as_spec
-        from whalepower.sweeps.storage import as_storage
+        from whalepower.sweeps.run import cluster, estimates, handle
+        from whalepower.sweeps.run.runner import Run
+        from whalepower.sweeps.spec.model import as_spec
+        from whalepower.sweeps.store.ledger import warn_of_shortfalls
+        from whalepower.sweeps.store.storage import as_storage
 
         checked, client = as_spec(spec), None
         if scheduler is not None:

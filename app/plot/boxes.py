@@ -8,12 +8,8 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from whalepower.errors import InputError
-from whalepower.plot import layers, notes
-from whalepower.plot.by_quota import LEVELS, VARIABLES
-from whalepower.plot.style import BLUE, label, show
-from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
-from whalepower.slices import (
+from whalepower.analysis.labels import label, show
+from whalepower.analysis.slices import (
     Results,
     as_jobs,
     finished,
@@ -25,6 +21,11 @@ from whalepower.slices import (
     require_summary,
     require_voters,
 )
+from whalepower.errors import InputError
+from whalepower.plot import layers, notes
+from whalepower.plot.by_quota import LEVELS, VARIABLES
+from whalepower.plot.style import BLUE
+from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
 
 MOST_BOXES = 30
 GROUP_ENDS = (1, 3, 10, 30, 100, 1000, 10_000, 100_000, np.inf)

@@ -7,11 +7,8 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from whalepower.errors import InputError
-from whalepower.plot import layers, notes
-from whalepower.plot.style import PALETTE, label
-from whalepower.plot.widgets import series, with_widgets
-from whalepower.slices import (
+from whalepower.analysis.labels import label
+from whalepower.analysis.slices import (
     WITHIN_SETTING,
     Results,
     Summary,
@@ -21,6 +18,10 @@ from whalepower.slices import (
     read_summary,
     require_summary,
 )
+from whalepower.errors import InputError
+from whalepower.plot import layers, notes
+from whalepower.plot.style import PALETTE
+from whalepower.plot.widgets import series, with_widgets
 
 VARIABLES = ("ratio_variance", "ratio_mean", "error")
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)

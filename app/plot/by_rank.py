@@ -6,10 +6,11 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
+from whalepower.analysis.labels import label
+from whalepower.analysis.slices import Electorate, Results, as_jobs, read_electorate, require_voters
 from whalepower.plot import layers, notes
-from whalepower.plot.style import DIVERGING, label
+from whalepower.plot.style import DIVERGING
 from whalepower.plot.widgets import with_widgets
-from whalepower.slices import Electorate, Results, as_jobs, read_electorate, require_voters
 
 MOST_ROWS = 150
 WIDEST_COLOURS = 10.0  # a ratio of 10 or 1/10 gets the deepest colour

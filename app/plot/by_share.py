@@ -7,10 +7,11 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
+from whalepower.analysis.labels import label
+from whalepower.analysis.slices import Results, as_jobs, read_electorate, require_voters
 from whalepower.plot import layers, notes
-from whalepower.plot.style import PALETTE, label
+from whalepower.plot.style import PALETTE
 from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
-from whalepower.slices import Results, as_jobs, read_electorate, require_voters
 
 CELLS = 400  # along each axis, so that a cell is smaller than a dot
 FEW_VOTERS = 1000

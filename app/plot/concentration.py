@@ -7,11 +7,11 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
+from whalepower.analysis.slices import Electorate, Results, as_jobs, read_electorate, require_voters
 from whalepower.errors import InputError
 from whalepower.plot import layers, notes
 from whalepower.plot.style import PALETTE
 from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
-from whalepower.slices import Electorate, Results, as_jobs, read_electorate, require_voters
 
 STEPS = 400  # along each axis
 

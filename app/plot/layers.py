@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from whalepower.plot.style import GREY, describe, label
+from whalepower.analysis.labels import describe, label
+from whalepower.analysis.slices import setting_of
+from whalepower.plot.style import GREY
 from whalepower.plot.ticks import mend_log_axes, refresh_colour_bar
-from whalepower.slices import setting_of
 
 Columns = Mapping[str, Any]
 Limits = tuple[float, float]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from whalepower.slices import Electorate
+from whalepower.analysis.slices import Electorate
 
 
 def on_pending(done: Sequence[np.ndarray]) -> str:

@@ -7,9 +7,10 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
+from whalepower.analysis.labels import show
+from whalepower.analysis.slices import locate
 from whalepower.errors import InputError
-from whalepower.plot.style import PALETTE, show
-from whalepower.slices import locate
+from whalepower.plot.style import PALETTE
 
 Quotas = float | Sequence[float] | None
 LONGEST_MENU = 1000

@@ -2,14 +2,14 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl.amounts import LOVELACE, ada, total
 from whalepower.catalyst_etl.assembly.ballots import add_ballots
 from whalepower.catalyst_etl.assembly.results import add_results
 from whalepower.catalyst_etl.assembly.tallies import add_tallies
 from whalepower.catalyst_etl.assembly.voters import add_active, add_stake, note_missing_ballots
 from whalepower.catalyst_etl.assembly.workbench import Workbench
-from whalepower.catalyst_etl.extract import Extract
-from whalepower.catalyst_etl.rules import Rules
+from whalepower.catalyst_etl.files.amounts import LOVELACE, ada, total
+from whalepower.catalyst_etl.readers.extract import Extract
+from whalepower.catalyst_etl.rules.rulebook import Rules
 
 
 def assemble(fund: int, rules: Rules, inputs: dict[str, Extract]) -> Workbench:

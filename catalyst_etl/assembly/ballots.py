@@ -4,7 +4,7 @@ import polars as pl
 
 from whalepower.catalyst_etl.assembly.voters import keyed
 from whalepower.catalyst_etl.assembly.workbench import Workbench
-from whalepower.catalyst_etl.keys import identities
+from whalepower.catalyst_etl.readers.keys import identities
 from whalepower.catalyst_etl.readers.proposals import OPTIONS
 
 

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl.amounts import ada
 from whalepower.catalyst_etl.assembly.workbench import Workbench
+from whalepower.catalyst_etl.files.amounts import ada
 from whalepower.catalyst_etl.readers.validation import matches
 
 

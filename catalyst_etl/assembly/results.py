@@ -6,7 +6,7 @@ import polars as pl
 
 from whalepower.catalyst_etl.assembly.budgets import name_and_budget
 from whalepower.catalyst_etl.assembly.workbench import Workbench
-from whalepower.catalyst_etl.grids import header_name
+from whalepower.catalyst_etl.files.grids import header_name
 from whalepower.catalyst_etl.readers.validation import FIGURES
 from whalepower.errors import InputError
 

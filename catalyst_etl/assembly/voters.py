@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl.amounts import LOVELACE, ada, total
 from whalepower.catalyst_etl.assembly.workbench import Workbench
-from whalepower.catalyst_etl.keys import identities
+from whalepower.catalyst_etl.files.amounts import LOVELACE, ada, total
+from whalepower.catalyst_etl.readers.keys import identities
 from whalepower.errors import InputError
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from whalepower.catalyst_etl.account import FileAccount
-from whalepower.catalyst_etl.amounts import total
-from whalepower.catalyst_etl.extract import SET_ASIDE, Extract, Sieve, by_reason
-from whalepower.catalyst_etl.rules import Rules
+from whalepower.catalyst_etl.files.amounts import total
+from whalepower.catalyst_etl.folder.account import FileAccount
+from whalepower.catalyst_etl.readers.extract import SET_ASIDE, Extract, Sieve, by_reason
+from whalepower.catalyst_etl.rules.rulebook import Rules
 
 
 @dataclass

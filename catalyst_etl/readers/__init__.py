@@ -2,7 +2,6 @@
 
 from types import ModuleType
 
-from whalepower.catalyst_etl.extract import Extract, Request
 from whalepower.catalyst_etl.readers import (
     ballots,
     challenges,
@@ -16,6 +15,7 @@ from whalepower.catalyst_etl.readers import (
     side_files,
     vote_plans,
 )
+from whalepower.catalyst_etl.readers.extract import Extract, Request
 
 # The first to recognise a file reads it.
 READERS = (

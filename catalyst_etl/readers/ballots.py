@@ -4,10 +4,10 @@ import re
 
 import polars as pl
 
-from whalepower.catalyst_etl import amounts
-from whalepower.catalyst_etl.amounts import first, shown
-from whalepower.catalyst_etl.extract import Extract, Request, Sieve
-from whalepower.catalyst_etl.grids import Grid, Row
+from whalepower.catalyst_etl.files import amounts
+from whalepower.catalyst_etl.files.amounts import first, shown
+from whalepower.catalyst_etl.files.grids import Grid, Row
+from whalepower.catalyst_etl.readers.extract import Extract, Request, Sieve
 from whalepower.catalyst_etl.readers.holder_rows import TOTAL
 from whalepower.errors import InputError
 

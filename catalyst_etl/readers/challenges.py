@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl.extract import Extract, Request
+from whalepower.catalyst_etl.readers.extract import Extract, Request
 from whalepower.catalyst_etl.readers.json_fields import Records
 
 

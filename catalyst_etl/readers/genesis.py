@@ -2,13 +2,14 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl import amounts, electorate
-from whalepower.catalyst_etl.amounts import LOVELACE, ada
-from whalepower.catalyst_etl.extract import Extract, Request, Sieve
-from whalepower.catalyst_etl.fund_names import fund_in_name
-from whalepower.catalyst_etl.options import decimals_of, option
-from whalepower.catalyst_etl.published import fund_of_checksum
-from whalepower.catalyst_etl.rules import Operators
+from whalepower.catalyst_etl.files import amounts
+from whalepower.catalyst_etl.files.amounts import LOVELACE, ada
+from whalepower.catalyst_etl.files.options import decimals_of, option
+from whalepower.catalyst_etl.readers import electorate
+from whalepower.catalyst_etl.readers.extract import Extract, Request, Sieve
+from whalepower.catalyst_etl.rules.fund_names import fund_in_name
+from whalepower.catalyst_etl.rules.published import fund_of_checksum
+from whalepower.catalyst_etl.rules.rulebook import Operators
 from whalepower.errors import InputError
 
 ACCOUNT = 5

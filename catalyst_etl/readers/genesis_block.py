@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from whalepower.catalyst_etl import limits
-from whalepower.catalyst_etl.extract import Extract, Request
-from whalepower.catalyst_etl.keys import to_hex
+from whalepower.catalyst_etl.files import limits
+from whalepower.catalyst_etl.files.source import Source
 from whalepower.catalyst_etl.readers import genesis
-from whalepower.catalyst_etl.source import Source
+from whalepower.catalyst_etl.readers.extract import Extract, Request
+from whalepower.catalyst_etl.readers.keys import to_hex
 
 _MAGIC = b"\x00\x52\x00\x00"  # a header of 82 bytes, unsigned
 _HEADER_BYTES = 84

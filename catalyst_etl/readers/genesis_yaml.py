@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import polars as pl
 import yaml
 
-from whalepower.catalyst_etl import limits
-from whalepower.catalyst_etl.amounts import first, shown
-from whalepower.catalyst_etl.extract import Extract, Request
-from whalepower.catalyst_etl.keys import decode_addresses
+from whalepower.catalyst_etl.files import limits
+from whalepower.catalyst_etl.files.amounts import first, shown
+from whalepower.catalyst_etl.files.source import Source
 from whalepower.catalyst_etl.readers import genesis
-from whalepower.catalyst_etl.source import Source
+from whalepower.catalyst_etl.readers.extract import Extract, Request
+from whalepower.catalyst_etl.readers.keys import decode_addresses
 from whalepower.errors import InputError
 
 _OPENING = re.compile(

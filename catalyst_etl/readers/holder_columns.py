@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from whalepower.catalyst_etl.amounts import looks_like_number, shown
-from whalepower.catalyst_etl.extract import NotAnExport
-from whalepower.catalyst_etl.grids import Grid, Row, header_name
-from whalepower.catalyst_etl.options import ReadOptions, option
+from whalepower.catalyst_etl.files.amounts import looks_like_number, shown
+from whalepower.catalyst_etl.files.grids import Grid, Row, header_name
+from whalepower.catalyst_etl.files.options import ReadOptions, option
+from whalepower.catalyst_etl.readers.extract import NotAnExport
 from whalepower.errors import InputError
 
 _STAKE = {"stake", "stakes", "staked", "balance", "amount", "lovelace", "lovelaces", "ada", "power"}

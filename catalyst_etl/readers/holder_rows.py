@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from whalepower.catalyst_etl import amounts
-from whalepower.catalyst_etl.amounts import first, looks_like_number, shown
-from whalepower.catalyst_etl.extract import NotAnExport, Request, Sieve
-from whalepower.catalyst_etl.grids import Grid, header_name
-from whalepower.catalyst_etl.options import option
+from whalepower.catalyst_etl.files import amounts
+from whalepower.catalyst_etl.files.amounts import first, looks_like_number, shown
+from whalepower.catalyst_etl.files.grids import Grid, header_name
+from whalepower.catalyst_etl.files.options import option
 from whalepower.catalyst_etl.readers import holder_columns
+from whalepower.catalyst_etl.readers.extract import NotAnExport, Request, Sieve
 from whalepower.catalyst_etl.readers.holder_columns import Columns
 from whalepower.errors import InputError
 

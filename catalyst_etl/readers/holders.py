@@ -4,10 +4,11 @@ import re
 
 import polars as pl
 
-from whalepower.catalyst_etl import amounts, electorate
-from whalepower.catalyst_etl.amounts import first, shown
-from whalepower.catalyst_etl.extract import Extract, Request
-from whalepower.catalyst_etl.options import decimals_of, option
+from whalepower.catalyst_etl.files import amounts
+from whalepower.catalyst_etl.files.amounts import first, shown
+from whalepower.catalyst_etl.files.options import decimals_of, option
+from whalepower.catalyst_etl.readers import electorate
+from whalepower.catalyst_etl.readers.extract import Extract, Request
 from whalepower.catalyst_etl.readers.holder_rows import Listing, listing
 from whalepower.errors import InputError
 

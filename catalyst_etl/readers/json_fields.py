@@ -6,10 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from whalepower.catalyst_etl import amounts, json_stream
-from whalepower.catalyst_etl.amounts import first, shown
-from whalepower.catalyst_etl.grids.grid import one_spelling
-from whalepower.catalyst_etl.source import Source
+from whalepower.catalyst_etl.files import amounts, json_stream
+from whalepower.catalyst_etl.files.amounts import first, shown
+from whalepower.catalyst_etl.files.grids.grid import one_spelling
+from whalepower.catalyst_etl.files.source import Source
 from whalepower.errors import InputError
 
 

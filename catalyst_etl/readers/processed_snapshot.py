@@ -2,9 +2,10 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl import amounts, electorate
-from whalepower.catalyst_etl.extract import Extract, Request, Sieve
-from whalepower.catalyst_etl.options import decimals_of
+from whalepower.catalyst_etl.files import amounts
+from whalepower.catalyst_etl.files.options import decimals_of
+from whalepower.catalyst_etl.readers import electorate
+from whalepower.catalyst_etl.readers.extract import Extract, Request, Sieve
 from whalepower.catalyst_etl.readers.json_fields import Records
 
 

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl import electorate
-from whalepower.catalyst_etl.extract import Extract, Request, Sieve
-from whalepower.catalyst_etl.options import option
+from whalepower.catalyst_etl.files.options import option
+from whalepower.catalyst_etl.readers import electorate
+from whalepower.catalyst_etl.readers.extract import Extract, Request, Sieve
 from whalepower.catalyst_etl.readers.json_fields import Records
 from whalepower.errors import InputError
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from whalepower.catalyst_etl import amounts
-from whalepower.catalyst_etl.amounts import first, looks_like_number, shown, whole_numbers
-from whalepower.catalyst_etl.extract import Extract, Request, Sieve
-from whalepower.catalyst_etl.grids import Grid, Row, header_name
+from whalepower.catalyst_etl.files import amounts
+from whalepower.catalyst_etl.files.amounts import first, looks_like_number, shown, whole_numbers
+from whalepower.catalyst_etl.files.grids import Grid, Row, header_name
 from whalepower.catalyst_etl.readers import validation
+from whalepower.catalyst_etl.readers.extract import Extract, Request, Sieve
 from whalepower.catalyst_etl.readers.holder_rows import TOTAL
 from whalepower.errors import InputError
 

@@ -1,6 +1,6 @@
 """Files that Catalyst's tools write beside an export, and that must not pass for one."""
 
-from whalepower.catalyst_etl.extract import Extract, Request, SideFile
+from whalepower.catalyst_etl.readers.extract import Extract, Request, SideFile
 
 
 def recognises(request: Request) -> bool:

@@ -4,10 +4,10 @@ import re
 
 import polars as pl
 
-from whalepower.catalyst_etl import amounts
-from whalepower.catalyst_etl.amounts import looks_like_number
-from whalepower.catalyst_etl.extract import Request, Sieve
-from whalepower.catalyst_etl.grids import Grid, header_name
+from whalepower.catalyst_etl.files import amounts
+from whalepower.catalyst_etl.files.amounts import looks_like_number
+from whalepower.catalyst_etl.files.grids import Grid, header_name
+from whalepower.catalyst_etl.readers.extract import Request, Sieve
 
 FIGURES = pl.Schema({"label": pl.String, "amount": pl.Int64})
 

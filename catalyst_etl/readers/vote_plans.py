@@ -4,9 +4,9 @@ from typing import Any
 
 import polars as pl
 
-from whalepower.catalyst_etl.amounts import INT64_MAX
-from whalepower.catalyst_etl.extract import Extract, Request
-from whalepower.catalyst_etl.options import decimals_of
+from whalepower.catalyst_etl.files.amounts import INT64_MAX
+from whalepower.catalyst_etl.files.options import decimals_of
+from whalepower.catalyst_etl.readers.extract import Extract, Request
 from whalepower.catalyst_etl.readers.json_fields import Records
 
 

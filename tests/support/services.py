@@ -15,7 +15,7 @@ from stores import wait_until
 _KILLED_AT_A_WRITE = """
 import itertools, os, signal, sys
 from whalepower.cli.main import run
-from whalepower.sweeps.storage import Folder
+from whalepower.sweeps.store.storage import Folder
 
 fatal, writes, put = int(sys.argv.pop(1)), itertools.count(1), Folder.put
 

@@ -8,14 +8,14 @@ from pathlib import Path
 import xarray as xr
 
 import whalepower as wp
-from whalepower.sweeps.blocks import BlockWriter
-from whalepower.sweeps.ledger import Done
-from whalepower.sweeps.lock import Lock
-from whalepower.sweeps.metadata import commit_plan
-from whalepower.sweeps.planning import plan_work
-from whalepower.sweeps.run import survey
-from whalepower.sweeps.spec import as_spec
-from whalepower.sweeps.storage import as_storage
+from whalepower.sweeps.run.blocks import BlockWriter
+from whalepower.sweeps.run.planning import plan_work
+from whalepower.sweeps.run.runner import survey
+from whalepower.sweeps.spec.model import as_spec
+from whalepower.sweeps.store.ledger import Done
+from whalepower.sweeps.store.lock import Lock
+from whalepower.sweeps.store.metadata import commit_plan
+from whalepower.sweeps.store.storage import as_storage
 
 
 def gamma_spec(alpha=(1, 5), n=(6, 9), count=5, **keys):

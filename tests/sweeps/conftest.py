@@ -1,6 +1,6 @@
 import pytest
 
-from whalepower.sweeps import layout
+from whalepower.sweeps.store import layout
 
 
 @pytest.fixture

@@ -24,7 +24,7 @@ os.environ.update(
 from stores import assert_same, fill
 from sweep_faults import FAULTS, Trial, slow_spec
 
-from whalepower.sweeps.cluster import local_client
+from whalepower.sweeps.run.cluster import local_client
 
 
 def soak(seed, rounds, faults, folder):

@@ -1,0 +1,225 @@
+"""The quota that keeps power closest to stake, and how sure that choice is."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+
+from whalepower.analysis.bootstrap import Bootstrap, lowest
+from whalepower.analysis.labels import describe
+from whalepower.analysis.slices import (
+    WITHIN_SETTING,
+    Results,
+    as_jobs,
+    grid,
+    has_summary,
+    quantiles,
+    read_summary,
+    require_summary,
+    setting_of,
+)
+from whalepower.errors import InputError, WhalepowerWarning
+
+FIGURES = {
+    "best_quota": "quota with the lowest within-vector variance",
+    "interval_low": "lower end of the bootstrap interval of best_quota",
+    "interval_high": "upper end of the bootstrap interval of best_quota",
+    "mirror_quota": "1 - best_quota, which does as well when approval is 0.5",
+    "sz_quota": "Slomczynski-Zyczkowski quota, (1 + sqrt(sum of squared weight shares)) / 2",
+    "ratio_variance": "within-vector variance at best_quota",
+    "mirror_variance": "within-vector variance at mirror_quota",
+    "ratio_mean": "mean ratio of power to stake share at best_quota",
+    "error": "estimated error of the ratios at best_quota",
+}
+COUNTS = {
+    "tied_quotas": "other quotas that do as well, mirrors aside",
+    "profiles": "finished profiles",
+    "no_swing": "profiles where nobody swings at best_quota",
+}
+
+
+def best_quota(
+    dataset: Results,
+    *,
+    statistic: str = "median",
+    between: Sequence[float] = (0.0, 1.0),
+    confidence: float = 0.95,
+    resamples: int = 1000,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Find each setting's quota with the lowest within-vector variance.
+
+    A profile where nobody swings counts as infinitely unbalanced at that quota. Unfinished
+    profiles are left out. Of quotas that tie, the one nearest 0.5 wins, and then the lower.
+
+    Parameters
+    ----------
+    dataset
+        What `open` or `banzhaf` returns, or any selection from it.
+    statistic
+        ``"median"`` or ``"mean"``, over profiles.
+    between
+        The lowest and the highest quota to consider.
+    confidence, resamples, seed
+        Of the percentile bootstrap over profiles.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the settings: ``best_quota`` within ``interval_low`` and ``interval_high``,
+        ``mirror_quota``, ``sz_quota``, and the figures at the best quota. Each variable's
+        ``long_name`` says what it is, and `to_frame` makes a table of them.
+
+    Examples
+    --------
+    >>> result = wp.banzhaf([40, 30, 20, 10], [0.2, 0.5, 0.6, 1.0])
+    >>> wp.best_quota(result).best_quota.item()
+    0.5
+    """
+    dataset = as_jobs(dataset)
+    require_summary(dataset, "ratio_variance")
+    bootstrap = Bootstrap(statistic, confidence, resamples, seed)
+    allowed = _allowed(grid(dataset["quota"], "quota"), between)
+    settings = dataset.drop_dims(WITHIN_SETTING, errors="ignore").drop_vars(
+        "quota", errors="ignore"
+    )
+    dims = [name for name in dataset.dims if name not in WITHIN_SETTING]
+    shape = [dataset.sizes[name] for name in dims]
+    columns = {name: np.full(shape, np.nan) for name in FIGURES}
+    columns |= {name: np.zeros(shape, dtype=np.int64) for name in COUNTS}
+    doubts: dict[str, list[str]] = {}
+    for index in np.ndindex(*shape):
+        part = dataset.isel(dict(zip(dims, index, strict=True)))
+        found = _search(part, allowed, bootstrap)
+        for name, value in found.items():
+            columns[name][index] = value
+        for doubt in _doubts(found, part.sizes.get("profile", 1)):
+            doubts.setdefault(doubt, []).append(describe(setting_of(part)))
+    for doubt, affected in doubts.items():
+        _warn(doubt, affected)
+    return xr.Dataset(
+        {
+            name: (dims, columns[name], {"long_name": text})
+            for name, text in (FIGURES | COUNTS).items()
+        },
+        coords=settings.coords,
+        attrs={"statistic": statistic, "between": list(between), "confidence": confidence},
+    )
+
+
+def _allowed(quotas: np.ndarray, between: Sequence[float]) -> np.ndarray:
+    try:
+        low, high = map(float, between)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not 0 <= low <= high <= 1:
+        raise InputError(
+            f"between is {between!r}. Give two fractions, the lower first: (0.5, 1) is 50% and up."
+        )
+    allowed = (quotas >= low - 1e-12) & (quotas <= high + 1e-12)
+    if not allowed.any():
+        raise InputError(
+            f"No quota lies between {low:g} and {high:g}. "
+            f"The dataset's run from {quotas.min():g} to {quotas.max():g}."
+        )
+    return allowed
+
+
+def _search(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> dict[str, float]:
+    """The figures of one setting. Those that cannot be had are left out."""
+    summary = read_summary(part, "ratio_variance")
+    quotas, done = summary.quotas, np.asarray(summary.done.all(axis=1))
+    if not done.any():
+        return {"profiles": 0}
+    variances = np.ascontiguousarray(summary.values.T[:, done])
+    variances[np.isnan(variances)] = np.inf
+    scores = bootstrap.score(variances)
+    tied = lowest(np.where(allowed, scores, np.inf))
+    if not tied.any():
+        return {"profiles": done.sum()}
+    ties = np.flatnonzero(tied).tolist()
+    best = min(ties, key=lambda i: (round(abs(quotas[i] - 0.5), 12), quotas[i]))
+    rivals = allowed.copy()
+    if _rule(part, "approval", 0.5) == 0.5:
+        rivals &= ~_mirrored(quotas, allowed, quotas[best])
+    low, high = bootstrap.interval(quotas[rivals], variances[rivals])
+    mirror = round(1 - quotas[best], 12)
+    at_mirror = scores[np.abs(quotas - mirror) < 1e-12]
+    return {
+        "best_quota": quotas[best],
+        "interval_low": min(low, quotas[tied & rivals].min()),
+        "interval_high": max(high, quotas[tied & rivals].max()),
+        "mirror_quota": mirror,
+        "sz_quota": np.median(1 + np.sqrt(_concentration(part)[done])) / 2,
+        "ratio_variance": scores[best],
+        "mirror_variance": at_mirror[0] if at_mirror.size else np.nan,
+        "ratio_mean": _median(part, "ratio_mean", best, done),
+        "error": _median(part, "error", best, done),
+        "tied_quotas": len(np.unique(quotas[tied & rivals])) - 1,
+        "profiles": done.sum(),
+        "no_swing": np.isinf(variances[best]).sum(),
+    }
+
+
+def _mirrored(quotas: np.ndarray, allowed: np.ndarray, best: float) -> np.ndarray:
+    """The quotas across 0.5 from the best, whose mirrors stand for them.
+
+    Left in, they would win half of the resamples by rounding alone, and the interval would span
+    the worse quotas in between.
+    """
+    across = quotas > 0.5 if best <= 0.5 else quotas < 0.5
+    return across & np.isin(np.round(1 - quotas, 12), np.round(quotas[allowed], 12))
+
+
+def _rule(part: xr.Dataset, name: str, default: float) -> float:
+    return float(part[name] if name in part.coords else part.attrs.get(name, default))
+
+
+def _concentration(part: xr.Dataset) -> np.ndarray:
+    """Each profile's sum of squared weight shares."""
+    if "weight_concentration" in part:
+        return grid(part["weight_concentration"], "profile")
+    if "share" not in part:
+        return np.full(part.sizes.get("profile", 1), np.nan)
+    share = grid(part["share"], "profile", "voter")
+    weight = np.where(share > 0, share ** _rule(part, "exponent", 1.0), 0)
+    with np.errstate(invalid="ignore"):
+        return (weight**2).sum(axis=1) / weight.sum(axis=1) ** 2
+
+
+def _median(part: xr.Dataset, name: str, quota: int, done: np.ndarray) -> float:
+    if not has_summary(part, name):
+        return np.nan
+    values = read_summary(part.isel(quota=quota, missing_dims="ignore"), name).values
+    return float(quantiles(values[done].T, [0.5]).item())
+
+
+def _doubts(found: dict[str, float], profiles: int) -> Iterator[str]:
+    """What a researcher should know before quoting a setting's result."""
+    if found["profiles"] < profiles:
+        yield "unfinished profiles were left out, and `profiles` counts the rest"
+    if "best_quota" not in found:
+        if found["profiles"]:
+            yield "no quota is best, since at each one nobody swings in too many profiles"
+        return
+    if found["tied_quotas"]:
+        yield "other quotas do as well as best_quota, and the interval covers them"
+    # Errors of root mean square e add up to e squared to a variance. Below 1e-6 they are rounding.
+    if found["error"] > max(np.sqrt(found["ratio_variance"]) / 2, 1e-6):
+        yield (
+            "numerical error may make up a quarter or more of the lowest variance, so the choice "
+            'is unsure: use method "auto" or a lower tolerance'
+        )
+    if found["ratio_mean"] < 0.5 or found["ratio_mean"] > 2:
+        yield (
+            "the variance is lowest where ratio_mean is far from 1, so voters are treated alike "
+            "there, but not in proportion to stake"
+        )
+
+
+def _warn(doubt: str, settings: list[str]) -> None:
+    where = f" ({settings[0]})" if settings[0] else ""
+    if len(settings) > 1:
+        where = f" in {len(settings):,} settings, such as {settings[0]}"
+    warnings.warn(f"best_quota{where}: {doubt}", WhalepowerWarning, stacklevel=3)

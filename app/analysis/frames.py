@@ -1,0 +1,144 @@
+"""Tidy Polars frames of a result, and CSV or Parquet files of them."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import polars as pl
+import psutil
+import xarray as xr
+
+from whalepower.analysis.output import replacing
+from whalepower.analysis.slices import WITHIN_SETTING, Results, as_dataset
+from whalepower.errors import InputError
+
+ROWS_AT_ONCE = 2**20
+FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+
+
+def to_frame(dataset: Results) -> pl.DataFrame:
+    """Make a tidy frame: a column for each coordinate and variable, a row for each combination.
+
+    With ``ratio`` or ``share`` among the variables, a row is one voter in one job. For a row a
+    job, pass ``dataset.drop_dims("voter")``. NaN becomes null, methods go by name, and a store's
+    padding past the last voter of a profile is left out.
+
+    Parameters
+    ----------
+    dataset
+        What `open`, `banzhaf` or `best_quota` returns, any selection from it, or one variable.
+
+    Examples
+    --------
+    >>> wp.to_frame(wp.banzhaf([5, 3, 2], 0.5).ratio).height
+    3
+    """
+    dataset = as_dataset(dataset)
+    rows = math.prod(dataset.sizes.values())
+    needed = rows * 8 * len(dataset.variables)
+    if needed > psutil.virtual_memory().available:
+        raise InputError(
+            f"A frame of {rows:,} rows needs about {needed / 1e9:,.0f} GB, more than is free. "
+            'Select with .sel(), or leave out the voters with .drop_dims("voter"), or write a file '
+            "with `whalepower export`."
+        )
+    return pl.concat(pieces(dataset))
+
+
+def pieces(dataset: xr.Dataset) -> Iterator[pl.DataFrame]:
+    """The rows of `to_frame` in order, a bounded number at a time."""
+    widest = sorted(dataset.variables.values(), key=lambda variable: -variable.ndim)
+    names = dict.fromkeys(str(name) for variable in widest for name in variable.dims)
+    dims = [name for name in names if name not in WITHIN_SETTING]
+    dims += [name for name in WITHIN_SETTING if name in names]
+    dataset = dataset.assign_coords({name: dataset[name] for name in dims})
+    for part in _split(dataset, dims):
+        yield _without_padding(_frame(part.compute(), dims), dataset)
+
+
+def _split(dataset: xr.Dataset, dims: list[str]) -> Iterator[xr.Dataset]:
+    rows = math.prod(dataset.sizes.values())
+    if rows <= ROWS_AT_ONCE:
+        yield dataset
+        return
+    name, size = dims[0], dataset.sizes[dims[0]]
+    step = max(1, ROWS_AT_ONCE // (rows // size))
+    for start in range(0, size, step):
+        yield from _split(dataset.isel({name: slice(start, start + step)}), dims[1:])
+
+
+def _frame(part: xr.Dataset, dims: list[str]) -> pl.DataFrame:
+    sizes = {name: part.sizes[name] for name in dims}
+    scalars = [name for name in part.coords if part[name].ndim == 0]
+    names = dict.fromkeys([*scalars, *dims, *part.coords, *part.data_vars])
+    return pl.DataFrame([_column(str(name), part.variables[name], sizes) for name in names])
+
+
+def _column(name: str, variable: xr.Variable, sizes: dict[str, int]) -> pl.Series:
+    values = variable.set_dims(sizes).values.ravel()
+    if "flag_meanings" in variable.attrs:
+        meanings = variable.attrs["flag_meanings"].split()
+        codes = np.asarray(variable.attrs["flag_values"]).astype(values.dtype)
+        return pl.Series(name, values).replace_strict(codes, meanings, default=None)
+    if values.dtype.kind in "OT":
+        return pl.Series(name, values.tolist())
+    return pl.Series(name, values, nan_to_null=True)
+
+
+def _without_padding(frame: pl.DataFrame, dataset: xr.Dataset) -> pl.DataFrame:
+    """A store's voter dimension is as long as its largest profile."""
+    if "voter" not in frame.columns or not frame["voter"].dtype.is_integer():
+        return frame
+    if "n" in frame.columns:
+        size = pl.col("n")
+    elif "fund" in frame.columns and (inputs := dataset.attrs.get("inputs")):
+        voters = {name: about["voters"] for name, about in inputs.items()}
+        size = pl.format("fund {}", "fund").replace_strict(voters, default=None)
+    else:
+        return frame
+    values = [pl.col(str(name)) for name, held in dataset.items() if "voter" in held.dims]
+    padding = pl.all_horizontal(pl.col("voter") >= size, *(each.is_null() for each in values))
+    return frame.filter(~padding.fill_null(False))
+
+
+def write_frame(frame: pl.DataFrame, path: str | Path) -> None:
+    """Write a frame as CSV or Parquet, by the file's ending."""
+    write_pieces([frame], Path(path))
+
+
+def write_pieces(frames: Iterable[pl.DataFrame], path: Path) -> int:
+    """Write frames as one file, whole or not at all, and count the rows."""
+    writers = {".csv": write_csv, ".parquet": _write_parquet}
+    if path.suffix.lower() not in writers:
+        raise InputError(f"{path}: the format goes by the ending. Use .csv or .parquet.")
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        return writers[path.suffix.lower()](frames, file)
+
+
+def write_csv(frames: Iterable[pl.DataFrame], file: BinaryIO) -> int:
+    """Write frames as CSV. Text that a spreadsheet would run as a formula gets a leading quote."""
+    rows = 0
+    for number, frame in enumerate(frames):
+        text = pl.selectors.by_dtype(pl.String, pl.Categorical) | pl.selectors.enum()
+        safe = frame.with_columns(text.cast(pl.String).str.replace(FORMULA, "'$1"))
+        safe = safe.rename(lambda name: re.sub(FORMULA, r"'\1", name))
+        file.write(safe.write_csv(include_header=number == 0).encode())
+        rows += frame.height
+    return rows
+
+
+def _write_parquet(frames: Iterable[pl.DataFrame], file: BinaryIO) -> int:
+    from pyarrow.parquet import ParquetWriter
+
+    tables = (frame.to_arrow() for frame in frames)
+    first = next(tables)
+    rows = 0
+    with ParquetWriter(file, first.schema, compression="zstd") as writer:
+        for table in itertools.chain([first], tables):
+            writer.write_table(table)
+            rows += table.num_rows
+    return rows

@@ -1,0 +1,30 @@
+"""Variables, values and settings in words, for messages, plots and pages alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_LABELS = {
+    "quota": "Quota (share of total weight needed to win)",
+    "share": "Share of stake",
+    "rank": "Rank by stake (1 is the largest holder)",
+    "ratio": "Power / stake share",
+    "ratio_mean": "Mean of power / stake share",
+    "ratio_variance": "Within-vector variance of power / stake share",
+    "log10_total_power": "log10 of total Banzhaf power",
+    "error": "Estimated error of power / stake share",
+}
+
+
+def label(name: str) -> str:
+    """The axis label of a variable or a dimension."""
+    return _LABELS.get(name, name)
+
+
+def show(value: Any) -> str:
+    """A coordinate's value as a reader would write it: 1, 0.07, 0.273568."""
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def describe(setting: Mapping[str, Any]) -> str:
+    """A setting in words: ``alpha = 1, n = 30``."""
+    return ", ".join(f"{name} = {show(value)}" for name, value in setting.items())

@@ -1,0 +1,175 @@
+"""Banzhaf power with labels, and exact swing counts."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import psutil
+import xarray as xr
+
+from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.kernels import METHODS, Options
+from whalepower.kernels.games.inputs import as_quotas, as_stakes
+from whalepower.kernels.games.options import is_finite, is_whole
+from whalepower.kernels.games.results import Tables
+from whalepower.kernels.games.ties import quota_fraction
+from whalepower.kernels.solver import ratios as solving
+from whalepower.kernels.solver import swing_counts as pivots
+
+_BY_VOTER = {
+    "banzhaf": "Banzhaf index",
+    "log10_banzhaf": "log10 of the Banzhaf index",
+    "normalized": "normalized Banzhaf power",
+    "ratio": "power over share of stake",
+}
+
+
+def banzhaf(
+    stakes: Any,
+    quotas: Any,
+    *,
+    method: str = "auto",
+    exponent: float = 1.0,
+    approval: float = 0.5,
+    strict: bool = False,
+    tolerance: float | None = None,
+    samples: int = 15_000,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Each voter's Banzhaf power, and its ratio to their share of stake, at every quota.
+
+    Parameters
+    ----------
+    stakes : array_like, shape (voter,) or (profile, voter)
+        Finite and 0 or more, in any unit and any order. Integers keep all their digits.
+    quotas : float or array_like
+        Fractions of the total weight, read as the decimals that were typed.
+    method : {"auto", "exact", "lattice", "fourier", "montecarlo"}
+        ``auto`` is exact where that is cheap, and always up to 32 voters. It never samples.
+    exponent : float
+        Weight is stake to this power: 0.5 is Penrose's rule, and 0 one voter one vote.
+    approval : float
+        The chance that each other voter says yes.
+    strict : bool
+        Whether a coalition must pass the quota, and not only reach it.
+    tolerance : float, optional
+        Refine until ``error`` is no larger. Jobs that still miss it are counted in the attribute
+        ``tolerance_missed``, and in a warning.
+    samples, seed : int
+        For ``montecarlo``. Without a seed, each call draws afresh.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``banzhaf``, ``log10_banzhaf``, ``normalized`` and ``ratio`` over ([profile,] quota, voter);
+        ``error`` (of ``ratio``, root mean square over voters) and ``method`` over
+        ([profile,] quota); ``share`` over ([profile,] voter). ``ratio`` is NaN where nobody can
+        swing, and for a zero stake.
+
+    Examples
+    --------
+    >>> banzhaf([0.7, 0.1, 0.2], 0.8).banzhaf.values
+    array([[0.75, 0.25, 0.25]])
+    """
+    options = Options(method, exponent, approval, strict, tolerance, samples)
+    stakes, quotas = as_stakes(stakes), as_quotas(quotas)
+    profiles = np.atleast_2d(stakes)
+    seeds = _seeds(seed, len(profiles))
+    shape = len(profiles), len(quotas), profiles.shape[1]
+    _check_memory(shape)
+    tables = Tables.empty(shape, np.float64, power=True)
+    shares = solving.fill(tables, profiles, quotas, options, seeds)
+
+    dataset = _labelled(tables, shares, quotas, options)
+    if tolerance is not None:
+        dataset.attrs.update(tolerance=tolerance, tolerance_missed=_misses(tables.error, tolerance))
+    return dataset if stakes.ndim == 2 else dataset.isel(profile=0, drop=True)
+
+
+def pivot_counts(weights: Any, threshold: int) -> list[int]:
+    """The number of coalitions of the other voters that each voter turns from losing to winning.
+
+    Parameters
+    ----------
+    weights : array_like of whole numbers, shape (voter,)
+    threshold : int
+        The least total weight that wins.
+
+    Returns
+    -------
+    list of int
+        Exact, in the order of ``weights``. Over ``2 ** (n - 1)`` they are the Banzhaf indices.
+
+    Examples
+    --------
+    >>> pivot_counts([4, 4, 4, 2, 2, 1], 12)
+    [10, 10, 10, 6, 6, 0]
+    """
+    weights = as_stakes(weights)
+    if weights.ndim != 1:
+        raise InputError("weights must be one flat list of voters")
+    if weights.dtype.kind == "f":
+        if (weights != np.rint(weights)).any():
+            raise InputError(
+                f"weights must be whole numbers, but one is {weights[weights % 1 > 0][0]}: "
+                "for real weights use banzhaf"
+            )
+        weights = as_stakes([int(weight) for weight in weights])
+    if not (is_whole(threshold) or (is_finite(threshold) and threshold == int(threshold))):
+        raise InputError(
+            f"threshold must be a whole weight, not {threshold!r}: for a quota use banzhaf"
+        )
+    if threshold < 0:
+        raise InputError(f"threshold is negative ({threshold}): give the least weight that wins")
+    return pivots.pivot_counts(weights, int(threshold))
+
+
+def _seeds(seed: int | None, profiles: int) -> np.ndarray:
+    if seed is not None and not (is_whole(seed) and seed >= 0):
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    return np.random.SeedSequence(seed).generate_state(profiles, np.uint64)
+
+
+def _check_memory(shape: tuple[int, int, int]) -> None:
+    needed = math.prod(shape) * 8 * len(_BY_VOTER)
+    if needed > 2**28 and needed > (free := psutil.virtual_memory().available):
+        raise InputError(
+            "the result for {:,} profiles, {:,} quotas and {:,} voters needs ".format(*shape)
+            + f"{needed / 1e9:,.0f} GB of memory, and {free / 1e9:,.0f} GB is free: "
+            "ask for fewer at once, or use a sweep, which writes to a store"
+        )
+
+
+def _misses(errors: np.ndarray, tolerance: float) -> int:
+    missed = int(np.count_nonzero(~(errors <= tolerance)))
+    if missed:
+        warnings.warn(
+            f"{missed:,} of {errors.size:,} jobs miss the tolerance {tolerance:g} within the work "
+            f"limit; the largest error is {errors.max():.2g}, and `error` shows each",
+            WhalepowerWarning,
+            stacklevel=3,
+        )
+    return missed
+
+
+def _labelled(
+    tables: Tables, shares: np.ndarray, quotas: np.ndarray, options: Options
+) -> xr.Dataset:
+    job = "profile", "quota"
+    variables: dict[str, Any] = {
+        name: ((*job, "voter"), getattr(tables, name), {"long_name": title})
+        for name, title in _BY_VOTER.items()
+    }
+    variables["share"] = ("profile", "voter"), shares, {"long_name": "share of stake"}
+    variables["error"] = job, tables.error, {"long_name": "estimated error of the ratio"}
+    variables["method"] = job, np.array(("", *METHODS))[tables.method]
+    coordinates = {
+        "profile": np.arange(len(shares)),
+        # The quota as it was read, so that sel(quota=0.07) also hits one made by np.linspace.
+        "quota": [float(quota_fraction(quota)) for quota in quotas.tolist()],
+        "voter": np.arange(shares.shape[1]),
+        "exponent": options.exponent,
+        "approval": options.approval,
+    }
+    return xr.Dataset(variables, coordinates, {"strict": int(options.strict)})

@@ -1,0 +1,179 @@
+"""Read small parts of a result, whether it is a store, a slice of one or what `banzhaf` returns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from whalepower.analysis.labels import show
+from whalepower.errors import InputError
+
+Results = xr.Dataset | xr.DataArray | str | Path
+WITHIN_SETTING = ("profile", "quota", "voter")
+
+
+def as_dataset(results: Results) -> xr.Dataset:
+    """A dataset from a dataset, one of its variables or a store's path."""
+    if isinstance(results, str | Path):
+        from whalepower import sweeps
+
+        return sweeps.open(results)
+    if isinstance(results, xr.DataArray):
+        return results.to_dataset(name=results.name or "value")
+    if not isinstance(results, xr.Dataset):
+        raise InputError(
+            f"Expected what wp.open or wp.banzhaf returns, not a {type(results).__name__}."
+        )
+    return results
+
+
+def as_jobs(results: Results) -> xr.Dataset:
+    """As `as_dataset`, for those that need at least one job, labelled with its quota."""
+    dataset = as_dataset(results)
+    if "quota" not in dataset.coords:
+        raise InputError(
+            "The dataset has no quota. Pass what wp.open or wp.banzhaf returns, or a .sel() of it."
+        )
+    if empty := [name for name, size in dataset.sizes.items() if size == 0]:
+        raise InputError(f"The selection holds no {empty[0]}. Widen it.")
+    return dataset
+
+
+def require_voters(dataset: xr.Dataset) -> None:
+    if not {"ratio", "share"} <= set(dataset.data_vars):
+        raise InputError(
+            "This needs each voter's ratio and share, which the dataset lacks. A store swept with "
+            'keep = "summary" has neither: sweep into a new store with keep = "ratio", or use '
+            "wp.plot.balance or wp.plot.spread."
+        )
+
+
+def has_summary(dataset: xr.Dataset, name: str) -> bool:
+    """Whether `read_summary` can give this figure."""
+    return name in dataset or (name in ("ratio_mean", "ratio_variance") and "ratio" in dataset)
+
+
+def require_summary(dataset: xr.Dataset, name: str) -> None:
+    if not has_summary(dataset, name):
+        raise InputError(f"The dataset has no {name}. Pass it with all its variables.")
+
+
+def locate(dataset: xr.Dataset, name: str, value: Any) -> int:
+    """The position of a value along a dimension. A number may come as text, such as "1/3"."""
+    held = np.atleast_1d(dataset[name].values)
+    if held.dtype.kind not in "iuf":
+        return held.tolist().index(value)
+    try:
+        number = float(Fraction(value) if isinstance(value, str) else value)
+    except (TypeError, ValueError, ArithmeticError):
+        raise InputError(f"{name} must be a number, not {value!r}.") from None
+    nearest = int(np.argmin(np.abs(held - number)))
+    # A value can be named by the six digits that titles and menus print.
+    if np.isclose(held[nearest], number, rtol=1e-12, atol=0) or show(held[nearest]) == str(number):
+        return nearest
+    advice = f"The nearest is {held[nearest]}."
+    if name == "quota" and 1 < number <= 100:
+        advice = f"A quota is a fraction: write {number / 100:g} for {number:g}%."
+    raise InputError(f"There is no {name} = {value} here. {advice}")
+
+
+def setting_of(part: xr.Dataset) -> dict[str, Any]:
+    """The coordinates that have one value throughout a part."""
+    coordinates = {str(name): values for name, values in part.coords.items() if values.size == 1}
+    if "spec" in part.attrs and not part.attrs["spec"]["profiles"].get("count"):
+        coordinates.pop("profile", None)  # a whole electorate is its only profile
+    order = ("fund", "alpha", "n", "exponent", "approval", "profile", "quota", "voter")
+    names = [name for name in coordinates if name not in order]
+    names += [name for name in order if name in coordinates]
+    return {name: coordinates[name].item() for name in names}
+
+
+def grid(array: xr.DataArray, *dims: str) -> np.ndarray:
+    """An array's values over ``dims``, with an axis of length 1 for each that it lacks."""
+    return array.variable.compute().set_dims(dims).values
+
+
+def read(part: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
+    """Load those of ``names`` that the part holds, in one pass."""
+    return part[[name for name in names if name in part.data_vars]].compute()
+
+
+def finished(loaded: xr.Dataset, shape: tuple[int, ...]) -> np.ndarray:
+    """Which (profile, quota) jobs are computed. A store marks the others with method 0."""
+    if "method" not in loaded or loaded["method"].dtype.kind not in "iuf":
+        return np.ones(shape, dtype=bool)
+    return np.broadcast_to(grid(loaded["method"], "profile", "quota") > 0, shape)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One figure for each job of one setting. ``values`` and ``done`` are (profile, quota)."""
+
+    quotas: np.ndarray
+    values: np.ndarray
+    done: np.ndarray
+
+
+def read_summary(part: xr.Dataset, name: str) -> Summary:
+    """Read a figure of each job, from the voters' ratios where the part does not hold it."""
+    if name in part:
+        loaded = read(part, (name, "method"))
+        values = grid(loaded[name], "profile", "quota")
+    else:
+        loaded = read(part, ("ratio", "method"))
+        values = _over_voters(grid(loaded["ratio"], *WITHIN_SETTING), name)
+    return Summary(grid(part["quota"], "quota"), values, finished(loaded, values.shape))
+
+
+def _over_voters(ratio: np.ndarray, name: str) -> np.ndarray:
+    counted = np.ma.masked_invalid(ratio.astype(np.float64))
+    return (counted.mean(-1) if name == "ratio_mean" else counted.var(-1)).filled(np.nan)
+
+
+@dataclass(frozen=True)
+class Electorate:
+    """One profile, largest holder first. ``ratio`` is (quota, voter); rank 1 is the largest."""
+
+    quotas: np.ndarray
+    rank: np.ndarray
+    share: np.ndarray
+    ratio: np.ndarray
+    done: bool
+
+
+def read_electorate(part: xr.Dataset) -> Electorate:
+    """Read one profile's voters, without a store's padding."""
+    loaded = read(part, ("ratio", "share", "method"))
+    share, ratio = grid(loaded["share"], "voter"), grid(loaded["ratio"], "quota", "voter")
+    rank = ranks(loaded)[0]
+    order = np.argsort(rank)
+    order = order[~np.isnan(share[order])]
+    done = bool(finished(loaded, (1, len(ratio))).all())
+    return Electorate(
+        grid(part["quota"], "quota"), rank[order], share[order], ratio[:, order], done
+    )
+
+
+def ranks(part: xr.Dataset) -> np.ndarray:
+    """Each voter's rank by stake, over (profile, voter) or (1, voter)."""
+    if "format_version" in part.attrs and "voter" in part.coords:
+        # A store is in order already, so its shares need not be read.
+        return grid(part["voter"], "profile", "voter") + 1
+    share = grid(part["share"], "profile", "voter")
+    return np.argsort(np.argsort(-share, kind="stable")) + 1
+
+
+def quantiles(values: np.ndarray, levels: Iterable[float]) -> np.ndarray:
+    """Quantiles of each row's finite values, over (level, row). An empty row gives NaN."""
+    finite = np.isfinite(values)
+    # One vectorised sort is several times quicker than np.nanquantile's loop over rows.
+    ordered = np.ascontiguousarray(np.where(finite, values, np.nan))
+    ordered.sort(axis=1)
+    places = np.outer(list(levels), np.maximum(finite.sum(axis=1) - 1, 0))
+    rows = np.arange(len(values))
+    below, above = (ordered[rows, side(places).astype(int)] for side in (np.floor, np.ceil))
+    return below + (above - below) * (places % 1)

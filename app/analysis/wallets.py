@@ -1,0 +1,139 @@
+"""What a holder gains or loses by splitting one stake over several wallets."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy import special
+
+from whalepower.analysis.power import banzhaf
+from whalepower.errors import InputError
+from whalepower.kernels.games.inputs import as_stakes
+from whalepower.kernels.games.options import is_whole
+
+_MOST_WALLETS = 1_000_000
+
+
+def split_wallet(
+    stakes: ArrayLike,
+    quotas: ArrayLike,
+    *,
+    voter: int | None = None,
+    wallets: ArrayLike = 2,
+    exponent: float = 1.0,
+    approval: float = 0.5,
+    strict: bool = False,
+    method: str = "auto",
+    tolerance: float | None = None,
+    samples: int = 15_000,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """A holder's power before and after a split into equal wallets.
+
+    As in the paper, the wallets vote independently, like any other voters, and the holder's power
+    is the sum of theirs. A raw sum can therefore pass 1; `normalized_after` cannot.
+
+    Parameters
+    ----------
+    stakes
+        One vector of stakes.
+    voter
+        The holder's position in `stakes`. By default, the largest holder.
+    wallets
+        How many wallets: one number or many.
+    quotas, exponent, approval, strict, method, tolerance, samples, seed
+        As for `banzhaf`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `banzhaf_before`, `log10_banzhaf_before`, `normalized_before` and `error_before` over
+        (quota); the same four `_after`, and `gain` (normalized power after over before), over
+        (wallets, quota); and the holder's `share`. Each error is that of the whole game.
+
+    Examples
+    --------
+    >>> split = split_wallet([10, 90, 100, 200, 600], 0.5, exponent=0.5)
+    >>> split.banzhaf_before.item(), split.banzhaf_after.item()
+    (0.75, 0.875)
+    """
+    stakes = as_stakes(stakes)
+    voter = _holder(stakes, voter)
+    counts = _wallet_counts(wallets)
+    options: dict[str, Any] = {"exponent": exponent, "approval": approval, "strict": strict}
+    options |= {"method": method, "tolerance": tolerance, "samples": samples, "seed": seed}
+
+    def power(count: int) -> xr.Dataset:
+        game = banzhaf(_split(stakes, voter, count), quotas, **options)
+        return _summed(game.isel(voter=slice(voter, voter + count)))
+
+    powers = {count: power(count) for count in {1, *counts}}
+    before = powers[1]
+    after = xr.concat([powers[count] for count in counts], "wallets").assign_coords(wallets=counts)
+    result = xr.Dataset(
+        {f"{name}_before": before[name] for name in before}
+        | {f"{name}_after": after[name] for name in after}
+    )
+    relative = stakes / stakes.max()
+    return result.assign(
+        gain=after.normalized / before.normalized, share=relative[voter] / relative.sum()
+    ).assign_coords(voter=voter)
+
+
+def _holder(stakes: np.ndarray, voter: int | None) -> int:
+    if stakes.ndim != 1:
+        raise InputError("a split takes one vector of stakes: pass one profile at a time.")
+    if voter is None:
+        return int(stakes.argmax())
+    if not (is_whole(voter) and -stakes.size <= voter < stakes.size):
+        raise InputError(
+            f"voter must be a position in the stakes, from 0 to {stakes.size - 1}, not {voter!r}."
+        )
+    if stakes[voter] == 0:
+        raise InputError(f"voter {voter} has no stake to split: choose a voter who has.")
+    return int(voter) % stakes.size
+
+
+def _wallet_counts(wallets: ArrayLike) -> list[int]:
+    counts = np.asarray(wallets, dtype=object).ravel()
+    if counts.size == 0 or not all(is_whole(k) and 1 <= k <= _MOST_WALLETS for k in counts):
+        raise InputError(
+            f"wallets must be a whole number from 1 to {_MOST_WALLETS:,}, or a list of them, "
+            f"not {wallets!r}."
+        )
+    return [int(count) for count in counts]
+
+
+def _split(stakes: np.ndarray, voter: int, count: int) -> np.ndarray:
+    """The stakes with the voter's in `count` equal parts, side by side.
+
+    A third of 100 is no float, and rounding it would break ties with the quota. Where the part is
+    not exact, everyone else's stake is multiplied instead, which is the same game.
+    """
+    part = Fraction(str(stakes[voter])) / count
+    if stakes.dtype.kind == "f":
+        if Fraction(str(float(part))) == part:
+            scaled, wallet = stakes, float(part)
+        else:
+            scaled = np.array([float(Fraction(str(stake)) * count) for stake in stakes])
+            wallet = stakes[voter]
+    elif sum(stakes.tolist()) * part.denominator < 2**63:
+        scaled, wallet = stakes * part.denominator, part.numerator
+    else:
+        scaled, wallet = stakes.astype(np.float64), float(part)
+    return np.concatenate([scaled[:voter], np.full(count, wallet), scaled[voter + 1 :]])
+
+
+def _summed(wallets: xr.Dataset) -> xr.Dataset:
+    logs = wallets.log10_banzhaf
+    total = special.logsumexp(logs.values * np.log(10), axis=logs.get_axis_num("voter"))
+    return xr.Dataset(
+        {
+            "banzhaf": wallets.banzhaf.sum("voter"),
+            "log10_banzhaf": ("quota", total / np.log(10)),
+            "normalized": wallets.normalized.sum("voter", skipna=False),
+            "error": wallets.error,
+        }
+    )

@@ -1,0 +1,44 @@
+"""Selections as they are typed on the command line: alpha=1, n=30,40 or quota=0.4:0.6."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from whalepower.analysis.slices import locate
+from whalepower.errors import InputError
+
+
+def select(dataset: xr.Dataset, conditions: Iterable[str]) -> xr.Dataset:
+    """Keep what meets every condition, in the dataset's order."""
+    named = set()
+    for condition in conditions:
+        name, _, values = (part.strip() for part in condition.partition("="))
+        if name not in dataset.dims or not values:
+            raise InputError(
+                f"--where {condition}: write NAME=VALUES, where NAME is one of "
+                f"{', '.join(map(str, dataset.dims))}. The dimension voter needs --voters."
+            )
+        if name in named:
+            raise InputError(f"--where names {name} twice. List its values once: {name}=A,B.")
+        named.add(name)
+        try:
+            found = [_positions(dataset, name, value.strip()) for value in values.split(",")]
+        except InputError as error:
+            raise InputError(f"--where {condition}: {error}") from None
+        dataset = dataset.isel({name: np.unique(np.concatenate(found))})
+    return dataset
+
+
+def _positions(dataset: xr.Dataset, name: str, text: str) -> np.ndarray:
+    if ":" not in text:
+        return np.array([locate(dataset, name, text)])
+    low, _, high = text.partition(":")
+    held = dataset[name].values
+    try:
+        inside = (held >= float(low or "-inf")) & (held <= float(high or "inf"))
+    except ValueError:
+        raise InputError("A range is two numbers, as in 0.4:0.6.") from None
+    if not inside.any():
+        raise InputError(f"Nothing lies there: {name} runs from {held.min()} to {held.max()}.")
+    return np.flatnonzero(inside)

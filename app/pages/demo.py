@@ -1,0 +1,161 @@
+"""The main job with no input: a synthetic export, its ingest, two sweeps and a page of plots."""
+
+import sys
+from pathlib import Path
+
+import xarray as xr
+
+import whalepower as wp
+from whalepower.analysis.output import replacing
+from whalepower.errors import InputError
+from whalepower.pages.synthetic import FUND13_VOTERS, write_synthetic_export
+from whalepower.sweeps.run.cluster import local_client
+
+EXPORT = "synthetic_fund13.csv"
+# It also marks the folder as the demo's own.
+README = "Written by `whalepower demo`. Everything here is synthetic. Open index.html.\n"
+FUND_SPEC = """\
+# Every voter of a synthetic Fund 13, with voters who toss a coin and voters who seldom say yes.
+quotas = { start = 0.0, stop = 1.0, num = 101 }
+approval = [0.5, 0.05]
+
+[profiles]
+source = "fund"
+data = "data"
+fund = 13
+"""
+GAMMA_SPEC = """\
+# Synthetic electorates, from as unequal as Fund 13 (alpha 0.273568) to nearly equal (alpha 5).
+seed = 1
+quotas = {{ start = 0.0, stop = 1.0, num = 101 }}
+keep = "summary"
+
+[profiles]
+source = "gamma"
+alpha = [0.273568, 1, 5]
+n = [50, 80]
+count = {profiles}
+"""
+QUOTAS = [0.07, 0.5]
+
+
+def run_demo(folder: Path, *, workers: int | None = None, profiles: int = 2_000) -> str:
+    """Fill a folder, or finish an earlier demo's, and give the figures to print."""
+    specs = {"synthetic_fund13": FUND_SPEC, "gamma": GAMMA_SPEC.format(profiles=profiles)}
+    _claim(folder, {"README.txt": README} | {f"{name}.toml": text for name, text in specs.items()})
+    _say(f"Ingesting a synthetic export of {FUND13_VOTERS:,} voters")
+    if not (folder / EXPORT).exists():
+        with replacing(folder / EXPORT) as scratch:
+            write_synthetic_export(scratch)
+    wp.ingest(folder / EXPORT, fund=13, data=folder / "data")
+
+    _say("Starting worker processes; the first run also compiles the kernels")
+    with local_client(workers) as client:
+        fund, gamma = (
+            wp.sweep(folder / f"{name}.toml", folder / f"{name}.zarr", client=client)
+            for name in specs
+        )
+
+    _say("Drawing the plots")
+    fund = fund.sel(fund=13, exponent=1).isel(profile=0)
+    gamma = gamma.sel(exponent=1, approval=0.5).compute()
+    lines = _fund_lines(fund, folder / "data"), _gamma_lines(gamma)
+    page = _write_page(folder / "index.html", fund, gamma, *lines)
+    parts = ["\n  ".join(part) for part in lines]
+    return "\n\n".join([*parts, f"Plots: {page}"])
+
+
+def _say(step: str) -> None:
+    print(f"{step}...", file=sys.stderr)
+
+
+def _claim(folder: Path, files: dict[str, str]) -> None:
+    """Write the demo's own files, unless that would change or mix with someone else's."""
+    remedy = "Name a new folder: whalepower demo DIR"
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. {remedy}")
+    if folder.exists() and any(folder.iterdir()) and not _holds(folder / "README.txt", README):
+        raise InputError(f"{folder} holds something that is not a demo. {remedy}")
+    for name, text in files.items():
+        if (folder / name).exists() and not _holds(folder / name, text):
+            raise InputError(f"{folder / name} is not as the demo wrote it. {remedy}")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in files.items():
+        (folder / name).write_text(text, encoding="utf-8", newline="\n")
+
+
+def _holds(path: Path, text: str) -> bool:
+    return path.is_file() and path.read_bytes() == text.encode()
+
+
+def _fund_lines(fund: xr.Dataset, data: Path) -> list[str]:
+    ada = wp.load_stake(data, 13)["lovelace"].to_numpy() / 1e6
+    shown = fund.sel(quota=QUOTAS)
+    ratios = shown.ratio.isel(voter=[0, len(ada) // 2]).compute()
+    lines = [
+        f"Synthetic Fund 13: {len(ada):,} voters and {ada.sum():,.0f} ADA, of which the largest "
+        f"holds {ada[0] / ada.sum():.1%}.",
+        "Share of power over share of stake (1 is perfect balance):",
+    ]
+    for quota in QUOTAS:
+        for approval in fund.approval.values:
+            largest, median = ratios.sel(quota=quota, approval=approval).values
+            lines.append(
+                f"quota {quota:3.0%}, approval {approval:3.0%}: "
+                f"largest holder {largest:#.3g}, median voter {median:#.3g}"
+            )
+    return [*lines, f"The estimated error of these is at most {float(shown.error.max()):.0e}."]
+
+
+def _gamma_lines(gamma: xr.Dataset) -> list[str]:
+    best = wp.best_quota(gamma, resamples=1)
+    lines = [
+        f"Gamma electorates: {gamma.method.size:,} jobs, each one profile at one quota.",
+        "The most balanced quota and its mirror, by median variance over profiles:",
+    ]
+    for alpha in gamma.alpha.values:
+        quotas = best.best_quota.sel(alpha=alpha)
+        quotas = quotas.where(quotas < 0.5, 1 - quotas)
+        pairs = [f"{q:.0%} and {1 - q:.0%} at n = {n}" for n, q in quotas.to_series().items()]
+        lines.append(f"alpha {alpha:g}: {', '.join(pairs)}")
+    return lines
+
+
+def _write_page(
+    path: Path, fund: xr.Dataset, gamma: xr.Dataset, fund_lines: list[str], gamma_lines: list[str]
+) -> Path:
+    from whalepower.pages.template.page import Page
+
+    shown = fund.sel(quota=QUOTAS).assign_coords(fund="13 (synthetic)").compute()
+    page = Page("whalepower demo", subtitle="How far voting power strays from stake")
+    page.note(
+        "All data on this page is synthetic. The electorate is made up to match the size, minimum, "
+        "median, mean and maximum of Catalyst's Fund 13, whose real snapshot is not public."
+    )
+    page.heading("A synthetic Fund 13").text(fund_lines[0]).text(
+        "A voter's power is their share of all chances to decide a vote. The quota is the share of "
+        "all stake that must say yes, and the approval is the chance that each voter does."
+    )
+    page.code("\n".join(fund_lines[1:]))
+    page.plot(
+        wp.plot.ratio(shown, by="approval"),
+        caption="Synthetic voters. Below 1, a voter has less power than their share of stake.",
+    )
+    page.plot(
+        wp.plot.lorenz(shown, by="approval"),
+        caption="Synthetic voters. The lower a curve sags, the fewer hold most of it.",
+    )
+    page.heading("Small synthetic electorates").text(
+        f"{gamma_lines[0]} The smaller alpha, the more unequal the stakes."
+    )
+    page.code("\n".join(gamma_lines[1:]))
+    page.plot(
+        wp.plot.balance(gamma, by="alpha"),
+        caption="Synthetic Gamma stakes. Lower is more balanced.",
+    )
+    page.heading("Next").text(
+        "In this folder, with whalepower's environment active, slice either store or write a "
+        "report on the fund:"
+    )
+    page.code("whalepower explore gamma.zarr\nwhalepower report --fund 13 --data data")
+    return page.save(path)

@@ -1,0 +1,48 @@
+"""Rebuild the paper, section by section."""
+
+import sys
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+
+from whalepower import __version__
+from whalepower.errors import InputError
+from whalepower.pages.paper import sections
+from whalepower.pages.paper.experiments import FULL, QUICK, run_experiments
+from whalepower.pages.paper.funds import read_funds
+from whalepower.pages.paper.output import Output, claim_folder
+from whalepower.pages.template.page import Page
+from whalepower.sweeps.run.cluster import connect, worker_count
+
+
+def build_paper(
+    folder: Path,
+    *,
+    quick: bool = False,
+    data: Path | None = None,
+    funds: Sequence[int] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Path:
+    """Write the stores, tables and figures under `folder`, and return the path of the page."""
+    if scheduler is not None and workers is not None:
+        raise InputError("--workers sizes a local cluster; give either it or --scheduler")
+    workers = worker_count(workers)
+    real = read_funds(data, funds)
+    scale = QUICK if quick else FULL
+    with nullcontext() if scheduler is None else connect(scheduler) as client:
+        claim_folder(folder)
+        experiments = run_experiments(folder / "stores", scale, client=client, workers=workers)
+    print("Drawing the tables and figures", file=sys.stderr)
+    page = Page(
+        "Swimming with Whales, rebuilt",
+        subtitle=f"The paper's estimates beside exact values, by whalepower {__version__}",
+        contents=True,
+    )
+    output = Output(folder, page)
+    sections.introduction(output, scale)
+    sections.worked_examples(output)
+    sections.theorem(output, experiments)
+    sections.within_vector(output, experiments)
+    sections.real_funds(output, real)
+    return output.finish()

@@ -1,0 +1,136 @@
+"""The paper's experiments as sweeps, each run by its method and by ours on the same profiles."""
+
+import sys
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from distributed import Client
+
+from whalepower.analysis.theory import ratio_moments
+from whalepower.errors import InputError
+from whalepower.sweeps import status, sweep
+from whalepower.sweeps.run.cluster import local_client
+
+FITTED_ALPHA = 0.273568
+ALPHAS = (FITTED_ALPHA, 1.0, 5.0)
+CATALYST_QUOTA = 0.07
+SAMPLES = 15_000
+SEED = 1
+SAMPLED, KERNELS = "sampled", "kernels"
+EXACT_UP_TO = 40
+# The paper's within-vector experiments stop here; its theorem goes on to 150.
+LARGEST_EXPERIMENT = 80
+ALPHA_SWEEP_N = 50
+LONG_RUN_N = 30
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How much to compute. The paper does not list the alphas of its sweep, so those are ours."""
+
+    name: str
+    sizes: tuple[int, ...]
+    profiles: int
+    check_profiles: int
+    long_profiles: int
+    swept_alphas: tuple[float, ...]
+
+
+FULL = Scale(
+    name="full",
+    sizes=(30, 40, 60, 80, 150),
+    profiles=100,
+    check_profiles=20,
+    long_profiles=2_000,
+    swept_alphas=(0.15, FITTED_ALPHA, 0.5, 1, 2, 5, 10, 20),
+)
+QUICK = Scale(
+    name="quick",
+    sizes=(30, 60),
+    profiles=10,
+    check_profiles=5,
+    long_profiles=40,
+    swept_alphas=ALPHAS,
+)
+
+
+@dataclass(frozen=True)
+class Experiments:
+    """What every table and figure is drawn from.
+
+    `grid` and `alpha_sweep` have a `computed_by` dimension: SAMPLED, then KERNELS. `long_run` has
+    many more exact games at one size, for the claims that 100 profiles cannot settle.
+    """
+
+    scale: Scale
+    theorem: xr.Dataset
+    grid: xr.Dataset
+    alpha_sweep: xr.Dataset
+    long_run: xr.Dataset
+
+
+def specs(scale: Scale) -> dict[str, dict[str, Any]]:
+    """Each store's spec. A profile depends only on the seed, alpha, n and its number."""
+
+    def spec(alpha: Any, n: Any, method: str, count: int, keep: str) -> dict[str, Any]:
+        return {
+            "seed": SEED,
+            "quotas": {"start": 0.0, "stop": 1.0, "num": 101},
+            "method": method,
+            "samples": SAMPLES,
+            "keep": keep,
+            "profiles": {"source": "gamma", "alpha": list(alpha), "n": list(n), "count": count},
+        }
+
+    small = [n for n in scale.sizes if n <= EXACT_UP_TO]
+    large = [n for n in scale.sizes if n > EXACT_UP_TO]
+    swept, count = scale.swept_alphas, scale.profiles
+    return {
+        "grid-sampled": spec(ALPHAS, scale.sizes, "montecarlo", count, "ratio"),
+        "grid-exact": spec(ALPHAS, small, "exact", count, "ratio"),
+        "grid-auto": spec(ALPHAS, large, "auto", count, "ratio"),
+        "alpha-sampled": spec(swept, [ALPHA_SWEEP_N], "montecarlo", count, "summary"),
+        "alpha-auto": spec(swept, [ALPHA_SWEEP_N], "auto", count, "summary"),
+        "long-exact": spec(ALPHAS, [LONG_RUN_N], "exact", scale.long_profiles, "summary"),
+    }
+
+
+def run_experiments(
+    folder: Path, scale: Scale, *, client: Client | None = None, workers: int | None = None
+) -> Experiments:
+    """Compute what the stores under `folder` still lack, on one cluster, and load them."""
+    wanted = specs(scale)
+    stores = {name: folder / scale.name / f"{name}.zarr" for name in wanted}
+    results = {}
+    with ExitStack() as held:
+        if client is None and not all(map(_is_finished, stores.values())):
+            client = held.enter_context(local_client(workers))
+        for number, (name, spec) in enumerate(wanted.items(), 1):
+            print(f"Sweep {number} of {len(wanted)}: {stores[name]}", file=sys.stderr)
+            result = sweep(spec, stores[name], client=client)
+            results[name] = result.isel(exponent=0, approval=0, drop=True)
+    print("Computing the theorem", file=sys.stderr)
+    kernels = xr.concat([results["grid-exact"], results["grid-auto"]], "n", join="outer")
+    return Experiments(
+        scale=scale,
+        theorem=ratio_moments(scale.sizes, ALPHAS, np.arange(1, 100) / 100),
+        grid=_side_by_side(results["grid-sampled"], kernels),
+        alpha_sweep=_side_by_side(results["alpha-sampled"], results["alpha-auto"]),
+        long_run=results["long-exact"].load(),
+    )
+
+
+def _is_finished(store: Path) -> bool:
+    with suppress(InputError):
+        state = status(store)
+        return state.jobs_done == state.jobs_total
+    return False
+
+
+def _side_by_side(sampled: xr.Dataset, kernels: xr.Dataset) -> xr.Dataset:
+    both = xr.concat([sampled, kernels], "computed_by", join="exact")
+    return both.assign_coords(computed_by=[SAMPLED, KERNELS]).load()

@@ -1,0 +1,162 @@
+"""The paper's figures, with its method on the left and our kernels on the right."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from whalepower.analysis.labels import describe, label
+from whalepower.pages.paper.drawing import bands, fit_scale, legend, lines, panels
+from whalepower.pages.paper.experiments import EXACT_UP_TO, SAMPLES, Scale
+from whalepower.plot.gamma_fit import GammaFit, qq_limits
+from whalepower.plot.style import BLUE, GREY, ORANGE
+
+_SAMPLED = f"Paper's method: {SAMPLES:,} samples"
+_KERNELS = f"Our kernels (exact up to n = {EXACT_UP_TO})"
+_QUOTA = "Quota (share of total weight)"
+# Towards quotas 0 and 1 the theorem falls by tens of decades, which would flatten all the rest.
+_FLOOR = 1e-10
+
+
+def theorem(moments: xr.Dataset, name: str, quantity: str) -> Figure:
+    """One of the theorem's moments for each alpha, on a linear and on a logarithmic scale."""
+    figure, grid = panels(
+        f"The theorem: {quantity.lower()} of one voter's raw power / stake share",
+        [describe({"alpha": alpha}) for alpha in moments.alpha.values.tolist()],
+        [quantity, f"{quantity} (log scale)"],
+        _QUOTA,
+    )
+    for (_, column), axes in np.ndenumerate(grid):
+        lines(axes, moments[name].isel(alpha=column), "n")
+    fit_scale(grid[1, 0], moments[name], floor=_FLOOR)
+    return legend(figure, grid[0, 0])
+
+
+def theorem_check(check: xr.Dataset, moments: xr.Dataset, scale: Scale) -> Figure:
+    """Simulated moments for one alpha, with the theorem drawn thinly over them."""
+    few = f"one voter in each of {scale.check_profiles} profiles"
+    figure, grid = panels(
+        f"The theorem against simulation, {describe({'alpha': check.alpha.item()})}",
+        [
+            f"{_SAMPLED}\n{few}",
+            f"{_KERNELS}\nthe same voters",
+            f"{_KERNELS}\nevery voter of {scale.profiles} profiles",
+        ],
+        ["Mean of raw power / stake share", "Single-agent variance"],
+        _QUOTA,
+        heights=[2.8, 3.2],
+    )
+    rows = (("ratio_mean", "mean"), ("variance_mean", "conditional_variance"))
+    for (row, column), axes in np.ndenumerate(grid):
+        simulated, analytic = rows[row]
+        lines(axes, check[simulated].isel(computed_by=column), "n")
+        lines(axes, moments[analytic], "n", linestyle="solid", linewidth=0.6, label=None)
+    both = xr.concat([check.variance_mean.max(), moments.conditional_variance.min()], "end")
+    fit_scale(grid[1, 0], both, floor=_FLOOR)
+    # One lucky sample can give a tiny voter a ratio that would flatten every curve.
+    top = 1.5 * moments["mean"].max().item()
+    grid[0, 0].set_ylim(-0.03 * top, top)
+    grid[0, 0].plot([], [], color=GREY, linewidth=0.6, label="thin lines: the theorem")
+    return legend(figure, grid[0, 0])
+
+
+def balance(curves: xr.Dataset, setting: str, *, along: str, by: str) -> Figure:
+    """The mean ratio and the within-vector variance of normalized power, by both methods."""
+    rows = {
+        "ratio_mean": "Mean of power / stake share\n(mean over profiles)",
+        "variance_mean": "Within-vector variance\n(mean over profiles)",
+        "variance_median": "Within-vector variance\n(median, 10% to 90%)",
+        "error_median": "Error of the ratios\n(median; none if exact)",
+        "no_swing": "Profiles with\nno swing",
+    }
+    figure, grid = panels(
+        f"Normalized power against stake, {setting}",
+        [_SAMPLED, _KERNELS],
+        list(rows.values()),
+        _QUOTA if along == "quota" else "Gamma shape alpha (stakes grow more equal to the right)",
+        heights=[2.1, 2.4, 2.4, 1.7, 1.0],
+    )
+    marks = {} if along == "quota" else {"marker": "o", "markersize": 3}
+    for column, stack in enumerate(grid.T):
+        side = curves.isel(computed_by=column)
+        for axes, name in zip(stack, rows, strict=True):
+            lines(axes, side[name], by, **marks)
+        bands(stack[2], side.variance_q10, side.variance_q90, by)
+    fit_scale(grid[0, 0], curves.ratio_mean)
+    fit_scale(grid[1, 0], curves.variance_mean)
+    fit_scale(grid[2, 0], curves[["variance_q10", "variance_q90"]].to_dataarray())
+    fit_scale(grid[3, 0], curves.error_median, floor=_FLOOR)
+    if along == "alpha":
+        grid[0, 0].set_xscale("log")
+        grid[0, 0].set_xticks([], minor=True)
+        grid[0, 0].set_xticks(curves.alpha, [f"{alpha:.2g}" for alpha in curves.alpha.values])
+    return legend(figure, grid[0, 0])
+
+
+def boxes(jobs: xr.Dataset) -> Figure:
+    """The spread over profiles at one alpha and one quota."""
+    setting = describe({name: jobs[name].item() for name in ("alpha", "quota")})
+    figure, grid = panels(
+        f"Spread over profiles, {setting}",
+        [_SAMPLED, _KERNELS],
+        [label("ratio_mean"), "Within-vector variance"],
+        "Voters n",
+        heights=[3, 3],
+    )
+    places = np.arange(jobs.sizes["n"])
+    for (row, column), axes in np.ndenumerate(grid):
+        name = ("ratio_mean", "ratio_variance")[row]
+        values = jobs[name].isel(computed_by=column).transpose("n", "profile").values
+        kept = [each[np.isfinite(each)] for each in values]
+        axes.boxplot(
+            kept,
+            positions=places,
+            whis=(5, 95),
+            manage_ticks=False,
+            patch_artist=True,
+            boxprops={"facecolor": (ORANGE, BLUE)[column], "alpha": 0.6},
+            medianprops={"color": "black"},
+            flierprops={"markersize": 3},
+        )
+        for place, each in enumerate(kept):
+            _note_above(axes, place, f"{each.size} profiles")
+        fit_scale(axes, jobs[name])
+    grid[0, 0].set(xticks=places, xticklabels=jobs.n.values, xlim=(-0.5, len(places) - 0.3))
+    return figure
+
+
+def _note_above(axes: Axes, place: float, text: str) -> None:
+    where = axes.get_xaxis_transform()
+    axes.text(place + 0.06, 0.98, text, transform=where, fontsize="x-small", color=GREY, va="top")
+
+
+def settling(running: xr.Dataset, n: int) -> Figure:
+    """The mean and the median of the exact variance, as profiles are added."""
+    figure, grid = panels(
+        f"Means and medians as profiles are added: exact games, n = {n}, quota = 0.5",
+        ["Mean over profiles", "Median over profiles"],
+        ["Within-vector variance"],
+        "Profiles",
+        heights=[3.2],
+    )
+    for axes, name in zip(grid[0], running, strict=True):
+        lines(axes, running[name], "alpha")
+    fit_scale(grid[0, 0], running.to_dataarray())
+    return legend(figure, grid[0, 0])
+
+
+def gamma_fit(name: str, fit: GammaFit) -> Figure:
+    """A Q-Q plot of an electorate's stakes against their fitted Gamma."""
+    fitted, observed = fit.quantiles()
+    figure, grid = panels(
+        f"{name}: stakes against a Gamma with alpha = {fit.alpha:.4g}",
+        [""],
+        ["Observed stake (ADA)"],
+        "Fitted Gamma quantile (ADA)",
+        heights=[3.6],
+    )
+    axes = grid[0, 0]
+    axes.loglog(fitted, observed, "o", color=BLUE, markersize=3, label="Voters")
+    axes.loglog(observed[[0, -1]], observed[[0, -1]], "--", color=GREY, label="Perfect fit")
+    axes.set_xlim(qq_limits(fitted, observed))
+    return legend(figure, axes)

@@ -1,0 +1,136 @@
+"""What the paper says of Fund 13, whose stakes are not public, measured on any ingested fund."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from whalepower.analysis.power import banzhaf
+from whalepower.catalyst_etl import fund_info, list_funds, load_stake, replay
+from whalepower.errors import InputError
+from whalepower.pages.paper.experiments import CATALYST_QUOTA, FITTED_ALPHA
+from whalepower.plot.gamma_fit import GammaFit, fit_gamma
+
+Voters = Literal["all", "active"]
+
+_LOVELACE = 1e6
+_TABLES: dict[str, Voters] = {"stake": "all", "active": "active"}
+_PRINTED = {
+    "Voters": 61_092,
+    "Minimum stake (ADA)": 25,
+    "Median stake (ADA)": 3_604,
+    "Mean stake (ADA)": 78_628,
+    "Maximum stake (ADA)": 182_250_000,
+    "Fitted alpha": FITTED_ALPHA,
+}
+
+
+@dataclass(frozen=True)
+class Electorate:
+    """A fund's registered or active voters. `lovelace` descends; `fit` is in ADA."""
+
+    fund: int
+    voters: Voters
+    name: str
+    lovelace: np.ndarray
+    fit: GammaFit | None
+
+
+@dataclass(frozen=True)
+class Funds:
+    """Everything that is read from the data folder, before any sweep starts."""
+
+    electorates: list[Electorate]
+    quotas: list[pl.DataFrame]
+
+
+def read_funds(data: Path | None, funds: Sequence[int]) -> Funds:
+    """The chosen funds of a data folder: all of them if none is named."""
+    if data is None:
+        if funds:
+            raise InputError("--fund needs --data, the folder that `whalepower ingest` wrote.")
+        return Funds([], [])
+    held = list_funds(data)
+    if not held or not set(funds) <= set(held):
+        raise InputError(
+            f"{data} holds {', '.join(f'Fund {fund}' for fund in held) or 'no fund'}. Name only "
+            "those with --fund, or add more with `whalepower ingest`."
+        )
+    chosen = sorted(set(funds or held))
+    return Funds(
+        electorates=[
+            _electorate(data, fund, voters)
+            for fund in chosen
+            for table, voters in _TABLES.items()
+            if table in held[fund]
+        ],
+        quotas=[_quotas(data, fund) for fund in chosen if "categories" in held[fund]],
+    )
+
+
+def stake_summary(electorates: Sequence[Electorate]) -> pl.DataFrame:
+    """The paper's table, with a column for each electorate."""
+    columns = {"statistic": list(_PRINTED), "Paper, Fund 13": list(map(float, _PRINTED.values()))}
+    for each in electorates:
+        ada = each.lovelace / _LOVELACE
+        alpha = each.fit.alpha if each.fit else np.nan
+        columns[each.name] = np.array(
+            [ada.size, ada.min(), np.median(ada), ada.mean(), ada.max(), alpha]
+        )
+    return pl.DataFrame(columns)
+
+
+def gamma_fits(electorates: Sequence[Electorate]) -> pl.DataFrame:
+    """How well a Gamma fits each electorate."""
+    names = ("alpha", "scale", "ks_distance", "p_value", "top_share", "fitted_top_share")
+    return pl.DataFrame(
+        {"electorate": each.name} | {name: getattr(each.fit, name) for name in names}
+        for each in electorates
+        if each.fit
+    )
+
+
+def holders_at_catalyst_quota(electorates: Sequence[Electorate]) -> pl.DataFrame:
+    """The ratios of the largest, median and smallest holder, for dense and for sparse ballots."""
+    rows = []
+    for each in electorates:
+        for approval in (0.5, 0.1):
+            game = banzhaf(each.lovelace, CATALYST_QUOTA, approval=approval).isel(quota=0)
+            ratio = game.ratio.values.astype(float)
+            rows.append(
+                {"electorate": each.name, "approval": approval, "largest": ratio[0]}
+                | {"median": ratio[ratio.size // 2], "smallest": ratio[-1]}
+                | {"error": game.error.item()}
+            )
+    return pl.DataFrame(rows)
+
+
+def quota_ranges(quotas: pl.DataFrame) -> pl.DataFrame:
+    """Each fund's lowest and highest effective quota, over registered stake."""
+    share = pl.col("quota_of_registered")
+    return quotas.group_by("fund", maintain_order=True).agg(
+        pl.len().alias("categories"),
+        share.min().name.suffix("_lowest"),
+        share.max().name.suffix("_highest"),
+    )
+
+
+def _name(data: Path, fund: int) -> str:
+    return f"Fund {fund} (synthetic)" if fund_info(data, fund).synthetic else f"Fund {fund}"
+
+
+def _electorate(data: Path, fund: int, voters: Voters) -> Electorate:
+    lovelace = load_stake(data, fund, voters=voters)["lovelace"].to_numpy()
+    name = f"{_name(data, fund)}, {'registered' if voters == 'all' else voters}"
+    fit = fit_gamma(lovelace / _LOVELACE) if lovelace[0] > lovelace[-1] else None
+    return Electorate(fund, voters, name, lovelace, fit)
+
+
+def _quotas(data: Path, fund: int) -> pl.DataFrame:
+    shares = pl.col("quota_of_registered", "quota_of_active", "quota_of_cast").cast(pl.Float64)
+    return replay(data, fund).categories.select(
+        pl.lit(_name(data, fund)).alias("fund"), "category", shares
+    )

@@ -1,0 +1,73 @@
+"""The output folder: each table goes to CSV, each figure to PNG and PDF, and both to the page."""
+
+from pathlib import Path
+
+import polars as pl
+import xarray as xr
+from matplotlib.figure import Figure
+
+from whalepower.analysis.frames import write_frame
+from whalepower.analysis.labels import show
+from whalepower.analysis.output import replacing
+from whalepower.errors import InputError
+from whalepower.pages.template.page import Page
+
+_MARKER = ".whalepower-paper"
+_OWN = ("index.html", "figures", "tables", "stores")
+
+
+def claim_folder(folder: Path) -> None:
+    """Make the folder ours, unless that would overwrite someone else's files."""
+    for path in (folder, *folder.parents):
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path} is a file. Name a folder for the paper.")
+    taken = [name for name in _OWN if (folder / name).exists()]
+    if taken and not (folder / _MARKER).exists():
+        raise InputError(
+            f"{folder} already holds {', '.join(taken)}, which `whalepower paper` did not write. "
+            "Name a new folder."
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / _MARKER).touch()
+
+
+def tidy(dataset: xr.Dataset, *dims: str) -> pl.DataFrame:
+    """One row for each point of `dims`, in that order, and a column for each variable."""
+    rows = dataset.reset_coords(drop=True).to_dataframe(dim_order=dims).reset_index()
+    return pl.from_pandas(rows)
+
+
+class Output:
+    """Writes each piece as it is made, and the page last."""
+
+    def __init__(self, folder: Path, page: Page) -> None:
+        self.folder, self.page = folder, page
+
+    def csv(self, name: str, frame: pl.DataFrame) -> None:
+        write_frame(frame.fill_nan(None), self.folder / "tables" / f"{name}.csv")
+
+    def table(self, name: str, frame: pl.DataFrame, caption: str, *, folded: bool = False) -> None:
+        self.csv(name, frame)
+        shown = frame.rename(lambda column: column.replace("_", " "))
+        percentages = [column for column in shown.columns if column.startswith("quota of")]
+        self.page.table(
+            shown,
+            caption=f"{caption} (tables/{name}.csv)",
+            formats={"alpha": show} | dict.fromkeys(percentages, "{:.2%}"),
+            folded=folded,
+        )
+
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
+        png, pdf = (self.folder / "figures" / f"{name}.{kind}" for kind in ("png", "pdf"))
+        # Laying out is half the cost of drawing, so do it once for both files.
+        figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+        figure.set_layout_engine(None)
+        with replacing(png) as scratch:
+            figure.savefig(scratch, format="png", dpi=130)
+        with replacing(pdf) as scratch:
+            figure.savefig(scratch, format="pdf", metadata={"CreationDate": None})
+        alt = figure.get_suptitle()
+        self.page.image(png, alt=alt, caption=f"{caption} (figures/{name}.png and .pdf)")
+
+    def finish(self) -> Path:
+        return self.page.save(self.folder / "index.html")

@@ -1,0 +1,215 @@
+"""The page's sections. The words say what the paper claims; every result stands in a table."""
+
+import polars as pl
+
+from whalepower.analysis.labels import describe, show
+from whalepower.pages.paper import claims, examples, figures, funds, slips, summaries
+from whalepower.pages.paper.experiments import (
+    ALPHA_SWEEP_N,
+    ALPHAS,
+    CATALYST_QUOTA,
+    EXACT_UP_TO,
+    FITTED_ALPHA,
+    FULL,
+    LONG_RUN_N,
+    SAMPLES,
+    Experiments,
+    Scale,
+)
+from whalepower.pages.paper.output import Output, tidy
+
+_CURVE = ("computed_by", "alpha", "n", "quota")
+
+
+def introduction(output: Output, scale: Scale) -> None:
+    output.page.text(
+        "This page rebuilds Zhang, Schneider, Wang and Grossi, “Swimming with Whales: Analysis of "
+        "Power Imbalances in Stake-Weighted Governance” (arXiv 2605.19264). A voter's ratio is "
+        "their Banzhaf power over their share of stake. Raw power is the chance of swinging the "
+        "vote; normalized power sums to 1 over the voters, so a ratio of 1 is perfect balance."
+    ).text(
+        f"Each experiment is computed twice from the same random profiles. “Sampled” is the "
+        f"paper's method, {SAMPLES:,} random coalitions. “Kernels” is exact up to {EXACT_UP_TO} "
+        "voters, and beyond that a deterministic approximation whose error is in the tables. The "
+        "profiles are our own draws, so curves resemble the paper's without repeating them."
+    )
+    if scale != FULL:
+        output.page.note(
+            f"This is the quick form, with {scale.profiles} profiles where the paper has "
+            f"{FULL.profiles}, and fewer sizes. Run it without --quick before quoting a number."
+        )
+
+
+def worked_examples(output: Output) -> None:
+    output.page.heading("Examples")
+    output.page.heading("Example 1: a whale, Penrose weights and a split wallet", level=3)
+    output.table("example_1", examples.example_1(), "Banzhaf indices at quota 0.5")
+    output.page.text(
+        "The paper adds up the raw power of the whale's wallets. More voters also change how much "
+        "raw power there is in all, so the whale's part of it stands alongside."
+    )
+    output.table("example_1_split", examples.example_1_split(), "The whale, under Penrose weights")
+    output.page.heading("Example 2: the two variances", level=3).text(
+        "The paper prints its shares to two decimals. Its ratios fit unrounded shares: each "
+        "implied share below is the Banzhaf index over the printed ratio."
+    )
+    output.table("example_2", examples.example_2(), "Variances of raw power / stake share")
+    output.table("example_2_ratios", examples.example_2_ratios(), "Every ratio", folded=True)
+    output.page.heading("No rule is perfectly balanced", level=3).text(
+        "Equal stakes are perfectly balanced. The proof raises one of them past 2^(n-1) times the "
+        "others. Then either that voter is a dictator, or another voter swings at least once and "
+        "so has more than 2^(1-n) of the whale's power, with less than that part of its stake."
+    )
+    output.table("proof", examples.proof(), "Stakes 17, 1, 1, 1, 1 at quota 0.6")
+
+
+def theorem(output: Output, experiments: Experiments) -> None:
+    moments, scale = experiments.theorem, experiments.scale
+    output.page.heading("The single-agent variance").text(
+        "The paper finds that the mean and the variance peak at quota 0.5, that the variance dips "
+        "near 0.4 and 0.6, and that the dips move towards 0.5 as n grows."
+    )
+    output.csv("theorem", tidy(moments, "alpha", "n", "quota"))
+    for name, quantity in (("mean", "Mean"), ("conditional_variance", "Conditional variance")):
+        caption = "The logarithmic panels stop at 1e-10; tables/theorem.csv has every value."
+        output.figure(f"theorem_{name}", figures.theorem(moments, name, quantity), caption)
+    landmarks = claims.theorem_landmarks(moments)
+    output.table("theorem_landmarks", landmarks, "Peaks and dips, up to quota 0.5")
+    output.page.heading("Against simulation", level=3).text(
+        "The theorem squares the power that a voter expects given their own share, so it leaves "
+        "out what the other stakes add. It is a lower bound on the variance that the paper defines "
+        "and simulates. Agent 1 is a voter drawn at random from each profile, not the largest."
+    )
+    games = f"{scale.long_profiles:,} exact games of {LONG_RUN_N} voters, all voters pooled"
+    output.table("theorem_against_games", claims.theorem_against_games(experiments), games)
+    check = summaries.theorem_check(experiments)
+    by_size = claims.variance_by_size(moments, check.sel(computed_by=summaries.POOLED))
+    caption = f"The variance at quota 0.5 as n grows, from {scale.profiles} games each"
+    output.table("variance_by_size", by_size, caption)
+    output.csv("single_agent", tidy(check, *_CURVE))
+    normalized = summaries.theorem_check(experiments, "normalized")
+    output.csv("single_agent_normalized", tidy(normalized, *_CURVE))
+    for alpha in ALPHAS:
+        output.figure(
+            f"single_agent_alpha_{show(alpha)}",
+            figures.theorem_check(check.sel(alpha=alpha), moments.sel(alpha=alpha), scale),
+            "Raw power, as in the theorem. Profiles that drew no pivot are left out. "
+            "tables/single_agent.csv counts them and has the values that run off the axes, and "
+            "tables/single_agent_normalized.csv has normalized power.",
+        )
+    output.page.heading("Slips in print", level=3).text(
+        "Four formulas have a slip that the reasoning around them does not share. The second "
+        "algorithm also draws from Gamma(alpha, theta) where it means Gamma(alpha, beta), which "
+        "is harmless: the scale cancels."
+    )
+    output.table("slips", slips.slips(), f"With {slips.N} voters and alpha = 1")
+
+
+def within_vector(output: Output, experiments: Experiments) -> None:
+    jobs = summaries.experiment_grid(experiments)
+    curves = summaries.balance(jobs)
+    output.page.heading("The within-vector variance").text(
+        "The paper finds that this variance falls steadily towards quota 0.5, and is highest for "
+        "the smallest alpha. A profile in which nobody swings has no ratio: it is counted in the "
+        "bottom panels and left out above them. The paper seems to count it as 0, and so do the "
+        "CSV columns ending in “with_zeros”."
+    ).text(
+        "The error row says how far each curve can be trusted. Sampling noise adds about the "
+        f"square of its error to the variance. Above {EXACT_UP_TO} voters, the kernels give the "
+        "smallest holders their average power, which takes up to the square of their error off it."
+    )
+    output.csv("within_vector", tidy(curves, *_CURVE))
+    # At quota 1 everyone has the same power, and the variance is up to 1e20 times any other.
+    shown = curves.drop_sel(quota=[0, 1])
+    for alpha in ALPHAS:
+        setting = describe({"alpha": alpha})
+        output.figure(
+            f"within_vector_alpha_{show(alpha)}",
+            figures.balance(shown.sel(alpha=alpha), setting, along="quota", by="n"),
+            f"{experiments.scale.profiles} profiles for each n. tables/within_vector.csv also has "
+            "quota 0, where nobody swings, and quota 1, where everyone has the same power.",
+        )
+    output.table("majority", claims.sampling_noise(curves, 0.5), "The variance at quota 0.5")
+    _most_balanced(output, experiments)
+    output.page.heading("At Catalyst's quota", level=3).text(
+        "The paper concludes that unequal stakes and the low quota both worsen the imbalance."
+    )
+    low = jobs[["ratio_mean", "ratio_variance", "error"]].sel(quota=CATALYST_QUOTA)
+    output.csv("boxes", tidy(low, "computed_by", "alpha", "n", "profile"))
+    caption = (
+        "Boxes span the quartiles of the profiles with a swing, and whiskers 5% to 95%. "
+        "tables/boxes.csv has all three alphas."
+    )
+    output.figure("boxes", figures.boxes(low.sel(alpha=FITTED_ALPHA)), caption)
+    noise = claims.sampling_noise(curves, CATALYST_QUOTA)
+    output.table("low_quota", noise, f"The variance at quota {CATALYST_QUOTA}")
+    holders = claims.holders_in_profiles(experiments)
+    output.table("low_quota_holders", holders, "Who gains: median ratio by size of holder")
+    _alpha_sweep(output, experiments)
+
+
+def _most_balanced(output: Output, experiments: Experiments) -> None:
+    output.page.heading("Means that do not settle", level=3).text(
+        "A voter who swings at all has power 2^(1-n) or more, however small their share. For "
+        "alpha up to 1 that gives both variances an infinite expectation. The smaller alpha is, "
+        "the sooner a rare profile lifts the mean, while the median holds still."
+    )
+    running = summaries.running(experiments)
+    output.csv("settling", tidy(running, "alpha", "profiles"))
+    output.figure("settling", figures.settling(running, LONG_RUN_N), "See tables/settling.csv.")
+    output.page.heading("The most balanced quota", level=3).text(
+        "This is the quota with the lowest median variance, with its 95% bootstrap interval and "
+        "its mirror. The “sz quota” is Słomczyński and Życzkowski's: (1 + the root of the sum of "
+        "squared shares) / 2. Where the square of the error nears the variance, as it does with "
+        "sampling, the choice of quota is mostly noise."
+    )
+    best = claims.best_quotas(experiments.long_run, "alpha", "n")
+    output.table("best_quota", best, f"{experiments.scale.long_profiles:,} exact games each")
+    both = claims.best_quotas(summaries.experiment_grid(experiments), *_CURVE[:3])
+    output.table("best_quota_grid", both, "The paper's grid, by both methods", folded=True)
+
+
+def _alpha_sweep(output: Output, experiments: Experiments) -> None:
+    output.page.heading("The sweep over alpha", level=3).text(
+        "The paper names this sweep but lists no values for it, so the alphas are our choice."
+    )
+    curves = summaries.balance(experiments.alpha_sweep)
+    output.csv("alpha_sweep", tidy(curves, *_CURVE))
+    shown = curves.sel(n=ALPHA_SWEEP_N, quota=[CATALYST_QUOTA, 0.3, 0.4, 0.5])
+    figure = figures.balance(shown, describe({"n": ALPHA_SWEEP_N}), along="alpha", by="quota")
+    output.figure("alpha_sweep", figure, "tables/alpha_sweep.csv has every quota.")
+
+
+def real_funds(output: Output, real: funds.Funds) -> None:
+    output.page.heading("Real stakes").text(
+        "The paper's Fund 13 stakes are not public, so its column is quoted, not recomputed. It "
+        "counts every registered address, and fits alpha to the 7,050 or so that voted."
+    )
+    output.table("stake_summary", funds.stake_summary(real.electorates), "Summary of stakes")
+    if not real.electorates:
+        output.page.note("To set real stakes beside it, ingest a fund and add --data DIR.")
+    if any(each.fit for each in real.electorates):
+        caption = "The Gamma fit. The top share is that of the largest 1%; p cannot go below 0.005"
+        output.table("gamma_fits", funds.gamma_fits(real.electorates), caption)
+    for each in real.electorates:
+        if each.fit:
+            output.figure(
+                f"gamma_fit_{each.fund}_{each.voters}",
+                figures.gamma_fit(each.name, each.fit),
+                "Points above the line at the right are a heavier tail than the Gamma's.",
+            )
+    if real.electorates:
+        caption = (
+            f"Ratios at quota {CATALYST_QUOTA}; approval is each other voter's chance of a yes"
+        )
+        output.table("fund_holders", funds.holders_at_catalyst_quota(real.electorates), caption)
+    if real.quotas:
+        output.page.heading("The effective quota", level=3).text(
+            "The paper infers a quota of about 7% from Fund 13's last funded proposals, without "
+            "naming the denominator. Here their yes-stake is divided by the registered stake, by "
+            "the stake that voted in the fund, and by the stake cast on that proposal. A dash "
+            "marks a denominator that the data folder lacks."
+        )
+        quotas = pl.concat(real.quotas)
+        output.table("effective_quota_ranges", funds.quota_ranges(quotas), "Over the categories")
+        output.table("effective_quotas", quotas, "Each category's quota", folded=True)

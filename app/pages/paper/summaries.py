@@ -1,0 +1,60 @@
+"""The curves behind the figures: the paper's two variances, over each experiment's profiles."""
+
+import numpy as np
+import xarray as xr
+
+from whalepower.analysis.variances import single_agent_variance, within_vector_variance
+from whalepower.pages.paper.experiments import KERNELS, LARGEST_EXPERIMENT, SEED, Experiments
+
+POOLED = "kernels, pooled"
+
+
+def experiment_grid(experiments: Experiments) -> xr.Dataset:
+    """The jobs at the sizes for which the paper measures the within-vector variance."""
+    return experiments.grid.sel(n=slice(None, LARGEST_EXPERIMENT))
+
+
+def balance(jobs: xr.Dataset) -> xr.Dataset:
+    """The within-vector variance of normalized power, with the error of the jobs behind it."""
+    curves = within_vector_variance(jobs)
+    # The paper gives a profile with no pivot the index 0, and averages it in.
+    used = curves.profiles / (curves.profiles + curves.no_swing)
+    errors = jobs.error.where(np.isfinite(jobs.log10_total_power))
+    return _flatten_bands(curves).assign(
+        variance_mean_with_zeros=curves.variance_mean.fillna(0) * used,
+        ratio_mean_with_zeros=curves.ratio_mean.fillna(0) * used,
+        error_median=errors.where(curves.profiles > 0, 0).median("profile").where(used > 0),
+    )
+
+
+def theorem_check(experiments: Experiments, power: str = "raw") -> xr.Dataset:
+    """The paper's simulation of one voter by both methods, then every voter of every profile."""
+    grid = experiments.grid.sel(quota=experiments.theorem.quota)
+    few = grid.isel(profile=slice(experiments.scale.check_profiles))
+    one = single_agent_variance(few, power=power, voter="random", seed=SEED)
+    pooled = single_agent_variance(grid.sel(computed_by=[KERNELS]), power=power)
+    both = xr.concat([one, pooled.assign_coords(computed_by=[POOLED])], "computed_by")
+    return _flatten_bands(both)
+
+
+def running(experiments: Experiments) -> xr.Dataset:
+    """The mean and median within-vector variance at quota 0.5, as exact profiles are added."""
+    variance = experiments.long_run.ratio_variance.sel(quota=0.5).isel(n=0)
+    variance = variance.transpose("alpha", "profile")
+    counts = np.arange(1, variance.sizes["profile"] + 1)
+    values, dims = variance.values, ("alpha", "profiles")
+    medians = np.array([np.median(values[:, :count], axis=1) for count in counts]).T
+    return xr.Dataset(
+        {"variance_mean": (dims, values.cumsum(1) / counts), "variance_median": (dims, medians)},
+        coords={"alpha": variance.alpha.values, "profiles": counts},
+    )
+
+
+def _flatten_bands(curves: xr.Dataset) -> xr.Dataset:
+    """A variable for each edge of a band, so that a CSV has one row for each point."""
+    edges = {
+        f"{name}_q{100 * edge:.0f}": curves[f"{name}_band"].sel(quantile=edge, drop=True)
+        for name in ("variance", "ratio")
+        for edge in curves["quantile"].values
+    }
+    return curves.drop_dims("quantile").assign(edges)

@@ -1,0 +1,83 @@
+"""The report's line charts, labelled for a reader who has not seen the paper."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+import numpy as np
+from bokeh.models import CustomJSTickFormatter
+
+from whalepower.pages.report.games import LEAST, Game
+from whalepower.pages.report.wording import LOVELACE
+from whalepower.plot.style import DASHES, GREY, PALETTE
+from whalepower.plot.ticks import mend_log_axes
+
+Curves = Mapping[str, tuple[Any, Any]]
+
+_PLAIN_TICKS = """
+const notation = tick >= 1e6 ? "compact" : tick > 0 && tick < 1e-6 ? "scientific" : "standard"
+return tick.toLocaleString("en-US", {notation, maximumSignificantDigits: 4})
+"""
+
+
+def lines(curves: Curves, x: str, y: str, *, level: float | None = None, **options: Any) -> Any:
+    """Named curves on shared axes, over a grey line at `level`."""
+    axes = ("x", x), ("y", y)
+    steps = options.pop("interpolation", "linear")
+    styles = zip(curves.items(), cycle(PALETTE), cycle(DASHES))
+    layers = [
+        hv.Curve(points, *axes, label=name).opts(
+            color=colour, line_dash=dash, line_width=2.5, interpolation=steps, backend="bokeh"
+        )
+        for (name, points), colour, dash in styles
+    ]
+    across, up = (np.concatenate(values) for values in zip(*curves.values(), strict=True))
+    for axis, values in (("x", across), ("y", up)):
+        if options.get(f"log{axis}") and (least := np.nanmin(values)) * 1.01 > np.nanmax(values):
+            # A single value would be padded down to zero, which a log axis cannot show.
+            options.setdefault(f"{axis}lim", (least / 2, least * 2))
+    if level is not None:
+        guide = hv.Curve(([across.min(), across.max()], [level, level]), *axes)
+        layers.append(guide.opts(color=GREY, line_width=1, backend="bokeh"))
+    return hv.Overlay(layers).opts(
+        **{"title": "", "height": 380, "show_grid": True, "toolbar": None} | options,
+        hooks=[_label_axes],
+        show_legend=len(curves) > 1,
+        legend_position="top",
+        legend_cols=len(curves),
+        legend_opts={"border_line_color": None, "spacing": 12, "padding": 0, "margin": 0},
+        legend_offset=(0, 8),
+        backend="bokeh",
+    )
+
+
+def _label_axes(plot: Any, _: Any) -> None:
+    mend_log_axes(plot.state)
+    plot.state.axis.formatter = CustomJSTickFormatter(code=_PLAIN_TICKS)
+
+
+def telling_positions(stake: np.ndarray, most: int = 80) -> np.ndarray:
+    """Positions in a falling stake vector, evenly spread by both log rank and log stake."""
+    by_rank = np.geomspace(1, len(stake), most).round().astype(int) - 1
+    by_stake = np.searchsorted(-stake, -np.geomspace(stake[0], stake[-1], most))
+    return np.unique(np.concatenate([by_rank, by_stake.clip(max=len(stake) - 1)]))
+
+
+def ratio_by_stake(stake: np.ndarray, games: Mapping[str, Game]) -> Any:
+    at = telling_positions(stake)
+    curves = {
+        name + game.mark: (stake[at] / LOVELACE, (game.power[at] / game.share[at]).clip(LEAST))
+        for name, game in games.items()
+    }
+    ratios = np.concatenate([ratio for _, ratio in curves.values()])
+    # A fixed least range, or a curve that is flat at 1 would be magnified into a slope.
+    limits = ratios.min(initial=0.6) / 1.2, ratios.max(initial=1.7) * 1.2
+    x, y = "The voter's stake (ADA)", "Share of power over share of stake"
+    return lines(curves, x, y, level=1, logx=True, logy=True, ylim=limits)
+
+
+def menu(name: str, plots: Mapping[str, Any]) -> Any:
+    """Plots behind one menu, in the order given."""
+    return hv.HoloMap(dict(plots), kdims=[name], sort=False)

@@ -1,0 +1,133 @@
+"""What other weights or a cap would change, and what splitting a wallet would win back."""
+
+import polars as pl
+
+from whalepower.pages.report import charts
+from whalepower.pages.report.games import CUBE_ROOT, LARGEST, LINEAR, SQUARE_ROOT, Rule, Standing
+from whalepower.pages.report.study import WALLETS, Scenario, Study
+from whalepower.pages.report.wording import CELLS, ada, count, digits, direction, finding
+from whalepower.pages.template.page import Page
+
+
+def change(before: Standing, after: Standing) -> str:
+    """Completes "would ... the holder's power"."""
+    if not (before.trusted and after.trusted and before.power):
+        return "have an uncertain effect on"
+    return direction(after.power / before.power, "lower", "barely change", "raise")
+
+
+class RulesSection:
+    def __init__(self, study: Study) -> None:
+        self.study, self.voters = study, study.voters
+
+    def findings(self) -> list[str]:
+        return [self._weights_finding(), self._split_finding()]
+
+    def _whale(self, rule: Rule) -> Standing:
+        return self.study.game(self.study.main, rule).standing(LARGEST)
+
+    def _weights_finding(self) -> str:
+        study, linear, root = self.study, self._whale(LINEAR), self._whale(SQUARE_ROOT)
+        before, after = (
+            study.game(study.main, rule).standing(self.voters.median)
+            for rule in (LINEAR, SQUARE_ROOT)
+        )
+        return finding(
+            f"Square-root weights would {change(linear, root)} the {self.voters.largest}'s power.",
+            f"At {str(study.main).lower()}, its share would go from {linear.of_power} to "
+            f"{root.of_power}, and the median voter from {before.times} to {after.times}.",
+            f"Cube-root weights would give the {self.voters.largest} "
+            f"{self._whale(CUBE_ROOT).of_power}.",
+            self._cap_sentence(),
+        )
+
+    def _cap_sentence(self) -> str:
+        if (cap := self.study.cap) is None:
+            return ""
+        if not (cut := self._cut(cap)):
+            return f"{cap.name} on any one vote would touch nobody."
+        return (
+            f"{cap.name} on any one vote would touch {count(cut, 'voter')}, and leave the largest "
+            f"with {self._whale(cap).of_power}."
+        )
+
+    def _cut(self, cap: Rule) -> int:
+        return int((cap.counted(self.voters.stake) < self.voters.stake).sum())
+
+    def _split_finding(self) -> str:
+        study, few, many = self.study, WALLETS[0], WALLETS[-1]
+        moves = {rule: (self._whale(rule), study.bloc(study.main, rule)) for rule in study.rules}
+        path = {rule: f"from {a.of_power} to {b.of_power}" for rule, (a, b) in moves.items()}
+        apart = [study.split(study.main, LINEAR, wallets).of_power for wallets in (few, many)]
+        return finding(
+            f"Under square-root weights, splitting into {many} wallets would "
+            f"{change(*moves[SQUARE_ROOT])} the {self.voters.largest}'s power.",
+            f"Together they would weigh {digits(many**0.5)} times as much as the one.",
+            f"If they vote alike, its share of power goes {path[SQUARE_ROOT]} with square roots"
+            + (f", {path[study.cap]} with the cap," if study.cap else "")
+            + f" and {path[CUBE_ROOT]} with cube roots.",
+            f"Without such rules, a split matters only if the wallets vote independently: its "
+            f"{self._whale(LINEAR).of_power} then becomes {apart[0]} with {few} wallets, and "
+            f"{apart[1]} with {many}.",
+        )
+
+    def write(self, page: Page) -> None:
+        study, voters = self.study, self.voters
+        page.heading("What other rules would change").text(
+            "Under square-root weights, a voter with 100 times the stake has 10 times the vote; "
+            "under cube-root weights, 4.6 times. " + self._cap_definition() + " In each case the "
+            "quota stays the same share of all that is counted, and power is still compared with "
+            f"the voter's share of {voters.whole}."
+        )
+        plots = {
+            str(scenario): charts.ratio_by_stake(
+                voters.stake, {rule.name: study.game(scenario, rule) for rule in study.rules}
+            )
+            for scenario in study.scenarios
+        }
+        page.plot(charts.menu("Setting", plots), caption="The grey line is perfect balance.")
+        for scenario in study.scenarios:
+            caption = f"{scenario}: {CELLS}" if scenario == study.main else str(scenario)
+            page.table(self._rules(scenario), caption=caption, folded=scenario != study.main)
+
+        page.heading(f"If the {voters.largest} splits its wallet", level=3).text(
+            "The stake is divided equally, and the rule weighs each wallet by itself. In the "
+            "research that this page follows, the wallets vote independently, and the holder's "
+            "power is the sum of theirs. The last column has them always vote alike, as one owner "
+            "would have them do."
+        )
+        for scenario in study.scenarios:
+            caption = f"{scenario}: the holder's share of power"
+            page.table(self._splits(scenario), caption=caption, folded=scenario != study.main)
+
+    def _cap_definition(self) -> str:
+        if (cap := self.study.cap) is None:
+            return "There are too few voters for all to fit under the cap, so it is left out."
+        level = cap.counted(self.voters.stake)[0]
+        effect = f"counts at most {ada(level)} each" if self._cut(cap) else "touches nobody"
+        return (
+            f"{cap.name} lowers the largest stakes until none is more than that share of all "
+            f"that is counted; here it {effect}."
+        )
+
+    def _rules(self, scenario: Scenario) -> pl.DataFrame:
+        voters = self.voters
+        groups: dict[str, slice | int] = {voters.largest.capitalize(): LARGEST}
+        if len(voters.stake) > 100:
+            groups["Largest 100 together"] = slice(100)
+        groups["Median voter"] = voters.median
+        rows = []
+        for rule in self.study.rules:
+            game = self.study.game(scenario, rule)
+            cells = {name: game.standing(group).cell for name, group in groups.items()}
+            rows.append({"Rule": rule.name, **cells})
+        return pl.DataFrame(rows)
+
+    def _splits(self, scenario: Scenario) -> pl.DataFrame:
+        study = self.study
+        return pl.DataFrame(
+            {"Rule": rule.name, "1 wallet": study.game(scenario, rule).standing(LARGEST).of_power}
+            | {f"{k} wallets": study.split(scenario, rule, k).of_power for k in WALLETS}
+            | {f"{WALLETS[-1]} voting as one": study.bloc(scenario, rule).of_power}
+            for rule in study.rules
+        )

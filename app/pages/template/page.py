@@ -1,0 +1,129 @@
+"""One HTML file of text, tables, images and plots that needs no network and no server."""
+
+from __future__ import annotations
+
+import base64
+import math
+import mimetypes
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from whalepower.analysis.output import replacing
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Format = str | Callable[[Any], str]
+
+
+class Page:
+    """A page, built from top to bottom.
+
+    Every ``str`` is escaped. For bold text or a link, pass a ``markupsafe.Markup``, whose
+    ``format`` method escapes its arguments.
+    """
+
+    def __init__(self, title: str, *, subtitle: str = "", contents: bool = False) -> None:
+        self._head = {"title": title, "subtitle": subtitle, "contents": contents}
+        self._blocks: list[dict[str, Any]] = []
+
+    def heading(self, text: str, *, level: int = 2) -> Self:
+        return self._add("heading", text=text, level=level)
+
+    def text(self, text: str) -> Self:
+        return self._add("text", text=text)
+
+    def note(self, text: str) -> Self:
+        """A paragraph in a box, for a caveat that the reader must not miss."""
+        return self._add("note", text=text)
+
+    def code(self, text: str) -> Self:
+        return self._add("code", text=text)
+
+    def bullets(self, lines: Iterable[str], *, numbered: bool = False) -> Self:
+        return self._add("bullets", lines=list(lines), tag="ol" if numbered else "ul")
+
+    def figures(self, figures: Mapping[str, str]) -> Self:
+        """A row of large numbers, each under its name."""
+        return self._add("figures", figures=dict(figures))
+
+    def table(
+        self,
+        frame: pl.DataFrame,
+        *,
+        caption: str = "",
+        formats: Mapping[str, Format] | None = None,
+        folded: bool = False,
+    ) -> Self:
+        """A table. ``formats`` gives a column a pattern such as ``"{:.1%}"``, or a function."""
+        chosen = [(formats or {}).get(name) for name in frame.columns]
+        return self._add(
+            "table",
+            names=frame.columns,
+            numeric=[dtype.is_numeric() for dtype in frame.dtypes],
+            rows=[list(map(_cell, row, chosen)) for row in frame.iter_rows()],
+            caption=caption,
+            folded=folded,
+        )
+
+    def image(self, image: str | Path | bytes, *, alt: str, caption: str = "") -> Self:
+        """An image file, or the bytes of a PNG."""
+        if isinstance(image, bytes):
+            media_type, content = "image/png", image
+        else:
+            media_type = mimetypes.guess_type(image)[0] or "image/png"
+            content = Path(image).read_bytes()
+        source = f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+        return self._add("image", source=source, alt=alt, caption=caption)
+
+    def plot(self, plot: Any, *, caption: str = "") -> Self:
+        """A HoloViews object. Its widgets become menus, with every choice drawn ahead."""
+        from whalepower.pages.template.embed import prerender
+
+        menus, frames = prerender(plot)
+        return self._add("plot", menus=menus, frames=frames, caption=caption)
+
+    def html(self) -> str:
+        environment = Environment(
+            loader=FileSystemLoader(Path(__file__).parent),
+            autoescape=True,
+            undefined=StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        # Sorted keys would put a Bokeh model's uses before its definition.
+        environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+        template = environment.get_template("page.html")
+        return template.render(**self._head, blocks=self._blocks, scripts=self._scripts())
+
+    def save(self, path: str | Path) -> Path:
+        path = Path(path)
+        with replacing(path) as scratch:
+            scratch.write_text(self.html(), encoding="utf-8")
+        return path
+
+    def _add(self, kind: str, **content: Any) -> Self:
+        self._blocks.append({"kind": kind, **content})
+        return self
+
+    def _scripts(self) -> list[str]:
+        if not any(block["kind"] == "plot" for block in self._blocks):
+            return []
+        from bokeh.resources import Resources
+
+        return Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
+
+
+def _cell(value: Any, pattern: Format | None) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "\N{EN DASH}"
+    if pattern is not None:
+        return pattern(value) if callable(pattern) else pattern.format(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else f"{value:.4g}"
+    return f"{value:,}" if isinstance(value, int) else value

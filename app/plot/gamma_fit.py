@@ -1,0 +1,62 @@
+"""The Gamma fit as users get it: the kernel's figures, and a Q-Q plot of how well they fit."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from whalepower.kernels.games.inputs import as_stakes
+from whalepower.kernels.theory import gamma_fit
+from whalepower.plot.style import BLUE, GREY
+
+
+class GammaFit(gamma_fit.GammaFit):
+    __doc__ = gamma_fit.GammaFit.__doc__
+
+    def qq_plot(self, *, unit: str | None = None) -> Any:
+        """Observed against fitted stakes, as a HoloViews overlay on logarithmic axes.
+
+        Points above the diagonal at the right are a heavier tail than the Gamma's.
+        """
+        import holoviews as hv
+        import hvplot.xarray  # noqa: F401 (loads the Bokeh backend)
+
+        fitted, observed = self.quantiles()
+        suffix = f" ({unit})" if unit else ""
+        axes = ("fitted", f"Fitted Gamma quantile{suffix}"), ("observed", f"Observed stake{suffix}")
+        left, right = qq_limits(fitted, observed)
+        diagonal = hv.Curve(([left, right], [left, right]), *axes, label="Perfect fit")
+        points = hv.Scatter((fitted, observed), *axes, label="Voters")
+        overlay = diagonal.opts(color=GREY, line_dash="dashed") * points.opts(color=BLUE, size=5)
+        return overlay.opts(
+            title=f"Stakes against a Gamma with alpha = {self.alpha:.4g}",
+            logx=True,
+            logy=True,
+            xlim=(left, right),
+            ylim=(observed[0] / 2, right),
+            legend_position="top_left",
+            show_grid=True,
+            width=700,
+            height=400,
+        )
+
+
+def qq_limits(fitted: np.ndarray, observed: np.ndarray) -> tuple[float, float]:
+    """The fitted stakes worth showing: a small alpha puts its lowest far below any real stake."""
+    left = max(min(fitted[0], observed[0]), observed[0] / 1e6)
+    return left / 2, 2 * max(fitted[-1], observed[-1])
+
+
+def fit_gamma(stakes: ArrayLike) -> GammaFit:
+    """Fit a Gamma distribution to a vector of stakes by maximum likelihood, as the paper does.
+
+    Zero stakes are set aside and counted in `zeros`. Real stakes have a heavier tail than a Gamma,
+    so look at `ks_distance`, `p_value`, `top_share` beside `fitted_top_share`, and `qq_plot()`.
+
+    Examples
+    --------
+    >>> fit = fit_gamma([0, 10, 90, 100, 200, 600])
+    >>> round(fit.alpha, 3), fit.zeros
+    (0.867, 1)
+    """
+    return GammaFit(**vars(gamma_fit.fit_gamma(as_stakes(stakes))))

@@ -1,0 +1,1 @@
+"""Bytes to text, tables and exact amounts, within limits. Nothing here knows of Catalyst."""

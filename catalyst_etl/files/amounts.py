@@ -1,0 +1,229 @@
+"""Numbers as people write them, to exact integers. No amount passes through a float.
+
+A column is read under both conventions, 1,234.5 and 1.234,5. If only one fits every cell it is
+the file's. If both fit and they disagree, the user must say which.
+"""
+
+import re
+from collections.abc import Callable
+from decimal import Decimal
+
+import polars as pl
+
+from whalepower.catalyst_etl.files import limits
+from whalepower.catalyst_etl.files.options import option
+from whalepower.errors import InputError
+
+LOVELACE = 10**6
+INT64_MAX = 2**63 - 1
+
+# Formats that store numbers as numbers append this, which no convention can misread.
+TYPED = "e0"
+
+Place = Callable[[int], str]
+
+# A code page without the sign of ADA leaves a question mark in its place.
+_SIGN = r"(?:[\p{Sc}?]|(?i:ada|lovelaces?|usd|eur)|US\$)"
+_TICKER = r"(?:\s[A-Z]{3,6})"
+_SCIENTIFIC = r"^-?\d+(?:[.,]\d*)?[eE][+-]?\d{1,3}$"
+_NUMBER_LIKE = re.compile(
+    r"(?i)[-+\N{MINUS SIGN}(']?(?:[^\w\s]|ada|usd|eur|us\$)?\s*-?"
+    r"(?:[.,]?\d[\d.,_'\N{RIGHT SINGLE QUOTATION MARK}\s]*(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
+    r"\s*(?:[^\w\s]|ada|lovelaces?|usd|eur|(?<=\s)(?-i:[A-Z]{3,6}))?"
+)
+
+
+def looks_like_number(cell: str) -> bool:
+    """Whether a cell is meant as a number, valid or not. For telling data from headings."""
+    return len(cell) <= 2 * limits.DIGITS and _NUMBER_LIKE.fullmatch(cell) is not None
+
+
+def shown(cell: str | None) -> str:
+    """A cell as a message quotes it."""
+    text = re.sub(rf"^(-?\d+\.\d+){TYPED}$", r"\1", cell or "")
+    return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def ada(lovelace: int) -> str:
+    """Lovelace as ADA, with every digit that is not zero."""
+    whole, part = divmod(lovelace, LOVELACE)
+    return f"{whole:,}" + f".{part:06d}".rstrip("0").rstrip(".")
+
+
+def total(amounts: pl.Series) -> int:
+    """A sum that cannot wrap around."""
+    return int(amounts.cast(pl.Int128).sum())
+
+
+def parse(
+    cells: pl.Series,
+    place: Place,
+    notes: list[str],
+    *,
+    decimal: str | None = None,
+    comma_groups: bool = False,
+) -> pl.Series:
+    """Cells of text as plain decimals such as ``1234.5``. None may be blank or negative.
+
+    ``comma_groups`` says that the file gives reason to take the comma of ``1,234`` as grouping.
+    """
+    if cells.str.contains(rf"^[0-9]{{1,{limits.DIGITS}}}$").fill_null(False).all():
+        return cells
+    bare = _without_signs(cells)
+    point, comma = _reading(bare, "."), _reading(bare, ",")
+    if decimal is None:
+        _refuse(point.is_null() & comma.is_null(), cells, place)
+        decimal = _decimal_mark(cells, point, comma, place, notes, comma_groups)
+    plain = point if decimal == "." else comma
+    _refuse(plain.is_null(), cells, place, f" with {decimal!r} as the decimal mark")
+    plain = _expand_exponents(plain, cells, place, notes)
+    negative = plain.str.contains(r"^-.*[1-9]")
+    if negative.any():
+        at = first(negative)
+        raise InputError(f"{place(at)}: {shown(cells[at])} is negative. Correct or remove the row.")
+    return plain.str.strip_prefix("-")
+
+
+def scale(plain: pl.Series, places: int, place: Place) -> tuple[pl.Series, pl.Series]:
+    """Plain decimals times ``10 ** places``, to the nearest Int64, and which were rounded."""
+    parts = plain.str.splitn(".", 2).struct.unnest()
+    whole, fraction = pl.nth(0), pl.nth(1).fill_null("")
+    if places >= 0:
+        fraction = fraction.str.pad_end(places, "0")
+        digits, rest = whole + fraction.str.head(places), fraction.str.slice(places)
+    else:
+        whole = whole.str.pad_start(1 - places, "0")
+        digits, rest = whole.str.head(places), whole.str.tail(-places) + fraction
+    scaled = parts.select(
+        value=digits.cast(pl.Int128, strict=False) + rest.str.contains("^[5-9]").cast(pl.Int128),
+        rounded=rest.str.contains("[1-9]"),
+    )
+    values = scaled["value"].cast(pl.Int64, strict=False)
+    if values.has_nulls():
+        at = first(values.is_null())
+        raise too_large(f"{place(at)}: {shown(plain[at])}")
+    return values, scaled["rounded"]
+
+
+def whole_numbers(cells: pl.Series, place: Place, decimal: str | None = None) -> pl.Series:
+    """Cells that count something, as Int64."""
+    if cells.str.contains("^[0-9]{1,18}$").fill_null(False).all():
+        return cells.cast(pl.Int64)
+    plain = parse(cells, place, [], decimal=decimal, comma_groups=True)
+    values, rounded = scale(plain, 0, place)
+    if rounded.any():
+        at = first(rounded)
+        raise InputError(f"{place(at)}: {shown(cells[at])} is not a whole number. Correct it.")
+    return values
+
+
+def too_large(what: str) -> InputError:
+    """The error for an amount past 64 bits."""
+    return InputError(
+        f"{what} is too large for 64-bit lovelace. Check the unit: tokens of 18 decimals "
+        f"take {option('unit', 'wei')}."
+    )
+
+
+def first(mask: pl.Series) -> int:
+    """The position of the first true value."""
+    return int(mask.arg_true()[0])
+
+
+def _without_signs(cells: pl.Series) -> pl.Series:
+    return (
+        cells.str.replace(r'^=?"(.*)"$|^\'', "${1}")
+        .str.replace("\N{MINUS SIGN}", "-", literal=True)
+        .str.replace(r"^\((.*)\)$", "-${1}")
+        .str.replace(rf"^\+?(-?)\s*{_SIGN}?\s*", "${1}")
+        .str.replace(rf"(?:\s*{_SIGN}|{_TICKER})$", "")
+    )
+
+
+def _reading(bare: pl.Series, mark: str) -> pl.Series:
+    """Each cell under one decimal mark, or null where it does not fit."""
+    separator = rf"[{',' if mark == '.' else '.'}_'\u2019\s]"
+    # Pairs of digits before the last three are the Indian grouping.
+    grouped = rf"[1-9]\d{{0,2}}(?:{separator}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    if mark == ",":
+        grouped = grouped.partition("|")[0]
+    fitting = rf"^-?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)$"
+    cell = pl.first()
+    plain = cell.str.replace_all(separator, "").str.replace(",", ".", literal=True)
+    return (
+        bare.to_frame()
+        .select(
+            pl.when(cell.str.len_bytes() > 2 * limits.DIGITS)
+            .then(None)
+            .when(cell.str.contains(_SCIENTIFIC.replace(r"\d", "[0-9]")))
+            .then(cell.str.replace(",", ".", literal=True))
+            .when(cell.str.contains(fitting.replace(r"\d", "[0-9]")))
+            .then(plain.str.replace(r"^(-?)\.", "${1}0."))
+        )
+        .to_series()
+    )
+
+
+def _decimal_mark(
+    cells: pl.Series,
+    point: pl.Series,
+    comma: pl.Series,
+    place: Place,
+    notes: list[str],
+    comma_groups: bool,
+) -> str:
+    if point.has_nulls() and comma.has_nulls():
+        one, other = first(point.is_null()), first(comma.is_null())
+        raise InputError(
+            f"{place(one)}: {shown(cells[one])} needs a decimal comma, but {shown(cells[other])} "
+            f"({place(other)}) needs a decimal point. Write all amounts one way."
+        )
+    if point.has_nulls():
+        return ","
+    differs = point != comma
+    if comma.has_nulls() or not differs.any():
+        return "."
+    at, remedy = first(differs), option("decimal", ".", ",")
+    if comma_groups and not cells.filter(differs).str.contains(".", literal=True).any():
+        notes.append(f"{shown(cells[at])} was read as {point[at]}; {remedy} says otherwise")
+        return "."
+    raise InputError(
+        f"{place(at)}: {shown(cells[at])} is ambiguous: it may be {point[at]} or {comma[at]}. "
+        f"Give the decimal mark with {remedy}."
+    )
+
+
+def _expand_exponents(
+    plain: pl.Series, cells: pl.Series, place: Place, notes: list[str]
+) -> pl.Series:
+    plain = plain.str.strip_suffix(TYPED)
+    rows = plain.str.contains("[eE]").arg_true()
+    if rows.is_empty():
+        return plain
+    numbers = [Decimal(text) for text in plain.gather(rows)]
+    for at, number in zip(rows, numbers, strict=True):
+        limits.check(abs(number.adjusted()), limits.DIGITS, "digits in a number", place(at))
+    shortened = cells.str.contains(r"[.,]\d{1,5}E\+\d\d")
+    if shortened.any():
+        notes.append(
+            f"amounts such as {shown(cells[first(shortened)])} have lost digits, as a spreadsheet "
+            "saves them. Format the column as a number and export it again for exact stakes"
+        )
+    return plain.clone().scatter(rows, [format(number, "f") for number in numbers])
+
+
+def _refuse(bad: pl.Series, cells: pl.Series, place: Place, condition: str = "") -> None:
+    if not bad.any():
+        return
+    at = first(bad)
+    word = (cells[at] or "").lower().lstrip("+-")
+    if not word:
+        cause = "the amount is missing (an empty cell, or a file that is cut off)"
+    elif word in ("inf", "infinity", "\N{INFINITY}"):
+        cause = f"{shown(cells[at])} is infinite"
+    elif word == "nan":
+        cause = "the amount is NaN, not a number"
+    else:
+        cause = f"{shown(cells[at])} is not a number{condition}"
+    others = f" ({bad.sum():,} cells are like it)" if bad.sum() > 1 else ""
+    raise InputError(f"{place(at)}: {cause}{others}. Correct or remove the row.")

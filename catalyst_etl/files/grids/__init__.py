@@ -1,0 +1,19 @@
+"""Any file that holds tables, as grids of text. Readers then go by headers alone."""
+
+from whalepower.catalyst_etl.files.grids import delimited, parquet, records, workbook
+from whalepower.catalyst_etl.files.grids.grid import Grid, Row, header_name
+from whalepower.catalyst_etl.files.json_stream import is_json
+from whalepower.catalyst_etl.files.source import Source
+
+__all__ = ["Grid", "Row", "grids_of", "header_name"]
+
+
+def grids_of(source: Source) -> list[Grid]:
+    """The tables of a file, or none if it is of no tabular format."""
+    if source.is_workbook:
+        return workbook.grids(source)
+    if source.head.startswith(b"PAR1"):
+        return parquet.grids(source)
+    if is_json(source):
+        return records.grids(source)
+    return delimited.grids(source) if source.opening else []

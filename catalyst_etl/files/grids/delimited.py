@@ -1,0 +1,123 @@
+"""CSV, TSV and their kin, in batches, so that a file need not fit in memory."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+
+import polars as pl
+
+from whalepower.catalyst_etl.files import limits
+from whalepower.catalyst_etl.files.amounts import looks_like_number
+from whalepower.catalyst_etl.files.grids.grid import HEAD_ROWS, Grid, numbered
+from whalepower.catalyst_etl.files.source import Source
+
+# Commas and spaces also occur inside numbers, so the others win a tie.
+_DELIMITERS = "\t;|, "
+_ONE_COLUMN = "\x1f"
+
+
+def grids(source: Source) -> list[Grid]:
+    """The file's one table."""
+    lines = [line for line in re.split(r"\n+", source.opening)[:HEAD_ROWS] if line.strip()]
+    limits.check(
+        max(map(len, lines), default=0),
+        csv.field_size_limit(),
+        "characters in a line",
+        source.place,
+    )
+    delimiter = _delimiter(lines)
+    width = max((len(row) for row in _sample(lines, delimiter)), default=1)
+    limits.check(width, limits.COLUMNS, "columns", source.place)
+    # One spare column catches the rows that have too many cells.
+    batches = partial(_batches, source, delimiter, width + 1)
+    return [Grid(source.place, source.stem, batches, delimiter=delimiter)]
+
+
+def _sample(lines: list[str], delimiter: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    # A fault is reported with its row when the file is read.
+    with suppress(csv.Error):
+        rows.extend(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    return rows
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The mark that splits most lines into one number of cells."""
+    numbers = [looks_like_number(line.strip().strip('"')) and "\t" not in line for line in lines]
+    words = [line for line, number in zip(lines, numbers, strict=True) if not number]
+    # In a bare column of numbers, commas and spaces belong to the numbers. But with no header
+    # and as many commas in every line, there may be several columns, and the user must say.
+    if 2 * sum(numbers) >= len(lines) and not any(re.search("[,;\t|]", line) for line in words):
+        commas = {0 if '"' in line else line.count(",") for line in lines}
+        return "," if not words and len(commas) == 1 and 0 not in commas else _ONE_COLUMN
+
+    def agreement(delimiter: str) -> int:
+        rows = _sample(lines, delimiter)
+        if delimiter == " ":
+            rows = [row for row in rows if len(row) == 2 and looks_like_number(row[1])]
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        return max(widths.values(), default=0)
+
+    marks = [mark for mark in _DELIMITERS[:-1] if agreement(mark)] or [_ONE_COLUMN, " "]
+    return max(marks, key=agreement)
+
+
+def _batches(source: Source, delimiter: str, width: int) -> Iterator[pl.DataFrame]:
+    start, unclosed = 1, ""
+    for block in _blocks(source):
+        # Polars splits several times faster, but only the csv module forgives a stray quote.
+        if unclosed or '"' in block or delimiter == " ":
+            rows, unclosed = _quoted(unclosed + block, delimiter, source, start)
+            cells = _padded(rows, width)
+        else:
+            lines = pl.Series(block.removesuffix("\n").split("\n"))
+            cells = lines.str.splitn(delimiter, width).struct.unnest()
+            cells = cells.with_columns(pl.last().str.strip_chars(delimiter))
+        yield numbered(cells, start)
+        start += cells.height
+    if unclosed:
+        raise source.damaged(f"the quote in row {start:,} never closes: is it cut off?")
+
+
+def _blocks(source: Source) -> Iterator[str]:
+    """Runs of whole lines."""
+    rest = ""
+    for piece in source.text():
+        text = rest + piece
+        end = text.rfind("\n") + 1
+        limits.check(len(text) - end, limits.LINE_BYTES, "characters in a line", source.place)
+        if end:
+            yield text[:end]
+        rest = text[end:]
+    if rest:
+        yield rest + "\n"
+
+
+def _quoted(block: str, delimiter: str, source: Source, start: int) -> tuple[list[list[str]], str]:
+    """The rows of a block, and the text of a last row that ends inside quotes."""
+    # An open quote swallows the extra line, which is otherwise an empty last row.
+    lines = io.StringIO(block + "\n").readlines()
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows: list[list[str]] = []
+    begins = ends = 0
+    try:
+        for row in reader:
+            rows.append(row)
+            begins, ends = ends, reader.line_num
+    except csv.Error as error:
+        raise source.damaged(f"row {start + len(rows):,} is not CSV ({error})") from None
+    return rows[:-1], "".join(lines[begins:-1])
+
+
+def _padded(rows: list[list[str]], width: int) -> pl.DataFrame:
+    cells = [
+        row + [""] * (width - len(row))
+        if len(row) <= width
+        else [*row[: width - 1], "".join(row[width - 1 :])]
+        for row in rows
+    ]
+    return pl.DataFrame(cells, {str(at): pl.String for at in range(width)}, orient="row")

@@ -1,0 +1,126 @@
+"""A table as rows of text, before anyone knows where its header is."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from whalepower.catalyst_etl.files import limits
+from whalepower.errors import InputError
+
+HEAD_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Row:
+    """One row near the top. Blank cells are empty strings."""
+
+    number: int
+    cells: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        """The cells as headers are compared."""
+        return [header_name(cell) for cell in self.cells]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A delimited file, a sheet, or a list of records under their field names.
+
+    ``batches`` gives frames of a column ``row`` and text columns ``0``, ``1``, ... Rows are
+    numbered as the user sees them; field names, which are in no row, are row 0.
+    """
+
+    place: str
+    name: str
+    batches: Callable[[], Iterable[pl.DataFrame]]
+    hidden: bool = False
+    delimiter: str | None = None
+
+    @cached_property
+    def head(self) -> list[Row]:
+        """The first rows that are not blank."""
+        rows: list[Row] = []
+        for batch in self.filled():
+            for number, *cells in batch.head(HEAD_ROWS - len(rows)).fill_null("").iter_rows():
+                rows.append(Row(number, cells))
+            if len(rows) == HEAD_ROWS:
+                break
+        return rows
+
+    def at(self, row: int) -> str:
+        """A row's place, for messages."""
+        return f"{self.place}, row {row:,}"
+
+    def find_header(self, fits: Callable[[set[str]], bool]) -> Row | None:
+        """The first row whose names fit."""
+        return next((row for row in self.head if fits(set(row.names))), None)
+
+    def above(self, row: int) -> list[Row]:
+        """The title rows before a header."""
+        return [title for title in self.head if 0 < title.number < row]
+
+    def below(self, header: Row, columns: Mapping[str, int]) -> Iterator[pl.DataFrame]:
+        """The rows under a header: ``row``, the chosen columns, and how many cells are filled."""
+        width = max(at for at, cell in enumerate(header.cells) if cell) + 1
+        for batch in self.filled():
+            rows = batch.filter(pl.col("row") > header.number)
+            if self.delimiter:
+                self._refuse_overflow(rows, width)
+            yield rows.select(
+                "row",
+                *(one_spelling(rows[str(at)]).alias(name) for name, at in columns.items()),
+                filled=pl.sum_horizontal(pl.exclude("row").is_not_null()),
+            )
+
+    def filled(self) -> Iterator[pl.DataFrame]:
+        """The rows that are not blank, trimmed, with null for a blank cell."""
+        rows, cells = 0, pl.exclude("row")
+        for batch in self.batches():
+            rows += batch.height
+            limits.check(rows, limits.ROWS, "rows", self.place)
+            limits.check(batch.width - 1, limits.COLUMNS, "columns", self.place)
+            if batch.width > 1:
+                trimmed = batch.with_columns(cells.str.strip_chars().replace("", None))
+                yield trimmed.filter(pl.any_horizontal(cells.is_not_null()))
+
+    def _refuse_overflow(self, rows: pl.DataFrame, width: int) -> None:
+        """An unquoted ``1,234`` spills into the next cell, and would be read as 1."""
+        if beyond := rows.columns[width + 1 :]:
+            spilt = rows.filter(pl.any_horizontal(pl.col(beyond).is_not_null()))
+            if spilt.height:
+                raise InputError(
+                    f"{self.at(spilt['row'][0])}: the row has more cells than the {width} columns "
+                    f"above it. Put quotes around a value that holds {self.delimiter!r}, or give "
+                    "the last column a header."
+                )
+
+
+def one_spelling(cells: pl.Series) -> pl.Series:
+    """Text that looks the same is the same, or a holder listed twice would go unnoticed."""
+    if (cells.str.len_bytes() == cells.str.len_chars()).all():
+        return cells
+    invisible = {"\N{NO-BREAK SPACE}": " ", "\N{ZERO WIDTH SPACE}": ""}
+    return cells.str.normalize("NFC").str.replace_many(invisible)
+
+
+def header_name(cell: str) -> str:
+    """A header without its case, spacing and punctuation: ``votingPower`` is ``voting power``."""
+    text = unicodedata.normalize("NFKC", cell[:200]).replace("\N{AUSTRAL SIGN}", " ada ")
+    text = text.replace("$", " usd ").replace("%", " percent ")
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()))
+
+
+def numbered(cells: pl.DataFrame, start: int) -> pl.DataFrame:
+    """Text columns as a batch whose first row has the number ``start``."""
+    named = cells.rename({name: str(at) for at, name in enumerate(cells.columns)})
+    return named.with_row_index("row", start).cast({"row": pl.Int64})
+
+
+def names_row(names: Iterable[str]) -> pl.DataFrame:
+    """Field names as row 0."""
+    return numbered(pl.DataFrame({str(at): [name] for at, name in enumerate(names)}), 0)

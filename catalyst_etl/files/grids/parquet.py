@@ -1,0 +1,55 @@
+"""A Parquet file as a table."""
+
+import io
+from collections.abc import Iterator
+
+import polars as pl
+
+from whalepower.catalyst_etl.files import limits
+from whalepower.catalyst_etl.files.amounts import TYPED
+from whalepower.catalyst_etl.files.grids.grid import Grid, names_row, numbered
+from whalepower.catalyst_etl.files.source import Source
+
+_BATCH_ROWS = 65_536
+
+
+def grids(source: Source) -> list[Grid]:
+    """The file's one table."""
+    content = source.read(limits.PARQUET_BYTES)
+    return [Grid(source.place, source.stem, lambda: _batches(content, source))]
+
+
+def _batches(content: bytes, source: Source) -> Iterator[pl.DataFrame]:
+    # Polars can panic on damaged pages, where pyarrow raises.
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(io.BytesIO(content), page_checksum_verification=True)
+        about = file.metadata
+        limits.check(about.num_rows, limits.ROWS, "rows", source.place)
+        size = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
+        limits.check_inflation(size, len(content), source.place)
+        yield names_row(file.schema_arrow.names)
+        start = 1
+        for batch in file.iter_batches(_BATCH_ROWS):
+            batch.validate(full=True)
+            columns = {
+                str(at): _as_text(pl.Series(cells)) for at, cells in enumerate(batch.columns)
+            }
+            yield numbered(pl.DataFrame(columns), start)
+            start += batch.num_rows
+    except (pa.ArrowException, OSError, UnicodeError, pl.exceptions.PolarsError) as error:
+        cause = str(error).partition("\n")[0]
+        raise source.damaged(f"the Parquet file is cut off or damaged ({cause})") from None
+
+
+def _as_text(cells: pl.Series) -> pl.Series:
+    if cells.dtype == pl.Binary:
+        return cells.bin.encode("hex")
+    if cells.dtype.is_nested() or cells.dtype == pl.Duration:
+        return pl.Series(dtype=pl.String).extend_constant(None, len(cells))
+    text = cells.cast(pl.String)
+    return (
+        text.str.replace(r"^([\d.-]*\.\d+)$", "${1}" + TYPED) if cells.dtype.is_numeric() else text
+    )

@@ -1,0 +1,87 @@
+"""The sheets of an xlsx workbook, with formulas as their cached values."""
+
+import io
+import re
+import zipfile
+import zlib
+from functools import partial
+
+import polars as pl
+
+from whalepower.catalyst_etl.files import limits
+from whalepower.catalyst_etl.files.amounts import TYPED
+from whalepower.catalyst_etl.files.grids.grid import Grid, numbered
+from whalepower.catalyst_etl.files.source import Source
+
+_FILLED_CELL = re.compile(
+    rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d{1,15})["'][^<>]*(?<!/)>"""
+)
+_DECIMAL_TEXT = re.compile(rb">\s*(-?\d+\.\d+)\s*</(?:\w+:)?t>")
+
+
+def grids(source: Source) -> list[Grid]:
+    """Every sheet, in the workbook's order."""
+    import fastexcel
+
+    content = source.read(limits.WORKBOOK_BYTES)
+    try:
+        texts = _inspect(content, source)
+        book = fastexcel.read_excel(content)
+        found = []
+        for name in book.sheet_names:
+            load = partial(book.load_sheet, name, header_row=None, skip_rows=0)
+            sheet = load(dtypes="string")
+            cells = _with_exact_numbers(sheet.to_polars(), load(dtypes="float").to_polars(), texts)
+            batches = ([numbered(cells, 1)] if cells.width else []).copy
+            place = f"{source.place}, sheet {name!r}"
+            found.append(Grid(place, name, batches, hidden=sheet.visible != "visible"))
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        UnicodeError,
+        fastexcel.FastExcelError,
+    ) as error:
+        cause = str(error).partition("\n")[0]
+        raise source.damaged(f"the workbook is cut off, damaged or not xlsx ({cause})") from None
+    return found
+
+
+def _inspect(content: bytes, source: Source) -> list[str]:
+    """Hold the limits, and list the decimals that are stored as text and so may be ambiguous."""
+    texts: set[bytes] = set()
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        limits.check_inflation(size, len(content), source.place)
+        limits.check(size, limits.WORKBOOK_BYTES, "bytes once inflated", source.place)
+        cells = 0
+        for member in archive.infolist():
+            # A member that is longer than it says stops here, at its checksum.
+            with archive.open(member) as stream:
+                xml = stream.read(member.file_size + 1)
+            texts.update(_DECIMAL_TEXT.findall(xml))
+            cells += _extent(xml)
+            limits.check(cells, limits.CELLS, "cells, counting the blank ones", source.place)
+    return [text.decode() for text in texts]
+
+
+def _extent(xml: bytes) -> int:
+    """Rows times columns. A sheet is loaded as one rectangle, so a far cell costs gigabytes."""
+    rows, letters = 0, {b""}
+    for cell in _FILLED_CELL.finditer(xml):
+        letters.add(cell[1])
+        rows = max(rows, int(cell[2]))
+    last = max(letters, key=lambda column: (len(column), column.upper())).upper()[:8]
+    return rows * sum((letter - 64) * 26**power for power, letter in enumerate(last[::-1]))
+
+
+def _with_exact_numbers(text: pl.DataFrame, floats: pl.DataFrame, texts: list[str]) -> pl.DataFrame:
+    """fastexcel rounds a number to nine decimals when it gives it as text."""
+    columns = []
+    for cells, numbers in zip(text, floats, strict=True):
+        fraction = cells.str.contains(r"^-?\d+(\.\d+)?$") & (numbers != numbers.round())
+        typed = (fraction & ~cells.is_in(texts)).fill_null(False)
+        exact = numbers.cast(pl.String).str.replace(r"^([^e]*)$", "${1}" + TYPED)
+        columns.append(exact.zip_with(typed, cells))
+    return pl.DataFrame(columns)

@@ -1,0 +1,152 @@
+"""JSON, one element at a time, so that memory follows the columns kept and not the file."""
+
+import json
+import re
+from collections.abc import Iterator
+from itertools import accumulate, islice
+from typing import Any
+
+from whalepower.catalyst_etl.files import limits
+from whalepower.catalyst_etl.files.amounts import TYPED
+from whalepower.catalyst_etl.files.source import Source
+from whalepower.errors import InputError
+
+BATCH = 4_000
+
+# JSON behind a comment or a code fence is refused as JSON, not misread as a table.
+_OPENING = re.compile(r'\s*((//|```).*\n\s*)?(\{\s*("|\}|$)|\[\s*([-\d"\[\]{]|null|NaN|Inf|$))')
+_SPACE = re.compile(r"\s*")
+_NOT_BRACKETS = re.compile(r'"(?:[^"\\]|\\.)*+"|[^\[\]{}"]+')
+_LONE_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
+
+
+class Repeating(dict[str, Any]):
+    """An object with a key that occurs twice, which a plain dict would lose."""
+
+    pairs: list[tuple[str, Any]]
+
+
+def is_json(source: Source) -> bool:
+    """Whether the file opens as JSON does, and not as a table titled ``[Draft]``."""
+    return _OPENING.match(source.opening) is not None
+
+
+def elements(source: Source) -> Iterator[Any]:
+    """The elements of a top-level array, or else each top-level value, as in JSON Lines.
+
+    Fractions come as text, so that no digit is lost.
+    """
+    cursor = _Cursor(source)
+    count = 0
+    while mark := cursor.peek():
+        for element in cursor.array() if mark == "[" else [cursor.value()]:
+            count += 1
+            limits.check(count, limits.ROWS, "records", source.place)
+            yield element
+        if mark == "[" and cursor.peek():
+            raise cursor.broken("more text after the closing bracket")
+
+
+def batches(source: Source) -> Iterator[tuple[int, list[Any]]]:
+    """Runs of elements, each with the number of its first, counted from 1."""
+    stream, start = elements(source), 1
+    while batch := list(islice(stream, BATCH)):
+        yield start, batch
+        start += len(batch)
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) == len(pairs):
+        return members
+    repeating = Repeating(members)
+    repeating.pairs = pairs
+    return repeating
+
+
+def _fraction(text: str) -> int | str:
+    if text.endswith(".0"):
+        return int(text[:-2])
+    return text.lower() if "e" in text.lower() else text + TYPED
+
+
+class _Cursor:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.pieces = source.text(limits.MIB)
+        self.buffer, self.at, self.lines_before = "", 0, 0
+        self.decode = json.JSONDecoder(
+            parse_float=_fraction, parse_constant=str, object_pairs_hook=_object
+        ).raw_decode
+
+    def peek(self) -> str:
+        """The next character that is not a space, or nothing at the end."""
+        while True:
+            spaces = _SPACE.match(self.buffer, self.at)
+            self.at = spaces.end() if spaces else self.at
+            if self.at < len(self.buffer) or not self._read_more():
+                return self.buffer[self.at : self.at + 1]
+
+    def array(self) -> Iterator[Any]:
+        self.at += 1
+        while (mark := self.peek()) != "]":
+            yield self.value()
+            if (mark := self.peek()) == ",":
+                self.at += 1
+            elif mark != "]":
+                raise self.broken("expecting ',' or ']'")
+        self.at += 1
+
+    def value(self) -> Any:
+        while True:
+            try:
+                value, end = self.decode(self.buffer, self.at)
+            except json.JSONDecodeError as error:
+                at_the_end = error.msg.startswith("Unterminated") or self._near_the_end(error.pos)
+                if at_the_end and self._read_more():
+                    continue
+                self.at = error.pos
+                raise self.broken(error.msg.lower().removesuffix(" at")) from None
+            except RecursionError:
+                raise self._too_deep() from None
+            except ValueError:
+                raise self.broken("a number of thousands of digits") from None
+            # A number may go on in the next piece.
+            if not (self._near_the_end(end) and self._read_more()):
+                self._check(value, self.buffer[self.at : end])
+                self.at = end
+                return value
+
+    def broken(self, cause: str) -> InputError:
+        line = self.lines_before + self.buffer.count("\n", 0, self.at) + 1
+        return self.source.damaged(f"the JSON is cut off or damaged at line {line:,} ({cause})")
+
+    def _near_the_end(self, position: int) -> bool:
+        return len(self.buffer) - position < 16
+
+    def _read_more(self) -> bool:
+        """Double what is unread, so that a long value is parsed only a few times."""
+        unread = len(self.buffer) - self.at
+        limits.check(unread, limits.JSON_VALUE_BYTES, "bytes in one JSON value", self.source.place)
+        more, size = [], 0
+        while size <= unread and (piece := next(self.pieces, None)) is not None:
+            more.append(piece)
+            size += len(piece)
+        if size:
+            self.lines_before += self.buffer.count("\n", 0, self.at)
+            self.buffer, self.at = "".join([self.buffer[self.at :], *more]), 0
+        return size > 0
+
+    def _check(self, value: Any, text: str) -> None:
+        if text.count("[") + text.count("{") > limits.NESTING:
+            steps = (1 if mark in "[{" else -1 for mark in _NOT_BRACKETS.sub("", text))
+            if max(accumulate(steps), default=0) > limits.NESTING:
+                raise self._too_deep()
+        if "\\u" in text and _LONE_SURROGATE.search(text):
+            try:
+                json.dumps(value, ensure_ascii=False).encode()
+            except UnicodeEncodeError:
+                raise self.broken("half of a Unicode character") from None
+
+    def _too_deep(self) -> InputError:
+        return limits.exceeded(limits.NESTING, "levels of nesting", self.source.place)

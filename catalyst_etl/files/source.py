@@ -1,0 +1,153 @@
+"""The one place that opens input: it inflates, decodes and checksums, and holds the limits."""
+
+import codecs
+import gzip
+import hashlib
+import io
+import os
+import zlib
+from collections import deque
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+from whalepower.catalyst_etl.files import limits
+from whalepower.catalyst_etl.files.options import option
+from whalepower.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+_CHUNK_BYTES = 8 * limits.MIB
+_HEAD_BYTES = limits.MIB // 4
+# UTF-32's little-endian mark starts with UTF-16's, so it goes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class Source:
+    """An input file. Only its head is read until a reader asks for more."""
+
+    def __init__(self, path: PathLike, *, encoding: str | None = None) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"Expected the path of a file, not a {type(path).__name__}.")
+        self.path = Path(path).expanduser()
+        self.place = str(path)
+        self.notes: list[str] = []
+        self._stated_encoding = encoding
+        if self.path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file, or use `whalepower refresh`.")
+        if not self.path.exists():
+            raise InputError(f"{path}: no such file. Check the path.")
+        if not self.path.is_file():
+            raise InputError(f"{path} is a pipe or a device. Save it as a file first.")
+        limits.check(self.path.stat().st_size, limits.FILE_BYTES, "bytes", self.place)
+        self.head = next(self.chunks(_HEAD_BYTES), b"")
+        if not self.head:
+            raise InputError(f"{path} is empty. Export or download it again.")
+
+    @cached_property
+    def sha256(self) -> str:
+        """The checksum of the file as it lies on disk."""
+        return checksum(self.path)
+
+    @property
+    def stem(self) -> str:
+        """The file's name without its extension."""
+        return Path(self.path.name.removesuffix(".gz")).stem
+
+    @property
+    def is_workbook(self) -> bool:
+        """Whether the content is a zip archive, as xlsx is."""
+        return self.head.startswith(b"PK\x03\x04")
+
+    def chunks(self, size: int = _CHUNK_BYTES) -> Iterator[bytes]:
+        """The content, inflated if it is gzipped."""
+        try:
+            with self.path.open("rb") as file:
+                packed = file.peek(2).startswith(b"\x1f\x8b")
+                stream = gzip.GzipFile(fileobj=file) if packed else file
+                while chunk := stream.read(size):
+                    limits.check_inflation(stream.tell(), file.tell(), self.place)
+                    limits.check(stream.tell(), limits.FILE_BYTES, "bytes", self.place)
+                    yield chunk
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise self.damaged(f"the gzip file is cut off or damaged ({error})") from None
+        except PermissionError:
+            raise InputError(f"{self.place} cannot be read. Check its permissions.") from None
+
+    def read(self, limit: int) -> bytes:
+        """The whole content, for the formats that cannot be streamed."""
+        content = io.BytesIO()
+        for chunk in self.chunks():
+            limits.check(content.tell() + len(chunk), limit, "bytes", self.place)
+            content.write(chunk)
+        return content.getvalue()
+
+    @cached_property
+    def opening(self) -> str:
+        """The head as text, good enough to recognise a format by. Empty for a binary file."""
+        text = self.head.decode(self._evident_encoding() or "utf-8", errors="replace")
+        return "" if "\0" in text else text.lstrip("\ufeff").replace("\r", "\n")
+
+    def text(self, size: int = _CHUNK_BYTES) -> Iterator[str]:
+        """The content as text, in pieces, with every line ending in a line feed."""
+        # A guessed code page lacks some bytes. Escaping them keeps different names apart.
+        errors = "strict" if self._evident_encoding() else "backslashreplace"
+        decoder = codecs.getincrementaldecoder(self._encoding)(errors)
+        lines = io.IncrementalNewlineDecoder(decoder, translate=True)
+        try:
+            for chunk in self.chunks(size):
+                yield lines.decode(chunk).replace("\ufeff", "")
+            yield lines.decode(b"", final=True)
+        except UnicodeError as error:
+            raise InputError(
+                f"{self.place}: the text is cut off, or is not {self._encoding} ({error}). "
+                f"Save it again as UTF-8, or name its code page with {option('encoding')}."
+            ) from None
+
+    def ends_mid_line(self) -> bool:
+        """Whether the text lacks a last line end. It is read again to find out."""
+        return not deque(filter(None, self.text()), maxlen=1)[0].endswith("\n")
+
+    def damaged(self, cause: str) -> InputError:
+        """The error for content that is not whole."""
+        return InputError(f"{self.place}: {cause}. Export or download it again.")
+
+    def _evident_encoding(self) -> str | None:
+        for mark, name in _MARKS.items():
+            if self.head.startswith(mark):
+                return name
+        # With no mark, UTF-16 shows in the zero byte beside each Latin letter or digit.
+        even, odd = self.head[:400:2], self.head[1:400:2]
+        for name, zeros, letters in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+            if zeros.count(0) > 0.6 * len(zeros) and letters.count(0) <= 0.05 * len(letters):
+                return name
+        return self._stated_encoding
+
+    @cached_property
+    def _encoding(self) -> str:
+        if evident := self._evident_encoding():
+            return evident
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            for chunk in self.chunks():
+                decoder.decode(chunk)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            self.notes.append(
+                "it is not Unicode, so it was read as Windows-1252. Amounts are unaffected; "
+                f"if names look wrong, name the code page with {option('encoding')}"
+            )
+            return "cp1252"
+        return "utf-8"
+
+
+def checksum(path: Path) -> str:
+    """The SHA-256 of a file, in hex."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

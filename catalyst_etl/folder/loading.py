@@ -1,0 +1,115 @@
+"""Reading a data folder."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Literal
+
+import polars as pl
+
+from whalepower.catalyst_etl.files.source import PathLike
+from whalepower.catalyst_etl.folder.versions import DataFolder, Entry, Outdated
+from whalepower.catalyst_etl.rules.rulebook import check_fund
+from whalepower.errors import InputError, WhalepowerWarning
+
+
+@dataclass(frozen=True)
+class FundInfo:
+    """A fund as the manifest describes it: rows by table, and SHA-256 by input file."""
+
+    fund: int
+    tables: dict[str, int]
+    inputs: dict[str, str]
+    notes: list[str]
+    synthetic: bool
+    registered_lovelace: int | None
+    currency: str
+
+
+def list_funds(data: PathLike) -> dict[int, tuple[str, ...]]:
+    """The funds of a data folder, each with the names of its tables."""
+    return {fund: tuple(entry["tables"]) for fund, entry in _funds(DataFolder(data)).items()}
+
+
+def fund_info(data: PathLike, fund: int) -> FundInfo:
+    """What a fund holds and where it came from."""
+    entry, _ = load_fund(data, fund)
+    return FundInfo(
+        fund=int(fund),
+        tables=entry["tables"],
+        inputs={name: record["sha256"] for name, record in entry["inputs"].items()},
+        notes=entry["notes"],
+        synthetic=any("synthetic" in name.lower() for name in entry["inputs"]),
+        registered_lovelace=entry["facts"].get("registered", [None])[0],
+        currency=entry["rules"]["currency"],
+    )
+
+
+def load_table(data: PathLike, fund: int, name: str) -> pl.DataFrame:
+    """One of a fund's tables, such as ``"ballots"``, ``"proposals"`` or ``"set_aside"``."""
+    entry, tables = load_fund(data, fund, name)
+    if name not in tables:
+        raise InputError(
+            f"Fund {fund} in {data} has no table {name!r}. It has {', '.join(entry['tables'])}."
+        )
+    return tables[name]
+
+
+def load_stake(
+    data: PathLike, fund: int, *, voters: Literal["all", "active"] = "all"
+) -> pl.DataFrame:
+    """A fund's ``voter`` and ``lovelace``, largest first: everyone, or those who voted.
+
+    Where a fund has only a list of active voters, ``"all"`` gives those, with a warning.
+    """
+    if voters not in ("all", "active"):
+        raise InputError(f"voters must be 'all' or 'active', not {voters!r}.")
+    entry, tables = load_fund(data, fund, *(["stake"] if voters == "all" else []), "active")
+    if "stake" in tables:
+        return tables["stake"]
+    if "active" not in tables:
+        missing = "stake. Ingest its genesis block, a snapshot or a table of holders"
+        if voters == "active":
+            missing = "active voters. Ingest its stake and ballots, or a table of active voters"
+        raise InputError(f"Fund {fund} in {data} has no {missing}.")
+    caveats = []
+    if voters == "all":
+        caveats.append(
+            f"has only a list of {tables['active'].height:,} active voters, so these stand for all "
+            'its voters. Ask for voters = "active", or ingest its whole stake'
+        )
+    if "active_is_partial" in entry["facts"]:
+        caveats.append("has a partial list of active voters: its results count more ballots")
+    for caveat in caveats:
+        warnings.warn(f"Fund {fund} {caveat}.", WhalepowerWarning, stacklevel=2)
+    return tables["active"].select("voter", "lovelace")
+
+
+def load_fund(data: PathLike, fund: int, *names: str) -> tuple[Entry, dict[str, pl.DataFrame]]:
+    """A fund's entry and those of the named tables that it has, all of one version."""
+    folder, fund = DataFolder(data), check_fund(fund)
+    while True:
+        funds = _funds(folder)
+        if fund not in funds:
+            raise InputError(
+                f"{data} has no Fund {fund}, only {', '.join(map(str, funds))}. "
+                "Add it with `whalepower ingest` or `whalepower refresh`."
+            )
+        entry = funds[fund]
+        try:
+            return entry, {
+                name: folder.read(fund, entry, f"{name}.parquet")
+                for name in names
+                if name in entry["tables"]
+            }
+        except Outdated:
+            continue
+
+
+def _funds(folder: DataFolder) -> dict[int, Entry]:
+    if funds := folder.funds():
+        return funds
+    state = "holds no fund" if folder.path.exists() else "does not exist"
+    raise InputError(
+        f"The data folder {folder.path} {state}. "
+        "Fill it with `whalepower ingest` or `whalepower refresh`."
+    )

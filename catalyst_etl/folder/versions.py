@@ -1,0 +1,198 @@
+"""The data folder on disk.
+
+    manifest.json               each fund's current version, its inputs and their checksums
+    fund7/v0001/stake.parquet   the tables of one version, which never changes once written
+    fund7/v0001/inputs/         what was read from each input, so that it is read only once
+
+A fund changes when the manifest is replaced, which is one atomic step after all else is on disk.
+"""
+
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import locket
+import polars as pl
+
+from whalepower.catalyst_etl.files.source import PathLike, checksum
+from whalepower.errors import InputError
+
+FORMAT = "whalepower data"
+FORMAT_VERSION = 1
+
+Entry = dict[str, Any]
+
+_MANIFEST, _DRAFT, _LOCK = "manifest.json", ".manifest.draft", ".lock"
+_LITTER = {_DRAFT, _LOCK, ".DS_Store", ".gitkeep", "Thumbs.db"}
+_VERSION = re.compile(r"fund\d+/v\d{4,}")
+_ENTRY_KEYS = {"version", "files", "inputs", "tables", "rules", "added_rules", "facts", "notes"}
+
+
+class Outdated(Exception):
+    """Another process has changed the fund since its entry was read."""
+
+
+class DataFolder:
+    """A folder that is new, empty, or already whalepower's."""
+
+    def __init__(self, path: PathLike) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"The data folder must be a path, not {path!r}.")
+        self.path = Path(path).expanduser()
+
+    def funds(self) -> dict[int, Entry]:
+        """Each fund's entry in the manifest."""
+        if self._is_new():
+            return {}
+        try:
+            manifest = json.loads((self.path / _MANIFEST).read_bytes())
+            ours = manifest["format"] == FORMAT
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError, TypeError):
+            ours = False
+        except (ValueError, RecursionError):
+            raise self._unreadable() from None
+        if not ours:
+            raise InputError(
+                f"{self.path} is not a whalepower data folder, and holds something else. "
+                "Give a data folder, or a new or empty one."
+            )
+        if manifest.get("format_version") != FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has format version {manifest.get('format_version')}, and this "
+                f"whalepower reads version {FORMAT_VERSION}. Upgrade whalepower."
+            )
+        try:
+            funds = {int(fund): entry for fund, entry in manifest["funds"].items()}
+            if all(
+                entry.keys() >= _ENTRY_KEYS and _VERSION.fullmatch(entry["version"])
+                for entry in funds.values()
+            ):
+                return dict(sorted(funds.items()))
+        except (KeyError, TypeError, ValueError, AttributeError):
+            pass
+        raise self._unreadable()
+
+    def is_whole(self, entry: Entry, names: list[str] | None = None) -> bool:
+        """Whether a version's files, or those named, are there as they were written."""
+        try:
+            version, files = self.path / entry["version"], entry["files"]
+            return all(
+                checksum(version / name) == files[name]
+                for name in (files if names is None else names)
+            )
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+
+    def read(self, fund: int, entry: Entry, name: str) -> pl.DataFrame:
+        """One file of a version, checked against its checksum."""
+        path = self.path / entry["version"] / name
+        try:
+            if self.is_whole(entry, [name]):
+                with path.open("rb") as file:
+                    return (
+                        pl.read_parquet(file)
+                        if path.suffix == ".parquet"
+                        else pl.read_ipc(file.read())
+                    )
+        except FileNotFoundError:
+            pass
+        if self.funds().get(fund) != entry:
+            raise Outdated
+        raise InputError(
+            f"{path} is missing or damaged. Run `whalepower refresh` again, or ingest the "
+            "fund's files again with --replace."
+        )
+
+    def commit(
+        self, fund: int, previous: Entry | None, entry: Entry, files: dict[str, pl.DataFrame]
+    ) -> None:
+        """Make ``entry`` and its files the fund's, in place of ``previous``."""
+        with self._locked() as funds:
+            if funds.get(fund) != previous:
+                raise Outdated
+            self._tidy(funds)
+            number = int(previous["version"].rpartition("v")[2]) + 1 if previous else 1
+            version = f"fund{fund}/v{number:04d}"
+            try:
+                written = {
+                    name: _write(frame, self.path / version / name) for name, frame in files.items()
+                }
+                for folder in (f"{version}/inputs", version, f"fund{fund}", "."):
+                    _sync_folder(self.path / folder)
+                self._publish(funds | {fund: entry | {"version": version, "files": written}})
+            finally:
+                self._tidy(self.funds())
+
+    def _is_new(self) -> bool:
+        if not self.path.exists():
+            if not next(
+                parent for parent in self.path.absolute().parents if parent.exists()
+            ).is_dir():
+                raise InputError(f"{self.path} cannot be a folder: a file is in its way.")
+            return True
+        return self.path.is_dir() and all(item.name in _LITTER for item in self.path.iterdir())
+
+    @contextmanager
+    def _locked(self) -> Iterator[dict[int, Entry]]:
+        self.path.mkdir(parents=True, exist_ok=True)
+        with locket.lock_file(str(self.path / _LOCK)):
+            # The manifest comes first, so that a kill cannot leave tables in an unmarked folder.
+            if self._is_new():
+                self._publish({})
+            yield self.funds()
+
+    def _publish(self, funds: dict[int, Entry]) -> None:
+        manifest = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "funds": dict(sorted(funds.items())),
+        }
+        with (self.path / _DRAFT).open("w", encoding="utf-8") as file:
+            json.dump(manifest, file, indent=1)
+            file.flush()
+            os.fsync(file.fileno())
+        (self.path / _DRAFT).replace(self.path / _MANIFEST)
+        _sync_folder(self.path)
+
+    def _tidy(self, funds: dict[int, Entry]) -> None:
+        """Remove the versions that were replaced, or that a kill left unfinished."""
+        current = {entry["version"] for entry in funds.values()}
+        for folder in self.path.glob("fund*/v*"):
+            version = folder.relative_to(self.path).as_posix()
+            if _VERSION.fullmatch(version) and version not in current:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def _unreadable(self) -> InputError:
+        return InputError(
+            f"{self.path / _MANIFEST} is damaged, or is not whalepower's. Restore it, or refresh "
+            "into a new folder."
+        )
+
+
+def _write(frame: pl.DataFrame, path: Path) -> str:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        try:
+            if path.suffix == ".parquet":
+                frame.write_parquet(file)
+            else:
+                frame.write_ipc(file, compression="zstd")
+        except pl.exceptions.ComputeError as error:
+            raise OSError(f"{path} could not be written: {error}") from None
+        file.flush()
+        os.fsync(file.fileno())
+    return checksum(path)
+
+
+def _sync_folder(path: Path) -> None:
+    if os.name == "posix":
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

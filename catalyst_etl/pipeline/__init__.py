@@ -1,0 +1,1 @@
+"""What users ask of the ETL: fetch exports, ingest them, refresh a folder, or read one file."""

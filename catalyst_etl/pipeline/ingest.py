@@ -1,0 +1,89 @@
+"""Named files into a fund."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from whalepower.catalyst_etl.files.options import ReadOptions
+from whalepower.catalyst_etl.files.source import PathLike
+from whalepower.catalyst_etl.folder.account import Account, printable
+from whalepower.catalyst_etl.folder.versions import DataFolder
+from whalepower.catalyst_etl.pipeline.update import Given, Update
+from whalepower.catalyst_etl.readers.extract import NotAnExport, SideFile
+from whalepower.catalyst_etl.rules.rulebook import Rulebook, check_fund
+from whalepower.errors import InputError, WhalepowerWarning
+
+
+def ingest(
+    paths: PathLike | Iterable[PathLike],
+    *,
+    fund: int,
+    data: PathLike,
+    rules: PathLike | None = None,
+    replace: bool = False,
+    **options: Any,
+) -> Account:
+    """Read exports, each recognised by its content, into one fund of a data folder.
+
+    The files join what the fund holds already: a new file of stake replaces the old one, and
+    leaves the results. If any file is bad, nothing is written.
+
+    Parameters
+    ----------
+    paths
+        One file or several.
+    fund
+        The fund's number.
+    data
+        The data folder. It is made if need be; one that holds something else is refused.
+    rules
+        A TOML file that extends the built-in fund rules. The fund remembers it.
+    replace
+        Drop all that the fund held before.
+    **options
+        ``unit`` and the rest of :class:`ReadOptions`.
+
+    Returns
+    -------
+    Account
+        What became of every row. Print it.
+    """
+    given = ReadOptions.of(options).given()
+    files = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    names = [file.name for file in files]
+    side_files: list[NotAnExport] = []
+
+    def pass_over(_: Given, error: NotAnExport) -> bool:
+        side_files.append(error)
+        return isinstance(error, SideFile)
+
+    outcome = Update(
+        DataFolder(data),
+        check_fund(fund),
+        [
+            Given(file.name if names.count(file.name) == 1 else file.as_posix(), file, given, {})
+            for file in dict.fromkeys(files)
+        ],
+        None if rules is None else Rulebook.load(rules),
+        afresh=replace,
+        pass_over=pass_over,
+    ).run()
+    if outcome is None:
+        raise (
+            side_files[0]
+            if side_files
+            else InputError("No file was given. Name the exports to ingest.")
+        )
+    for error in side_files:
+        warnings.warn(f"skipped: {error}", WhalepowerWarning, stacklevel=2)
+    warn_of(outcome[0])
+    return outcome[0]
+
+
+def warn_of(account: Account) -> None:
+    """Raise an account's notes as warnings, on behalf of the caller's caller."""
+    for note in account.notes:
+        prefix = "" if note.startswith(f"Fund {account.fund} ") else f"Fund {account.fund}, "
+        warnings.warn(printable(f"{prefix}{note}."), WhalepowerWarning, stacklevel=3)

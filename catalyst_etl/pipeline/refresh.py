@@ -1,0 +1,208 @@
+"""A whole folder of exports into its funds."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from whalepower.catalyst_etl.files.options import ReadOptions
+from whalepower.catalyst_etl.files.source import PathLike, checksum
+from whalepower.catalyst_etl.folder.account import Account, printable
+from whalepower.catalyst_etl.folder.versions import DataFolder
+from whalepower.catalyst_etl.pipeline.ingest import warn_of
+from whalepower.catalyst_etl.pipeline.update import Given, Update
+from whalepower.catalyst_etl.readers.extract import NotAnExport, SideFile
+from whalepower.catalyst_etl.rules.fund_names import fund_in_name
+from whalepower.catalyst_etl.rules.published import fund_of_checksum
+from whalepower.catalyst_etl.rules.rulebook import Rulebook, check_fund
+from whalepower.errors import InputError, WhalepowerWarning
+
+RULES_FILE = "rules.toml"
+
+# A file that is named like data and cannot be read is a failure. Any other is merely skipped.
+_DATA = {".bin", ".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".gz"}
+_DATA |= {".json", ".jsonl", ".ndjson", ".yaml", ".yml"}
+_NEVER_DATA = {".md", ".rst", ".pdf", ".html", ".png", ".jpg", ".docx", ".py", ".sh", ".ipynb"}
+_NEVER_DATA |= {".zip", ".toml", ".log", ".sha256", ".bak", ".tmp", ".part", ".crdownload"}
+
+
+@dataclass
+class Refresh:
+    """What ``refresh`` did with every file. ``str`` gives it as the command prints it."""
+
+    accounts: dict[int, Account] = field(default_factory=dict)
+    unchanged: dict[int, Account] = field(default_factory=dict)
+    failed: dict[int, str] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        lines = [str(account) for account in self.accounts.values()]
+        for fund, account in self.unchanged.items():
+            lines.append(
+                printable(
+                    f"Fund {fund}: unchanged ({', '.join(file.name for file in account.files)})"
+                )
+            )
+        lines += [f"Fund {fund}: failed, and left as it was" for fund in self.failed]
+        lines += [
+            printable(f"Skipped {name}: {reason}") for name, reason in sorted(self.skipped.items())
+        ]
+        counts = f"{len(self.accounts)} updated, {len(self.unchanged)} unchanged"
+        return "\n".join([*lines, f"Funds: {counts}, {len(self.failed)} failed"])
+
+
+class RefreshError(InputError):
+    """Some funds failed. They are as they were, and ``refresh`` tells of the others."""
+
+    def __init__(self, message: str, refresh: Refresh | None = None) -> None:
+        super().__init__(message)
+        self.refresh = refresh
+
+
+def refresh(
+    exports: PathLike, *, data: PathLike, rules: PathLike | None = None, **options: Any
+) -> Refresh:
+    """Ingest every fund of a folder that is new or has changed.
+
+    A file's fund is in its folder's name or its own. A fund that fails stays as it was while the
+    others go on, and then ``InputError`` is raised.
+
+    Parameters
+    ----------
+    exports
+        The folder, which is searched at any depth.
+    data
+        The data folder.
+    rules
+        A TOML file that extends the built-in rules; by default ``rules.toml`` in ``exports``.
+    **options
+        ``unit`` and the rest of :class:`ReadOptions`, for the files that need them.
+    """
+    root, folder = Path(exports).expanduser(), DataFolder(data)
+    if not root.is_dir():
+        raise InputError(
+            f"{exports} is not a folder. Name a folder of exports, or use `whalepower ingest`."
+        )
+    origin, held = str(root.resolve()), folder.funds()
+    if rules is None and (root / RULES_FILE).is_file():
+        rules = root / RULES_FILE
+    book, defaults, report = Rulebook.load(rules), ReadOptions.of(options).given(), Refresh()
+    funds = _sort_into_funds(root, folder.path, book, rules, defaults, report)
+
+    def pass_over(file: Given, error: NotAnExport) -> bool:
+        harmless = isinstance(error, SideFile) or file.path.suffix.lower() not in _DATA
+        if harmless:
+            report.skipped[file.name] = (
+                "it" + str(error).removeprefix(str(file.path)).split(". ")[0]
+            )
+        return harmless
+
+    for fund, files in sorted(funds.items()):
+        try:
+            outcome = Update(folder, fund, files, book, origin, pass_over=pass_over).run()
+        except InputError as error:
+            report.failed[fund] = str(error)
+            for file in files:
+                report.skipped.setdefault(file.name, f"Fund {fund} failed")
+            continue
+        if outcome:
+            account, changed = outcome
+            (report.accounts if changed else report.unchanged)[fund] = account
+            if changed:
+                warn_of(account)
+    for fund in sorted(held.keys() - funds.keys()):
+        if any(record["origin"] == origin for record in held[fund]["inputs"].values()):
+            _warn(f"Fund {fund} has no file left in {exports}. Its data is kept as it was.")
+    if report.failed:
+        raise RefreshError(
+            "\n".join(f"Fund {fund}: {cause}" for fund, cause in report.failed.items()), report
+        )
+    if not report.accounts and not report.unchanged:
+        raise RefreshError(
+            f"{exports} holds no export of a fund. Put the fund's number in the name of each "
+            "file or of its folder, as in fund15/snapshot.json.",
+            report,
+        )
+    return report
+
+
+def _sort_into_funds(
+    root: Path,
+    data: Path,
+    book: Rulebook,
+    rules: PathLike | None,
+    defaults: dict[str, Any],
+    report: Refresh,
+) -> dict[int, list[Given]]:
+    funds: dict[int, list[Given]] = {}
+    unmatched = set(book.files)
+    for path in _files(root, data):
+        name = path.relative_to(root).as_posix()
+        patterns = [
+            pattern for pattern in book.files if pattern == name or fnmatchcase(name, pattern)
+        ]
+        unmatched -= set(patterns)
+        own = {key: value for pattern in patterns for key, value in book.files[pattern].items()}
+        skip, stated = own.pop("skip", False), own.pop("fund", None)
+        try:
+            ReadOptions.of(own)
+            stated = None if stated is None else check_fund(stated)
+        except InputError as error:
+            raise InputError(f"{rules}, the settings for {name}: {error}") from None
+        if rules is not None and path.resolve() == Path(rules).resolve():
+            report.skipped[name] = "it holds the rules, which were applied"
+        elif skip:
+            report.skipped[name] = "the rules file says to skip it"
+        elif (
+            path.name.startswith((".", "~$"))
+            or path.suffix.lower() in _NEVER_DATA
+            or not path.is_file()
+        ):
+            report.skipped[name] = "it is not an export"
+        elif (fund := _fund(root, name) if stated is None else stated) is None:
+            report.skipped[name] = "neither its name nor its folder's gives a fund"
+        else:
+            funds.setdefault(fund, []).append(Given(name, path, own, defaults))
+    if unmatched:
+        raise InputError(
+            f'{rules}: [file."{min(unmatched)}"] matches no file in {root}. Correct or remove it.'
+        )
+    return funds
+
+
+def _files(root: Path, data: Path) -> Iterator[Path]:
+    """Every file, in a fixed order, leaving out hidden folders and the data folder itself."""
+    seen = {root.resolve(), data.resolve()}
+
+    def refuse(error: OSError) -> None:
+        raise InputError(f"{error.filename} cannot be listed: {error.strerror}.")
+
+    for parent, folders, names in os.walk(root, onerror=refuse, followlinks=True):
+        visible = [name for name in sorted(folders) if not name.startswith((".", "__"))]
+        folders.clear()
+        for name in visible:
+            if (target := Path(parent, name).resolve()) not in seen:
+                seen.add(target)
+                folders.append(name)
+        yield from (Path(parent, name) for name in sorted(names))
+
+
+def _fund(root: Path, name: str) -> int | None:
+    """From the nearest folder that names one, then the file's name, its checksum, and the root."""
+    *folders, file = PurePosixPath(name).parts
+    own = fund_in_name(file)
+    for folder in reversed(folders):
+        if (fund := fund_in_name(folder)) is not None:
+            if own not in (None, fund):
+                _warn(f"{name} is named for Fund {own}, but was taken as its folder's Fund {fund}.")
+            return fund
+    if own is not None:
+        return own
+    return fund_of_checksum(checksum(root / name)) or fund_in_name(root.resolve().name)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(printable(message), WhalepowerWarning, stacklevel=3)

@@ -1,0 +1,162 @@
+"""From rows of stake to voters: the steps that every format of stake shares."""
+
+import math
+from fractions import Fraction
+
+import polars as pl
+
+from whalepower.catalyst_etl.files import amounts
+from whalepower.catalyst_etl.files.amounts import LOVELACE, ada, shown, total
+from whalepower.catalyst_etl.files.options import option
+from whalepower.catalyst_etl.readers.extract import Extract, Request, Sieve
+from whalepower.catalyst_etl.readers.keys import identities
+from whalepower.errors import InputError
+
+
+def in_lovelace(ada_amount: float) -> int:
+    """The decimal that was typed, in lovelace, rounded up."""
+    return math.ceil(Fraction(str(ada_amount)) * LOVELACE)
+
+
+def checked_total(holdings: pl.DataFrame, place: str) -> int:
+    """All the lovelace of a file, which must be some, and must fit 64 bits."""
+    if holdings.is_empty():
+        raise InputError(f"{place} lists no stake. Export it again, with its rows.")
+    lovelace = total(holdings["lovelace"])
+    if lovelace == 0:
+        raise all_zero(place)
+    if lovelace > amounts.INT64_MAX:
+        raise amounts.too_large(f"{place}: the total")
+    return lovelace
+
+
+def all_zero(place: str) -> InputError:
+    """The error for a file in which nobody holds anything."""
+    return InputError(f"{place}: every stake is zero, so nobody can vote. Check the export.")
+
+
+def resolve_repeats(holdings: pl.DataFrame, request: Request, sieve: Sieve) -> pl.DataFrame:
+    """Apply the choice for holders listed twice. Rows to be added up get one ``voter``."""
+    holder = pl.col("holder")
+    rows = holdings.with_columns(holder=identities(holdings["voter"]))
+    repeats = rows.filter(holder.is_duplicated())
+    match request.options.duplicates:
+        case _ if repeats.is_empty():
+            pass
+        case "sum":
+            rows = rows.with_columns(pl.col("voter").first().over(holder))
+        case "first":
+            rows = sieve.remove(rows, ~holder.is_first_distinct(), "listed earlier too")
+        case "last":
+            rows = sieve.remove(rows, ~holder.is_last_distinct(), "listed later too")
+        case "separate":
+            numbered = pl.format("{} (row {})", "voter", "row")
+            rows = rows.with_columns(
+                voter=pl.when(holder.is_first_distinct()).then("voter").otherwise(numbered)
+            )
+        case _:
+            one, other, *_ = repeats.filter(holder == holder.first())["row"]
+            raise InputError(
+                f"{request.source.place}: {shown(repeats['voter'][0])} is listed twice, in rows "
+                f"{one:,} and {other:,} (duplicate holders: {repeats['holder'].n_unique():,}). "
+                f"Say what to do with {option('duplicates', 'sum, first, last or separate')}."
+            )
+    return rows.drop("holder")
+
+
+def settle(
+    holdings: pl.DataFrame,
+    request: Request,
+    sieve: Sieve,
+    *,
+    name: str,
+    rows: int,
+    lovelace: int,
+    by_rules: bool = False,
+) -> Extract:
+    """Add up ``row, voter, lovelace`` by voter, then apply the minimum, then the cap.
+
+    Only a raw snapshot is ``by_rules``: other formats have been through the fund's minimum and
+    cap already, or are not Catalyst's. ``rows`` and ``lovelace`` are what the file held.
+    """
+    options, rules, place = request.options, request.rules, request.source.place
+    minimum = options.minimum if options.minimum is not None else rules.minimum * by_rules
+    cap = options.cap or (rules.cap if by_rules else 1)
+
+    holdings = sieve.remove(holdings, pl.col("lovelace") == 0, "no stake")
+    if rules.operator_keys:
+        operators = identities(pl.Series(rules.operator_keys)).implode()
+        holdings = _drop(
+            holdings, identities(holdings["voter"]).is_in(operators), sieve, "operator account"
+        )
+    least = min(in_lovelace(minimum), amounts.INT64_MAX)
+    if least:
+        too_small = pl.col("lovelace").sum().over("voter") < least
+        holdings = _drop(holdings, too_small, sieve, f"below the minimum of {ada(least)} ADA")
+    if holdings.is_empty():
+        reasons = "; ".join(sieve.removed["reason"].unique(maintain_order=True))
+        raise InputError(
+            f"{place}: no voter is left ({reasons}). "
+            f"Check the fund, the unit and {option('minimum')}."
+        )
+
+    voters = add_up(holdings)
+    if cap < 1:
+        lowered = pl.lit(capped(voters["lovelace"], cap, place))
+        voters = _lower(voters, lowered, sieve, f"above the cap of {cap * 100:g}%")
+    if by_rules and rules.whole_ada:
+        whole = pl.col("lovelace") // LOVELACE * LOVELACE
+        voters = _lower(voters, whole, sieve, "rounded down to whole ADA").filter(whole > 0)
+    kept = holdings["row"].n_unique()
+    return Extract(name, "stake", {"stake": voters}, rows, kept, sieve.removed, lovelace)
+
+
+def add_up(holdings: pl.DataFrame) -> pl.DataFrame:
+    """One row a voter, with the list of the rows that it comes from."""
+    return holdings.group_by("voter", maintain_order=True).agg(
+        "row", pl.exclude("voter", "row").sum()
+    )
+
+
+def capped(stakes: pl.Series, cap: float, place: str = "The electorate") -> pl.Series:
+    """Lower the largest stakes to one level, so that none is above ``cap`` of the reduced total.
+
+    The order and the type are kept. For integers the level is rounded down.
+    """
+    share = Fraction(str(cap))
+    largest_first = stakes.filter(stakes > 0).sort(descending=True)
+    if len(largest_first) * share < 1:
+        raise InputError(
+            f"{place}: a cap of {cap:g} needs at least {math.ceil(1 / share):,} voters, and there "
+            f"are {len(largest_first):,}. Raise {option('cap')}."
+        )
+    rest = (
+        sum(map(Fraction, largest_first), Fraction())
+        if stakes.dtype.is_float()
+        else Fraction(total(stakes))
+    )
+    for lowered, stake in enumerate(largest_first):
+        level = share * rest / (1 - lowered * share)
+        if stake <= level:
+            break
+        rest -= Fraction(stake)
+    level = min(level, Fraction(largest_first[0]))
+    return stakes.clip(upper_bound=float(level) if stakes.dtype.is_float() else math.floor(level))
+
+
+def _drop(
+    holdings: pl.DataFrame, where: pl.Expr | pl.Series, sieve: Sieve, reason: str
+) -> pl.DataFrame:
+    """Remove holdings. A row that was split over several voters goes only with its last part."""
+    marked = holdings.with_columns(out=where)
+    last_part = pl.col("out").all().over("row") & pl.col("row").is_last_distinct()
+    sieve.add(marked.with_columns(partial=~last_part).filter("out"), reason)
+    return marked.filter(~pl.col("out")).drop("out")
+
+
+def _lower(voters: pl.DataFrame, level: pl.Expr, sieve: Sieve, reason: str) -> pl.DataFrame:
+    taken = voters.with_columns(
+        pl.col("row").list.first(), lovelace=pl.col("lovelace") - level, partial=True
+    )
+    sieve.add(taken.filter(pl.col("lovelace") > 0), reason)
+    return voters.with_columns(lovelace=level)

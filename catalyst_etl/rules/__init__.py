@@ -1,0 +1,1 @@
+"""What is known about each fund: its rules, its name and its published exports."""

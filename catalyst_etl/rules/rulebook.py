@@ -1,0 +1,177 @@
+"""Fund rules: rules.toml, extended by a user's file of the same form."""
+
+import re
+import tomllib
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from importlib.resources import files
+from numbers import Integral
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+
+from whalepower.catalyst_etl.files import limits
+from whalepower.catalyst_etl.files.source import PathLike, Source
+from whalepower.errors import InputError
+
+FORMAT_VERSION = 1
+
+# Each measure, with what a sentence calls its numerator and its denominator.
+_MEASURES = {
+    "yes/no": ("Yes", "No"),
+    "(yes-no)/(yes+no)": ("Yes minus No", "Yes plus No"),
+    "(yes+no)/registered": ("Yes plus No", "registered stake"),
+    "yes/registered": ("Yes", "registered stake"),
+}
+_NOT_INHERITED = ("registered", "start")
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One test of a threshold, held in integers so that a tie is a tie."""
+
+    measure: str
+    strict: bool
+    bound: Fraction
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        parts = re.fullmatch(r"(.+?)(>=?)(\d{1,9}(?:\.\d{1,18})?)", text.replace(" ", "").lower())
+        if not parts or parts[1] not in _MEASURES:
+            raise ValueError(f"write a measure ({', '.join(_MEASURES)}), > or >=, and a number")
+        return cls(parts[1], parts[2] == ">", Fraction(parts[3]))
+
+    def __str__(self) -> str:
+        above, below = _MEASURES[self.measure]
+        relation = "above" if self.strict else "at least"
+        return f"{above} {relation} {float(self.bound * 100):.10g}% of {below}"
+
+    def holds(self, yes: int, no: int, registered: int) -> bool:
+        ratios = ((yes, no), (yes - no, yes + no), (yes + no, registered), (yes, registered))
+        above, below = dict(zip(_MEASURES, ratios, strict=True))[self.measure]
+        excess = above * self.bound.denominator - below * self.bound.numerator
+        return excess > 0 if self.strict else excess >= 0
+
+
+def _valid_test(text: str) -> str:
+    Condition.parse(text)
+    return text
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Operators(_Strict):
+    """Which entries of a genesis block belong to those who ran the vote."""
+
+    ada: int | None = Field(None, gt=0, lt=10**12)
+    first: int | None = Field(None, gt=0)
+    last: int | None = Field(None, gt=0)
+
+
+class Rules(_Strict):
+    """One fund's rules. The head of rules.toml explains each."""
+
+    unit: Literal["ada", "lovelace"]
+    operators: Operators
+    operator_keys: list[str]
+    minimum: float = Field(ge=0)
+    cap: float = Field(gt=0, le=1)
+    whole_ada: bool
+    ballots: Literal["public", "private"]
+    currency: Literal["USD", "ADA"]
+    ranking: Literal["yes", "yes-no"]
+    threshold: list[Annotated[str, AfterValidator(_valid_test)]]
+    unopposed_pass: bool
+    registered: int | None = Field(None, gt=0)
+    start: int | None = None
+
+
+@dataclass(frozen=True)
+class Rulebook:
+    """The built-in rules with a user's on top, and the user's settings for single files."""
+
+    added: dict[str, dict[str, Any]]
+    files: dict[str, dict[str, Any]]
+
+    @classmethod
+    def load(cls, path: PathLike | None = None) -> Self:
+        """Read and check a user's file. With no path, the built-in rules alone."""
+        if path is None:
+            return cls({}, {})
+        document = _read(path)
+        book = cls(document.get("fund", {}), document.get("file", {}))
+        for fund in book.added:
+            if not re.fullmatch(r"0|[1-9]\d{0,5}", fund):
+                raise InputError(f"{path}: [fund.{fund}] must name a number, as [fund.15] does.")
+        for fund in sorted(book.added, key=int):
+            try:
+                book.of(int(fund))
+            except ValidationError as error:
+                fault = error.errors()[0]
+                cause = fault["msg"].removeprefix("Value error, ")
+                if fault["type"] == "extra_forbidden":
+                    cause = f"no such rule. The rules are {', '.join(Rules.model_fields)}"
+                key = ".".join(map(str, fault["loc"]))
+                raise InputError(f"{path}, [fund.{fund}], {key}: {cause}.") from None
+        return book
+
+    @property
+    def funds(self) -> list[int]:
+        """The funds that have rules of their own."""
+        return sorted(map(int, _built_in().keys() | self.added.keys()))
+
+    def of(self, fund: int | None) -> Rules:
+        """A fund's rules. An unknown fund, or none, takes the latest."""
+        known = self.funds
+        last = fund if fund in known else known[-1]
+        merged = dict(_built_in()[min(_built_in(), key=int)])
+        for number in map(str, known[: known.index(last) + 1]):
+            merged |= dict.fromkeys(_NOT_INHERITED)
+            merged |= _built_in().get(number, {}) | self.added.get(number, {})
+        return Rules(**merged if fund in known else merged | dict.fromkeys(_NOT_INHERITED))
+
+    def caveat(self, fund: int | None) -> list[str]:
+        """What to tell the user when a fund has no rules of its own."""
+        if fund in self.funds:
+            return []
+        latest = f"the latest rules, those of Fund {self.funds[-1]}, were used"
+        if fund is None:
+            return [f"no fund was named, so {latest}. Name it with --fund (fund= in Python)"]
+        return [f"Fund {fund} is unknown, so {latest}. To set its own, give a file with --rules"]
+
+
+def check_fund(fund: Any) -> int:
+    """A fund's number as an int."""
+    if isinstance(fund, bool) or not isinstance(fund, Integral) or not 0 <= int(fund) < 10**6:
+        raise InputError(f"A fund is a whole number such as 7, not {fund!r}.")
+    return int(fund)
+
+
+@cache
+def _built_in() -> dict[str, dict[str, Any]]:
+    return tomllib.loads((files(__package__) / "rules.toml").read_text("utf-8"))["fund"]
+
+
+def _read(path: PathLike) -> dict[str, Any]:
+    source = Source(path)
+    limits.check(source.path.stat().st_size, limits.MIB, "bytes", source.place)
+    try:
+        document = tomllib.loads("".join(source.text()))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    version = document.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version {version!r}, and this whalepower reads {FORMAT_VERSION}. "
+            "Correct it, or upgrade whalepower if the file is newer."
+        )
+    for name, tables in document.items():
+        nested = isinstance(tables, dict) and all(isinstance(t, dict) for t in tables.values())
+        if name not in ("fund", "file") or not nested:
+            raise InputError(
+                f'{path}: {name!r} is out of place. Rules go under [fund.15] or [file."NAME"].'
+            )
+    return document

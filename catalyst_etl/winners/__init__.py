@@ -1,0 +1,1 @@
+"""A fund's winners, selected again from its votes and budgets."""

@@ -1,0 +1,133 @@
+"""A replay as the command prints it, for people and as JSON."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+from rich.cells import cell_len
+
+from whalepower.catalyst_etl.files.amounts import LOVELACE, ada
+from whalepower.catalyst_etl.folder.account import printable
+from whalepower.catalyst_etl.winners.replay import Replay
+
+_DENOMINATORS = {
+    "registered": "all registered stake",
+    "active": "the stake of all who cast a ballot in the fund",
+    "cast": "the stake cast on that proposal",
+}
+_CLOSEST = 10
+_NAME_WIDTH = 44
+
+
+def as_document(replay: Replay) -> dict[str, Any]:
+    """The counts, then every category and every proposal."""
+    return replay.summary() | {
+        "rule": replay.rule,
+        "currency": replay.currency,
+        "stake_unit": "lovelace",
+        "registered_lovelace": replay.registered_lovelace,
+        "registered_source": replay.registered_source,
+        "quota_denominators": {f"quota_of_{name}": text for name, text in _DENOMINATORS.items()},
+        "notes": replay.notes,
+        "categories": replay.categories.to_dicts(),
+        "margins": replay.proposals.to_dicts(),
+    }
+
+
+def as_text(replay: Replay, *, every_proposal: bool) -> str:
+    """The counts, the effective quotas, any mismatches, and the margins."""
+    counts = replay.summary()
+    verdict = f"{counts['mismatches']:,} mismatches with the official results"
+    lines = [
+        f"Fund {replay.fund}: {counts['proposals']:,} proposals, {counts['funded']:,} funded "
+        f"({counts['funded_by_leftovers']:,} by leftovers), "
+        + (verdict if counts["compared"] else "no official results to compare with"),
+        replay.rule,
+    ]
+    if replay.registered_lovelace:
+        lines.append(
+            f"Registered stake: {ada(replay.registered_lovelace)} ADA, "
+            f"from {replay.registered_source}."
+        )
+    lines += [printable(f"Note: {note}.") for note in replay.notes]
+    lines += ["", *_quotas(replay)]
+    proposals = replay.proposals
+    if counts["mismatches"]:
+        lines += [
+            "",
+            "Mismatches, with the status computed here:",
+            *_proposals(proposals.filter("mismatch")),
+        ]
+    which = "Every proposal" if every_proposal else "The closest calls (--all lists every proposal)"
+    if not every_proposal:
+        proposals = (
+            proposals.drop_nulls("margin").sort("margin", maintain_order=True).head(_CLOSEST)
+        )
+    lines += [
+        "",
+        f"{which}. The margin is the Yes stake that would have changed its fate:",
+        *_proposals(proposals),
+    ]
+    return "\n".join(lines)
+
+
+def _quotas(replay: Replay) -> list[str]:
+    known = [name for name in _DENOMINATORS if replay.categories[f"quota_of_{name}"].count()]
+    rows = [
+        [
+            row["category"],
+            f"{row['budget']:,.0f}",
+            f"{row['funded']:,} of {row['proposals']:,}",
+            _whole_ada(row["last_funded_yes"]),
+            *(
+                "-" if (quota := row[f"quota_of_{name}"]) is None else f"{quota:.2%}"
+                for name in known
+            ),
+        ]
+        for row in replay.categories.iter_rows(named=True)
+    ]
+    header = [
+        "Category",
+        f"Budget {replay.currency}",
+        "Funded",
+        "Last Yes ADA",
+        *(f"Of {name}" for name in known),
+    ]
+    return [
+        "Effective quota: the Yes stake of the last proposal funded in the category's own round,",
+        *(f"  of {name}: divided by {_DENOMINATORS[name]}" for name in known),
+        *_table([header, *rows], left=1),
+    ]
+
+
+def _proposals(proposals: pl.DataFrame) -> list[str]:
+    rows = [
+        [title, category, status, _whole_ada(yes), _whole_ada(margin)]
+        for title, category, status, yes, margin in proposals[
+            "title", "category", "status", "yes", "margin"
+        ].rows()
+    ]
+    return _table([["Proposal", "Category", "Status", "Yes ADA", "Margin ADA"], *rows], left=3)
+
+
+def _whole_ada(lovelace: int | None) -> str:
+    """Rounded up, so that the margin shown is enough."""
+    return "-" if lovelace is None else f"{-(-lovelace // LOVELACE):,}"
+
+
+def _table(rows: Sequence[list[str]], left: int) -> list[str]:
+    """Columns of which the first ``left`` are text and the rest are numbers."""
+    cells = [
+        [
+            printable(cell if len(cell) <= _NAME_WIDTH else cell[: _NAME_WIDTH - 3] + "...")
+            for cell in row
+        ]
+        for row in rows
+    ]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+
+    def padded(at: int, cell: str) -> str:
+        gap = " " * (widths[at] - cell_len(cell))
+        return cell + gap if at < left else gap + cell
+
+    return ["  ".join(padded(at, cell) for at, cell in enumerate(row)) for row in cells]

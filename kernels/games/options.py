@@ -1,0 +1,62 @@
+"""The voting rule and the method: everything about a job but its stakes and its quota."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+
+from whalepower.errors import InputError
+from whalepower.kernels.games.inputs import outside_unit_interval
+
+# A method's code is its index plus one, and 0 is "not computed". Stores hold these codes.
+METHODS = ("exact", "lattice", "fourier", "montecarlo")
+EXACT, LATTICE, FOURIER, MONTECARLO = 1, 2, 3, 4
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of ``banzhaf``, checked."""
+
+    method: str = "auto"
+    exponent: float = 1.0
+    approval: float = 0.5
+    strict: bool = False
+    tolerance: float | None = None
+    samples: int = 15_000
+
+    def __post_init__(self) -> None:
+        if self.method not in ("auto", *METHODS):
+            raise InputError(f"unknown method {self.method!r}: use auto, {', '.join(METHODS)}")
+        if not is_finite(self.exponent) or self.exponent < 0:
+            raise InputError(
+                f"exponent must be one number, 0 or more, not {self.exponent!r}: "
+                "1 is linear, 0.5 the square root, 0 one voter one vote"
+            )
+        if is_finite(self.approval) and not 0 <= self.approval <= 1:
+            raise InputError(outside_unit_interval("approval", self.approval))
+        if not is_finite(self.approval) or self.approval in (0, 1):
+            raise InputError(
+                f"approval must be one number above 0 and below 1, not {self.approval!r}: "
+                "it is the chance that each other voter says yes"
+            )
+        if not isinstance(self.strict, bool | np.bool_):
+            raise InputError(f"strict must be true or false, not {self.strict!r}")
+        if self.tolerance is not None and not (is_finite(self.tolerance) and self.tolerance > 0):
+            raise InputError(
+                f"tolerance must be a number above 0, not {self.tolerance!r}; "
+                'for no error at all use method "exact"'
+            )
+        if not (is_finite(self.samples) and self.samples == int(self.samples) >= 1):
+            raise InputError(f"samples must be a whole number, 1 or more, not {self.samples!r}")
+        for name, kind in (("exponent", float), ("approval", float), ("samples", int)):
+            object.__setattr__(self, name, kind(getattr(self, name)))
+
+
+def is_whole(value: object) -> bool:
+    """Whether this is an integer of Python or NumPy, and not a truth value."""
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def is_finite(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)

@@ -1,0 +1,196 @@
+"""`sweep` and `submit`: a run in a thread of its own, and the handle on it."""
+
+import atexit
+import sys
+import threading
+import time
+from typing import TYPE_CHECKING, Any
+
+from distributed import Client
+from tqdm import tqdm
+
+from whalepower.errors import SweepError
+from whalepower.sweeps.run.runner import Run
+from whalepower.sweeps.spec.model import SpecLike, as_spec
+from whalepower.sweeps.store.ledger import Status
+from whalepower.sweeps.store.storage import StoreLike, as_storage
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+LOG_INTERVAL_SECONDS = 30
+
+
+class Sweep:
+    """A sweep that runs in the background. `submit` returns one."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._error: Exception | None = None
+        self._ended = threading.Event()
+        atexit.register(self.cancel)
+        threading.Thread(target=self._execute, name="whalepower-sweep", daemon=True).start()
+
+    def progress(self) -> Status:
+        """The jobs that are done, pending and failed."""
+        return self._run.status
+
+    def done(self) -> bool:
+        """Whether the sweep has ended: finished, failed or cancelled."""
+        return self._ended.is_set()
+
+    def partial(self) -> "xr.Dataset":
+        """The store as it stands, with NaN for the jobs that are unfinished."""
+        from whalepower.sweeps.store.dataset import open_storage
+
+        return open_storage(self._run.storage)
+
+    def wait(self, timeout: float | None = None, *, progress: bool = False) -> "xr.Dataset":
+        """The finished store.
+
+        Raises `TimeoutError` after `timeout` seconds, while the sweep goes on, and `SweepError`
+        if it ended with jobs undone.
+        """
+        self._finish(timeout, progress)
+        return self.partial()
+
+    def cancel(self) -> None:
+        """Stop, and keep what is done. Submitting the spec again resumes."""
+        self._run.stop.set()
+        self._ended.wait()
+
+    def __repr__(self) -> str:
+        state = "running"
+        if self.done():
+            state = "stopped" if self._error or self._unfinished() else "finished"
+        cause = f" ({self._error})" if self._error else ""
+        return f"<Sweep into {self._run.storage.name}, {state}{cause}: {self.progress()}>"
+
+    def _execute(self) -> None:
+        try:
+            self._run.execute()
+        except Exception as error:
+            self._error = error
+        finally:
+            atexit.unregister(self.cancel)
+            self._ended.set()
+
+    def _unfinished(self) -> int:
+        return self.progress().jobs_total - self.progress().jobs_done
+
+    def _finish(self, timeout: float | None, progress: bool) -> None:
+        self._watch(timeout, progress)
+        name, state = self._run.storage.name, self.progress()
+        if self._error:
+            raise self._error
+        if self._unfinished():
+            remedy = "Mend the cause and run" if state.jobs_failed else "It was cancelled; run"
+            raise SweepError(f"{name}: {state}\n{remedy} the sweep again to do what is missing.")
+
+    def _watch(self, timeout: float | None, progress: bool) -> None:
+        deadline = None if timeout is None else time.monotonic() + timeout
+        with _bar(self.progress(), shown=progress and self._unfinished() > 0) as bar:
+            while True:
+                ended = self._ended.wait(0.1)
+                bar.update(self.progress().jobs_done - bar.n)
+                if ended:
+                    return
+                if deadline is not None and time.monotonic() >= deadline:
+                    raise TimeoutError(f"the sweep is still running: {self.progress()}")
+
+
+def _bar(state: Status, *, shown: bool) -> tqdm:
+    watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    return tqdm(
+        total=state.jobs_total,
+        initial=state.jobs_done,
+        unit=" jobs",
+        unit_scale=state.jobs_total >= 1000,
+        miniters=0,
+        mininterval=0.2 if watched else LOG_INTERVAL_SECONDS,
+        maxinterval=LOG_INTERVAL_SECONDS,
+        smoothing=0,
+        disable=not shown,
+    )
+
+
+def run_to_end(run: Run, *, progress: bool) -> Sweep:
+    """Wait for a run. Whatever interrupts the wait also stops the run."""
+    handle = Sweep(run)
+    try:
+        handle._finish(None, progress)
+    finally:
+        handle.cancel()
+    return handle
+
+
+def sweep(
+    spec: SpecLike,
+    store: StoreLike,
+    *,
+    client: Client | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+    storage_options: dict[str, Any] | None = None,
+) -> "xr.Dataset":
+    """Compute the jobs of a spec that a store lacks, and open the store.
+
+    Parameters
+    ----------
+    spec
+        The path of a TOML spec, a dict of the same keys, or a `Spec`.
+    store
+        A path or an fsspec URL: new, empty, or holding this spec or a part of it.
+    client
+        The cluster to use. Without one, a LocalCluster runs for the length of the call.
+    workers
+        The most processes that the LocalCluster starts. The default is one a core.
+    progress
+        Whether to show a bar on stderr.
+    storage_options
+        Passed to fsspec, for a URL, on the client and the workers.
+
+    Raises
+    ------
+    InputError
+        The spec is wrong, the store holds something else or is in use, or workers are unfit.
+    SweepError
+        Blocks failed, or the scheduler was lost. Calling again does only what is missing.
+
+    Examples
+    --------
+    >>> wp.sweep("examples/paper.toml", "paper.zarr").sizes["quota"]  # doctest: +SKIP
+    101
+    """
+    run = Run(as_spec(spec), as_storage(store, storage_options), client, workers)
+    try:
+        return run_to_end(run, progress=progress).partial()
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note(f"{run.storage.name}: {run.status}. Run the sweep again to resume.")
+        raise
+
+
+def submit(
+    spec: SpecLike,
+    store: StoreLike,
+    *,
+    client: Client | None = None,
+    workers: int | None = None,
+    storage_options: dict[str, Any] | None = None,
+) -> Sweep:
+    """Start a sweep, and return once its store can be opened. The arguments are `sweep`'s.
+
+    This process feeds the cluster, so the sweep stops when the process ends.
+
+    Returns
+    -------
+    Sweep
+        With `progress()`, `partial()`, `wait()`, `cancel()` and `done()`.
+    """
+    run = Run(as_spec(spec), as_storage(store, storage_options), client, workers)
+    try:
+        run.commit()
+    except BaseException:
+        run.release()
+        raise
+    return Sweep(run)

@@ -1,0 +1,125 @@
+"""The kinds of value that a spec holds: axes, counts, quota ranges and paths."""
+
+from collections import Counter
+from collections.abc import Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from whalepower.kernels.games.inputs import as_quotas
+
+MAX_QUOTAS = 100_001
+
+T = TypeVar("T")
+
+
+class Table(BaseModel):
+    """A table of a spec. It refuses unknown keys, and text or booleans in place of numbers."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's scalars and arrays, and Series, as Python's."""
+    for method in ("tolist", "to_list"):
+        if hasattr(value, method):
+            return getattr(value, method)()
+    return value
+
+
+def _listed(value: Any) -> tuple[Any, ...]:
+    value = _plain(value)
+    return tuple(value) if isinstance(value, list | tuple | range) else (value,)
+
+
+def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
+    if not values:
+        raise ValueError("the list is empty; give at least one value")
+    value, times = Counter(values).most_common(1)[0]
+    if times > 1:
+        raise ValueError(f"{value} is listed {times} times; list each value once")
+    return values
+
+
+def _whole(value: Any) -> Any:
+    value = _plain(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _number(value: Any) -> Any:
+    """TOML cannot write one third, so a fraction may be given as text."""
+    value = _plain(value)
+    if isinstance(value, Fraction):
+        return float(value)
+    if isinstance(value, str) and "/" in value:
+        try:
+            return float(Fraction(value.replace(" ", "")))
+        except (ValueError, ZeroDivisionError):
+            raise ValueError(f'{value!r} is not a fraction such as "1/3"') from None
+    if isinstance(value, str) and value.strip().endswith("%"):
+        raise ValueError(f"{value!r} is a percentage; write a fraction, such as 0.07 for 7%")
+    return value
+
+
+def _absolute(value: Any, info: ValidationInfo) -> Any:
+    if not isinstance(value, str | Path):
+        return value
+    folder = (info.context or {}).get("folder", Path.cwd())
+    return str((folder / Path(value).expanduser()).resolve())
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Count = Annotated[Whole, Field(ge=1)]
+Number = Annotated[float, BeforeValidator(_number)]
+Location = Annotated[str, BeforeValidator(_absolute)]
+Axis = Annotated[tuple[T, ...], BeforeValidator(_listed), AfterValidator(_distinct)]
+
+
+class QuotaRange(Table):
+    """Evenly spaced quotas, both ends included."""
+
+    start: Number
+    stop: Number
+    num: Count | None = None
+    step: Annotated[Number, Field(gt=0)] | None = None
+
+    def expand(self) -> tuple[float, ...]:
+        """In exact decimals: the seventh of 100 steps must be the float that `0.07` is."""
+        as_quotas([self.start, self.stop])
+        start, span = _decimal(self.start), _decimal(self.stop) - _decimal(self.start)
+        steps = self._steps(span)
+        if steps >= MAX_QUOTAS:
+            raise ValueError(f"the range has {steps + 1:,} quotas; the limit is {MAX_QUOTAS:,}")
+        if steps == 0 and span:
+            raise ValueError("one quota cannot be both start and stop; raise num")
+        return tuple(float(start + span * k / max(steps, 1)) for k in range(steps + 1))
+
+    def _steps(self, span: Fraction) -> int:
+        if self.num is not None and self.step is None:
+            return self.num - 1
+        if self.step is None or self.num is not None:
+            raise ValueError("a range takes start, stop, and either num or step")
+        steps = abs(span) / _decimal(self.step)
+        if steps.denominator != 1:
+            raise ValueError(f"steps of {self.step} from {self.start} do not land on {self.stop}")
+        return int(steps)
+
+
+def _decimal(value: float) -> Fraction:
+    return Fraction(repr(value))
+
+
+def _expanded(value: Any) -> Any:
+    return QuotaRange.model_validate(dict(value)).expand() if isinstance(value, Mapping) else value
+
+
+def _fractions(quotas: tuple[float, ...]) -> tuple[float, ...]:
+    # `numpy.linspace` gives 0.35000000000000003, which `sel(quota=0.35)` would miss.
+    typed = [float(f"{quota:.15g}") for quota in quotas]
+    near = [short if len(repr(short)) < 13 else q for short, q in zip(typed, quotas, strict=True)]
+    return _distinct(tuple(as_quotas(near).tolist()))
+
+
+Quotas = Annotated[Axis[Number], BeforeValidator(_expanded), AfterValidator(_fractions)]

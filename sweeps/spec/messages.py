@@ -1,0 +1,60 @@
+"""Turns pydantic's list of complaints about a spec into one message."""
+
+from difflib import get_close_matches
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from whalepower.sweeps.spec.fields import QuotaRange
+from whalepower.sweeps.spec.sources import SOURCES
+from whalepower.sweeps.spec.sources.gamma import FundFit
+
+_INNER_TABLES: dict[str, type[BaseModel]] = {**SOURCES, "quotas": QuotaRange, "fit": FundFit}
+_BRANCHES = {*(("profiles", source) for source in SOURCES), ("alpha", "fit"), ("alpha", "number")}
+_WANTED = {
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "bool_type": "true or false",
+    "string_type": "text in quotes",
+    "model_attributes_type": "a table",
+}
+
+
+def explain(error: ValidationError, spec: type[BaseModel]) -> str:
+    """Name one fault: an unknown key first, since a misspelt key is also a missing one."""
+    fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    steps = [step for step in fault["loc"] if isinstance(step, str)]
+    # Pydantic puts a union's branch into the place, and `fund` names both a branch and a key.
+    names = [
+        step for at, step in enumerate(steps) if tuple(steps[at - 1 : at + 1]) not in _BRANCHES
+    ]
+    key = ".".join(names)
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key `{key}`; {_remedy_for_unknown(steps, spec)}"
+    if fault["type"] == "missing":
+        return f"`{key}` is missing; add it"
+    if fault["type"].startswith("union_tag"):
+        given = fault["input"].get("source") if isinstance(fault["input"], dict) else None
+        found = "missing" if given is None else repr(given)
+        return f"`{key}.source` is {found}; give one of {', '.join(map(repr, SOURCES))}"
+    return f"`{key}`: {_complaint(fault)}" if key else _complaint(fault)
+
+
+def _complaint(fault: Any) -> str:
+    if fault["type"] == "value_error":
+        return str(fault["ctx"]["error"])
+    wanted = _WANTED.get(fault["type"]) or fault["msg"].removeprefix("Input should be ")
+    return f"must be {wanted}, not {fault['input']!r:.60}"
+
+
+def _remedy_for_unknown(steps: list[str], spec: type[BaseModel]) -> str:
+    name = steps[-1]
+    table = _INNER_TABLES.get(steps[-2], spec) if len(steps) > 1 else spec
+    if table is not spec and name in spec.model_fields:
+        return "move it above [profiles]"
+    if table is spec and any(name in source.model_fields for source in SOURCES.values()):
+        return "move it below [profiles]"
+    if close := get_close_matches(name.lower(), list(table.model_fields), n=1):
+        return f"did you mean `{close[0]}`?"
+    return f"the keys here are {', '.join(table.model_fields)}"

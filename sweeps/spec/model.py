@@ -1,0 +1,133 @@
+"""The spec of a sweep, and reading one from TOML or a dict."""
+
+import codecs
+import os
+import re
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from whalepower.errors import InputError
+from whalepower.kernels import Options
+from whalepower.sweeps.spec.fields import Axis, Number, Quotas, Table, Whole
+from whalepower.sweeps.spec.messages import explain
+from whalepower.sweeps.spec.sources import AnySource
+
+SPEC_VERSION = 1
+MAX_SPEC_BYTES = 10_000_000
+
+
+class Spec(Table):
+    """What a sweep computes. It takes the keys of a spec file as keywords.
+
+    Examples
+    --------
+    >>> gamma = {"source": "gamma", "alpha": [1, 5], "n": 30, "count": 100}
+    >>> Spec(seed=1, quotas={"start": 0, "stop": 1, "num": 5}, profiles=gamma).quotas
+    (0.0, 0.25, 0.5, 0.75, 1.0)
+    """
+
+    version: Literal[1] = 1
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    quotas: Quotas
+    exponent: Axis[Number] = (1.0,)
+    approval: Axis[Number] = (0.5,)
+    method: str = "auto"
+    strict: bool = False
+    tolerance: Number | None = None
+    samples: Whole = 15_000
+    keep: Literal["ratio", "summary"] = "ratio"
+    profiles: AnySource
+
+    def __init__(self, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise InputError(f"spec: {explain(error, Spec)}") from None
+
+    # Or pydantic would validate a file through `__init__`, and lose the file's folder.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_newer(cls, keys: Any) -> Any:
+        version = keys.get("version") if isinstance(keys, dict) else None
+        if isinstance(version, int) and version > SPEC_VERSION:
+            raise ValueError(
+                f"its version is {version}, and this whalepower reads up to {SPEC_VERSION}; "
+                "upgrade whalepower"
+            )
+        return keys
+
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        for exponent, approval in product(self.exponent, self.approval):
+            self.options(exponent, approval)
+        return self
+
+    def options(self, exponent: float, approval: float) -> Options:
+        """The kernel's options under one rule."""
+        return Options(
+            method=self.method,
+            exponent=exponent,
+            approval=approval,
+            strict=self.strict,
+            tolerance=self.tolerance,
+            samples=self.samples,
+        )
+
+
+SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def as_spec(spec: SpecLike) -> Spec:
+    """Check a spec. A file's paths are relative to it, and a dict's to the working folder."""
+    if isinstance(spec, Spec):
+        return spec
+    if isinstance(spec, Mapping):
+        return _validate(dict(spec), "spec", Path.cwd())
+    if isinstance(spec, str | os.PathLike):
+        path = Path(spec).expanduser()
+        return _validate(_read_toml(path), str(path), path.absolute().parent)
+    raise InputError(f"a spec is a path, a dict or a Spec, not {type(spec).__name__}")
+
+
+def _validate(keys: dict[str, Any], place: str, folder: Path) -> Spec:
+    try:
+        return Spec.model_validate(keys, context={"folder": folder})
+    except ValidationError as error:
+        raise InputError(f"{place}: {explain(error, Spec)}") from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_SPEC_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; give the path of a TOML spec") from None
+    if len(content) > MAX_SPEC_BYTES:
+        raise InputError(f"{path}: too large for a spec; give the path of a TOML spec")
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        lines = re.split(r"\r\n?|\n", content.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the spec as UTF-8") from None
+    try:
+        return tomllib.loads("\n".join(lines))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}; {_remedy(str(error), lines)}") from None
+
+
+def _remedy(complaint: str, lines: list[str]) -> str:
+    """Name the character at fault if it only looks right, as text pasted from a page may."""
+    if place := re.search(r"line (\d+), column (\d+)", complaint):
+        character = lines[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+        if not character.isascii():
+            return f"retype the {unicodedata.name(character, 'character').lower()} there as ASCII"
+    return "mend that line"

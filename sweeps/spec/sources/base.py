@@ -1,0 +1,67 @@
+"""What every profile source provides."""
+
+import hashlib
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from whalepower.sweeps.spec.fields import Count, Table
+from whalepower.sweeps.spec.sources.streams import profile_streams
+
+MAX_VOTERS = 10_000_000
+MAX_PROFILES = 10**10
+
+Voters = Annotated[Count, Field(le=MAX_VOTERS)]
+ProfileCount = Annotated[Count, Field(le=MAX_PROFILES)]
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """The profiles at one value of each of a source's axes.
+
+    `draw` maps one random stream a profile to stakes (profile, voter), largest first.
+    `label` enters every stream, so changing its spelling would change every profile.
+    """
+
+    label: str
+    voters: int
+    draw: Callable[[np.ndarray], np.ndarray]
+
+    def stakes(self, seed: int, profiles: range) -> np.ndarray:
+        return self.draw(profile_streams(seed, self.label, profiles.start, profiles.stop))
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """A source with its files read. `count` is None for whole electorates, one profile each."""
+
+    axes: dict[str, tuple[Any, ...]]
+    count: int | None
+    samplers: dict[tuple[Any, ...], Sampler]
+    inputs: dict[str, dict[str, Any]]
+
+
+class Source(Table):
+    """The `[profiles]` table."""
+
+    @abstractmethod
+    def load(self) -> Profiles:
+        """Read the source's files. Only the client does this."""
+
+
+def largest_first(stakes: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.sort(stakes, axis=-1)[..., ::-1])
+
+
+def describe_input(stakes: np.ndarray) -> dict[str, Any]:
+    """A checksum of the sorted amounts, so that moving or re-saving a file does not change it."""
+    amounts = stakes.astype(stakes.dtype.newbyteorder("<")).tobytes()
+    return {"sha256": hashlib.sha256(amounts).hexdigest(), "voters": len(stakes)}
+
+
+def whole_electorate(stakes: np.ndarray, streams: np.ndarray) -> np.ndarray:
+    return np.tile(stakes, (len(streams), 1))

@@ -1,0 +1,44 @@
+"""One electorate, read from any file of holders."""
+
+from functools import partial
+from typing import Literal
+
+from whalepower.errors import InputError
+from whalepower.kernels.games.inputs import as_stakes
+from whalepower.sweeps.spec.fields import Location, Number, Whole
+from whalepower.sweeps.spec.sources.base import (
+    Profiles,
+    Sampler,
+    Source,
+    describe_input,
+    largest_first,
+    whole_electorate,
+)
+
+
+class FileSource(Source):
+    source: Literal["file"]
+    path: Location
+    fund: Whole | None = None
+    unit: str | None = None
+    voter_column: str | None = None
+    stake_column: str | None = None
+    decimal: str | None = None
+    duplicates: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    minimum: Number | None = None
+    cap: Number | None = None
+
+    def load(self) -> Profiles:
+        # Imported here so that workers, which read no files, do not load Polars.
+        from whalepower.catalyst_etl import read_weights
+
+        options = self.model_dump(exclude={"source", "path"}, exclude_none=True)
+        holders = read_weights(self.path, **options)
+        try:
+            stakes = largest_first(as_stakes(holders["stake"].to_numpy()))
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+        sampler = Sampler("file", len(stakes), partial(whole_electorate, stakes))
+        return Profiles({}, None, {(): sampler}, {"the stake file": describe_input(stakes)})

@@ -1,0 +1,67 @@
+"""A fund's real stakes: the whole electorate, or subsamples of it."""
+
+from functools import partial
+from itertools import product
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from whalepower.errors import InputError
+from whalepower.sweeps.spec.fields import Axis, Location, Whole
+from whalepower.sweeps.spec.sources.base import (
+    ProfileCount,
+    Profiles,
+    Sampler,
+    Source,
+    Voters,
+    describe_input,
+    largest_first,
+    whole_electorate,
+)
+from whalepower.sweeps.spec.sources.streams import choose_voters
+
+
+class FundSource(Source):
+    source: Literal["fund"]
+    data: Location
+    fund: Axis[Whole]
+    voters: Literal["all", "active"] = "all"
+    n: Axis[Voters] | None = None
+    count: ProfileCount | None = None
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if (self.n is None) != (self.count is None):
+            raise ValueError("give both `n` and `count` to subsample, or neither for every voter")
+        return self
+
+    def load(self) -> Profiles:
+        stakes = {fund: fund_stakes(self.data, fund, self.voters) for fund in self.fund}
+        axes = {"fund": self.fund} | ({"n": self.n} if self.n else {})
+        samplers = {key: self._sampler(stakes[key[0]], *key) for key in product(*axes.values())}
+        inputs = {f"fund {fund}": describe_input(each) for fund, each in stakes.items()}
+        return Profiles(axes, self.count, samplers, inputs)
+
+    def _sampler(self, stakes: np.ndarray, fund: int, n: int | None = None) -> Sampler:
+        label = f"fund {fund} {self.voters}"
+        if n is None:
+            return Sampler(label, len(stakes), partial(whole_electorate, stakes))
+        if n > len(stakes):
+            raise InputError(
+                f"`profiles.n` is {n:,}, but fund {fund} has {len(stakes):,} voters "
+                f'(voters = "{self.voters}") and none is drawn twice; lower n'
+            )
+        return Sampler(f"{label} {n}", n, partial(_subsample, stakes, n))
+
+
+def fund_stakes(data: str, fund: int, voters: Any) -> np.ndarray:
+    """Lovelace, largest first."""
+    # Imported here so that workers, which read no files, do not load Polars.
+    from whalepower.catalyst_etl import load_stake
+
+    return largest_first(load_stake(data, fund, voters=voters)["lovelace"].to_numpy())
+
+
+def _subsample(stakes: np.ndarray, n: int, streams: np.ndarray) -> np.ndarray:
+    return largest_first(stakes[choose_voters(streams, len(stakes), n)])

@@ -1,0 +1,73 @@
+"""Profiles of independent Gamma(alpha) stakes."""
+
+from functools import partial
+from itertools import product
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag
+
+from whalepower.errors import InputError
+from whalepower.sweeps.spec.fields import Axis, Location, Number, Table, Whole
+from whalepower.sweeps.spec.sources.base import (
+    ProfileCount,
+    Profiles,
+    Sampler,
+    Source,
+    Voters,
+    describe_input,
+    largest_first,
+)
+from whalepower.sweeps.spec.sources.fund import fund_stakes
+from whalepower.sweeps.spec.sources.streams import gamma_stakes
+
+
+class FundFit(Table):
+    """The alpha that fits a fund's stakes."""
+
+    data: Location
+    fund: Whole
+    voters: Literal["all", "active"] = "all"
+
+    @property
+    def name(self) -> str:
+        return f"fund {self.fund}" + (" (active voters)" if self.voters == "active" else "")
+
+    def load(self) -> dict[str, Any]:
+        from whalepower.kernels.theory.gamma_fit import fit_gamma
+
+        stakes = fund_stakes(self.data, self.fund, self.voters)
+        # Rounded, it can be typed into `sel`, and does not hang on a machine's last digit.
+        return {**describe_input(stakes), "alpha": float(f"{fit_gamma(stakes).alpha:.6g}")}
+
+
+Alpha = Annotated[
+    Annotated[Number, Field(gt=0), Tag("number")] | Annotated[FundFit, Tag("fit")],
+    Discriminator(lambda value: "fit" if isinstance(value, dict | FundFit) else "number"),
+]
+
+
+class GammaSource(Source):
+    source: Literal["gamma"]
+    alpha: Axis[Alpha]
+    n: Axis[Voters]
+    count: ProfileCount
+
+    def load(self) -> Profiles:
+        fits = {each.name: each.load() for each in self.alpha if isinstance(each, FundFit)}
+        alphas = tuple(
+            fits[each.name]["alpha"] if isinstance(each, FundFit) else each for each in self.alpha
+        )
+        if len(set(alphas)) < len(alphas):
+            raise InputError(
+                f"`profiles.alpha` comes to {list(alphas)} once fitted; list each value once"
+            )
+        samplers = {
+            (alpha, n): Sampler(f"gamma {alpha!r} {n}", n, partial(_draw, alpha, n))
+            for alpha, n in product(alphas, self.n)
+        }
+        return Profiles({"alpha": alphas, "n": self.n}, self.count, samplers, fits)
+
+
+def _draw(alpha: float, n: int, streams: np.ndarray) -> np.ndarray:
+    return largest_first(gamma_stakes(streams, alpha, n))

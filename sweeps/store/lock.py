@@ -1,0 +1,151 @@
+"""Lets one client at a time write to a store.
+
+A client writes a claim of its own and then looks for others: of two that race, at least one sees
+the other. That needs no file locks and no conditional writes, so it works on NFS and S3 alike.
+A claim from this machine is dead when its process is. One from elsewhere is dead when its
+heartbeat stands still while we watch, which does not depend on the two clocks agreeing.
+Workers check for their client's claim before each write, so a dead client's tasks stop too.
+"""
+
+import json
+import random
+import socket
+import threading
+import time
+import uuid
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.sweeps.store.storage import CLAIMS, DRAFTS, Storage
+
+HEARTBEAT_SECONDS = 3.0
+LEASE_SECONDS = 30.0
+_ATTEMPTS = 6
+
+
+class Lock:
+    def __init__(self, storage: Storage) -> None:
+        self.storage = storage
+        self.key = f"{CLAIMS}/{uuid.uuid4().hex}"
+        self._released = threading.Event()
+        self._heart = threading.Thread(target=self._beat, name="whalepower-lock", daemon=True)
+
+    def __enter__(self) -> "Lock":
+        for _ in range(_ATTEMPTS):
+            if holder := self._live_holder():
+                break
+            self._write()
+            if not self._others():
+                self._heart.start()
+                self._clear_drafts()
+                return self
+            self.storage.delete(self.key)
+            time.sleep(random.uniform(0.02, 0.4))
+        raise InputError(
+            f"{self.storage.name} is in use by another sweep{holder or ''}; "
+            "wait for it to end or stop it, then run this again"
+        )
+
+    def __exit__(self, *_: object) -> None:
+        self._released.set()
+        self._heart.join()
+        # A claim that cannot be removed lapses by itself.
+        with suppress(OSError):
+            self.storage.delete(self.key)
+            self._clear_drafts()
+
+    def _others(self) -> dict[str, bytes]:
+        keys = (f"{CLAIMS}/{name}" for name in self.storage.names(CLAIMS))
+        claims = {key: self.storage.get(key) for key in keys if key != self.key}
+        return {key: claim for key, claim in claims.items() if claim is not None}
+
+    def _live_holder(self) -> str | None:
+        """Who holds the store. The claims of the dead are removed on the way."""
+        for key, content in self._others().items():
+            claim = _parse(content)
+            if claim.get("machine") == _machine():
+                alive = _running(claim) and self._stays(key)
+            else:
+                alive = self._beats(key, content)
+            if alive:
+                return f" (process {claim.get('pid')} on {claim.get('host')})"
+            if self.storage.exists(key) and not _running(claim):
+                self.storage.delete(key)
+        return None
+
+    def _stays(self, key: str) -> bool:
+        """A client that lost a race withdraws its claim at once, and is no reason to give up."""
+        time.sleep(0.25)
+        return self.storage.exists(key)
+
+    def _beats(self, key: str, first: bytes) -> bool:
+        warnings.warn(
+            f"{self.storage.name} is claimed by a sweep on another machine; watching for up to "
+            f"{LEASE_SECONDS:.0f} s to see whether that still runs",
+            WhalepowerWarning,
+            stacklevel=2,
+        )
+        deadline = time.monotonic() + LEASE_SECONDS
+        while time.monotonic() < deadline:
+            time.sleep(HEARTBEAT_SECONDS / 6)
+            if (now := self.storage.get(key)) != first:
+                return now is not None
+        return False
+
+    def _write(self) -> None:
+        process = psutil.Process()
+        claim = {
+            "host": socket.gethostname(),
+            "machine": _machine(),
+            "pid": process.pid,
+            "started": _age_at_start(process),
+            "heartbeat": time.time(),
+        }
+        self.storage.put(self.key, [json.dumps(claim).encode()])
+
+    def _beat(self) -> None:
+        while not self._released.wait(HEARTBEAT_SECONDS):
+            with suppress(OSError):
+                if not self.storage.exists(self.key):
+                    return
+                self._write()
+
+    def _clear_drafts(self) -> None:
+        for name in self.storage.names(DRAFTS):
+            self.storage.delete(f"{DRAFTS}/{name}")
+
+
+def _parse(content: bytes) -> dict[str, Any]:
+    try:
+        return dict(json.loads(content))
+    except (ValueError, TypeError):
+        return {}
+
+
+def _machine() -> str:
+    """Names the set of processes that this one can see: containers may share a host name."""
+    namespace = ""
+    with suppress(OSError):
+        namespace = str(Path("/proc/self/ns/pid").readlink())
+    return f"{socket.gethostname()} {namespace}"
+
+
+def _age_at_start(process: psutil.Process) -> float:
+    """Seconds from boot, which tell a process from a later one that reuses its id."""
+    return process.create_time() - psutil.boot_time()
+
+
+def _running(claim: dict[str, Any]) -> bool:
+    if claim.get("machine") != _machine():
+        return False
+    try:
+        process = psutil.Process(claim["pid"])
+        same = abs(_age_at_start(process) - claim["started"]) < 5
+        return same and process.status() != psutil.STATUS_ZOMBIE
+    except (psutil.Error, KeyError):
+        return False

@@ -1,0 +1,193 @@
+"""A store's Zarr metadata and coordinates, all derived from its plan.
+
+The root document holds the plan and a consolidated copy of every array's metadata. Replacing that
+one object commits an extension, so a reader sees the old store or the new and never a mixture.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from whalepower.errors import InputError
+from whalepower.sweeps.store.layout import Layout
+from whalepower.sweeps.store.plan import Plan
+from whalepower.sweeps.store.shards import chunk_codecs, decode_chunk, encode_chunk, shard_codecs
+from whalepower.sweeps.store.storage import BOOKKEEPING, MARKERS, Storage
+from whalepower.sweeps.store.variables import Variable
+
+FORMAT_VERSION = 1
+ROOT = "zarr.json"
+# What file managers, and a freshly formatted volume, leave in a folder that is otherwise empty.
+_LITTER = {".DS_Store", "Thumbs.db", "lost+found"}
+
+
+def attributes(plan: Plan) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "whalepower_version": plan.whalepower_version,
+        "kernel_version": plan.kernel_version,
+        "spec": plan.spec,
+        "inputs": plan.inputs,
+    }
+
+
+def find_plan(storage: Storage) -> Plan | None:
+    """The store's plan, or None where nothing is stored yet. Anything else is refused."""
+    root = _parse(storage.get(ROOT))
+    version = _dig(root, "attributes", "format_version")
+    ours = _dig(root, "attributes", "whalepower_version") is not None
+    if ours and version != FORMAT_VERSION:
+        raise InputError(
+            f"{storage.name} has format_version {version}, and this whalepower reads "
+            f"{FORMAT_VERSION}; upgrade whalepower"
+        )
+    plan = _plan_in(_dig(root, "consolidated_metadata", "metadata", BOOKKEEPING))
+    if plan := plan or _plan_in(_parse(storage.get(f"{BOOKKEEPING}/{ROOT}"))):
+        return plan
+    others = sorted(set(storage.names()) - {BOOKKEEPING} - _LITTER)
+    if others := others or ([MARKERS] if storage.names(MARKERS) else []):
+        # Another client may have made the store between the two looks.
+        if root is None and _parse(storage.get(ROOT)) is not None:
+            return find_plan(storage)
+        raise InputError(
+            f"{storage.name} is not a whalepower store: it holds {others[0]!r} and no plan of a "
+            "sweep. It was left as it is; name a store, or for a new sweep a new or empty folder"
+        )
+    return None
+
+
+def read_plan(storage: Storage) -> Plan:
+    if plan := find_plan(storage):
+        return plan
+    raise InputError(f"there is no store at {storage.name}; check the path, or run a sweep into it")
+
+
+def stale_objects(storage: Storage, plan: Plan) -> Iterator[tuple[str, Iterable[bytes]]]:
+    """The metadata and coordinates that are not as the plan has them, with their right content.
+
+    The root comes last, so that an extension shows only once all else is in place.
+    """
+    nodes = _nodes(plan)
+    for dim in plan.lengths:
+        yield from _stale_coordinates(storage, plan, dim)
+    documents = {f"{name}/{ROOT}": node for name, node in nodes.items()} | {ROOT: _root(plan)}
+    for key, document in documents.items():
+        if not _contains(_parse(storage.get(key)), document):
+            yield key, [_serialize(document)]
+
+
+def commit_plan(storage: Storage, plan: Plan) -> None:
+    """Create, extend or mend a store's metadata. A kill at any point leaves it resumable."""
+    if not storage.exists(ROOT):
+        # First, so that a half-made store is known as ours.
+        storage.put(ROOT, [_serialize(_root(plan))])
+    for key, content in stale_objects(storage, plan):
+        storage.put(key, content)
+
+
+def _root(plan: Plan) -> dict[str, Any]:
+    consolidated = {"kind": "inline", "must_understand": False, "metadata": _nodes(plan)}
+    return _group(attributes(plan)) | {"consolidated_metadata": consolidated}
+
+
+def _nodes(plan: Plan) -> dict[str, dict[str, Any]]:
+    nodes = {dim: _coordinate(plan, dim) for dim in plan.lengths}
+    nodes |= {variable.name: _variable(plan, variable) for variable in plan.variables}
+    record = asdict(plan)
+    return nodes | {BOOKKEEPING: _group({"plan": record, "plan_sha256": _checksum(record)})}
+
+
+def _group(attributes: dict[str, Any]) -> dict[str, Any]:
+    return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+
+
+def _array(plan: Plan, dims: Sequence[str], dtype: str, tile: Sequence[int]) -> dict[str, Any]:
+    return {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": [plan.lengths[dim] for dim in dims],
+        "dimension_names": list(dims),
+        "data_type": dtype,
+        "fill_value": "NaN" if dtype.startswith("float") else 0,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(tile)}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+    }
+
+
+def _variable(plan: Plan, variable: Variable) -> dict[str, Any]:
+    ones = [1] * len(plan.leading_dims(variable))
+    shard, chunk = plan.layout.shards[variable.name], plan.layout.chunks[variable.name]
+    return _array(plan, plan.dims_of(variable), variable.dtype, ones + shard) | {
+        "codecs": shard_codecs(variable.dtype, ones + chunk),
+        "attributes": variable.labels,
+    }
+
+
+def _coordinate(plan: Plan, dim: str) -> dict[str, Any]:
+    _, dtype, size = _labels(plan, dim)
+    return _array(plan, [dim], dtype, [size]) | {"codecs": chunk_codecs(dtype), "attributes": {}}
+
+
+def _labels(plan: Plan, dim: str) -> tuple[Sequence[Any], str, int]:
+    """A dimension's values, their type and their chunk size, which no extension changes."""
+    if dim in ("profile", "voter"):
+        return range(plan.lengths[dim]), "int64", 2**18
+    values = plan.quotas if dim == "quota" else plan.stored_axes[dim]
+    return values, "int64" if isinstance(values[0], int) else "float64", 2**12
+
+
+def _stale_coordinates(
+    storage: Storage, plan: Plan, dim: str
+) -> Iterator[tuple[str, Iterable[bytes]]]:
+    labels, dtype, size = _labels(plan, dim)
+    for number, start in enumerate(range(0, len(labels), size)):
+        key, part = f"{dim}/c/{number}", labels[start : start + size]
+        found = decode_chunk(storage.get(key) or b"", dtype)
+        if found is None or not np.array_equal(found[: len(part)], _as_array(part, dtype)):
+            # Encoded only when written: a dry run merely counts them.
+            yield key, (encode_chunk(_as_array(each, dtype), [size], 0) for each in [part])
+
+
+def _as_array(labels: Sequence[Any], dtype: str) -> np.ndarray:
+    if isinstance(labels, range):
+        return np.arange(labels.start, labels.stop, dtype=dtype)
+    return np.array(labels, dtype)
+
+
+def _plan_in(node: Any) -> Plan | None:
+    record = _dig(node, "attributes", "plan")
+    if record is None or _checksum(record) != _dig(node, "attributes", "plan_sha256"):
+        return None
+    return Plan(**record | {"layout": Layout(**record["layout"])})
+
+
+def _checksum(record: Any) -> str:
+    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
+
+
+def _contains(found: Any, wanted: Any) -> bool:
+    """Equality that lets `found` have more keys, such as attributes that a user has added."""
+    if isinstance(wanted, dict) and isinstance(found, dict):
+        return all(key in found and _contains(found[key], each) for key, each in wanted.items())
+    return found == wanted
+
+
+def _serialize(document: dict[str, Any]) -> bytes:
+    return json.dumps(document, allow_nan=False).encode()
+
+
+def _parse(content: bytes | None) -> Any:
+    try:
+        return json.loads(content or b"")
+    except ValueError:
+        return None
+
+
+def _dig(document: Any, *keys: str) -> Any:
+    for key in keys:
+        document = document.get(key) if isinstance(document, dict) else None
+    return document

@@ -1,0 +1,117 @@
+"""The plan of a store: its axes, and how its profiles fall into blocks.
+
+Blocks are counted by arithmetic and listed lazily, so a plan's size does not grow with its jobs.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from math import prod
+from typing import Any, NamedTuple
+
+from whalepower.sweeps.store.layout import Layout
+from whalepower.sweeps.store.variables import RULE_AXES, Variable, kept_variables
+
+Setting = tuple[int, ...]
+"""A position on each leading axis, in the order in which the store holds its values."""
+
+
+class Block(NamedTuple):
+    setting: Setting
+    number: int
+
+    @property
+    def name(self) -> str:
+        return ".".join(map(str, (*self.setting, self.number)))
+
+    @classmethod
+    def named(cls, name: str) -> "Block":
+        *setting, number = map(int, name.split("."))
+        return cls(tuple(setting), number)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that is needed to read, check or extend a store. It is stored as JSON.
+
+    `axes` has the leading axes' values in the spec's order, and `stored_axes` in the order in
+    which they were added: an extension appends, so that no finished shard ever has to move.
+    `sizes` has the number of voters at each position of the source's axes, in row-major order.
+    """
+
+    spec: dict[str, Any]
+    inputs: dict[str, dict[str, Any]]
+    dims: list[str]
+    axes: dict[str, list[Any]]
+    stored_axes: dict[str, list[Any]]
+    count: int
+    sizes: list[int]
+    layout: Layout
+    whalepower_version: str
+    kernel_version: Any
+
+    @property
+    def quotas(self) -> list[float]:
+        return self.spec["quotas"]
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return kept_variables(self.spec["keep"])
+
+    @cached_property
+    def lengths(self) -> dict[str, int]:
+        """The length of every dimension."""
+        lengths = {dim: len(self.axes[dim]) for dim in self.dims}
+        lengths |= {"profile": self.count, "quota": len(self.quotas)}
+        return lengths | ({"voter": max(self.sizes)} if self.spec["keep"] == "ratio" else {})
+
+    @property
+    def jobs(self) -> int:
+        return prod(self.lengths[dim] for dim in (*self.dims, "profile", "quota"))
+
+    @property
+    def blocks_a_setting(self) -> int:
+        return -(-self.count // self.layout.block)
+
+    def settings(self) -> Iterator[Setting]:
+        return product(*(range(self.lengths[dim]) for dim in self.dims))
+
+    def values(self, setting: Setting) -> dict[str, Any]:
+        return {dim: self.stored_axes[dim][at] for dim, at in zip(self.dims, setting, strict=True)}
+
+    def voters(self, setting: Setting) -> int:
+        position = 0
+        for dim, at in zip(self.dims[: -len(RULE_AXES)], setting, strict=False):
+            position = position * self.lengths[dim] + at
+        return self.sizes[position]
+
+    def profiles(self, block: Block) -> range:
+        start = block.number * self.layout.block
+        return range(start, min(start + self.layout.block, self.count))
+
+    def holds(self, block: Block) -> bool:
+        limits = (*(self.lengths[dim] for dim in self.dims), self.blocks_a_setting)
+        position = (*block.setting, block.number)
+        return len(position) == len(limits) and all(map(int.__lt__, position, limits))
+
+    def leading_dims(self, variable: Variable) -> list[str]:
+        return self.dims if variable.per_rule else self.dims[: -len(RULE_AXES)]
+
+    def dims_of(self, variable: Variable) -> list[str]:
+        return [*self.leading_dims(variable), "profile", *variable.dims]
+
+    def owned(self, block: Block) -> list[Variable]:
+        """The variables that a block writes. Those without rule axes go with the first rule."""
+        first_rule = not any(block.setting[-len(RULE_AXES) :])
+        return [each for each in self.variables if each.per_rule or first_rule]
+
+    def extent(self, variable: Variable, setting: Setting, rows: int) -> tuple[int, ...]:
+        """The shape of the values that `rows` profiles of a setting have."""
+        lengths = {"quota": len(self.quotas), "voter": self.voters(setting)}
+        return (rows, *(lengths[dim] for dim in variable.dims))
+
+    def describe(self, block: Block) -> str:
+        profiles = self.profiles(block)
+        setting = ", ".join(f"{dim} {value}" for dim, value in self.values(block.setting).items())
+        return f"{setting}, profiles {profiles.start} to {profiles.stop - 1}"

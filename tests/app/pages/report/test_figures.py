@@ -1,0 +1,140 @@
+"""The report's arithmetic and wording, against definitions and counts of every coalition."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import whalepower as wp
+from whalepower.pages.report.balance_section import search
+from whalepower.pages.report.concentration import nakamoto
+from whalepower.pages.report.games import (
+    CUBE_ROOT,
+    LINEAR,
+    SQUARE_ROOT,
+    Game,
+    Rule,
+    Standing,
+    play,
+    play_as_one,
+    split_largest,
+)
+from whalepower.pages.report.rules_section import change
+from whalepower.pages.report.stake_section import gini
+from whalepower.pages.report.wording import digits, one_in, percent
+
+STAKE = np.array([4001, 1703, 1109, 907, 701, 503, 409, 307, 211, 101]) * 10**6
+
+
+def counted_power(weights, quota, approval):
+    """Shares of power, from every coalition and its chance."""
+    n = len(weights)
+    votes = (np.arange(2**n)[:, None] >> np.arange(n)) & 1
+    total, needed = (votes @ weights)[:, None], quota * weights.sum()
+    chance = approval ** votes.sum(axis=1) * (1 - approval) ** (n - votes.sum(axis=1))
+    swings = chance @ (votes & (total >= needed) & (total - weights < needed))
+    return swings / swings.sum()
+
+
+def test_edges_of_gini_and_nakamoto():
+    assert nakamoto(np.full(12, 7), 0.5) == 6
+    assert nakamoto(np.full(100, 1), 0.07) == 7
+    assert nakamoto(np.array([10**17 - 1, 10**17 - 1, 2]), 0.5) == 2
+    assert gini(np.array([10**16] + [1] * 999)) == pytest.approx(0.999, abs=1e-12)
+    assert gini(np.full(12, 7)) == gini(np.array([5])) == 0
+
+
+@given(st.lists(st.integers(1, 10**16), min_size=1, max_size=20), st.integers(1, 100))
+def test_gini_and_nakamoto_follow_their_definitions(amounts, per_cent):
+    gaps = sum(abs(a - b) for a in amounts for b in amounts)
+    expected = gaps / (2 * len(amounts) * sum(amounts))
+    assert gini(np.array(amounts)) == pytest.approx(expected, abs=1e-12)
+    needed, largest = nakamoto(np.array(amounts), per_cent / 100), sorted(amounts, reverse=True)
+    assert sum(largest[: needed - 1]) < Fraction(per_cent, 100) * sum(amounts)
+    assert sum(largest[:needed]) >= Fraction(per_cent, 100) * sum(amounts)
+
+
+@pytest.mark.parametrize("approval", [0.5, 0.04])
+@pytest.mark.parametrize(
+    ("rule", "weights"),
+    [
+        (LINEAR, STAKE),
+        (SQUARE_ROOT, np.sqrt(STAKE)),
+        (CUBE_ROOT, np.cbrt(STAKE)),
+        # Two are cut to 1,416, which is a fifth of 2 x 1,416 + 4,248.
+        (Rule("", cap=0.2), STAKE.clip(max=1416 * 10**6)),
+    ],
+)
+def test_power_is_over_real_stake_under_every_rule(rule, weights, approval):
+    for quota, game in play(STAKE, [0.073, 0.51], approval, rule).items():
+        expected = counted_power(weights, quota, approval) / (STAKE / STAKE.sum())
+        assert [game.standing(voter).ratio for voter in range(10)] == pytest.approx(expected, 1e-6)
+
+
+def test_a_split_keeps_every_lovelace_and_agrees_with_split_wallet():
+    assert split_largest(np.array([11, 4]), 3).tolist() == [4, 4, 3, 4]
+    (game,) = play(split_largest(STAKE, 10), [0.3], 0.1, SQUARE_ROOT).values()
+    expected = wp.split_wallet(STAKE, 0.3, wallets=10, exponent=0.5, approval=0.1)
+    assert game.standing(slice(10)).power == pytest.approx(expected.normalized_after.item())
+
+
+@pytest.mark.parametrize(
+    ("rule", "whale", "others"),
+    [
+        (LINEAR, STAKE[0], STAKE[1:]),
+        (SQUARE_ROOT, 4 * np.sqrt(STAKE[0] / 4), np.sqrt(STAKE[1:])),
+        # No wallet is above the cap, nor is anyone else once the whale counts in full.
+        (Rule("", cap=0.2), STAKE[0], STAKE[1:]),
+    ],
+)
+def test_wallets_that_vote_as_one_are_one_voter_with_all_their_weight(rule, whale, others):
+    (bloc,) = play_as_one(STAKE, 4, [0.31], 0.1, rule).values()
+    assert bloc.share == pytest.approx(STAKE[0] / STAKE.sum())
+    assert bloc.power == pytest.approx(counted_power(np.array([whale, *others]), 0.31, 0.1)[0])
+
+
+@pytest.mark.parametrize("approval", [0.5, 0.2])
+def test_the_most_balanced_quota_is_the_best_of_a_thousand(approval):
+    stake = np.sort(np.random.default_rng(1).gamma(2, 1e9, 14).astype(np.int64))[::-1]
+    quotas = np.arange(1, 1000) / 1000
+    variances = wp.banzhaf(stake, quotas, approval=approval).ratio.var("voter")
+    found = search(stake, approval)
+    assert variances.sel(quota=found.quota) == pytest.approx(variances.min().item(), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("power", "error", "verdict", "times", "verb"),
+    [
+        (0.3, 0, "more power than", "3×", "raise"),
+        (0.102, 0, "about as much power as", "1.02×", "barely change"),
+        (0.001, 1e-5, "less power than", "0.01×", "lower"),
+        (0.001, 1e-3, "too uncertain", "0.01×†", "have an uncertain effect on"),
+        (0.3, np.nan, "too uncertain", "3×†", "have an uncertain effect on"),
+    ],
+)
+def test_words_follow_the_numbers_and_their_error(power, error, verdict, times, verb):
+    standing = Standing(share=0.1, power=power, error=error)
+    assert verdict in standing.verdict()
+    assert standing.times == times
+    assert change(Standing(0.1, 0.1, 0), standing) == verb
+
+
+def test_a_whale_takes_the_crowds_relative_error_and_a_small_voter_its_absolute_one():
+    share = np.array([0.9] + [0.001] * 100)
+    game = Game(share, np.full(101, 1 / 101), error=0.01, log10_chance=0)
+    whale, median, _ = game.spanning()
+    assert whale.error / whale.ratio == pytest.approx(0.01 / 9.85, rel=1e-3)
+    assert median.error == 0.01
+    assert game.mark == ""
+
+
+def test_numbers_read_plainly():
+    assert [digits(x) for x in (0.009526, 1234.5, 100, 9.996)] == ["0.00953", "1,230", "100", "10"]
+    assert [percent(x) for x in (0, 0.07, 0.9999, 1)] == ["0%", "7%", "over 99.9%", "100%"]
+    assert [one_in(x) for x in (-0.301, -3, -967.2)] == [
+        "50%",
+        "1 in 1,000",
+        "1 in 10⁹⁶⁷",
+    ]

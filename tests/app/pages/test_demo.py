@@ -1,0 +1,75 @@
+"""A small demo. CI runs the full one from the built wheel."""
+
+from contextlib import nullcontext
+
+import numpy as np
+import pytest
+from browser import open_page, plotted
+
+import whalepower as wp
+from whalepower.pages import demo
+from whalepower.pages.synthetic import synthetic_stake
+
+
+@pytest.fixture(scope="module")
+def run(client):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(demo, "local_client", lambda _: nullcontext(client))
+        yield lambda folder: demo.run_demo(folder, profiles=5)
+
+
+@pytest.fixture(scope="module")
+def finished(run, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    return folder, run(folder)
+
+
+@pytest.mark.slow
+def test_it_prints_what_the_kernels_give(finished):
+    folder, printed = finished
+    stake = np.sort(synthetic_stake())[::-1]
+    largest, median = wp.banzhaf(stake, 0.07, approval=0.05).ratio.values[0, [0, 30_546]]
+    assert "Synthetic Fund 13: 61,092 voters" in printed
+    assert f"7%, approval  5%: largest holder {largest:#.3g}, median voter {median:#.3g}" in printed
+    assert f"{wp.status(folder / 'gamma.zarr').jobs_done:,} jobs" in printed
+
+
+@pytest.mark.slow
+def test_a_second_run_says_the_same_and_keeps_what_was_added(run, finished):
+    folder, printed = finished
+    (folder / "notes.txt").write_text("mine")
+    assert run(folder) == printed
+    assert (folder / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.slow
+def test_the_page_draws_offline_and_says_that_it_is_synthetic(finished):
+    with open_page(finished[0] / "index.html") as page:
+        before = plotted(page)
+        assert len(before) == 3
+        assert all("synthetic" in figure["title"] for figure in before[:2])
+        page.locator("select:visible").first.select_option("0.07")
+        assert plotted(page, differs_from=before)[1:] == before[1:]
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"index.html": "mine"}, "not a demo"),
+        ({"README.txt": "mine"}, "not a demo"),
+        ({"README.txt": demo.README, "gamma.toml": "edited"}, "gamma.toml is not as the demo"),
+    ],
+)
+def test_it_never_overwrites_other_files(tmp_path, files, message):
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    with pytest.raises(wp.InputError, match=message):
+        demo.run_demo(tmp_path)
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == files
+
+
+def test_the_command_refuses_a_file(cli, tmp_path):
+    (tmp_path / "demo").write_text("mine")
+    done = cli("demo", cwd=tmp_path)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "demo is a file" in done.stderr

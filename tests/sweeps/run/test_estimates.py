@@ -1,0 +1,57 @@
+"""What `--dry-run` foretells. Its time is held against a real run in the benchmarks."""
+
+import json
+
+import pytest
+from stores import contents, fill, gamma_spec, write_spec
+
+from whalepower.sweeps.run import estimates, trial
+
+
+@pytest.fixture(autouse=True)
+def short_trials(monkeypatch):
+    monkeypatch.setattr(trial, "TRIAL_SECONDS", 0.05)
+
+
+def test_a_dry_run_writes_nothing_and_foretells_the_store(tmp_path, cli):
+    spec = gamma_spec(n=[50, 90], count=300, quotas={"start": 0, "stop": 1, "num": 21})
+    store = tmp_path / "store"
+    done = cli("sweep", write_spec(tmp_path / "spec.toml", spec), store, "--dry-run", "--json")
+    assert not store.exists()
+    foretold, written = json.loads(done.stdout), contents(fill(spec, store))
+    assert foretold["jobs"] == 2 * 2 * 300 * 21
+    assert foretold["files"] == len(written)
+    assert foretold["blocks"] == sum("-done-" in key for key in written)
+    assert foretold["disk_bytes"] == pytest.approx(sum(map(len, written.values())), rel=0.1)
+    assert foretold["refusal"] is None
+
+
+def test_only_what_is_missing_is_counted(tmp_path):
+    store = fill(gamma_spec(), tmp_path, blocks=3)
+    found = estimates.estimate(gamma_spec(), store)
+    assert (found.jobs_total, found.jobs, found.blocks) == (80, 20, 1)
+    assert estimates.estimate(gamma_spec(), fill(gamma_spec(), store)).seconds == 0
+
+
+def test_a_sweep_too_large_for_the_disk_is_sized_and_flagged(tmp_path):
+    found = estimates.estimate(gamma_spec(count=10**9, n=[100, 200]), tmp_path)
+    assert found.jobs == 16 * 10**9
+    assert "disk space" in found.refusal
+
+
+def test_a_dear_profile_is_tried_at_one_quota(tmp_path, monkeypatch):
+    tried, compute = set(), trial.compute_profiles
+    monkeypatch.setattr(trial, "TRIAL_SECONDS", 1e-9)
+    monkeypatch.setattr(
+        trial, "compute_profiles", lambda *a: tried.add(a[0].spec.quotas) or compute(*a)
+    )
+    assert estimates.estimate(gamma_spec(), tmp_path).jobs == 80
+    assert tried == {(0.5,)}
+
+
+def test_a_trial_stops_early_when_the_kernel_is_far_dearer_than_planned(tmp_path, monkeypatch):
+    tried, timed = [], trial._timed
+    monkeypatch.setattr(trial, "_timed", lambda *a: tried.append(a[2]) or (timed(*a)[0], 30 * a[2]))
+    found = estimates.estimate(gamma_spec(alpha=[1, 5], n=6, count=500), tmp_path, workers=1)
+    assert tried == [1]
+    assert found.seconds == pytest.approx(2 * 500 * 30, rel=0.01)

@@ -1,0 +1,135 @@
+"""Resuming and extending a store."""
+
+import shutil
+from itertools import count
+
+import pytest
+import zarr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from stores import assert_same, contents, fill, gamma_spec, open_quietly, stamps
+
+import whalepower as wp
+from whalepower.sweeps.run import blocks
+from whalepower.sweeps.run import runner as run
+from whalepower.sweeps.run.planning import plan_work
+from whalepower.sweeps.spec.model import as_spec
+from whalepower.sweeps.store import layout
+from whalepower.sweeps.store.ledger import Done
+from whalepower.sweeps.store.lock import Lock
+from whalepower.sweeps.store.plan import Block
+from whalepower.sweeps.store.storage import Folder
+
+SMALL = gamma_spec(alpha=[1, 5], n=6, count=6)
+LARGE = gamma_spec(alpha=[1, 2, 5], n=[14, 6], count=7, exponent=[0.5, 1], approval=[0.1, 0.5])
+
+
+def test_an_extension_equals_a_fresh_run_and_computes_only_what_is_new(
+    tmp_path, small_blocks, monkeypatch
+):
+    store, computed = fill(SMALL, tmp_path / "store"), []
+    compute = blocks.compute_profiles
+    with monkeypatch.context() as patch:
+        patch.setattr(blocks, "compute_profiles", lambda *a: computed.extend(a[2]) or compute(*a))
+        fill(LARGE, store)
+    assert len(computed) == 3 * 2 * 4 * 7 - 2 * 6
+    assert wp.open(store).alpha.values.tolist() == [1, 2, 5]
+    assert_same(store, fill(LARGE, tmp_path / "fresh"))
+
+
+@settings(max_examples=4)
+@given(st.data())
+def test_any_series_of_extensions_and_interruptions_equals_a_fresh_run(tmp_path_factory, data):
+    folder = tmp_path_factory.mktemp("series")
+    axes = {"alpha": [0.3, 2], "n": [2, 5, 11], "exponent": [1, 0.5]}
+    arrivals = {dim: data.draw(st.permutations(values)) for dim, values in axes.items()}
+    profiles = 0
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(layout, "MAX_BLOCK_PROFILES", data.draw(st.sampled_from([2, 8])))
+        for step in (1, 2, 3):
+            profiles += data.draw(st.integers(step == 1, 3))
+            spec = gamma_spec(count=profiles, **{d: sorted(v[:step]) for d, v in arrivals.items()})
+            fill(spec, folder / "store", blocks=data.draw(st.integers(0, 6)))
+    assert_same(fill(spec, folder / "store"), fill(spec, folder / "fresh"))
+
+
+def test_an_extension_cut_off_at_any_write_reads_true_and_resumes(tmp_path, small_blocks):
+    old, new = gamma_spec(alpha=5, n=3, count=2), gamma_spec(alpha=5, n=[4, 3], count=3)
+    begun = fill(old, tmp_path / "begun")
+    undisturbed = fill(new, shutil.copytree(begun, tmp_path / "undisturbed"))
+    assert_same(undisturbed, fill(new, tmp_path / "fresh"))
+    put = Folder.put
+    for fatal in count(1):
+        store, writes = shutil.copytree(begun, tmp_path / str(fatal)), count(1)
+
+        def dying(folder, key, parts, writes=writes, fatal=fatal):
+            if next(writes) == fatal:
+                raise KeyboardInterrupt
+            put(folder, key, parts)
+
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(Folder, "put", dying)
+            try:
+                fill(new, store)
+                break
+            except KeyboardInterrupt:
+                pass
+        method = open_quietly(store).method.values
+        assert zarr.open_group(store, mode="r")["method"].shape == method.shape
+        assert (method > 0).sum() == wp.status(store).jobs_done >= 8
+        assert contents(fill(new, store)) == contents(undisturbed)
+    assert fatal > 30
+
+
+def test_a_damaged_last_block_is_computed_afresh_when_extended(tmp_path, small_blocks):
+    store = fill(SMALL, tmp_path / "store")
+    (store / "ratio/c/0/0/0/0/1/0/0").write_bytes(b"junk")
+    (store / "error/c/1/0/0/0/1/0").unlink()
+    longer = gamma_spec(alpha=[1, 5], n=6, count=7)
+    assert_same(fill(longer, store), fill(longer, tmp_path / "fresh"))
+
+
+@pytest.mark.parametrize(
+    ("change", "field"),
+    [
+        ({"seed": 2}, "`seed` is 1 there and 2"),
+        ({"quotas": [0.5]}, "`quotas`"),
+        ({"method": "exact"}, "`method`"),
+        ({"strict": True}, "`strict`"),
+        ({"tolerance": 0.1}, "`tolerance` is not set"),
+        ({"samples": 10}, "`samples`"),
+        ({"keep": "summary"}, "`keep`"),
+        ({"exponent": 0.5}, r"`exponent` lacks \[1.0\]"),
+        ({"alpha": [1, 2]}, r"`profiles.alpha` lacks \[5.0\]"),
+        ({"count": 4}, "`profiles.count` is 5 there"),
+    ],
+)
+def test_any_other_difference_is_refused_by_name(change, field, tmp_path):
+    before = contents(fill(gamma_spec(), tmp_path))
+    with pytest.raises(wp.InputError, match=field):
+        wp.sweep(gamma_spec(**change), tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_a_finished_sweep_starts_no_cluster_and_touches_nothing(tmp_path, monkeypatch):
+    before = stamps(fill(gamma_spec(), tmp_path))
+    monkeypatch.setattr(run, "local_client", lambda _: pytest.fail("a cluster was started"))
+    assert wp.sweep(gamma_spec(), tmp_path).sizes["profile"] == 5
+    assert stamps(tmp_path) == before
+    assert wp.sweep(gamma_spec(alpha=[5, 1]), tmp_path).alpha.values.tolist() == [5, 1]
+
+
+def test_results_of_other_kernels_are_not_mixed_in(tmp_path, monkeypatch):
+    fill(gamma_spec(), tmp_path)
+    monkeypatch.setattr(run, "KERNEL_VERSION", "later")
+    assert wp.sweep(gamma_spec(), tmp_path).sizes["profile"] == 5
+    with pytest.raises(wp.InputError, match="kernels"):
+        wp.sweep(gamma_spec(count=6), tmp_path)
+
+
+def test_a_task_that_is_run_again_skips_its_finished_blocks(tmp_path, monkeypatch):
+    work, storage = plan_work(as_spec(SMALL)), Folder(fill(SMALL, tmp_path))
+    monkeypatch.setattr(blocks, "compute_profiles", lambda *_: pytest.fail("computed twice"))
+    with Lock(storage) as lock:
+        writer = blocks.BlockWriter(work, storage, lock.key)
+        assert writer.complete(Block((1, 0, 0, 0), 0), Done()) == Done(rows=6)
