@@ -1,4 +1,4 @@
-"""How the kernels are compiled: cached on disk, free of the GIL, on one thread."""
+"""How the kernels are compiled by numba: cached on disk, free of the GIL, on one thread."""
 
 import hashlib
 from collections.abc import Callable
@@ -14,15 +14,15 @@ REORDER = {"reassoc", "contract", "nsz"}
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile with the arithmetic in the order written."""
-    return _compile(function, fastmath=False)
+    return _compile(function, fastmath=False, _nrt=True)
 
 
 def vectorised(function: Callable[..., Any]) -> Any:
     """Compile a loop whose sums may be reordered."""
-    return _compile(function, fastmath=REORDER)
+    return _compile(function, fastmath=REORDER, _nrt=True)
 
 
-def inner(function: Callable[..., Any]) -> Any:
+def inner_loop(function: Callable[..., Any]) -> Any:
     """As `vectorised`, for code that allocates nothing: its arrays are not reference-counted."""
     return _compile(function, fastmath=REORDER, _nrt=False)
 
@@ -31,15 +31,13 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
     # numba keys its cache on the function's own file, so it would serve a caller with a stale copy
     # of a callee from another file. The cache is found by name: put all the sources in the name.
     function.__qualname__ += f"_{_sources_digest()}"
-    options.setdefault("_nrt", True)
     options.update(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     return njit(function, **options)
 
 
 @cache
 def _sources_digest() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        if b"kernels.compiling import" in (source := path.read_bytes()):
-            digest.update(source)
-    return digest.hexdigest()[:8]
+    """Of every file that compiled code could use. The layers keep it from using the solver."""
+    root = Path(__file__).parent
+    paths = sorted(set(root.rglob("*.py")) - set(root.glob("solver/*.py")))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:8]

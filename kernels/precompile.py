@@ -4,10 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from whalepower.kernels import Options
-from whalepower.kernels.games.results import Tables
-from whalepower.kernels.solver import ratios as solving
-from whalepower.kernels.solver import swing_counts as pivots
+from whalepower.kernels import Options, compute_ratios, swing_counts
 
 _QUOTAS = np.array([0.07, 0.5])
 _STAKES = np.sqrt(np.arange(2, 1002))
@@ -16,16 +13,15 @@ _STAKES = np.sqrt(np.arange(2, 1002))
 def _lattice() -> None:
     for voters in 50, 200, 250:
         for approval in 0.5, 0.1:
-            solving.compute_ratios(_STAKES[:voters], _QUOTAS, Options("lattice", approval=approval))
+            compute_ratios(_STAKES[:voters], _QUOTAS, Options("lattice", approval=approval))
 
 
 def _others() -> None:
     for method in "fourier", "montecarlo":
-        tables = Tables.empty((1, len(_QUOTAS), len(_STAKES)), np.float64, power=True)
-        solving.fill(tables, _STAKES[None], _QUOTAS, Options(method))
-    pivots.pivot_counts(np.arange(1, 40), 100)
+        compute_ratios(_STAKES, _QUOTAS, Options(method), keep_power=True)
+    swing_counts(np.arange(1, 40), 100)
     for approval in 0.5, 0.1:
-        solving.compute_ratios(_STAKES[:5], _QUOTAS, Options(approval=approval))
+        compute_ratios(_STAKES[:5], _QUOTAS, Options(approval=approval))
 
 
 if __name__ == "__main__":

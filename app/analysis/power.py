@@ -1,6 +1,5 @@
 """Banzhaf power with labels, and exact swing counts."""
 
-import math
 import warnings
 from typing import Any
 
@@ -9,14 +8,14 @@ import psutil
 import xarray as xr
 
 from whalepower.errors import InputError, WhalepowerWarning
-from whalepower.kernels import METHODS, Options
+from whalepower.kernels import METHODS, Options, compute_ratios, swing_counts
 from whalepower.kernels.games.inputs import as_quotas, as_stakes
 from whalepower.kernels.games.options import is_finite, is_whole
 from whalepower.kernels.games.results import Tables
 from whalepower.kernels.games.ties import quota_fraction
-from whalepower.kernels.solver import ratios as solving
-from whalepower.kernels.solver import swing_counts as pivots
 
+# Below this size, asking how much memory is free would only cost time.
+_SURELY_FITS_BYTES = 2**28
 _BY_VOTER = {
     "banzhaf": "Banzhaf index",
     "log10_banzhaf": "log10 of the Banzhaf index",
@@ -72,16 +71,21 @@ def banzhaf(
     >>> banzhaf([0.7, 0.1, 0.2], 0.8).banzhaf.values
     array([[0.75, 0.25, 0.25]])
     """
-    options = Options(method, exponent, approval, strict, tolerance, samples)
+    options = Options(
+        method,
+        exponent=exponent,
+        approval=approval,
+        strict=strict,
+        tolerance=tolerance,
+        samples=samples,
+    )
     stakes, quotas = as_stakes(stakes), as_quotas(quotas)
     profiles = np.atleast_2d(stakes)
     seeds = _seeds(seed, len(profiles))
-    shape = len(profiles), len(quotas), profiles.shape[1]
-    _check_memory(shape)
-    tables = Tables.empty(shape, np.float64, power=True)
-    shares = solving.fill(tables, profiles, quotas, options, seeds)
+    _check_memory(len(profiles), len(quotas), profiles.shape[1])
+    tables = compute_ratios(profiles, quotas, options, seeds=seeds, keep_power=True)
 
-    dataset = _labelled(tables, shares, quotas, options)
+    dataset = _labelled(tables, quotas, options)
     if tolerance is not None:
         dataset.attrs.update(tolerance=tolerance, tolerance_missed=_misses(tables.error, tolerance))
     return dataset if stakes.ndim == 2 else dataset.isel(profile=0, drop=True)
@@ -122,7 +126,7 @@ def pivot_counts(weights: Any, threshold: int) -> list[int]:
         )
     if threshold < 0:
         raise InputError(f"threshold is negative ({threshold}): give the least weight that wins")
-    return pivots.pivot_counts(weights, int(threshold))
+    return swing_counts(weights, int(threshold))
 
 
 def _seeds(seed: int | None, profiles: int) -> np.ndarray:
@@ -131,12 +135,12 @@ def _seeds(seed: int | None, profiles: int) -> np.ndarray:
     return np.random.SeedSequence(seed).generate_state(profiles, np.uint64)
 
 
-def _check_memory(shape: tuple[int, int, int]) -> None:
-    needed = math.prod(shape) * 8 * len(_BY_VOTER)
-    if needed > 2**28 and needed > (free := psutil.virtual_memory().available):
+def _check_memory(profiles: int, quotas: int, voters: int) -> None:
+    needed = profiles * quotas * voters * 8 * len(_BY_VOTER)
+    if needed > _SURELY_FITS_BYTES and needed > (free := psutil.virtual_memory().available):
         raise InputError(
-            "the result for {:,} profiles, {:,} quotas and {:,} voters needs ".format(*shape)
-            + f"{needed / 1e9:,.0f} GB of memory, and {free / 1e9:,.0f} GB is free: "
+            f"the result for {profiles:,} profiles, {quotas:,} quotas and {voters:,} voters needs "
+            f"{needed / 1e9:,.0f} GB of memory, and {free / 1e9:,.0f} GB is free: "
             "ask for fewer at once, or use a sweep, which writes to a store"
         )
 
@@ -153,22 +157,20 @@ def _misses(errors: np.ndarray, tolerance: float) -> int:
     return missed
 
 
-def _labelled(
-    tables: Tables, shares: np.ndarray, quotas: np.ndarray, options: Options
-) -> xr.Dataset:
+def _labelled(tables: Tables, quotas: np.ndarray, options: Options) -> xr.Dataset:
     job = "profile", "quota"
     variables: dict[str, Any] = {
         name: ((*job, "voter"), getattr(tables, name), {"long_name": title})
         for name, title in _BY_VOTER.items()
     }
-    variables["share"] = ("profile", "voter"), shares, {"long_name": "share of stake"}
+    variables["share"] = ("profile", "voter"), tables.share, {"long_name": "share of stake"}
     variables["error"] = job, tables.error, {"long_name": "estimated error of the ratio"}
     variables["method"] = job, np.array(("", *METHODS))[tables.method]
     coordinates = {
-        "profile": np.arange(len(shares)),
+        "profile": np.arange(len(tables.share)),
         # The quota as it was read, so that sel(quota=0.07) also hits one made by np.linspace.
         "quota": [float(quota_fraction(quota)) for quota in quotas.tolist()],
-        "voter": np.arange(shares.shape[1]),
+        "voter": np.arange(tables.share.shape[1]),
         "exponent": options.exponent,
         "approval": options.approval,
     }

@@ -1,38 +1,33 @@
-"""One profile as a weighted voting game in exact integers, and what is known of its power."""
+"""One profile's weights as exact integers, with voters of equal weight grouped."""
 
-import math
 from bisect import bisect_right
-from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
-from operator import neg
+from operator import mul, neg
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.games.options import EXACT
-from whalepower.kernels.games.proxies import Crowd
+from whalepower.kernels.arrays import Floats, Integers
 from whalepower.kernels.games.ties import whole_weights
-
-Floats = NDArray[np.float64]
 
 
 class Game:
     """Groups of voters with equal weight, the heaviest first.
 
-    `whole` holds the groups' weights as Python integers, and `weights` the same over the largest,
-    as floats. `rest[g]` is the total weight of the groups from g on.
+    `whole_weights` holds each group's weight as a Python integer, and `weights` the same divided
+    by the largest, as floats. `counts` says how many voters each group has, and
+    `tail_totals[g]` is the total weight of the groups from g on.
     """
 
-    def __init__(self, whole: list[int], counts: NDArray[np.int64], rest: list[int]) -> None:
-        self.whole, self.counts, self.rest = whole, counts, rest
-        self.total = rest[0]
-        self.voters = int(counts.sum())
-        self._tail: tuple[int, Game] | None = None
+    def __init__(self, whole_weights: list[int], counts: Integers, tail_totals: list[int]) -> None:
+        self.whole_weights, self.counts, self.tail_totals = whole_weights, counts, tail_totals
+        self.total, self.voters = tail_totals[0], int(counts.sum())
+        self._last_tail: tuple[int, Game] | None = None
 
     @classmethod
-    def of(cls, weights: NDArray[Any]) -> tuple["Game", NDArray[np.int64]]:
+    def of(cls, weights: NDArray[Any]) -> tuple["Game", Integers]:
         """The game, and each voter's group. Voters without weight go one past the last group."""
         distinct, inverse, counts = np.unique(weights, return_inverse=True, return_counts=True)
         group_of = len(distinct) - 1 - inverse
@@ -42,39 +37,54 @@ class Game:
         if distinct.dtype.kind == "f" and len(set(whole)) < len(whole):
             # Floats that differed by rounding alone have become one weight.
             return cls.of(np.array([*whole, 0])[group_of])
-        sums = (
-            weight * count for weight, count in zip(whole[::-1], counts[::-1].tolist(), strict=True)
-        )
-        return cls(whole, counts, list(accumulate(sums, initial=0))[::-1]), group_of
+        return cls.of_groups(whole, counts), group_of
+
+    @classmethod
+    def of_groups(cls, whole_weights: list[int], counts: Integers) -> "Game":
+        lightest_first = map(mul, whole_weights[::-1], counts[::-1].tolist())
+        return cls(whole_weights, counts, list(accumulate(lightest_first, initial=0))[::-1])
 
     def __len__(self) -> int:
-        return len(self.whole)
+        return len(self.whole_weights)
+
+    @property
+    def largest(self) -> int:
+        return self.whole_weights[0]
 
     def tail(self, start: int) -> "Game":
         """The game without its heaviest `start` groups."""
         if start == 0:
             return self
-        if self._tail is None or self._tail[0] != start:
-            self._tail = start, Game(self.whole[start:], self.counts[start:], self.rest[start:])
-        return self._tail[1]
+        if self._last_tail is None or self._last_tail[0] != start:
+            tail = Game(self.whole_weights[start:], self.counts[start:], self.tail_totals[start:])
+            self._last_tail = start, tail
+        return self._last_tail[1]
 
-    def reaching(self, threshold: int) -> int:
-        """How many groups have a weight of at least `threshold`."""
-        return bisect_right(self.whole, -threshold, key=neg)
+    def passers(self, threshold: int) -> int:
+        """How many groups are of passers: voters heavy enough to pass a motion alone."""
+        return bisect_right(self.whole_weights, -threshold, key=neg)
 
-    def mirror(self, threshold: int) -> int:
-        """The least weight of no votes that blocks."""
+    def blocking_threshold(self, threshold: int) -> int:
+        """The least weight of no votes that blocks a motion."""
         return self.total + 1 - threshold
 
     def midpoint(self, threshold: int) -> float:
         """Halfway between the heaviest loss and the lightest win, on the scale of `weights`."""
-        return (2 * threshold - 1) / (2 * self.whole[0])
+        return (2 * threshold - 1) / (2 * self.largest)
+
+    def convolution_steps(self, threshold: int) -> float:
+        """How many sums below a threshold there are to update, as voters join from the lightest."""
+        if not len(self):
+            return 0.0
+        sizes = self.weights[::-1] * self.counts[::-1]
+        ends = np.minimum((np.cumsum(sizes) - sizes / 2) * self.largest, threshold)
+        return float(ends @ self.counts[::-1])
 
     @cached_property
     def weights(self) -> Floats:
-        if self.whole[0] < 2**63:
-            return np.array(self.whole, np.float64) / self.whole[0]
-        return np.array([weight / self.whole[0] for weight in self.whole])
+        if self.largest < 2**63:
+            return np.array(self.whole_weights, np.float64) / self.largest
+        return np.array([weight / self.largest for weight in self.whole_weights])
 
     @cached_property
     def log_weights(self) -> Floats:
@@ -86,53 +96,6 @@ class Game:
         return np.sqrt(np.cumsum((self.counts * self.weights**2)[:0:-1])[::-1]) / 2
 
     @cached_property
-    def firsts(self) -> NDArray[np.int64]:
+    def first_voters(self) -> Integers:
         """Where each group starts in the list of voters."""
         return np.cumsum(self.counts) - self.counts
-
-    @cached_property
-    def crowd(self) -> Crowd:
-        return Crowd(self.weights, self.counts)
-
-
-@dataclass(frozen=True)
-class Rule:
-    """A coalition wins from `threshold` on. Each voter says yes or no with these chances.
-
-    Both chances are kept because 1 - (1 - p) loses a small p.
-    """
-
-    threshold: int
-    yes: float
-    no: float
-
-    def mirrored(self, game: Game) -> "Rule":
-        """The same game seen by those who vote no: every voter's power is the same."""
-        return Rule(game.mirror(self.threshold), self.no, self.yes)
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """Natural logarithms of each group's Banzhaf index, and of the chances to lose and to win.
-
-    `variance` is the square of each index's estimated relative error.
-    """
-
-    log_power: Floats
-    variance: Floats
-    method: int
-    log_lose: float
-    log_win: float
-
-    @classmethod
-    def of(
-        cls, log_power: Floats, log_lose: float, method: int = EXACT, variance: Floats | None = None
-    ) -> "Estimate":
-        """For a rule that wins often enough to find the chance of it by subtraction."""
-        log_lose = min(log_lose, 0.0)
-        log_win = math.log(-math.expm1(log_lose)) if log_lose < 0 else -math.inf
-        variance = np.zeros(len(log_power)) if variance is None else variance
-        return cls(log_power, variance, method, log_lose, log_win)
-
-    def mirrored(self) -> "Estimate":
-        return replace(self, log_lose=self.log_win, log_win=self.log_lose)

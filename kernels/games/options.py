@@ -1,17 +1,20 @@
-"""The voting rule and the method: everything about a job but its stakes and its quota."""
+"""What a user may choose about a job, beside its stakes and its quota."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 
 import numpy as np
 
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import outside_unit_interval
+from whalepower.kernels.games.model import VoterModel
 
-# A method's code is its index plus one, and 0 is "not computed". Stores hold these codes.
+# The methods that a user can name, and their codes in the same order. Stores hold the codes.
 METHODS = ("exact", "lattice", "fourier", "montecarlo")
-EXACT, LATTICE, FOURIER, MONTECARLO = 1, 2, 3, 4
+NOT_COMPUTED, EXACT, LATTICE, FOURIER, MONTECARLO = range(5)
+# Method "auto" promises exact results up to this many voters.
+ALWAYS_EXACT_VOTERS = 32
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class Options:
     """The options of ``banzhaf``, checked."""
 
     method: str = "auto"
+    _: KW_ONLY
     exponent: float = 1.0
     approval: float = 0.5
     strict: bool = False
@@ -51,6 +55,14 @@ class Options:
             raise InputError(f"samples must be a whole number, 1 or more, not {self.samples!r}")
         for name, kind in (("exponent", float), ("approval", float), ("samples", int)):
             object.__setattr__(self, name, kind(getattr(self, name)))
+
+    @property
+    def model(self) -> VoterModel:
+        return VoterModel(self.approval, 1 - self.approval)
+
+    def reported_code(self, used: int) -> int:
+        """A job reports the method that was asked for, and under "auto" the one that was used."""
+        return used if self.method == "auto" else METHODS.index(self.method) + 1
 
 
 def is_whole(value: object) -> bool:

@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.compiling import inner
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from whalepower.kernels.arrays import Codes, Floats, Integers
+from whalepower.kernels.compiling import inner_loop
 
 
 class Tables(NamedTuple):
-    """(profile, quota, voter) arrays, empty if unwanted, then (profile, quota) arrays."""
+    """The results. Those of single voters are (profile, quota, voter), and `share` has no quota."""
 
+    share: Floats
     ratio: NDArray[Any]
     banzhaf: Floats
     log10_banzhaf: Floats
@@ -23,18 +22,24 @@ class Tables(NamedTuple):
     ratio_variance: Floats
     log10_total_power: Floats
     error: Floats
-    method: NDArray[np.uint8]
+    method: Codes
 
     @classmethod
-    def empty(cls, shape: tuple[int, int, int], ratio_type: type | None, power: bool) -> "Tables":
-        unwanted = (0, 0, 0)
-        ratio: NDArray[Any] = np.empty(shape if ratio_type else unwanted, ratio_type or np.float32)
-        by_voter = [np.empty(shape if power else unwanted) for _ in range(3)]
+    def empty(cls, share: Floats, quotas: int, *, keep_voters: bool, keep_power: bool) -> "Tables":
+        """Without `keep_voters` there is no room for `ratio`.
+
+        Without `keep_power` there is none for the three tables of power, and `ratio` is float32.
+        """
+        shape, unwanted = (len(share), quotas, share.shape[1]), (0, 0, 0)
+        ratio = np.empty(
+            shape if keep_voters else unwanted, np.float64 if keep_power else np.float32
+        )
+        by_voter = [np.empty(shape if keep_power else unwanted) for _ in range(3)]
         by_job = [np.full(shape[:2], np.nan) for _ in range(4)]
-        return cls._make([ratio, *by_voter, *by_job, np.zeros(shape[:2], np.uint8)])
+        return cls._make([share, ratio, *by_voter, *by_job, np.zeros(shape[:2], np.uint8)])
 
 
-class Voters(NamedTuple):
+class Destination(NamedTuple):
     """Where results go: for each profile its row, and its voters' groups and shares of stake."""
 
     rows: Integers
@@ -45,57 +50,60 @@ class Voters(NamedTuple):
 class Results(NamedTuple):
     """Power and its error (profile, level, group), both to be multiplied by exp(`log_scale`).
 
-    A level is a threshold that stands for one or more quotas. Method 0 leaves a job alone.
-    `log_power` is given only where `power` may have underflowed.
+    A level is a threshold that stands for one or more quotas. One whose method is `NOT_COMPUTED`
+    is not written. `log_power` is given only where `power` may have underflowed.
     """
 
     power: Floats
     error: Floats
-    log_power: Floats
     log_scale: Floats
-    method: NDArray[np.uint8]
+    method: Codes
+    log_power: Floats = np.empty((0, 0, 0))
 
 
-def quota_runs(levels: list[list[int]]) -> tuple[Integers, Integers]:
-    """The quotas of all levels in one array, and where each level's quotas start and stop."""
-    quotas = np.array([quota for level in levels for quota in level], np.int64)
-    return quotas, np.cumsum([0, *map(len, levels)])
+class LevelQuotas(NamedTuple):
+    """Level k stands for the quotas at `positions[starts[k] : starts[k + 1]]`."""
+
+    positions: Integers
+    starts: Integers
+
+    @classmethod
+    def of(cls, levels: list[list[int]]) -> "LevelQuotas":
+        positions = np.array([quota for level in levels for quota in level], np.int64)
+        return cls(positions, np.cumsum([0, *map(len, levels)]))
 
 
-def record(
-    tables: Tables, voters: Voters, results: Results, quotas: Integers, starts: Integers
-) -> None:
+def record(tables: Tables, destination: Destination, results: Results, levels: LevelQuotas) -> None:
     """Write each level's results to its quotas."""
-    size = voters.groups.shape[1]
-    _record(tables, voters, results, quotas, starts, np.empty((6, size)), np.empty(size, np.uint32))
+    size = destination.groups.shape[1]
+    _record(tables, destination, results, levels, np.empty((6, size)), np.empty(size, np.uint32))
 
 
-@inner
+@inner_loop
 def _record(
     tables: Tables,
-    voters: Voters,
+    destination: Destination,
     results: Results,
-    quotas: Integers,
-    starts: Integers,
+    levels: LevelQuotas,
     rows: Floats,
     places: NDArray[np.uint32],
 ) -> None:
     inverses, power, error = rows[0], rows[1], rows[2]
     normalized, ratio, logs = rows[3], rows[4], rows[5]
     groups, wants_power = results.power.shape[2], len(tables.banzhaf) > 0
-    for profile in range(len(voters.rows)):
-        row, group_of, holders = voters.rows[profile], voters.groups[profile], 0
+    for profile in range(len(destination.rows)):
+        row, group_of, holders = destination.rows[profile], destination.groups[profile], 0
         for i in range(len(places)):
             holders += group_of[i] < groups
-            inverses[i] = 1 / voters.shares[profile, i] if group_of[i] < groups else 0.0
+            inverses[i] = 1 / destination.shares[profile, i] if group_of[i] < groups else 0.0
             places[i] = min(group_of[i], groups - 1)
-        for level in range(len(starts) - 1):
+        for level in range(len(levels.starts) - 1):
             method, log_scale = results.method[profile, level], results.log_scale[profile, level]
             if not method:
                 continue
             _gather(results.power[profile, level], places, power)
             _gather(results.error[profile, level], places, error)
-            total, mean, variance, doubt = _ratios(
+            total, mean, variance, rms_error = _ratios(
                 power, error, inverses, holders, normalized, ratio
             )
             if wants_power and len(results.log_power):
@@ -106,10 +114,10 @@ def _record(
                 _log10(power, logs)
             scale = math.exp(log_scale) if log_scale else 1.0
             log10_total = (math.log(total) + log_scale) * _LOG10_E
-            for quota in quotas[starts[level] : starts[level + 1]]:
+            for quota in levels.positions[levels.starts[level] : levels.starts[level + 1]]:
                 tables.ratio_mean[row, quota], tables.ratio_variance[row, quota] = mean, variance
-                tables.log10_total_power[row, quota], tables.error[row, quota] = log10_total, doubt
-                tables.method[row, quota] = method
+                tables.log10_total_power[row, quota] = log10_total
+                tables.error[row, quota], tables.method[row, quota] = rms_error, method
                 if len(tables.ratio):
                     _copy(ratio, 1.0, tables.ratio[row, quota])
                 if wants_power:
@@ -118,19 +126,19 @@ def _record(
                     _copy(normalized, 1.0, tables.normalized[row, quota])
 
 
-@inner
+@inner_loop
 def _gather(values: Floats, places: NDArray[np.uint32], out: Floats) -> None:
     for i in range(len(places)):
         out[i] = values[places[i]]
 
 
-@inner
+@inner_loop
 def _copy(values: Floats, scale: float, out: NDArray[Any]) -> None:
     for i in range(len(values)):
         out[i] = values[i] * scale
 
 
-@inner
+@inner_loop
 def _ratios(
     power: Floats, error: Floats, inverses: Floats, holders: int, normalized: Floats, ratio: Floats
 ) -> tuple[float, float, float, float]:
@@ -159,7 +167,7 @@ _LOG10_E = 1 / math.log(10)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
-@inner
+@inner_loop
 def _log10(values: Floats, logs: Floats) -> None:
     """The C library's logarithm does not vectorise, and would cost more than the lattice does."""
     for i in range(len(values)):

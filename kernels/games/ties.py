@@ -13,12 +13,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from whalepower.kernels.arrays import Floats
 from whalepower.kernels.compiling import compiled
 
 EPSILON = 2.0**-52
-MAX_DENOMINATOR = 2**24
+# A float with no more digits than this was typed as a decimal; one with more was computed.
 TYPED_QUOTA_DIGITS = 12
 TYPED_WEIGHT_DIGITS = 15
+# The largest denominators of the fractions that a computed quota or weight is taken to be.
+MAX_QUOTA_DENOMINATOR = 10**6
+MAX_WEIGHT_DENOMINATOR = 2**24
 
 
 @lru_cache(maxsize=2**16)
@@ -28,18 +32,21 @@ def quota_fraction(quota: float) -> Fraction:
     if len(typed.as_tuple().digits) <= TYPED_QUOTA_DIGITS:
         return Fraction(typed)
     binary = Fraction(quota)
-    simple = binary.limit_denominator(10**6)
-    is_near = abs(simple - binary) <= min(EPSILON, 1e-12 * min(quota, 1 - quota))
+    simple = binary.limit_denominator(MAX_QUOTA_DENOMINATOR)
+    is_near = abs(simple - binary) <= min(
+        EPSILON, 10.0**-TYPED_QUOTA_DIGITS * min(quota, 1 - quota)
+    )
     return simple if is_near else binary
 
 
-def threshold(quota: float, total: int, strict: bool) -> int:
+def threshold(quota: float, total: int, *, strict: bool) -> int:
     """The least whole weight that wins."""
     fraction = quota_fraction(quota)
     floor, rest = divmod(fraction.numerator * total, fraction.denominator)
     nearest = floor + (2 * rest > fraction.denominator)
     # A quota written as `threshold / total` means that threshold, wherever floats can tell.
-    if rest and total < 2**52 and nearest / total == quota and fraction.denominator > 10**12:
+    is_computed = fraction.denominator > 10**TYPED_QUOTA_DIGITS
+    if rest and is_computed and total < 2**52 and nearest / total == quota:
         floor, rest = nearest, 0
     return floor + (strict or rest > 0)
 
@@ -51,7 +58,7 @@ def whole_weights(weights: NDArray[Any]) -> list[int]:
     return whole if factor == 1 else [each // factor for each in whole]
 
 
-def _from_floats(weights: NDArray[np.float64]) -> list[int]:
+def _from_floats(weights: Floats) -> list[int]:
     if weights[0] <= 2**53 and (weights == np.rint(weights)).all():
         return weights.astype(np.int64).tolist()
     if units := common_denominator(weights):
@@ -65,14 +72,14 @@ def _from_floats(weights: NDArray[np.float64]) -> list[int]:
 
 
 @compiled
-def common_denominator(weights: NDArray[np.float64]) -> int:
+def common_denominator(weights: Floats) -> int:
     """The largest weight in the unit that makes all of them whole but for rounding; 0 if none.
 
     Shares, rescaled stakes and roots of perfect powers have such a unit. `weights[0]` is largest.
     """
     units = 1
     for weight in weights:
-        units *= _denominator(weight / weights[0] * units, MAX_DENOMINATOR // units)
+        units *= _denominator(weight / weights[0] * units, MAX_WEIGHT_DENOMINATOR // units)
         if units == 0:
             break
     return units

@@ -1,4 +1,4 @@
-"""Exponential tilting: reweighting each coalition by exp(-rate * weight).
+"""Exponential tilting (the Esscher transform): reweighting each coalition by exp(-rate * weight).
 
 Votes stay independent under a tilt. With the rate that puts the mean weight on the threshold,
 the rare coalitions that decide a low quota become typical, and their chances fit in a float.
@@ -10,9 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from whalepower.kernels.arrays import Floats
 from whalepower.kernels.compiling import compiled
+from whalepower.kernels.games.model import VoterModel
 
-Floats = NDArray[np.float64]
+# Any rate gives the right answer, so the mean need only come this near the target, in deviations.
+_NEAR_ENOUGH = 0.02
+_MAX_NEWTON_STEPS = 200
+_NEGLIGIBLE_MASS = 1e-60
 
 
 @compiled
@@ -35,9 +40,9 @@ def moments(weights: Floats, counts: Floats, log_odds: float, rate: float) -> tu
 def solve_rate(weights: Floats, counts: Floats, log_odds: float, target: float) -> float:
     """The rate, of either sign, that brings the mean close to the target."""
     low, high, rate = -math.inf, math.inf, 0.0
-    for _ in range(200):
+    for _ in range(_MAX_NEWTON_STEPS):
         mean, variance = moments(weights, counts, log_odds, rate)
-        if abs(mean - target) <= 0.02 * min(math.sqrt(variance), target):
+        if abs(mean - target) <= _NEAR_ENOUGH * min(math.sqrt(variance), target):
             break
         if mean > target:
             low = rate
@@ -53,33 +58,34 @@ def solve_rate(weights: Floats, counts: Floats, log_odds: float, target: float) 
 
 
 @compiled
-def log_norm(weight: float, yes: float, no: float, rate: float) -> float:
+def log_norm(weight: float, model: VoterModel, rate: float) -> float:
     """log(no + yes * exp(-rate * weight)): what the tilt divides one voter's chances by."""
     if abs(rate * weight) < 0.5:
-        return math.log1p(yes * math.expm1(-rate * weight))
-    first, second = math.log(no), math.log(yes) - rate * weight
+        return math.log1p(model.yes * math.expm1(-rate * weight))
+    first, second = math.log(model.no), math.log(model.yes) - rate * weight
     return max(first, second) + math.log1p(math.exp(-abs(first - second)))
 
 
 @compiled
 def log_bound(
-    weights: Floats, counts: Floats, yes: float, no: float, rate: float, target: float
+    weights: Floats, counts: Floats, model: VoterModel, rate: float, target: float
 ) -> float:
     """Chernoff's bound: a coalition of weight `target` is this much rarer than under the tilt."""
     total = rate * target
     for i in range(len(weights)):
-        total += counts[i] * log_norm(weights[i], yes, no, rate)
+        total += counts[i] * log_norm(weights[i], model, rate)
     return total
 
 
 @compiled
-def atoms(
+def atom_masses(
     weights: Floats, counts: NDArray[Any], log_odds: float, rate: float, finest: float
 ) -> Floats:
-    """For each group, the typical tilted mass of one atom of the distribution that it looks at.
+    """For each group, the typical mass of one atom of the others' tilted distribution.
 
-    That is the chance that two draws agree, among the voters who are heavier than the group or
-    than `finest`. Lighter voters thin an atom only as far as they smear it past `finest`.
+    An atom is one total that the yes weight can take. Its typical mass is the chance that two
+    draws agree, among the voters who are heavier than the group or than `finest`, the resolution.
+    Lighter voters make an atom smaller only as far as they spread it wider than `finest`.
     """
     masses, mass, coarse_mass = np.zeros(len(weights)), 2.0, 2.0
     for i in range(len(weights)):
@@ -96,8 +102,8 @@ def atoms(
             coarse_mass = max(
                 mass, coarse_mass * math.exp(-2 * spread * (weights[i] / finest) ** 2)
             )
-        if coarse_mass < 1e-60:
+        if coarse_mass < _NEGLIGIBLE_MASS:
             break
     for i in range(len(weights)):
-        masses[i] = min(masses[i], coarse_mass if coarse_mass >= 1e-60 else 0.0)
+        masses[i] = min(masses[i], coarse_mass if coarse_mass >= _NEGLIGIBLE_MASS else 0.0)
     return masses

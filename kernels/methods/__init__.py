@@ -1,1 +1,26 @@
-"""."""
+"""The table of methods, which is all that the solver knows of them.
+
+To add one, subclass `Method` or `BatchMethod` in a file or folder here, and give it a line.
+"""
+
+from whalepower.kernels.methods.base import BatchMethod, Method
+from whalepower.kernels.methods.batch import SmallProfiles
+from whalepower.kernels.methods.decision_diagram import DecisionDiagram
+from whalepower.kernels.methods.fourier import FourierInversion
+from whalepower.kernels.methods.generating_function import GeneratingFunction
+from whalepower.kernels.methods.lattice import Lattice, TiltedWholeLattice, WholeLattice
+from whalepower.kernels.methods.meet_in_the_middle import MeetInTheMiddle
+from whalepower.kernels.methods.monte_carlo import MonteCarlo
+
+# Of two methods that would cost the same, the earlier is taken.
+TABLE: list[BatchMethod | Method] = [
+    SmallProfiles(),
+    MonteCarlo(),
+    DecisionDiagram(),
+    MeetInTheMiddle(),
+    TiltedWholeLattice(),
+    GeneratingFunction(),
+    WholeLattice(),
+    Lattice(),
+    FourierInversion(),
+]

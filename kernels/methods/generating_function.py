@@ -1,4 +1,4 @@
-"""Exact swing counts of an integer game, from the coefficients of prod(1 + x^w).
+"""Exact swing counts by the generating function prod(1 + x^w), as in Brams and Affuso's method.
 
 The coefficients are built once, in O(n T), for all thresholds up to T. Dividing a voter out again
 is an alternating sum with stride w. That cancels in floats, so it is done in integers: modulo 2^64
@@ -10,53 +10,80 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from whalepower.kernels.arrays import Floats, Integers
 from whalepower.kernels.compiling import compiled
-from whalepower.kernels.games.game import Game
+from whalepower.kernels.games.problem import Problem, Solution
+from whalepower.kernels.methods.base import Method
 
 Residues = NDArray[np.uint64]
-Integers = NDArray[np.int64]
 
+# The coefficients then fill a gigabyte.
 MAX_THRESHOLD = 2**27
-SECONDS_A_STEP = 6e-10
-_BITS = 62
+# The cost of one addition, and of turning one count into a Python integer and a logarithm.
+STEP_SECONDS, _COUNT_SECONDS = 6e-10, 1e-6
+# The counts of this many voters fit in one machine word, and each modulus holds those of so many.
+_WORD_VOTERS, _MODULUS_VOTERS = 64, 62
+# The counts of fewer voters than this fit in a float.
+_FLOAT_VOTERS = 1000
 _CHUNK = 2048
 
 
-def steps(game: Game, threshold: int, thresholds: int = 1) -> float:
-    """About how many additions `count_swings` makes, given its largest threshold."""
+class GeneratingFunction(Method):
+    name = "exact"
+    takes_many_thresholds = True
+
+    def applies(self, problem: Problem) -> bool:
+        """It counts coalitions, so they must all be equally likely."""
+        return problem.model.is_coin_toss
+
+    def seconds(self, problem: Problem) -> float:
+        counts_seconds = _COUNT_SECONDS * len(problem.thresholds) * len(problem.game)
+        return STEP_SECONDS * steps(problem) + counts_seconds
+
+    def solve(self, problem: Problem) -> list[Solution]:
+        (swings, losing), voters = count_swings(problem), problem.game.voters
+        log_power, log_lose = _log_chances(swings, voters - 1), _log_chances([losing], voters)[0]
+        return list(map(Solution.of, log_power, log_lose))
+
+
+def steps(problem: Problem) -> float:
+    """About how many additions `count_swings` makes."""
+    game, threshold = problem.game, problem.threshold
     if threshold > MAX_THRESHOLD:
         return math.inf
-    light = game.tail(game.reaching(threshold))
+    light = game.tail(game.passers(threshold))
     strides = 0.0
     if len(light):
-        runs = np.minimum(thresholds / light.whole[0] / light.weights, 1.0)
+        runs = np.minimum(len(problem.thresholds) / light.largest / light.weights, 1.0)
         strides = threshold * float(runs.sum())
-    passes = 1 if game.voters <= 64 else math.ceil(game.voters / _BITS)
-    return passes * (support(light, threshold) + 4.0 * (strides + threshold))
+    passes = 1 if game.voters <= _WORD_VOTERS else math.ceil(game.voters / _MODULUS_VOTERS)
+    # A step of the alternating sum leaps through memory, and costs as much as four in a row.
+    return passes * (light.convolution_steps(threshold) + 4.0 * (strides + threshold))
 
 
-def support(game: Game, threshold: int) -> float:
-    """The lengths of the distributions of the k lightest voters, cut at the threshold, summed."""
-    if not len(game):
-        return 0.0
-    sizes = game.weights[::-1] * game.counts[::-1]
-    ends = np.minimum((np.cumsum(sizes) - sizes / 2) * game.whole[0], threshold)
-    return float(ends @ game.counts[::-1])
-
-
-def count_swings(game: Game, thresholds: list[int]) -> tuple[list[list[int]], list[int]]:
+def count_swings(problem: Problem) -> tuple[list[list[int]], list[int]]:
     """For each threshold, 1 or more: every group's swings, and how many coalitions lose."""
-    weights = np.array([min(weight, max(thresholds)) for weight in game.whole])
-    arguments = weights, game.counts, np.array(thresholds)
-    if game.voters <= 64 and 2 * max(thresholds) <= game.total + 1:
-        counts = _residues(*arguments, np.uint64(0)).astype(object)
+    game, highest, thresholds = problem.game, problem.threshold, np.array(problem.thresholds)
+    weights = np.array([min(weight, highest) for weight in game.whole_weights])
+    if game.voters <= _WORD_VOTERS and 2 * highest <= game.total + 1:
+        counts = _residues(weights, game.counts, thresholds, np.uint64(0)).astype(object)
     else:
         counts, product = np.zeros((len(thresholds), len(game) + 1), object), 1
         for modulus in _moduli(game.voters + 1):
-            residues = _residues(*arguments, np.uint64(modulus)).astype(object)
+            residues = _residues(weights, game.counts, thresholds, np.uint64(modulus)).astype(
+                object
+            )
             counts += (residues - counts) * pow(product, -1, modulus) % modulus * product
             product *= modulus
     return counts[:, :-1].tolist(), counts[:, -1].tolist()
+
+
+def _log_chances(counts: list[list[int]], voters: int) -> Floats:
+    """Of so many coalitions of these voters."""
+    if voters < _FLOAT_VOTERS:
+        return np.log(np.ldexp(np.array(counts, np.float64), -voters))
+    logs = [[math.log(count) if count else -math.inf for count in row] for row in counts]
+    return np.array(logs) - voters * math.log(2)
 
 
 def _moduli(bits: int) -> list[int]:

@@ -5,41 +5,104 @@ difference array record it, and voters too light to reach the nearest threshold 
 The cost is O(samples n). Voters of equal weight pool their counts.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import NDArray
 
+from whalepower.kernels import splitmix
+from whalepower.kernels.arrays import Floats, Integers
 from whalepower.kernels.compiling import compiled
-from whalepower.kernels.games.game import Floats, Game
-from whalepower.kernels.games.ties import threshold
+from whalepower.kernels.games.batch import Batch
+from whalepower.kernels.games.game import Game
+from whalepower.kernels.games.options import MONTECARLO, Options
+from whalepower.kernels.games.results import LevelQuotas, Results, record
+from whalepower.kernels.methods.base import BatchMethod
 
-Integers = NDArray[np.int64]
-# The thresholds between two sentinels, a guide into them, and the bits that a bucket spans.
-Search = tuple[Integers, Integers, int]
+# The cost of a profile, of a coalition, and of one vote in it: a fair coin takes only one bit.
+_PROFILE_SECONDS, _COALITION_SECONDS, _COIN_SECONDS, _VOTE_SECONDS = 1e-3, 2e-7, 5e-10, 2e-9
+# One coalition's pivots go together, so the standard error comes from the scatter of batches
+# (the method of batch means). With too few that drew a pivot, the count is taken as Poisson.
+_BATCHES, _FEW_BATCHES = 30, 3
+# Towards a tolerance, samples grow by at most one factor in a round and the other in all, and
+# never past so many votes.
+_MAX_ROUND_GROWTH, _MAX_GROWTH, _MAX_VOTES = 16, 1024, 2**31
+# A limit on memory: the (quota, group) values that are counted at once.
+_VALUES_AT_ONCE = 2**22
+# Weights are rounded to fit in a machine word, and their range is cut into 2^12 buckets.
+_WEIGHT_BITS, _BUCKET_BITS = 61, 12
 
-# One coalition's pivots go together, so the standard error comes from the scatter of batches.
-_BATCHES = 30
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+class _Sampler(NamedTuple):
+    """Each voter's rounded weight and group, and the thresholds between two sentinels.
+
+    `guide[weight >> shift]` is the number of thresholds won at the start of a weight's bucket.
+    """
+
+    weights: Integers
+    groups: Integers
+    approval: float
+    thresholds: Integers
+    guide: Integers
+    shift: int
 
 
-def sample(
-    game: Game, quotas: Floats, approval: float, strict: bool, samples: int, seed: np.uint64
-) -> tuple[Floats, Floats]:
-    """Power (quota, group) at ascending quotas, and what its shares' standard error amounts to."""
-    shift = max(0, game.total.bit_length() - 61)
-    keys = np.repeat([max(1, weight >> shift) for weight in game.whole], game.counts)
-    total = int(keys.sum())
-    marks = np.array([-1, *(threshold(quota, total, strict) for quota in quotas.tolist()), 2**62])
-    groups = np.repeat(np.arange(len(game)), game.counts)
-    sums = np.zeros((3, len(quotas), len(game)))
-    totals = np.zeros((3, len(quotas), 1))
-    bucket = max(0, total.bit_length() - 12)
-    guide = np.searchsorted(marks, np.arange((total >> bucket) + 1) << bucket, side="right") - 1
-    _sample(keys, groups, (marks, guide, bucket), approval, samples, np.uint64(seed), sums, totals)
+class MonteCarlo(BatchMethod):
+    def applies(self, voters: int, options: Options) -> bool:
+        return options.method == "montecarlo"
+
+    def seconds(self, voters: int, levels: int, options: Options) -> float:
+        vote = _COIN_SECONDS if options.model.is_coin_toss else _VOTE_SECONDS
+        return _PROFILE_SECONDS + options.samples * (_COALITION_SECONDS + voters * vote)
+
+    def solve(self, batch: Batch) -> None:
+        for row in range(len(batch.stakes)):
+            _solve_profile(batch, row)
+
+
+def _solve_profile(batch: Batch, row: int) -> None:
+    """Draw coalitions; more of them, within a limit, for the jobs that miss the tolerance."""
+    (game, destination), errors = batch.game(row), batch.tables.error[row]
+    quotas, samples, tolerance = batch.rule.quotas, batch.options.samples, batch.options.tolerance
+    most = min(samples * _MAX_GROWTH, _MAX_VOTES // game.voters)
+    positions, step = np.argsort(quotas, kind="stable"), max(1, _VALUES_AT_ONCE // len(game))
+    while True:
+        for start in range(0, len(positions), step):
+            part = positions[start : start + step]
+            power, error = _estimate(game, _sampler(game, batch, part), samples, batch.seeds[row])
+            codes = np.full((1, len(part)), MONTECARLO, np.uint8)
+            results = Results(power[None], error[None], np.zeros(codes.shape), codes)
+            record(batch.tables, destination, results, LevelQuotas.of(part[:, None].tolist()))
+            # Drawing no pivot says nothing, except at the one quota where nobody can swing.
+            errors[part[~power.any(axis=1) & (quotas[part] != int(batch.rule.strict))]] = np.inf
+        worst = errors[positions].max()
+        if tolerance is None or worst <= tolerance or samples >= most:
+            return
+        positions = positions[errors[positions] > tolerance]
+        samples = min(most, int(samples * min(_MAX_ROUND_GROWTH, 1 + (worst / tolerance) ** 2)))
+
+
+def _sampler(game: Game, batch: Batch, positions: Integers) -> _Sampler:
+    """For the quotas in these positions, which must ascend."""
+    dropped = max(0, game.total.bit_length() - _WEIGHT_BITS)
+    weights = np.repeat([max(1, weight >> dropped) for weight in game.whole_weights], game.counts)
+    groups, total = np.repeat(np.arange(len(game)), game.counts), int(weights.sum())
+    thresholds = np.array([-1, *(batch.rule.threshold(each, total) for each in positions), 2**62])
+    shift = max(0, total.bit_length() - _BUCKET_BITS)
+    guide = np.searchsorted(thresholds, np.arange((total >> shift) + 1) << shift, side="right") - 1
+    return _Sampler(weights, groups, batch.options.approval, thresholds, guide, shift)
+
+
+def _estimate(game: Game, sampler: _Sampler, samples: int, seed: int) -> tuple[Floats, Floats]:
+    """Power (quota, group), and what the standard error of its shares amounts to."""
+    quotas = len(sampler.thresholds) - 2
+    sums, totals = np.zeros((3, quotas, len(game))), np.zeros((3, quotas, 1))
+    _sample(sampler, samples, np.uint64(seed), sums, totals)
 
     (pivots, squares, products), (everyone, everyone_squared, batches) = sums, totals
     shares = pivots / np.maximum(everyone, 1)
-    variance = np.maximum(squares - 2 * shares * products + shares**2 * everyone_squared, 0)
-    variance = np.where(batches > 3, variance * batches / np.maximum(batches - 1, 1), pivots)
+    scatter = np.maximum(squares - 2 * shares * products + shares**2 * everyone_squared, 0)
+    scatter = scatter * batches / np.maximum(batches - 1, 1)
+    variance = np.where(batches > _FEW_BATCHES, scatter, pivots)
     # A voter who was never pivotal lacks the pivots that their weight leads one to expect.
     sizes = game.weights * game.counts
     variance = np.where(pivots > 0, variance, np.minimum(everyone * sizes / sizes.sum(), 1) ** 2)
@@ -48,31 +111,14 @@ def sample(
 
 
 @compiled
-def _mix(state: np.uint64) -> np.uint64:
-    """SplitMix64's output function."""
-    bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
-@compiled
-def _sample(
-    keys: Integers,
-    groups: Integers,
-    search: Search,
-    approval: float,
-    samples: int,
-    seed: np.uint64,
-    sums: Floats,
-    totals: Floats,
-) -> None:
+def _sample(sampler: _Sampler, samples: int, seed: np.uint64, sums: Floats, totals: Floats) -> None:
     """Add up each batch's pivots, their squares, and their products with everyone's."""
     steps = np.empty((sums.shape[1] + 1, sums.shape[2]), np.int64)
-    state, batches = _mix(seed), min(_BATCHES, samples)
+    state, batches = splitmix.mix(seed), min(_BATCHES, samples)
     for batch in range(batches):
         steps[:] = 0
         draws = (samples + batch) // batches
-        state = _draw(keys, groups, search, approval, draws, state, steps)
+        state = _draw(sampler, draws, state, steps)
         for row in range(len(steps) - 1):
             everyone = 0.0
             for group in range(steps.shape[1]):
@@ -89,47 +135,40 @@ def _sample(
 
 
 @compiled
-def _draw(
-    keys: Integers,
-    groups: Integers,
-    search: Search,
-    approval: float,
-    draws: int,
-    state: np.uint64,
-    steps: Integers,
-) -> np.uint64:
-    marks, guide, shift = search
-    votes, cutoff = np.empty(len(keys), np.int64), np.uint64(approval * 2.0**64)
+def _draw(sampler: _Sampler, draws: int, state: np.uint64, steps: Integers) -> np.uint64:
+    """Add the pivots of so many coalitions to `steps`. Returns the generator's next state."""
+    weights, groups, approval, thresholds, guide, shift = sampler
+    votes, cutoff = np.empty(len(weights), np.int64), np.uint64(approval * 2.0**64)
     for _ in range(draws):
         weight = 0
         if approval == 0.5:
-            for start in range(0, len(keys), 64):
-                state += _GOLDEN
-                bits, first = np.int64(_mix(state)), np.uint64(start)
-                for i in range(np.uint64(min(64, len(keys) - start))):
+            for start in range(0, len(weights), 64):
+                state += splitmix.INCREMENT
+                bits, first = np.int64(splitmix.mix(state)), np.uint64(start)
+                for i in range(np.uint64(min(64, len(weights) - start))):
                     vote = votes[first + i] = (bits >> np.int64(i)) & 1
-                    weight += keys[first + i] & -vote
+                    weight += weights[first + i] & -vote
         else:
-            for i in range(len(keys)):
-                state += _GOLDEN
-                vote = votes[i] = _mix(state) < cutoff
-                weight += keys[i] & -vote
-        won = _count_won(marks, guide, shift, weight)
-        reach = min(weight - marks[won] + 1, marks[won + 1] - weight)
-        for i in range(len(keys)):
-            if keys[i] < reach:
+            for i in range(len(weights)):
+                state += splitmix.INCREMENT
+                vote = votes[i] = splitmix.mix(state) < cutoff
+                weight += weights[i] & -vote
+        won = _count_won(thresholds, guide, shift, weight)
+        reach = min(weight - thresholds[won] + 1, thresholds[won + 1] - weight)
+        for i in range(len(weights)):
+            if weights[i] < reach:
                 break
             # With this voter's vote turned, the coalition wins another number of thresholds.
-            turned = _count_won(marks, guide, shift, weight + keys[i] * (1 - 2 * votes[i]))
+            turned = _count_won(thresholds, guide, shift, weight + weights[i] * (1 - 2 * votes[i]))
             steps[np.uint64(min(won, turned)), np.uint64(groups[i])] += 1
             steps[np.uint64(max(won, turned)), np.uint64(groups[i])] -= 1
     return state
 
 
 @compiled
-def _count_won(marks: Integers, guide: Integers, shift: int, weight: int) -> int:
-    """`guide` holds the count at the start of each bucket of weights, and is mostly right."""
+def _count_won(thresholds: Integers, guide: Integers, shift: int, weight: int) -> int:
+    """How many thresholds a weight reaches. The guide's answer is mostly right already."""
     won = guide[np.uint64(weight >> shift)]
-    while marks[np.uint64(won + 1)] <= weight:
+    while thresholds[np.uint64(won + 1)] <= weight:
         won += 1
     return won

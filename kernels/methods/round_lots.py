@@ -1,7 +1,8 @@
-"""Finds a grid that most weights lie on, finer than a method resolves.
+"""Finds a round lot: a unit that most weights are multiples of, finer than an estimate resolves.
 
-Round stakes put the yes weight on a comb. A method that cannot see its teeth returns their smooth
-average, which is wrong for every voter off the grid, and nothing in its own output shows that.
+The yes weight then takes only values near multiples of the lot. An estimate that cannot tell those
+apart returns their smooth average, which is wrong for every voter who holds an odd lot, and nothing
+in its own output shows that.
 """
 
 import math
@@ -9,35 +10,44 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from whalepower.kernels.arrays import Floats, Integers
 from whalepower.kernels.compiling import compiled, vectorised
-from whalepower.kernels.games.game import Floats, Game
+from whalepower.kernels.games.game import Game
+from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.tilt import tilted_yes
 
-# Samples of voters by rank. Dust hides a grid, and a low quota leaves only light voters in play.
+# Three samples of 16 voters, by rank: all, the heavier half and the lighter half. Tiny stakes can
+# hide a lot, and a low quota leaves only light voters in play.
 SAMPLES = np.linspace([0.03, 0.03, 0.5], [0.97, 0.5, 0.97], 16, axis=1).copy()
-# The lattice blurs a comb whose teeth are closer than this.
-COMB_CELLS = 4.0
-_LEAST_HITS = 13
+# The lattice smooths over lots that are smaller than so many cells.
+RESOLUTION_CELLS = 4.0
+# A lot fits when 13 of a sample's weights lie within 0.08 lots of a multiple, so this far from
+# halfway between two. Weights at random do that about once in ten million tries.
+_LEAST_HITS, _FROM_HALFWAY = 13, 0.42
 _TRIES = 4096
+# In a weight of more lots than this, floats cannot tell the remainder.
+_MAX_LOTS = 2.0**40
+# A modulus below exp(-30) adds nothing to an error.
+_NEGLIGIBLE_DECAY = 30
 
 
 @vectorised
-def find_grid(sample: Floats, coarsest: float, finest: float, hits: NDArray[np.int32]) -> float:
-    """A spacing in this range that fits most of the sample, or 0. Tries `len(hits)` of them.
+def find_lot(sample: Floats, coarsest: float, finest: float, hits: NDArray[np.int32]) -> float:
+    """A lot in this range that fits most of the sample, or 0. Tries `len(hits)` of them.
 
-    The spacings tried are whole fractions of the lightest weight in the sample, its last.
+    The lots tried are whole fractions of the lightest weight in the sample, its last.
     """
     lightest = sample[-1]
     first = np.ceil(lightest / coarsest)
-    if not 0 < first * sample[0] / lightest < 2.0**40:
+    if not 0 < first * sample[0] / lightest < _MAX_LOTS:
         return 0.0
     for k in range(len(hits)):
         hits[k] = 0
     for weight in sample:
         multiple = weight / lightest
         for k in range(len(hits)):
-            teeth = multiple * (first + np.int32(k))
-            hits[k] += np.int32(abs(teeth - np.floor(teeth) - 0.5) > 0.42)
+            lots = multiple * (first + np.int32(k))
+            hits[k] += np.int32(abs(lots - np.floor(lots) - 0.5) > _FROM_HALFWAY)
     best, most = 0.0, _LEAST_HITS - 1
     for k in range(len(hits)):
         if hits[k] > most and lightest > finest * (first + k):
@@ -46,27 +56,25 @@ def find_grid(sample: Floats, coarsest: float, finest: float, hits: NDArray[np.i
 
 
 @compiled
-def _strength(
-    weights: Floats, counts: NDArray[np.int64], log_odds: float, rate: float, grid: float
-) -> float:
-    """The modulus of the tilted characteristic function at the grid's frequency, at most."""
-    level = 0.0
+def _modulus(weights: Floats, counts: Integers, log_odds: float, rate: float, lot: float) -> float:
+    """The modulus of the tilted characteristic function at the lot's frequency, at most."""
+    decay = 0.0
     for i in range(len(weights) - 1, -1, -1):
         yes = tilted_yes(weights[i], log_odds, rate)
-        level += counts[i] * 2 * yes * (1 - yes) * math.sin(math.pi * weights[i] / grid) ** 2
-        if level > 30:
+        decay += counts[i] * 2 * yes * (1 - yes) * math.sin(math.pi * weights[i] / lot) ** 2
+        if decay > _NEGLIGIBLE_DECAY:
             return 0.0
-    return math.exp(-level)
+    return math.exp(-decay)
 
 
-def comb_error(game: Game, log_odds: float, rate: float, resolved: float) -> Floats | float:
-    """Each group's relative error from combs finer than `resolved`, but for the unit's own."""
+def round_lot_error(game: Game, model: VoterModel, rate: float, resolved: float) -> Floats | float:
+    """Each group's relative error from lots finer than `resolved` and coarser than the unit."""
     error: Floats | float = 0.0
     for ranks in (SAMPLES * game.voters).astype(np.int64):
-        sample = game.weights[np.searchsorted(game.firsts, ranks, side="right") - 1]
-        grid = find_grid(sample, resolved, 3 / (2 * game.whole[0]), np.empty(_TRIES, np.int32))
-        if grid and (strength := _strength(game.weights, game.counts, log_odds, rate, grid)):
-            # A window of a whole number of teeth holds as many wherever it lies.
-            odd = np.pi * np.abs(np.sinc(game.weights / grid))
-            error = np.maximum(error, strength * (odd + rate * grid / 2))
+        sample = game.weights[np.searchsorted(game.first_voters, ranks, side="right") - 1]
+        lot = find_lot(sample, resolved, 3 / (2 * game.largest), np.empty(_TRIES, np.int32))
+        if lot and (modulus := _modulus(game.weights, game.counts, model.log_odds, rate, lot)):
+            # A window of a whole number of lots holds as many sums wherever it lies.
+            odd = np.pi * np.abs(np.sinc(game.weights / lot))
+            error = np.maximum(error, modulus * (odd + rate * lot / 2))
     return error

@@ -1,60 +1,94 @@
-"""What a profile will cost, known from its size alone. Sweeps plan their blocks by this."""
+"""What a request will cost: the solver's own choices, priced by the methods and not carried out.
+
+Sweeps plan their blocks by this, and requests that would take hours are refused by it.
+"""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from whalepower.errors import InputError
-from whalepower.kernels.games.game import Game, Rule
-from whalepower.kernels.games.options import Options
-from whalepower.kernels.games.rule import exact_weights, shares_and_weights
-from whalepower.kernels.games.ties import threshold
-from whalepower.kernels.methods.batch import method as batch
-from whalepower.kernels.methods.meet_in_the_middle.method import MAX_SUMS
-from whalepower.kernels.solver.policy import MAX_SECONDS, Cascade, too_large
+from whalepower.kernels.arrays import Floats
+from whalepower.kernels.games.game import Game
+from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, Options
+from whalepower.kernels.games.problem import Solution
+from whalepower.kernels.games.rule import Rule
+from whalepower.kernels.solver import policy
+from whalepower.kernels.solver.offers import Offer, batch_methods
+from whalepower.kernels.solver.profile import problems_of
+from whalepower.kernels.solver.solver import Solver, too_large
+
+# What the tables cost: for a profile, and for each of its (quota, voter) values.
+_PROFILE_SECONDS, _VALUE_SECONDS = 1e-5, 4e-9
+# What it costs to pose one threshold in Python, to choose its method and to record its solution.
+_THRESHOLD_SECONDS = 1e-4
+# So many thresholds, and so many distinct stakes, stand for all of a request's.
+_PRICED_LEVELS, _PRICED_STAKES = 8, 4096
+
+
+class _DryRun(Solver):
+    """Adds up the offers that the solver accepts, and answers each with a made-up solution."""
+
+    seconds = 0.0
+
+    def accept(self, offer: Offer) -> list[Solution]:
+        self.seconds += offer.seconds
+        problem = offer.problem
+        return [Solution.of(np.zeros(len(problem.game)), -1.0)] * len(problem.thresholds)
+
+
+def _dry_run(game: Game, quotas: Floats, options: Options) -> float:
+    rule, solver = Rule.of(quotas, options), _DryRun(options.method)
+    problems = problems_of(game, rule, options.model, np.arange(len(quotas)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        list(solver.solve_all(problems))
+    return solver.seconds + _THRESHOLD_SECONDS * len(problems)
+
+
+@lru_cache(maxsize=16)
+def _typical_game(voters: int, exponent: float) -> Game:
+    """Its stakes are evenly spaced quantiles of the exponential distribution."""
+    copies = math.ceil(voters / _PRICED_STAKES)
+    ranks = np.arange(math.ceil(voters / copies)) + 0.5
+    stakes = np.log(len(ranks) / ranks)
+    game, _ = Game.of(np.ceil((stakes / stakes[0]) ** exponent * 2**52).astype(np.int64).clip(1))
+    return Game.of_groups(game.whole_weights, game.counts * copies)
 
 
 def estimate_seconds(voters: int, quotas: Any, options: Options) -> float:
     """One profile of typical real weights on one core, within a factor of about three."""
-    count, is_even = len(quotas), options.approval == 0.5
-    levels = len(np.unique(np.round(np.minimum(quotas, 1 - quotas), 12))) if is_even else count
-    writing = 1e-5 + 4e-9 * voters * count
-    if options.method == "montecarlo":
-        return 1e-3 + writing + options.samples * (2e-7 + voters * (5e-10 if is_even else 2e-9))
-    if options.exponent == 0 and voters > 20:
-        return writing + (2e-3 if voters < 1000 else 5e-4 * levels)
-    if options.method == "exact" or (options.method == "auto" and voters <= batch.ALWAYS_EXACT):
-        sums = 2 ** min(voters / 2, math.log2(MAX_SUMS))
-        return writing + 1e-9 * sums * (20 + levels * (7 if is_even else 30))
-    return writing + _estimating(voters, levels, options) * (1 if options.tolerance is None else 8)
-
-
-def _estimating(voters: int, levels: int, options: Options) -> float:
-    if batch.covers(voters, options):
-        cells = 3200 if voters <= 64 else 2.2 * voters**2
-        return 1.2e-11 * voters * cells * (20 + levels) * (1 if options.approval == 0.5 else 3)
-    if options.method == "lattice":
-        return levels * 2e-9 * voters * min(16 * voters + 4096, 2**15) * (1 + voters / 4e3)
-    return levels * (2e-3 + 2e-8 * voters)
+    # For a coin toss, a quota and its mirror image are one problem.
+    folded = np.minimum(quotas, 1 - quotas) if options.model.is_coin_toss else quotas
+    levels = np.unique(np.round(folded, 12))
+    if methods := batch_methods(voters, options):
+        seconds = methods[0].seconds(voters, len(levels), options)
+    else:
+        step = math.ceil(len(levels) / _PRICED_LEVELS)
+        priced = levels[step // 2 :: step]
+        try:
+            each = _dry_run(_typical_game(voters, options.exponent), priced, options) / len(priced)
+        except InputError:
+            # The typical game is too large to count, but the real stakes may be simpler.
+            each = policy.MAX_EXACT_SECONDS
+        seconds = each * len(levels)
+    is_estimate = options.method not in ("exact", "montecarlo") and voters > ALWAYS_EXACT_VOTERS
+    effort = min(policy.REFINEMENTS) if is_estimate and options.tolerance else 1
+    return _PROFILE_SECONDS + _VALUE_SECONDS * voters * len(quotas) + seconds * effort
 
 
 def check_size(voters: int, quotas: Any, options: Options, *, stakes: Any = None) -> None:
     """Refuse what would take hours. For `exact` that depends on the `stakes`: give one profile."""
     if options.method == "exact" and stakes is not None:
-        profile = np.atleast_2d(stakes)[:1]
-        weights = shares_and_weights(profile, options.exponent)[1]
-        game, _ = Game.of(exact_weights(profile[0], weights[0], options.exponent))
-        nearest = float(quotas[np.argmin(np.abs(quotas - 0.5))])
-        least = threshold(nearest, game.total, options.strict)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            Cascade("exact", is_dry_run=True).solve(
-                game, Rule(least, options.approval, 1 - options.approval)
-            )
-    seconds = estimate_seconds(voters, quotas, options)
-    if options.method == "lattice" and options.exponent and seconds > MAX_SECONDS:
-        raise too_large("lattice", voters)
-    if options.method == "montecarlo" and seconds > MAX_SECONDS:
+        rule, profile = Rule.of(quotas, options), np.atleast_2d(stakes)[:1]
+        game, _ = rule.game(profile[0], rule.shares_and_weights(profile)[1][0])
+        _dry_run(game, quotas[[np.argmin(np.abs(quotas - 0.5))]], options)
+    if options.method not in ("lattice", "montecarlo"):
+        return
+    if estimate_seconds(voters, quotas, options) > policy.MAX_REQUEST_SECONDS:
+        if options.method == "lattice":
+            raise too_large("lattice", voters)
         raise InputError(
             f"{options.samples:,} samples of {voters:,} voters would take hours: "
             'draw fewer, or use method "auto", which is also far more accurate'

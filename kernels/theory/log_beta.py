@@ -7,12 +7,12 @@ either may be tiny.
 
 import math
 
-from numba import njit
+from whalepower.kernels.compiling import compiled
 
 _HALF_LOG_TAU = 0.5 * math.log(math.tau)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _stirling_rest(a: float) -> float:
     """What log Gamma(a) has beyond Stirling's formula."""
     if a < 20:
@@ -21,7 +21,7 @@ def _stirling_rest(a: float) -> float:
     return (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / a
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _deviance(a: float, total: float, x: float, gap: float) -> float:
     """a log(a / (total x)) - gap, where gap = a - total x. Never negative."""
     v = gap / (a + total * x)
@@ -33,7 +33,7 @@ def _deviance(a: float, total: float, x: float, gap: float) -> float:
     return v * (gap + 2 * a * series)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def log_density(a: float, b: float, x: float, y: float) -> float:
     """log(x^a y^b / Beta(a, b)): the density of logit(X) for X ~ Beta(a, b).
 
@@ -46,7 +46,7 @@ def log_density(a: float, b: float, x: float, y: float) -> float:
     return peak - _deviance(a, total, x, gap) - _deviance(b, total, y, -gap)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _log_lower_tail(a: float, b: float, x: float, y: float) -> float:
     """log P(X < x) for x in the lower part, by DiDonato and Morris's continued fraction."""
     if x <= 0:
@@ -67,7 +67,7 @@ def _log_lower_tail(a: float, b: float, x: float, y: float) -> float:
             return log_density(a, b, x, y) - math.log(fraction)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def log_between(a: float, b: float, low: tuple[float, float], high: tuple[float, float]) -> float:
     """log P(low < X < high). The ends may lie outside (0, 1), but must not be close together."""
     middle = (a + 1) / (a + b + 2)

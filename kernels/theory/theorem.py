@@ -15,9 +15,9 @@ import math
 from fractions import Fraction
 
 import numpy as np
-from numba import njit
 from scipy import special
 
+from whalepower.kernels.compiling import compiled
 from whalepower.kernels.theory.log_beta import log_between, log_density
 from whalepower.kernels.theory.log_quadrature import log_moments
 
@@ -82,12 +82,12 @@ def _edges(m: int, alpha: float, quota: float) -> np.ndarray:
     return np.unique(edges.clip(-reach, reach))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _log_share_density(m: int, alpha: float, shares: np.ndarray, rests: np.ndarray) -> np.ndarray:
     return np.array([log_density(alpha, m * alpha, shares[i], rests[i]) for i in range(len(rests))])
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _log_banzhaf(
     m: int, alpha: float, quota: float, mirror: float, shares: np.ndarray, rests: np.ndarray
 ) -> np.ndarray:
@@ -111,7 +111,7 @@ def _log_banzhaf(
     return result
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _window(
     total: float, quota: float, mirror: float, c: float, rest: float, passing: float, veto: float
 ) -> tuple:
@@ -135,7 +135,7 @@ def _window(
     return low, high, quota, mirror, width, offsets, log_weights
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _log_term(m: int, alpha: float, k: int, window: tuple) -> float:
     """log of the chance that k others say yes and that their part falls in the window."""
     low, high, quota, mirror, width, offsets, log_weights = window
@@ -151,7 +151,7 @@ def _log_term(m: int, alpha: float, k: int, window: tuple) -> float:
     return binomial + log_density(a, b, quota, mirror) + math.log(width * average)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _log_sum_over_sizes(m: int, alpha: float, window: tuple) -> float:
     """The terms for k = 1..m - 1 rise and then fall: find the largest and sum outwards from it."""
     peak, last = 1, m - 1

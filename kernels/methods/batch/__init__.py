@@ -1,1 +1,129 @@
-"""."""
+"""Many profiles of few voters at once, with no Python between one profile and the next.
+
+This method works on floats. It meets in the middle where that is cheap, and uses the lattice
+elsewhere. It leaves to the solver what needs exact integers or a closer look: near ties, round
+lots, and whales over a crowd that the lattice cannot resolve.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from whalepower.kernels.arrays import Floats
+from whalepower.kernels.compiling import compiled
+from whalepower.kernels.games.batch import Batch
+from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, EXACT, NOT_COMPUTED, Options
+from whalepower.kernels.games.results import Destination, LevelQuotas, Results, record
+from whalepower.kernels.games.ties import common_denominator
+from whalepower.kernels.methods.base import BatchMethod
+from whalepower.kernels.methods.batch import counts, estimates
+from whalepower.kernels.methods.batch.levels import FEW_VOTERS, Levels, fold_quotas, has_tiny_voters
+from whalepower.kernels.methods.lattice import ROUNDING
+from whalepower.kernels.methods.lattice.convolution import new_work
+from whalepower.kernels.methods.meet_in_the_middle import walk_seconds
+
+MAX_VOTERS = 200
+# The most subset sums in a half: enough for every game that must be exact, and otherwise as many
+# as are quicker to count than to estimate.
+_ALL_SUMS, _FEW_SUMS = 2**17, 512
+# A game in whole numbers is left for an exact count while its voters times its total weight stay
+# below the limit. With very few voters, meeting in the middle here is quicker still.
+_SMALL_GAME_LIMIT, _VERY_FEW_VOTERS = 2**26, 20
+# As `FLOAT64_LOG_RANGE`, for a lattice of float32, which is twice as quick.
+_FLOAT32_LOG_RANGE = 116.0
+# The (profile, level, voter) values that are computed at once, and so stay in the cache.
+_CHUNK_VALUES = 2**16
+# The lattice's cost for a voter, a cell and a level. The sweeps cost as much as 20 more levels, and
+# a biased model three times as much. It has in effect this many cells, or so many times n^2.
+_CELL_SECONDS, _SWEEP_LEVELS, _BIASED_FACTOR = 1.2e-11, 20, 3
+_LEAST_CELLS, _CELLS_FACTOR = 3200, 2.2
+
+
+class SmallProfiles(BatchMethod):
+    def applies(self, voters: int, options: Options) -> bool:
+        most = {"auto": MAX_VOTERS, "lattice": MAX_VOTERS, "exact": ALWAYS_EXACT_VOTERS}
+        # One voter one vote always makes a small game in whole numbers.
+        is_left = options.exponent == 0 and _leaves_small_games(voters, options)
+        fits = options.model.fits_floats(voters)
+        return voters <= most.get(options.method, 0) and fits and not is_left
+
+    def seconds(self, voters: int, levels: int, options: Options) -> float:
+        if _is_counted(voters, options):
+            return walk_seconds(2 ** (voters / 2), levels, options.model)
+        cells = _LEAST_CELLS if voters <= FEW_VOTERS else _CELLS_FACTOR * voters**2
+        factor = 1 if options.model.is_coin_toss else _BIASED_FACTOR
+        return _CELL_SECONDS * voters * cells * (_SWEEP_LEVELS + levels) * factor
+
+    def solve(self, batch: Batch) -> None:
+        """Profiles go together if they have as many voters, and get the same cells."""
+        options, quotas = batch.options, tuple(batch.rule.quotas.tolist())
+        order = np.argsort(-batch.weights, axis=1, kind="stable")
+        ranks = np.empty_like(order)
+        np.put_along_axis(ranks, order, np.arange(order.shape[1]), axis=1)
+        descending = np.take_along_axis(batch.weights, order, axis=1)
+        sizes = np.count_nonzero(descending, axis=1)
+        for voters in np.unique(sizes).tolist():
+            if not self.applies(voters, options):
+                continue
+            rows = np.flatnonzero(sizes == voters)
+            if _leaves_small_games(voters, options):
+                rows = rows[~_are_small_games(descending[rows, :voters].copy())]
+            are_coarse = has_tiny_voters(descending[rows, :voters])
+            for is_coarse in np.unique(are_coarse).tolist():
+                alike = rows[are_coarse == is_coarse]
+                weights = descending[alike, :voters].copy()
+                destination = Destination(alike, ranks[alike], batch.tables.share[alike])
+                for levels in fold_quotas(quotas, options.model, voters, is_coarse=is_coarse):
+                    _solve_levels(batch, destination, weights, levels)
+                _solve_ends(batch, destination, voters)
+
+
+def _is_counted(voters: int, options: Options) -> bool:
+    return voters <= ALWAYS_EXACT_VOTERS and options.method != "lattice"
+
+
+def _leaves_small_games(voters: int, options: Options) -> bool:
+    return voters > _VERY_FEW_VOTERS or options.method == "lattice"
+
+
+def _solve_ends(batch: Batch, destination: Destination, voters: int) -> None:
+    """At quota 0 or 1 a voter swings only when all the others agree, if at all."""
+    model, strict = batch.options.model, batch.rule.strict
+    power = np.zeros((len(destination.rows), 2, voters))
+    power[:, int(not strict)] = (model.no if strict else model.yes) ** (voters - 1)
+    codes = np.full(power.shape[:2], batch.options.reported_code(EXACT), np.uint8)
+    results = Results(power, np.zeros_like(power), np.zeros(codes.shape), codes)
+    ends = [np.flatnonzero(batch.rule.quotas == end).tolist() for end in (0, 1)]
+    record(batch.tables, destination, results, LevelQuotas.of(ends))
+
+
+def _solve_levels(batch: Batch, destination: Destination, weights: Floats, levels: Levels) -> None:
+    (profiles, voters), biased = weights.shape, levels.model.if_biased
+    step = max(1, min(profiles, _CHUNK_VALUES // (voters * len(levels.values))))
+    power, error = np.empty((2, step, len(levels.values), voters))
+    codes = np.empty(power.shape[:2], np.uint8)
+    results = Results(power, error, np.zeros(codes.shape), codes)
+    is_counted = _is_counted(voters, batch.options)
+    bands, capacity = ((), _ALL_SUMS) if is_counted else (levels.bands, _FEW_SUMS)
+    dtype = np.float32 if levels.model.fits_floats(voters, _FLOAT32_LOG_RANGE) else np.float64
+    works = [new_work(voters, band.thresholds[-1], dtype) for band in bands]
+    rounding = max(2 * float(np.finfo(dtype).eps), ROUNDING)
+    for start in range(0, profiles, step):
+        chunk = slice(start, start + step)
+        codes[:] = NOT_COMPUTED
+        if batch.options.method != "lattice":
+            counts.count(weights[chunk], biased, levels.values, capacity, results)
+        for band, work in zip(bands, works, strict=True):
+            estimates.estimate(weights[chunk], biased, band, work, rounding, results)
+        codes[codes == counts.TIED] = NOT_COMPUTED
+        part = Destination._make(each[chunk] for each in destination)
+        record(batch.tables, part, results, levels.quotas)
+
+
+@compiled
+def _are_small_games(profiles: Floats) -> NDArray[np.bool_]:
+    small = np.empty(len(profiles), np.bool_)
+    for profile in range(len(profiles)):
+        weights = profiles[profile]
+        total = common_denominator(weights) * (weights.sum() / weights[0])
+        small[profile] = 0 < total * len(weights) <= _SMALL_GAME_LIMIT
+    return small

@@ -3,74 +3,67 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from whalepower.kernels.arrays import Floats, Integers
 from whalepower.kernels.compiling import compiled
-from whalepower.kernels.games.options import EXACT
-from whalepower.kernels.games.results import Floats, Integers
+from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.games.options import EXACT, NOT_COMPUTED
+from whalepower.kernels.games.results import Results
 from whalepower.kernels.games.ties import EPSILON
-from whalepower.kernels.methods.meet_in_the_middle import subset_sums as halves
-from whalepower.kernels.methods.meet_in_the_middle.by_size import uneven_power
-
-Codes = NDArray[np.uint8]
+from whalepower.kernels.methods.meet_in_the_middle.subset_sums import list_half
+from whalepower.kernels.methods.meet_in_the_middle.swings import swing_chances
 
 # The code of a job that rounding would decide: neither done, nor for the lattice.
 TIED = 255
+# Weights are scaled to integers with a total of so many bits.
+_TOTAL_BITS = 60
+# What rounding may have moved a coalition by: in the floats, and in scaling each voter's weight.
+_FLOAT_SLACK, _VOTER_SLACK = 8 * EPSILON, 2
 
 
 @compiled
 def count(
-    profiles: Floats,
-    uneven: tuple[float, float] | None,
-    levels: Floats,
-    capacity: int,
-    power: Floats,
-    error: Floats,
-    codes: Codes,
+    profiles: Floats, biased: VoterModel | None, levels: Floats, capacity: int, results: Results
 ) -> None:
-    """Exact power at the levels below which each half has at most `capacity` subset sums.
-
-    `uneven` holds the chances of yes and no; None stands for one half, and compiles less.
-    """
-    size = profiles.shape[1]
-    keys, lose = np.empty(size, np.int64), np.empty(len(levels))
-    marks, slack = np.empty(len(levels), np.int64), np.empty(len(levels), np.int64)
+    """Exact power at the levels below which each half has at most `capacity` subset sums."""
+    size, power, error, codes = profiles.shape[1], results.power, results.error, results.method
+    weights, lose = np.empty(size, np.int64), np.empty(0)
+    thresholds, slack = np.empty(len(levels), np.int64), np.empty(len(levels), np.int64)
     for profile in range(len(profiles)):
-        scale, total = math.ldexp(1.0, 60 - math.frexp(profiles[profile].sum())[1]), 0
+        scale, total = math.ldexp(1.0, _TOTAL_BITS - math.frexp(profiles[profile].sum())[1]), 0
         for i in range(size):
-            keys[i] = profiles[profile, i] * scale
-            total += keys[i]
+            weights[i] = profiles[profile, i] * scale
+            total += weights[i]
         for level in range(len(levels)):
-            marks[level] = levels[level] * total
-            slack[level] = 8 * EPSILON * marks[level] + 2 * size
-        bound, reached = marks[-1] + slack[-1] + 1, 0
-        if _may_fit(keys, marks[0], capacity):
-            first, bound = halves.list_half(keys, size - 1, bound, capacity)
-            second, bound = halves.list_half(keys, size - 2, bound, capacity)
-            while reached < len(levels) and marks[reached] + slack[reached] < bound:
+            thresholds[level] = levels[level] * total
+            slack[level] = _FLOAT_SLACK * thresholds[level] + _VOTER_SLACK * size
+        bound, reached = thresholds[-1] + slack[-1] + 1, 0
+        if _may_fit(weights, thresholds[0], capacity):
+            first, bound = list_half(weights, size - 1, bound, capacity)
+            second, bound = list_half(weights, size - 2, bound, capacity)
+            while reached < len(levels) and thresholds[reached] + slack[reached] < bound:
                 reached += 1
-            rows = power[profile, :reached]
-            if uneven is None:
-                halves.even_power(first, second, marks[:reached], slack, rows, lose)
-            elif reached:
-                yes, no = uneven
-                uneven_power(first, second, marks[:reached], slack, yes, no, rows, lose)
+            if reached:
+                rows = power[profile, :reached]
+                lose = swing_chances((first, second), thresholds[:reached], slack, biased, rows)
         for level in range(len(levels)):
-            if total - keys[0] + slack[level] < marks[level] < keys[0] - slack[level]:
+            threshold, margin = thresholds[level], slack[level]
+            if total - weights[0] + margin < threshold < weights[0] - margin:
+                # The largest holder is a dictator.
                 power[profile, level] = 0.0
                 power[profile, level, 0] = 1.0
             elif level >= reached or math.isnan(lose[level]):
-                codes[profile, level] = TIED if level < reached else 0
+                codes[profile, level] = TIED if level < reached else NOT_COMPUTED
                 continue
             error[profile, level], codes[profile, level] = 0.0, EXACT
 
 
 @compiled
-def _may_fit(keys: Integers, lowest: int, capacity: int) -> bool:
+def _may_fit(weights: Integers, lowest: int, capacity: int) -> bool:
     """Whether the voters who lose even all together are few enough to list their subsets."""
     total, subsets = 0, 1.0
-    for i in range(len(keys) - 1, -1, -1):
-        total += keys[i]
+    for i in range(len(weights) - 1, -1, -1):
+        total += weights[i]
         if total >= lowest:
             break
         subsets *= 2

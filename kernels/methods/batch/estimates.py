@@ -3,75 +3,54 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from whalepower.kernels.arrays import Floats
 from whalepower.kernels.compiling import compiled
+from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import LATTICE
-from whalepower.kernels.games.results import Floats, Integers
-from whalepower.kernels.methods.lattice import convolution as lattice
+from whalepower.kernels.games.results import Results
+from whalepower.kernels.methods.batch.levels import Band
+from whalepower.kernels.methods.lattice.convolution import Grid, Work, swing_chances
 from whalepower.kernels.methods.lattice.error import lattice_error
-from whalepower.kernels.methods.round_lots import COMB_CELLS, SAMPLES, find_grid
+from whalepower.kernels.methods.round_lots import RESOLUTION_CELLS, SAMPLES, find_lot
 
-Codes = NDArray[np.uint8]
-
-
-@compiled
-def _is_lumpy(cells: Floats, top: int) -> bool:
-    """Whether the heavier voters' sums stand far apart, with only narrow bumps around them."""
-    lighter, sums, run = 0.0, 1.0, 0
-    for weight in cells:
-        lighter += weight if weight < top else 0.0
-    for i in range(len(cells)):
-        if cells[i] < top:
-            run = run + 1 if i and cells[i] == cells[i - 1] else 1
-            sums, lighter = sums * (run + 1) / run, lighter - cells[i]
-            if sums * max(lighter, top * 2.0**-20) < top / 4:
-                return True
-    return False
-
-
-@compiled
-def _has_grid(cells: Floats, sample: Floats, hits: NDArray[np.int32]) -> bool:
-    for ranks in SAMPLES:
-        for i in range(len(sample)):
-            sample[i] = cells[int(ranks[i] * len(cells))]
-        if find_grid(sample, COMB_CELLS, 0.0, hits):
-            return True
-    return False
+# The lots that are tried for each profile. More would cost as much as the lattice does.
+_LOT_TRIES = 128
+# A distribution has gaps if its peaks cover less than this part of the cells. Each counts as at
+# least so wide, so that many narrow peaks do not pass for a few.
+_MIN_COVERED, _MIN_PEAK_WIDTH = 0.25, 2.0**-20
 
 
 @compiled
 def estimate(
     profiles: Floats,
-    uneven: tuple[float, float] | None,
-    start: int,
-    resolution: float,
-    marks: Integers,
-    below: Integers,
-    parts: Floats,
-    work: lattice.Work,
+    biased: VoterModel | None,
+    band: Band,
+    work: Work,
     rounding: float,
-    power: Floats,
-    error: Floats,
-    codes: Codes,
+    results: Results,
 ) -> None:
     """The lattice, for the levels of one band that have no answer yet."""
-    size, is_whole = profiles.shape[1], np.bool_(False)
-    yes = no = 0.5
-    if uneven is not None:
-        yes, no = uneven
-    cells, at_marks = np.empty(size), np.empty((2, len(marks), size))
-    sample, hits = np.empty(SAMPLES.shape[1]), np.empty(128, np.int32)
+    start, resolution, thresholds, below, parts = band
+    size, power, error, codes = profiles.shape[1], results.power, results.error, results.method
+    # A plain False would be a type of its own to numba, and compile the lattice a second time.
+    model, is_whole = VoterModel(0.5, 0.5), np.bool_(False)
+    if biased is not None:
+        model = biased
+    cells = np.empty(size)
+    values, errors = np.empty((len(thresholds), size)), np.empty((len(thresholds), size))
+    sample, hits = np.empty(SAMPLES.shape[1]), np.empty(_LOT_TRIES, np.int32)
     for profile in range(len(profiles)):
         scale, first = resolution / profiles[profile].sum(), 0
         for i in range(size):
             cells[i] = profiles[profile, i] * scale
         while first < len(below) and codes[profile, start + first]:
             first += 1
-        if first == len(below) or _is_lumpy(cells, marks[-1]) or _has_grid(cells, sample, hits):
+        if first == len(below) or _has_gaps(cells, thresholds[-1]) or _has_lot(cells, sample, hits):
             continue
         skip = below[first]
-        values, errors = at_marks[0, skip:], at_marks[1, skip:]
-        origin = lattice.swing_chances(cells, yes, no, 0.0, marks[skip:], is_whole, work, values)
-        lattice_error(cells, uneven, 0.0, marks[skip:], work, origin, rounding, values, errors)
+        grid = Grid(cells, thresholds[skip:], model, 0.0, is_whole)
+        origin = swing_chances(grid, work, values[skip:])
+        lattice_error(grid, biased, work, origin, rounding, values[skip:], errors[skip:])
         for level in range(first, len(below)):
             if codes[profile, start + level]:
                 continue
@@ -79,11 +58,34 @@ def estimate(
             part, low = parts[level], below[level]
             high, row = low + (part > 0), np.uint64(start + level)
             for i in range(size):
-                power[profile, row, i] = (1 - part) * at_marks[0, low, i] + part * at_marks[
-                    0, high, i
-                ]
-                error[profile, row, i] = max(at_marks[1, low, i], at_marks[1, high, i])
+                power[profile, row, i] = (1 - part) * values[low, i] + part * values[high, i]
+                error[profile, row, i] = max(errors[low, i], errors[high, i])
             _keep_order(power[profile, row], cells)
+
+
+@compiled
+def _has_gaps(cells: Floats, top: int) -> bool:
+    """Whether the heavier voters' sums stand far apart, with only narrow peaks around them."""
+    lighter, sums, run = 0.0, 1.0, 0
+    for weight in cells:
+        lighter += weight if weight < top else 0.0
+    for i in range(len(cells)):
+        if cells[i] < top:
+            run = run + 1 if i and cells[i] == cells[i - 1] else 1
+            sums, lighter = sums * (run + 1) / run, lighter - cells[i]
+            if sums * max(lighter, top * _MIN_PEAK_WIDTH) < top * _MIN_COVERED:
+                return True
+    return False
+
+
+@compiled
+def _has_lot(cells: Floats, sample: Floats, hits: NDArray[np.int32]) -> bool:
+    for ranks in SAMPLES:
+        for i in range(len(sample)):
+            sample[i] = cells[int(ranks[i] * len(cells))]
+        if find_lot(sample, RESOLUTION_CELLS, 0.0, hits):
+            return True
+    return False
 
 
 @compiled

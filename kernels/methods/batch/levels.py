@@ -1,99 +1,101 @@
-"""Folds a list of quotas into the fewest distinct jobs for a batch of real-valued profiles.
+"""Folds a list of quotas into the fewest distinct jobs, and chooses the lattice's cells for them.
 
 Quota q at approval p is the same game as 1 - q at 1 - p, ties aside. So every quota becomes a
-level of at most one half, on one of two sides; at approval one half the two sides are one.
+level of at most one half, under the model or under its mirror image. For a coin toss those are one.
 """
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.games.results import Floats, Integers, quota_runs
+from whalepower.kernels.arrays import Floats, Integers
+from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.games.results import LevelQuotas
 from whalepower.kernels.games.ties import quota_fraction
 
+# A lower level would need a finer lattice than floats can hold, and is left to the solver.
 _LOWEST_LEVEL = 1e-100
-_CELLS = 3200
+# The cells below a band's highest level, and the fewest below any of its levels, for few voters.
+FEW_VOTERS, _MOST_CELLS, _FEWEST_CELLS = 64, 3200, 64
+# The same for each of more voters, since every weight that is split between cells adds noise.
+_MOST_CELLS_A_VOTER, _FEWEST_CELLS_A_VOTER = 48, 12
+# Up to this many voters, tiny ones set the error if they are a tenth of all: half the cells do.
+_MAX_COARSE_VOTERS = 56
 
 
-@dataclass(frozen=True)
-class Band:
-    """Levels `start` to `stop`, on a lattice of `resolution` cells to the total weight.
+class Band(NamedTuple):
+    """The levels from `start` on that share a lattice of `resolution` cells to the total weight.
 
-    A level lies `parts` of the way from the mark numbered `below` to the next mark.
+    A level lies `parts` of the way from the threshold numbered `below` to the next threshold.
     """
 
     start: int
-    stop: int
     resolution: float
-    marks: Integers
+    thresholds: Integers
     below: Integers
     parts: Floats
 
 
-@dataclass(frozen=True)
-class Side:
-    yes: float
-    no: float
-    levels: Floats
-    runs: tuple[Integers, Integers]
+class Levels(NamedTuple):
+    """The ascending levels under one model."""
+
+    model: VoterModel
+    values: Floats
+    quotas: LevelQuotas
     bands: tuple[Band, ...]
 
 
-@lru_cache(maxsize=32)
-def sides(
-    quotas: tuple[float, ...], approval: float, voters: int, is_dusty: bool
-) -> tuple[Side, ...]:
-    """Quotas 0 and 1 are on neither side."""
-    found: dict[tuple[float, float], dict[Fraction, list[int]]] = defaultdict(dict)
-    for place, quota in enumerate(quotas):
-        level, chances = quota_fraction(quota), (approval, 1 - approval)
-        if 2 * level > 1:
-            level, chances = 1 - level, chances[::-1]
-        if level >= _LOWEST_LEVEL:
-            found[chances].setdefault(level, []).append(place)
-    return tuple(
-        _side(*chances, places, *_cells(voters, is_dusty)) for chances, places in found.items()
-    )
-
-
-def are_dusty(weights: Floats) -> NDArray[np.bool_]:
+def has_tiny_voters(weights: Floats) -> NDArray[np.bool_]:
     """Which sorted profiles have so many tiny voters that finer cells would gain nothing."""
     voters = weights.shape[1]
-    return (voters <= 56) & (weights[:, -1 - voters // 10] * _CELLS < weights.sum(axis=1))
+    is_tiny = weights[:, -1 - voters // 10] * _MOST_CELLS < weights.sum(axis=1)
+    return is_tiny & (voters <= _MAX_COARSE_VOTERS)
 
 
-def _cells(voters: int, is_dusty: bool) -> tuple[int, int]:
-    """The cells below a band's highest level, and the fewest below any of its levels."""
-    if voters <= 64:
-        return (_CELLS // 2, 32) if is_dusty else (_CELLS, 64)
-    # The blur of a lattice grows with the number of voters, and its bias in a tail with the square.
-    return 48 * voters, 12 * voters
+@lru_cache(maxsize=32)
+def fold_quotas(
+    quotas: tuple[float, ...], model: VoterModel, voters: int, *, is_coarse: bool
+) -> tuple[Levels, ...]:
+    """Quotas 0 and 1 are left out."""
+    found: dict[VoterModel, dict[Fraction, list[int]]] = defaultdict(dict)
+    for position, quota in enumerate(map(quota_fraction, quotas)):
+        level, its_model = (quota, model) if 2 * quota <= 1 else (1 - quota, model.mirrored())
+        if level >= _LOWEST_LEVEL:
+            found[its_model].setdefault(level, []).append(position)
+    if voters > FEW_VOTERS:
+        most, fewest = _MOST_CELLS_A_VOTER * voters, _FEWEST_CELLS_A_VOTER * voters
+    else:
+        divisor = 2 if is_coarse else 1
+        most, fewest = _MOST_CELLS // divisor, _FEWEST_CELLS // divisor
+    return tuple(_levels(each, positions, most, fewest) for each, positions in found.items())
 
 
-def _side(yes: float, no: float, places: dict[Fraction, list[int]], most: int, fewest: int) -> Side:
-    levels = sorted(places)
+def _levels(
+    model: VoterModel, positions: dict[Fraction, list[int]], most: int, fewest: int
+) -> Levels:
+    levels = sorted(positions)
     bands, stop = [], len(levels)
     while stop:
         resolution = most / levels[stop - 1]
         start = next(i for i in range(stop) if levels[i] * resolution >= fewest)
-        bands.append(_band(levels, start, stop, resolution))
+        bands.append(_band(levels[start:stop], start, resolution))
         stop = start
-    runs = quota_runs([places[level] for level in levels])
-    return Side(yes, no, np.array(levels, np.float64), runs, tuple(bands))
+    quotas = LevelQuotas.of([positions[level] for level in levels])
+    return Levels(model, np.array(levels, np.float64), quotas, tuple(bands))
 
 
-def _band(levels: list[Fraction], start: int, stop: int, resolution: Fraction) -> Band:
+def _band(levels: list[Fraction], start: int, resolution: Fraction) -> Band:
     # Levels that fall on cells need no interpolation, which halves the work.
-    common = math.lcm(*(level.denominator for level in levels[start:stop]))
+    common = math.lcm(*(level.denominator for level in levels))
     if common <= resolution:
         resolution = Fraction(common * math.ceil(resolution / common))
-    cells = [level * resolution for level in levels[start:stop]]
-    marks = np.unique([end(cell) for cell in cells for end in (math.floor, math.ceil)])
-    below = np.searchsorted(marks, [math.floor(cell) for cell in cells])
+    cells = [level * resolution for level in levels]
+    thresholds = np.unique([end(cell) for cell in cells for end in (math.floor, math.ceil)])
+    below = np.searchsorted(thresholds, [math.floor(cell) for cell in cells])
     parts = np.array([cell % 1 for cell in cells], np.float64)
-    return Band(start, stop, float(resolution), marks, below, parts)
+    return Band(start, float(resolution), thresholds, below, parts)

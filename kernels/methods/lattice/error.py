@@ -1,25 +1,32 @@
 """The lattice's error, read from the distribution of all voters around the threshold.
 
-Splitting weights blurs the distribution over a few cells, and that errs in two ways.
-Grain: the truth is a sum of atoms, and the lattice counts those near a window's edges only in
-part. Their number varies as a Poisson count does. This sets the error of tiny voters.
-Bend: a blur of variance v moves a smooth density f by v f'' / 2.
+Splitting a weight between two cells adds a little noise to the yes weight. That errs in two ways:
+
+- Discreteness. The true distribution is a sum of atoms, and the lattice counts those near the
+  edges of a window only in part. Their number varies as a Poisson count does. This sets the error
+  of tiny voters.
+- Smoothing. Noise of variance v moves a smooth density f by v f'' / 2.
+
 benchmarks/accuracy.py measures how well their sum covers the true error.
 """
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from whalepower.kernels.arrays import Floats
 from whalepower.kernels.compiling import compiled, vectorised
-from whalepower.kernels.games.tilt import atoms, log_bound, solve_rate
-from whalepower.kernels.methods.lattice.convolution import LIFT, Floats, Integers, Work
+from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.games.tilt import atom_masses, log_bound, solve_rate
+from whalepower.kernels.methods.lattice.convolution import SCALE, Grid, Work
+
+# The variance, in cells, that spreading a window over whole cells adds to that of the weights.
+_WINDOW_VARIANCE = 0.25
 
 
 @compiled
-def _even_atoms(weights: Floats, finest: float, masses: Floats) -> None:
-    """As `tilt.atoms`, untilted at approval one half: equal weights pile their atoms up."""
+def _coin_toss_atoms(weights: Floats, finest: float, masses: Floats) -> None:
+    """As `atom_masses`, untilted at approval one half: equal weights pile their atoms up."""
     mass, run, coarse = 2.0, 0, 0
     for i in range(len(weights)):
         run = run + 1 if i and weights[i] == weights[i - 1] else 1
@@ -31,8 +38,8 @@ def _even_atoms(weights: Floats, finest: float, masses: Floats) -> None:
 
 
 @compiled
-def _uneven_atoms(
-    weights: Floats, yes: float, no: float, rate: float, mark: int, finest: float, masses: Floats
+def _tilted_atoms(
+    weights: Floats, model: VoterModel, rate: float, threshold: int, finest: float, masses: Floats
 ) -> None:
     """The atoms at one threshold, on the scale of a lattice that is tilted by `rate`."""
     distinct, counts, groups = np.empty(len(weights)), np.zeros(len(weights)), 0
@@ -40,12 +47,12 @@ def _uneven_atoms(
         groups += groups == 0 or weight != distinct[groups - 1]
         distinct[groups - 1] = weight
         counts[groups - 1] += 1
-    distinct, counts, log_odds = distinct[:groups], counts[:groups], math.log(yes / no)
+    distinct, counts, log_odds = distinct[:groups], counts[:groups], math.log(model.yes / model.no)
     own, scale = rate, 1.0
     if not rate:
-        own = solve_rate(distinct, counts, log_odds, float(mark))
-        scale = math.exp(log_bound(distinct, counts, yes, no, own, float(mark)))
-    by_group, group = atoms(distinct, counts, log_odds, own, finest), 0
+        own = solve_rate(distinct, counts, log_odds, float(threshold))
+        scale = math.exp(log_bound(distinct, counts, model, own, float(threshold)))
+    by_group, group = atom_masses(distinct, counts, log_odds, own, finest), 0
     for i in range(len(weights)):
         group += weights[i] != distinct[group]
         masses[i] = by_group[group] * scale
@@ -53,54 +60,49 @@ def _uneven_atoms(
 
 @vectorised
 def lattice_error(
-    weights: Floats,
-    chances: tuple[float, float] | None,
-    rate: float,
-    marks: Integers,
+    grid: Grid,
+    biased: VoterModel | None,
     work: Work,
     origin: int,
     rounding: float,
     power: Floats,
-    error: NDArray[np.float64],
+    error: Floats,
 ) -> None:
-    """Fill `error` (mark, voter) on the scale of `power`, after `lattice.swing_chances`.
+    """Fill `error` (threshold, voter) on the scale of `power`, after `swing_chances`.
 
-    `chances` holds those of yes and no; None stands for one half and no tilt.
+    `biased` is None for a coin toss with no tilt. `rounding` is the least relative error.
     """
-    blur, voting = 0.25, 0.5
-    if chances is not None:
-        voting = min(chances[0], 0.5)
+    weights, thresholds = grid.weights, grid.thresholds
+    noise_variance, yes = _WINDOW_VARIANCE, 0.5
+    if biased is not None:
+        yes = min(biased.yes, 0.5)
     for weight in weights:
         part = weight - np.floor(weight)
-        blur += voting * part * (1 - part) * (weight < marks[-1])
-    reach = math.sqrt(blur)
+        noise_variance += yes * part * (1 - part) * (weight < thresholds[-1])
+    noise = math.sqrt(noise_variance)
     masses = np.empty(len(weights))
-    if chances is None:
-        _even_atoms(weights, reach, masses)
-    for row in range(len(marks)):
-        if chances is not None:
-            _uneven_atoms(weights, chances[0], chances[1], rate, marks[row], reach, masses)
-        at = origin - marks[row]
+    if biased is None:
+        _coin_toss_atoms(weights, noise, masses)
+    for row in range(len(thresholds)):
+        if biased is not None:
+            _tilted_atoms(weights, biased, grid.rate, thresholds[row], noise, masses)
+        at = origin - thresholds[row]
         centre = np.float64(work[at])
-        near_sum, near_gap = (
-            np.float64(work[at - 2]) + work[at + 2],
-            np.float64(work[at - 2]) - work[at + 2],
-        )
-        far_sum, far_gap = (
-            np.float64(work[at - 4]) + work[at + 4],
-            np.float64(work[at - 4]) - work[at + 4],
-        )
-        density = (2 * centre + near_sum) / 4 / LIFT
+        near_sum = np.float64(work[at - 2]) + work[at + 2]
+        near_gap = np.float64(work[at - 2]) - work[at + 2]
+        far_sum = np.float64(work[at - 4]) + work[at + 4]
+        far_gap = np.float64(work[at - 4]) - work[at + 4]
+        density = (2 * centre + near_sum) / 4 / SCALE
         # Several differences, since any one of them may pass through zero.
-        bend = max(
+        curvature = max(
             abs(near_sum - 2 * centre) / 4,
             abs(far_sum - 2 * centre) / 16,
             abs(far_gap - 2 * near_gap) / 16,
         )
-        bend /= LIFT
-        slope = abs(near_gap) / 2 / LIFT + 2 * reach * bend
+        curvature /= SCALE
+        slope = abs(near_gap) / 2 / SCALE + 2 * noise * curvature
         for i in range(len(weights)):
-            blurred = density * min(weights[i], reach)
-            grain = math.sqrt(blurred) * math.sqrt(min(masses[i], 4 * blurred))
-            smoothing = blur / 2 * min(bend * weights[i], slope)
-            error[row, i] = grain + smoothing + rounding * power[row, i]
+            near_edge = density * min(weights[i], noise)
+            discreteness = math.sqrt(near_edge) * math.sqrt(min(masses[i], 4 * near_edge))
+            smoothing = noise_variance / 2 * min(curvature * weights[i], slope)
+            error[row, i] = discreteness + smoothing + rounding * power[row, i]

@@ -1,25 +1,14 @@
-"""Exact power for any weights, by meeting in the middle.
+"""The two halves of the voters: their sorted subset sums, and one walk along both lists."""
 
-Split the voters in two, and list each half's subset sums in order, dropping those that win alone.
-One walk along both lists tells every subset how many completions lose. A voter's swings are the
-losing coalitions without them, less the losing coalitions with them. A threshold costs
-O(n 2^(n/2)) at most, and far less when it is low.
-"""
-
-import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from whalepower.kernels.arrays import Integers
 from whalepower.kernels.compiling import compiled
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-
-MAX_HALF = 63
-# Products of one chance a voter must stay within the range of a float.
-MAX_LOG_RANGE = 650.0
+# A subset is a mask of this many bits.
+MAX_HALF_VOTERS = 63
 
 
 class Half(NamedTuple):
@@ -31,21 +20,24 @@ class Half(NamedTuple):
     voters: int
 
 
+Halves = tuple[Half, Half]
+
+
 @compiled
-def list_half(keys: Integers, lightest: int, bound: int, capacity: int) -> tuple[Half, int]:
+def list_half(weights: Integers, lightest: int, bound: int, capacity: int) -> tuple[Half, int]:
     """Every sum below `bound` of every other voter. The bound drops as far as `capacity` needs."""
     room = min(capacity, 1 << min(lightest // 2 + 1, 40))
     sums, masks = np.empty((2, room), np.int64), np.empty((2, room), np.int64)
     sums[0, 0] = masks[0, 0] = 0
     size, voters = 1, 0
     for voter in range(lightest, -1, -2):
-        if voters == MAX_HALF:
-            bound = min(bound, keys[voter])
-        if keys[voter] >= bound:
+        if voters == MAX_HALF_VOTERS:
+            bound = min(bound, weights[voter])
+        if weights[voter] >= bound:
             break
         old, new = voters % 2, 1 - voters % 2
         size, bound = _merge(
-            sums[old, :size], masks[old], keys[voter], 1 << voters, bound, sums[new], masks[new]
+            sums[old, :size], masks[old], weights[voter], 1 << voters, bound, sums[new], masks[new]
         )
         voters += 1
     return Half(sums[voters % 2, :size], masks[voters % 2, :size], lightest, voters), bound
@@ -55,17 +47,18 @@ def list_half(keys: Integers, lightest: int, bound: int, capacity: int) -> tuple
 def _merge(
     sums: Integers,
     masks: Integers,
-    key: int,
+    weight: int,
     bit: int,
     bound: int,
     merged: Integers,
     merged_masks: Integers,
 ) -> tuple[int, int]:
+    """Merge the sums without a voter and with them. Returns their number, and the new bound."""
     size, plain, added = len(sums), 0, 0
     while added < size:
         source = min(plain, size - 1)
-        takes_plain = (plain < size) & (sums[source] <= sums[added] + key)
-        value = sums[source] if takes_plain else sums[added] + key
+        takes_plain = (plain < size) & (sums[source] <= sums[added] + weight)
+        value = sums[source] if takes_plain else sums[added] + weight
         if value >= bound:
             break
         if plain + added == len(merged):
@@ -78,18 +71,17 @@ def _merge(
 
 
 @compiled
-def count_below(sums: Integers, limit: int) -> int:
-    low, high = 0, len(sums)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if sums[middle] < limit else (low, middle)
-    return low
+def count_losing(
+    halves: Halves, threshold: int, slack: int, room: tuple[Integers, Integers]
+) -> tuple[Integers, Integers, bool]:
+    """For the subsets of each half, how many subsets of the other half they lose with.
 
-
-@compiled
-def walk(first: Integers, second: Integers, threshold: int, own: Integers, other: Integers) -> int:
-    """Count each subset's losing completions. Returns the nearest miss of the threshold."""
-    one = np.uint64(1)
+    Also tells whether the count is in question: a coalition lies within `slack` of the threshold.
+    """
+    first, second = halves[0].sums, halves[1].sums
+    first = first[: np.searchsorted(first, threshold + slack + 1)]
+    second = second[: np.searchsorted(second, threshold + slack + 1)]
+    own, other, one = room[0][: len(first)], room[1][: len(second)], np.uint64(1)
     i, j, nearest = np.uint64(0), np.uint64(len(second)), 2**62
     while i < len(first) and j > 0:
         excess = first[i] + second[j - one] - threshold
@@ -97,51 +89,6 @@ def walk(first: Integers, second: Integers, threshold: int, own: Integers, other
         own[i], other[j - one] = j, i
         loses = np.uint64(excess < 0)
         i, j = i + loses, j + loses - one
-    own[i : len(first)] = 0
+    own[i:] = 0
     other[:j] = len(first)
-    return nearest
-
-
-@compiled
-def _count_swings(half: Half, losing: Integers, scale: float, bins: Integers, power: Floats) -> int:
-    """Power where all coalitions are equally likely. Returns the number that lose."""
-    # One pass over the list serves several voters: it bins the counts by those voters' votes.
-    masks, width, total = half.masks, 11 if len(losing) > 2**13 else 6, 0
-    for first in range(0, max(half.voters, 1), width):
-        bits = min(width, half.voters - first)
-        last = (1 << bits) - 1
-        for votes in range(last + 1):
-            bins[votes] = 0
-        for i in range(len(losing)):
-            bins[np.uint64((masks[i] >> first) & last)] += losing[i]
-        for bit in range(bits - 1, -1, -1):
-            swings, size = 0, np.uint64(1 << bit)
-            for votes in range(size):
-                swings += bins[votes] - bins[votes + size]
-                bins[votes] += bins[votes + size]
-            power[half.lightest - 2 * (first + bit)] = swings * scale
-        total = bins[0]
-    return total
-
-
-@compiled
-def even_power(
-    first: Half, second: Half, thresholds: Integers, slack: Integers, power: Floats, lose: Floats
-) -> None:
-    """Fill `power` (threshold, voter) and the chance to `lose` at approval one half.
-
-    `lose` is NaN where a coalition lies within `slack` of the threshold: rounding decided there.
-    """
-    own, other = np.empty(len(first.sums), np.int64), np.empty(len(second.sums), np.int64)
-    scale, bins = math.ldexp(1.0, 1 - power.shape[1]), np.empty(2**11, np.int64)
-    for row in range(len(thresholds)):
-        limit = thresholds[row] + slack[row] + 1
-        size, other_size = count_below(first.sums, limit), count_below(second.sums, limit)
-        nearest = walk(first.sums[:size], second.sums[:other_size], thresholds[row], own, other)
-        power[row] = -1.0
-        total = _count_swings(first, own[:size], scale, bins, power[row])
-        _count_swings(second, other[:other_size], scale, bins, power[row])
-        for voter in range(power.shape[1]):
-            if power[row, voter] < 0:
-                power[row, voter] = total * scale
-        lose[row] = total * scale / 2 if nearest >= slack[row] else np.nan
+    return own, other, nearest < slack

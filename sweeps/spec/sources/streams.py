@@ -8,9 +8,10 @@ and NumPy does not promise the same draws from one release to the next.
 import hashlib
 
 import numpy as np
-from numba import njit
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+from whalepower.kernels.compiling import compiled
+from whalepower.kernels.splitmix import INCREMENT, mix
+
 # Stakes much further below the largest would pass the range of floats.
 _LOG_FLOOR = float(np.log(1e-280))
 
@@ -18,24 +19,17 @@ _LOG_FLOOR = float(np.log(1e-280))
 def profile_streams(seed: int, label: str, start: int, stop: int) -> np.ndarray:
     """The first state of the streams of profiles `start` to `stop`."""
     key = int.from_bytes(hashlib.sha256(f"{seed} {label}".encode()).digest()[:8], "little")
-    return _mix(np.uint64(key) + np.arange(start, stop, dtype=np.uint64) * _GOLDEN)
+    return mix(np.uint64(key) + np.arange(start, stop, dtype=np.uint64) * INCREMENT)
 
 
-@njit(cache=True, nogil=True)
-def _mix(state: np.ndarray) -> np.ndarray:
-    bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
-@njit(cache=True, nogil=True)
+@compiled
 def _uniform(state: np.ndarray) -> tuple[np.ndarray, float]:
     """The next state, and a draw strictly between 0 and 1."""
-    state = state + _GOLDEN
-    return state, ((_mix(state) >> np.uint64(12)) + 0.5) * 2.0**-52
+    state = state + INCREMENT
+    return state, ((mix(state) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _normal(state: np.ndarray) -> tuple[np.ndarray, float]:
     """Marsaglia's polar method."""
     while True:
@@ -47,7 +41,7 @@ def _normal(state: np.ndarray) -> tuple[np.ndarray, float]:
             return state, x * np.sqrt(-2 * np.log(radius) / radius)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _gamma(state: np.ndarray, alpha: float) -> tuple[np.ndarray, float]:
     """Marsaglia and Tsang's method, for alpha >= 1, without its constant factor alpha - 1/3."""
     d = alpha - 1 / 3
@@ -60,7 +54,7 @@ def _gamma(state: np.ndarray, alpha: float) -> tuple[np.ndarray, float]:
             return state, v
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def gamma_stakes(streams: np.ndarray, alpha: float, n: int) -> np.ndarray:
     """(profile, voter) Gamma(alpha) stakes, each profile on a scale of its own."""
     stakes = np.empty((len(streams), n))
@@ -81,7 +75,7 @@ def gamma_stakes(streams: np.ndarray, alpha: float, n: int) -> np.ndarray:
     return stakes
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def choose_voters(streams: np.ndarray, electorate: int, n: int) -> np.ndarray:
     """(profile, voter) distinct positions below `electorate`, by Floyd's algorithm."""
     chosen = np.empty((len(streams), n), np.int64)

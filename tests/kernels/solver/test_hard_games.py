@@ -1,4 +1,4 @@
-"""Electorates whose distribution is lumpy, against big-integer references."""
+"""Electorates whose distribution has gaps, against big-integer references."""
 
 import math
 

@@ -125,8 +125,8 @@ def test_a_profile_does_not_depend_on_its_batch(n, method):
     together = compute_ratios(stakes, grid, options, seeds=np.arange(len(stakes)))
     for row in 0, 1, 2, len(stakes) - 1:
         alone = compute_ratios(stakes[row], grid, options, seeds=[row])
-        for name, values in vars(alone).items():
-            assert_array_equal(values[0], getattr(together, name)[row], err_msg=name)
+        for name, values in alone._asdict().items():
+            assert_array_equal(values, getattr(together, name)[row : row + 1], err_msg=name)
 
 
 @given(gamma_profiles(), st.sampled_from([0, 1 / 3, 1]))

@@ -1,0 +1,64 @@
+"""What a method is asked about one game, and what it answers."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from whalepower.kernels.arrays import Floats
+from whalepower.kernels.games.game import Game
+from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.games.options import EXACT
+
+
+class Problem(NamedTuple):
+    """A game at one threshold, or at several in ascending order.
+
+    A threshold is the least whole weight that wins. `effort` multiplies the work that a method
+    may spend on an estimate.
+    """
+
+    game: Game
+    thresholds: tuple[int, ...]
+    model: VoterModel
+    effort: int = 1
+
+    @property
+    def threshold(self) -> int:
+        """The only threshold, or the highest."""
+        return self.thresholds[-1]
+
+    def mirrored(self) -> "Problem":
+        """The dual game, as those who vote no see it. Every voter's power is the same in it."""
+        thresholds = tuple(map(self.game.blocking_threshold, self.thresholds[::-1]))
+        return Problem(self.game, thresholds, self.model.mirrored(), self.effort)
+
+
+class Solution(NamedTuple):
+    """Natural logarithms of each group's Banzhaf index, and of the chances to lose and to win.
+
+    `variance` is the square of each index's estimated relative error.
+    """
+
+    log_power: Floats
+    variance: Floats
+    method: int
+    log_lose: float
+    log_win: float
+
+    @classmethod
+    def of(
+        cls, log_power: Floats, log_lose: float, method: int = EXACT, variance: Floats | None = None
+    ) -> "Solution":
+        """For a game that is won often enough to find the chance of it by subtraction."""
+        log_lose = min(log_lose, 0.0)
+        log_win = math.log(-math.expm1(log_lose)) if log_lose < 0 else -math.inf
+        variance = np.zeros(len(log_power)) if variance is None else variance
+        return cls(log_power, variance, method, log_lose, log_win)
+
+    def mirrored(self) -> "Solution":
+        return self._replace(log_lose=self.log_win, log_win=self.log_lose)
+
+    def relative_error(self, game: Game) -> float:
+        """The root mean square over voters."""
+        return math.sqrt(float(np.einsum("g,g", self.variance, game.counts)) / game.voters)

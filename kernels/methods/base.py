@@ -1,0 +1,49 @@
+"""What a method offers: whether it applies, what it would cost, and a result with its error.
+
+Costs are seconds on one core, by formulas that were fitted to timings. The formulas, and never a
+clock, choose the method, so that results repeat.
+"""
+
+from abc import ABC, abstractmethod
+
+from whalepower.kernels.games.batch import Batch
+from whalepower.kernels.games.options import Options
+from whalepower.kernels.games.problem import Problem, Solution
+
+
+class Method(ABC):
+    """Solves one game in exact integers."""
+
+    # The value of the option `method` that asks for it. All exact methods have the name "exact".
+    name: str
+    # Whether it takes several thresholds at once. A method that does not is given one threshold,
+    # at most the mean yes weight, and if it is an estimate, above every single voter's weight.
+    takes_many_thresholds = False
+    # Whether it is an estimate that suits many voters better than few.
+    suits_crowds = False
+
+    def applies(self, problem: Problem) -> bool:
+        return True
+
+    @abstractmethod
+    def seconds(self, problem: Problem) -> float:
+        """Infinite where the method would run out of memory."""
+
+    @abstractmethod
+    def solve(self, problem: Problem) -> list[Solution]:
+        """One solution for each threshold."""
+
+
+class BatchMethod(ABC):
+    """Answers the jobs of many profiles in one go, before any `Method` is asked."""
+
+    @abstractmethod
+    def applies(self, voters: int, options: Options) -> bool: ...
+
+    @abstractmethod
+    def seconds(self, voters: int, levels: int, options: Options) -> float:
+        """For one profile, at so many distinct thresholds."""
+
+    @abstractmethod
+    def solve(self, batch: Batch) -> None:
+        """Write to the batch's tables. The solver takes up the jobs that stay `NOT_COMPUTED`."""

@@ -1,0 +1,48 @@
+"""Reads the table of methods: which of them apply to a problem, and at what cost."""
+
+import math
+from typing import NamedTuple
+
+from whalepower.kernels.games.options import Options
+from whalepower.kernels.games.problem import Problem
+from whalepower.kernels.methods import TABLE
+from whalepower.kernels.methods.base import BatchMethod, Method
+
+
+class Offer(NamedTuple):
+    """What a method would take to solve a problem."""
+
+    seconds: float
+    method: Method | None
+    problem: Problem
+
+
+def batch_methods(voters: int, options: Options) -> list[BatchMethod]:
+    return [
+        each for each in TABLE if isinstance(each, BatchMethod) and each.applies(voters, options)
+    ]
+
+
+def game_methods(asked: str) -> list[Method]:
+    """Those that the option `method` allows."""
+    return [each for each in TABLE if isinstance(each, Method) and asked in ("auto", each.name)]
+
+
+def cheapest_exact(problem: Problem, asked: str, *, many_thresholds: bool = False) -> Offer:
+    """Its cost is infinite if no exact method is allowed and applies."""
+    best = Offer(math.inf, None, problem)
+    for method in game_methods(asked):
+        is_wanted = method.name == "exact" and (method.takes_many_thresholds or not many_thresholds)
+        if is_wanted and method.applies(problem):
+            seconds = method.seconds(problem)
+            best = Offer(seconds, method, problem) if seconds < best.seconds else best
+    return best
+
+
+def estimates(problem: Problem, asked: str, *, is_crowd: bool) -> list[Offer]:
+    """First come those that suit an electorate of this size."""
+    methods = [
+        each for each in game_methods(asked) if each.name != "exact" and each.applies(problem)
+    ]
+    methods.sort(key=lambda method: method.suits_crowds != is_crowd)
+    return [Offer(method.seconds(problem), method, problem) for method in methods]

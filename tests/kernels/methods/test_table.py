@@ -1,0 +1,49 @@
+"""Every method in the table, asked directly, against big-integer references."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from games import swing_chances
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from whalepower.kernels.games.game import Game
+from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.games.problem import Problem
+from whalepower.kernels.methods import TABLE
+from whalepower.kernels.methods.base import Method
+
+METHODS = [each for each in TABLE if isinstance(each, Method)]
+
+
+def chance_to_lose(weights, threshold, approval):
+    """A further voter who wins alone swings just when the others lose."""
+    return swing_chances([threshold, *weights], threshold, approval)[0]
+
+
+@pytest.mark.parametrize("method", METHODS, ids=lambda method: type(method).__name__)
+@given(
+    weights=st.lists(st.integers(1, 9), min_size=20, max_size=30),
+    approval=st.sampled_from([Fraction(1, 2), Fraction(1, 2), Fraction(3, 10)]),
+    data=st.data(),
+)
+def test_a_method_gives_each_power_and_the_chance_to_lose(method, weights, approval, data):
+    weights = sorted([*weights, 1], reverse=True)
+    game, groups = Game.of(np.array(weights))
+    mean = math.floor(game.total * approval)
+    assume(mean > game.largest)
+    most = 3 if method.takes_many_thresholds else 1
+    thresholds = sorted(
+        data.draw(st.sets(st.integers(game.largest + 1, mean), min_size=1, max_size=most))
+    )
+    problem = Problem(game, tuple(thresholds), VoterModel(float(approval), float(1 - approval)))
+    assume(method.applies(problem))
+    assert 0 < method.seconds(problem) < 1
+    for threshold, solution in zip(thresholds, method.solve(problem), strict=True):
+        power = np.array(swing_chances(weights, threshold, approval), float)
+        lose = float(chance_to_lose(weights, threshold, approval))
+        assert_allclose(np.exp(solution.log_power)[groups], power, rtol=1e-9)
+        assert_allclose(np.exp([solution.log_lose, solution.log_win]), [lose, 1 - lose], rtol=1e-9)
