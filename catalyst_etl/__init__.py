@@ -1,7 +1,8 @@
 """Catalyst's exports to clean Parquet tables; fund rules; the selection of winners.
 
-A file goes from ``source`` (bytes and text) through ``grids`` (tables) to one of the ``readers``.
-``assembly`` joins what they extract into a fund's tables, and ``folder`` stores those.
+``files`` turns bytes into text and tables, and one of the ``readers`` extracts their content under
+the fund's ``rules``. ``assembly`` joins the extracts into the fund's tables, and ``folder`` stores
+them. ``pipeline`` runs these steps, and ``winners`` replays the vote from the stored tables.
 """
 
 from whalepower.catalyst_etl.files.options import ReadOptions

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl.assembly.voters import keyed
+from whalepower.catalyst_etl.assembly.voters import with_keys
 from whalepower.catalyst_etl.assembly.workbench import Workbench
 from whalepower.catalyst_etl.readers.keys import identities
 from whalepower.catalyst_etl.readers.proposals import OPTIONS
@@ -16,13 +16,12 @@ def add_ballots(bench: Workbench) -> None:
     if not by_plan:
         return
     casters = _casters([part for parts in by_plan.values() for part in parts], bench)
-    plans = [
+    bench.tables["ballots"] = pl.concat(
         _of_plan(plan, pl.concat(parts), casters, bench) for plan, parts in sorted(by_plan.items())
-    ]
-    bench.tables["ballots"] = pl.concat(plans)
-    if strangers := "stake" in bench.tables and casters["lovelace"].null_count():
+    )
+    if unknown := "stake" in bench.tables and casters["stake"].null_count():
         bench.notes.append(
-            f"{strangers:,} of the {casters.height:,} casters of ballots are not in the fund's "
+            f"{unknown:,} of the {casters.height:,} casters of ballots are not in the fund's "
             "stake. Their ballots were set aside"
         )
 
@@ -31,37 +30,36 @@ def _casters(parts: list[pl.DataFrame], bench: Workbench) -> pl.DataFrame:
     """Each address with its voter and stake. Addresses are decoded once, not once a ballot."""
     addresses = pl.concat([part["caster"].unique() for part in parts]).unique()
     casters = pl.DataFrame({"caster": addresses, "key": identities(addresses.cast(pl.String))})
-    stake = bench.tables.get("stake")
-    if stake is None:
-        casters = casters.with_columns(voter="key", lovelace=pl.lit(None, pl.Int64))
+    if "stake" in bench.tables:
+        casters = casters.join(with_keys(bench.tables["stake"]), on="key", how="left")
     else:
-        casters = casters.join(keyed(stake).with_columns(stake["voter"]), on="key", how="left")
-    return casters.select("caster", pl.col("voter").cast(pl.Categorical), "lovelace")
+        casters = casters.with_columns(voter="key", lovelace=pl.lit(None, pl.Int64))
+    return casters.select("caster", pl.col("voter").cast(pl.Categorical), stake="lovelace")
 
 
 def _of_plan(
     plan: str, rows: pl.DataFrame, casters: pl.DataFrame, bench: Workbench
 ) -> pl.DataFrame:
-    rows = rows.join(casters.rename({"lovelace": "stake"}), on="caster", maintain_order="left")
-    rows = bench.remove(
-        rows, pl.col("voter").is_null(), "caster", "caster is not in the fund's stake"
-    )
+    rows = rows.join(casters, on="caster", maintain_order="left")
+    no_stake = pl.col("voter").is_null()
+    rows = bench.set_aside(rows, no_stake, "caster is not in the fund's stake", item="caster")
     known = bench.tables["tallies"].filter(plan=plan) if "tallies" in bench.tables else None
     if known is not None and known["votes_cast"].count():
         unknown = ~pl.col("proposal").is_in(known["proposal"].implode())
-        rows = bench.remove(rows, unknown, "caster", "no such proposal in the vote plan")
+        rows = bench.set_aside(rows, unknown, "no such proposal in the vote plan", item="caster")
     rows = rows.sort("epoch", "slot", maintain_order=True)
-    repeated = ~pl.struct("voter", "proposal").is_first_distinct()
-    rows = bench.remove(rows, repeated, "caster", "the voter had already voted on the proposal")
-    bench.use(rows)
+    again = ~pl.struct("voter", "proposal").is_first_distinct()
+    rows = bench.set_aside(
+        rows, again, "the voter had already voted on the proposal", item="caster"
+    )
+    bench.keep(rows)
 
     if _is_private(plan, rows, known, bench):
         rows = rows.with_columns(choice=pl.lit(None, pl.Int64))
     label = pl.lit(None, pl.String)
     if known is not None:
-        rows = rows.join(
-            known.select("proposal", "^.*_index$"), on="proposal", how="left", maintain_order="left"
-        )
+        indices = known.select("proposal", "^.*_index$")
+        rows = rows.join(indices, on="proposal", how="left", maintain_order="left")
         label = pl.coalesce(
             pl.when(pl.col("choice") == pl.col(f"{name}_index")).then(pl.lit(name))
             for name in OPTIONS
@@ -81,13 +79,11 @@ def _of_plan(
 def _is_private(
     plan: str, rows: pl.DataFrame, known: pl.DataFrame | None, bench: Workbench
 ) -> bool:
-    """The archive tool writes choice 0 for every private ballot, and 0 can mean yes."""
+    """Whether a plan's choices are secret. Its export then has 0 for each, which can mean Yes."""
     if known is not None and known["private"].count():
         return bool(known["private"].any())
-    stated = (
-        extract.facts["ballots"] for extract in bench.inputs.values() if "ballots" in extract.facts
-    )
-    if next(stated, bench.rules.ballots) == "public":
+    stated = (extract.facts.get("ballots") for extract in bench.inputs.values())
+    if next(filter(None, stated), bench.rules.ballots) == "public":
         return False
     if (rows["choice"] > 0).any():
         bench.notes.append(

@@ -12,8 +12,9 @@ def name_and_budget(
 ) -> tuple[str, int | None]:
     """A sheet's full name and its budget, from Validation and from the sheet's own depletion.
 
-    Validation names some categories quite differently, and a CSV has none. So the budget is also
-    worked back from the top row, and that is the figure which the sheet's formulas used.
+    The Validation sheet names some categories differently, and a CSV export has no such sheet. So
+    the budget is also worked back from the top row's Fund depletion, which is what was left after
+    that proposal. Where the two differ this one wins, since the sheet's formulas used it.
     """
     named = [figures.row(at) for at in matches(sheet, figures["label"].to_list())]
     if not rows["depletion"].count():
@@ -24,21 +25,21 @@ def name_and_budget(
         net = pl.col("yes") - pl.col("no").fill_null(0)
         top = top.sort(net, descending=True, maintain_order=True)
     row = top.filter(depletion == depletion.max()).row(0, named=True)
-    untouched, before = row["depletion"], row["depletion"] + row["requested"]
+    if_unpaid, if_paid = row["depletion"], row["depletion"] + row["requested"]
     for label, amount in named:
-        if amount in (untouched, before):
+        if amount in (if_unpaid, if_paid):
             return label, amount
 
-    listed = {untouched, before} & set(figures["amount"])
+    listed = {if_unpaid, if_paid} & set(figures["amount"])
     if row["verdict"] is False:
-        budget = untouched
-    elif row["verdict"] and row["requested"] <= untouched:
-        budget = before
+        budget = if_unpaid
+    elif row["verdict"] and row["requested"] <= if_unpaid:
+        budget = if_paid
     elif len(listed) == 1:
         budget = listed.pop()
     else:
         # A top request larger than what is left after it may or may not have been paid from it.
-        budget = untouched if row["official"] is False else before
+        budget = if_unpaid if row["official"] is False else if_paid
     if len(named) == 1:
         bench.notes.append(
             f"Validation gives {named[0][0]!r} a budget of {ada(named[0][1])}, but its sheet "

@@ -10,9 +10,10 @@ from whalepower.catalyst_etl.files.grids import header_name
 from whalepower.catalyst_etl.readers.validation import FIGURES
 from whalepower.errors import InputError
 
-_VOTES = ("title", "votes_cast", "yes", "no", "abstain", "requested")
-# No id ties an entrant to its proposal, and titles both repeat and get edited.
-_IDENTITIES = (
+PROPOSAL_COLUMNS = ("title", "votes_cast", "yes", "no", "abstain", "requested")
+# No id ties an entrant of the leftovers round to its proposal, and titles repeat and get edited.
+# So entrants are matched on each of these sets of columns in turn.
+_MATCH_KEYS = (
     ("title", "yes", "requested"),
     ("yes", "requested"),
     ("title", "yes"),
@@ -34,10 +35,8 @@ def add_results(bench: Workbench) -> None:
     if not categories:
         bench.notes.append("its results hold no category with proposals")
         return
-    names, budgets = zip(
-        *(name_and_budget(part["sheet"][0], part, figures, bench) for part in categories),
-        strict=True,
-    )
+    named = [name_and_budget(part["sheet"][0], part, figures, bench) for part in categories]
+    names, budgets = zip(*named, strict=True)
     _refuse_repeats(names, categories)
     bench.tables["categories"] = pl.DataFrame(
         {
@@ -49,16 +48,15 @@ def add_results(bench: Workbench) -> None:
     bench.tables["proposals"] = proposals = pl.concat(
         part.select(
             pl.lit(name).alias("category"),
-            *_VOTES,
+            *PROPOSAL_COLUMNS,
             official_passes="verdict",
             official_funded="official",
         )
         for name, part in zip(names, categories, strict=True)
     )
     if leftovers is not None:
-        pots = figures.filter(pl.col("label").str.contains("(?i)leftover")).with_columns(
-            label=pl.lit("leftovers")
-        )
+        pots = figures.filter(pl.col("label").str.contains("(?i)leftover"))
+        pots = pots.with_columns(label=pl.lit("leftovers"))
         bench.facts["leftovers_pot"] = name_and_budget("leftovers", leftovers, pots, bench)[1]
         bench.tables["leftovers"] = _entrants(leftovers, proposals, bench)
 
@@ -67,7 +65,7 @@ def _figures(bench: Workbench) -> pl.DataFrame:
     figures = bench.gathered("figures")
     if figures is None:
         return FIGURES.to_frame()
-    bench.use(figures)
+    bench.keep(figures)
     registered = figures.filter(
         pl.col("label").str.contains("(?i)registered.*stake"), pl.col("amount") > 0
     )
@@ -78,25 +76,21 @@ def _figures(bench: Workbench) -> pl.DataFrame:
 
 
 def _without_copies(sheets: list[pl.DataFrame], bench: Workbench) -> list[pl.DataFrame]:
-    """A workbook and the CSV exports of its sheets may lie side by side."""
+    """Set aside a sheet that repeats another, as a CSV export repeats a sheet of its workbook."""
     kept: list[pl.DataFrame] = []
+    content = ["yes", "requested", "depletion", "official"]
     for sheet in sorted(sheets, key=lambda sheet: bench.inputs[sheet["file"][0]].slot != "results"):
-        content = ("yes", "requested", "depletion", "official")
-        original = next(
-            (other for other in kept if other.select(content).equals(sheet.select(content))), None
-        )
-        if original is None:
-            kept.append(sheet)
-            bench.use(sheet)
+        same = [other["file"][0] for other in kept if other[content].equals(sheet[content])]
+        if same:
+            bench.set_aside(sheet, True, f"a copy of a sheet of {same[0]}", item="title")
         else:
-            bench.remove(
-                sheet, pl.col("row") >= 0, "title", f"a copy of a sheet of {original['file'][0]}"
-            )
+            kept.append(sheet)
+            bench.keep(sheet)
     return kept
 
 
 def _leftovers(sheets: list[pl.DataFrame]) -> pl.DataFrame | None:
-    """The sheet that is named so, or else the one that only repeats proposals of several others."""
+    """The leftovers sheet, known by its name or by repeating proposals of several other sheets."""
     named = [sheet for sheet in sheets if sheet["leftovers"][0]]
     if len(named) > 1:
         raise InputError(
@@ -135,23 +129,23 @@ def _refuse_repeats(names: tuple[str, ...], categories: list[pl.DataFrame]) -> N
 def _entrants(leftovers: pl.DataFrame, proposals: pl.DataFrame, bench: Workbench) -> pl.DataFrame:
     """The leftovers sheet, with ``proposal`` as each entrant's position among the proposals."""
     found: list[int | None] = [None] * leftovers.height
-    for columns in _IDENTITIES:
+    for columns in _MATCH_KEYS:
         taken = set(found)
-        free = {
-            key: at
-            for at, key in reversed(list(enumerate(proposals.select(columns).rows())))
-            if at not in taken
-        }
+        last_first = reversed(list(enumerate(proposals.select(columns).rows())))
+        free = {key: at for at, key in last_first if at not in taken}
         for entrant, key in enumerate(leftovers.select(columns).rows()):
             if found[entrant] is None:
                 found[entrant] = free.pop(key, None)
-    if strangers := found.count(None):
+    if unmatched := found.count(None):
         bench.notes.append(
-            f"{strangers:,} entrants of the leftovers round are on no category's sheet. They take "
+            f"{unmatched:,} entrants of the leftovers round are on no category's sheet. They take "
             "part in that round, but are not counted among the proposals"
         )
     return leftovers.select(
-        pl.Series("proposal", found, pl.Int64), *_VOTES, "barred", official_funded="official"
+        pl.Series("proposal", found, pl.Int64),
+        *PROPOSAL_COLUMNS,
+        "barred",
+        official_funded="official",
     )
 
 

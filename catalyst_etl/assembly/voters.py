@@ -10,13 +10,13 @@ from whalepower.errors import InputError
 
 def add_stake(bench: Workbench) -> None:
     """One electorate. A fund may give it in several files, as long as they agree."""
-    parts = {name: _ordered(part) for name, part in bench.parts("stake").items()}
+    parts = bench.parts("stake")
     for name in parts:
-        bench.use_whole(name)
+        bench.keep_file(name)
     if not parts:
         # A table that lists those who did not vote as well is the whole electorate.
         parts = {
-            name: _ordered(part)
+            name: part
             for name, part in bench.parts("active").items()
             if {"lovelace", "votes_cast"} <= set(part.columns) and (part["votes_cast"] == 0).any()
         }
@@ -24,12 +24,12 @@ def add_stake(bench: Workbench) -> None:
         return
     (name, stake), *others = parts.items()
     for other, its_stake in others:
-        if not keyed(stake).sort("key").equals(keyed(its_stake).sort("key")):
+        if not _by_key(stake).equals(_by_key(its_stake)):
             raise InputError(
                 f"{name} ({_size(stake)}) and {other} ({_size(its_stake)}) give different stake "
-                f"for Fund {bench.fund}. Leave one out, or join them into one file."
+                f"for Fund {bench.number}. Leave one out, or join them into one file."
             )
-    bench.tables["stake"] = stake
+    bench.tables["stake"] = _largest_first(stake.select("voter", "lovelace"))
     below = (stake["lovelace"] < bench.rules.minimum * LOVELACE).sum()
     if below and bench.inputs[name].format.startswith("table"):
         bench.notes.append(
@@ -42,32 +42,22 @@ def add_active(bench: Workbench) -> None:
     """Those who cast a ballot or are on a list of active voters, with the electorate's stake."""
     lists = [_listed(name, part, bench) for name, part in bench.parts("active").items()]
     if "ballots" in bench.tables:
-        cast = (
-            bench.tables["ballots"]
-            .group_by("voter")
-            .agg(pl.col("lovelace").first(), votes_cast=pl.len().cast(pl.Int64))
-        )
-        lists.append(cast.cast({"voter": pl.String}))
+        by_voter = bench.tables["ballots"].group_by("voter")
+        lists.append(by_voter.agg(pl.col("lovelace").first(), votes_cast=pl.len().cast(pl.Int64)))
     if not lists:
         return
-    rows = pl.concat(lists)
-    active = (
-        rows.group_by(identities(rows["voter"]).alias("key"))
-        .agg(pl.col("voter").first(), pl.col("lovelace", "votes_cast").max())
-        .drop("key")
-    )
+    by_key = with_keys(pl.concat(lists)).group_by("key")
+    active = by_key.agg(pl.col("voter").first(), pl.col("lovelace", "votes_cast").max()).drop("key")
     if unknown := active["lovelace"].null_count():
         bench.notes.append(
             f"the stake of {unknown:,} who voted is unknown until the fund's stake is ingested"
         )
     if active["lovelace"].count():
-        bench.tables["active"] = active.drop_nulls("lovelace").sort(
-            "lovelace", "voter", descending=[True, False]
-        )
+        bench.tables["active"] = _largest_first(active.drop_nulls("lovelace"))
 
 
 def note_missing_ballots(bench: Workbench) -> None:
-    """Active voters who account for fewer ballots than the results count are not all of them."""
+    """Mark the list of active voters as partial if the results count more ballots than it does."""
     if not {"active", "proposals"} <= bench.tables.keys():
         return
     listed, official = (bench.tables[name]["votes_cast"].sum() for name in ("active", "proposals"))
@@ -79,48 +69,37 @@ def note_missing_ballots(bench: Workbench) -> None:
         )
 
 
-def keyed(voters: pl.DataFrame) -> pl.DataFrame:
-    """``key`` and ``lovelace``, where the key is the same however a file spells the voter."""
-    return voters.select(key=identities(voters["voter"]), lovelace="lovelace")
+def with_keys(voters: pl.DataFrame) -> pl.DataFrame:
+    """Add the column ``key``, which is the same however a file spells the voter."""
+    return voters.with_columns(key=identities(voters["voter"]))
 
 
 def _listed(name: str, part: pl.DataFrame, bench: Workbench) -> pl.DataFrame:
+    """Those on one list of active voters who voted, with the fund's stake where it is known."""
     absent = {"lovelace", "votes_cast"} - set(part.columns)
-    rows = part.with_columns(
-        *(pl.lit(None, pl.Int64).alias(column) for column in absent), key=identities(part["voter"])
-    )
-    stake = bench.tables.get("stake")
-    registered = (
-        None
-        if stake is None
-        else keyed(stake).rename({"lovelace": "staked"}).with_columns(stake["voter"].alias("name"))
-    )
-    if (
-        registered is not None
-        and not rows["key"].is_in(registered["key"].implode()).any()
-        and "lovelace" not in absent
-    ):
+    rows = with_keys(part).with_columns(pl.lit(None, pl.Int64).alias(column) for column in absent)
+    stake = with_keys(bench.tables["stake"]) if "stake" in bench.tables else None
+    if stake is None:
+        bench.keep_file(name)
+    elif "lovelace" in absent or rows["key"].is_in(stake["key"].implode()).any():
+        rows = _joined(name, rows, stake, bench)
+    else:
+        bench.keep_file(name)
         bench.notes.append(
             f"{name}: none of its voters is in the fund's stake, so its own amounts were used"
         )
-        registered = None
-    if registered is None:
-        bench.use_whole(name)
-    else:
-        rows = _joined(name, rows, registered, bench)
-    return rows.filter(pl.col("votes_cast").fill_null(1) > 0).select(
-        "voter", "lovelace", "votes_cast"
-    )
+    voted = pl.col("votes_cast").fill_null(1) > 0
+    return rows.filter(voted).select("voter", "lovelace", "votes_cast")
 
 
-def _joined(
-    name: str, rows: pl.DataFrame, registered: pl.DataFrame, bench: Workbench
-) -> pl.DataFrame:
+def _joined(name: str, rows: pl.DataFrame, stake: pl.DataFrame, bench: Workbench) -> pl.DataFrame:
+    registered = stake.rename({"voter": "name", "lovelace": "staked"})
     rows = rows.join(registered, on="key", how="left", maintain_order="left")
     by_row = rows.explode("row", empty_as_null=False).with_columns(
         pl.col("lovelace") * pl.col("key").is_first_distinct()
     )
-    bench.use(bench.remove(by_row, pl.col("staked").is_null(), "voter", "not in the fund's stake"))
+    unknown = pl.col("staked").is_null()
+    bench.keep(bench.set_aside(by_row, unknown, "not in the fund's stake", item="voter"))
     if differing := ((rows["lovelace"] - rows["staked"]).abs() >= LOVELACE).sum():
         bench.notes.append(
             f"{name}: {differing:,} amounts differ from the fund's stake, which was used instead"
@@ -128,9 +107,13 @@ def _joined(
     return rows.drop_nulls("staked").with_columns(voter="name", lovelace="staked")
 
 
-def _ordered(voters: pl.DataFrame) -> pl.DataFrame:
-    """Largest first, so that nothing downstream depends on the order of an export's rows."""
-    return voters.select("voter", "lovelace").sort("lovelace", "voter", descending=[True, False])
+def _largest_first(voters: pl.DataFrame) -> pl.DataFrame:
+    """Sort by stake, so that nothing downstream depends on the order of an export's rows."""
+    return voters.sort("lovelace", "voter", descending=[True, False])
+
+
+def _by_key(stake: pl.DataFrame) -> pl.DataFrame:
+    return with_keys(stake).select("key", "lovelace").sort("key", "lovelace")
 
 
 def _size(stake: pl.DataFrame) -> str:

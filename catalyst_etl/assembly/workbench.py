@@ -1,6 +1,6 @@
 """A fund while it is put together from its inputs."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,7 @@ import polars as pl
 
 from whalepower.catalyst_etl.files.amounts import total
 from whalepower.catalyst_etl.folder.account import FileAccount
-from whalepower.catalyst_etl.readers.extract import SET_ASIDE, Extract, Sieve, by_reason
+from whalepower.catalyst_etl.readers.extract import Extract, Mask, as_set_aside, by_reason, split
 from whalepower.catalyst_etl.rules.rulebook import Rules
 
 
@@ -16,14 +16,14 @@ from whalepower.catalyst_etl.rules.rulebook import Rules
 class Workbench:
     """``inputs`` are by file name. Each step adds tables, and sets aside what it cannot use."""
 
-    fund: int
+    number: int
     rules: Rules
     inputs: dict[str, Extract]
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    _sieves: dict[str, Sieve] = field(default_factory=dict)
-    _used: Counter[str] = field(default_factory=Counter)
+    _removed: dict[str, list[pl.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+    _kept: Counter[str] = field(default_factory=Counter)
 
     def parts(self, table: str) -> dict[str, pl.DataFrame]:
         """That table of each input that has one, with the input's name as the column ``file``."""
@@ -38,34 +38,36 @@ class Workbench:
         parts = self.parts(table)
         return pl.concat(parts.values()) if parts else None
 
-    def remove(self, rows: pl.DataFrame, where: pl.Expr, item: str, reason: str) -> pl.DataFrame:
-        """Set rows aside under their own ``file`` and ``row``, and give those that remain."""
-        mask = rows.select(where).to_series().fill_null(False)
-        for (name,), removed in rows.filter(mask).group_by("file"):
-            sieve = self._sieves.setdefault(str(name), Sieve("item"))
-            sieve.add(removed.with_columns(item=pl.col(item).cast(pl.String)), reason)
-        return rows.filter(~mask)
+    def set_aside(self, rows: pl.DataFrame, where: Mask, reason: str, *, item: str) -> pl.DataFrame:
+        """Record the rows that meet ``where`` under their own file, and return the others."""
+        removed, kept = split(rows, where)
+        for (name,), of_file in removed.group_by("file"):
+            self._removed[str(name)].append(as_set_aside(of_file, reason, item))
+        return kept
 
-    def use(self, rows: pl.DataFrame) -> None:
+    def keep(self, rows: pl.DataFrame) -> None:
         """Count rows as kept. The account checks this count against what was read."""
-        self._used.update(dict(rows["file"].value_counts().iter_rows()))
+        self._kept.update(dict(rows["file"].value_counts().iter_rows()))
 
-    def use_whole(self, name: str) -> None:
-        self._used[name] += self.inputs[name].kept
+    def keep_file(self, name: str) -> None:
+        self._kept[name] += self.inputs[name].kept
 
-    def set_aside(self, name: str) -> pl.DataFrame:
-        later = self._sieves[name].removed if name in self._sieves else SET_ASIDE.to_frame()
-        return pl.concat([self.inputs[name].set_aside, later])
+    def rows_set_aside(self, name: str) -> pl.DataFrame:
+        """The rows of an input that were set aside, first by its reader and then in assembly."""
+        return pl.concat([self.inputs[name].set_aside, *self._removed[name]])
 
     def account(self, name: str) -> FileAccount:
-        extract = self.inputs[name]
-        kept_lovelace = None
+        extract, kept_lovelace = self.inputs[name], None
         if extract.lovelace is not None:
             (voters,) = extract.tables.values()
-            later = total(self._sieves[name].removed["lovelace"]) if name in self._sieves else 0
-            kept_lovelace = total(voters["lovelace"]) - later
-        reasons = by_reason(self.set_aside(name))
-        kept = self._used[name]
+            removed = sum(total(rows["lovelace"]) for rows in self._removed[name])
+            kept_lovelace = total(voters["lovelace"]) - removed
         return FileAccount(
-            name, extract.format, extract.rows, kept, extract.lovelace, kept_lovelace, reasons
+            name=name,
+            format=extract.format,
+            rows=extract.rows,
+            kept=self._kept[name],
+            lovelace=extract.lovelace,
+            kept_lovelace=kept_lovelace,
+            set_aside=by_reason(self.rows_set_aside(name)),
         )

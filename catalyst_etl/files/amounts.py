@@ -11,21 +11,27 @@ from decimal import Decimal
 import polars as pl
 
 from whalepower.catalyst_etl.files import limits
-from whalepower.catalyst_etl.files.options import option
+from whalepower.catalyst_etl.files.options import decimals_of, option
 from whalepower.errors import InputError
 
-LOVELACE = 10**6
+ADA_DECIMALS = 6
+LOVELACE = 10**ADA_DECIMALS
 INT64_MAX = 2**63 - 1
 
-# Formats that store numbers as numbers append this, which no convention can misread.
+# Appended to a decimal that its file stores as a number, since "1.234e0" cannot be a thousand.
 TYPED = "e0"
+TOO_LARGE = (
+    "is too large for 64-bit lovelace. Check the unit: tokens of 18 decimals "
+    f"take {option('unit', 'wei')}."
+)
 
+# Says where the cell at an index lies in its file, for messages.
 Place = Callable[[int], str]
 
 # A code page without the sign of ADA leaves a question mark in its place.
 _SIGN = r"(?:[\p{Sc}?]|(?i:ada|lovelaces?|usd|eur)|US\$)"
 _TICKER = r"(?:\s[A-Z]{3,6})"
-_SCIENTIFIC = r"^-?\d+(?:[.,]\d*)?[eE][+-]?\d{1,3}$"
+_SCIENTIFIC = r"^-?[0-9]+(?:[.,][0-9]*)?[eE][+-]?[0-9]{1,3}$"
 _NUMBER_LIKE = re.compile(
     r"(?i)[-+\N{MINUS SIGN}(']?(?:[^\w\s]|ada|usd|eur|us\$)?\s*-?"
     r"(?:[.,]?\d[\d.,_'\N{RIGHT SINGLE QUOTATION MARK}\s]*(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
@@ -65,64 +71,60 @@ def parse(
 ) -> pl.Series:
     """Cells of text as plain decimals such as ``1234.5``. None may be blank or negative.
 
-    ``comma_groups`` says that the file gives reason to take the comma of ``1,234`` as grouping.
+    With ``comma_groups``, an ambiguous ``1,234`` is read as 1234 with a note, and not refused.
     """
     if cells.str.contains(rf"^[0-9]{{1,{limits.DIGITS}}}$").fill_null(False).all():
         return cells
     bare = _without_signs(cells)
-    point, comma = _reading(bare, "."), _reading(bare, ",")
-    if decimal is None:
-        _refuse(point.is_null() & comma.is_null(), cells, place)
-        decimal = _decimal_mark(cells, point, comma, place, notes, comma_groups)
-    plain = point if decimal == "." else comma
+    readings = {mark: _reading(bare, mark) for mark in decimal or ".,"}
+    decimal = decimal or _decimal_mark(cells, readings, place, notes, comma_groups=comma_groups)
+    plain = readings[decimal]
     _refuse(plain.is_null(), cells, place, f" with {decimal!r} as the decimal mark")
     plain = _expand_exponents(plain, cells, place, notes)
     negative = plain.str.contains(r"^-.*[1-9]")
-    if negative.any():
-        at = first(negative)
-        raise InputError(f"{place(at)}: {shown(cells[at])} is negative. Correct or remove the row.")
+    refuse_first(negative, cells, place, "{} is negative. Correct or remove the row.")
     return plain.str.strip_prefix("-")
 
 
-def scale(plain: pl.Series, places: int, place: Place) -> tuple[pl.Series, pl.Series]:
-    """Plain decimals times ``10 ** places``, to the nearest Int64, and which were rounded."""
+def to_millionths(plain: pl.Series, place: Place, *, unit: str = "ada") -> pl.Series:
+    """Plain decimals or integers of ``unit`` in lovelace, or of a currency in its millionths."""
+    return scale(plain.cast(pl.String), ADA_DECIMALS - decimals_of(unit), place)[0]
+
+
+def scale(plain: pl.Series, power: int, place: Place) -> tuple[pl.Series, pl.Series]:
+    """Plain decimals times ``10 ** power``, to the nearest Int64, and which were rounded."""
     parts = plain.str.splitn(".", 2).struct.unnest()
     whole, fraction = pl.nth(0), pl.nth(1).fill_null("")
-    if places >= 0:
-        fraction = fraction.str.pad_end(places, "0")
-        digits, rest = whole + fraction.str.head(places), fraction.str.slice(places)
+    if power >= 0:
+        fraction = fraction.str.pad_end(power, "0")
+        digits, rest = whole + fraction.str.head(power), fraction.str.slice(power)
     else:
-        whole = whole.str.pad_start(1 - places, "0")
-        digits, rest = whole.str.head(places), whole.str.tail(-places) + fraction
+        whole = whole.str.pad_start(1 - power, "0")
+        digits, rest = whole.str.head(power), whole.str.tail(-power) + fraction
     scaled = parts.select(
         value=digits.cast(pl.Int128, strict=False) + rest.str.contains("^[5-9]").cast(pl.Int128),
         rounded=rest.str.contains("[1-9]"),
     )
     values = scaled["value"].cast(pl.Int64, strict=False)
-    if values.has_nulls():
-        at = first(values.is_null())
-        raise too_large(f"{place(at)}: {shown(plain[at])}")
+    refuse_first(values.is_null(), plain, place, "{} " + TOO_LARGE)
     return values, scaled["rounded"]
 
 
-def whole_numbers(cells: pl.Series, place: Place, decimal: str | None = None) -> pl.Series:
+def whole_numbers(cells: pl.Series, place: Place, *, decimal: str | None = ".") -> pl.Series:
     """Cells that count something, as Int64."""
     if cells.str.contains("^[0-9]{1,18}$").fill_null(False).all():
         return cells.cast(pl.Int64)
     plain = parse(cells, place, [], decimal=decimal, comma_groups=True)
     values, rounded = scale(plain, 0, place)
-    if rounded.any():
-        at = first(rounded)
-        raise InputError(f"{place(at)}: {shown(cells[at])} is not a whole number. Correct it.")
+    refuse_first(rounded, cells, place, "{} is not a whole number. Correct it.")
     return values
 
 
-def too_large(what: str) -> InputError:
-    """The error for an amount past 64 bits."""
-    return InputError(
-        f"{what} is too large for 64-bit lovelace. Check the unit: tokens of 18 decimals "
-        f"take {option('unit', 'wei')}."
-    )
+def refuse_first(bad: pl.Series, cells: pl.Series, place: Place, message: str) -> None:
+    """Raise for the first bad cell, if there is one. The cell fills any ``{}`` in the message."""
+    if bad.any():
+        at = first(bad)
+        raise InputError(f"{place(at)}: {message.format(shown(cells[at]))}")
 
 
 def first(mask: pl.Series) -> int:
@@ -143,10 +145,9 @@ def _without_signs(cells: pl.Series) -> pl.Series:
 def _reading(bare: pl.Series, mark: str) -> pl.Series:
     """Each cell under one decimal mark, or null where it does not fit."""
     separator = rf"[{',' if mark == '.' else '.'}_'\u2019\s]"
-    # Pairs of digits before the last three are the Indian grouping.
-    grouped = rf"[1-9]\d{{0,2}}(?:{separator}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
-    if mark == ",":
-        grouped = grouped.partition("|")[0]
+    grouped = rf"[1-9]\d{{0,2}}(?:{separator}\d{{3}})+"
+    if mark == ".":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # the Indian grouping, as in 12,34,567
     fitting = rf"^-?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)$"
     cell = pl.first()
     plain = cell.str.replace_all(separator, "").str.replace(",", ".", literal=True)
@@ -155,7 +156,7 @@ def _reading(bare: pl.Series, mark: str) -> pl.Series:
         .select(
             pl.when(cell.str.len_bytes() > 2 * limits.DIGITS)
             .then(None)
-            .when(cell.str.contains(_SCIENTIFIC.replace(r"\d", "[0-9]")))
+            .when(cell.str.contains(_SCIENTIFIC))
             .then(cell.str.replace(",", ".", literal=True))
             .when(cell.str.contains(fitting.replace(r"\d", "[0-9]")))
             .then(plain.str.replace(r"^(-?)\.", "${1}0."))
@@ -166,12 +167,15 @@ def _reading(bare: pl.Series, mark: str) -> pl.Series:
 
 def _decimal_mark(
     cells: pl.Series,
-    point: pl.Series,
-    comma: pl.Series,
+    readings: dict[str, pl.Series],
     place: Place,
     notes: list[str],
+    *,
     comma_groups: bool,
 ) -> str:
+    """Choose between the readings of a column with a decimal point and with a decimal comma."""
+    point, comma = readings["."], readings[","]
+    _refuse(point.is_null() & comma.is_null(), cells, place)
     if point.has_nulls() and comma.has_nulls():
         one, other = first(point.is_null()), first(comma.is_null())
         raise InputError(

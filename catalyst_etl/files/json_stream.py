@@ -11,7 +11,9 @@ from whalepower.catalyst_etl.files.amounts import TYPED
 from whalepower.catalyst_etl.files.source import Source
 from whalepower.errors import InputError
 
-BATCH = 4_000
+_BATCH_RECORDS = 4_000
+# A token that ends this close to the end of the buffer may go on in the next piece of the file.
+_LOOKAHEAD = 16
 
 # JSON behind a comment or a code fence is refused as JSON, not misread as a table.
 _OPENING = re.compile(r'\s*((//|```).*\n\s*)?(\{\s*("|\}|$)|\[\s*([-\d"\[\]{]|null|NaN|Inf|$))')
@@ -47,10 +49,10 @@ def elements(source: Source) -> Iterator[Any]:
             raise cursor.broken("more text after the closing bracket")
 
 
-def batches(source: Source) -> Iterator[tuple[int, list[Any]]]:
-    """Runs of elements, each with the number of its first, counted from 1."""
-    stream, start = elements(source), 1
-    while batch := list(islice(stream, BATCH)):
+def batches(records: Iterator[Any]) -> Iterator[tuple[int, list[Any]]]:
+    """Lists of records, each with the number of its first record, counted from 1."""
+    start = 1
+    while batch := list(islice(records, _BATCH_RECORDS)):
         yield start, batch
         start += len(batch)
 
@@ -71,6 +73,8 @@ def _fraction(text: str) -> int | str:
 
 
 class _Cursor:
+    """A position in a JSON file, with a buffer that holds the value being decoded."""
+
     def __init__(self, source: Source) -> None:
         self.source = source
         self.pieces = source.text(limits.MIB)
@@ -111,7 +115,6 @@ class _Cursor:
                 raise self._too_deep() from None
             except ValueError:
                 raise self.broken("a number of thousands of digits") from None
-            # A number may go on in the next piece.
             if not (self._near_the_end(end) and self._read_more()):
                 self._check(value, self.buffer[self.at : end])
                 self.at = end
@@ -122,7 +125,7 @@ class _Cursor:
         return self.source.damaged(f"the JSON is cut off or damaged at line {line:,} ({cause})")
 
     def _near_the_end(self, position: int) -> bool:
-        return len(self.buffer) - position < 16
+        return len(self.buffer) - position < _LOOKAHEAD
 
     def _read_more(self) -> bool:
         """Double what is unread, so that a long value is parsed only a few times."""

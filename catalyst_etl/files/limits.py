@@ -1,4 +1,4 @@
-"""Limits on input, each far above real use. Past one, a file is refused before it costs much."""
+"""Limits on input, far above real use, so that a damaged file cannot exhaust time or memory."""
 
 from whalepower.errors import InputError
 
@@ -37,9 +37,9 @@ def check(amount: int, limit: int, what: str, place: str) -> None:
         raise exceeded(limit, what, place)
 
 
-def check_inflation(inflated: int, packed: int, place: str) -> None:
-    """Refuse a file whose ``packed`` bytes have grown enormously."""
-    if inflated > max(INFLATION_GRACE_BYTES, INFLATION * packed):
+def check_inflation(inflated: int, compressed: int, place: str) -> None:
+    """Refuse a decompression bomb, given its size in bytes after and before inflating."""
+    if inflated > max(INFLATION_GRACE_BYTES, INFLATION * compressed):
         raise InputError(
             f"{place}: it inflates to more than {INFLATION} times its size, which is the limit. "
             "If it is a real export, give it uncompressed, as CSV."

@@ -1,4 +1,4 @@
-"""The options that settle what a file leaves open."""
+"""The options that say how to read a file when the file itself is ambiguous."""
 
 import codecs
 import math

@@ -20,13 +20,16 @@ PathLike = str | os.PathLike[str]
 _CHUNK_BYTES = 8 * limits.MIB
 _HEAD_BYTES = limits.MIB // 4
 # UTF-32's little-endian mark starts with UTF-16's, so it goes first.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Without a mark, UTF-16 shows in the zero byte beside each Latin letter or digit. In a sample of
+# the file, most bytes on one side of the pairs are then zero, and hardly any on the other side.
+_UTF16_SAMPLE_BYTES, _MOST, _HARDLY_ANY = 400, 0.6, 0.05
 
 
 class Source:
@@ -69,8 +72,8 @@ class Source:
         """The content, inflated if it is gzipped."""
         try:
             with self.path.open("rb") as file:
-                packed = file.peek(2).startswith(b"\x1f\x8b")
-                stream = gzip.GzipFile(fileobj=file) if packed else file
+                gzipped = file.peek(2).startswith(b"\x1f\x8b")
+                stream = gzip.GzipFile(fileobj=file) if gzipped else file
                 while chunk := stream.read(size):
                     limits.check_inflation(stream.tell(), file.tell(), self.place)
                     limits.check(stream.tell(), limits.FILE_BYTES, "bytes", self.place)
@@ -115,17 +118,18 @@ class Source:
         return not deque(filter(None, self.text()), maxlen=1)[0].endswith("\n")
 
     def damaged(self, cause: str) -> InputError:
-        """The error for content that is not whole."""
+        """The error for content that is cut off or corrupt."""
         return InputError(f"{self.place}: {cause}. Export or download it again.")
 
     def _evident_encoding(self) -> str | None:
-        for mark, name in _MARKS.items():
+        for mark, name in _BYTE_ORDER_MARKS.items():
             if self.head.startswith(mark):
                 return name
-        # With no mark, UTF-16 shows in the zero byte beside each Latin letter or digit.
-        even, odd = self.head[:400:2], self.head[1:400:2]
+        even, odd = self.head[:_UTF16_SAMPLE_BYTES:2], self.head[1:_UTF16_SAMPLE_BYTES:2]
         for name, zeros, letters in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
-            if zeros.count(0) > 0.6 * len(zeros) and letters.count(0) <= 0.05 * len(letters):
+            if zeros.count(0) > _MOST * len(zeros) and letters.count(0) <= _HARDLY_ANY * len(
+                letters
+            ):
                 return name
         return self._stated_encoding
 

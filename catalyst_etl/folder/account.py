@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from whalepower.catalyst_etl.files.amounts import ada
-from whalepower.catalyst_etl.readers.extract import by_reason
+from whalepower.catalyst_etl.readers.extract import Reasons, by_reason
 
 _NOUNS = {
     "stake": ("voter", "voters"),
@@ -27,7 +27,7 @@ class FileAccount:
     kept: int
     lovelace: int | None
     kept_lovelace: int | None
-    set_aside: list[tuple[str, int, int | None]]
+    set_aside: Reasons
 
     def __post_init__(self) -> None:
         rows = self.kept + sum(count for _, count, _ in self.set_aside)
@@ -36,20 +36,18 @@ class FileAccount:
             raise RuntimeError(f"A fault in whalepower: the totals do not reconcile in {self}")
 
     def __str__(self) -> str:
-        lines = [
+        items = [
             ("read", self.rows, self.lovelace, ""),
             ("kept", self.kept, self.kept_lovelace, ""),
         ]
-        lines += [("set aside", rows, amount, reason) for reason, rows, amount in self.set_aside]
-        width = max(len(_in_ada(line[2])) for line in lines)
-        return "\n".join(
-            [f"  {printable(self.name)}: {printable(self.format)}"]
-            + [
-                f"    {verb:<9} {rows:>10,} {'row ' if rows == 1 else 'rows'}"
-                f"  {_in_ada(amount):>{width}}{'  ' * bool(width)}{printable(reason)}".rstrip()
-                for verb, rows, amount, reason in lines
-            ]
-        )
+        items += [("set aside", rows, amount, reason) for reason, rows, amount in self.set_aside]
+        width = max(len(_in_ada(amount)) for _, _, amount, _ in items)
+        lines = [printable(f"  {self.name}: {self.format}")]
+        for verb, rows, amount, reason in items:
+            noun = "row " if rows == 1 else "rows"
+            stake = f"{_in_ada(amount):>{width}}  " if width else ""
+            lines.append(printable(f"    {verb:<9} {rows:>10,} {noun}  {stake}{reason}").rstrip())
+        return "\n".join(lines)
 
 
 @dataclass(frozen=True)
@@ -73,28 +71,22 @@ class Account:
             for name, nouns in _NOUNS.items()
             if name in self.tables
         ]
-        lines = [
-            f"Fund {self.fund}: {', '.join(held) or 'no complete table yet'}",
-            *map(str, self.files),
-        ]
-        return "\n".join(lines + [f"  {printable(change)}" for change in self.changes])
+        title = f"Fund {self.fund}: {', '.join(held) or 'no complete table yet'}"
+        changes = [f"  {printable(change)}" for change in self.changes]
+        return "\n".join([title, *map(str, self.files), *changes])
 
 
-def describe_reasons(set_aside: pl.DataFrame) -> list[str]:
+def describe_reasons(set_aside: pl.DataFrame) -> str:
     """Each reason in a few words, such as ``3 rows, 20 ADA (below the minimum)``."""
-    return [
-        ", ".join(
-            filter(
-                None, [f"{rows:,} row{'s' * (rows > 1)}" if rows else "", _in_ada(amount or None)]
-            )
-        )
-        + f" ({reason})"
-        for reason, rows, amount in by_reason(set_aside)
-    ]
+    phrases = []
+    for reason, rows, amount in by_reason(set_aside):
+        sizes = [f"{rows:,} row{'s' * (rows > 1)}" if rows else "", _in_ada(amount or None)]
+        phrases.append(f"{', '.join(filter(None, sizes))} ({reason})")
+    return "; ".join(phrases)
 
 
 def printable(text: str) -> str:
-    """Text from a file, unable to break a line or to command a terminal."""
+    """Text from a file, with spaces for its line breaks and other control characters."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 

@@ -1,6 +1,7 @@
 """Reading a data folder."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -95,14 +96,9 @@ def load_fund(data: PathLike, fund: int, *names: str) -> tuple[Entry, dict[str, 
                 "Add it with `whalepower ingest` or `whalepower refresh`."
             )
         entry = funds[fund]
-        try:
-            return entry, {
-                name: folder.read(fund, entry, f"{name}.parquet")
-                for name in names
-                if name in entry["tables"]
-            }
-        except Outdated:
-            continue
+        held = [name for name in names if name in entry["tables"]]
+        with suppress(Outdated):
+            return entry, {name: folder.read(fund, entry, f"{name}.parquet") for name in held}
 
 
 def _funds(folder: DataFolder) -> dict[int, Entry]:

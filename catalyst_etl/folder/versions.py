@@ -11,8 +11,8 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,8 @@ FORMAT_VERSION = 1
 Entry = dict[str, Any]
 
 _MANIFEST, _DRAFT, _LOCK = "manifest.json", ".manifest.draft", ".lock"
-_LITTER = {_DRAFT, _LOCK, ".DS_Store", ".gitkeep", "Thumbs.db"}
+# A folder that holds only such files counts as empty.
+_IGNORED = {_DRAFT, _LOCK, ".DS_Store", ".gitkeep", "Thumbs.db"}
 _VERSION = re.compile(r"fund\d+/v\d{4,}")
 _ENTRY_KEYS = {"version", "files", "inputs", "tables", "rules", "added_rules", "facts", "notes"}
 
@@ -66,41 +67,30 @@ class DataFolder:
                 f"{self.path} has format version {manifest.get('format_version')}, and this "
                 f"whalepower reads version {FORMAT_VERSION}. Upgrade whalepower."
             )
-        try:
+        with suppress(KeyError, TypeError, ValueError, AttributeError):
             funds = {int(fund): entry for fund, entry in manifest["funds"].items()}
             if all(
                 entry.keys() >= _ENTRY_KEYS and _VERSION.fullmatch(entry["version"])
                 for entry in funds.values()
             ):
                 return dict(sorted(funds.items()))
-        except (KeyError, TypeError, ValueError, AttributeError):
-            pass
         raise self._unreadable()
 
-    def is_whole(self, entry: Entry, names: list[str] | None = None) -> bool:
-        """Whether a version's files, or those named, are there as they were written."""
+    def is_whole(self, entry: Entry, names: Iterable[str]) -> bool:
+        """Whether these files of a version are there as they were written."""
         try:
-            version, files = self.path / entry["version"], entry["files"]
-            return all(
-                checksum(version / name) == files[name]
-                for name in (files if names is None else names)
-            )
+            version, checksums = self.path / entry["version"], entry["files"]
+            return all(checksum(version / name) == checksums[name] for name in names)
         except (FileNotFoundError, NotADirectoryError):
             return False
 
     def read(self, fund: int, entry: Entry, name: str) -> pl.DataFrame:
         """One file of a version, checked against its checksum."""
         path = self.path / entry["version"] / name
-        try:
-            if self.is_whole(entry, [name]):
-                with path.open("rb") as file:
-                    return (
-                        pl.read_parquet(file)
-                        if path.suffix == ".parquet"
-                        else pl.read_ipc(file.read())
-                    )
-        except FileNotFoundError:
-            pass
+        if self.is_whole(entry, [name]):
+            with suppress(FileNotFoundError), path.open("rb") as file:
+                is_parquet = path.suffix == ".parquet"
+                return pl.read_parquet(file) if is_parquet else pl.read_ipc(file.read())
         if self.funds().get(fund) != entry:
             raise Outdated
         raise InputError(
@@ -119,9 +109,7 @@ class DataFolder:
             number = int(previous["version"].rpartition("v")[2]) + 1 if previous else 1
             version = f"fund{fund}/v{number:04d}"
             try:
-                written = {
-                    name: _write(frame, self.path / version / name) for name, frame in files.items()
-                }
+                written = {name: _write(files[name], self.path / version / name) for name in files}
                 for folder in (f"{version}/inputs", version, f"fund{fund}", "."):
                     _sync_folder(self.path / folder)
                 self._publish(funds | {fund: entry | {"version": version, "files": written}})
@@ -129,13 +117,11 @@ class DataFolder:
                 self._tidy(self.funds())
 
     def _is_new(self) -> bool:
-        if not self.path.exists():
-            if not next(
-                parent for parent in self.path.absolute().parents if parent.exists()
-            ).is_dir():
-                raise InputError(f"{self.path} cannot be a folder: a file is in its way.")
-            return True
-        return self.path.is_dir() and all(item.name in _LITTER for item in self.path.iterdir())
+        if self.path.exists():
+            return self.path.is_dir() and all(item.name in _IGNORED for item in self.path.iterdir())
+        if not next(filter(Path.exists, self.path.absolute().parents)).is_dir():
+            raise InputError(f"{self.path} cannot be a folder: a file is in its way.")
+        return True
 
     @contextmanager
     def _locked(self) -> Iterator[dict[int, Entry]]:
@@ -147,11 +133,8 @@ class DataFolder:
             yield self.funds()
 
     def _publish(self, funds: dict[int, Entry]) -> None:
-        manifest = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "funds": dict(sorted(funds.items())),
-        }
+        in_order = dict(sorted(funds.items()))
+        manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "funds": in_order}
         with (self.path / _DRAFT).open("w", encoding="utf-8") as file:
             json.dump(manifest, file, indent=1)
             file.flush()

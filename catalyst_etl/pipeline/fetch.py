@@ -77,7 +77,8 @@ def _wanted(fund: int | Iterable[int] | None) -> list[Published]:
 def _fetch_one(file: Published, target: Path, base: str) -> str:
     if target.is_file() and checksum(target) == file.sha256:
         return "already here"
-    download = _download(file, target.with_name(target.name + ".part"), base)
+    download = target.with_name(target.name + ".part")
+    _download(file, download, base)
     outcome = "downloaded"
     if target.exists():
         backups = (target.with_name(f"{target.name}.{number}.bak") for number in range(1, 10**6))
@@ -87,7 +88,7 @@ def _fetch_one(file: Published, target: Path, base: str) -> str:
     return outcome
 
 
-def _download(file: Published, target: Path, base: str) -> Path:
+def _download(file: Published, target: Path, base: str) -> None:
     import pooch
     import requests
 
@@ -117,4 +118,3 @@ def _download(file: Published, target: Path, base: str) -> Path:
         ) from None
     finally:
         logger.setLevel(level)
-    return target

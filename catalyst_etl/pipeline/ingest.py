@@ -11,7 +11,6 @@ from whalepower.catalyst_etl.files.source import PathLike
 from whalepower.catalyst_etl.folder.account import Account, printable
 from whalepower.catalyst_etl.folder.versions import DataFolder
 from whalepower.catalyst_etl.pipeline.update import Given, Update
-from whalepower.catalyst_etl.readers.extract import NotAnExport, SideFile
 from whalepower.catalyst_etl.rules.rulebook import Rulebook, check_fund
 from whalepower.errors import InputError, WhalepowerWarning
 
@@ -50,36 +49,23 @@ def ingest(
     Account
         What became of every row. Print it.
     """
-    given = ReadOptions.of(options).given()
+    settings, folder, fund = ReadOptions.of(options).given(), DataFolder(data), check_fund(fund)
     files = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     names = [file.name for file in files]
-    side_files: list[NotAnExport] = []
-
-    def pass_over(_: Given, error: NotAnExport) -> bool:
-        side_files.append(error)
-        return isinstance(error, SideFile)
-
-    outcome = Update(
-        DataFolder(data),
-        check_fund(fund),
-        [
-            Given(file.name if names.count(file.name) == 1 else file.as_posix(), file, given, {})
-            for file in dict.fromkeys(files)
-        ],
-        None if rules is None else Rulebook.load(rules),
-        afresh=replace,
-        pass_over=pass_over,
-    ).run()
-    if outcome is None:
-        raise (
-            side_files[0]
-            if side_files
-            else InputError("No file was given. Name the exports to ingest.")
-        )
-    for error in side_files:
+    given = [
+        Given(file.name if names.count(file.name) == 1 else file.as_posix(), file, options=settings)
+        for file in dict.fromkeys(files)
+    ]
+    book = None if rules is None else Rulebook.load(rules)
+    update = Update(folder, fund, given, rulebook=book, replace=replace)
+    account = update.run()
+    if account is None:
+        no_file = InputError("No file was given. Name the exports to ingest.")
+        raise next(iter(update.skipped.values()), no_file)
+    for error in update.skipped.values():
         warnings.warn(f"skipped: {error}", WhalepowerWarning, stacklevel=2)
-    warn_of(outcome[0])
-    return outcome[0]
+    warn_of(account)
+    return account
 
 
 def warn_of(account: Account) -> None:

@@ -14,7 +14,6 @@ from whalepower.catalyst_etl.folder.account import Account, printable
 from whalepower.catalyst_etl.folder.versions import DataFolder
 from whalepower.catalyst_etl.pipeline.ingest import warn_of
 from whalepower.catalyst_etl.pipeline.update import Given, Update
-from whalepower.catalyst_etl.readers.extract import NotAnExport, SideFile
 from whalepower.catalyst_etl.rules.fund_names import fund_in_name
 from whalepower.catalyst_etl.rules.published import fund_of_checksum
 from whalepower.catalyst_etl.rules.rulebook import Rulebook, check_fund
@@ -41,15 +40,11 @@ class Refresh:
     def __str__(self) -> str:
         lines = [str(account) for account in self.accounts.values()]
         for fund, account in self.unchanged.items():
-            lines.append(
-                printable(
-                    f"Fund {fund}: unchanged ({', '.join(file.name for file in account.files)})"
-                )
-            )
+            names = ", ".join(file.name for file in account.files)
+            lines.append(printable(f"Fund {fund}: unchanged ({names})"))
         lines += [f"Fund {fund}: failed, and left as it was" for fund in self.failed]
-        lines += [
-            printable(f"Skipped {name}: {reason}") for name, reason in sorted(self.skipped.items())
-        ]
+        for name, reason in sorted(self.skipped.items()):
+            lines.append(printable(f"Skipped {name}: {reason}"))
         counts = f"{len(self.accounts)} updated, {len(self.unchanged)} unchanged"
         return "\n".join([*lines, f"Funds: {counts}, {len(self.failed)} failed"])
 
@@ -90,36 +85,29 @@ def refresh(
     if rules is None and (root / RULES_FILE).is_file():
         rules = root / RULES_FILE
     book, defaults, report = Rulebook.load(rules), ReadOptions.of(options).given(), Refresh()
-    funds = _sort_into_funds(root, folder.path, book, rules, defaults, report)
-
-    def pass_over(file: Given, error: NotAnExport) -> bool:
-        harmless = isinstance(error, SideFile) or file.path.suffix.lower() not in _DATA
-        if harmless:
-            report.skipped[file.name] = (
-                "it" + str(error).removeprefix(str(file.path)).split(". ")[0]
-            )
-        return harmless
-
+    funds, report.skipped = _sort_into_funds(root, folder.path, book, rules, defaults)
     for fund, files in sorted(funds.items()):
+        update, account = Update(folder, fund, files, rulebook=book, origin=origin), None
         try:
-            outcome = Update(folder, fund, files, book, origin, pass_over=pass_over).run()
+            account = update.run()
         except InputError as error:
             report.failed[fund] = str(error)
+        for name, cause in update.skipped.items():
+            report.skipped[name] = "it" + str(cause).removeprefix(str(root / name)).split(". ")[0]
+        if fund in report.failed:
             for file in files:
                 report.skipped.setdefault(file.name, f"Fund {fund} failed")
-            continue
-        if outcome:
-            account, changed = outcome
-            (report.accounts if changed else report.unchanged)[fund] = account
-            if changed:
-                warn_of(account)
+        elif account and update.changed:
+            report.accounts[fund] = account
+            warn_of(account)
+        elif account:
+            report.unchanged[fund] = account
     for fund in sorted(held.keys() - funds.keys()):
         if any(record["origin"] == origin for record in held[fund]["inputs"].values()):
             _warn(f"Fund {fund} has no file left in {exports}. Its data is kept as it was.")
     if report.failed:
-        raise RefreshError(
-            "\n".join(f"Fund {fund}: {cause}" for fund, cause in report.failed.items()), report
-        )
+        causes = [f"Fund {fund}: {cause}" for fund, cause in report.failed.items()]
+        raise RefreshError("\n".join(causes), report)
     if not report.accounts and not report.unchanged:
         raise RefreshError(
             f"{exports} holds no export of a fund. Put the fund's number in the name of each "
@@ -130,20 +118,14 @@ def refresh(
 
 
 def _sort_into_funds(
-    root: Path,
-    data: Path,
-    book: Rulebook,
-    rules: PathLike | None,
-    defaults: dict[str, Any],
-    report: Refresh,
-) -> dict[int, list[Given]]:
+    root: Path, data: Path, book: Rulebook, rules: PathLike | None, defaults: dict[str, Any]
+) -> tuple[dict[int, list[Given]], dict[str, str]]:
+    """The files of each fund, and for every other file the reason why it is skipped."""
     funds: dict[int, list[Given]] = {}
-    unmatched = set(book.files)
+    skipped, unmatched = {}, set(book.files)
     for path in _files(root, data):
-        name = path.relative_to(root).as_posix()
-        patterns = [
-            pattern for pattern in book.files if pattern == name or fnmatchcase(name, pattern)
-        ]
+        name, suffix = path.relative_to(root).as_posix(), path.suffix.lower()
+        patterns = [each for each in book.files if each == name or fnmatchcase(name, each)]
         unmatched -= set(patterns)
         own = {key: value for pattern in patterns for key, value in book.files[pattern].items()}
         skip, stated = own.pop("skip", False), own.pop("fund", None)
@@ -153,24 +135,21 @@ def _sort_into_funds(
         except InputError as error:
             raise InputError(f"{rules}, the settings for {name}: {error}") from None
         if rules is not None and path.resolve() == Path(rules).resolve():
-            report.skipped[name] = "it holds the rules, which were applied"
+            skipped[name] = "it holds the rules, which were applied"
         elif skip:
-            report.skipped[name] = "the rules file says to skip it"
-        elif (
-            path.name.startswith((".", "~$"))
-            or path.suffix.lower() in _NEVER_DATA
-            or not path.is_file()
-        ):
-            report.skipped[name] = "it is not an export"
+            skipped[name] = "the rules file says to skip it"
+        elif path.name.startswith((".", "~$")) or suffix in _NEVER_DATA or not path.is_file():
+            skipped[name] = "it is not an export"
         elif (fund := _fund(root, name) if stated is None else stated) is None:
-            report.skipped[name] = "neither its name nor its folder's gives a fund"
+            skipped[name] = "neither its name nor its folder's gives a fund"
         else:
-            funds.setdefault(fund, []).append(Given(name, path, own, defaults))
+            given = Given(name, path, options=own, defaults=defaults, may_skip=suffix not in _DATA)
+            funds.setdefault(fund, []).append(given)
     if unmatched:
         raise InputError(
             f'{rules}: [file."{min(unmatched)}"] matches no file in {root}. Correct or remove it.'
         )
-    return funds
+    return funds, skipped
 
 
 def _files(root: Path, data: Path) -> Iterator[Path]:
@@ -191,7 +170,7 @@ def _files(root: Path, data: Path) -> Iterator[Path]:
 
 
 def _fund(root: Path, name: str) -> int | None:
-    """From the nearest folder that names one, then the file's name, its checksum, and the root."""
+    """A file's fund: by the nearest folder that names one, or its name, checksum or root folder."""
     *folders, file = PurePosixPath(name).parts
     own = fund_in_name(file)
     for folder in reversed(folders):

@@ -1,7 +1,6 @@
 """Stake straight from a file, with no data folder."""
 
 import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import polars as pl
@@ -48,8 +47,8 @@ def read_stake(
         counts the rows that were set aside.
     """
     request = _request(path, fund, rules, {"unit": unit, **options})
-    voters, notes = _stake(request)
-    _warn(request, notes)
+    voters = _stake(request)
+    _warn(request)
     return voters
 
 
@@ -72,8 +71,8 @@ def read_weights(
     """
     request = _request(path, fund, rules, {"unit": unit, **options})
     is_table = readers.reader_for(request) is holders
-    voters, notes = _own_numbers(request) if is_table else _stake(request)
-    _warn(request, notes)
+    voters = _own_numbers(request) if is_table else _stake(request)
+    _warn(request)
     return voters.select("voter", stake=pl.nth(1))
 
 
@@ -85,16 +84,17 @@ def _request(
     return Request(Source(path, encoding=settings.encoding), fund, Rulebook.load(rules), settings)
 
 
-def _stake(request: Request) -> tuple[pl.DataFrame, list[str]]:
+def _stake(request: Request) -> pl.DataFrame:
     extract = readers.read(request)
     voters = extract.tables.get("stake", extract.tables.get("active"))
     if voters is None or "lovelace" not in voters.columns:
         raise _no_stake(request, extract.format)
-    caveat = [] if request.fund is None else request.rulebook.caveat(request.fund)
-    return voters.select("voter", "lovelace"), [*caveat, *_set_aside(extract.set_aside)]
+    if request.fund is not None:
+        request.notes.extend(request.rulebook.caveat(request.fund))
+    return voters.select("voter", "lovelace")
 
 
-def _own_numbers(request: Request) -> tuple[pl.DataFrame, list[str]]:
+def _own_numbers(request: Request) -> pl.DataFrame:
     table = holder_rows.listing(request)
     options, place = request.options, table.grid.place
     if "amount" not in table.rows.columns:
@@ -105,13 +105,11 @@ def _own_numbers(request: Request) -> tuple[pl.DataFrame, list[str]]:
     if not (stakes > 0).any():
         raise electorate.all_zero(place)
     stake = pl.col("stake")
-    rows = electorate.resolve_repeats(table.rows.with_columns(stake=stakes), request, table.sieve)
+    rows = electorate.resolve_repeats(table.rows.with_columns(stake=stakes), request)
     if options.minimum:
         unit = request.unit(table.unit, certain=True) if table.unit else options.unit
-        least = float(
-            f"{options.minimum:f}e{decimals_of(unit or 'ada')}" if unit else options.minimum
-        )
-        rows = table.sieve.remove(rows, stake.sum().over("voter") < least, "below the minimum")
+        least = float(f"{options.minimum:f}e{decimals_of(unit)}" if unit else options.minimum)
+        rows = request.set_aside(rows, stake.sum().over("voter") < least, "below the minimum")
         if rows.is_empty():
             raise InputError(
                 f"{place}: every holder is below the minimum. Lower {option('minimum')}."
@@ -121,11 +119,7 @@ def _own_numbers(request: Request) -> tuple[pl.DataFrame, list[str]]:
         # Small whole weights would be far from the cap if the level were rounded down.
         lowered = electorate.capped(voters["stake"].cast(pl.Float64), options.cap, place)
         voters = voters.with_columns(lowered)
-    return voters, _set_aside(table.sieve.removed)
-
-
-def _set_aside(rows: pl.DataFrame) -> list[str]:
-    return [f"set aside {'; '.join(describe_reasons(rows))}"] if rows.height else []
+    return voters
 
 
 def _no_stake(request: Request, content: str) -> InputError:
@@ -135,6 +129,8 @@ def _no_stake(request: Request, content: str) -> InputError:
     )
 
 
-def _warn(request: Request, notes: Iterable[str]) -> None:
-    for note in dict.fromkeys([*request.notes, *notes]):
+def _warn(request: Request) -> None:
+    if reasons := describe_reasons(request.rows_set_aside):
+        request.notes.append(f"set aside {reasons}")
+    for note in dict.fromkeys(request.notes):
         warnings.warn(f"{request.source.place}: {note}.", WhalepowerWarning, stacklevel=3)

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from contextlib import suppress
+from dataclasses import KW_ONLY, asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,57 +11,60 @@ import polars as pl
 
 from whalepower.catalyst_etl import readers
 from whalepower.catalyst_etl.assembly import assemble
+from whalepower.catalyst_etl.assembly.workbench import Workbench
 from whalepower.catalyst_etl.files.amounts import total
 from whalepower.catalyst_etl.files.options import ReadOptions
 from whalepower.catalyst_etl.files.source import Source
 from whalepower.catalyst_etl.folder.account import Account, FileAccount
 from whalepower.catalyst_etl.folder.versions import DataFolder, Entry, Outdated
-from whalepower.catalyst_etl.readers.extract import Extract, NotAnExport, Request
+from whalepower.catalyst_etl.readers.extract import Extract, NotAnExport, Request, SideFile
 from whalepower.catalyst_etl.rules.rulebook import Rulebook
 
 # Raise it when a reader comes to give something else for the same file: refresh then redoes all.
 READERS_VERSION = 1
 
-_PARTS = ("format", "slot", "rows", "kept", "lovelace", "facts", "notes")
+# The fields of an Extract that the manifest holds. Its tables are stored as files.
+_FIELDS = ("format", "slot", "rows", "kept", "lovelace", "facts", "notes")
 
 
 @dataclass(frozen=True)
 class Given:
-    """A file to take in. ``options`` are its own, and ``defaults`` those of its whole folder."""
+    """A file to ingest. ``options`` are its own, and ``defaults`` those of its whole folder."""
 
     name: str
     path: Path
+    _: KW_ONLY
     options: dict[str, Any]
-    defaults: dict[str, Any]
+    defaults: dict[str, Any] = field(default_factory=dict)
+    may_skip: bool = False  # if it turns out to be no export
 
 
 @dataclass
 class Update:
-    """One fund's update.
+    """One fund's update. After ``run``, ``changed`` and ``skipped`` say what it did.
 
-    ``origin`` is the folder of exports that is mirrored: an earlier input from there goes when
-    its file does. Other earlier inputs stay, unless a given file takes their slot.
+    ``origin`` is the folder of exports that is being refreshed. An earlier input from that folder
+    is dropped when its file is gone. Other earlier inputs stay, unless a given file has their slot.
     """
 
     folder: DataFolder
     fund: int
     files: list[Given]
+    _: KW_ONLY
     rulebook: Rulebook | None
     origin: str | None = None
-    afresh: bool = False
-    # Says whether a file that is no export may be passed over.
-    pass_over: Callable[[Given, NotAnExport], bool] = lambda *_: False
+    replace: bool = False
+    changed: bool = field(default=False, init=False)
+    skipped: dict[str, NotAnExport] = field(default_factory=dict, init=False)
 
-    def run(self) -> tuple[Account, bool] | None:
-        """The fund's account and whether it changed, or nothing if no file was an export."""
+    def run(self) -> Account | None:
+        """The fund's account, or None if no file was an export."""
         while True:
-            try:
+            with suppress(Outdated):
                 return self._attempt(self.folder.funds().get(self.fund))
-            except Outdated:
-                continue
 
-    def _attempt(self, entry: Entry | None) -> tuple[Account, bool] | None:
-        previous = entry if entry and not self.afresh else {"inputs": {}, "added_rules": {}}
+    def _attempt(self, entry: Entry | None) -> Account | None:
+        previous = entry if entry and not self.replace else {"inputs": {}, "added_rules": {}}
         book = self.rulebook or Rulebook(previous["added_rules"], {})
         records, fresh = self._take_in(previous, book)
         if not records:
@@ -73,88 +76,62 @@ class Update:
             and not fresh
             and records.keys() == entry["inputs"].keys()
             and entry["rules"] == rules.model_dump()
-            and self.folder.is_whole(entry)
+            and self.folder.is_whole(entry, entry["files"])
         ):
-            return _account(self.fund, entry, []), False
+            return _account(self.fund, entry, [])
 
         extracts = {
             name: fresh.get(name) or self._stored(previous, record)
             for name, record in records.items()
         }
-        bench = assemble(self.fund, rules, extracts)
-        files = {f"{name}.parquet": table for name, table in bench.tables.items()}
-        inputs = {}
-        for at, (name, extract) in enumerate(bench.inputs.items()):
-            frames = extract.tables | {"set_aside": extract.set_aside}
-            stored = {table: f"inputs/{at}-{table}.arrow" for table in frames}
-            files |= {stored[table]: frame for table, frame in frames.items()}
-            inputs[name] = records[name] | {
-                "stored": stored,
-                "account": asdict(bench.account(name)),
-            }
-        new = {
-            "inputs": inputs,
-            "tables": {name: table.height for name, table in bench.tables.items()},
-            "lovelace": {
-                name: total(bench.tables[name]["lovelace"])
-                for name in ("stake", "active")
-                if name in bench.tables
-            },
-            "facts": bench.facts,
-            "notes": book.caveat(self.fund) + bench.notes,
-            "rules": rules.model_dump(),
-            "added_rules": book.added,
-        }
+        new, files = _version(assemble(self.fund, rules, extracts), records, book)
         self.folder.commit(self.fund, entry, new, files)
-        return _account(self.fund, new, changes), True
+        self.changed = True
+        return _account(self.fund, new, changes)
 
     def _take_in(
         self, previous: Entry, book: Rulebook
     ) -> tuple[dict[str, Entry], dict[str, Extract]]:
         """The record of each given file, and the extracts of those that had to be read."""
         records, fresh = {}, {}
-        for file in self.files:
-            old = previous["inputs"].get(file.name)
+        for given in self.files:
+            old = previous["inputs"].get(given.name)
             try:
-                request = self._request(file, old, book)
+                request = self._request(given, old, book)
                 if old and self._still_holds(old, previous, request):
-                    records[file.name] = old
+                    records[given.name] = old
                     continue
-                fresh[file.name] = extract = readers.read(request)
+                fresh[given.name] = extract = readers.read(request)
             except NotAnExport as error:
-                if old is None and self.pass_over(file, error):
-                    continue
-                raise
-            records[file.name] = {
+                if old is not None or not (given.may_skip or isinstance(error, SideFile)):
+                    raise
+                self.skipped[given.name] = error
+                continue
+            options = request.options.given()
+            records[given.name] = {
                 "sha256": request.source.sha256,
                 "origin": self.origin,
-                "defaults": {
-                    name: value
-                    for name, value in request.options.given().items()
-                    if name not in file.options
-                },
+                "defaults": {name: options[name] for name in options if name not in given.options},
                 "read_with": _settings(request),
-                **{part: getattr(extract, part) for part in _PARTS},
+                **{name: getattr(extract, name) for name in _FIELDS},
             }
         return records, fresh
 
-    def _request(self, file: Given, old: Entry | None, book: Rulebook) -> Request:
-        source = Source(file.path)
-        # What settled a file last time still does, so a bare refresh needs no options.
-        same = old is not None and self.origin is not None and old["sha256"] == source.sha256
-        remembered = old["defaults"] if old and same and not file.defaults else {}
-        options = ReadOptions.of(remembered | file.defaults | file.options)
+    def _request(self, given: Given, old: Entry | None, book: Rulebook) -> Request:
+        source, is_refresh = Source(given.path), self.origin is not None
+        # An unchanged file keeps the options that it was last read with, unless others are given.
+        same = old is not None and is_refresh and old["sha256"] == source.sha256
+        remembered = old["defaults"] if old and same else {}
+        options = ReadOptions.of((given.defaults or remembered) | given.options)
         if options.encoding:
-            source = Source(file.path, encoding=options.encoding)
-        return Request(
-            source, self.fund, book, options, self.origin is not None and "unit" not in file.options
-        )
+            source = Source(given.path, encoding=options.encoding)
+        unit_is_default = is_refresh and "unit" not in given.options
+        return Request(source, self.fund, book, options, unit_is_default=unit_is_default)
 
     def _still_holds(self, old: Entry, previous: Entry, request: Request) -> bool:
-        return (old["sha256"], old["read_with"]) == (
-            request.source.sha256,
-            _settings(request),
-        ) and self.folder.is_whole(previous, list(old["stored"].values()))
+        """Whether reading the file again would give the extract that is stored."""
+        same = old["sha256"] == request.source.sha256 and old["read_with"] == _settings(request)
+        return same and self.folder.is_whole(previous, old["stored"].values())
 
     def _carry_over(self, previous: Entry, records: dict[str, Entry], book: Rulebook) -> list[str]:
         """Add the earlier inputs that stay to ``records``, and say what became of the others."""
@@ -176,26 +153,45 @@ class Update:
         return changes
 
     def _stored(self, previous: Entry, record: Entry) -> Extract:
-        tables: dict[str, pl.DataFrame] = {
-            table: self.folder.read(self.fund, previous, name)
-            for table, name in record["stored"].items()
-        }
-        set_aside = tables.pop("set_aside")
-        return Extract(
-            tables=tables, set_aside=set_aside, **{part: record[part] for part in _PARTS}
-        )
+        stored = record["stored"].items()
+        tables = {table: self.folder.read(self.fund, previous, name) for table, name in stored}
+        fields = {name: record[name] for name in _FIELDS}
+        return Extract(set_aside=tables.pop("set_aside"), tables=tables, **fields)
+
+
+def _version(
+    bench: Workbench, records: dict[str, Entry], book: Rulebook
+) -> tuple[Entry, dict[str, pl.DataFrame]]:
+    """An assembled fund's entry in the manifest, and the tables to write by file name."""
+    tables, inputs = bench.tables, {}
+    files = {f"{name}.parquet": table for name, table in tables.items()}
+    for at, (name, extract) in enumerate(bench.inputs.items()):
+        frames = extract.tables | {"set_aside": extract.set_aside}
+        stored = {table: f"inputs/{at}-{table}.arrow" for table in frames}
+        files |= {stored[table]: frame for table, frame in frames.items()}
+        inputs[name] = records[name] | {"stored": stored, "account": asdict(bench.account(name))}
+    staked = [name for name in ("stake", "active") if name in tables]
+    entry = {
+        "inputs": inputs,
+        "tables": {name: table.height for name, table in tables.items()},
+        "lovelace": {name: total(tables[name]["lovelace"]) for name in staked},
+        "facts": bench.facts,
+        "notes": book.caveat(bench.number) + bench.notes,
+        "rules": bench.rules.model_dump(),
+        "added_rules": book.added,
+    }
+    return entry, files
 
 
 def _settings(request: Request) -> str:
-    """A digest of all besides its content that decides what is read from a file."""
+    """A digest of everything, apart from a file's content, that decides what is read from it."""
     settings = [READERS_VERSION, request.options.given(), request.rules.model_dump()]
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _account(fund: int, entry: Entry, changes: list[str]) -> Account:
-    files = [FileAccount(**record["account"]) for record in entry["inputs"].values()]
-    files = [
-        replace(file, set_aside=[(reason, rows, amount) for reason, rows, amount in file.set_aside])
-        for file in files
-    ]
+    files = []
+    for record in entry["inputs"].values():
+        reasons = [tuple(reason) for reason in record["account"]["set_aside"]]  # lists in JSON
+        files.append(FileAccount(**record["account"] | {"set_aside": reasons}))
     return Account(fund, files, entry["tables"], entry["lovelace"], entry["notes"], changes)

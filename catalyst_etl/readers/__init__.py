@@ -39,7 +39,8 @@ def reader_for(request: Request) -> ModuleType:
 
 
 def read(request: Request) -> Extract:
-    """Read any export."""
+    """Read any export, and add to its extract what the reader noted and set aside."""
     extract = reader_for(request).read(request)
+    extract.set_aside = request.rows_set_aside
     extract.notes = list(dict.fromkeys(request.notes))
     return extract

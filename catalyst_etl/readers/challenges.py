@@ -12,14 +12,12 @@ def recognises(request: Request) -> bool:
 
 def read(request: Request) -> Extract:
     listed = pl.concat(
-        pl.DataFrame(
-            {
-                "row": batch.row,
-                "challenge": batch.text("id"),
-                "category": batch.text("title"),
-                "budget": batch.millionths("rewards_total"),
-            }
+        batch.frame(
+            challenge=batch.text("id"),
+            category=batch.text("title"),
+            budget=batch.millionths("rewards_total"),
         )
         for batch in Records.batches(request.source)
     )
-    return Extract("challenges", "challenges", {"challenges": listed}, listed.height, listed.height)
+    rows = listed.height
+    return Extract("challenges", "challenges", {"challenges": listed}, rows=rows, kept=rows)

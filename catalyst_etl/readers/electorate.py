@@ -8,25 +8,20 @@ import polars as pl
 from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.files.amounts import LOVELACE, ada, shown, total
 from whalepower.catalyst_etl.files.options import option
-from whalepower.catalyst_etl.readers.extract import Extract, Request, Sieve
+from whalepower.catalyst_etl.readers.extract import Extract, Mask, Request
 from whalepower.catalyst_etl.readers.keys import identities
 from whalepower.errors import InputError
 
 
-def in_lovelace(ada_amount: float) -> int:
-    """The decimal that was typed, in lovelace, rounded up."""
-    return math.ceil(Fraction(str(ada_amount)) * LOVELACE)
-
-
 def checked_total(holdings: pl.DataFrame, place: str) -> int:
-    """All the lovelace of a file, which must be some, and must fit 64 bits."""
+    """The total lovelace of a file, which must be above zero and fit 64 bits."""
     if holdings.is_empty():
         raise InputError(f"{place} lists no stake. Export it again, with its rows.")
     lovelace = total(holdings["lovelace"])
     if lovelace == 0:
         raise all_zero(place)
     if lovelace > amounts.INT64_MAX:
-        raise amounts.too_large(f"{place}: the total")
+        raise InputError(f"{place}: the total {amounts.TOO_LARGE}")
     return lovelace
 
 
@@ -35,7 +30,7 @@ def all_zero(place: str) -> InputError:
     return InputError(f"{place}: every stake is zero, so nobody can vote. Check the export.")
 
 
-def resolve_repeats(holdings: pl.DataFrame, request: Request, sieve: Sieve) -> pl.DataFrame:
+def resolve_repeats(holdings: pl.DataFrame, request: Request) -> pl.DataFrame:
     """Apply the choice for holders listed twice. Rows to be added up get one ``voter``."""
     holder = pl.col("holder")
     rows = holdings.with_columns(holder=identities(holdings["voter"]))
@@ -46,9 +41,9 @@ def resolve_repeats(holdings: pl.DataFrame, request: Request, sieve: Sieve) -> p
         case "sum":
             rows = rows.with_columns(pl.col("voter").first().over(holder))
         case "first":
-            rows = sieve.remove(rows, ~holder.is_first_distinct(), "listed earlier too")
+            rows = request.set_aside(rows, ~holder.is_first_distinct(), "listed earlier too")
         case "last":
-            rows = sieve.remove(rows, ~holder.is_last_distinct(), "listed later too")
+            rows = request.set_aside(rows, ~holder.is_last_distinct(), "listed later too")
         case "separate":
             numbered = pl.format("{} (row {})", "voter", "row")
             rows = rows.with_columns(
@@ -67,34 +62,32 @@ def resolve_repeats(holdings: pl.DataFrame, request: Request, sieve: Sieve) -> p
 def settle(
     holdings: pl.DataFrame,
     request: Request,
-    sieve: Sieve,
     *,
     name: str,
     rows: int,
     lovelace: int,
-    by_rules: bool = False,
+    raw: bool = False,
 ) -> Extract:
     """Add up ``row, voter, lovelace`` by voter, then apply the minimum, then the cap.
 
-    Only a raw snapshot is ``by_rules``: other formats have been through the fund's minimum and
-    cap already, or are not Catalyst's. ``rows`` and ``lovelace`` are what the file held.
+    The fund's own minimum and cap apply only to a ``raw`` snapshot. Other formats have been through
+    them already, or are not Catalyst's. ``rows`` and ``lovelace`` are what the file held.
     """
     options, rules, place = request.options, request.rules, request.source.place
-    minimum = options.minimum if options.minimum is not None else rules.minimum * by_rules
-    cap = options.cap or (rules.cap if by_rules else 1)
+    minimum = options.minimum if options.minimum is not None else rules.minimum * raw
+    cap = options.cap or (rules.cap if raw else 1)
 
-    holdings = sieve.remove(holdings, pl.col("lovelace") == 0, "no stake")
+    holdings = request.set_aside(holdings, pl.col("lovelace") == 0, "no stake")
     if rules.operator_keys:
         operators = identities(pl.Series(rules.operator_keys)).implode()
-        holdings = _drop(
-            holdings, identities(holdings["voter"]).is_in(operators), sieve, "operator account"
-        )
-    least = min(in_lovelace(minimum), amounts.INT64_MAX)
-    if least:
+        is_operator = identities(holdings["voter"]).is_in(operators)
+        holdings = _drop(holdings, is_operator, request, "operator account")
+    # Through its text, the minimum is the decimal that was typed and not the nearest float.
+    if least := min(math.ceil(Fraction(str(minimum)) * LOVELACE), amounts.INT64_MAX):
         too_small = pl.col("lovelace").sum().over("voter") < least
-        holdings = _drop(holdings, too_small, sieve, f"below the minimum of {ada(least)} ADA")
+        holdings = _drop(holdings, too_small, request, f"below the minimum of {ada(least)} ADA")
     if holdings.is_empty():
-        reasons = "; ".join(sieve.removed["reason"].unique(maintain_order=True))
+        reasons = "; ".join(request.rows_set_aside["reason"].unique(maintain_order=True))
         raise InputError(
             f"{place}: no voter is left ({reasons}). "
             f"Check the fund, the unit and {option('minimum')}."
@@ -103,12 +96,12 @@ def settle(
     voters = add_up(holdings)
     if cap < 1:
         lowered = pl.lit(capped(voters["lovelace"], cap, place))
-        voters = _lower(voters, lowered, sieve, f"above the cap of {cap * 100:g}%")
-    if by_rules and rules.whole_ada:
+        voters = _lower(voters, lowered, request, f"above the cap of {cap * 100:g}%")
+    if raw and rules.whole_ada:
         whole = pl.col("lovelace") // LOVELACE * LOVELACE
-        voters = _lower(voters, whole, sieve, "rounded down to whole ADA").filter(whole > 0)
+        voters = _lower(voters, whole, request, "rounded down to whole ADA").filter(whole > 0)
     kept = holdings["row"].n_unique()
-    return Extract(name, "stake", {"stake": voters}, rows, kept, sieve.removed, lovelace)
+    return Extract(name, "stake", {"stake": voters}, rows=rows, kept=kept, lovelace=lovelace)
 
 
 def add_up(holdings: pl.DataFrame) -> pl.DataFrame:
@@ -130,33 +123,28 @@ def capped(stakes: pl.Series, cap: float, place: str = "The electorate") -> pl.S
             f"{place}: a cap of {cap:g} needs at least {math.ceil(1 / share):,} voters, and there "
             f"are {len(largest_first):,}. Raise {option('cap')}."
         )
-    rest = (
-        sum(map(Fraction, largest_first), Fraction())
-        if stakes.dtype.is_float()
-        else Fraction(total(stakes))
-    )
+    is_float = stakes.dtype.is_float()
+    rest = Fraction(sum(map(Fraction, largest_first)) if is_float else total(stakes))
     for lowered, stake in enumerate(largest_first):
         level = share * rest / (1 - lowered * share)
         if stake <= level:
             break
         rest -= Fraction(stake)
     level = min(level, Fraction(largest_first[0]))
-    return stakes.clip(upper_bound=float(level) if stakes.dtype.is_float() else math.floor(level))
+    return stakes.clip(upper_bound=float(level) if is_float else math.floor(level))
 
 
-def _drop(
-    holdings: pl.DataFrame, where: pl.Expr | pl.Series, sieve: Sieve, reason: str
-) -> pl.DataFrame:
+def _drop(holdings: pl.DataFrame, where: Mask, request: Request, reason: str) -> pl.DataFrame:
     """Remove holdings. A row that was split over several voters goes only with its last part."""
-    marked = holdings.with_columns(out=where)
     last_part = pl.col("out").all().over("row") & pl.col("row").is_last_distinct()
-    sieve.add(marked.with_columns(partial=~last_part).filter("out"), reason)
-    return marked.filter(~pl.col("out")).drop("out")
+    marked = holdings.with_columns(out=where).with_columns(partial=~last_part)
+    return request.set_aside(marked, pl.col("out"), reason).drop("out", "partial")
 
 
-def _lower(voters: pl.DataFrame, level: pl.Expr, sieve: Sieve, reason: str) -> pl.DataFrame:
-    taken = voters.with_columns(
+def _lower(voters: pl.DataFrame, level: pl.Expr, request: Request, reason: str) -> pl.DataFrame:
+    """Lower the voters' stakes to ``level``, and set the excess aside."""
+    excess = voters.with_columns(
         pl.col("row").list.first(), lovelace=pl.col("lovelace") - level, partial=True
     )
-    sieve.add(taken.filter(pl.col("lovelace") > 0), reason)
+    request.set_aside(excess, pl.col("lovelace") > 0, reason)
     return voters.with_columns(lovelace=level)

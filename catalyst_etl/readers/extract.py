@@ -1,6 +1,6 @@
 """What goes into a reader and what comes out."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,9 @@ from whalepower.catalyst_etl.files.options import ReadOptions, decimals_of, opti
 from whalepower.catalyst_etl.files.source import Source
 from whalepower.catalyst_etl.rules.rulebook import Rulebook, Rules
 from whalepower.errors import InputError
+
+Mask = pl.Expr | pl.Series | bool
+Reasons = list[tuple[str, int, int | None]]
 
 # `partial` marks stake taken from a row that is itself kept, as by a cap.
 SET_ASIDE = pl.Schema(
@@ -36,14 +39,16 @@ class SideFile(NotAnExport):
 
 @dataclass
 class Request:
-    """A file, with all that is known about how to read it."""
+    """A file and how to read it. It collects the notes and the rows that its reader sets aside."""
 
     source: Source
     fund: int | None
     rulebook: Rulebook
     options: ReadOptions
-    # Options given for a whole folder are for the files that need them.
-    options_are_defaults: bool = False
+    _: KW_ONLY
+    # A unit that is given for a whole folder applies only to the files that do not state theirs.
+    unit_is_default: bool = False
+    _removed: list[pl.DataFrame] = field(default_factory=list)
 
     @property
     def notes(self) -> list[str]:
@@ -67,9 +72,9 @@ class Request:
         return set(record) if isinstance(record, dict) else set()
 
     def unit(self, evident: str, *, certain: bool) -> str:
-        """The unit of a file that points to ``evident``. The option overrides only a default."""
+        """The unit to read in. The option overrides ``evident``, unless that is ``certain``."""
         given = self.options.unit
-        if given is None or self.options_are_defaults:
+        if given is None or self.unit_is_default:
             return evident
         if certain and decimals_of(given) != decimals_of(evident):
             raise InputError(
@@ -78,17 +83,39 @@ class Request:
             )
         return given
 
+    @property
+    def rows_set_aside(self) -> pl.DataFrame:
+        return pl.concat([SET_ASIDE.to_frame(), *self._removed])
+
+    def set_aside(
+        self, rows: pl.DataFrame, where: Mask, reason: str, *, item: str = "voter"
+    ) -> pl.DataFrame:
+        """Record the rows that meet ``where`` by their column ``item``, and return the others."""
+        removed, kept = split(rows, where)
+        if removed.height:
+            self._removed.append(as_set_aside(removed, reason, item))
+        return kept
+
+    def set_aside_titles(self, titles: list[Row]) -> int:
+        """Record the rows above a header, and count them."""
+        for title in titles:
+            row = pl.DataFrame({"row": title.number, "text": " ".join(filter(None, title.cells))})
+            self._removed.append(as_set_aside(row, "above the header", "text"))
+        return len(titles)
+
 
 @dataclass
 class Extract:
     """One file's content. Every row that was read is kept in ``tables`` or is in ``set_aside``.
 
-    A newer file of the same ``slot`` replaces this one in a fund.
+    ``slot`` names the file's role in a fund, such as its stake. A newer file with the same role
+    replaces this one. ``rows`` and ``lovelace`` count all that the file held.
     """
 
     format: str
     slot: str
     tables: dict[str, pl.DataFrame]
+    _: KW_ONLY
     rows: int
     kept: int
     set_aside: pl.DataFrame = field(default_factory=SET_ASIDE.to_frame)
@@ -97,45 +124,24 @@ class Extract:
     notes: list[str] = field(default_factory=list)
 
 
-class Sieve:
-    """Takes rows out of a table, and remembers each with its reason."""
-
-    def __init__(self, item: str) -> None:
-        self._item = item
-        self._removed = [SET_ASIDE.to_frame()]
-
-    @property
-    def removed(self) -> pl.DataFrame:
-        return pl.concat(self._removed)
-
-    def remove(self, rows: pl.DataFrame, where: pl.Expr | pl.Series, reason: str) -> pl.DataFrame:
-        """The rows that remain."""
-        mask = rows.select(where).to_series().fill_null(False)
-        if not mask.any():
-            return rows
-        self.add(rows.filter(mask), reason)
-        return rows.filter(~mask)
-
-    def add(self, rows: pl.DataFrame, reason: str) -> None:
-        """List rows that are already out."""
-        values = {
-            "row": pl.col("row"),
-            "item": pl.col(self._item),
-            "lovelace": pl.col("lovelace") if "lovelace" in rows.columns else pl.lit(None),
-            "reason": pl.lit(reason),
-            "partial": pl.col("partial") if "partial" in rows.columns else pl.lit(False),
-        }
-        self._removed.append(rows.select(**values).cast(SET_ASIDE))
-
-    def add_titles(self, titles: list[Row]) -> int:
-        """List the rows above a header, and count them."""
-        for title in titles:
-            text = " ".join(filter(None, title.cells))
-            self.add(pl.DataFrame({"row": [title.number], self._item: [text]}), "above the header")
-        return len(titles)
+def split(rows: pl.DataFrame, where: Mask) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows that meet a condition, and the others. A null does not meet it."""
+    mask = rows.with_columns(mask=where)["mask"].fill_null(False)
+    return (rows.filter(mask), rows.filter(~mask)) if mask.any() else (rows.clear(), rows)
 
 
-def by_reason(set_aside: pl.DataFrame) -> list[tuple[str, int, int | None]]:
+def as_set_aside(rows: pl.DataFrame, reason: str, item: str) -> pl.DataFrame:
+    """Rows in the schema ``SET_ASIDE``. ``item`` is the column that says what each row is."""
+    return rows.select(
+        "row",
+        item=item,
+        lovelace="lovelace" if "lovelace" in rows.columns else None,
+        reason=pl.lit(reason),
+        partial="partial" if "partial" in rows.columns else False,
+    ).cast(SET_ASIDE)
+
+
+def by_reason(set_aside: pl.DataFrame) -> Reasons:
     """Each reason, with its whole rows and its lovelace."""
     return [
         (

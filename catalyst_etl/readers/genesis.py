@@ -6,14 +6,16 @@ from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.files.amounts import LOVELACE, ada
 from whalepower.catalyst_etl.files.options import decimals_of, option
 from whalepower.catalyst_etl.readers import electorate
-from whalepower.catalyst_etl.readers.extract import Extract, Request, Sieve
+from whalepower.catalyst_etl.readers.extract import Extract, Request
 from whalepower.catalyst_etl.rules.fund_names import fund_in_name
 from whalepower.catalyst_etl.rules.published import fund_of_checksum
 from whalepower.catalyst_etl.rules.rulebook import Operators
 from whalepower.errors import InputError
 
-ACCOUNT = 5
+ACCOUNT = 5  # the kind of address that operators have
 _ALL_ADA = 45 * 10**9
+# No voter has held as much, and the operator account of Funds 4 to 7 holds exactly this.
+_SUSPECT_LOVELACE = 10**9 * LOVELACE
 
 
 def settle(entries: pl.DataFrame, start: int | None, request: Request, name: str) -> Extract:
@@ -26,28 +28,25 @@ def settle(entries: pl.DataFrame, start: int | None, request: Request, name: str
     def at(index: int) -> str:
         return f"{place}, entry {index + 1:,}"
 
-    values = amounts.whole_numbers(entries["value"], at, ".")
+    values = amounts.whole_numbers(entries["value"], at)
     if decimals_of(unit) == 0 and amounts.total(values) > _ALL_ADA:
         raise InputError(
             f"{place}: read as ADA, it holds more than the {_ALL_ADA:,} that exist. If it is in "
             f"lovelace, as Fund 2's is, name its fund or give {option('unit', 'lovelace')}."
         )
-    lovelace, _ = amounts.scale(values.cast(pl.String), 6 - decimals_of(unit), at)
+    lovelace = amounts.to_millionths(values, at, unit=unit)
     holdings = entries.select(row=pl.int_range(1, pl.len() + 1), voter="voter", lovelace=lovelace)
     read = electorate.checked_total(holdings, place)
 
-    sieve = Sieve("voter")
     operators = _operators(holdings, entries["kind"], rules.operators)
-    holdings = sieve.remove(holdings, operators, "operator account")
+    holdings = request.set_aside(holdings, operators, "operator account")
     _check_operators(int(operators.sum()), holdings, rules.operators, request)
-    holdings = electorate.resolve_repeats(holdings, request, sieve)
-    return electorate.settle(
-        holdings, request, sieve, name=name, rows=entries.height, lovelace=read
-    )
+    holdings = electorate.resolve_repeats(holdings, request)
+    return electorate.settle(holdings, request, name=name, rows=entries.height, lovelace=read)
 
 
 def _fund(start: int | None, request: Request) -> tuple[int | None, bool]:
-    """The fund whose rules describe this genesis, and whether that is beyond doubt."""
+    """The fund whose rules describe this genesis, and whether its checksum makes that certain."""
     book, source = request.rulebook, request.source
     published = fund_of_checksum(source.sha256)
     if published is not None:
@@ -80,9 +79,8 @@ def _check_operators(found: int, voters: pl.DataFrame, rule: Operators, request:
             f"{found} of the {expected} operator accounts of {rule.ada:,} ADA that the rules "
             "expect were found. Check that the file is whole and that the fund is right"
         )
-    for voter, lovelace in (
-        voters.filter(pl.col("lovelace") >= 10**9 * LOVELACE)["voter", "lovelace"].head(3).rows()
-    ):
+    suspects = voters.filter(pl.col("lovelace") >= _SUSPECT_LOVELACE).head(3)
+    for voter, lovelace in suspects["voter", "lovelace"].rows():
         request.notes.append(
             f"{voter} holds {ada(lovelace)} ADA and was kept. If it is an operator's account, "
             "add it to operator_keys in a rules file"

@@ -19,15 +19,17 @@ from whalepower.catalyst_etl.readers.keys import to_hex
 
 _MAGIC = b"\x00\x52\x00\x00"  # a header of 82 bytes, unsigned
 _HEADER_BYTES = 84
-_SETTINGS, _FUNDING, _VOTE_PLAN = 0, 2, 10
-_START_TIME = 2
+_BODY_LENGTH, _BODY_HASH = slice(4, 8), slice(20, 52)  # in the header
+_SETTINGS, _FUNDING, _VOTE_PLAN = 0, 2, 10  # the tags of fragments
+_START_TIME = 2  # the tag of a setting
+_PAYLOAD_TYPE = slice(24, 25)  # in a vote plan, after its three dates
 _OUTPUT = np.dtype([("kind", "u1"), ("key", "u1", 32), ("value", ">u8")])
 _ONE_KEY_KINDS = (3, genesis.ACCOUNT, 6)
 _BALLOTS = {b"\x01": "public", b"\x02": "private"}
 
 
 class _Malformed(Exception):
-    pass
+    """The body does not fit a layout. The arguments are the offset and the cause."""
 
 
 @dataclass
@@ -66,7 +68,7 @@ def _body(source: Source) -> bytes:
     header = source.head[:_HEADER_BYTES]
     if len(header) < _HEADER_BYTES:
         raise source.damaged("the genesis block is cut off inside its header")
-    stated = int.from_bytes(header[4:8])
+    stated = int.from_bytes(header[_BODY_LENGTH])
     limits.check(stated, limits.BLOCK_BYTES, "bytes, by the length in its header", source.place)
     body = source.read(_HEADER_BYTES + limits.BLOCK_BYTES)[_HEADER_BYTES:]
     if len(body) != stated:
@@ -75,7 +77,7 @@ def _body(source: Source) -> bytes:
             f"the genesis block {fault}: its header gives a length of {stated:,} bytes, "
             f"and {len(body):,} follow"
         )
-    if hashlib.blake2b(body, digest_size=32).digest() != header[20:52]:
+    if hashlib.blake2b(body, digest_size=32).digest() != header[_BODY_HASH]:
         raise source.damaged("the genesis block is damaged: its content hash does not match")
     return body
 
@@ -106,8 +108,8 @@ def _content(body: bytes, width: int, source: Source) -> _Content:
             content.outputs += outputs
         elif tag == _SETTINGS:
             content.start = _start_time(payload)
-        elif tag == _VOTE_PLAN and payload[24:25] in _BALLOTS:
-            content.ballots.add(_BALLOTS[payload[24:25]])
+        elif tag == _VOTE_PLAN and payload[_PAYLOAD_TYPE] in _BALLOTS:
+            content.ballots.add(_BALLOTS[payload[_PAYLOAD_TYPE]])
         else:
             content.unread += 1
     return content
@@ -125,6 +127,7 @@ def _fragments(body: bytes, width: int) -> Iterator[tuple[int, int, bytes]]:
 
 
 def _start_time(settings: bytes) -> int | None:
+    """After a count, each setting has 10 bits of tag, 6 bits of size and then its value."""
     offset = 2
     while offset < min(len(settings), 4096):
         tag, size = divmod(int.from_bytes(settings[offset : offset + 2]), 64)

@@ -33,16 +33,13 @@ def read(request: Request) -> Extract:
     source = request.source
     limits.check(sum(map(len, source.chunks())), limits.YAML_BYTES, "bytes", source.place)
     text = "".join(source.text())
-    start, found = None, dict[_Path, dict[str | int, str]]()
+    start, found = None, dict[_Path, dict[str, str]]()
     for path, value in _scalars(text, source):
         if path == _START and re.fullmatch("[0-9]{1,18}", value):
             start = int(value)
         elif len(path) == 5 and (path[0], path[2]) == ("initial", "fund"):
-            found.setdefault(path[:4], {})[path[4]] = value
-    schema = {"address": pl.String, "value": pl.String}
-    listed = pl.DataFrame(
-        {name: [entry.get(name) for entry in found.values()] for name in schema}, schema
-    )
+            found.setdefault(path[:4], {})[str(path[4])] = value
+    listed = pl.DataFrame(list(found.values()), {"address": pl.String, "value": pl.String})
     decoded = decode_addresses(listed["address"])
     if decoded["key"].has_nulls():
         at = first(decoded["key"].is_null())
@@ -55,7 +52,7 @@ def read(request: Request) -> Extract:
     # YAML has no closing mark, but a genesis whose operators come last shows where it should end.
     rules = (request.rulebook.of(fund) for fund in request.rulebook.funds)
     last = next((rule.operators.last for rule in rules if start and rule.start == start), None)
-    if last and not text.endswith("\n") and entries.height not in extract.set_aside["row"]:
+    if last and not text.endswith("\n") and entries.height not in request.rows_set_aside["row"]:
         raise source.damaged("the genesis is cut off: it ends in mid-line, before its last account")
     return extract
 

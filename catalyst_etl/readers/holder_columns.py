@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 
 from whalepower.catalyst_etl.files.amounts import looks_like_number, shown
 from whalepower.catalyst_etl.files.grids import Grid, Row, header_name
@@ -23,16 +23,16 @@ _BALLOTS = {"votes cast", "votes casted", "ballots", "ballots cast", "vote count
 _MISSING = {"n/a", "#n/a", "na", "null", "none", "-", "?", "#value!", "#ref!"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Columns:
     """Positions in a grid. A table with no header has a made-up one just above its first row."""
 
     header: Row
-    headed: bool
+    has_header: bool
     voter: int | None
     stake: int | None
     ballots: int | None
-    named: bool
+    stake_is_named: bool
 
     @property
     def stake_header(self) -> str:
@@ -63,12 +63,11 @@ def find(grid: Grid, options: ReadOptions) -> Columns:
         ]
         candidates = [at for at in named if at in numeric] or named or plausible
         if len(candidates) > 1:
-            commas = grid.delimiter == "," and not headed and len(numeric) == _width(header)
+            one_number = grid.delimiter == "," and not headed and len(numeric) == header.width
+            hint = " If each line is one number with commas in it, add a header." * one_number
             raise InputError(
                 f"{grid.place}: the stake may be in any of {_listed(header, candidates)}. "
-                f"Choose with {option('stake_column', 'NAME')}."
-                + " If each line is one number with commas in it, add a header."
-                * commas
+                f"Choose with {option('stake_column', 'NAME')}.{hint}"
             )
         stake = next(iter(candidates), None)
     if voter is None:
@@ -78,7 +77,15 @@ def find(grid: Grid, options: ReadOptions) -> Columns:
             f"{grid.place} is of no known format, and as a table it has no column of stake. "
             f"If one of {_listed(header)} is, name it with {option('stake_column', 'NAME')}."
         )
-    return Columns(header, headed, voter, stake, ballots, bool(named or options.stake_column))
+    is_named = bool(named or options.stake_column)
+    return Columns(
+        header=header,
+        has_header=headed,
+        voter=voter,
+        stake=stake,
+        ballots=ballots,
+        stake_is_named=is_named,
+    )
 
 
 def _header(grid: Grid, options: ReadOptions) -> tuple[Row, bool]:
@@ -86,7 +93,7 @@ def _header(grid: Grid, options: ReadOptions) -> tuple[Row, bool]:
     rows = grid.head
     if rows[0].number == 0:
         return rows[0], True
-    widths = [_width(row) for row in rows]
+    widths = [row.width for row in rows]
     wanted = header_name(options.stake_column or "")
 
     def is_wanted(name: str) -> bool:
@@ -102,7 +109,7 @@ def _header(grid: Grid, options: ReadOptions) -> tuple[Row, bool]:
         (at for at, row in enumerate(rows) if widths[at] >= usual and _has_value(row)), len(rows)
     )
     wordy = [row for row in rows[:data] if not _has_value(row)]
-    wide = [row for row in wordy if _width(row) >= min(usual, 2)]
+    wide = [row for row in wordy if row.width >= min(usual, 2)]
     for candidates in ([row for row in wide if any(map(is_wanted, row.names))], wide):
         if candidates:
             # With no numbers anywhere, the rows after the first are data that is not valid.
@@ -123,10 +130,6 @@ def _heads_holders(row: Row, below: Row, is_stake: Callable[[str], bool]) -> boo
     return bool(voters - stakes) and any(looks_like_number(below.cells[at]) for at in stakes)
 
 
-def _width(row: Row) -> int:
-    return max(at for at, cell in enumerate(row.cells) if cell) + 1
-
-
 def _has_value(row: Row) -> bool:
     if any(looks_like_number(cell) or _is_key(cell) for cell in row.cells):
         return True
@@ -135,6 +138,7 @@ def _has_value(row: Row) -> bool:
 
 
 def _is_key(cell: str) -> bool:
+    """Whether a cell has the shape of a Bech32 address, or of a 32-byte key in 0x hex."""
     return (len(cell) == 62 and cell[1:3] == "a1") or (len(cell) == 66 and cell.startswith("0x"))
 
 
@@ -154,7 +158,7 @@ def _mostly_numbers(rows: list[Row], at: int) -> bool:
 
 def _all_keys(rows: list[Row], at: int | None) -> bool:
     """A bare list of addresses, which is a list of those who voted."""
-    return at is not None and all(_is_key(row.cells[at]) and _width(row) == 1 for row in rows)
+    return at is not None and all(_is_key(row.cells[at]) and row.width == 1 for row in rows)
 
 
 def _chosen(grid: Grid, header: Row, wanted: str | None, name: str) -> int | None:
@@ -163,7 +167,7 @@ def _chosen(grid: Grid, header: Row, wanted: str | None, name: str) -> int | Non
     for cells, cell in ((header.cells, wanted), (header.names, header_name(wanted))):
         if cells.count(cell) == 1:
             return cells.index(cell)
-    if wanted.isdecimal() and 1 <= int(wanted[:9]) <= _width(header):
+    if wanted.isdecimal() and 1 <= int(wanted[:9]) <= header.width:
         return int(wanted) - 1
     raise InputError(
         f"{grid.place}: {option(name, shown(wanted))} does not name one column. "
@@ -172,13 +176,12 @@ def _chosen(grid: Grid, header: Row, wanted: str | None, name: str) -> int | Non
 
 
 def _voter(header: Row, rows: list[Row], taken: set[int | None], numeric: list[int]) -> int | None:
-    free = [at for at in range(_width(header)) if at not in taken]
+    free = [at for at in range(header.width) if at not in taken]
     text = [at for at in free if at not in numeric and any(row.cells[at] for row in rows)]
     for columns in (text, free):
-        for word in _VOTER:
-            for at in columns:
-                if f" {word} " in f" {header.names[at]} ":
-                    return at
+        for word, at in product(_VOTER, columns):
+            if f" {word} " in f" {header.names[at]} ":
+                return at
     return next(iter(text), None)
 
 

@@ -1,4 +1,4 @@
-"""The rows of a plain table of holders, rid of titles, totals and footnotes, in its own unit."""
+"""The rows of a plain table of holders in its own unit, without titles, totals and footnotes."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from whalepower.catalyst_etl.files.amounts import first, looks_like_number, show
 from whalepower.catalyst_etl.files.grids import Grid, header_name
 from whalepower.catalyst_etl.files.options import option
 from whalepower.catalyst_etl.readers import holder_columns
-from whalepower.catalyst_etl.readers.extract import NotAnExport, Request, Sieve
+from whalepower.catalyst_etl.readers.extract import NotAnExport, Request
 from whalepower.catalyst_etl.readers.holder_columns import Columns
 from whalepower.errors import InputError
 
@@ -19,7 +19,12 @@ TOTAL = (
 _AVERAGE = r"(?i)^(average|mean|median)\W*$"
 _STATISTIC = r"(?i)^(count|min|max|minimum|maximum)\W*$"
 _BOOLEANS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
-_LAST_ROWS = 10
+_FOOTER_ROWS = 10  # how many of the last rows may be notes
+# A total may differ from the sum of its rows by the error of floats, and by the rounding of the
+# displayed amounts up to a limit. Both are relative to the total.
+_FLOAT_ERROR, _MAX_ROUNDING = 1e-12, 1e-3
+_MIN_ROWS_FOR_TOTAL = 4  # with fewer rows, the last is too often the sum of the others by chance
+_MULTIPLES = {"k", "m", "mn", "thousand", "thousands", "million", "millions", "000"}
 
 
 @dataclass(frozen=True)
@@ -29,59 +34,37 @@ class Listing:
     grid: Grid
     rows: pl.DataFrame
     rows_read: int
-    sieve: Sieve
     unit: str | None
     description: str
-
-    def at(self, index: int) -> str:
-        return self.grid.at(self.rows["row"][index])
 
 
 def listing(request: Request) -> Listing:
     """Read the table of holders that a file has."""
     grid, columns = _table(request)
     chosen = {"voter": columns.voter, "cell": columns.stake, "ballots": columns.ballots}
-    present = {name: at for name, at in chosen.items() if at is not None}
-    rows = pl.concat(grid.below(columns.header, present))
-    rows = rows.with_columns(
-        pl.lit(None, pl.String).alias(name) for name in chosen.keys() - present.keys()
-    )
-    sieve, last_row = Sieve("voter"), rows["row"].max()
-    rows_read = rows.height + sieve.add_titles(
-        grid.above(columns.header.number + (not columns.headed))
-    )
-    rows = _without_remarks(rows, columns, sieve)
-    unit = _unit(columns, rows["cell"], grid)
+    rows = pl.concat(grid.below(columns.header, chosen))
+    last_row = rows["row"].max()
+    titles = grid.above(columns.header.number + (not columns.has_header))
+    rows_read = rows.height + request.set_aside_titles(titles)
+    rows = _without_remarks(rows, columns, request)
+    unit, decimal = _unit(columns, rows["cell"], grid), request.options.decimal
     if columns.stake is not None:
         whole = "lovelace" in (unit, (request.options.unit or "").lower())
-        cells = rows["cell"]
+        groups = whole or grid.delimiter == ","
         plain = amounts.parse(
-            cells,
-            _places(grid, rows),
-            request.notes,
-            decimal=request.options.decimal,
-            comma_groups=whole or grid.delimiter == ",",
+            rows["cell"], grid.places(rows), request.notes, decimal=decimal, comma_groups=groups
         )
-        rows = _without_totals(rows.with_columns(amount=plain), columns, request, sieve)
+        rows = _without_totals(rows.with_columns(amount=plain), columns, request)
     if rows.is_empty():
         raise InputError(f"{grid.place} is empty: it lists no stake. Export it again.")
     _refuse_cut_row(rows, last_row, grid, request)
     if columns.ballots is not None:
         counts = rows["ballots"].str.to_lowercase().replace(_BOOLEANS).fill_null("0")
-        rows = rows.with_columns(
-            votes_cast=amounts.whole_numbers(counts, _places(grid, rows), request.options.decimal)
-        )
+        votes_cast = amounts.whole_numbers(counts, grid.places(rows), decimal=decimal)
+        rows = rows.with_columns(votes_cast=votes_cast)
     rows = _with_names(rows, columns, request).drop("cell", "ballots", "filled")
-    stake = (
-        f", stake from {shown(columns.stake_header)}"
-        if columns.headed and columns.stake_header
-        else ""
-    )
-    return Listing(grid, rows, rows_read, sieve, unit, stake)
-
-
-def _places(grid: Grid, rows: pl.DataFrame) -> amounts.Place:
-    return lambda index: grid.at(rows["row"][index])
+    header = columns.stake_header if columns.has_header else ""
+    return Listing(grid, rows, rows_read, unit, f", stake from {shown(header)}" if header else "")
 
 
 def _table(request: Request) -> tuple[Grid, Columns]:
@@ -93,9 +76,8 @@ def _table(request: Request) -> tuple[Grid, Columns]:
         )
     names = ", ".join(repr(grid.name) for grid in grids)
     if wanted is not None and request.source.is_workbook:
-        grids = [
-            grid for grid in grids if grid.name.strip().casefold() == wanted.strip().casefold()
-        ]
+        name = wanted.strip().casefold()
+        grids = [grid for grid in grids if grid.name.strip().casefold() == name]
         if not grids:
             raise InputError(f"{place} has no sheet {wanted!r}. Its sheets are {names}.")
     filled = [grid for grid in grids if grid.head]
@@ -106,7 +88,7 @@ def _table(request: Request) -> tuple[Grid, Columns]:
             tables.append((grid, holder_columns.find(grid, request.options)))
         except InputError as fault:
             faults.append(fault)
-    tables = [table for table in tables if table[1].named] or tables
+    tables = [(grid, columns) for grid, columns in tables if columns.stake_is_named] or tables
     if not tables:
         raise faults[0]
     if len(tables) > 1:
@@ -120,17 +102,17 @@ def _table(request: Request) -> tuple[Grid, Columns]:
     return tables[0]
 
 
-def _without_remarks(rows: pl.DataFrame, columns: Columns, sieve: Sieve) -> pl.DataFrame:
-    """A remark has no amount, but nor has a row that is cut off, so the tests are narrow."""
-    if columns.headed and columns.stake_header:
-        rows = sieve.remove(rows, pl.col("cell") == columns.stake_header, "repeated header")
+def _without_remarks(rows: pl.DataFrame, columns: Columns, request: Request) -> pl.DataFrame:
+    """Set comments and notes aside. The tests are narrow, as a cut-off row lacks an amount too."""
+    if columns.has_header and columns.stake_header:
+        rows = request.set_aside(rows, pl.col("cell") == columns.stake_header, "repeated header")
     text = pl.coalesce("voter", "cell")
     alone = pl.col("filled") == 1
-    rows = sieve.remove(rows, alone & text.str.contains(r"^(#|//)(\s|$)"), "comment")
+    rows = request.set_aside(rows, alone & text.str.contains(r"^(#|//)(\s|$)"), "comment")
     if columns.stake is None:
         return rows
-    rows = _without_statistics(rows, sieve)
-    tail = rows.tail(_LAST_ROWS)
+    rows = request.set_aside(rows, _is_statistic(), "row of statistics")
+    tail = rows.tail(_FOOTER_ROWS)
     valued = [row for row, cell in tail["row", "cell"].rows() if looks_like_number(cell or "")]
     after = pl.col("row") > max(valued, default=amounts.INT64_MAX)
     apart = (pl.col("row").diff() > 1) | pl.col("voter").str.contains(TOTAL)
@@ -139,52 +121,47 @@ def _without_remarks(rows: pl.DataFrame, columns: Columns, sieve: Sieve) -> pl.D
     sentence = text.str.contains(r"\S\s+\S+\s+\S") & text.str.contains(r"\s[\p{Ll}\d]")
     prose = text.is_null() | sentence | text.str.contains(r":\s")
     worded = text.str.contains(r"\s") | pl.col("voter").str.contains(TOTAL)
-    return sieve.remove(rows, after & alone & (prose | (set_off & worded)), "note below the table")
+    return request.set_aside(
+        rows, after & alone & (prose | (set_off & worded)), "note below the table"
+    )
 
 
-def _without_statistics(rows: pl.DataFrame, sieve: Sieve) -> pl.DataFrame:
-    """Max may be a holder, so such a label counts only in a closing run that a total opens."""
+def _is_statistic() -> pl.Expr:
+    """A holder may be called Max, so such a label counts only at the end, below a total or mean."""
     label = pl.col("voter").fill_null("")
     opens = label.str.contains(TOTAL) | label.str.contains(_AVERAGE)
     statistic = label.str.contains(_AVERAGE) | label.str.contains(_STATISTIC)
     closing = (opens | statistic | (pl.col("filled") == 1)).cum_min(reverse=True)
-    return sieve.remove(rows, statistic & (opens & closing).cum_max(), "row of statistics")
+    return statistic & (opens & closing).cum_max()
 
 
-def _without_totals(
-    rows: pl.DataFrame, columns: Columns, request: Request, sieve: Sieve
-) -> pl.DataFrame:
-    value = pl.col("amount").cast(pl.Float64)
-    labelled = pl.col("voter").str.contains(TOTAL).fill_null(False)
-    only_label = pl.col("voter").str.contains(TOTAL + r"(\W+(stake|ada|lovelace|supply|all))*\W*$")
-    others = value.filter(~only_label.fill_null(False)).sum() - value * ~only_label.fill_null(False)
+def _without_totals(rows: pl.DataFrame, columns: Columns, request: Request) -> pl.DataFrame:
+    """Set aside a row that is called just Total, or a first or last one that acts as a total."""
+    value, label = pl.col("amount").cast(pl.Float64), pl.col("voter").fill_null("")
+    labelled = label.str.contains(TOTAL)
+    only_label = label.str.contains(TOTAL + r"(\W+(stake|ada|lovelace|supply|all))*\W*$")
+    others = value.filter(~only_label).sum() - value * ~only_label
     # Displayed amounts are rounded, so their total may be off by half a last digit a row.
     digit = 10.0 ** -pl.col("amount").str.extract(r"\.(\d+)").str.len_bytes().max().cast(pl.Float64)
-    adds_up = (value - others).abs() <= 1e-12 * value + (digit * pl.len() / 2).fill_null(0).clip(
-        upper_bound=1e-3 * value
-    )
+    rounding = (digit * pl.len() / 2).fill_null(0).clip(upper_bound=_MAX_ROUNDING * value)
+    adds_up = (value - others).abs() <= _FLOAT_ERROR * value + rounding
     at_an_end = (pl.col("row") == pl.col("row").min()) | (pl.col("row") == pl.col("row").max())
     unnamed = pl.col("voter").is_null() & (columns.voter is not None)
-    marked = rows.with_columns(
-        others=others,
-        adds_up=adds_up,
-        total=only_label.fill_null(False) | (adds_up & at_an_end & (labelled | unnamed)),
-    )
-    for row, cell, summed, agrees in (
-        marked.filter("total")["row", "cell", "others", "adds_up"].tail(1).rows()
-    ):
-        if not agrees:
-            request.notes.append(
-                f"row {row:,} was set aside as a total, but it says {shown(cell)} and the other "
-                f"rows add up to {summed:,.15g}. Check that no row is missing"
-            )
-    last = marked.row(-1, named=True) if marked.height > 3 else {}
+    is_total = only_label | (adds_up & at_an_end & (labelled | unnamed))
+    marked = rows.with_columns(others=others, adds_up=adds_up, total=is_total)
+    wrong = marked.filter("total").tail(1).filter(~pl.col("adds_up").fill_null(False))
+    for row, cell, summed in wrong["row", "cell", "others"].rows():
+        request.notes.append(
+            f"row {row:,} was set aside as a total, but it says {shown(cell)} and the other "
+            f"rows add up to {summed:,.15g}. Check that no row is missing"
+        )
+    last = marked.row(-1, named=True) if marked.height >= _MIN_ROWS_FOR_TOTAL else {}
     if last.get("adds_up") and not last["total"] and last["others"]:
         request.notes.append(
             f"the last row, {last['row']:,}, equals the sum of the others and was kept as a "
             "holder. If it is a total, label it Total or remove it"
         )
-    return sieve.remove(rows, marked["total"], "totals row")
+    return request.set_aside(rows, marked["total"], "totals row")
 
 
 def _refuse_cut_row(rows: pl.DataFrame, last_row: object, grid: Grid, request: Request) -> None:
@@ -215,14 +192,13 @@ def _unit(columns: Columns, cells: pl.Series, grid: Grid) -> str | None:
     words = set(header_name(columns.stake_header).split())
     marks = {"ada": "(?i)ada|\N{AUSTRAL SIGN}", "lovelace": "(?i)lovelace"}
     in_cells = {unit for unit, mark in marks.items() if cells.str.contains(mark).any()}
-    in_header = {unit for unit in ("lovelace", "wei") if words & {unit, unit + "s"}} or words & {
-        "ada"
-    }
-    if len(in_cells | in_header) > 1:
+    in_header = {unit for unit in ("lovelace", "wei") if words & {unit, unit + "s"}}
+    stated = in_cells | (in_header or words & {"ada"})
+    if len(stated) > 1:
         raise InputError(f"{grid.place} mixes ADA and lovelace. Write all amounts in one unit.")
-    if multiple := words & {"k", "m", "mn", "thousand", "thousands", "million", "millions", "000"}:
+    if multiple := words & _MULTIPLES:
         raise InputError(
             f"{grid.place}: the header {shown(columns.stake_header)} gives amounts in "
             f"{multiple.pop()!r}. Write them out in full, or rename the column."
         )
-    return next(iter(in_cells | in_header), None)
+    return next(iter(stated), None)

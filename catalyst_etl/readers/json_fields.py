@@ -23,7 +23,7 @@ class Records:
 
     @classmethod
     def batches(cls, source: Source) -> Iterator["Records"]:
-        for start, batch in json_stream.batches(source):
+        for start, batch in json_stream.batches(json_stream.elements(source)):
             yield cls(source, list(range(start, start + len(batch))), batch)
 
     def __post_init__(self) -> None:
@@ -32,9 +32,9 @@ class Records:
                 twice = isinstance(record, dict)
                 raise self.fault(at, "a field is given twice" if twice else "it is not an object")
 
-    @property
-    def row(self) -> pl.Series:
-        return pl.Series(self.rows, dtype=pl.Int64)
+    def frame(self, **columns: pl.Series) -> pl.DataFrame:
+        """A table of these columns, after the records' numbers as ``row``."""
+        return pl.DataFrame({"row": pl.Series(self.rows, dtype=pl.Int64), **columns})
 
     def values(self, name: str) -> list[Any]:
         return [record.get(name) for record in self.objects]
@@ -52,13 +52,11 @@ class Records:
 
     def integers(self, name: str, *, default: int | None = None) -> pl.Series:
         cells = self.text(name, required=default is None).fill_null(str(default))
-        return amounts.whole_numbers(cells, lambda at: f"{self.at(at)}, {name}", ".")
+        return amounts.whole_numbers(cells, self._places(name))
 
     def millionths(self, name: str) -> pl.Series:
-        def place(at: int) -> str:
-            return f"{self.at(at)}, {name}"
-
-        return amounts.scale(amounts.parse(self.text(name), place, [], decimal="."), 6, place)[0]
+        place = self._places(name)
+        return amounts.to_millionths(amounts.parse(self.text(name), place, [], decimal="."), place)
 
     def hex(self, name: str) -> pl.Series:
         cells = self.text(name)
@@ -73,3 +71,6 @@ class Records:
 
     def fault(self, index: int, cause: str) -> InputError:
         return InputError(f"{self.at(index)}: {cause}. Correct it, or export the file again.")
+
+    def _places(self, name: str) -> amounts.Place:
+        return lambda index: f"{self.at(index)}, {name}"

@@ -44,6 +44,7 @@ def identities(voters: pl.Series) -> pl.Series:
 
 
 def _polymod(words: np.ndarray) -> np.ndarray:
+    """The Bech32 checksum (BIP 173) of each row of 5-bit words. It is 1 for a valid address."""
     feedback = np.zeros(32, np.uint32)
     for bit, generator in enumerate(_GENERATOR):
         feedback[np.arange(32) >> bit & 1 == 1] ^= generator

@@ -16,9 +16,8 @@ def read(request: Request) -> Extract:
     listed = pl.concat(_proposals(batch) for batch in Records.batches(request.source))
     if others := set(listed["fund"].drop_nulls()) - {str(request.fund)}:
         request.notes.append(f"its proposals say that they are of Fund {', '.join(sorted(others))}")
-    return Extract(
-        "proposals", "proposals", {"listed": listed.drop("fund")}, listed.height, listed.height
-    )
+    rows = listed.height
+    return Extract("proposals", "proposals", {"listed": listed.drop("fund")}, rows=rows, kept=rows)
 
 
 def _proposals(batch: Records) -> pl.DataFrame:
@@ -26,18 +25,15 @@ def _proposals(batch: Records) -> pl.DataFrame:
     lowered = [{label.lower(): index for label, index in each.items()} for each in options.objects]
     options = Records(batch.source, batch.rows, lowered)
     payload = batch.text("chain_voteplan_payload", required=False).str.to_lowercase()
-    return pl.DataFrame(
-        {
-            "row": batch.row,
-            "fund": batch.text("fund_id", required=False),
-            "plan": batch.text("chain_voteplan_id").str.to_lowercase(),
-            "proposal": batch.integers("chain_proposal_index"),
-            "title": batch.text("proposal_title"),
-            "requested": batch.millionths("proposal_funds"),
-            "challenge": batch.text("challenge_id"),
-            "private": payload != "public",
-            **{f"{label}_index": _index(options, label) for label in OPTIONS},
-        }
+    return batch.frame(
+        fund=batch.text("fund_id", required=False),
+        plan=batch.text("chain_voteplan_id").str.to_lowercase(),
+        proposal=batch.integers("chain_proposal_index"),
+        title=batch.text("proposal_title"),
+        requested=batch.millionths("proposal_funds"),
+        challenge=batch.text("challenge_id"),
+        private=payload != "public",
+        **{f"{label}_index": _index(options, label) for label in OPTIONS},
     )
 
 

@@ -4,11 +4,11 @@ import polars as pl
 
 from whalepower.catalyst_etl.files.options import option
 from whalepower.catalyst_etl.readers import electorate
-from whalepower.catalyst_etl.readers.extract import Extract, Request, Sieve
+from whalepower.catalyst_etl.readers.extract import Extract, Request
 from whalepower.catalyst_etl.readers.json_fields import Records
 from whalepower.errors import InputError
 
-_CATALYST = 0
+_CATALYST = 0  # its voting purpose in CIP-36
 _LARGEST_WEIGHT = 2**32 - 1
 
 
@@ -25,40 +25,27 @@ def read(request: Request) -> Extract:
         (_registrations(batch), _delegations(batch)) for batch in Records.batches(request.source)
     ]
     registrations, delegations = (pl.concat(frames) for frames in zip(*batches, strict=True))
-    rows, lovelace = (
-        registrations.height,
-        electorate.checked_total(registrations, request.source.place),
-    )
+    rows = registrations.height
+    lovelace = electorate.checked_total(registrations, request.source.place)
 
-    sieve = Sieve("voter")
     delegates = pl.col("row").is_in(delegations["row"].implode())
-    registrations = sieve.remove(registrations, ~delegates, "delegates to no voting key")
-    registrations = _latest(registrations, delegations, request, sieve)
-    registrations = sieve.remove(
-        registrations, pl.col("purpose") != _CATALYST, "another voting purpose"
-    )
-    registrations = sieve.remove(registrations, pl.col("lovelace") == 0, "no stake")
+    kept = request.set_aside(registrations, ~delegates, "delegates to no voting key")
+    kept = _latest(kept, delegations, request)
+    kept = request.set_aside(kept, pl.col("purpose") != _CATALYST, "another voting purpose")
+    kept = request.set_aside(kept, pl.col("lovelace") == 0, "no stake")
+    holdings = _split(kept, delegations)
     return electorate.settle(
-        _split(registrations, delegations),
-        request,
-        sieve,
-        name="raw snapshot",
-        rows=rows,
-        lovelace=lovelace,
-        by_rules=True,
+        holdings, request, name="raw snapshot", rows=rows, lovelace=lovelace, raw=True
     )
 
 
 def _registrations(batch: Records) -> pl.DataFrame:
-    return pl.DataFrame(
-        {
-            "row": batch.row,
-            "voter": batch.hex("stake_public_key"),
-            "lovelace": batch.integers("voting_power"),
-            "purpose": batch.integers("voting_purpose", default=_CATALYST),
-            "nonce": batch.integers("nonce", default=0),
-            "tx_id": batch.integers("tx_id", default=0),
-        }
+    return batch.frame(
+        voter=batch.hex("stake_public_key"),
+        lovelace=batch.integers("voting_power"),
+        purpose=batch.integers("voting_purpose", default=_CATALYST),
+        nonce=batch.integers("nonce", default=0),
+        tx_id=batch.integers("tx_id", default=0),
     )
 
 
@@ -78,14 +65,13 @@ def _delegations(batch: Records) -> pl.DataFrame:
                 case _:
                     raise batch.fault(at, "a delegation is not [voting key, weight of 32 bits]")
     listed = Records(batch.source, rows, keys)
-    columns = {"row": listed.row, "voter": listed.hex("voting key"), "weight": weights}
-    return pl.DataFrame(columns, schema_overrides={"weight": pl.Int64})
+    return listed.frame(voter=listed.hex("voting key"), weight=pl.Series(weights, dtype=pl.Int64))
 
 
 def _latest(
-    registrations: pl.DataFrame, delegations: pl.DataFrame, request: Request, sieve: Sieve
+    registrations: pl.DataFrame, delegations: pl.DataFrame, request: Request
 ) -> pl.DataFrame:
-    """For each stake key the highest nonce, then the highest tx_id."""
+    """Keep each stake key's registration with the highest nonce, and then the highest tx_id."""
     choice = request.options.duplicates
     if choice not in ("first", "last"):
         _refuse_ties(registrations, delegations, request)
@@ -93,11 +79,11 @@ def _latest(
         "nonce", "tx_id", "row", descending=[False, False, choice != "last"]
     )
     replaced = ~pl.col("voter").is_last_distinct()
-    return sieve.remove(ordered, replaced, "replaced by a later registration")
+    return request.set_aside(ordered, replaced, "replaced by a later registration")
 
 
 def _refuse_ties(registrations: pl.DataFrame, delegations: pl.DataFrame, request: Request) -> None:
-    """Two different registrations of which neither is the later."""
+    """Refuse two different registrations of one stake key if neither is later than the other."""
     tied = (
         registrations.filter(pl.col("voter").is_duplicated())
         .filter(pl.col("nonce") == pl.col("nonce").max().over("voter"))

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import polars as pl
 
 from whalepower.catalyst_etl.files import amounts
-from whalepower.catalyst_etl.files.amounts import first, looks_like_number, shown, whole_numbers
+from whalepower.catalyst_etl.files.amounts import looks_like_number, shown
 from whalepower.catalyst_etl.files.grids import Grid, Row, header_name
 from whalepower.catalyst_etl.readers import validation
-from whalepower.catalyst_etl.readers.extract import Extract, Request, Sieve
+from whalepower.catalyst_etl.readers.extract import Extract, Request
 from whalepower.catalyst_etl.readers.holder_rows import TOTAL
 from whalepower.errors import InputError
 
@@ -29,8 +29,8 @@ _HEADERS = {
     "depletion": r"fund depletion.*",
     "flag": r"\d+ funded",
 }
-# Amounts are held in millionths: lovelace for votes, and the same scale for dollars.
-_NUMBERS = {"yes": 6, "no": 6, "abstain": 6, "requested": 6, "depletion": 6, "votes_cast": 0}
+_NUMBERS = ("yes", "no", "abstain", "requested", "depletion", "votes_cast")
+_NO_OUTCOME = pl.col("official").is_null() & ~pl.col("barred")
 _FUNDED = {"funded": True, "approved": True, "not funded": False, "not approved": False}
 _FILE_PREFIX = re.compile(
     r"(?i)^.*?(?<![a-z])f(und)?[\W_]?\d+[\W_]*(voting[\W_]*)?(results?[\W_]*)?(xlsx[\W_]+)?"
@@ -58,29 +58,28 @@ class _Sheet:
 
 
 def read(request: Request) -> Extract:
-    sieve, count = Sieve("item"), 0
-    figures, sheets = [validation.FIGURES.to_frame()], []
+    count, figures, sheets = 0, [validation.FIGURES.to_frame()], []
     for grid in request.grids:
         if header := _header(grid):
             sheets.append(_sheet(grid, header, request))
-            count += sheets[-1].rows.height + sieve.add_titles(grid.above(header.number))
+            count += sheets[-1].rows.height + request.set_aside_titles(grid.above(header.number))
         else:
-            rows, found = validation.read(grid, request, sieve)
+            rows, found = validation.read(grid, request)
             count += rows
             figures.append(found)
     tables = {"figures": pl.concat(figures)}
     labels, judged = tables["figures"]["label"].to_list(), any(s.is_judged for s in sheets)
     if sheets:
         tables["sheets"] = pl.concat(
-            _proposals(sheet, _why_unused(sheet, labels, judged, request), request, sieve)
+            _proposals(sheet, _why_unused(sheet, labels, judged, request), request)
             for sheet in sheets
         )
     kept = sum(table.height for table in tables.values())
     if len(request.grids) > 1:
-        return Extract("results workbook", "results", tables, count, kept, sieve.removed)
+        return Extract("results workbook", "results", tables, rows=count, kept=kept)
     # A workbook of a single sheet is one category's file, as a CSV is.
     slot = f"results {header_name(request.source.stem)}"
-    return Extract("results sheet", slot, tables, count, kept, sieve.removed)
+    return Extract("results sheet", slot, tables, rows=count, kept=kept)
 
 
 def _columns(header: Row) -> dict[str, int]:
@@ -105,10 +104,7 @@ def _sheet(grid: Grid, header: Row, request: Request) -> _Sheet:
     name = grid.name.strip()
     if not request.source.is_workbook:
         name = _FILE_PREFIX.sub("", name) or name
-    columns = _columns(header)
-    rows = pl.concat(grid.below(header, columns)).with_columns(
-        pl.lit(None, pl.String).alias(absent) for absent in _HEADERS.keys() - columns.keys()
-    )
+    rows = pl.concat(grid.below(header, dict.fromkeys(_HEADERS) | _columns(header)))
     status = pl.col("status").str.to_lowercase().str.replace_all(r"[\W_]+", " ").str.strip_chars()
     rows = rows.with_columns(
         item=pl.format("{}: {}", pl.lit(name), pl.col("title").fill_null("")),
@@ -139,10 +135,19 @@ def _why_unused(
     return None
 
 
-def _proposals(sheet: _Sheet, unused: str | None, request: Request, sieve: Sieve) -> pl.DataFrame:
-    grid, header, name = sheet.grid, sheet.header, sheet.name
-    columns = _columns(header)
-    rows = _without_other_rows(sheet.rows, header.cells[columns["title"]], unused, sieve)
+def _proposals(sheet: _Sheet, unused: str | None, request: Request) -> pl.DataFrame:
+    """A sheet's proposals. ``unused`` is the reason to set all of them aside, if there is one."""
+    grid, header, name, rows = sheet.grid, sheet.header, sheet.name, sheet.rows
+    columns, title = _columns(header), pl.col("title")
+    for where, reason in (
+        (title.is_null() & (pl.col("yes").is_null() | _NO_OUTCOME), "no proposal in the row"),
+        (_NO_OUTCOME & (title == header.cells[columns["title"]]), "repeated header"),
+        (pl.col("status").str.contains("(?i)withdr"), "withdrawn"),
+        (pl.lit(unused is not None), unused or ""),
+        (_NO_OUTCOME & title.str.contains(TOTAL + r"\W*$"), "totals row"),
+        (_NO_OUTCOME & (pl.col("filled") == 1) & title.str.contains(r"\s"), "note"),
+    ):
+        rows = request.set_aside(rows, where, reason, item="item")
     if rows.height and "requested" not in columns:
         raise InputError(
             f"{grid.place} has no column of requested amounts. Export the whole sheet."
@@ -150,7 +155,7 @@ def _proposals(sheet: _Sheet, unused: str | None, request: Request, sieve: Sieve
     statusless = rows["status"].is_null().arg_true().to_list()
     if grid.delimiter and rows.height > 1 and statusless == [rows.height - 1]:
         raise request.source.damaged(f"it is cut off in row {rows['row'][-1]:,}")
-    unclear = rows.filter(pl.col("official").is_null() & ~pl.col("barred"))["status"].drop_nulls()
+    unclear = rows.filter(_NO_OUTCOME)["status"].drop_nulls()
     if len(unclear):
         request.notes.append(
             f"{len(unclear):,} statuses of {name!r}, such as {shown(unclear[0])}, are neither "
@@ -162,7 +167,7 @@ def _proposals(sheet: _Sheet, unused: str | None, request: Request, sieve: Sieve
         "official",
         "barred",
         sheet=pl.lit(name),
-        title=pl.col("title").fill_null(""),
+        title=title.fill_null(""),
         verdict=pl.col("verdict")
         .str.to_lowercase()
         .replace_strict({"yes": True, "no": False}, default=None, return_dtype=pl.Boolean),
@@ -172,65 +177,35 @@ def _proposals(sheet: _Sheet, unused: str | None, request: Request, sieve: Sieve
     )
 
 
-def _without_other_rows(
-    rows: pl.DataFrame, title_header: str, unused: str | None, sieve: Sieve
-) -> pl.DataFrame:
-    title, unjudged = pl.col("title"), pl.col("official").is_null() & ~pl.col("barred")
-    for where, reason in (
-        (title.is_null() & (pl.col("yes").is_null() | unjudged), "no proposal in the row"),
-        (unjudged & (title == title_header), "repeated header"),
-        (pl.col("status").str.contains("(?i)withdr"), "withdrawn"),
-        (pl.repeat(unused is not None, pl.len()), unused or ""),
-        (unjudged & title.str.contains(TOTAL + r"\W*$"), "totals row"),
-        (unjudged & (pl.col("filled") == 1) & title.str.contains(r"\s"), "note"),
-    ):
-        rows = sieve.remove(rows, where, reason)
-    return rows
-
-
 def _numbers(
     rows: pl.DataFrame, columns: dict[str, int], grid: Grid, request: Request
 ) -> dict[str, pl.Series]:
-    """All columns are parsed as one, so that a large Yes shows what the comma of 7,500 means."""
-    cells = []
+    """Parse the numeric columns together, so that a large Yes shows what 7,500 means elsewhere."""
+    cells, place = {}, grid.places(rows)
     for name in _NUMBERS:
         column = rows[name]
         if name in ("depletion", "votes_cast") or name not in columns:
-            cells.append(
-                pl.Series(
-                    [cell if looks_like_number(cell or "") else None for cell in column],
-                    dtype=pl.String,
-                )
-            )
+            valid = [cell if looks_like_number(cell or "") else None for cell in column]
+            cells[name] = pl.Series(valid, dtype=pl.String)
             continue
         # The sheet's formulas take an empty cell as zero, but only a status shows that they ran.
-        lost = column.is_null() & rows["official"].is_null() & ~rows["barred"]
-        if lost.any():
-            raise InputError(
-                f"{grid.at(rows['row'][first(lost)])}: {name} is missing. Export the sheet again."
-            )
+        lost = column.is_null() & rows.select(_NO_OUTCOME).to_series()
+        amounts.refuse_first(lost, column, place, f"{name} is missing. Export the sheet again.")
         if column.has_nulls():
             request.notes.append(
                 f"{column.null_count():,} empty {name} cells of {grid.name!r} were read as 0"
             )
-        cells.append(column.fill_null("0"))
-    pooled = pl.concat([column.alias("") for column in cells])
-
-    def place(index: int) -> str:
-        return grid.at(rows["row"][index % rows.height])
-
+        cells[name] = column.fill_null("0")
     plain = amounts.parse(
-        pooled.fill_null("0"),
-        place,
+        pl.concat(cells.values()).fill_null("0"),
+        lambda index: place(index % rows.height),
         request.notes,
         decimal=request.options.decimal,
         comma_groups=grid.delimiter != ";",
     )
     numbers = {}
-    for at, (name, places) in enumerate(_NUMBERS.items()):
-        column = plain.slice(at * rows.height, rows.height)
-        scaled = (
-            amounts.scale(column, places, place)[0] if places else whole_numbers(column, place, ".")
-        )
-        numbers[name] = scaled.set(cells[at].is_null(), None)
+    for at, name in enumerate(_NUMBERS):
+        convert = amounts.whole_numbers if name == "votes_cast" else amounts.to_millionths
+        values = convert(plain.slice(at * rows.height, rows.height), place)
+        numbers[name] = values.set(cells[name].is_null(), None)
     return numbers

@@ -7,24 +7,24 @@ import polars as pl
 from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.files.amounts import looks_like_number
 from whalepower.catalyst_etl.files.grids import Grid, header_name
-from whalepower.catalyst_etl.readers.extract import Request, Sieve
+from whalepower.catalyst_etl.readers.extract import Request
 
 FIGURES = pl.Schema({"label": pl.String, "amount": pl.Int64})
 
 _HEADINGS = re.compile("fund size|category budget")
+_HEADING_ROWS = 5  # a heading further down would be a proposal's title
 _WRAPPED = re.compile(r"(?i)^fund size\s*\((.*?)\)?$")
 
 
 def recognises(grid: Grid) -> bool:
-    return any(_HEADINGS.match(name) for row in grid.head[:5] for name in row.names)
+    return any(_HEADINGS.match(name) for row in grid.head[:_HEADING_ROWS] for name in row.names)
 
 
-def read(grid: Grid, request: Request, sieve: Sieve) -> tuple[int, pl.DataFrame]:
+def read(grid: Grid, request: Request) -> tuple[int, pl.DataFrame]:
     """The number of rows of a sheet that has no proposals, and its figures in millionths."""
     wanted = recognises(grid) or "validation" in grid.name.lower()
     count, heading = 0, ""
-    found: list[tuple[int, str, str]] = []
-    unused: list[tuple[int, str]] = []
+    found, unused = [], []
     for batch in grid.filled():
         for row, *cells in batch.iter_rows():
             count += 1
@@ -38,24 +38,20 @@ def read(grid: Grid, request: Request, sieve: Sieve) -> tuple[int, pl.DataFrame]
             else:
                 unused.append((row, f"{grid.name}: {label}"))
     listed = pl.DataFrame(unused, {"row": pl.Int64, "item": pl.String}, orient="row")
-    sieve.add(listed, "heading" if wanted else "on a sheet without results")
+    request.set_aside(
+        listed, True, "heading" if wanted else "on a sheet without results", item="item"
+    )
     if listed.height and not wanted and not grid.hidden:
         request.notes.append(
             f"the sheet {grid.name!r} has no Proposal and Yes headers, and was not read"
         )
-
-    def place(index: int) -> str:
-        return grid.at(found[index][0])
-
-    text = pl.Series([figure for *_, figure in found], dtype=pl.String)
+    schema = {"row": pl.Int64, "label": pl.String, "figure": pl.String}
+    figures = pl.DataFrame(found, schema, orient="row")
+    place, decimal = grid.places(figures), request.options.decimal
     plain = amounts.parse(
-        text, place, request.notes, decimal=request.options.decimal, comma_groups=True
+        figures["figure"], place, request.notes, decimal=decimal, comma_groups=True
     )
-    figures = {
-        "label": [label for _, label, _ in found],
-        "amount": amounts.scale(plain, 6, place)[0],
-    }
-    return count, pl.DataFrame(figures, FIGURES)
+    return count, figures.select("label", amount=amounts.to_millionths(plain, place))
 
 
 def matches(sheet: str, labels: list[str]) -> list[int]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from whalepower.catalyst_etl.files.amounts import INT64_MAX
+from whalepower.catalyst_etl.files.amounts import INT64_MAX, LOVELACE
 from whalepower.catalyst_etl.files.options import decimals_of
 from whalepower.catalyst_etl.readers.extract import Extract, Request
 from whalepower.catalyst_etl.readers.json_fields import Records
@@ -15,11 +15,11 @@ def recognises(request: Request) -> bool:
 
 
 def read(request: Request) -> Extract:
-    factor = 10 ** (6 - decimals_of(request.rules.unit))
+    factor = LOVELACE // 10 ** decimals_of(request.rules.unit)
     tallies = pl.concat(_proposals(plans, factor) for plans in Records.batches(request.source))
     # The audit tool writes the plans before the tally and after it, and both may be given.
     slot = "tallies" if tallies["tally"].count() else "vote plans"
-    return Extract("vote plans", slot, {"plans": tallies}, tallies.height, tallies.height)
+    return Extract("vote plans", slot, {"plans": tallies}, rows=tallies.height, kept=tallies.height)
 
 
 def _proposals(plans: Records, factor: int) -> pl.DataFrame:
@@ -31,17 +31,12 @@ def _proposals(plans: Records, factor: int) -> pl.DataFrame:
         objects += proposals
     listed = Records(plans.source, rows, objects)
     private = plans.text("payload").str.to_lowercase() != "public"
-    about = pl.DataFrame(
-        {"row": plans.row, "plan": plans.text("id").str.to_lowercase(), "private": private}
-    )
+    about = plans.frame(plan=plans.text("id").str.to_lowercase(), private=private)
     tallies = [_tally(tally, factor, listed, at) for at, tally in enumerate(listed.values("tally"))]
-    return pl.DataFrame(
-        {
-            "row": listed.row,
-            "proposal": listed.integers("index"),
-            "votes_cast": listed.integers("votes_cast", default=0),
-            "tally": pl.Series(tallies, dtype=pl.List(pl.Int64)),
-        }
+    return listed.frame(
+        proposal=listed.integers("index"),
+        votes_cast=listed.integers("votes_cast", default=0),
+        tally=pl.Series(tallies, dtype=pl.List(pl.Int64)),
     ).join(about, on="row", maintain_order="left")
 
 

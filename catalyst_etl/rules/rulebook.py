@@ -29,7 +29,7 @@ _NOT_INHERITED = ("registered", "start")
 
 @dataclass(frozen=True)
 class Condition:
-    """One test of a threshold, held in integers so that a tie is a tie."""
+    """One test of a threshold. It is evaluated in integers, so that a tie is exact."""
 
     measure: str
     strict: bool
@@ -43,14 +43,14 @@ class Condition:
         return cls(parts[1], parts[2] == ">", Fraction(parts[3]))
 
     def __str__(self) -> str:
-        above, below = _MEASURES[self.measure]
+        numerator, denominator = _MEASURES[self.measure]
         relation = "above" if self.strict else "at least"
-        return f"{above} {relation} {float(self.bound * 100):.10g}% of {below}"
+        return f"{numerator} {relation} {float(self.bound * 100):.10g}% of {denominator}"
 
     def holds(self, yes: int, no: int, registered: int) -> bool:
         ratios = ((yes, no), (yes - no, yes + no), (yes + no, registered), (yes, registered))
-        above, below = dict(zip(_MEASURES, ratios, strict=True))[self.measure]
-        excess = above * self.bound.denominator - below * self.bound.numerator
+        numerator, denominator = dict(zip(_MEASURES, ratios, strict=True))[self.measure]
+        excess = numerator * self.bound.denominator - denominator * self.bound.numerator
         return excess > 0 if self.strict else excess >= 0
 
 
@@ -87,6 +87,11 @@ class Rules(_Strict):
     unopposed_pass: bool
     registered: int | None = Field(None, gt=0)
     start: int | None = None
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """The tests of the threshold, all of which a proposal must pass."""
+        return [Condition.parse(text) for text in self.threshold]
 
 
 @dataclass(frozen=True)
@@ -131,7 +136,9 @@ class Rulebook:
         for number in map(str, known[: known.index(last) + 1]):
             merged |= dict.fromkeys(_NOT_INHERITED)
             merged |= _built_in().get(number, {}) | self.added.get(number, {})
-        return Rules(**merged if fund in known else merged | dict.fromkeys(_NOT_INHERITED))
+        if fund not in known:
+            merged |= dict.fromkeys(_NOT_INHERITED)
+        return Rules(**merged)
 
     def caveat(self, fund: int | None) -> list[str]:
         """What to tell the user when a fund has no rules of its own."""

@@ -1,23 +1,22 @@
-"""Weighted greedy approval, and how far each proposal was from another fate.
+"""The greedy approval rule of participatory budgeting, weighted by stake, and its margins.
 
-Go down the ranking. Fund a proposal that passes the threshold and fits what is left; skip any
-other. Then pool the remainders and walk once more over the entrants of the leftovers round.
+Go down the ranking. Fund a proposal that passes the threshold and fits what is left of the budget,
+and skip any other. The leftovers round then does the same for its entrants, with its own pot.
 Everything is in integers. A tie in the ranking goes to the earlier row.
 """
 
 from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
-from whalepower.catalyst_etl.rules.rulebook import Condition, Rules
+from whalepower.catalyst_etl.rules.rulebook import Rules
 
-_MOST_STAKE = 2**62
+_MAX_YES = 2**62  # the upper end of the bisection for the Yes stake that passes
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """``against`` enters the threshold, and ``deducted`` is taken from Yes for the ranking."""
+    """``against`` is No for the threshold. ``deducted`` is subtracted from Yes for the ranking."""
 
     position: int
     category: str | None
@@ -70,7 +69,7 @@ class Election:
         self, categories: dict[str, Category], leftovers: Leftovers, rules: Rules, registered: int
     ) -> None:
         self.categories, self.leftovers = categories, leftovers
-        self._tests = [Condition.parse(text) for text in rules.threshold]
+        self._conditions = rules.conditions
         self._unopposed_pass, self._registered = rules.unopposed_pass, registered
         self._passing = {
             name: ranked(filter(self.passes, category.proposals))
@@ -86,15 +85,16 @@ class Election:
             for proposal, row in leftovers.entrants.items()
             if row and proposal not in self.funded and self._meets_threshold(row.yes, row.against)
         }
+        self._second_ranking = ranked(self._entered.values())
+        self._leftovers_categories = {proposal.category for proposal in leftovers.entrants}
         paid = set(walk(self._second_ranking, leftovers.pot))
         self.funded_by_leftovers = {
             proposal for proposal, row in self._entered.items() if row in paid
         }
 
     def passes(self, proposal: Proposal) -> bool:
-        return self._meets_threshold(
-            proposal.yes, proposal.against
-        ) and proposal.yes >= self._yes_to_lead(proposal)
+        meets_threshold = self._meets_threshold(proposal.yes, proposal.against)
+        return meets_threshold and proposal.yes >= self._yes_to_lead(proposal)
 
     def margin(self, proposal: Proposal) -> int | None:
         """The least change of its Yes stake that would change whether it is funded."""
@@ -103,30 +103,25 @@ class Election:
             return max(proposal.yes - needed + 1, 1) if needed else None
         return None if needed is None else max(needed - proposal.yes, 1)
 
-    @cached_property
-    def _second_ranking(self) -> list[Proposal]:
-        return ranked(self._entered.values())
-
-    @cached_property
-    def _pooled(self) -> set[str | None]:
-        """The categories that take part in the leftovers round."""
-        return {proposal.category for proposal in self.leftovers.entrants}
-
     def _meets_threshold(self, yes: int, against: int) -> bool:
         if self._unopposed_pass and against == 0:
             return True
-        return all(test.holds(yes, against, self._registered) for test in self._tests)
-
-    def _yes_to_lead(self, proposal: Proposal) -> int:
-        """In a category with a single winner, only the leader passes."""
-        category = self.categories[str(proposal.category)]
-        rivals = category.proposals if category.single_winner else []
-        return max(
-            (proposal.yes_to_outrank(rival) for rival in rivals if rival is not proposal), default=0
+        return all(
+            condition.holds(yes, against, self._registered) for condition in self._conditions
         )
 
+    def _yes_to_lead(self, proposal: Proposal) -> int:
+        """The least Yes stake that leads a category with a single winner. It is 0 in any other."""
+        category = self.categories[str(proposal.category)]
+        field = category.proposals if category.single_winner else []
+        rivals = (other for other in field if other is not proposal)
+        return max(map(proposal.yes_to_outrank, rivals), default=0)
+
     def _yes_to_be_funded(self, proposal: Proposal) -> int | None:
-        """Unless it is funded a proposal spends nothing, so the walks without it decide."""
+        """The least Yes stake that gets a proposal funded in either round, or None if none does.
+
+        A proposal that is not funded spends nothing, so each round is run once without it.
+        """
         name = str(proposal.category)
         budget = self.categories[name].budget
         winners = walk([other for other in self._passing[name] if other is not proposal], budget)
@@ -135,20 +130,19 @@ class Election:
             ways.append(self._yes_by_leftovers(proposal, row, winners))
         to_fit = min((way for way in ways if way is not None), default=None)
         to_pass = bisect_left(
-            range(_MOST_STAKE), True, key=lambda yes: self._meets_threshold(yes, proposal.against)
+            range(_MAX_YES), True, key=lambda yes: self._meets_threshold(yes, proposal.against)
         )
-        if to_fit is None or to_pass == _MOST_STAKE:
+        if to_fit is None or to_pass == _MAX_YES:
             return None
         return max(to_fit, to_pass, self._yes_to_lead(proposal))
 
     def _yes_by_leftovers(
         self, proposal: Proposal, row: Proposal, winners: list[Proposal]
     ) -> int | None:
-        """The second round as it would be had ``winners`` won in the proposal's category."""
+        """The least Yes stake that wins the leftovers round, if ``winners`` won its category."""
         before, after = set(self.winners[str(proposal.category)]), set(winners)
-        pot = (
-            self.leftovers.pot + sum(p.requested for p in before) - sum(p.requested for p in after)
-        )
+        saved = sum(other.requested for other in before) - sum(other.requested for other in after)
+        pot = self.leftovers.pot + saved
         gone = {self._entered.get(other) for other in after | {proposal}}
         ranking = [other for other in self._second_ranking if other not in gone]
         if displaced := before - after - {proposal}:
@@ -157,15 +151,18 @@ class Election:
         return None if needed is None else needed + proposal.yes - row.yes
 
     def _row_if_unfunded(self, proposal: Proposal) -> Proposal | None:
-        """How it would enter the leftovers round. One that could have, and is unlisted, may not."""
+        """The row with which a proposal would enter the leftovers round, or None if it would not.
+
+        One that passed, was not funded and is still not on the leftovers sheet is not eligible.
+        """
         if proposal in self.leftovers.entrants:
             return self.leftovers.entrants[proposal]
-        had_no_cause = proposal in self.funded or not self.passes(proposal)
-        return proposal if had_no_cause and proposal.category in self._pooled else None
+        eligible = proposal in self.funded or not self.passes(proposal)
+        return proposal if eligible and proposal.category in self._leftovers_categories else None
 
 
 def _yes_to_fit(proposal: Proposal, winners: list[Proposal], budget: int) -> int | None:
-    """It must outrank the winner after whom its request no longer fits."""
+    """The least Yes stake that outranks the winner after which the request no longer fits."""
     if proposal.requested > budget:
         return None
     for winner in winners:

@@ -10,14 +10,9 @@ from whalepower.catalyst_etl.files.amounts import LOVELACE
 from whalepower.catalyst_etl.files.source import PathLike
 from whalepower.catalyst_etl.folder.loading import load_fund
 from whalepower.catalyst_etl.folder.versions import Entry
-from whalepower.catalyst_etl.rules.rulebook import Condition, Rulebook, Rules
-from whalepower.catalyst_etl.winners.greedy_approval import (
-    Category,
-    Election,
-    Leftovers,
-    Proposal,
-    ranked,
-)
+from whalepower.catalyst_etl.rules.rulebook import Rulebook, Rules
+from whalepower.catalyst_etl.winners import greedy_approval
+from whalepower.catalyst_etl.winners.greedy_approval import Category, Election, Leftovers, Proposal
 from whalepower.errors import InputError, WhalepowerWarning
 
 
@@ -131,7 +126,7 @@ def _check_inputs(
 def _election(
     tables: dict[str, pl.DataFrame], entry: Entry, rules: Rules, registered: int
 ) -> tuple[Election, list[Proposal]]:
-    """The vote, from votes and budgets alone: no official status comes this way."""
+    """The election and its proposals, from votes and budgets alone. No official status is used."""
 
     def proposal(position: int, category: str | None, row: dict[str, Any]) -> Proposal:
         # Fund 10's one-winner vote has no No, and its threshold counts Abstain in that place.
@@ -147,13 +142,10 @@ def _election(
     for each in everyone:
         categories[str(each.category)].proposals.append(each)
     entrants = {}
-    for at, row in enumerate(
-        tables["leftovers"].iter_rows(named=True) if "leftovers" in tables else []
-    ):
+    for at, row in enumerate(tables["leftovers"].to_dicts() if "leftovers" in tables else []):
         listed = proposal(at, None, row)
-        entrants[listed if row["proposal"] is None else everyone[row["proposal"]]] = (
-            None if row["barred"] else listed
-        )
+        original = listed if row["proposal"] is None else everyone[row["proposal"]]
+        entrants[original] = None if row["barred"] else listed
     leftovers = Leftovers(entry["facts"].get("leftovers_pot", 0), entrants)
     return Election(categories, leftovers, rules, registered), everyone
 
@@ -161,24 +153,20 @@ def _election(
 def _outcomes(
     election: Election, everyone: list[Proposal], tables: dict[str, pl.DataFrame]
 ) -> pl.DataFrame:
-    official_second = (
-        set(tables["leftovers"].filter("official_funded")["proposal"])
-        if "leftovers" in tables
-        else set()
-    )
-    first, second, official = pl.col("first"), pl.col("second"), pl.col("official_funded")
+    """One row a proposal. ``first`` and ``second`` say in which round it is funded."""
+    leftovers = tables.get("leftovers")
+    paid = set() if leftovers is None else set(leftovers.filter("official_funded")["proposal"])
+    first, second = pl.col("first"), pl.col("second")
+    official, official_second = pl.col("official_funded"), pl.col("official_second")
     rows = tables["proposals"].with_columns(
         passes=pl.Series([election.passes(each) for each in everyone]),
         first=pl.Series([each in election.funded for each in everyone]),
         second=pl.Series([each in election.funded_by_leftovers for each in everyone]),
-        official_second=pl.Series([each.position in official_second for each in everyone]),
+        official_second=pl.Series([each.position in paid for each in everyone]),
         margin=pl.Series([election.margin(each) for each in everyone], dtype=pl.Int64),
     )
-    order = [
-        each.position
-        for category in election.categories.values()
-        for each in ranked(category.proposals)
-    ]
+    rankings = [greedy_approval.ranked(each.proposals) for each in election.categories.values()]
+    order = [each.position for ranking in rankings for each in ranking]
     status = (
         pl.when(first).then(pl.lit("funded"))
         .when(second).then(pl.lit("funded by leftovers"))
@@ -198,9 +186,8 @@ def _outcomes(
         status=status,
         funded=first | second,
         official_passes="official_passes",
-        official_funded=official | pl.col("official_second"),
-        mismatch=official.is_not_null()
-        & ((first != official) | (second != pl.col("official_second"))),
+        official_funded=official | official_second,
+        mismatch=official.is_not_null() & ((first != official) | (second != official_second)),
         margin="margin",
     )
 
@@ -210,6 +197,7 @@ def _categories(
 ) -> pl.DataFrame:
     won = pl.col("status") == "funded"
     last_yes = pl.col("yes").filter(won).last()
+    last_cast = pl.sum_horizontal("yes", "no", "abstain").filter(won).last()
     by_category = proposals.group_by("category", maintain_order=True).agg(
         spent=pl.col("requested").filter(won).sum(),
         proposals=pl.len().cast(pl.Int64),
@@ -217,9 +205,7 @@ def _categories(
         last_funded_yes=last_yes,
         quota_of_registered=last_yes / pl.lit(registered, pl.Int64),
         quota_of_active=last_yes / pl.lit(active, pl.Int64),
-        quota_of_cast=(
-            last_yes / pl.sum_horizontal("yes", "no", "abstain").filter(won).last()
-        ).fill_nan(None),
+        quota_of_cast=(last_yes / last_cast).fill_nan(None),
     )
     budgets = categories.select("category", budget=pl.col("budget") / LOVELACE)
     return budgets.join(by_category, on="category", maintain_order="left")
@@ -227,7 +213,7 @@ def _categories(
 
 def _describe(rules: Rules, leftovers: bool) -> str:
     ranking = "Yes stake" if rules.ranking == "yes" else "Yes minus No stake"
-    conditions = ", and ".join(str(Condition.parse(text)) for text in rules.threshold)
+    conditions = ", and ".join(map(str, rules.conditions))
     threshold = f" passes the threshold ({conditions}) and" if conditions else ""
     second = "; then do the same in the leftovers round" if leftovers else ""
     return f"In order of {ranking}, fund each proposal that{threshold} fits the budget{second}."

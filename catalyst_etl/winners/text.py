@@ -1,6 +1,5 @@
 """A replay as the command prints it, for people and as JSON."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import polars as pl
@@ -53,22 +52,14 @@ def as_text(replay: Replay, *, every_proposal: bool) -> str:
     lines += ["", *_quotas(replay)]
     proposals = replay.proposals
     if counts["mismatches"]:
-        lines += [
-            "",
-            "Mismatches, with the status computed here:",
-            *_proposals(proposals.filter("mismatch")),
-        ]
-    which = "Every proposal" if every_proposal else "The closest calls (--all lists every proposal)"
+        lines += ["", "Mismatches, with the status computed here:"]
+        lines += _proposals(proposals.filter("mismatch"))
+    which = "Every proposal"
     if not every_proposal:
-        proposals = (
-            proposals.drop_nulls("margin").sort("margin", maintain_order=True).head(_CLOSEST)
-        )
-    lines += [
-        "",
-        f"{which}. The margin is the Yes stake that would have changed its fate:",
-        *_proposals(proposals),
-    ]
-    return "\n".join(lines)
+        which = "The closest calls (--all lists every proposal)"
+        proposals = proposals.drop_nulls("margin").sort("margin", maintain_order=True)[:_CLOSEST]
+    lines += ["", f"{which}. The margin is the Yes stake that would have changed its fate:"]
+    return "\n".join(lines + _proposals(proposals))
 
 
 def _quotas(replay: Replay) -> list[str]:
@@ -79,20 +70,12 @@ def _quotas(replay: Replay) -> list[str]:
             f"{row['budget']:,.0f}",
             f"{row['funded']:,} of {row['proposals']:,}",
             _whole_ada(row["last_funded_yes"]),
-            *(
-                "-" if (quota := row[f"quota_of_{name}"]) is None else f"{quota:.2%}"
-                for name in known
-            ),
+            *(_percent(row[f"quota_of_{name}"]) for name in known),
         ]
         for row in replay.categories.iter_rows(named=True)
     ]
-    header = [
-        "Category",
-        f"Budget {replay.currency}",
-        "Funded",
-        "Last Yes ADA",
-        *(f"Of {name}" for name in known),
-    ]
+    header = ["Category", f"Budget {replay.currency}", "Funded", "Last Yes ADA"]
+    header += [f"Of {name}" for name in known]
     return [
         "Effective quota: the Yes stake of the last proposal funded in the category's own round,",
         *(f"  of {name}: divided by {_DENOMINATORS[name]}" for name in known),
@@ -101,13 +84,13 @@ def _quotas(replay: Replay) -> list[str]:
 
 
 def _proposals(proposals: pl.DataFrame) -> list[str]:
-    rows = [
-        [title, category, status, _whole_ada(yes), _whole_ada(margin)]
-        for title, category, status, yes, margin in proposals[
-            "title", "category", "status", "yes", "margin"
-        ].rows()
-    ]
+    listed = proposals["title", "category", "status", "yes", "margin"].rows()
+    rows = [[*words, _whole_ada(yes), _whole_ada(margin)] for *words, yes, margin in listed]
     return _table([["Proposal", "Category", "Status", "Yes ADA", "Margin ADA"], *rows], left=3)
+
+
+def _percent(share: float | None) -> str:
+    return "-" if share is None else f"{share:.2%}"
 
 
 def _whole_ada(lovelace: int | None) -> str:
@@ -115,15 +98,9 @@ def _whole_ada(lovelace: int | None) -> str:
     return "-" if lovelace is None else f"{-(-lovelace // LOVELACE):,}"
 
 
-def _table(rows: Sequence[list[str]], left: int) -> list[str]:
+def _table(rows: list[list[str]], *, left: int) -> list[str]:
     """Columns of which the first ``left`` are text and the rest are numbers."""
-    cells = [
-        [
-            printable(cell if len(cell) <= _NAME_WIDTH else cell[: _NAME_WIDTH - 3] + "...")
-            for cell in row
-        ]
-        for row in rows
-    ]
+    cells = [[_shortened(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 
     def padded(at: int, cell: str) -> str:
@@ -131,3 +108,7 @@ def _table(rows: Sequence[list[str]], left: int) -> list[str]:
         return cell + gap if at < left else gap + cell
 
     return ["  ".join(padded(at, cell) for at, cell in enumerate(row)) for row in cells]
+
+
+def _shortened(cell: str) -> str:
+    return printable(cell if len(cell) <= _NAME_WIDTH else cell[: _NAME_WIDTH - 3] + "...")

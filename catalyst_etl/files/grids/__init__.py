@@ -1,5 +1,8 @@
 """Any file that holds tables, as grids of text. Readers then go by headers alone."""
 
+from functools import partial
+
+from whalepower.catalyst_etl.files import limits
 from whalepower.catalyst_etl.files.grids import delimited, parquet, records, workbook
 from whalepower.catalyst_etl.files.grids.grid import Grid, Row, header_name
 from whalepower.catalyst_etl.files.json_stream import is_json
@@ -11,9 +14,10 @@ __all__ = ["Grid", "Row", "grids_of", "header_name"]
 def grids_of(source: Source) -> list[Grid]:
     """The tables of a file, or none if it is of no tabular format."""
     if source.is_workbook:
-        return workbook.grids(source)
+        return workbook.sheets(source)
     if source.head.startswith(b"PAR1"):
-        return parquet.grids(source)
+        batches = partial(parquet.batches, source.read(limits.PARQUET_BYTES), source)
+        return [Grid(source.place, source.stem, batches)]
     if is_json(source):
-        return records.grids(source)
-    return delimited.grids(source) if source.opening else []
+        return [Grid(source.place, source.stem, partial(records.batches, source))]
+    return [delimited.grid(source)] if source.opening else []

@@ -1,4 +1,4 @@
-"""CSV, TSV and their kin, in batches, so that a file need not fit in memory."""
+"""CSV, TSV and other delimited text, read in batches so that a file need not fit in memory."""
 
 import csv
 import io
@@ -15,26 +15,22 @@ from whalepower.catalyst_etl.files.amounts import looks_like_number
 from whalepower.catalyst_etl.files.grids.grid import HEAD_ROWS, Grid, numbered
 from whalepower.catalyst_etl.files.source import Source
 
-# Commas and spaces also occur inside numbers, so the others win a tie.
-_DELIMITERS = "\t;|, "
-_ONE_COLUMN = "\x1f"
+# Commas also occur inside numbers, so the others win a tie. Spaces are tried only if these fail.
+_DELIMITERS = "\t;|,"
+_ONE_COLUMN = "\x1f"  # a delimiter that no line holds
 
 
-def grids(source: Source) -> list[Grid]:
-    """The file's one table."""
+def grid(source: Source) -> Grid:
+    """The file's table. Its first lines decide the delimiter and the number of columns."""
     lines = [line for line in re.split(r"\n+", source.opening)[:HEAD_ROWS] if line.strip()]
-    limits.check(
-        max(map(len, lines), default=0),
-        csv.field_size_limit(),
-        "characters in a line",
-        source.place,
-    )
+    longest = max(map(len, lines), default=0)
+    limits.check(longest, csv.field_size_limit(), "characters in a line", source.place)
     delimiter = _delimiter(lines)
     width = max((len(row) for row in _sample(lines, delimiter)), default=1)
     limits.check(width, limits.COLUMNS, "columns", source.place)
     # One spare column catches the rows that have too many cells.
     batches = partial(_batches, source, delimiter, width + 1)
-    return [Grid(source.place, source.stem, batches, delimiter=delimiter)]
+    return Grid(source.place, source.stem, batches, delimiter=delimiter)
 
 
 def _sample(lines: list[str], delimiter: str) -> list[list[str]]:
@@ -46,7 +42,7 @@ def _sample(lines: list[str], delimiter: str) -> list[list[str]]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The mark that splits most lines into one number of cells."""
+    """The character that splits the most lines into the same number of cells."""
     numbers = [looks_like_number(line.strip().strip('"')) and "\t" not in line for line in lines]
     words = [line for line, number in zip(lines, numbers, strict=True) if not number]
     # In a bare column of numbers, commas and spaces belong to the numbers. But with no header
@@ -62,7 +58,7 @@ def _delimiter(lines: list[str]) -> str:
         widths = Counter(len(row) for row in rows if len(row) > 1)
         return max(widths.values(), default=0)
 
-    marks = [mark for mark in _DELIMITERS[:-1] if agreement(mark)] or [_ONE_COLUMN, " "]
+    marks = [mark for mark in _DELIMITERS if agreement(mark)] or [_ONE_COLUMN, " "]
     return max(marks, key=agreement)
 
 
@@ -71,7 +67,7 @@ def _batches(source: Source, delimiter: str, width: int) -> Iterator[pl.DataFram
     for block in _blocks(source):
         # Polars splits several times faster, but only the csv module forgives a stray quote.
         if unclosed or '"' in block or delimiter == " ":
-            rows, unclosed = _quoted(unclosed + block, delimiter, source, start)
+            rows, unclosed = _csv_rows(unclosed + block, delimiter, source, start)
             cells = _padded(rows, width)
         else:
             lines = pl.Series(block.removesuffix("\n").split("\n"))
@@ -97,10 +93,10 @@ def _blocks(source: Source) -> Iterator[str]:
         yield rest + "\n"
 
 
-def _quoted(block: str, delimiter: str, source: Source, start: int) -> tuple[list[list[str]], str]:
+def _csv_rows(text: str, delimiter: str, source: Source, start: int) -> tuple[list[list[str]], str]:
     """The rows of a block, and the text of a last row that ends inside quotes."""
     # An open quote swallows the extra line, which is otherwise an empty last row.
-    lines = io.StringIO(block + "\n").readlines()
+    lines = io.StringIO(text + "\n").readlines()
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows: list[list[str]] = []
     begins = ends = 0
@@ -114,10 +110,7 @@ def _quoted(block: str, delimiter: str, source: Source, start: int) -> tuple[lis
 
 
 def _padded(rows: list[list[str]], width: int) -> pl.DataFrame:
-    cells = [
-        row + [""] * (width - len(row))
-        if len(row) <= width
-        else [*row[: width - 1], "".join(row[width - 1 :])]
-        for row in rows
-    ]
+    """Rows of one width: short ones are padded, and the last column takes any excess."""
+    last = width - 1
+    cells = [[*row[:last], *[""] * (last - len(row)), "".join(row[last:])] for row in rows]
     return pl.DataFrame(cells, {str(at): pl.String for at in range(width)}, orient="row")

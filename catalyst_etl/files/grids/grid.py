@@ -9,9 +9,10 @@ from functools import cached_property
 import polars as pl
 
 from whalepower.catalyst_etl.files import limits
+from whalepower.catalyst_etl.files.amounts import Place
 from whalepower.errors import InputError
 
-HEAD_ROWS = 100
+HEAD_ROWS = 100  # how far down a table its header and the types of its columns are looked for
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,13 @@ class Row:
 
     @property
     def names(self) -> list[str]:
-        """The cells as headers are compared."""
+        """The cells in the form in which headers are compared."""
         return [header_name(cell) for cell in self.cells]
+
+    @property
+    def width(self) -> int:
+        """The number of cells up to the last that is not blank."""
+        return max(at for at, cell in enumerate(self.cells) if cell) + 1
 
 
 @dataclass(frozen=True)
@@ -56,24 +62,30 @@ class Grid:
         """A row's place, for messages."""
         return f"{self.place}, row {row:,}"
 
-    def find_header(self, fits: Callable[[set[str]], bool]) -> Row | None:
-        """The first row whose names fit."""
-        return next((row for row in self.head if fits(set(row.names))), None)
+    def places(self, rows: pl.DataFrame) -> Place:
+        """The place of each of these rows, by its index among them."""
+        return lambda index: self.at(rows["row"][index])
 
     def above(self, row: int) -> list[Row]:
         """The title rows before a header."""
         return [title for title in self.head if 0 < title.number < row]
 
-    def below(self, header: Row, columns: Mapping[str, int]) -> Iterator[pl.DataFrame]:
-        """The rows under a header: ``row``, the chosen columns, and how many cells are filled."""
-        width = max(at for at, cell in enumerate(header.cells) if cell) + 1
+    def below(self, header: Row, columns: Mapping[str, int | None]) -> Iterator[pl.DataFrame]:
+        """The rows under a header: ``row``, the chosen columns, and how many cells are filled.
+
+        ``columns`` gives each name's position, or None for a column of nulls.
+        """
+        absent = pl.lit(None, pl.String)
         for batch in self.filled():
             rows = batch.filter(pl.col("row") > header.number)
             if self.delimiter:
-                self._refuse_overflow(rows, width)
+                self._refuse_overflow(rows, header.width)
             yield rows.select(
                 "row",
-                *(one_spelling(rows[str(at)]).alias(name) for name, at in columns.items()),
+                **{
+                    name: absent if at is None else one_spelling(rows[str(at)])
+                    for name, at in columns.items()
+                },
                 filled=pl.sum_horizontal(pl.exclude("row").is_not_null()),
             )
 
@@ -101,7 +113,7 @@ class Grid:
 
 
 def one_spelling(cells: pl.Series) -> pl.Series:
-    """Text that looks the same is the same, or a holder listed twice would go unnoticed."""
+    """Make text that looks the same equal, so that a holder who is listed twice is noticed."""
     if (cells.str.len_bytes() == cells.str.len_chars()).all():
         return cells
     invisible = {"\N{NO-BREAK SPACE}": " ", "\N{ZERO WIDTH SPACE}": ""}

@@ -7,19 +7,14 @@ import polars as pl
 
 from whalepower.catalyst_etl.files import limits
 from whalepower.catalyst_etl.files.amounts import TYPED
-from whalepower.catalyst_etl.files.grids.grid import Grid, names_row, numbered
+from whalepower.catalyst_etl.files.grids.grid import names_row, numbered
 from whalepower.catalyst_etl.files.source import Source
 
 _BATCH_ROWS = 65_536
 
 
-def grids(source: Source) -> list[Grid]:
-    """The file's one table."""
-    content = source.read(limits.PARQUET_BYTES)
-    return [Grid(source.place, source.stem, lambda: _batches(content, source))]
-
-
-def _batches(content: bytes, source: Source) -> Iterator[pl.DataFrame]:
+def batches(content: bytes, source: Source) -> Iterator[pl.DataFrame]:
+    """The column names as row 0, and then the rows as text."""
     # Polars can panic on damaged pages, where pyarrow raises.
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -34,9 +29,9 @@ def _batches(content: bytes, source: Source) -> Iterator[pl.DataFrame]:
         start = 1
         for batch in file.iter_batches(_BATCH_ROWS):
             batch.validate(full=True)
-            columns = {
-                str(at): _as_text(pl.Series(cells)) for at, cells in enumerate(batch.columns)
-            }
+            columns = [
+                _as_text(pl.Series(str(at), cells)) for at, cells in enumerate(batch.columns)
+            ]
             yield numbered(pl.DataFrame(columns), start)
             start += batch.num_rows
     except (pa.ArrowException, OSError, UnicodeError, pl.exceptions.PolarsError) as error:
@@ -48,8 +43,8 @@ def _as_text(cells: pl.Series) -> pl.Series:
     if cells.dtype == pl.Binary:
         return cells.bin.encode("hex")
     if cells.dtype.is_nested() or cells.dtype == pl.Duration:
-        return pl.Series(dtype=pl.String).extend_constant(None, len(cells))
+        return pl.Series(cells.name, dtype=pl.String).extend_constant(None, len(cells))
     text = cells.cast(pl.String)
-    return (
-        text.str.replace(r"^([\d.-]*\.\d+)$", "${1}" + TYPED) if cells.dtype.is_numeric() else text
-    )
+    if cells.dtype.is_numeric():
+        return text.str.replace(r"^([\d.-]*\.\d+)$", "${1}" + TYPED)
+    return text

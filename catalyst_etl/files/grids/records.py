@@ -8,20 +8,15 @@ import polars as pl
 
 from whalepower.catalyst_etl.files import json_stream, limits
 from whalepower.catalyst_etl.files.amounts import looks_like_number
-from whalepower.catalyst_etl.files.grids.grid import HEAD_ROWS, Grid, names_row, numbered
+from whalepower.catalyst_etl.files.grids.grid import HEAD_ROWS, names_row, numbered
 from whalepower.catalyst_etl.files.source import Source
 from whalepower.errors import InputError
 
 
-def grids(source: Source) -> list[Grid]:
-    """The file's one table."""
-    return [Grid(source.place, source.stem, lambda: _batches(source))]
-
-
-def _batches(source: Source) -> Iterator[pl.DataFrame]:
-    records = _records(source)
-    start, names = 1, None
-    while objects := list(islice(records, json_stream.BATCH)):
+def batches(source: Source) -> Iterator[pl.DataFrame]:
+    """The field names as row 0, if the records have names, and then the records as text."""
+    names = None
+    for start, objects in json_stream.batches(_records(source)):
         for at, record in enumerate(objects, start):
             if isinstance(record, json_stream.Repeating):
                 raise InputError(f"{source.place}, row {at:,}: a field is given twice. Remove one.")
@@ -36,7 +31,6 @@ def _batches(source: Source) -> Iterator[pl.DataFrame]:
         rows = [row if any(row) else ["null"] * len(names) for row in rows]
         schema = {str(at): pl.String for at in range(len(names))}
         yield numbered(pl.DataFrame(rows if names else None, schema, orient="row"), start)
-        start += len(batch)
 
 
 def _records(source: Source) -> Iterator[Any]:

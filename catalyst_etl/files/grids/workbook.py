@@ -19,7 +19,7 @@ _FILLED_CELL = re.compile(
 _DECIMAL_TEXT = re.compile(rb">\s*(-?\d+\.\d+)\s*</(?:\w+:)?t>")
 
 
-def grids(source: Source) -> list[Grid]:
+def sheets(source: Source) -> list[Grid]:
     """Every sheet, in the workbook's order."""
     import fastexcel
 
@@ -49,7 +49,7 @@ def grids(source: Source) -> list[Grid]:
 
 
 def _inspect(content: bytes, source: Source) -> list[str]:
-    """Hold the limits, and list the decimals that are stored as text and so may be ambiguous."""
+    """Check the limits, and list the decimals that are stored as text and so may be ambiguous."""
     texts: set[bytes] = set()
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
@@ -77,7 +77,7 @@ def _extent(xml: bytes) -> int:
 
 
 def _with_exact_numbers(text: pl.DataFrame, floats: pl.DataFrame, texts: list[str]) -> pl.DataFrame:
-    """fastexcel rounds a number to nine decimals when it gives it as text."""
+    """Restore the digits that fastexcel loses: as text, it rounds a number to nine decimals."""
     columns = []
     for cells, numbers in zip(text, floats, strict=True):
         fraction = cells.str.contains(r"^-?\d+(\.\d+)?$") & (numbers != numbers.round())
