@@ -2,13 +2,13 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl.assembly.workbench import Workbench
-from whalepower.catalyst_etl.files.amounts import ada
-from whalepower.catalyst_etl.readers.validation import matches
+from whalepower.catalyst_etl.assembly.builder import FundBuilder
+from whalepower.catalyst_etl.files.amounts import format_ada
+from whalepower.catalyst_etl.readers.validation_sheet import matches
 
 
 def name_and_budget(
-    sheet: str, rows: pl.DataFrame, figures: pl.DataFrame, bench: Workbench
+    sheet: str, rows: pl.DataFrame, figures: pl.DataFrame, fund: FundBuilder
 ) -> tuple[str, int | None]:
     """A sheet's full name and its budget, from Validation and from the sheet's own depletion.
 
@@ -41,8 +41,8 @@ def name_and_budget(
         # A top request larger than what is left after it may or may not have been paid from it.
         budget = if_unpaid if row["official"] is False else if_paid
     if len(named) == 1:
-        bench.notes.append(
-            f"Validation gives {named[0][0]!r} a budget of {ada(named[0][1])}, but its sheet "
-            f"starts from {ada(budget)}, which was used"
+        fund.notes.append(
+            f"Validation gives {named[0][0]!r} a budget of {format_ada(named[0][1])}, but its "
+            f"sheet starts from {format_ada(budget)}, which was used"
         )
     return sheet, budget

@@ -5,9 +5,9 @@ from collections import Counter
 import polars as pl
 
 from whalepower.catalyst_etl.assembly.budgets import name_and_budget
-from whalepower.catalyst_etl.assembly.workbench import Workbench
+from whalepower.catalyst_etl.assembly.builder import FundBuilder
 from whalepower.catalyst_etl.files.grids import header_name
-from whalepower.catalyst_etl.readers.validation import FIGURES
+from whalepower.catalyst_etl.readers.validation_sheet import FIGURES
 from whalepower.errors import InputError
 
 PROPOSAL_COLUMNS = ("title", "votes_cast", "yes", "no", "abstain", "requested")
@@ -21,31 +21,31 @@ _MATCH_KEYS = (
 )
 
 
-def add_results(bench: Workbench) -> None:
+def add_results(fund: FundBuilder) -> None:
     """Tables from the official sheets, whether they came as a workbook or one by one."""
-    figures = _figures(bench)
-    rows = bench.gathered("sheets")
+    figures = _figures(fund)
+    rows = fund.concatenated("sheets")
     if rows is None:
         return
-    sheets = _without_copies(rows.partition_by("file", "sheet", maintain_order=True), bench)
+    sheets = _without_copies(rows.partition_by("file", "sheet", maintain_order=True), fund)
     leftovers = _leftovers(sheets)
     categories = [
         part for sheet in sheets if sheet is not leftovers for part in _by_category(sheet)
     ]
     if not categories:
-        bench.notes.append("its results hold no category with proposals")
+        fund.notes.append("its results hold no category with proposals")
         return
-    named = [name_and_budget(part["sheet"][0], part, figures, bench) for part in categories]
+    named = [name_and_budget(part["sheet"][0], part, figures, fund) for part in categories]
     names, budgets = zip(*named, strict=True)
-    _refuse_repeats(names, categories)
-    bench.tables["categories"] = pl.DataFrame(
+    _refuse_duplicates(names, categories)
+    fund.tables["categories"] = pl.DataFrame(
         {
             "category": names,
             "budget": pl.Series(budgets, dtype=pl.Int64),
             "single_winner": [part["single_winner"][0] for part in categories],
         }
     )
-    bench.tables["proposals"] = proposals = pl.concat(
+    fund.tables["proposals"] = proposals = pl.concat(
         part.select(
             pl.lit(name).alias("category"),
             *PROPOSAL_COLUMNS,
@@ -57,35 +57,35 @@ def add_results(bench: Workbench) -> None:
     if leftovers is not None:
         pots = figures.filter(pl.col("label").str.contains("(?i)leftover"))
         pots = pots.with_columns(label=pl.lit("leftovers"))
-        bench.facts["leftovers_pot"] = name_and_budget("leftovers", leftovers, pots, bench)[1]
-        bench.tables["leftovers"] = _entrants(leftovers, proposals, bench)
+        fund.facts["leftovers_pot"] = name_and_budget("leftovers", leftovers, pots, fund)[1]
+        fund.tables["leftovers"] = _entrants(leftovers, proposals, fund)
 
 
-def _figures(bench: Workbench) -> pl.DataFrame:
-    figures = bench.gathered("figures")
+def _figures(fund: FundBuilder) -> pl.DataFrame:
+    figures = fund.concatenated("figures")
     if figures is None:
         return FIGURES.to_frame()
-    bench.keep(figures)
+    fund.keep(figures)
     registered = figures.filter(
         pl.col("label").str.contains("(?i)registered.*stake"), pl.col("amount") > 0
     )
     if registered.height:
         # The sheet may also give 1% of it, under a label that names it.
-        bench.facts["registered"] = [registered["amount"].max(), "the results workbook"]
+        fund.facts["registered"] = [registered["amount"].max(), "the results workbook"]
     return figures.drop("file").unique(maintain_order=True)
 
 
-def _without_copies(sheets: list[pl.DataFrame], bench: Workbench) -> list[pl.DataFrame]:
+def _without_copies(sheets: list[pl.DataFrame], fund: FundBuilder) -> list[pl.DataFrame]:
     """Set aside a sheet that repeats another, as a CSV export repeats a sheet of its workbook."""
     kept: list[pl.DataFrame] = []
     content = ["yes", "requested", "depletion", "official"]
-    for sheet in sorted(sheets, key=lambda sheet: bench.inputs[sheet["file"][0]].slot != "results"):
+    for sheet in sorted(sheets, key=lambda sheet: fund.inputs[sheet["file"][0]].slot != "results"):
         same = [other["file"][0] for other in kept if other[content].equals(sheet[content])]
         if same:
-            bench.set_aside(sheet, True, f"a copy of a sheet of {same[0]}", item="title")
+            fund.set_aside(sheet, True, f"a copy of a sheet of {same[0]}", item="title")
         else:
             kept.append(sheet)
-            bench.keep(sheet)
+            fund.keep(sheet)
     return kept
 
 
@@ -115,7 +115,7 @@ def _by_category(sheet: pl.DataFrame) -> list[pl.DataFrame]:
     return named.partition_by("sheet", maintain_order=True)
 
 
-def _refuse_repeats(names: tuple[str, ...], categories: list[pl.DataFrame]) -> None:
+def _refuse_duplicates(names: tuple[str, ...], categories: list[pl.DataFrame]) -> None:
     seen: dict[object, pl.DataFrame] = {}
     for name, part in zip(names, categories, strict=True):
         for mark in (header_name(name) or name, frozenset(part["title", "requested"].rows())):
@@ -126,7 +126,7 @@ def _refuse_repeats(names: tuple[str, ...], categories: list[pl.DataFrame]) -> N
                 )
 
 
-def _entrants(leftovers: pl.DataFrame, proposals: pl.DataFrame, bench: Workbench) -> pl.DataFrame:
+def _entrants(leftovers: pl.DataFrame, proposals: pl.DataFrame, fund: FundBuilder) -> pl.DataFrame:
     """The leftovers sheet, with ``proposal`` as each entrant's position among the proposals."""
     found: list[int | None] = [None] * leftovers.height
     for columns in _MATCH_KEYS:
@@ -137,7 +137,7 @@ def _entrants(leftovers: pl.DataFrame, proposals: pl.DataFrame, bench: Workbench
             if found[entrant] is None:
                 found[entrant] = free.pop(key, None)
     if unmatched := found.count(None):
-        bench.notes.append(
+        fund.notes.append(
             f"{unmatched:,} entrants of the leftovers round are on no category's sheet. They take "
             "part in that round, but are not counted among the proposals"
         )

@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from whalepower.catalyst_etl.assembly.builder import FundBuilder
 from whalepower.catalyst_etl.assembly.results import PROPOSAL_COLUMNS
-from whalepower.catalyst_etl.assembly.workbench import Workbench
 from whalepower.catalyst_etl.readers.proposals import OPTIONS
 from whalepower.errors import InputError
 
@@ -24,11 +24,11 @@ _COLUMNS = {
 }
 
 
-def add_tallies(bench: Workbench) -> None:
+def add_tallies(fund: FundBuilder) -> None:
     """The chain's own count of the vote. It gives the proposals if no results sheet does."""
-    plans = _unique(bench, "plans", _KEY)
-    listed = _unique(bench, "listed", _KEY)
-    challenges = _unique(bench, "challenges", ["challenge"])
+    plans = _unique(fund, "plans", _KEY)
+    listed = _unique(fund, "listed", _KEY)
+    challenges = _unique(fund, "challenges", ["challenge"])
     rows = plans if listed is None else listed
     if rows is None:
         return
@@ -47,12 +47,12 @@ def add_tallies(bench: Workbench) -> None:
     )
     votes = {name: _votes(name) for name in ("yes", "no", "abstain")}
     # Under the yes-only rule the option that is still labelled "no" is Abstain.
-    if bench.rules.ranking == "yes":
+    if fund.rules.ranking == "yes":
         votes["abstain"] = pl.coalesce(votes["abstain"], votes["no"])
         votes["no"] = pl.lit(None, pl.Int64)
-    bench.tables["tallies"] = rows = rows.with_columns(**votes)
-    if listed is not None and not bench.parts("sheets"):
-        _add_proposals(rows.drop_nulls("title"), bench)
+    fund.tables["tallies"] = rows = rows.with_columns(**votes)
+    if listed is not None and not fund.parts("sheets"):
+        _add_proposals(rows.drop_nulls("title"), fund)
 
 
 def _votes(option: str) -> pl.Expr:
@@ -61,30 +61,30 @@ def _votes(option: str) -> pl.Expr:
     return pl.col("tally").list.get(index, null_on_oob=True)
 
 
-def _unique(bench: Workbench, table: str, key: list[str]) -> pl.DataFrame | None:
+def _unique(fund: FundBuilder, table: str, key: list[str]) -> pl.DataFrame | None:
     """The rows of all such inputs, each key once. A tally outranks the plan before the tally."""
-    rows = bench.gathered(table)
+    rows = fund.concatenated(table)
     if rows is None:
         return None
     if table == "plans":
         tallied = pl.col("tally").is_not_null()
         superseded = ~tallied & tallied.any().over(key)
-        rows = bench.set_aside(rows, superseded, "tallied in another record", item="plan")
+        rows = fund.set_aside(rows, superseded, "tallied in another record", item="plan")
     repeated = ~pl.struct(pl.exclude("file", "row")).is_first_distinct()
-    rows = bench.set_aside(rows, repeated, "listed twice", item=key[0])
+    rows = fund.set_aside(rows, repeated, "listed twice", item=key[0])
     clash = rows.filter(pl.struct(key).is_duplicated()).sort(key, maintain_order=True).head(2)
     if clash.height:
         one, other = (f"{name}, record {row:,}" for name, row in clash["file", "row"].rows())
         raise InputError(f"{one} and {other} say different things of one {key[-1]}. Leave one out.")
-    bench.keep(rows)
+    fund.keep(rows)
     return rows.drop("file", "row")
 
 
-def _add_proposals(rows: pl.DataFrame, bench: Workbench) -> None:
+def _add_proposals(rows: pl.DataFrame, fund: FundBuilder) -> None:
     rows = rows.with_columns(pl.col("category").fill_null(pl.format("challenge {}", "challenge")))
     unknown = pl.lit(None, pl.Boolean)
-    bench.tables["proposals"] = rows.select(
+    fund.tables["proposals"] = rows.select(
         "category", *PROPOSAL_COLUMNS, official_passes=unknown, official_funded=unknown
     )
     categories = rows.select("category", "budget", single_winner=False)
-    bench.tables["categories"] = categories.unique(maintain_order=True)
+    fund.tables["categories"] = categories.unique(maintain_order=True)

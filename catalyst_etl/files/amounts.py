@@ -19,7 +19,7 @@ LOVELACE = 10**ADA_DECIMALS
 INT64_MAX = 2**63 - 1
 
 # Appended to a decimal that its file stores as a number, since "1.234e0" cannot be a thousand.
-TYPED = "e0"
+NUMBER_SUFFIX = "e0"
 TOO_LARGE = (
     "is too large for 64-bit lovelace. Check the unit: tokens of 18 decimals "
     f"take {option('unit', 'wei')}."
@@ -31,6 +31,7 @@ Place = Callable[[int], str]
 # A code page without the sign of ADA leaves a question mark in its place.
 _SIGN = r"(?:[\p{Sc}?]|(?i:ada|lovelaces?|usd|eur)|US\$)"
 _TICKER = r"(?:\s[A-Z]{3,6})"
+_LONGEST_NUMBER = 2 * limits.DIGITS  # in characters, with room for separators and signs
 _SCIENTIFIC = r"^-?[0-9]+(?:[.,][0-9]*)?[eE][+-]?[0-9]{1,3}$"
 _NUMBER_LIKE = re.compile(
     r"(?i)[-+\N{MINUS SIGN}(']?(?:[^\w\s]|ada|usd|eur|us\$)?\s*-?"
@@ -40,23 +41,23 @@ _NUMBER_LIKE = re.compile(
 
 
 def looks_like_number(cell: str) -> bool:
-    """Whether a cell is meant as a number, valid or not. For telling data from headings."""
-    return len(cell) <= 2 * limits.DIGITS and _NUMBER_LIKE.fullmatch(cell) is not None
+    """Whether a cell is meant as a number, valid or not. This tells data from headings."""
+    return len(cell) <= _LONGEST_NUMBER and _NUMBER_LIKE.fullmatch(cell) is not None
 
 
-def shown(cell: str | None) -> str:
+def quoted(cell: str | None) -> str:
     """A cell as a message quotes it."""
-    text = re.sub(rf"^(-?\d+\.\d+){TYPED}$", r"\1", cell or "")
+    text = re.sub(rf"^(-?\d+\.\d+){NUMBER_SUFFIX}$", r"\1", cell or "")
     return repr(text if len(text) <= 80 else text[:77] + "...")
 
 
-def ada(lovelace: int) -> str:
+def format_ada(lovelace: int) -> str:
     """Lovelace as ADA, with every digit that is not zero."""
     whole, part = divmod(lovelace, LOVELACE)
     return f"{whole:,}" + f".{part:06d}".rstrip("0").rstrip(".")
 
 
-def total(amounts: pl.Series) -> int:
+def exact_sum(amounts: pl.Series) -> int:
     """A sum that cannot wrap around."""
     return int(amounts.cast(pl.Int128).sum())
 
@@ -69,17 +70,17 @@ def parse(
     decimal: str | None = None,
     comma_groups: bool = False,
 ) -> pl.Series:
-    """Cells of text as plain decimals such as ``1234.5``. None may be blank or negative.
+    """Cells of text as plain decimals such as ``1234.5``. A blank or negative cell is refused.
 
     With ``comma_groups``, an ambiguous ``1,234`` is read as 1234 with a note, and not refused.
     """
     if cells.str.contains(rf"^[0-9]{{1,{limits.DIGITS}}}$").fill_null(False).all():
         return cells
     bare = _without_signs(cells)
-    readings = {mark: _reading(bare, mark) for mark in decimal or ".,"}
+    readings = {mark: _read_with_mark(bare, mark) for mark in decimal or ".,"}
     decimal = decimal or _decimal_mark(cells, readings, place, notes, comma_groups=comma_groups)
     plain = readings[decimal]
-    _refuse(plain.is_null(), cells, place, f" with {decimal!r} as the decimal mark")
+    _refuse_invalid(plain.is_null(), cells, place, f" with {decimal!r} as the decimal mark")
     plain = _expand_exponents(plain, cells, place, notes)
     negative = plain.str.contains(r"^-.*[1-9]")
     refuse_first(negative, cells, place, "{} is negative. Correct or remove the row.")
@@ -87,7 +88,7 @@ def parse(
 
 
 def to_millionths(plain: pl.Series, place: Place, *, unit: str = "ada") -> pl.Series:
-    """Plain decimals or integers of ``unit`` in lovelace, or of a currency in its millionths."""
+    """Plain decimals in millionths of a whole coin: lovelace for ADA, and likewise for dollars."""
     return scale(plain.cast(pl.String), ADA_DECIMALS - decimals_of(unit), place)[0]
 
 
@@ -123,11 +124,11 @@ def whole_numbers(cells: pl.Series, place: Place, *, decimal: str | None = ".") 
 def refuse_first(bad: pl.Series, cells: pl.Series, place: Place, message: str) -> None:
     """Raise for the first bad cell, if there is one. The cell fills any ``{}`` in the message."""
     if bad.any():
-        at = first(bad)
-        raise InputError(f"{place(at)}: {message.format(shown(cells[at]))}")
+        at = first_true(bad)
+        raise InputError(f"{place(at)}: {message.format(quoted(cells[at]))}")
 
 
-def first(mask: pl.Series) -> int:
+def first_true(mask: pl.Series) -> int:
     """The position of the first true value."""
     return int(mask.arg_true()[0])
 
@@ -142,7 +143,7 @@ def _without_signs(cells: pl.Series) -> pl.Series:
     )
 
 
-def _reading(bare: pl.Series, mark: str) -> pl.Series:
+def _read_with_mark(bare: pl.Series, mark: str) -> pl.Series:
     """Each cell under one decimal mark, or null where it does not fit."""
     separator = rf"[{',' if mark == '.' else '.'}_'\u2019\s]"
     grouped = rf"[1-9]\d{{0,2}}(?:{separator}\d{{3}})+"
@@ -151,18 +152,15 @@ def _reading(bare: pl.Series, mark: str) -> pl.Series:
     fitting = rf"^-?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)$"
     cell = pl.first()
     plain = cell.str.replace_all(separator, "").str.replace(",", ".", literal=True)
-    return (
-        bare.to_frame()
-        .select(
-            pl.when(cell.str.len_bytes() > 2 * limits.DIGITS)
-            .then(None)
-            .when(cell.str.contains(_SCIENTIFIC))
-            .then(cell.str.replace(",", ".", literal=True))
-            .when(cell.str.contains(fitting.replace(r"\d", "[0-9]")))
-            .then(plain.str.replace(r"^(-?)\.", "${1}0."))
-        )
-        .to_series()
+    reading = (
+        pl.when(cell.str.len_bytes() > _LONGEST_NUMBER)
+        .then(None)
+        .when(cell.str.contains(_SCIENTIFIC))
+        .then(cell.str.replace(",", ".", literal=True))
+        .when(cell.str.contains(fitting.replace(r"\d", "[0-9]")))
+        .then(plain.str.replace(r"^(-?)\.", "${1}0."))
     )
+    return bare.to_frame().select(reading).to_series()
 
 
 def _decimal_mark(
@@ -175,11 +173,11 @@ def _decimal_mark(
 ) -> str:
     """Choose between the readings of a column with a decimal point and with a decimal comma."""
     point, comma = readings["."], readings[","]
-    _refuse(point.is_null() & comma.is_null(), cells, place)
+    _refuse_invalid(point.is_null() & comma.is_null(), cells, place)
     if point.has_nulls() and comma.has_nulls():
-        one, other = first(point.is_null()), first(comma.is_null())
+        one, other = first_true(point.is_null()), first_true(comma.is_null())
         raise InputError(
-            f"{place(one)}: {shown(cells[one])} needs a decimal comma, but {shown(cells[other])} "
+            f"{place(one)}: {quoted(cells[one])} needs a decimal comma, but {quoted(cells[other])} "
             f"({place(other)}) needs a decimal point. Write all amounts one way."
         )
     if point.has_nulls():
@@ -187,12 +185,12 @@ def _decimal_mark(
     differs = point != comma
     if comma.has_nulls() or not differs.any():
         return "."
-    at, remedy = first(differs), option("decimal", ".", ",")
+    at, remedy = first_true(differs), option("decimal", ".", ",")
     if comma_groups and not cells.filter(differs).str.contains(".", literal=True).any():
-        notes.append(f"{shown(cells[at])} was read as {point[at]}; {remedy} says otherwise")
+        notes.append(f"{quoted(cells[at])} was read as {point[at]}; {remedy} says otherwise")
         return "."
     raise InputError(
-        f"{place(at)}: {shown(cells[at])} is ambiguous: it may be {point[at]} or {comma[at]}. "
+        f"{place(at)}: {quoted(cells[at])} is ambiguous: it may be {point[at]} or {comma[at]}. "
         f"Give the decimal mark with {remedy}."
     )
 
@@ -200,7 +198,7 @@ def _decimal_mark(
 def _expand_exponents(
     plain: pl.Series, cells: pl.Series, place: Place, notes: list[str]
 ) -> pl.Series:
-    plain = plain.str.strip_suffix(TYPED)
+    plain = plain.str.strip_suffix(NUMBER_SUFFIX)
     rows = plain.str.contains("[eE]").arg_true()
     if rows.is_empty():
         return plain
@@ -210,24 +208,25 @@ def _expand_exponents(
     shortened = cells.str.contains(r"[.,]\d{1,5}E\+\d\d")
     if shortened.any():
         notes.append(
-            f"amounts such as {shown(cells[first(shortened)])} have lost digits, as a spreadsheet "
-            "saves them. Format the column as a number and export it again for exact stakes"
+            f"amounts such as {quoted(cells.filter(shortened)[0])} have lost digits, as a "
+            "spreadsheet saves them. Format the column as a number and export it again for exact "
+            "stakes"
         )
     return plain.clone().scatter(rows, [format(number, "f") for number in numbers])
 
 
-def _refuse(bad: pl.Series, cells: pl.Series, place: Place, condition: str = "") -> None:
+def _refuse_invalid(bad: pl.Series, cells: pl.Series, place: Place, condition: str = "") -> None:
     if not bad.any():
         return
-    at = first(bad)
+    at = first_true(bad)
     word = (cells[at] or "").lower().lstrip("+-")
     if not word:
         cause = "the amount is missing (an empty cell, or a file that is cut off)"
     elif word in ("inf", "infinity", "\N{INFINITY}"):
-        cause = f"{shown(cells[at])} is infinite"
+        cause = f"{quoted(cells[at])} is infinite"
     elif word == "nan":
         cause = "the amount is NaN, not a number"
     else:
-        cause = f"{shown(cells[at])} is not a number{condition}"
+        cause = f"{quoted(cells[at])} is not a number{condition}"
     others = f" ({bad.sum():,} cells are like it)" if bad.sum() > 1 else ""
     raise InputError(f"{place(at)}: {cause}{others}. Correct or remove the row.")

@@ -7,7 +7,7 @@ from itertools import accumulate, islice
 from typing import Any
 
 from whalepower.catalyst_etl.files import limits
-from whalepower.catalyst_etl.files.amounts import TYPED
+from whalepower.catalyst_etl.files.amounts import NUMBER_SUFFIX
 from whalepower.catalyst_etl.files.source import Source
 from whalepower.errors import InputError
 
@@ -22,7 +22,7 @@ _NOT_BRACKETS = re.compile(r'"(?:[^"\\]|\\.)*+"|[^\[\]{}"]+')
 _LONE_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
-class Repeating(dict[str, Any]):
+class DuplicateKeys(dict[str, Any]):
     """An object with a key that occurs twice, which a plain dict would lose."""
 
     pairs: list[tuple[str, Any]]
@@ -61,7 +61,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     members = dict(pairs)
     if len(members) == len(pairs):
         return members
-    repeating = Repeating(members)
+    repeating = DuplicateKeys(members)
     repeating.pairs = pairs
     return repeating
 
@@ -69,7 +69,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _fraction(text: str) -> int | str:
     if text.endswith(".0"):
         return int(text[:-2])
-    return text.lower() if "e" in text.lower() else text + TYPED
+    return text.lower() if "e" in text.lower() else text + NUMBER_SUFFIX
 
 
 class _Cursor:

@@ -1,4 +1,4 @@
-"""The one place that opens input: it inflates, decodes and checksums, and holds the limits."""
+"""Opening an input file: it is inflated, decoded and checksummed here, within the limits."""
 
 import codecs
 import gzip
@@ -28,7 +28,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # Without a mark, UTF-16 shows in the zero byte beside each Latin letter or digit. In a sample of
-# the file, most bytes on one side of the pairs are then zero, and hardly any on the other side.
+# the file, most of the high bytes are then zero, and hardly any of the low bytes.
 _UTF16_SAMPLE_BYTES, _MOST, _HARDLY_ANY = 400, 0.6, 0.05
 
 
@@ -126,10 +126,8 @@ class Source:
             if self.head.startswith(mark):
                 return name
         even, odd = self.head[:_UTF16_SAMPLE_BYTES:2], self.head[1:_UTF16_SAMPLE_BYTES:2]
-        for name, zeros, letters in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
-            if zeros.count(0) > _MOST * len(zeros) and letters.count(0) <= _HARDLY_ANY * len(
-                letters
-            ):
+        for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+            if high.count(0) > _MOST * len(high) and low.count(0) <= _HARDLY_ANY * len(low):
                 return name
         return self._stated_encoding
 

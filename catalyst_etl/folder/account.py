@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from whalepower.catalyst_etl.files.amounts import ada
-from whalepower.catalyst_etl.readers.extract import Reasons, by_reason
+from whalepower.catalyst_etl.files.amounts import format_ada
+from whalepower.catalyst_etl.readers.base import Reasons, by_reason
 
 _NOUNS = {
     "stake": ("voter", "voters"),
@@ -67,7 +67,7 @@ class Account:
     def __str__(self) -> str:
         held = [
             f"{self.tables[name]:,} {nouns[self.tables[name] != 1]}"
-            + (f" with {ada(self.lovelace[name])} ADA" if name in self.lovelace else "")
+            + (f" with {format_ada(self.lovelace[name])} ADA" if name in self.lovelace else "")
             for name, nouns in _NOUNS.items()
             if name in self.tables
         ]
@@ -91,4 +91,4 @@ def printable(text: str) -> str:
 
 
 def _in_ada(lovelace: int | None) -> str:
-    return "" if lovelace is None else f"{ada(lovelace)} ADA"
+    return "" if lovelace is None else f"{format_ada(lovelace)} ADA"

@@ -76,7 +76,7 @@ class DataFolder:
                 return dict(sorted(funds.items()))
         raise self._unreadable()
 
-    def is_whole(self, entry: Entry, names: Iterable[str]) -> bool:
+    def is_intact(self, entry: Entry, names: Iterable[str]) -> bool:
         """Whether these files of a version are there as they were written."""
         try:
             version, checksums = self.path / entry["version"], entry["files"]
@@ -87,7 +87,7 @@ class DataFolder:
     def read(self, fund: int, entry: Entry, name: str) -> pl.DataFrame:
         """One file of a version, checked against its checksum."""
         path = self.path / entry["version"] / name
-        if self.is_whole(entry, [name]):
+        if self.is_intact(entry, [name]):
             with suppress(FileNotFoundError), path.open("rb") as file:
                 is_parquet = path.suffix == ".parquet"
                 return pl.read_parquet(file) if is_parquet else pl.read_ipc(file.read())
@@ -105,7 +105,7 @@ class DataFolder:
         with self._locked() as funds:
             if funds.get(fund) != previous:
                 raise Outdated
-            self._tidy(funds)
+            self._remove_unused_versions(funds)
             number = int(previous["version"].rpartition("v")[2]) + 1 if previous else 1
             version = f"fund{fund}/v{number:04d}"
             try:
@@ -114,7 +114,7 @@ class DataFolder:
                     _sync_folder(self.path / folder)
                 self._publish(funds | {fund: entry | {"version": version, "files": written}})
             finally:
-                self._tidy(self.funds())
+                self._remove_unused_versions(self.funds())
 
     def _is_new(self) -> bool:
         if self.path.exists():
@@ -142,7 +142,7 @@ class DataFolder:
         (self.path / _DRAFT).replace(self.path / _MANIFEST)
         _sync_folder(self.path)
 
-    def _tidy(self, funds: dict[int, Entry]) -> None:
+    def _remove_unused_versions(self, funds: dict[int, Entry]) -> None:
         """Remove the versions that were replaced, or that a kill left unfinished."""
         current = {entry["version"] for entry in funds.values()}
         for folder in self.path.glob("fund*/v*"):

@@ -10,7 +10,7 @@ from whalepower.catalyst_etl.files.options import ReadOptions
 from whalepower.catalyst_etl.files.source import PathLike
 from whalepower.catalyst_etl.folder.account import Account, printable
 from whalepower.catalyst_etl.folder.versions import DataFolder
-from whalepower.catalyst_etl.pipeline.update import Given, Update
+from whalepower.catalyst_etl.pipeline.update import GivenFile, Update
 from whalepower.catalyst_etl.rules.rulebook import Rulebook, check_fund
 from whalepower.errors import InputError, WhalepowerWarning
 
@@ -52,10 +52,10 @@ def ingest(
     settings, folder, fund = ReadOptions.of(options).given(), DataFolder(data), check_fund(fund)
     files = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     names = [file.name for file in files]
-    given = [
-        Given(file.name if names.count(file.name) == 1 else file.as_posix(), file, options=settings)
-        for file in dict.fromkeys(files)
-    ]
+    given = []
+    for file in dict.fromkeys(files):
+        name = file.name if names.count(file.name) == 1 else file.as_posix()
+        given.append(GivenFile(name, file, options=settings))
     book = None if rules is None else Rulebook.load(rules)
     update = Update(folder, fund, given, rulebook=book, replace=replace)
     account = update.run()
@@ -64,12 +64,12 @@ def ingest(
         raise next(iter(update.skipped.values()), no_file)
     for error in update.skipped.values():
         warnings.warn(f"skipped: {error}", WhalepowerWarning, stacklevel=2)
-    warn_of(account)
+    warn_about_notes(account)
     return account
 
 
-def warn_of(account: Account) -> None:
-    """Raise an account's notes as warnings, on behalf of the caller's caller."""
+def warn_about_notes(account: Account) -> None:
+    """Issue an account's notes as warnings that point at the user's own call."""
     for note in account.notes:
         prefix = "" if note.startswith(f"Fund {account.fund} ") else f"Fund {account.fund}, "
         warnings.warn(printable(f"{prefix}{note}."), WhalepowerWarning, stacklevel=3)

@@ -12,8 +12,8 @@ from whalepower.catalyst_etl.files.options import ReadOptions
 from whalepower.catalyst_etl.files.source import PathLike, checksum
 from whalepower.catalyst_etl.folder.account import Account, printable
 from whalepower.catalyst_etl.folder.versions import DataFolder
-from whalepower.catalyst_etl.pipeline.ingest import warn_of
-from whalepower.catalyst_etl.pipeline.update import Given, Update
+from whalepower.catalyst_etl.pipeline.ingest import warn_about_notes
+from whalepower.catalyst_etl.pipeline.update import GivenFile, Update
 from whalepower.catalyst_etl.rules.fund_names import fund_in_name
 from whalepower.catalyst_etl.rules.published import fund_of_checksum
 from whalepower.catalyst_etl.rules.rulebook import Rulebook, check_fund
@@ -99,7 +99,7 @@ def refresh(
                 report.skipped.setdefault(file.name, f"Fund {fund} failed")
         elif account and update.changed:
             report.accounts[fund] = account
-            warn_of(account)
+            warn_about_notes(account)
         elif account:
             report.unchanged[fund] = account
     for fund in sorted(held.keys() - funds.keys()):
@@ -119,9 +119,9 @@ def refresh(
 
 def _sort_into_funds(
     root: Path, data: Path, book: Rulebook, rules: PathLike | None, defaults: dict[str, Any]
-) -> tuple[dict[int, list[Given]], dict[str, str]]:
+) -> tuple[dict[int, list[GivenFile]], dict[str, str]]:
     """The files of each fund, and for every other file the reason why it is skipped."""
-    funds: dict[int, list[Given]] = {}
+    funds: dict[int, list[GivenFile]] = {}
     skipped, unmatched = {}, set(book.files)
     for path in _files(root, data):
         name, suffix = path.relative_to(root).as_posix(), path.suffix.lower()
@@ -143,7 +143,9 @@ def _sort_into_funds(
         elif (fund := _fund(root, name) if stated is None else stated) is None:
             skipped[name] = "neither its name nor its folder's gives a fund"
         else:
-            given = Given(name, path, options=own, defaults=defaults, may_skip=suffix not in _DATA)
+            given = GivenFile(
+                name, path, options=own, defaults=defaults, may_skip=suffix not in _DATA
+            )
             funds.setdefault(fund, []).append(given)
     if unmatched:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Bringing one fund up to date with some files. ``ingest`` and ``refresh`` both come here."""
+"""Bringing one fund up to date with some files, for both ``ingest`` and ``refresh``."""
 
 import hashlib
 import json
@@ -11,16 +11,16 @@ import polars as pl
 
 from whalepower.catalyst_etl import readers
 from whalepower.catalyst_etl.assembly import assemble
-from whalepower.catalyst_etl.assembly.workbench import Workbench
-from whalepower.catalyst_etl.files.amounts import total
+from whalepower.catalyst_etl.assembly.builder import FundBuilder
+from whalepower.catalyst_etl.files.amounts import exact_sum
 from whalepower.catalyst_etl.files.options import ReadOptions
 from whalepower.catalyst_etl.files.source import Source
 from whalepower.catalyst_etl.folder.account import Account, FileAccount
 from whalepower.catalyst_etl.folder.versions import DataFolder, Entry, Outdated
-from whalepower.catalyst_etl.readers.extract import Extract, NotAnExport, Request, SideFile
+from whalepower.catalyst_etl.readers.base import Extract, InputFile, NotAnExport, SideFile
 from whalepower.catalyst_etl.rules.rulebook import Rulebook
 
-# Raise it when a reader comes to give something else for the same file: refresh then redoes all.
+# Raise this when a reader's output changes for the same file, so that refresh reads it again.
 READERS_VERSION = 1
 
 # The fields of an Extract that the manifest holds. Its tables are stored as files.
@@ -28,7 +28,7 @@ _FIELDS = ("format", "slot", "rows", "kept", "lovelace", "facts", "notes")
 
 
 @dataclass(frozen=True)
-class Given:
+class GivenFile:
     """A file to ingest. ``options`` are its own, and ``defaults`` those of its whole folder."""
 
     name: str
@@ -49,7 +49,7 @@ class Update:
 
     folder: DataFolder
     fund: int
-    files: list[Given]
+    files: list[GivenFile]
     _: KW_ONLY
     rulebook: Rulebook | None
     origin: str | None = None
@@ -66,7 +66,7 @@ class Update:
     def _attempt(self, entry: Entry | None) -> Account | None:
         previous = entry if entry and not self.replace else {"inputs": {}, "added_rules": {}}
         book = self.rulebook or Rulebook(previous["added_rules"], {})
-        records, fresh = self._take_in(previous, book)
+        records, fresh = self._read_files(previous, book)
         if not records:
             return None
         changes = self._carry_over(previous, records, book)
@@ -76,7 +76,7 @@ class Update:
             and not fresh
             and records.keys() == entry["inputs"].keys()
             and entry["rules"] == rules.model_dump()
-            and self.folder.is_whole(entry, entry["files"])
+            and self.folder.is_intact(entry, entry["files"])
         ):
             return _account(self.fund, entry, [])
 
@@ -89,7 +89,7 @@ class Update:
         self.changed = True
         return _account(self.fund, new, changes)
 
-    def _take_in(
+    def _read_files(
         self, previous: Entry, book: Rulebook
     ) -> tuple[dict[str, Entry], dict[str, Extract]]:
         """The record of each given file, and the extracts of those that had to be read."""
@@ -97,27 +97,27 @@ class Update:
         for given in self.files:
             old = previous["inputs"].get(given.name)
             try:
-                request = self._request(given, old, book)
-                if old and self._still_holds(old, previous, request):
+                file = self._open(given, old, book)
+                if old and self._is_up_to_date(old, previous, file):
                     records[given.name] = old
                     continue
-                fresh[given.name] = extract = readers.read(request)
+                fresh[given.name] = extract = readers.read(file)
             except NotAnExport as error:
                 if old is not None or not (given.may_skip or isinstance(error, SideFile)):
                     raise
                 self.skipped[given.name] = error
                 continue
-            options = request.options.given()
+            options = file.options.given()
             records[given.name] = {
-                "sha256": request.source.sha256,
+                "sha256": file.source.sha256,
                 "origin": self.origin,
                 "defaults": {name: options[name] for name in options if name not in given.options},
-                "read_with": _settings(request),
+                "read_with": _settings(file),
                 **{name: getattr(extract, name) for name in _FIELDS},
             }
         return records, fresh
 
-    def _request(self, given: Given, old: Entry | None, book: Rulebook) -> Request:
+    def _open(self, given: GivenFile, old: Entry | None, book: Rulebook) -> InputFile:
         source, is_refresh = Source(given.path), self.origin is not None
         # An unchanged file keeps the options that it was last read with, unless others are given.
         same = old is not None and is_refresh and old["sha256"] == source.sha256
@@ -126,12 +126,12 @@ class Update:
         if options.encoding:
             source = Source(given.path, encoding=options.encoding)
         unit_is_default = is_refresh and "unit" not in given.options
-        return Request(source, self.fund, book, options, unit_is_default=unit_is_default)
+        return InputFile(source, self.fund, book, options, unit_is_default=unit_is_default)
 
-    def _still_holds(self, old: Entry, previous: Entry, request: Request) -> bool:
+    def _is_up_to_date(self, old: Entry, previous: Entry, file: InputFile) -> bool:
         """Whether reading the file again would give the extract that is stored."""
-        same = old["sha256"] == request.source.sha256 and old["read_with"] == _settings(request)
-        return same and self.folder.is_whole(previous, old["stored"].values())
+        same = old["sha256"] == file.source.sha256 and old["read_with"] == _settings(file)
+        return same and self.folder.is_intact(previous, old["stored"].values())
 
     def _carry_over(self, previous: Entry, records: dict[str, Entry], book: Rulebook) -> list[str]:
         """Add the earlier inputs that stay to ``records``, and say what became of the others."""
@@ -160,32 +160,32 @@ class Update:
 
 
 def _version(
-    bench: Workbench, records: dict[str, Entry], book: Rulebook
+    fund: FundBuilder, records: dict[str, Entry], book: Rulebook
 ) -> tuple[Entry, dict[str, pl.DataFrame]]:
     """An assembled fund's entry in the manifest, and the tables to write by file name."""
-    tables, inputs = bench.tables, {}
+    tables, inputs = fund.tables, {}
     files = {f"{name}.parquet": table for name, table in tables.items()}
-    for at, (name, extract) in enumerate(bench.inputs.items()):
+    for at, (name, extract) in enumerate(fund.inputs.items()):
         frames = extract.tables | {"set_aside": extract.set_aside}
         stored = {table: f"inputs/{at}-{table}.arrow" for table in frames}
         files |= {stored[table]: frame for table, frame in frames.items()}
-        inputs[name] = records[name] | {"stored": stored, "account": asdict(bench.account(name))}
+        inputs[name] = records[name] | {"stored": stored, "account": asdict(fund.account(name))}
     staked = [name for name in ("stake", "active") if name in tables]
     entry = {
         "inputs": inputs,
         "tables": {name: table.height for name, table in tables.items()},
-        "lovelace": {name: total(tables[name]["lovelace"]) for name in staked},
-        "facts": bench.facts,
-        "notes": book.caveat(bench.number) + bench.notes,
-        "rules": bench.rules.model_dump(),
+        "lovelace": {name: exact_sum(tables[name]["lovelace"]) for name in staked},
+        "facts": fund.facts,
+        "notes": book.caveat(fund.number) + fund.notes,
+        "rules": fund.rules.model_dump(),
         "added_rules": book.added,
     }
     return entry, files
 
 
-def _settings(request: Request) -> str:
+def _settings(file: InputFile) -> str:
     """A digest of everything, apart from a file's content, that decides what is read from it."""
-    settings = [READERS_VERSION, request.options.given(), request.rules.model_dump()]
+    settings = [READERS_VERSION, file.options.given(), file.rules.model_dump()]
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
 
 

@@ -1,4 +1,4 @@
-"""One reader a format. Each has ``recognises(request)`` and ``read(request)``."""
+"""One reader a format. Each has ``recognises(file)`` and ``read(file)``."""
 
 from types import ModuleType
 
@@ -15,7 +15,7 @@ from whalepower.catalyst_etl.readers import (
     side_files,
     vote_plans,
 )
-from whalepower.catalyst_etl.readers.extract import Extract, Request
+from whalepower.catalyst_etl.readers.base import Extract, InputFile
 
 # The first to recognise a file reads it.
 READERS = (
@@ -33,14 +33,14 @@ READERS = (
 )
 
 
-def reader_for(request: Request) -> ModuleType:
+def reader_for(file: InputFile) -> ModuleType:
     """The reader of a file, by its content."""
-    return next(reader for reader in READERS if reader.recognises(request))
+    return next(reader for reader in READERS if reader.recognises(file))
 
 
-def read(request: Request) -> Extract:
+def read(file: InputFile) -> Extract:
     """Read any export, and add to its extract what the reader noted and set aside."""
-    extract = reader_for(request).read(request)
-    extract.set_aside = request.rows_set_aside
-    extract.notes = list(dict.fromkeys(request.notes))
+    extract = reader_for(file).read(file)
+    extract.set_aside = file.rows_set_aside
+    extract.notes = list(dict.fromkeys(file.notes))
     return extract

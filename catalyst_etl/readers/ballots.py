@@ -7,51 +7,51 @@ import polars as pl
 from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.files.amounts import refuse_first
 from whalepower.catalyst_etl.files.grids import Grid, Row
-from whalepower.catalyst_etl.readers.extract import Extract, Request
+from whalepower.catalyst_etl.readers.base import Extract, InputFile
 from whalepower.catalyst_etl.readers.holder_rows import TOTAL
 
 _REQUIRED = ("caster", "proposal", "choice")
+# A time is epoch.slot, and is parsed as text. As a float, slot 10 of epoch 5 would be slot 1.
+_TIME = rf"^([0-9]{{1,9}})(?:[.,]([0-9]{{1,9}})(?:{amounts.NUMBER_SUFFIX})?)?$"
 
 
-def recognises(request: Request) -> bool:
-    return _table(request) is not None
+def recognises(file: InputFile) -> bool:
+    return _table(file) is not None
 
 
-def read(request: Request) -> Extract:
-    table = _table(request)
+def read(file: InputFile) -> Extract:
+    table = _table(file)
     assert table is not None
     grid, header = table
     columns = {
         name: header.names.index(name) if name in header.names else None
         for name in (*_REQUIRED, "time")
     }
-    rows = request.set_aside_titles(grid.above(header.number))
+    rows = file.set_aside_titles(grid.above(header.number))
     is_header = pl.col("caster").str.to_lowercase() == "caster"
     is_total = pl.col("label").str.contains(TOTAL)
     frames = []
     for batch in grid.below(header, columns | {"label": 0}):
         rows += batch.height
-        batch = request.set_aside(batch, is_header, "repeated header", item="caster")
-        batch = request.set_aside(batch, is_total, "totals row", item="caster")
+        batch = file.set_aside(batch, is_header, "repeated header", item="caster")
+        batch = file.set_aside(batch, is_total, "totals row", item="caster")
         frames.append(_typed(batch, grid.places(batch)))
-    ballots, plan = pl.concat(frames), _plan(request)
-    tables, facts = {"ballots": ballots}, {"plan": plan}
-    return Extract(
-        "ballots", f"ballots {plan}", tables, rows=rows, kept=ballots.height, facts=facts
-    )
+    ballots, plan = pl.concat(frames), _plan(file)
+    slot, tables = f"ballots {plan}", {"ballots": ballots}
+    return Extract("ballots", slot, tables, rows=rows, kept=ballots.height, facts={"plan": plan})
 
 
-def _table(request: Request) -> tuple[Grid, Row] | None:
-    rows = ((grid, row) for grid in request.grids for row in grid.head)
+def _table(file: InputFile) -> tuple[Grid, Row] | None:
+    rows = ((grid, row) for grid in file.grids for row in grid.head)
     return next(((grid, row) for grid, row in rows if set(row.names) >= set(_REQUIRED)), None)
 
 
-def _plan(request: Request) -> str:
+def _plan(file: InputFile) -> str:
     """The vote plan's id, from the file's name. The rows give only a proposal's index in it."""
-    name = request.source.path.name.lower()
+    name = file.source.path.name.lower()
     if found := re.search("([0-9a-f]{64})", name) or re.search(r"vote[\W_]?plan[\W_]([^.]+)", name):
         return found[1]
-    request.notes.append(
+    file.notes.append(
         "its name is not vote_plan_<id>.csv, so its ballots cannot be tied to named proposals"
     )
     return name.partition(".")[0]
@@ -61,10 +61,8 @@ def _typed(batch: pl.DataFrame, place: amounts.Place) -> pl.DataFrame:
     for name in _REQUIRED:
         cause = f"the {name} is missing (an empty cell, or a file that is cut off)"
         refuse_first(batch[name].is_null(), batch[name], place, f"{cause}. Export it again.")
-    # The time is parsed as text. As a float, slot 10 of epoch 5 would be slot 1.
     time = batch["time"]
-    parts = time.str.extract_groups(rf"^([0-9]{{1,9}})(?:[.,]([0-9]{{1,9}})(?:{amounts.TYPED})?)?$")
-    epoch, slot = (part.cast(pl.Int32) for part in parts.struct.unnest())
+    epoch, slot = (part.cast(pl.Int32) for part in time.str.extract_groups(_TIME).struct.unnest())
     invalid = epoch.is_null() & time.is_not_null()
     refuse_first(invalid, time, place, "the time {} is not epoch.slot. Export it again.")
     return batch.select(

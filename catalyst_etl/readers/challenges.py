@@ -2,22 +2,22 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl.readers.extract import Extract, Request
+from whalepower.catalyst_etl.readers.base import Extract, InputFile
 from whalepower.catalyst_etl.readers.json_fields import Records
 
 
-def recognises(request: Request) -> bool:
-    return {"title", "rewards_total"} <= request.fields
+def recognises(file: InputFile) -> bool:
+    return {"title", "rewards_total"} <= file.fields
 
 
-def read(request: Request) -> Extract:
+def read(file: InputFile) -> Extract:
     listed = pl.concat(
         batch.frame(
             challenge=batch.text("id"),
             category=batch.text("title"),
             budget=batch.millionths("rewards_total"),
         )
-        for batch in Records.batches(request.source)
+        for batch in Records.batches(file.source)
     )
     rows = listed.height
     return Extract("challenges", "challenges", {"challenges": listed}, rows=rows, kept=rows)

@@ -6,10 +6,10 @@ from fractions import Fraction
 import polars as pl
 
 from whalepower.catalyst_etl.files import amounts
-from whalepower.catalyst_etl.files.amounts import LOVELACE, ada, shown, total
+from whalepower.catalyst_etl.files.amounts import LOVELACE, exact_sum, format_ada, quoted
 from whalepower.catalyst_etl.files.options import option
-from whalepower.catalyst_etl.readers.extract import Extract, Mask, Request
-from whalepower.catalyst_etl.readers.keys import identities
+from whalepower.catalyst_etl.readers.base import Extract, InputFile, Mask
+from whalepower.catalyst_etl.readers.keys import canonical_keys
 from whalepower.errors import InputError
 
 
@@ -17,7 +17,7 @@ def checked_total(holdings: pl.DataFrame, place: str) -> int:
     """The total lovelace of a file, which must be above zero and fit 64 bits."""
     if holdings.is_empty():
         raise InputError(f"{place} lists no stake. Export it again, with its rows.")
-    lovelace = total(holdings["lovelace"])
+    lovelace = exact_sum(holdings["lovelace"])
     if lovelace == 0:
         raise all_zero(place)
     if lovelace > amounts.INT64_MAX:
@@ -30,38 +30,38 @@ def all_zero(place: str) -> InputError:
     return InputError(f"{place}: every stake is zero, so nobody can vote. Check the export.")
 
 
-def resolve_repeats(holdings: pl.DataFrame, request: Request) -> pl.DataFrame:
+def resolve_duplicates(holdings: pl.DataFrame, file: InputFile) -> pl.DataFrame:
     """Apply the choice for holders listed twice. Rows to be added up get one ``voter``."""
     holder = pl.col("holder")
-    rows = holdings.with_columns(holder=identities(holdings["voter"]))
-    repeats = rows.filter(holder.is_duplicated())
-    match request.options.duplicates:
-        case _ if repeats.is_empty():
+    rows = holdings.with_columns(holder=canonical_keys(holdings["voter"]))
+    duplicates = rows.filter(holder.is_duplicated())
+    match file.options.duplicates:
+        case _ if duplicates.is_empty():
             pass
         case "sum":
             rows = rows.with_columns(pl.col("voter").first().over(holder))
         case "first":
-            rows = request.set_aside(rows, ~holder.is_first_distinct(), "listed earlier too")
+            rows = file.set_aside(rows, ~holder.is_first_distinct(), "listed earlier too")
         case "last":
-            rows = request.set_aside(rows, ~holder.is_last_distinct(), "listed later too")
+            rows = file.set_aside(rows, ~holder.is_last_distinct(), "listed later too")
         case "separate":
             numbered = pl.format("{} (row {})", "voter", "row")
             rows = rows.with_columns(
                 voter=pl.when(holder.is_first_distinct()).then("voter").otherwise(numbered)
             )
         case _:
-            one, other, *_ = repeats.filter(holder == holder.first())["row"]
+            one, other, *_ = duplicates.filter(holder == holder.first())["row"]
             raise InputError(
-                f"{request.source.place}: {shown(repeats['voter'][0])} is listed twice, in rows "
-                f"{one:,} and {other:,} (duplicate holders: {repeats['holder'].n_unique():,}). "
+                f"{file.source.place}: {quoted(duplicates['voter'][0])} is listed twice, in rows "
+                f"{one:,} and {other:,} (duplicate holders: {duplicates['holder'].n_unique():,}). "
                 f"Say what to do with {option('duplicates', 'sum, first, last or separate')}."
             )
     return rows.drop("holder")
 
 
-def settle(
+def build(
     holdings: pl.DataFrame,
-    request: Request,
+    file: InputFile,
     *,
     name: str,
     rows: int,
@@ -73,38 +73,38 @@ def settle(
     The fund's own minimum and cap apply only to a ``raw`` snapshot. Other formats have been through
     them already, or are not Catalyst's. ``rows`` and ``lovelace`` are what the file held.
     """
-    options, rules, place = request.options, request.rules, request.source.place
+    options, rules, place = file.options, file.rules, file.source.place
     minimum = options.minimum if options.minimum is not None else rules.minimum * raw
     cap = options.cap or (rules.cap if raw else 1)
 
-    holdings = request.set_aside(holdings, pl.col("lovelace") == 0, "no stake")
+    holdings = file.set_aside(holdings, pl.col("lovelace") == 0, "no stake")
     if rules.operator_keys:
-        operators = identities(pl.Series(rules.operator_keys)).implode()
-        is_operator = identities(holdings["voter"]).is_in(operators)
-        holdings = _drop(holdings, is_operator, request, "operator account")
+        operators = canonical_keys(pl.Series(rules.operator_keys)).implode()
+        is_operator = canonical_keys(holdings["voter"]).is_in(operators)
+        holdings = _drop(holdings, is_operator, file, "operator account")
     # Through its text, the minimum is the decimal that was typed and not the nearest float.
     if least := min(math.ceil(Fraction(str(minimum)) * LOVELACE), amounts.INT64_MAX):
         too_small = pl.col("lovelace").sum().over("voter") < least
-        holdings = _drop(holdings, too_small, request, f"below the minimum of {ada(least)} ADA")
+        holdings = _drop(holdings, too_small, file, f"below the minimum of {format_ada(least)} ADA")
     if holdings.is_empty():
-        reasons = "; ".join(request.rows_set_aside["reason"].unique(maintain_order=True))
+        reasons = "; ".join(file.rows_set_aside["reason"].unique(maintain_order=True))
         raise InputError(
             f"{place}: no voter is left ({reasons}). "
             f"Check the fund, the unit and {option('minimum')}."
         )
 
-    voters = add_up(holdings)
+    voters = sum_by_voter(holdings)
     if cap < 1:
         lowered = pl.lit(capped(voters["lovelace"], cap, place))
-        voters = _lower(voters, lowered, request, f"above the cap of {cap * 100:g}%")
+        voters = _lower(voters, lowered, file, f"above the cap of {cap * 100:g}%")
     if raw and rules.whole_ada:
         whole = pl.col("lovelace") // LOVELACE * LOVELACE
-        voters = _lower(voters, whole, request, "rounded down to whole ADA").filter(whole > 0)
+        voters = _lower(voters, whole, file, "rounded down to whole ADA").filter(whole > 0)
     kept = holdings["row"].n_unique()
     return Extract(name, "stake", {"stake": voters}, rows=rows, kept=kept, lovelace=lovelace)
 
 
-def add_up(holdings: pl.DataFrame) -> pl.DataFrame:
+def sum_by_voter(holdings: pl.DataFrame) -> pl.DataFrame:
     """One row a voter, with the list of the rows that it comes from."""
     return holdings.group_by("voter", maintain_order=True).agg(
         "row", pl.exclude("voter", "row").sum()
@@ -124,7 +124,7 @@ def capped(stakes: pl.Series, cap: float, place: str = "The electorate") -> pl.S
             f"are {len(largest_first):,}. Raise {option('cap')}."
         )
     is_float = stakes.dtype.is_float()
-    rest = Fraction(sum(map(Fraction, largest_first)) if is_float else total(stakes))
+    rest = Fraction(sum(map(Fraction, largest_first)) if is_float else exact_sum(stakes))
     for lowered, stake in enumerate(largest_first):
         level = share * rest / (1 - lowered * share)
         if stake <= level:
@@ -134,17 +134,17 @@ def capped(stakes: pl.Series, cap: float, place: str = "The electorate") -> pl.S
     return stakes.clip(upper_bound=float(level) if is_float else math.floor(level))
 
 
-def _drop(holdings: pl.DataFrame, where: Mask, request: Request, reason: str) -> pl.DataFrame:
+def _drop(holdings: pl.DataFrame, where: Mask, file: InputFile, reason: str) -> pl.DataFrame:
     """Remove holdings. A row that was split over several voters goes only with its last part."""
     last_part = pl.col("out").all().over("row") & pl.col("row").is_last_distinct()
     marked = holdings.with_columns(out=where).with_columns(partial=~last_part)
-    return request.set_aside(marked, pl.col("out"), reason).drop("out", "partial")
+    return file.set_aside(marked, pl.col("out"), reason).drop("out", "partial")
 
 
-def _lower(voters: pl.DataFrame, level: pl.Expr, request: Request, reason: str) -> pl.DataFrame:
+def _lower(voters: pl.DataFrame, level: pl.Expr, file: InputFile, reason: str) -> pl.DataFrame:
     """Lower the voters' stakes to ``level``, and set the excess aside."""
     excess = voters.with_columns(
         pl.col("row").list.first(), lovelace=pl.col("lovelace") - level, partial=True
     )
-    request.set_aside(excess, pl.col("lovelace") > 0, reason)
+    file.set_aside(excess, pl.col("lovelace") > 0, reason)
     return voters.with_columns(lovelace=level)

@@ -14,7 +14,7 @@ import polars as pl
 from whalepower.catalyst_etl.files import limits
 from whalepower.catalyst_etl.files.source import Source
 from whalepower.catalyst_etl.readers import genesis
-from whalepower.catalyst_etl.readers.extract import Extract, Request
+from whalepower.catalyst_etl.readers.base import Extract, InputFile
 from whalepower.catalyst_etl.readers.keys import to_hex
 
 _MAGIC = b"\x00\x52\x00\x00"  # a header of 82 bytes, unsigned
@@ -40,12 +40,12 @@ class _Content:
     unread: int = 0
 
 
-def recognises(request: Request) -> bool:
-    return _MAGIC.startswith(request.source.head[:4])
+def recognises(file: InputFile) -> bool:
+    return _MAGIC.startswith(file.source.head[:4])
 
 
-def read(request: Request) -> Extract:
-    source = request.source
+def read(file: InputFile) -> Extract:
+    source = file.source
     content = _parse(_body(source), source)
     outputs = np.frombuffer(content.outputs, _OUTPUT)
     kinds = outputs["kind"] & 0x7F
@@ -54,11 +54,11 @@ def read(request: Request) -> Extract:
     values = pl.Series(outputs["value"].astype(np.uint64)).cast(pl.String)
     entries = pl.DataFrame({"kind": kinds, "voter": to_hex(outputs["key"]), "value": values})
     if content.unread:
-        request.notes.append(
+        file.notes.append(
             f"{content.unread:,} fragments are not settings, funding or vote plans, and were not "
             "read. Voting power that they mint as tokens is not counted"
         )
-    extract = genesis.settle(entries, content.start, request, "genesis block")
+    extract = genesis.to_extract(entries, content.start, file, "genesis block")
     if len(content.ballots) == 1:
         extract.facts["ballots"] = content.ballots.pop()
     return extract

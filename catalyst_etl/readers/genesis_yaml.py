@@ -10,10 +10,10 @@ import polars as pl
 import yaml
 
 from whalepower.catalyst_etl.files import limits
-from whalepower.catalyst_etl.files.amounts import first, shown
+from whalepower.catalyst_etl.files.amounts import first_true, quoted
 from whalepower.catalyst_etl.files.source import Source
 from whalepower.catalyst_etl.readers import genesis
-from whalepower.catalyst_etl.readers.extract import Extract, Request
+from whalepower.catalyst_etl.readers.base import Extract, InputFile
 from whalepower.catalyst_etl.readers.keys import decode_addresses
 from whalepower.errors import InputError
 
@@ -25,12 +25,12 @@ _START = ("blockchain_configuration", "block0_date")
 _Path = tuple[str | int, ...]
 
 
-def recognises(request: Request) -> bool:
-    return _OPENING.search(request.source.opening) is not None
+def recognises(file: InputFile) -> bool:
+    return _OPENING.search(file.source.opening) is not None
 
 
-def read(request: Request) -> Extract:
-    source = request.source
+def read(file: InputFile) -> Extract:
+    source = file.source
     limits.check(sum(map(len, source.chunks())), limits.YAML_BYTES, "bytes", source.place)
     text = "".join(source.text())
     start, found = None, dict[_Path, dict[str, str]]()
@@ -42,17 +42,17 @@ def read(request: Request) -> Extract:
     listed = pl.DataFrame(list(found.values()), {"address": pl.String, "value": pl.String})
     decoded = decode_addresses(listed["address"])
     if decoded["key"].has_nulls():
-        at = first(decoded["key"].is_null())
+        at = first_true(decoded["key"].is_null())
         raise source.damaged(
-            f"entry {at + 1:,}, {shown(listed['address'][at])}, is not a valid address: "
+            f"entry {at + 1:,}, {quoted(listed['address'][at])}, is not a valid address: "
             "the file is cut off or damaged"
         )
     entries = decoded.select("kind", voter="key", value=listed["value"])
-    extract = genesis.settle(entries, start, request, "genesis YAML")
+    extract = genesis.to_extract(entries, start, file, "genesis YAML")
     # YAML has no closing mark, but a genesis whose operators come last shows where it should end.
-    rules = (request.rulebook.of(fund) for fund in request.rulebook.funds)
+    rules = (file.rulebook.of(fund) for fund in file.rulebook.funds)
     last = next((rule.operators.last for rule in rules if start and rule.start == start), None)
-    if last and not text.endswith("\n") and entries.height not in request.rows_set_aside["row"]:
+    if last and not text.endswith("\n") and entries.height not in file.rows_set_aside["row"]:
         raise source.damaged("the genesis is cut off: it ends in mid-line, before its last account")
     return extract
 
@@ -76,7 +76,7 @@ def _scalars(text: str, source: Source) -> Iterator[tuple[_Path, str]]:
             continue
         elif steps[-1] is None:
             if event.value in keys[-1]:
-                raise _refusal(source, event, f"{shown(event.value)} is given twice. Remove one")
+                raise _refusal(source, event, f"{quoted(event.value)} is given twice. Remove one")
             keys[-1].add(event.value)
             steps[-1] = event.value
             continue

@@ -1,13 +1,13 @@
 """Where a plain table's header is, and which columns hold the voters, stakes and ballots."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise, product
 
-from whalepower.catalyst_etl.files.amounts import looks_like_number, shown
+from whalepower.catalyst_etl.files.amounts import looks_like_number, quoted
 from whalepower.catalyst_etl.files.grids import Grid, Row, header_name
 from whalepower.catalyst_etl.files.options import ReadOptions, option
-from whalepower.catalyst_etl.readers.extract import NotAnExport
+from whalepower.catalyst_etl.readers.base import NotAnExport
 from whalepower.errors import InputError
 
 _STAKE = {"stake", "stakes", "staked", "balance", "amount", "lovelace", "lovelaces", "ada", "power"}
@@ -23,15 +23,16 @@ _BALLOTS = {"votes cast", "votes casted", "ballots", "ballots cast", "vote count
 _MISSING = {"n/a", "#n/a", "na", "null", "none", "-", "?", "#value!", "#ref!"}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Columns:
     """Positions in a grid. A table with no header has a made-up one just above its first row."""
 
     header: Row
-    has_header: bool
     voter: int | None
     stake: int | None
     ballots: int | None
+    _: KW_ONLY
+    has_header: bool
     stake_is_named: bool
 
     @property
@@ -43,7 +44,7 @@ def find(grid: Grid, options: ReadOptions) -> Columns:
     """The columns of a table of holders."""
     if not grid.head:
         raise NotAnExport(f"{grid.place} is empty: it lists no stake. Export it again.")
-    header, headed = _header(grid, options)
+    header, has_header = _header(grid, options)
     rows = [row for row in grid.head if row.number > header.number]
     if not rows:
         raise NotAnExport(f"{grid.place} is empty below its first line: it lists no stake.")
@@ -55,15 +56,13 @@ def find(grid: Grid, options: ReadOptions) -> Columns:
     )
     named = [at for at, name in enumerate(header.names) if _is_stake(name) and at != voter]
     if stake is None:
-        plausible = [
-            at
-            for at in numeric
-            if at not in (voter, ballots)
-            and not (headed and _is_label(header.names[at]) and len(numeric) + bool(ballots) > 1)
-        ]
+        plausible = [at for at in numeric if at not in (voter, ballots)]
+        # A column such as "id" or "rank" is taken for the stake only if there is no other.
+        if has_header and len(numeric) + bool(ballots) > 1:
+            plausible = [at for at in plausible if not _is_label(header.names[at])]
         candidates = [at for at in named if at in numeric] or named or plausible
         if len(candidates) > 1:
-            one_number = grid.delimiter == "," and not headed and len(numeric) == header.width
+            one_number = grid.delimiter == "," and not has_header and len(numeric) == header.width
             hint = " If each line is one number with commas in it, add a header." * one_number
             raise InputError(
                 f"{grid.place}: the stake may be in any of {_listed(header, candidates)}. "
@@ -78,14 +77,7 @@ def find(grid: Grid, options: ReadOptions) -> Columns:
             f"If one of {_listed(header)} is, name it with {option('stake_column', 'NAME')}."
         )
     is_named = bool(named or options.stake_column)
-    return Columns(
-        header=header,
-        has_header=headed,
-        voter=voter,
-        stake=stake,
-        ballots=ballots,
-        stake_is_named=is_named,
-    )
+    return Columns(header, voter, stake, ballots, has_header=has_header, stake_is_named=is_named)
 
 
 def _header(grid: Grid, options: ReadOptions) -> tuple[Row, bool]:
@@ -102,28 +94,28 @@ def _header(grid: Grid, options: ReadOptions) -> tuple[Row, bool]:
     usual = max(set(widths), key=lambda width: (widths.count(width), width))
     # A title can hold a number too, as "Epoch,512" does, so an unmistakable header comes first.
     for row, below in pairwise(rows):
-        if not _has_value(row) and _heads_holders(row, below, is_wanted):
+        if not _has_value(row) and _is_holders_header(row, below, is_wanted):
             return row, True
     # A title can say "stake" too, so a header must be as wide as the data and have numbers below.
     data = next(
         (at for at, row in enumerate(rows) if widths[at] >= usual and _has_value(row)), len(rows)
     )
-    wordy = [row for row in rows[:data] if not _has_value(row)]
-    wide = [row for row in wordy if row.width >= min(usual, 2)]
+    text_rows = [row for row in rows[:data] if not _has_value(row)]
+    wide = [row for row in text_rows if row.width >= min(usual, 2)]
     for candidates in ([row for row in wide if any(map(is_wanted, row.names))], wide):
         if candidates:
             # With no numbers anywhere, the rows after the first are data that is not valid.
             return candidates[0 if data == len(rows) else -1], True
     first = next((row for row in rows if _has_value(row)), rows[0])
-    # One word right above the data is likelier a holder with no amount than a title.
-    for row in reversed(wordy):
+    # A single word right above the data is more likely a holder with no amount than a title.
+    for row in reversed(text_rows):
         if row.number == first.number - 1 and len(" ".join(row.cells).split()) == 1:
             first = row
     cells = [str(at + 1) if at < usual else "" for at in range(len(first.cells))]
     return Row(first.number - 1, cells), False
 
 
-def _heads_holders(row: Row, below: Row, is_stake: Callable[[str], bool]) -> bool:
+def _is_holders_header(row: Row, below: Row, is_stake: Callable[[str], bool]) -> bool:
     """Whether one cell names the stake, over a number, and another names the holders."""
     stakes = {at for at, name in enumerate(row.names) if is_stake(name)}
     voters = {at for at, name in enumerate(row.names) if set(name.split()) & set(_VOTER)}
@@ -170,7 +162,7 @@ def _chosen(grid: Grid, header: Row, wanted: str | None, name: str) -> int | Non
     if wanted.isdecimal() and 1 <= int(wanted[:9]) <= header.width:
         return int(wanted) - 1
     raise InputError(
-        f"{grid.place}: {option(name, shown(wanted))} does not name one column. "
+        f"{grid.place}: {option(name, quoted(wanted))} does not name one column. "
         f"Give one of {_listed(header)}, or a position from 1."
     )
 
@@ -187,4 +179,4 @@ def _voter(header: Row, rows: list[Row], taken: set[int | None], numeric: list[i
 
 def _listed(header: Row, columns: list[int] | None = None) -> str:
     positions = columns or [at for at, cell in enumerate(header.cells) if cell]
-    return ", ".join(shown(header.cells[at] or str(at + 1)) for at in positions[:12])
+    return ", ".join(quoted(header.cells[at] or str(at + 1)) for at in positions[:12])

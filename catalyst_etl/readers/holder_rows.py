@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from whalepower.catalyst_etl.files import amounts
-from whalepower.catalyst_etl.files.amounts import first, looks_like_number, shown
+from whalepower.catalyst_etl.files.amounts import first_true, looks_like_number, quoted
 from whalepower.catalyst_etl.files.grids import Grid, header_name
 from whalepower.catalyst_etl.files.options import option
 from whalepower.catalyst_etl.readers import holder_columns
-from whalepower.catalyst_etl.readers.extract import NotAnExport, Request
+from whalepower.catalyst_etl.readers.base import InputFile, NotAnExport
 from whalepower.catalyst_etl.readers.holder_columns import Columns
 from whalepower.errors import InputError
 
@@ -28,7 +28,7 @@ _MULTIPLES = {"k", "m", "mn", "thousand", "thousands", "million", "millions", "0
 
 
 @dataclass(frozen=True)
-class Listing:
+class HolderTable:
     """``rows`` has ``row`` and ``voter``, then ``amount`` (a plain decimal) or ``votes_cast``."""
 
     grid: Grid
@@ -38,44 +38,45 @@ class Listing:
     description: str
 
 
-def listing(request: Request) -> Listing:
+def read_table(file: InputFile) -> HolderTable:
     """Read the table of holders that a file has."""
-    grid, columns = _table(request)
+    grid, columns = _table(file)
     chosen = {"voter": columns.voter, "cell": columns.stake, "ballots": columns.ballots}
     rows = pl.concat(grid.below(columns.header, chosen))
     last_row = rows["row"].max()
     titles = grid.above(columns.header.number + (not columns.has_header))
-    rows_read = rows.height + request.set_aside_titles(titles)
-    rows = _without_remarks(rows, columns, request)
-    unit, decimal = _unit(columns, rows["cell"], grid), request.options.decimal
+    rows_read = rows.height + file.set_aside_titles(titles)
+    rows = _without_notes(rows, columns, file)
+    unit, decimal = _unit(columns, rows["cell"], grid), file.options.decimal
     if columns.stake is not None:
-        whole = "lovelace" in (unit, (request.options.unit or "").lower())
+        whole = "lovelace" in (unit, (file.options.unit or "").lower())
         groups = whole or grid.delimiter == ","
         plain = amounts.parse(
-            rows["cell"], grid.places(rows), request.notes, decimal=decimal, comma_groups=groups
+            rows["cell"], grid.places(rows), file.notes, decimal=decimal, comma_groups=groups
         )
-        rows = _without_totals(rows.with_columns(amount=plain), columns, request)
+        rows = _without_totals(rows.with_columns(amount=plain), columns, file)
     if rows.is_empty():
         raise InputError(f"{grid.place} is empty: it lists no stake. Export it again.")
-    _refuse_cut_row(rows, last_row, grid, request)
+    _refuse_cut_row(rows, last_row, grid, file)
     if columns.ballots is not None:
         counts = rows["ballots"].str.to_lowercase().replace(_BOOLEANS).fill_null("0")
         votes_cast = amounts.whole_numbers(counts, grid.places(rows), decimal=decimal)
         rows = rows.with_columns(votes_cast=votes_cast)
-    rows = _with_names(rows, columns, request).drop("cell", "ballots", "filled")
+    rows = _with_names(rows, columns, file).drop("cell", "ballots", "filled")
     header = columns.stake_header if columns.has_header else ""
-    return Listing(grid, rows, rows_read, unit, f", stake from {shown(header)}" if header else "")
+    description = f", stake from {quoted(header)}" if header else ""
+    return HolderTable(grid, rows, rows_read, unit, description)
 
 
-def _table(request: Request) -> tuple[Grid, Columns]:
-    grids, wanted, place = request.grids, request.options.sheet, request.source.place
+def _table(file: InputFile) -> tuple[Grid, Columns]:
+    grids, wanted, place = file.grids, file.options.sheet, file.source.place
     if not grids:
         raise NotAnExport(
             f"{place} is of no known format, or is damaged. whalepower reads genesis blocks, "
             "YAML, JSON, CSV, xlsx and Parquet; save an old .xls as .xlsx."
         )
     names = ", ".join(repr(grid.name) for grid in grids)
-    if wanted is not None and request.source.is_workbook:
+    if wanted is not None and file.source.is_workbook:
         name = wanted.strip().casefold()
         grids = [grid for grid in grids if grid.name.strip().casefold() == name]
         if not grids:
@@ -85,7 +86,7 @@ def _table(request: Request) -> tuple[Grid, Columns]:
     tables, faults = [], []
     for grid in grids:
         try:
-            tables.append((grid, holder_columns.find(grid, request.options)))
+            tables.append((grid, holder_columns.find(grid, file.options)))
         except InputError as fault:
             faults.append(fault)
     tables = [(grid, columns) for grid, columns in tables if columns.stake_is_named] or tables
@@ -98,20 +99,20 @@ def _table(request: Request) -> tuple[Grid, Columns]:
             f"Choose with {option('sheet', 'NAME')}."
         )
     if len(filled) > 1:
-        request.notes.append(f"of the sheets {names}, only {tables[0][0].name!r} was read")
+        file.notes.append(f"of the sheets {names}, only {tables[0][0].name!r} was read")
     return tables[0]
 
 
-def _without_remarks(rows: pl.DataFrame, columns: Columns, request: Request) -> pl.DataFrame:
+def _without_notes(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.DataFrame:
     """Set comments and notes aside. The tests are narrow, as a cut-off row lacks an amount too."""
     if columns.has_header and columns.stake_header:
-        rows = request.set_aside(rows, pl.col("cell") == columns.stake_header, "repeated header")
+        rows = file.set_aside(rows, pl.col("cell") == columns.stake_header, "repeated header")
     text = pl.coalesce("voter", "cell")
     alone = pl.col("filled") == 1
-    rows = request.set_aside(rows, alone & text.str.contains(r"^(#|//)(\s|$)"), "comment")
+    rows = file.set_aside(rows, alone & text.str.contains(r"^(#|//)(\s|$)"), "comment")
     if columns.stake is None:
         return rows
-    rows = request.set_aside(rows, _is_statistic(), "row of statistics")
+    rows = file.set_aside(rows, _is_statistic(), "row of statistics")
     tail = rows.tail(_FOOTER_ROWS)
     valued = [row for row, cell in tail["row", "cell"].rows() if looks_like_number(cell or "")]
     after = pl.col("row") > max(valued, default=amounts.INT64_MAX)
@@ -121,9 +122,8 @@ def _without_remarks(rows: pl.DataFrame, columns: Columns, request: Request) -> 
     sentence = text.str.contains(r"\S\s+\S+\s+\S") & text.str.contains(r"\s[\p{Ll}\d]")
     prose = text.is_null() | sentence | text.str.contains(r":\s")
     worded = text.str.contains(r"\s") | pl.col("voter").str.contains(TOTAL)
-    return request.set_aside(
-        rows, after & alone & (prose | (set_off & worded)), "note below the table"
-    )
+    is_note = after & alone & (prose | (set_off & worded))
+    return file.set_aside(rows, is_note, "note below the table")
 
 
 def _is_statistic() -> pl.Expr:
@@ -135,7 +135,7 @@ def _is_statistic() -> pl.Expr:
     return statistic & (opens & closing).cum_max()
 
 
-def _without_totals(rows: pl.DataFrame, columns: Columns, request: Request) -> pl.DataFrame:
+def _without_totals(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.DataFrame:
     """Set aside a row that is called just Total, or a first or last one that acts as a total."""
     value, label = pl.col("amount").cast(pl.Float64), pl.col("voter").fill_null("")
     labelled = label.str.contains(TOTAL)
@@ -151,38 +151,38 @@ def _without_totals(rows: pl.DataFrame, columns: Columns, request: Request) -> p
     marked = rows.with_columns(others=others, adds_up=adds_up, total=is_total)
     wrong = marked.filter("total").tail(1).filter(~pl.col("adds_up").fill_null(False))
     for row, cell, summed in wrong["row", "cell", "others"].rows():
-        request.notes.append(
-            f"row {row:,} was set aside as a total, but it says {shown(cell)} and the other "
+        file.notes.append(
+            f"row {row:,} was set aside as a total, but it says {quoted(cell)} and the other "
             f"rows add up to {summed:,.15g}. Check that no row is missing"
         )
     last = marked.row(-1, named=True) if marked.height >= _MIN_ROWS_FOR_TOTAL else {}
     if last.get("adds_up") and not last["total"] and last["others"]:
-        request.notes.append(
+        file.notes.append(
             f"the last row, {last['row']:,}, equals the sum of the others and was kept as a "
             "holder. If it is a total, label it Total or remove it"
         )
-    return request.set_aside(rows, marked["total"], "totals row")
+    return file.set_aside(rows, marked["total"], "totals row")
 
 
-def _refuse_cut_row(rows: pl.DataFrame, last_row: object, grid: Grid, request: Request) -> None:
+def _refuse_cut_row(rows: pl.DataFrame, last_row: object, grid: Grid, file: InputFile) -> None:
     """A file that stops inside an amount would give a smaller number, and no other sign."""
     filled = rows["filled"]
     short = rows.height > 1 and (filled.head(-1) > filled[-1]).all()
-    if short and grid.delimiter and rows["row"][-1] == last_row and request.source.ends_mid_line():
+    if short and grid.delimiter and rows["row"][-1] == last_row and file.source.ends_mid_line():
         raise InputError(
             f"{grid.at(rows['row'][-1])}: the file is cut off, since its last row has fewer cells "
             "than the others and no line end. Export it again, or end the row if it is whole."
         )
 
 
-def _with_names(rows: pl.DataFrame, columns: Columns, request: Request) -> pl.DataFrame:
+def _with_names(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.DataFrame:
     if columns.voter is None:
         return rows.with_columns(voter=pl.int_range(1, pl.len() + 1).cast(pl.String))
     unnamed = rows["voter"].is_null()
     if unnamed.any():
-        request.notes.append(
+        file.notes.append(
             f"{unnamed.sum():,} rows name no holder (the first is row "
-            f"{rows['row'][first(unnamed)]:,}), and each was kept as a voter of its own"
+            f"{rows['row'][first_true(unnamed)]:,}), and each was kept as a voter of its own"
         )
     return rows.with_columns(pl.col("voter").fill_null(pl.format("(row {})", "row")))
 
@@ -198,7 +198,7 @@ def _unit(columns: Columns, cells: pl.Series, grid: Grid) -> str | None:
         raise InputError(f"{grid.place} mixes ADA and lovelace. Write all amounts in one unit.")
     if multiple := words & _MULTIPLES:
         raise InputError(
-            f"{grid.place}: the header {shown(columns.stake_header)} gives amounts in "
+            f"{grid.place}: the header {quoted(columns.stake_header)} gives amounts in "
             f"{multiple.pop()!r}. Write them out in full, or rename the column."
         )
     return next(iter(stated), None)

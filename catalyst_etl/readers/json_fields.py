@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from whalepower.catalyst_etl.files import amounts, json_stream
-from whalepower.catalyst_etl.files.amounts import first, shown
-from whalepower.catalyst_etl.files.grids.grid import one_spelling
+from whalepower.catalyst_etl.files.amounts import first_true, quoted
+from whalepower.catalyst_etl.files.grids.grid import normalize_text
 from whalepower.catalyst_etl.files.source import Source
 from whalepower.errors import InputError
 
@@ -45,9 +45,9 @@ class Records:
 
     def text(self, name: str, *, required: bool = True) -> pl.Series:
         values = [None if value is None else str(value) for value in self.values(name)]
-        cells = one_spelling(pl.Series(values, dtype=pl.String).str.strip_chars())
+        cells = normalize_text(pl.Series(values, dtype=pl.String).str.strip_chars())
         if required and cells.has_nulls():
-            raise self.fault(first(cells.is_null()), f"{name} is missing")
+            raise self.fault(first_true(cells.is_null()), f"{name} is missing")
         return cells
 
     def integers(self, name: str, *, default: int | None = None) -> pl.Series:
@@ -63,7 +63,9 @@ class Records:
         digits = cells.str.to_lowercase().str.strip_prefix("0x")
         invalid = ~digits.str.contains("^[0-9a-f]+$")
         if invalid.any():
-            raise self.fault(first(invalid), f"{name} {shown(cells[first(invalid)])} is not hex")
+            raise self.fault(
+                first_true(invalid), f"{name} {quoted(cells[first_true(invalid)])} is not hex"
+            )
         return digits
 
     def at(self, index: int) -> str:

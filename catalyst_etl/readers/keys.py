@@ -33,7 +33,7 @@ def to_hex(keys: np.ndarray) -> pl.Series:
     return pl.Series([digits[at : at + 64] for at in range(0, len(digits), 64)], dtype=pl.String)
 
 
-def identities(voters: pl.Series) -> pl.Series:
+def canonical_keys(voters: pl.Series) -> pl.Series:
     """One spelling for each voter: the hex key where there is one, else the name as it is."""
     name = pl.first()
     lower = name.str.to_lowercase()

@@ -4,25 +4,25 @@ import polars as pl
 
 from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.readers import electorate
-from whalepower.catalyst_etl.readers.extract import Extract, Request
+from whalepower.catalyst_etl.readers.base import Extract, InputFile
 from whalepower.catalyst_etl.readers.json_fields import Records
 
 
-def recognises(request: Request) -> bool:
-    return "hir" in request.fields or {"voting_key", "voting_group"} <= request.fields
+def recognises(file: InputFile) -> bool:
+    return "hir" in file.fields or {"voting_key", "voting_group"} <= file.fields
 
 
-def read(request: Request) -> Extract:
+def read(file: InputFile) -> Extract:
     # The toolbox keeps the unit of the raw snapshot, which is lovelace.
-    unit = request.unit("lovelace", certain=False)
+    unit = file.unit("lovelace", certain=False)
     frames = []
-    for batch in Records.batches(request.source):
-        voters = batch.inside("hir") if "hir" in request.fields else batch
+    for batch in Records.batches(file.source):
+        voters = batch.inside("hir") if "hir" in file.fields else batch
         lovelace = amounts.to_millionths(voters.integers("voting_power"), voters.at, unit=unit)
         frames.append(voters.frame(voter=voters.hex("voting_key"), lovelace=lovelace))
     listed = pl.concat(frames)
-    holdings = electorate.resolve_repeats(listed, request)
-    read = electorate.checked_total(listed, request.source.place)
-    return electorate.settle(
-        holdings, request, name="processed snapshot", rows=listed.height, lovelace=read
+    holdings = electorate.resolve_duplicates(listed, file)
+    read = electorate.checked_total(listed, file.source.place)
+    return electorate.build(
+        holdings, file, name="processed snapshot", rows=listed.height, lovelace=read
     )

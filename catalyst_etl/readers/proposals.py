@@ -2,20 +2,20 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl.readers.extract import Extract, Request
+from whalepower.catalyst_etl.readers.base import Extract, InputFile
 from whalepower.catalyst_etl.readers.json_fields import Records
 
 OPTIONS = ("yes", "no", "abstain", "blank")
 
 
-def recognises(request: Request) -> bool:
-    return {"proposal_title", "chain_voteplan_id"} <= request.fields
+def recognises(file: InputFile) -> bool:
+    return {"proposal_title", "chain_voteplan_id"} <= file.fields
 
 
-def read(request: Request) -> Extract:
-    listed = pl.concat(_proposals(batch) for batch in Records.batches(request.source))
-    if others := set(listed["fund"].drop_nulls()) - {str(request.fund)}:
-        request.notes.append(f"its proposals say that they are of Fund {', '.join(sorted(others))}")
+def read(file: InputFile) -> Extract:
+    listed = pl.concat(_proposals(batch) for batch in Records.batches(file.source))
+    if others := set(listed["fund"].drop_nulls()) - {str(file.fund)}:
+        file.notes.append(f"its proposals say that they are of Fund {', '.join(sorted(others))}")
     rows = listed.height
     return Extract("proposals", "proposals", {"listed": listed.drop("fund")}, rows=rows, kept=rows)
 

@@ -4,7 +4,7 @@ import polars as pl
 
 from whalepower.catalyst_etl.files.options import option
 from whalepower.catalyst_etl.readers import electorate
-from whalepower.catalyst_etl.readers.extract import Extract, Request
+from whalepower.catalyst_etl.readers.base import Extract, InputFile
 from whalepower.catalyst_etl.readers.json_fields import Records
 from whalepower.errors import InputError
 
@@ -12,30 +12,30 @@ _CATALYST = 0  # its voting purpose in CIP-36
 _LARGEST_WEIGHT = 2**32 - 1
 
 
-def recognises(request: Request) -> bool:
-    fields = request.fields
+def recognises(file: InputFile) -> bool:
+    fields = file.fields
     return "delegations" in fields and bool(fields & {"stake_public_key", "rewards_address"})
 
 
-def read(request: Request) -> Extract:
-    request.unit("lovelace", certain=True)
-    if request.fund is None and request.options.minimum is None:
-        request.notes.extend(request.rulebook.caveat(None))
+def read(file: InputFile) -> Extract:
+    file.unit("lovelace", certain=True)
+    if file.fund is None and file.options.minimum is None:
+        file.notes.extend(file.rulebook.caveat(None))
     batches = [
-        (_registrations(batch), _delegations(batch)) for batch in Records.batches(request.source)
+        (_registrations(batch), _delegations(batch)) for batch in Records.batches(file.source)
     ]
     registrations, delegations = (pl.concat(frames) for frames in zip(*batches, strict=True))
     rows = registrations.height
-    lovelace = electorate.checked_total(registrations, request.source.place)
+    lovelace = electorate.checked_total(registrations, file.source.place)
 
     delegates = pl.col("row").is_in(delegations["row"].implode())
-    kept = request.set_aside(registrations, ~delegates, "delegates to no voting key")
-    kept = _latest(kept, delegations, request)
-    kept = request.set_aside(kept, pl.col("purpose") != _CATALYST, "another voting purpose")
-    kept = request.set_aside(kept, pl.col("lovelace") == 0, "no stake")
+    kept = file.set_aside(registrations, ~delegates, "delegates to no voting key")
+    kept = _latest(kept, delegations, file)
+    kept = file.set_aside(kept, pl.col("purpose") != _CATALYST, "another voting purpose")
+    kept = file.set_aside(kept, pl.col("lovelace") == 0, "no stake")
     holdings = _split(kept, delegations)
-    return electorate.settle(
-        holdings, request, name="raw snapshot", rows=rows, lovelace=lovelace, raw=True
+    return electorate.build(
+        holdings, file, name="raw snapshot", rows=rows, lovelace=lovelace, raw=True
     )
 
 
@@ -69,20 +69,20 @@ def _delegations(batch: Records) -> pl.DataFrame:
 
 
 def _latest(
-    registrations: pl.DataFrame, delegations: pl.DataFrame, request: Request
+    registrations: pl.DataFrame, delegations: pl.DataFrame, file: InputFile
 ) -> pl.DataFrame:
     """Keep each stake key's registration with the highest nonce, and then the highest tx_id."""
-    choice = request.options.duplicates
+    choice = file.options.duplicates
     if choice not in ("first", "last"):
-        _refuse_ties(registrations, delegations, request)
+        _refuse_ties(registrations, delegations, file)
     ordered = registrations.sort(
         "nonce", "tx_id", "row", descending=[False, False, choice != "last"]
     )
     replaced = ~pl.col("voter").is_last_distinct()
-    return request.set_aside(ordered, replaced, "replaced by a later registration")
+    return file.set_aside(ordered, replaced, "replaced by a later registration")
 
 
-def _refuse_ties(registrations: pl.DataFrame, delegations: pl.DataFrame, request: Request) -> None:
+def _refuse_ties(registrations: pl.DataFrame, delegations: pl.DataFrame, file: InputFile) -> None:
     """Refuse two different registrations of one stake key if neither is later than the other."""
     tied = (
         registrations.filter(pl.col("voter").is_duplicated())
@@ -100,7 +100,7 @@ def _refuse_ties(registrations: pl.DataFrame, delegations: pl.DataFrame, request
     )
     if differing.height:
         raise InputError(
-            f"{request.source.place}: stake key {differing['voter'][0]} is registered twice, in "
+            f"{file.source.place}: stake key {differing['voter'][0]} is registered twice, in "
             f"records {differing['row'][0]:,} and {differing['row'][1]:,}, and no nonce or tx_id "
             f"says which is later. Choose with {option('duplicates', 'first', 'last')}."
         )

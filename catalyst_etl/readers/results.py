@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import polars as pl
 
 from whalepower.catalyst_etl.files import amounts
-from whalepower.catalyst_etl.files.amounts import looks_like_number, shown
+from whalepower.catalyst_etl.files.amounts import looks_like_number, quoted
 from whalepower.catalyst_etl.files.grids import Grid, Row, header_name
-from whalepower.catalyst_etl.readers import validation
-from whalepower.catalyst_etl.readers.extract import Extract, Request
+from whalepower.catalyst_etl.readers import validation_sheet
+from whalepower.catalyst_etl.readers.base import Extract, InputFile
 from whalepower.catalyst_etl.readers.holder_rows import TOTAL
 from whalepower.errors import InputError
 
@@ -37,8 +37,8 @@ _FILE_PREFIX = re.compile(
 )
 
 
-def recognises(request: Request) -> bool:
-    return any(_header(grid) or validation.recognises(grid) for grid in request.grids)
+def recognises(file: InputFile) -> bool:
+    return any(_header(grid) or validation_sheet.recognises(grid) for grid in file.grids)
 
 
 @dataclass(frozen=True)
@@ -51,34 +51,34 @@ class _Sheet:
     rows: pl.DataFrame
 
     @property
-    def is_judged(self) -> bool:
+    def has_outcomes(self) -> bool:
         """Whether the sheet's formulas have given any proposal a status or a share of a budget."""
         spends = self.rows["depletion"].str.contains(r"\d").any()
         return spends or self.rows["official"].count() > 0
 
 
-def read(request: Request) -> Extract:
-    count, figures, sheets = 0, [validation.FIGURES.to_frame()], []
-    for grid in request.grids:
+def read(file: InputFile) -> Extract:
+    count, figures, sheets = 0, [validation_sheet.FIGURES.to_frame()], []
+    for grid in file.grids:
         if header := _header(grid):
-            sheets.append(_sheet(grid, header, request))
-            count += sheets[-1].rows.height + request.set_aside_titles(grid.above(header.number))
+            sheets.append(_sheet(grid, header, file))
+            count += sheets[-1].rows.height + file.set_aside_titles(grid.above(header.number))
         else:
-            rows, found = validation.read(grid, request)
+            rows, found = validation_sheet.read(grid, file)
             count += rows
             figures.append(found)
     tables = {"figures": pl.concat(figures)}
-    labels, judged = tables["figures"]["label"].to_list(), any(s.is_judged for s in sheets)
+    labels, any_outcomes = tables["figures"]["label"].to_list(), any(s.has_outcomes for s in sheets)
     if sheets:
         tables["sheets"] = pl.concat(
-            _proposals(sheet, _why_unused(sheet, labels, judged, request), request)
+            _proposals(sheet, _why_unused(sheet, labels, any_outcomes, file), file)
             for sheet in sheets
         )
     kept = sum(table.height for table in tables.values())
-    if len(request.grids) > 1:
+    if len(file.grids) > 1:
         return Extract("results workbook", "results", tables, rows=count, kept=kept)
     # A workbook of a single sheet is one category's file, as a CSV is.
-    slot = f"results {header_name(request.source.stem)}"
+    slot = f"results {header_name(file.source.stem)}"
     return Extract("results sheet", slot, tables, rows=count, kept=kept)
 
 
@@ -100,9 +100,9 @@ def _header(grid: Grid) -> Row | None:
     return next(filter(fits, grid.head), None)
 
 
-def _sheet(grid: Grid, header: Row, request: Request) -> _Sheet:
+def _sheet(grid: Grid, header: Row, file: InputFile) -> _Sheet:
     name = grid.name.strip()
-    if not request.source.is_workbook:
+    if not file.source.is_workbook:
         name = _FILE_PREFIX.sub("", name) or name
     rows = pl.concat(grid.below(header, dict.fromkeys(_HEADERS) | _columns(header)))
     status = pl.col("status").str.to_lowercase().str.replace_all(r"[\W_]+", " ").str.strip_chars()
@@ -116,18 +116,18 @@ def _sheet(grid: Grid, header: Row, request: Request) -> _Sheet:
 
 
 def _why_unused(
-    sheet: _Sheet, labels: list[str], others_judged: bool, request: Request
+    sheet: _Sheet, labels: list[str], any_outcomes: bool, file: InputFile
 ) -> str | None:
     """Why a sheet is neither a category nor the leftovers round, if it is neither."""
     if "withdr" in sheet.name.lower():
         return "withdrawn"
-    if validation.matches(sheet.name, labels):
+    if validation_sheet.matches(sheet.name, labels):
         return None
     if sheet.grid.hidden:
         return "on a hidden sheet"
-    if others_judged and not sheet.is_judged:
+    if any_outcomes and not sheet.has_outcomes:
         if sheet.rows["title"].count():
-            request.notes.append(
+            file.notes.append(
                 f"the sheet {sheet.name!r} has no statuses and no budget, so it is no category. "
                 "Its proposals were set aside, as withdrawn ones are"
             )
@@ -135,7 +135,7 @@ def _why_unused(
     return None
 
 
-def _proposals(sheet: _Sheet, unused: str | None, request: Request) -> pl.DataFrame:
+def _proposals(sheet: _Sheet, unused: str | None, file: InputFile) -> pl.DataFrame:
     """A sheet's proposals. ``unused`` is the reason to set all of them aside, if there is one."""
     grid, header, name, rows = sheet.grid, sheet.header, sheet.name, sheet.rows
     columns, title = _columns(header), pl.col("title")
@@ -147,18 +147,18 @@ def _proposals(sheet: _Sheet, unused: str | None, request: Request) -> pl.DataFr
         (_NO_OUTCOME & title.str.contains(TOTAL + r"\W*$"), "totals row"),
         (_NO_OUTCOME & (pl.col("filled") == 1) & title.str.contains(r"\s"), "note"),
     ):
-        rows = request.set_aside(rows, where, reason, item="item")
+        rows = file.set_aside(rows, where, reason, item="item")
     if rows.height and "requested" not in columns:
         raise InputError(
             f"{grid.place} has no column of requested amounts. Export the whole sheet."
         )
     statusless = rows["status"].is_null().arg_true().to_list()
     if grid.delimiter and rows.height > 1 and statusless == [rows.height - 1]:
-        raise request.source.damaged(f"it is cut off in row {rows['row'][-1]:,}")
+        raise file.source.damaged(f"it is cut off in row {rows['row'][-1]:,}")
     unclear = rows.filter(_NO_OUTCOME)["status"].drop_nulls()
     if len(unclear):
-        request.notes.append(
-            f"{len(unclear):,} statuses of {name!r}, such as {shown(unclear[0])}, are neither "
+        file.notes.append(
+            f"{len(unclear):,} statuses of {name!r}, such as {quoted(unclear[0])}, are neither "
             "FUNDED nor NOT FUNDED, so a replay cannot be compared with them"
         )
     return rows.select(
@@ -173,12 +173,12 @@ def _proposals(sheet: _Sheet, unused: str | None, request: Request) -> pl.DataFr
         .replace_strict({"yes": True, "no": False}, default=None, return_dtype=pl.Boolean),
         leftovers=pl.lit("flag" in columns or "leftover" in name.lower().replace(" ", "")),
         single_winner=pl.lit("approve" in header.names),
-        **_numbers(rows, columns, grid, request),
+        **_numbers(rows, columns, grid, file),
     )
 
 
 def _numbers(
-    rows: pl.DataFrame, columns: dict[str, int], grid: Grid, request: Request
+    rows: pl.DataFrame, columns: dict[str, int], grid: Grid, file: InputFile
 ) -> dict[str, pl.Series]:
     """Parse the numeric columns together, so that a large Yes shows what 7,500 means elsewhere."""
     cells, place = {}, grid.places(rows)
@@ -192,15 +192,15 @@ def _numbers(
         lost = column.is_null() & rows.select(_NO_OUTCOME).to_series()
         amounts.refuse_first(lost, column, place, f"{name} is missing. Export the sheet again.")
         if column.has_nulls():
-            request.notes.append(
+            file.notes.append(
                 f"{column.null_count():,} empty {name} cells of {grid.name!r} were read as 0"
             )
         cells[name] = column.fill_null("0")
     plain = amounts.parse(
         pl.concat(cells.values()).fill_null("0"),
         lambda index: place(index % rows.height),
-        request.notes,
-        decimal=request.options.decimal,
+        file.notes,
+        decimal=file.options.decimal,
         comma_groups=grid.delimiter != ";",
     )
     numbers = {}

@@ -6,17 +6,17 @@ import polars as pl
 
 from whalepower.catalyst_etl.files.amounts import INT64_MAX, LOVELACE
 from whalepower.catalyst_etl.files.options import decimals_of
-from whalepower.catalyst_etl.readers.extract import Extract, Request
+from whalepower.catalyst_etl.readers.base import Extract, InputFile
 from whalepower.catalyst_etl.readers.json_fields import Records
 
 
-def recognises(request: Request) -> bool:
-    return {"payload", "proposals"} <= request.fields
+def recognises(file: InputFile) -> bool:
+    return {"payload", "proposals"} <= file.fields
 
 
-def read(request: Request) -> Extract:
-    factor = LOVELACE // 10 ** decimals_of(request.rules.unit)
-    tallies = pl.concat(_proposals(plans, factor) for plans in Records.batches(request.source))
+def read(file: InputFile) -> Extract:
+    factor = LOVELACE // 10 ** decimals_of(file.rules.unit)
+    tallies = pl.concat(_proposals(plans, factor) for plans in Records.batches(file.source))
     # The audit tool writes the plans before the tally and after it, and both may be given.
     slot = "tallies" if tallies["tally"].count() else "vote plans"
     return Extract("vote plans", slot, {"plans": tallies}, rows=tallies.height, kept=tallies.height)

@@ -52,8 +52,8 @@ def ranked(proposals: Iterable[Proposal]) -> list[Proposal]:
     return sorted(proposals, key=lambda proposal: proposal.rank_key)
 
 
-def walk(ranking: list[Proposal], budget: int) -> list[Proposal]:
-    """The proposals that are funded, of those that pass."""
+def fund_greedily(ranking: list[Proposal], budget: int) -> list[Proposal]:
+    """Go down a ranking of proposals that pass, and fund each that still fits the budget."""
     funded = []
     for proposal in ranking:
         if proposal.requested <= budget:
@@ -76,7 +76,7 @@ class Election:
             for name, category in categories.items()
         }
         self.winners = {
-            name: walk(self._passing[name], category.budget)
+            name: fund_greedily(self._passing[name], category.budget)
             for name, category in categories.items()
         }
         self.funded = {proposal for winners in self.winners.values() for proposal in winners}
@@ -87,7 +87,7 @@ class Election:
         }
         self._second_ranking = ranked(self._entered.values())
         self._leftovers_categories = {proposal.category for proposal in leftovers.entrants}
-        paid = set(walk(self._second_ranking, leftovers.pot))
+        paid = set(fund_greedily(self._second_ranking, leftovers.pot))
         self.funded_by_leftovers = {
             proposal for proposal, row in self._entered.items() if row in paid
         }
@@ -106,15 +106,14 @@ class Election:
     def _meets_threshold(self, yes: int, against: int) -> bool:
         if self._unopposed_pass and against == 0:
             return True
-        return all(
-            condition.holds(yes, against, self._registered) for condition in self._conditions
-        )
+        return all(each.holds(yes, against, self._registered) for each in self._conditions)
 
     def _yes_to_lead(self, proposal: Proposal) -> int:
         """The least Yes stake that leads a category with a single winner. It is 0 in any other."""
         category = self.categories[str(proposal.category)]
-        field = category.proposals if category.single_winner else []
-        rivals = (other for other in field if other is not proposal)
+        if not category.single_winner:
+            return 0
+        rivals = (other for other in category.proposals if other is not proposal)
         return max(map(proposal.yes_to_outrank, rivals), default=0)
 
     def _yes_to_be_funded(self, proposal: Proposal) -> int | None:
@@ -124,7 +123,8 @@ class Election:
         """
         name = str(proposal.category)
         budget = self.categories[name].budget
-        winners = walk([other for other in self._passing[name] if other is not proposal], budget)
+        others = [other for other in self._passing[name] if other is not proposal]
+        winners = fund_greedily(others, budget)
         ways = [_yes_to_fit(proposal, winners, budget)]
         if row := self._row_if_unfunded(proposal):
             ways.append(self._yes_by_leftovers(proposal, row, winners))
@@ -147,7 +147,7 @@ class Election:
         ranking = [other for other in self._second_ranking if other not in gone]
         if displaced := before - after - {proposal}:
             ranking = ranked([*ranking, *filter(None, map(self._row_if_unfunded, displaced))])
-        needed = _yes_to_fit(row, walk(ranking, pot), pot)
+        needed = _yes_to_fit(row, fund_greedily(ranking, pot), pot)
         return None if needed is None else needed + proposal.yes - row.yes
 
     def _row_if_unfunded(self, proposal: Proposal) -> Proposal | None:

@@ -11,8 +11,13 @@ from whalepower.catalyst_etl.files.source import PathLike
 from whalepower.catalyst_etl.folder.loading import load_fund
 from whalepower.catalyst_etl.folder.versions import Entry
 from whalepower.catalyst_etl.rules.rulebook import Rulebook, Rules
-from whalepower.catalyst_etl.winners import greedy_approval
-from whalepower.catalyst_etl.winners.greedy_approval import Category, Election, Leftovers, Proposal
+from whalepower.catalyst_etl.winners.greedy_approval import (
+    Category,
+    Election,
+    Leftovers,
+    Proposal,
+    ranked,
+)
 from whalepower.errors import InputError, WhalepowerWarning
 
 
@@ -24,7 +29,8 @@ class Replay:
     ----------
     proposals
         Category by category in rank order: the votes, the ``status`` that the rule gives, the
-        official one, and ``margin``, the least change of Yes stake that would alter its fate.
+        official one, and ``margin``, the least change of Yes stake that would change whether the
+        proposal is funded.
     categories
         Budgets and counts, and the effective quota: the Yes stake of the last proposal funded in
         the category's own round, over registered stake, active stake, or the stake cast on it.
@@ -165,7 +171,7 @@ def _outcomes(
         official_second=pl.Series([each.position in paid for each in everyone]),
         margin=pl.Series([election.margin(each) for each in everyone], dtype=pl.Int64),
     )
-    rankings = [greedy_approval.ranked(each.proposals) for each in election.categories.values()]
+    rankings = [ranked(category.proposals) for category in election.categories.values()]
     order = [each.position for ranking in rankings for each in ranking]
     status = (
         pl.when(first).then(pl.lit("funded"))

@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 from rich.cells import cell_len
 
-from whalepower.catalyst_etl.files.amounts import LOVELACE, ada
+from whalepower.catalyst_etl.files.amounts import LOVELACE, format_ada
 from whalepower.catalyst_etl.folder.account import printable
 from whalepower.catalyst_etl.winners.replay import Replay
 
@@ -45,7 +45,7 @@ def as_text(replay: Replay, *, every_proposal: bool) -> str:
     ]
     if replay.registered_lovelace:
         lines.append(
-            f"Registered stake: {ada(replay.registered_lovelace)} ADA, "
+            f"Registered stake: {format_ada(replay.registered_lovelace)} ADA, "
             f"from {replay.registered_source}."
         )
     lines += [printable(f"Note: {note}.") for note in replay.notes]

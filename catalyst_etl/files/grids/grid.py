@@ -1,4 +1,4 @@
-"""A table as rows of text, before anyone knows where its header is."""
+"""A table as rows of text, before its header has been found."""
 
 import re
 import unicodedata
@@ -22,7 +22,7 @@ class Row:
     number: int
     cells: list[str]
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         """The cells in the form in which headers are compared."""
         return [header_name(cell) for cell in self.cells]
@@ -75,19 +75,16 @@ class Grid:
 
         ``columns`` gives each name's position, or None for a column of nulls.
         """
-        absent = pl.lit(None, pl.String)
         for batch in self.filled():
             rows = batch.filter(pl.col("row") > header.number)
             if self.delimiter:
                 self._refuse_overflow(rows, header.width)
-            yield rows.select(
-                "row",
-                **{
-                    name: absent if at is None else one_spelling(rows[str(at)])
-                    for name, at in columns.items()
-                },
-                filled=pl.sum_horizontal(pl.exclude("row").is_not_null()),
-            )
+            chosen = {
+                name: pl.lit(None, pl.String) if at is None else normalize_text(rows[str(at)])
+                for name, at in columns.items()
+            }
+            filled = pl.sum_horizontal(pl.exclude("row").is_not_null())
+            yield rows.select("row", **chosen, filled=filled)
 
     def filled(self) -> Iterator[pl.DataFrame]:
         """The rows that are not blank, trimmed, with null for a blank cell."""
@@ -103,16 +100,16 @@ class Grid:
     def _refuse_overflow(self, rows: pl.DataFrame, width: int) -> None:
         """An unquoted ``1,234`` spills into the next cell, and would be read as 1."""
         if beyond := rows.columns[width + 1 :]:
-            spilt = rows.filter(pl.any_horizontal(pl.col(beyond).is_not_null()))
-            if spilt.height:
+            too_wide = rows.filter(pl.any_horizontal(pl.col(beyond).is_not_null()))
+            if too_wide.height:
                 raise InputError(
-                    f"{self.at(spilt['row'][0])}: the row has more cells than the {width} columns "
-                    f"above it. Put quotes around a value that holds {self.delimiter!r}, or give "
-                    "the last column a header."
+                    f"{self.at(too_wide['row'][0])}: the row has more cells than the {width} "
+                    f"columns above it. Put quotes around a value that holds {self.delimiter!r}, "
+                    "or give the last column a header."
                 )
 
 
-def one_spelling(cells: pl.Series) -> pl.Series:
+def normalize_text(cells: pl.Series) -> pl.Series:
     """Make text that looks the same equal, so that a holder who is listed twice is noticed."""
     if (cells.str.len_bytes() == cells.str.len_chars()).all():
         return cells

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from whalepower.catalyst_etl.files import limits
-from whalepower.catalyst_etl.files.amounts import TYPED
+from whalepower.catalyst_etl.files.amounts import NUMBER_SUFFIX
 from whalepower.catalyst_etl.files.grids.grid import names_row, numbered
 from whalepower.catalyst_etl.files.source import Source
 
@@ -29,10 +29,8 @@ def batches(content: bytes, source: Source) -> Iterator[pl.DataFrame]:
         start = 1
         for batch in file.iter_batches(_BATCH_ROWS):
             batch.validate(full=True)
-            columns = [
-                _as_text(pl.Series(str(at), cells)) for at, cells in enumerate(batch.columns)
-            ]
-            yield numbered(pl.DataFrame(columns), start)
+            columns = (pl.Series(str(at), cells) for at, cells in enumerate(batch.columns))
+            yield numbered(pl.DataFrame([_as_text(cells) for cells in columns]), start)
             start += batch.num_rows
     except (pa.ArrowException, OSError, UnicodeError, pl.exceptions.PolarsError) as error:
         cause = str(error).partition("\n")[0]
@@ -46,5 +44,5 @@ def _as_text(cells: pl.Series) -> pl.Series:
         return pl.Series(cells.name, dtype=pl.String).extend_constant(None, len(cells))
     text = cells.cast(pl.String)
     if cells.dtype.is_numeric():
-        return text.str.replace(r"^([\d.-]*\.\d+)$", "${1}" + TYPED)
+        return text.str.replace(r"^([\d.-]*\.\d+)$", "${1}" + NUMBER_SUFFIX)
     return text

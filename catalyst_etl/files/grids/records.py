@@ -18,7 +18,7 @@ def batches(source: Source) -> Iterator[pl.DataFrame]:
     names = None
     for start, objects in json_stream.batches(_records(source)):
         for at, record in enumerate(objects, start):
-            if isinstance(record, json_stream.Repeating):
+            if isinstance(record, json_stream.DuplicateKeys):
                 raise InputError(f"{source.place}, row {at:,}: a field is given twice. Remove one.")
         batch = [_flat(record) for record in objects]
         if names is None:
@@ -43,7 +43,7 @@ def _records(source: Source) -> Iterator[Any]:
 
 def _unwrap(document: dict[str, Any], source: Source) -> Iterable[Any]:
     """The records inside one object."""
-    pairs = document.pairs if isinstance(document, json_stream.Repeating) else document.items()
+    pairs = document.pairs if isinstance(document, json_stream.DuplicateKeys) else document.items()
     values = list(document.values())
     inner = {name: value for name, value in pairs if isinstance(value, list | dict) and value}
     if not inner:

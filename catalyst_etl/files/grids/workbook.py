@@ -9,7 +9,7 @@ from functools import partial
 import polars as pl
 
 from whalepower.catalyst_etl.files import limits
-from whalepower.catalyst_etl.files.amounts import TYPED
+from whalepower.catalyst_etl.files.amounts import NUMBER_SUFFIX
 from whalepower.catalyst_etl.files.grids.grid import Grid, numbered
 from whalepower.catalyst_etl.files.source import Source
 
@@ -82,6 +82,6 @@ def _with_exact_numbers(text: pl.DataFrame, floats: pl.DataFrame, texts: list[st
     for cells, numbers in zip(text, floats, strict=True):
         fraction = cells.str.contains(r"^-?\d+(\.\d+)?$") & (numbers != numbers.round())
         typed = (fraction & ~cells.is_in(texts)).fill_null(False)
-        exact = numbers.cast(pl.String).str.replace(r"^([^e]*)$", "${1}" + TYPED)
+        exact = numbers.cast(pl.String).str.replace(r"^([^e]*)$", "${1}" + NUMBER_SUFFIX)
         columns.append(exact.zip_with(typed, cells))
     return pl.DataFrame(columns)

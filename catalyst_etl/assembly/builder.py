@@ -6,14 +6,14 @@ from typing import Any
 
 import polars as pl
 
-from whalepower.catalyst_etl.files.amounts import total
+from whalepower.catalyst_etl.files.amounts import exact_sum
 from whalepower.catalyst_etl.folder.account import FileAccount
-from whalepower.catalyst_etl.readers.extract import Extract, Mask, as_set_aside, by_reason, split
+from whalepower.catalyst_etl.readers.base import Extract, Mask, as_set_aside, by_reason, split
 from whalepower.catalyst_etl.rules.rulebook import Rules
 
 
 @dataclass
-class Workbench:
+class FundBuilder:
     """``inputs`` are by file name. Each step adds tables, and sets aside what it cannot use."""
 
     number: int
@@ -33,7 +33,7 @@ class Workbench:
             if table in extract.tables
         }
 
-    def gathered(self, table: str) -> pl.DataFrame | None:
+    def concatenated(self, table: str) -> pl.DataFrame | None:
         """Those parts as one table."""
         parts = self.parts(table)
         return pl.concat(parts.values()) if parts else None
@@ -60,8 +60,8 @@ class Workbench:
         extract, kept_lovelace = self.inputs[name], None
         if extract.lovelace is not None:
             (voters,) = extract.tables.values()
-            removed = sum(total(rows["lovelace"]) for rows in self._removed[name])
-            kept_lovelace = total(voters["lovelace"]) - removed
+            removed = sum(exact_sum(rows["lovelace"]) for rows in self._removed[name])
+            kept_lovelace = exact_sum(voters["lovelace"]) - removed
         return FileAccount(
             name=name,
             format=extract.format,

@@ -7,12 +7,12 @@ import polars as pl
 from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.files.amounts import looks_like_number
 from whalepower.catalyst_etl.files.grids import Grid, header_name
-from whalepower.catalyst_etl.readers.extract import Request
+from whalepower.catalyst_etl.readers.base import InputFile
 
 FIGURES = pl.Schema({"label": pl.String, "amount": pl.Int64})
 
 _HEADINGS = re.compile("fund size|category budget")
-_HEADING_ROWS = 5  # a heading further down would be a proposal's title
+_HEADING_ROWS = 5  # only the top is searched, since other tables may use the same words
 _WRAPPED = re.compile(r"(?i)^fund size\s*\((.*?)\)?$")
 
 
@@ -20,7 +20,7 @@ def recognises(grid: Grid) -> bool:
     return any(_HEADINGS.match(name) for row in grid.head[:_HEADING_ROWS] for name in row.names)
 
 
-def read(grid: Grid, request: Request) -> tuple[int, pl.DataFrame]:
+def read(grid: Grid, file: InputFile) -> tuple[int, pl.DataFrame]:
     """The number of rows of a sheet that has no proposals, and its figures in millionths."""
     wanted = recognises(grid) or "validation" in grid.name.lower()
     count, heading = 0, ""
@@ -38,29 +38,25 @@ def read(grid: Grid, request: Request) -> tuple[int, pl.DataFrame]:
             else:
                 unused.append((row, f"{grid.name}: {label}"))
     listed = pl.DataFrame(unused, {"row": pl.Int64, "item": pl.String}, orient="row")
-    request.set_aside(
-        listed, True, "heading" if wanted else "on a sheet without results", item="item"
-    )
+    file.set_aside(listed, True, "heading" if wanted else "on a sheet without results", item="item")
     if listed.height and not wanted and not grid.hidden:
-        request.notes.append(
+        file.notes.append(
             f"the sheet {grid.name!r} has no Proposal and Yes headers, and was not read"
         )
     schema = {"row": pl.Int64, "label": pl.String, "figure": pl.String}
     figures = pl.DataFrame(found, schema, orient="row")
-    place, decimal = grid.places(figures), request.options.decimal
-    plain = amounts.parse(
-        figures["figure"], place, request.notes, decimal=decimal, comma_groups=True
-    )
+    place, decimal = grid.places(figures), file.options.decimal
+    plain = amounts.parse(figures["figure"], place, file.notes, decimal=decimal, comma_groups=True)
     return count, figures.select("label", amount=amounts.to_millionths(plain, place))
 
 
 def matches(sheet: str, labels: list[str]) -> list[int]:
-    """The labels that may be a sheet's full name: its own is cut short and lacks punctuation."""
-    name = _squashed(sheet)
-    squashed = [_squashed(label) for label in labels]
-    same = [at for at, label in enumerate(squashed) if label == name]
-    return same or [at for at, label in enumerate(squashed) if name and label.startswith(name)]
+    """The positions of the labels that fit a sheet's name, which Excel shortens and strips."""
+    name = _letters_and_digits(sheet)
+    plain = [_letters_and_digits(label) for label in labels]
+    same = [at for at, label in enumerate(plain) if label == name]
+    return same or [at for at, label in enumerate(plain) if name and label.startswith(name)]
 
 
-def _squashed(name: str) -> str:
+def _letters_and_digits(name: str) -> str:
     return header_name(name).replace(" ", "")

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from whalepower.catalyst_etl.files import json_stream
-from whalepower.catalyst_etl.files.amounts import total
+from whalepower.catalyst_etl.files.amounts import exact_sum
 from whalepower.catalyst_etl.files.grids import Grid, Row, grids_of
 from whalepower.catalyst_etl.files.options import ReadOptions, decimals_of, option
 from whalepower.catalyst_etl.files.source import Source
@@ -15,7 +15,7 @@ from whalepower.catalyst_etl.rules.rulebook import Rulebook, Rules
 from whalepower.errors import InputError
 
 Mask = pl.Expr | pl.Series | bool
-Reasons = list[tuple[str, int, int | None]]
+Reasons = list[tuple[str, int, int | None]]  # each reason, with its rows and its lovelace
 
 # `partial` marks stake taken from a row that is itself kept, as by a cap.
 SET_ASIDE = pl.Schema(
@@ -38,7 +38,7 @@ class SideFile(NotAnExport):
 
 
 @dataclass
-class Request:
+class InputFile:
     """A file and how to read it. It collects the notes and the rows that its reader sets aside."""
 
     source: Source
@@ -142,12 +142,12 @@ def as_set_aside(rows: pl.DataFrame, reason: str, item: str) -> pl.DataFrame:
 
 
 def by_reason(set_aside: pl.DataFrame) -> Reasons:
-    """Each reason, with its whole rows and its lovelace."""
+    """Sum up the rows set aside by reason. A row that lost only part of its stake counts as 0."""
     return [
         (
             str(reason),
             rows.height - int(rows["partial"].sum()),
-            total(rows["lovelace"]) if rows["lovelace"].count() else None,
+            exact_sum(rows["lovelace"]) if rows["lovelace"].count() else None,
         )
         for (reason,), rows in set_aside.group_by("reason", maintain_order=True)
     ]
