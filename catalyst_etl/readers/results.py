@@ -181,7 +181,7 @@ def _numbers(
     rows: pl.DataFrame, columns: dict[str, int], grid: Grid, file: InputFile
 ) -> dict[str, pl.Series]:
     """Parse the numeric columns together, so that a large Yes shows what 7,500 means elsewhere."""
-    cells, place = {}, grid.places(rows)
+    cells, place, no_outcome = {}, grid.places(rows), rows.select(_NO_OUTCOME).to_series()
     for name in _NUMBERS:
         column = rows[name]
         if name in ("depletion", "votes_cast") or name not in columns:
@@ -189,7 +189,7 @@ def _numbers(
             cells[name] = pl.Series(valid, dtype=pl.String)
             continue
         # The sheet's formulas take an empty cell as zero, but only a status shows that they ran.
-        lost = column.is_null() & rows.select(_NO_OUTCOME).to_series()
+        lost = column.is_null() & no_outcome
         amounts.refuse_first(lost, column, place, f"{name} is missing. Export the sheet again.")
         if column.has_nulls():
             file.notes.append(

@@ -4,7 +4,7 @@ import re
 import tomllib
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property
 from importlib.resources import files
 from numbers import Integral
 from typing import Annotated, Any, Literal, Self
@@ -17,7 +17,15 @@ from whalepower.errors import InputError
 
 FORMAT_VERSION = 1
 
-# Each measure, with what a sentence calls its numerator and its denominator.
+# Each term as multiples of Yes, No and registered stake.
+_TERMS = {
+    "Yes": (1, 0, 0),
+    "No": (0, 1, 0),
+    "Yes minus No": (1, -1, 0),
+    "Yes plus No": (1, 1, 0),
+    "registered stake": (0, 0, 1),
+}
+# Each measure, with the terms of its numerator and its denominator.
 _MEASURES = {
     "yes/no": ("Yes", "No"),
     "(yes-no)/(yes+no)": ("Yes minus No", "Yes plus No"),
@@ -48,10 +56,17 @@ class Condition:
         return f"{numerator} {relation} {float(self.bound * 100):.10g}% of {denominator}"
 
     def holds(self, yes: int, no: int, registered: int) -> bool:
-        ratios = ((yes, no), (yes - no, yes + no), (yes + no, registered), (yes, registered))
-        numerator, denominator = dict(zip(_MEASURES, ratios, strict=True))[self.measure]
-        excess = numerator * self.bound.denominator - denominator * self.bound.numerator
+        of_yes, of_no, of_registered = self._coefficients
+        excess = of_yes * yes + of_no * no + of_registered * registered
         return excess > 0 if self.strict else excess >= 0
+
+    @cached_property
+    def _coefficients(self) -> list[int]:
+        """With its fractions multiplied out, the test compares one linear sum with zero."""
+        pairs = zip(*(_TERMS[term] for term in _MEASURES[self.measure]), strict=True)
+        return [
+            top * self.bound.denominator - bottom * self.bound.numerator for top, bottom in pairs
+        ]
 
 
 def _valid_test(text: str) -> str:

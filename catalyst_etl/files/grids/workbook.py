@@ -79,9 +79,10 @@ def _extent(xml: bytes) -> int:
 def _with_exact_numbers(text: pl.DataFrame, floats: pl.DataFrame, texts: list[str]) -> pl.DataFrame:
     """Restore the digits that fastexcel loses: as text, it rounds a number to nine decimals."""
     columns = []
-    for cells, numbers in zip(text, floats, strict=True):
+    for name, column in zip(text.columns, floats, strict=True):
+        cells, numbers = pl.col(name), pl.lit(column)
         fraction = cells.str.contains(r"^-?\d+(\.\d+)?$") & (numbers != numbers.round())
-        typed = (fraction & ~cells.is_in(texts)).fill_null(False)
         exact = numbers.cast(pl.String).str.replace(r"^([^e]*)$", "${1}" + NUMBER_SUFFIX)
-        columns.append(exact.zip_with(typed, cells))
-    return pl.DataFrame(columns)
+        is_number = fraction & ~cells.is_in(texts)
+        columns.append(pl.when(is_number).then(exact).otherwise(cells).alias(name))
+    return text.select(columns)
