@@ -28,11 +28,11 @@ PLANS, PROPOSALS = 7, 255
 FRAGMENT_DIGITS = 300
 
 
-class Measure(NamedTuple):
+class Measurement(NamedTuple):
     seconds: float
     cpu_seconds: float
     peak_bytes: int
-    again_seconds: float
+    unchanged_seconds: float
     tables: dict[str, int]
 
 
@@ -61,7 +61,7 @@ def write_exports(folder: Path, scale: int) -> None:
         ).write_csv(folder / f"vote_plan_{key(plan)}.csv")
 
 
-def measure(exports: Path, data: Path) -> Measure:
+def measure(exports: Path, data: Path) -> Measurement:
     """One refresh, and another with nothing to do. Imports are outside the time."""
     from whalepower.catalyst_etl import refresh
 
@@ -72,21 +72,23 @@ def measure(exports: Path, data: Path) -> Measure:
     again = time.perf_counter() - finished
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    return Measure(finished - started, cpu, peak, again, tables)
+    return Measurement(finished - started, cpu, peak, again, tables)
 
 
-def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
     """Run in a new process, so that one step's memory is not counted in the next."""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 
 
-def run(scale: int, trials: int) -> Measure:
+def run(scale: int, trials: int) -> Measurement:
     with tempfile.TemporaryDirectory() as name:
         exports = Path(name) / "fund13"
-        apart(write_exports, exports, scale)
+        in_new_process(write_exports, exports, scale)
         size = sum(file.stat().st_size for file in exports.iterdir())
-        measures = [apart(measure, exports, Path(name) / f"data{at}") for at in range(trials)]
+        measures = [
+            in_new_process(measure, exports, Path(name) / f"data{at}") for at in range(trials)
+        ]
     best = min(measures)._replace(peak_bytes=max(each.peak_bytes for each in measures))
     kept = best.tables["stake"], best.tables["ballots"]
     if kept != (REGISTRATIONS * scale, BALLOTS * scale):
@@ -94,7 +96,7 @@ def run(scale: int, trials: int) -> Measure:
     print(
         f"{kept[0]:>9,} registrations, {kept[1]:>9,} ballots, {size / 1e6:>5,.0f} MB: "
         f"{best.seconds:5.1f} s ({best.cpu_seconds:.1f} s of CPU), {best.peak_bytes / 1e9:.2f} GB; "
-        f"unchanged {best.again_seconds:.1f} s",
+        f"unchanged {best.unchanged_seconds:.1f} s",
         flush=True,
     )
     return best

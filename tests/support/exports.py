@@ -32,7 +32,7 @@ def address(hex_key, kind=5):
     return "ca1" + "".join(_ALPHABET[word] for word in words)
 
 
-def sealed(body):
+def with_header(body):
     """A block with a true header over any body."""
     digest = hashlib.blake2b(body, digest_size=32).digest()
     return struct.pack(">HHI12x", 82, 0, len(body)) + digest + bytes(32) + body
@@ -55,7 +55,7 @@ def block(entries, *, width=4, start=1_700_000_000, private=True):
             fragment(2, bytes(8 * (width == 4)) + bytes([0, len(outputs), *b"".join(outputs)]))
         )
     body.append(fragment(10, bytes(24) + bytes([2 if private else 1, 0])))
-    return sealed(b"".join(body))
+    return with_header(b"".join(body))
 
 
 def write_block(path, stakes, **layout):
@@ -138,7 +138,7 @@ def results_sheets(fund=13, *, seed=1, size=25, pot=None):
             }
             for number in range(size)
         ]
-        rows = _walk(proposals, budget, fund)
+        rows = _fund_greedily(proposals, budget, fund)
         sheets[category.replace(":", "")[:31]] = _laid_out(rows, fund)
         remains += rows[-1]["Fund depletion"]
         if category != "Partners":
@@ -147,7 +147,9 @@ def results_sheets(fund=13, *, seed=1, size=25, pot=None):
     if fund >= 4:
         entrants.sort(key=lambda row: -row["Yes"])
         barred = entrants[:2] if fund >= 13 else []
-        rows = [row | {"2 funded?": False} for row in _walk(entrants[len(barred) :], pot, fund)]
+        rows = [
+            row | {"2 funded?": False} for row in _fund_greedily(entrants[len(barred) :], pot, fund)
+        ]
         refused = {
             "Status": 'Does not meet "sponsored by leftovers" requirements.',
             "2 funded?": True,
@@ -217,7 +219,7 @@ def write_sheet_as_csv(path, rows, sign="₳"):
     return path
 
 
-def _walk(proposals, budget, fund):
+def _fund_greedily(proposals, budget, fund):
     rows = []
     for row in sorted(proposals, key=lambda row: row["No"] * (fund <= 10) - row["Yes"]):
         passed = passes(fund, row["Yes"], row["No"])

@@ -38,9 +38,8 @@ def winners(result):
 def assert_official(result, sheets, proposals=75):
     assert winners(result) == official_winners(sheets)
     counts = result.summary()
-    assert (counts["proposals"], counts["compared"], counts["mismatches"]) == (proposals,) * 2 + (
-        0,
-    )
+    assert counts["proposals"] == counts["compared"] == proposals
+    assert counts["mismatches"] == 0
 
 
 def change(rows, header, value, at=None):
@@ -81,9 +80,9 @@ def test_fund_9_has_a_pot_that_is_not_the_sum_of_the_remainders(replayed):
 
 @pytest.mark.parametrize("name", ["Withdrawn", "Withdrawals", "Removed by the proposer"])
 def test_withdrawn_proposals_whatever_their_sheet_is_called(replayed, data, name):
-    sheets = results_sheets(12)
+    sheets = results_sheets(12, size=8)
     sheets[name] = sheets.pop("Withdrawn")
-    assert_official(replayed(sheets, 12), sheets)
+    assert_official(replayed(sheets, 12), sheets, proposals=24)
     assert f"{name}: Gone" in load_table(data, 12, "set_aside")["item"]
 
 
@@ -185,7 +184,7 @@ def test_a_csv_beside_its_workbook_counts_once_and_must_agree(tmp_path, data):
     ],
 )
 def test_a_bad_cell_is_named(replayed, data, header, value, cause):
-    sheets = results_sheets(13, size=4)
+    sheets = {"Outreach": results_sheets(13, size=4)["Outreach"]}
     change(sheets["Outreach"], header, value, at=2)
     with pytest.raises(InputError, match=f"sheet 'Outreach', row 3: .*{cause}"):
         replayed(sheets)
@@ -220,15 +219,15 @@ def test_stake_and_voters_that_do_not_fit_the_results_are_told_of(tmp_path, data
     assert replay(data, 13).categories["quota_of_active"].count() == 0
 
 
-def test_the_command_and_other_rules(cli, tmp_path, data, replayed):
+def test_the_command_and_other_rules(cli_in_process, tmp_path, data, replayed):
     sheets = results_sheets(13, seed=4)
     replayed(sheets)
-    document = json.loads(cli("replay", "--fund", 13, "--data", data, "--json").stdout)
+    document = json.loads(cli_in_process("replay", "--fund", 13, "--data", data, "--json").stdout)
     counts = [document[name] for name in ("proposals", "funded", "mismatches")]
     assert counts == [75, len(official_winners(sheets)), 0]
     assert len(document["margins"]) == 75
 
     rules = write(tmp_path / "rules.toml", '[fund.13]\nthreshold = ["yes/registered > 0.5"]\n')
-    text = cli("replay", "--fund", 13, "--data", data, "--rules", rules, "--all").stdout
+    text = cli_in_process("replay", "--fund", 13, "--data", data, "--rules", rules, "--all").stdout
     assert f"75 proposals, 0 funded (0 by leftovers), {counts[1]} mismatches" in text
     assert "(Yes above 50% of registered stake)" in text

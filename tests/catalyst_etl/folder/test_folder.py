@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from exports import ADA, write, write_ballots, write_block, write_results
 
-from whalepower import InputError
+from whalepower import InputError, WhalepowerWarning
 from whalepower.catalyst_etl import ingest, list_funds, load_stake, load_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning")
@@ -19,8 +19,8 @@ def block(tmp_path):
     return write_block(tmp_path / "block0.bin", [500, 700])
 
 
-def test_the_command_writes_plain_parquet_and_a_manifest(cli, data, block):
-    done = cli("ingest", block, "--fund", 7, "--data", data)
+def test_the_command_writes_plain_parquet_and_a_manifest(cli_in_process, data, block):
+    done = cli_in_process("ingest", block, "--fund", 7, "--data", data)
     assert (done.returncode, done.stderr) == (0, "")
     assert "2 voters with 1,200 ADA" in done.stdout
     assert "1,000,000,000 ADA  operator account" in done.stdout
@@ -47,6 +47,15 @@ def test_new_stake_replaces_the_old_and_leaves_the_results(tmp_path, data, block
     assert load_table(data, 7, "proposals").height == 9
     ingest(table, fund=7, data=data, replace=True)
     assert list_funds(data) == {7: ("stake", "set_aside")}
+
+
+def test_a_side_file_is_skipped_beside_an_export_and_refused_alone(tmp_path, data, block):
+    side_file = write(tmp_path / "snapshot.errors.json", [{"errors": [], "registration": {}}])
+    with pytest.raises(InputError, match="Leave it out"):
+        ingest(side_file, fund=7, data=data)
+    with pytest.warns(WhalepowerWarning, match=r"skipped: .*snapshot\.errors"):
+        account = ingest([side_file, block], fund=7, data=data)
+    assert [file.name for file in account.files] == [block.name]
 
 
 def test_two_files_of_stake_must_agree(tmp_path, data, block):

@@ -11,8 +11,9 @@ from exports import write, write_block
 
 from whalepower import InputError
 from whalepower.catalyst_etl import fetch, refresh
-from whalepower.catalyst_etl.pipeline import fetch as fetching
-from whalepower.catalyst_etl.rules.published import Published
+from whalepower.catalyst_etl.rules.published import Published, published
+
+PUBLISHED = "whalepower.catalyst_etl.pipeline.fetch.published"
 
 
 @pytest.fixture
@@ -31,7 +32,7 @@ def mirror(tmp_path, monkeypatch):
 
     with HTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path / "site")) as server:
         url = f"http://127.0.0.1:{server.server_port}"
-        monkeypatch.setattr(fetching, "published", lambda: table)
+        monkeypatch.setattr(PUBLISHED, lambda: table)
         monkeypatch.setenv("WHALEPOWER_BASE_URL", url)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
@@ -86,8 +87,9 @@ def test_a_fund_with_no_public_file(mirror, exports):
     assert not exports.exists()
 
 
-def test_the_command_asks_a_mirror_for_the_real_paths(cli, mirror, exports):
-    done = cli("fetch", "--fund", 13, "--base-url", mirror.url, exports)
+def test_the_command_asks_a_mirror_for_the_real_paths(cli_in_process, mirror, exports, monkeypatch):
+    monkeypatch.setattr(PUBLISHED, published)
+    done = cli_in_process("fetch", "--fund", 13, "--base-url", mirror.url, exports)
     assert (done.returncode, len(mirror.asked)) == (2, 1)
     assert mirror.asked[0].endswith("/Funds/Fund13%20Voting%20Results.xlsx")
     assert "answered 404" in done.stderr

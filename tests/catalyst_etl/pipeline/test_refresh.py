@@ -20,7 +20,6 @@ from whalepower.catalyst_etl import (
     readers,
     refresh,
 )
-from whalepower.catalyst_etl.rules.fund_names import fund_in_name
 
 pytestmark = pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning")
 
@@ -42,23 +41,6 @@ def stakes(data, fund):
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
-@pytest.mark.parametrize(
-    ("name", "fund"),
-    [
-        ("fund7_block0.bin", 7),
-        ("Fund 07", 7),
-        ("f14_results.xlsx", 14),
-        ("CatalystFund15.json", 15),
-        ("fund-07-fund8-challenge-setting.csv", 7),
-        ("Fund8 challenge setting.csv", None),
-        ("vote_plan_f7.csv", None),
-        ("refund7.csv", None),
-    ],
-)
-def test_the_fund_in_a_name(name, fund):
-    assert fund_in_name(name) == fund
 
 
 def test_every_file_is_ingested_or_named_as_skipped(exports, data):
@@ -96,12 +78,12 @@ def test_a_removed_file_goes_and_a_removed_fund_stays(exports, data, tmp_path):
     assert stakes(data, 6) == [600, 500]
 
 
-def test_a_bad_file_fails_its_fund_alone(cli, exports, data):
+def test_a_bad_file_fails_its_fund_alone(cli_in_process, exports, data):
     refresh(exports, data=data)
     block = exports / "stake" / "fund6_block0.bin"
     write(block, block.read_bytes()[:-1])
     write_block(exports / "Fund 7" / "block0.bin", [900])
-    done = cli("refresh", exports, "--data", data)
+    done = cli_in_process("refresh", exports, "--data", data)
     assert done.returncode == 2
     assert "1 updated, 0 unchanged, 1 failed" in done.stdout
     assert "fund6_block0.bin: the genesis block is cut off" in done.stderr

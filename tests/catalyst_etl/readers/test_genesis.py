@@ -4,7 +4,17 @@ import gzip
 import struct
 
 import pytest
-from exports import ADA, OPERATOR, address, block, genesis_yaml, key, sealed, write, write_block
+from exports import (
+    ADA,
+    OPERATOR,
+    address,
+    block,
+    genesis_yaml,
+    key,
+    with_header,
+    write,
+    write_block,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -86,9 +96,9 @@ WHOLE = block(ENTRIES[:4])
         (WHOLE + b"\0", "too long"),
         (WHOLE[:-30] + b"\1" + WHOLE[-29:], "content hash"),
         (WHOLE[:4] + struct.pack(">I", 2**32 - 1) + WHOLE[8:], "limit"),
-        (sealed(b"\xff\xff\xff\xff\0\2"), "length does not fit"),
-        (sealed(b"\0\0\0\x0c\0\2" + bytes(9) + b"\xff"), "does not fit its outputs"),
-        (sealed(b""), "lists no stake"),
+        (with_header(b"\xff\xff\xff\xff\0\2"), "length does not fit"),
+        (with_header(b"\0\0\0\x0c\0\2" + bytes(9) + b"\xff"), "does not fit its outputs"),
+        (with_header(b""), "lists no stake"),
         (block([(5, key(0), 2**64 - 1)]), "too large"),
         (block([(9, key(0), 500)]), "unknown kind"),
         (block([(5, key(0), 0)]), "every stake is zero"),
@@ -137,7 +147,7 @@ def fragments(draw):
 @settings(max_examples=300)
 @given(mutations() | fragments() | st.binary())
 def test_fuzz_behind_a_true_hash(tmp_path_factory, body):
-    assert reads_cleanly(tmp_path_factory.getbasetemp(), sealed(body))
+    assert reads_cleanly(tmp_path_factory.getbasetemp(), with_header(body))
 
 
 @given(st.integers(0, len(WHOLE)), st.binary(max_size=90))
