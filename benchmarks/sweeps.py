@@ -24,7 +24,7 @@ import whalepower as wp
 from whalepower.kernels import Options, compute_ratios
 from whalepower.sweeps.run import dispatch
 from whalepower.sweeps.run.cluster import local_client
-from whalepower.sweeps.store import layout
+from whalepower.sweeps.store import chunk_layout
 
 WORKERS = 2
 ALPHA = 0.273568
@@ -205,8 +205,8 @@ def scheduler(folder: Path) -> None:
     spec = {"quotas": 0.5, "profiles": {"source": "gamma", "alpha": 1, "n": 3, "count": tasks}}
     with (
         local_client(WORKERS) as client,
-        patch.object(layout, "MAX_BLOCK_PROFILES", 1),
-        patch.object(dispatch, "MAX_BLOCKS_A_TASK", 1),
+        patch.object(chunk_layout, "MAX_BLOCK_PROFILES", 1),
+        patch.object(dispatch, "MAX_BLOCKS_PER_TASK", 1),
     ):
         wp.sweep(
             spec | {"profiles": spec["profiles"] | {"count": 50}},

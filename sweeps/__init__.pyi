@@ -1,7 +1,7 @@
-from .run.handle import submit, sweep
+from .run.submit import submit, sweep
 from .spec.model import Spec
 from .store.dataset import open
-from .store.ledger import status
+from .store.status import status
 from .store.verify import verify
 
 __all__ = ["Spec", "open", "status", "submit", "sweep", "verify"]

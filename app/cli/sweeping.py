@@ -15,7 +15,7 @@ import typer
 from whalepower.errors import InputError
 
 if TYPE_CHECKING:
-    from whalepower.sweeps.run.estimates import Estimate
+    from whalepower.sweeps.run.dry_run import Estimate
 
 commands = typer.Typer()
 
@@ -49,24 +49,26 @@ def sweep(
     if scheduler is None and (tls_ca_file or tls_cert or tls_key):
         raise InputError("the --tls options are for a scheduler; add --scheduler tls://HOST:PORT")
     with stopping_cleanly(store), ExitStack() as held:
-        from whalepower.sweeps.run import cluster, estimates, handle
+        from whalepower.sweeps.run.cluster import connect
+        from whalepower.sweeps.run.dry_run import estimate
         from whalepower.sweeps.run.runner import Run
+        from whalepower.sweeps.run.submit import run_to_end
         from whalepower.sweeps.spec.model import as_spec
-        from whalepower.sweeps.store.ledger import warn_of_shortfalls
+        from whalepower.sweeps.store.status import warn_if_incomplete
         from whalepower.sweeps.store.storage import as_storage
 
         checked, client = as_spec(spec), None
         if scheduler is not None:
-            client = cluster.connect(scheduler, ca_file=tls_ca_file, cert=tls_cert, key=tls_key)
+            client = connect(scheduler, ca_file=tls_ca_file, cert=tls_cert, key=tls_key)
             held.callback(client.close, timeout=2)
         if dry_run:
             threads = max(1, sum(client.nthreads().values())) if client else workers
-            found = estimates.estimate(checked, store, workers=threads)
+            found = estimate(checked, store, workers=threads)
             print(json.dumps(asdict(found)) if as_json else _describe(found))
             return
-        run = Run(checked, as_storage(store), client, workers)
-        handle.run_to_end(run, progress=True)
-        warn_of_shortfalls(store, run.status)
+        run = Run(checked, as_storage(store), client=client, workers=workers)
+        run_to_end(run, progress=True)
+        warn_if_incomplete(store, run.status)
         print(json.dumps(asdict(run.status)) if as_json else f"{store}: {run.status}")
 
 

@@ -1,1 +1,1 @@
-"""Running a sweep: plan its blocks, start or join a cluster, and dispatch the tasks."""
+"""Runs a sweep: `submit` starts a `runner`, which has `dispatch` send blocks to the `workers`."""

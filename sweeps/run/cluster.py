@@ -1,4 +1,4 @@
-"""Clients for a sweep: on a LocalCluster that is started here, or on a scheduler that runs."""
+"""Gives a Dask client: of a LocalCluster that is started here, or of a running scheduler."""
 
 import os
 import subprocess
@@ -15,10 +15,11 @@ if TYPE_CHECKING:
     from distributed import Client
 
 CONNECT_SECONDS = 15
+_LOG_CHARACTERS_SHOWN = 2000
 
 
 def worker_count(workers: int | None) -> int:
-    """One a core, unless told."""
+    """The checked number of workers. The default is one for each core."""
     if workers is None:
         from dask.system import CPU_COUNT
 
@@ -31,7 +32,7 @@ def worker_count(workers: int | None) -> int:
 @contextmanager
 def local_client(workers: int | None = None) -> Iterator["Client"]:
     """A client of worker processes on 127.0.0.1, which cannot outlive this process."""
-    command = [sys.executable, "-P", "-m", f"{__package__}.cluster_host"]
+    command = [sys.executable, "-P", "-m", f"{__package__}.local_cluster"]
     with (
         tempfile.TemporaryFile("w+", errors="replace") as log,
         subprocess.Popen(
@@ -51,7 +52,8 @@ def local_client(workers: int | None = None) -> Iterator["Client"]:
 
             if not (address := host.stdout.readline().decode().strip()):
                 log.seek(0)
-                raise SweepError(f"the local cluster did not start:\n{log.read()[-2000:]}")
+                tail = log.read()[-_LOG_CHARACTERS_SHOWN:]
+                raise SweepError(f"the local cluster did not start:\n{tail}")
             with Client(address, set_as_default=False) as client:
                 yield client
         finally:

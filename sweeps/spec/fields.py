@@ -11,6 +11,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from whalepower.kernels.games.inputs import as_quotas
 
 MAX_QUOTAS = 100_001
+# A quota within rounding of a decimal this short is taken to be that decimal.
+MAX_TYPED_CHARACTERS = 12
 
 T = TypeVar("T")
 
@@ -115,11 +117,14 @@ def _expanded(value: Any) -> Any:
     return QuotaRange.model_validate(dict(value)).expand() if isinstance(value, Mapping) else value
 
 
-def _fractions(quotas: tuple[float, ...]) -> tuple[float, ...]:
-    # `numpy.linspace` gives 0.35000000000000003, which `sel(quota=0.35)` would miss.
-    typed = [float(f"{quota:.15g}") for quota in quotas]
-    near = [short if len(repr(short)) < 13 else q for short, q in zip(typed, quotas, strict=True)]
-    return _distinct(tuple(as_quotas(near).tolist()))
+def _as_typed(quota: float) -> float:
+    """`numpy.linspace` gives 0.35000000000000003, which `sel(quota=0.35)` would miss."""
+    rounded = float(f"{quota:.15g}")
+    return rounded if len(repr(rounded)) <= MAX_TYPED_CHARACTERS else quota
 
 
-Quotas = Annotated[Axis[Number], BeforeValidator(_expanded), AfterValidator(_fractions)]
+def _checked_quotas(quotas: tuple[float, ...]) -> tuple[float, ...]:
+    return _distinct(tuple(as_quotas(list(map(_as_typed, quotas))).tolist()))
+
+
+Quotas = Annotated[Axis[Number], BeforeValidator(_expanded), AfterValidator(_checked_quotas)]

@@ -1,4 +1,4 @@
-"""Turns pydantic's list of complaints about a spec into one message."""
+"""Turns pydantic's list of errors in a spec into one message."""
 
 from difflib import get_close_matches
 from typing import Any
@@ -38,10 +38,10 @@ def explain(error: ValidationError, spec: type[BaseModel]) -> str:
         given = fault["input"].get("source") if isinstance(fault["input"], dict) else None
         found = "missing" if given is None else repr(given)
         return f"`{key}.source` is {found}; give one of {', '.join(map(repr, SOURCES))}"
-    return f"`{key}`: {_complaint(fault)}" if key else _complaint(fault)
+    return f"`{key}`: {_describe(fault)}" if key else _describe(fault)
 
 
-def _complaint(fault: Any) -> str:
+def _describe(fault: Any) -> str:
     if fault["type"] == "value_error":
         return str(fault["ctx"]["error"])
     wanted = _WANTED.get(fault["type"]) or fault["msg"].removeprefix("Input should be ")

@@ -124,9 +124,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}; {_remedy(str(error), lines)}") from None
 
 
-def _remedy(complaint: str, lines: list[str]) -> str:
+def _remedy(message: str, lines: list[str]) -> str:
     """Name the character at fault if it only looks right, as text pasted from a page may."""
-    if place := re.search(r"line (\d+), column (\d+)", complaint):
+    if place := re.search(r"line (\d+), column (\d+)", message):
         character = lines[int(place[1]) - 1][int(place[2]) - 1 :][:1]
         if not character.isascii():
             return f"retype the {unicodedata.name(character, 'character').lower()} there as ASCII"

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from whalepower.sweeps.store.accessor import offer_hvplot
-from whalepower.sweeps.store.lazy import lazy_variable
-from whalepower.sweeps.store.ledger import Ledger, warn_of_shortfalls
+from whalepower.sweeps.store.hvplot_accessor import offer_hvplot
+from whalepower.sweeps.store.lazy_indexing import lazy_variable
+from whalepower.sweeps.store.ledger import Ledger
 from whalepower.sweeps.store.metadata import attributes, read_plan
-from whalepower.sweeps.store.plan import Block, Plan
-from whalepower.sweeps.store.reader import Reader
+from whalepower.sweeps.store.reader import KernelVersionReader, Reader
+from whalepower.sweeps.store.status import count_jobs, warn_if_incomplete
 from whalepower.sweeps.store.storage import Storage, StoreLike, as_storage
-from whalepower.sweeps.store.variables import Variable
+from whalepower.sweeps.store.variables import KERNEL_VERSION_VARIABLE, Variable
 
 DASK_CHUNK_BYTES = 64 * 2**20
 
@@ -35,7 +35,8 @@ def open(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -> 
     xarray.Dataset
         Over the source's axes, then exponent, approval, profile, quota and voter. Unfinished
         jobs are NaN, with `method` 0, and a warning says how many there are. Another counts
-        the jobs that miss the spec's tolerance.
+        the jobs that miss the spec's tolerance. If several versions of the kernels have worked on
+        the store, the variable `kernel_version` says which computed each profile.
 
     Examples
     --------
@@ -46,11 +47,14 @@ def open(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -> 
 
 def open_storage(storage: Storage) -> xr.Dataset:
     offer_hvplot()
-    plan = read_plan(storage)
-    ledger = Ledger(storage, plan)
-    warn_of_shortfalls(storage.name, ledger.status())
-    rows = {block: ledger.rows(block) for block in ledger.done}
-    variables = {each.name: _lazy(storage, plan, each, rows) for each in plan.variables}
+    ledger = Ledger(storage, read_plan(storage))
+    state = count_jobs(ledger)
+    warn_if_incomplete(storage.name, state)
+    # A sweep with other kernels may have begun between the reading of the plan and the listing.
+    plan = ledger.plan.with_kernels(state.jobs_by_kernel_version)
+    variables = {each.name: _lazy(ledger, each, Reader) for each in plan.variables}
+    if len(plan.kernel_versions) > 1:
+        variables["kernel_version"] = _lazy(ledger, KERNEL_VERSION_VARIABLE, KernelVersionReader)
     labels = {**plan.axes, "quota": plan.quotas}
     coordinates = {
         dim: np.array(labels[dim]) if dim in labels else pd.RangeIndex(length)
@@ -59,11 +63,12 @@ def open_storage(storage: Storage) -> xr.Dataset:
     return xr.Dataset(variables, coordinates, copy.deepcopy(attributes(plan)))
 
 
-def _lazy(storage: Storage, plan: Plan, variable: Variable, rows: dict[Block, int]) -> xr.Variable:
-    """Dask's chunks are whole blocks, of which a selection reads only its own part."""
+def _lazy(ledger: Ledger, variable: Variable, reader_type: type[Reader]) -> xr.Variable:
+    """A variable whose Dask chunks are whole blocks. A selection reads only its part of them."""
+    plan = ledger.plan
     further = [plan.lengths[dim] for dim in variable.dims]
     block_bytes = plan.layout.block * prod(further) * variable.itemsize
     profiles = plan.layout.block * max(1, DASK_CHUNK_BYTES // block_bytes)
     chunk = (*(1 for _ in plan.leading_dims(variable)), profiles, *further)
-    reader = Reader(storage, plan, variable, rows)
-    return lazy_variable(plan.dims_of(variable), reader, chunk, variable.labels)
+    reader = reader_type(ledger.storage, plan, variable, ledger.done)
+    return lazy_variable(plan.dims_of(variable), reader, chunk, variable.attributes)

@@ -1,71 +1,62 @@
-"""Which blocks are done and which have failed.
+"""Which blocks are done and which have failed, as the markers in a store record it.
 
-A block's marker is written after its shards. The marker's name carries all that it says, so one
-listing gives the state of a whole store.
+A marker is a file that is written after its block's shards. Its name holds the whole record, so
+one listing gives the state of a store, and the record of a block changes in one atomic write:
+
+    BLOCK-done-7-missed-0                    7 profiles, by the kernels that began the store
+    BLOCK-done-7-missed-0-kernels-1x5.2x2    5 profiles by kernel version 1, then 2 by version 2
+    BLOCK-failed                             the file holds the error
+
+After the block come pairs of a field and its value. A new field needs a new format version,
+because a release that does not know the field takes the block for pending.
 """
 
 import re
-import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from whalepower.errors import WhalepowerWarning
-from whalepower.sweeps.store.metadata import read_plan
 from whalepower.sweeps.store.plan import Block, Plan, Setting
-from whalepower.sweeps.store.storage import MARKERS, Storage, StoreLike, as_storage
+from whalepower.sweeps.store.storage import MARKERS, Storage
 
-MAX_ERRORS_SHOWN = 5
-_MARKER = re.compile(r"(\d+(?:\.\d+)+)-(?:done-(\d+)-missed-(\d+)|failed)")
-
-
-class Done(NamedTuple):
-    """How many of a block's profiles are stored, and how many of their jobs miss the tolerance."""
-
-    rows: int = 0
-    missed: int = 0
+_MARKER_NAME = re.compile(
+    r"(?P<block>\d+(?:\.\d+)+)-(?:failed|done-(?P<rows>\d+)-missed-(?P<missed>\d+)"
+    r"(?:-kernels-(?P<kernels>\d+x\d+(?:\.\d+x\d+)*))?)"
+)
 
 
-@dataclass(frozen=True)
-class Status:
-    """How far a sweep has come. Every job is done, pending or failed.
+class Marker(NamedTuple):
+    """What is stored of a block, which has one row for each profile.
 
-    `jobs_missed_tolerance` counts the done jobs whose `error` is above the spec's tolerance.
-    `errors` says why the first few failed blocks did.
+    `kernels` holds (kernel version, number of rows) pairs, in the order of the rows.
+    `missed` counts the jobs that miss the tolerance.
     """
 
-    jobs_total: int
-    jobs_done: int
-    jobs_pending: int
-    jobs_failed: int
-    jobs_missed_tolerance: int
-    errors: tuple[str, ...] = ()
+    kernels: tuple[tuple[int, int], ...] = ()
+    missed: int = 0
 
-    def __str__(self) -> str:
-        counts = (
-            f"{self.jobs_done:,} of {self.jobs_total:,} jobs done, "
-            f"{self.jobs_pending:,} pending, {self.jobs_failed:,} failed"
+    @property
+    def rows(self) -> int:
+        return sum(rows for _, rows in self.kernels)
+
+    def extended(self, rows: int, *, version: int, missed: int = 0) -> "Marker":
+        """The marker once the kernels of `version` have filled the block up to `rows` rows."""
+        kept = (
+            self.kernels[:-1] if self.kernels and self.kernels[-1][0] == version else self.kernels
         )
-        if self.jobs_missed_tolerance:
-            counts += f"; {self.jobs_missed_tolerance:,} of those done miss the tolerance"
-        return "\n  ".join([counts, *self.errors])
+        return Marker((*kept, (version, rows - Marker(kept).rows)), missed)
+
+    def key(self, plan: Plan, block: Block) -> str:
+        key = f"{MARKERS}/{block.name}-done-{self.rows}-missed-{self.missed}"
+        if self.kernels == ((plan.kernel_versions[0], self.rows),):
+            return key
+        return f"{key}-kernels-" + ".".join(f"{version}x{rows}" for version, rows in self.kernels)
 
 
-def warn_of_shortfalls(store: str, state: Status) -> None:
-    """Tell whoever is handed results of the jobs that are not what the spec asked for."""
-    messages = []
-    if unfinished := state.jobs_total - state.jobs_done:
-        messages.append(
-            f"{unfinished:,} of {state.jobs_total:,} jobs are unfinished "
-            f"({state.jobs_pending:,} pending, {state.jobs_failed:,} failed) and read as NaN"
-        )
-    if state.jobs_missed_tolerance:
-        messages.append(
-            f"{state.jobs_missed_tolerance:,} of {state.jobs_total:,} jobs miss the tolerance; "
-            "the variable `error` shows which, and by how much"
-        )
-    for message in messages:
-        warnings.warn(f"{store}: {message}", WhalepowerWarning, stacklevel=4)
+class Missing(NamedTuple):
+    """What a setting still lacks."""
+
+    rows: int
+    blocks: int
 
 
 class Ledger:
@@ -73,90 +64,74 @@ class Ledger:
 
     def __init__(self, storage: Storage, plan: Plan) -> None:
         self.storage, self.plan = storage, plan
-        self.done: dict[Block, Done] = {}
-        self._markers: dict[Block, list[str]] = {}
-        self._failed: set[Block] = set()
-        for name in storage.names(MARKERS):
-            if (found := _MARKER.fullmatch(name)) and plan.holds(block := Block.named(found[1])):
-                self._markers.setdefault(block, []).append(f"{MARKERS}/{name}")
-                if found[2] is None:
-                    self._failed.add(block)
+        self.failed: set[Block] = set()
+        # A kill can leave a block's earlier marker beside its latest, which has the most rows.
+        self._keys: dict[Block, list[str]] = {}
+        self.done: dict[Block, Marker] = {}
+        matches = filter(None, map(_MARKER_NAME.fullmatch, storage.names(MARKERS)))
+        for match in sorted(matches, key=lambda each: int(each["rows"] or 0)):
+            if plan.holds(block := Block.named(match["block"])):
+                self._keys.setdefault(block, []).append(f"{MARKERS}/{match[0]}")
+                if match["rows"]:
+                    self.done[block] = self._parse(block, match)
                 else:
-                    done = Done(int(found[2]), int(found[3]))
-                    self.done[block] = max(done, self.done.get(block, done))
+                    self.failed.add(block)
 
-    def rows(self, block: Block) -> int:
-        return min(self.done.get(block, Done()).rows, len(self.plan.profiles(block)))
+    def marker(self, block: Block) -> Marker:
+        return self.done.get(block, Marker())
 
     def missing_rows(self, block: Block) -> int:
-        return len(self.plan.profiles(block)) - self.rows(block)
+        return len(self.plan.profiles(block)) - self.marker(block).rows
 
     def unfinished(self, setting: Setting) -> Iterator[Block]:
-        blocks = (Block(setting, number) for number in range(self.plan.blocks_a_setting))
-        return (block for block in blocks if self.missing_rows(block))
+        blocks = (Block(setting, number) for number in range(self.plan.blocks_per_setting))
+        return filter(self.missing_rows, blocks)
 
-    def backlog(self) -> dict[Setting, tuple[int, int]]:
-        """The profiles and the blocks that each unfinished setting lacks."""
-        left = dict.fromkeys(self.plan.settings(), (self.plan.count, self.plan.blocks_a_setting))
-        for block in self.done:
+    def backlog(self) -> dict[Setting, Missing]:
+        """What each unfinished setting lacks."""
+        plan = self.plan
+        left = dict.fromkeys(plan.settings(), Missing(plan.count, plan.blocks_per_setting))
+        for block, marker in self.done.items():
             rows, blocks = left[block.setting]
-            left[block.setting] = rows - self.rows(block), blocks - (not self.missing_rows(block))
-        return {setting: each for setting, each in left.items() if each[0]}
-
-    def status(self) -> Status:
-        failed = sorted(block for block in self._failed if self.missing_rows(block))
-        jobs_done = len(self.plan.quotas) * sum(map(self.rows, self.done))
-        jobs_failed = len(self.plan.quotas) * sum(map(self.missing_rows, failed))
-        return Status(
-            jobs_total=self.plan.jobs,
-            jobs_done=jobs_done,
-            jobs_pending=self.plan.jobs - jobs_done - jobs_failed,
-            jobs_failed=jobs_failed,
-            jobs_missed_tolerance=sum(each.missed for each in self.done.values()),
-            errors=tuple(map(self._error, failed[:MAX_ERRORS_SHOWN])),
-        )
+            left[block.setting] = Missing(
+                rows - marker.rows, blocks - (not self.missing_rows(block))
+            )
+        return {setting: missing for setting, missing in left.items() if missing.rows}
 
     def forget(self, block: Block) -> None:
-        """Make a block pending again."""
-        for key in self._markers.pop(block, []):
+        """Make a block pending. Its latest marker goes last, so no kill revives an earlier one."""
+        for key in self._keys.pop(block, []):
             self.storage.delete(key)
         self.done.pop(block, None)
-        self._failed.discard(block)
+        self.failed.discard(block)
+
+    def record_failure(self, block: Block, reason: str) -> None:
+        try:
+            self.storage.put(_failure_key(block), [reason.encode()])
+        except OSError:
+            # A full disk usually still takes an empty file.
+            self.storage.put(_failure_key(block), [])
+
+    def read_failure(self, block: Block) -> str:
+        reason = (self.storage.get(_failure_key(block)) or b"").decode(errors="replace")
+        return reason or "no room to record the error"
 
     def forget_failures(self) -> None:
-        while self._failed:
-            self.storage.delete(_failure_key(self._failed.pop()))
+        while self.failed:
+            self.storage.delete(_failure_key(self.failed.pop()))
 
-    def _error(self, block: Block) -> str:
-        reason = (self.storage.get(_failure_key(block)) or b"").decode(errors="replace")
-        return f"{self.plan.describe(block)}: {reason or 'no room to record the error'}"
-
-
-def done_key(block: Block, done: Done) -> str:
-    return f"{MARKERS}/{block.name}-done-{done.rows}-missed-{done.missed}"
-
-
-def record_failure(storage: Storage, block: Block, reason: str) -> None:
-    try:
-        storage.put(_failure_key(block), [reason.encode()])
-    except OSError:
-        # A full disk usually still takes an empty file.
-        storage.put(_failure_key(block), [])
+    def _parse(self, block: Block, match: re.Match[str]) -> Marker:
+        """Leaves out the rows past the plan's count, which an extension may just have added."""
+        kernels, room = [], len(self.plan.profiles(block))
+        for pair in (match["kernels"] or f"{self.plan.kernel_versions[0]}x{match['rows']}").split(
+            "."
+        ):
+            version, rows = map(int, pair.split("x"))
+            if room > 0:
+                kernels.append((version, min(rows, room)))
+            room -= rows
+        return Marker(tuple(kernels), int(match["missed"]))
 
 
 def _failure_key(block: Block) -> str:
     return f"{MARKERS}/{block.name}-failed"
-
-
-def status(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -> Status:
-    """Count a store's done, pending and failed jobs. It needs no cluster, and changes nothing.
-
-    Parameters
-    ----------
-    store
-        A path or an fsspec URL.
-    storage_options
-        Passed to fsspec, for a URL.
-    """
-    storage = as_storage(store, storage_options)
-    return Ledger(storage, read_plan(storage)).status()

@@ -1,9 +1,11 @@
 """Lets one client at a time write to a store.
 
-A client writes a claim of its own and then looks for others: of two that race, at least one sees
-the other. That needs no file locks and no conditional writes, so it works on NFS and S3 alike.
-A claim from this machine is dead when its process is. One from elsewhere is dead when its
-heartbeat stands still while we watch, which does not depend on the two clocks agreeing.
+A client writes a claim, which is a file of its own, and then looks for other claims. Of two clients
+that race, at least one sees the other, and it withdraws and tries again after a random pause. That
+needs no file locks and no conditional writes, so it works on NFS and S3 alike.
+
+A claim from this machine is dead when its process is. A claim from another machine is a lease: it
+is dead if its heartbeat does not change while we watch, so the two clocks need not agree.
 Workers check for their client's claim before each write, so a dead client's tasks stop too.
 """
 
@@ -21,31 +23,41 @@ from typing import Any
 import psutil
 
 from whalepower.errors import InputError, WhalepowerWarning
-from whalepower.sweeps.store.storage import CLAIMS, DRAFTS, Storage
+from whalepower.sweeps.store.storage import CLAIMS, DRAFTS, Storage, parse_object
 
 HEARTBEAT_SECONDS = 3.0
 LEASE_SECONDS = 30.0
+_POLLS_PER_HEARTBEAT = 6
 _ATTEMPTS = 6
+_BACKOFF_SECONDS = (0.02, 0.4)
+# A client that has lost a race withdraws its claim within this time.
+_WITHDRAWAL_SECONDS = 0.25
+# Two readings of one process's start time can differ by this much if the clock is adjusted.
+_START_TIME_SLACK_SECONDS = 5
 
 
 class Lock:
+    """Holds a store for the length of a `with` block. `key` names this client's claim."""
+
     def __init__(self, storage: Storage) -> None:
         self.storage = storage
         self.key = f"{CLAIMS}/{uuid.uuid4().hex}"
         self._released = threading.Event()
-        self._heart = threading.Thread(target=self._beat, name="whalepower-lock", daemon=True)
+        self._heartbeat = threading.Thread(
+            target=self._renew_claim, name="whalepower-lock", daemon=True
+        )
 
     def __enter__(self) -> "Lock":
         for _ in range(_ATTEMPTS):
             if holder := self._live_holder():
                 break
-            self._write()
-            if not self._others():
-                self._heart.start()
+            self._write_claim()
+            if not self._other_claims():
+                self._heartbeat.start()
                 self._clear_drafts()
                 return self
             self.storage.delete(self.key)
-            time.sleep(random.uniform(0.02, 0.4))
+            time.sleep(random.uniform(*_BACKOFF_SECONDS))
         raise InputError(
             f"{self.storage.name} is in use by another sweep{holder or ''}; "
             "wait for it to end or stop it, then run this again"
@@ -53,37 +65,36 @@ class Lock:
 
     def __exit__(self, *_: object) -> None:
         self._released.set()
-        self._heart.join()
+        self._heartbeat.join()
         # A claim that cannot be removed lapses by itself.
         with suppress(OSError):
             self.storage.delete(self.key)
             self._clear_drafts()
 
-    def _others(self) -> dict[str, bytes]:
+    def _other_claims(self) -> dict[str, bytes]:
         keys = (f"{CLAIMS}/{name}" for name in self.storage.names(CLAIMS))
         claims = {key: self.storage.get(key) for key in keys if key != self.key}
         return {key: claim for key, claim in claims.items() if claim is not None}
 
     def _live_holder(self) -> str | None:
-        """Who holds the store. The claims of the dead are removed on the way."""
-        for key, content in self._others().items():
-            claim = _parse(content)
+        """Who holds the store. Dead claims are removed on the way."""
+        for key, content in self._other_claims().items():
+            claim = parse_object(content)
             if claim.get("machine") == _machine():
-                alive = _running(claim) and self._stays(key)
+                alive = _running(claim) and self._is_not_withdrawn(key)
             else:
-                alive = self._beats(key, content)
+                alive = self._heartbeat_changes(key, content)
             if alive:
                 return f" (process {claim.get('pid')} on {claim.get('host')})"
             if self.storage.exists(key) and not _running(claim):
                 self.storage.delete(key)
         return None
 
-    def _stays(self, key: str) -> bool:
-        """A client that lost a race withdraws its claim at once, and is no reason to give up."""
-        time.sleep(0.25)
+    def _is_not_withdrawn(self, key: str) -> bool:
+        time.sleep(_WITHDRAWAL_SECONDS)
         return self.storage.exists(key)
 
-    def _beats(self, key: str, first: bytes) -> bool:
+    def _heartbeat_changes(self, key: str, first: bytes) -> bool:
         warnings.warn(
             f"{self.storage.name} is claimed by a sweep on another machine; watching for up to "
             f"{LEASE_SECONDS:.0f} s to see whether that still runs",
@@ -92,12 +103,12 @@ class Lock:
         )
         deadline = time.monotonic() + LEASE_SECONDS
         while time.monotonic() < deadline:
-            time.sleep(HEARTBEAT_SECONDS / 6)
+            time.sleep(HEARTBEAT_SECONDS / _POLLS_PER_HEARTBEAT)
             if (now := self.storage.get(key)) != first:
                 return now is not None
         return False
 
-    def _write(self) -> None:
+    def _write_claim(self) -> None:
         process = psutil.Process()
         claim = {
             "host": socket.gethostname(),
@@ -108,23 +119,16 @@ class Lock:
         }
         self.storage.put(self.key, [json.dumps(claim).encode()])
 
-    def _beat(self) -> None:
+    def _renew_claim(self) -> None:
         while not self._released.wait(HEARTBEAT_SECONDS):
             with suppress(OSError):
                 if not self.storage.exists(self.key):
                     return
-                self._write()
+                self._write_claim()
 
     def _clear_drafts(self) -> None:
         for name in self.storage.names(DRAFTS):
             self.storage.delete(f"{DRAFTS}/{name}")
-
-
-def _parse(content: bytes) -> dict[str, Any]:
-    try:
-        return dict(json.loads(content))
-    except (ValueError, TypeError):
-        return {}
 
 
 def _machine() -> str:
@@ -145,7 +149,7 @@ def _running(claim: dict[str, Any]) -> bool:
         return False
     try:
         process = psutil.Process(claim["pid"])
-        same = abs(_age_at_start(process) - claim["started"]) < 5
+        same = abs(_age_at_start(process) - claim["started"]) < _START_TIME_SLACK_SECONDS
         return same and process.status() != psutil.STATUS_ZOMBIE
     except (psutil.Error, KeyError):
         return False

@@ -13,21 +13,32 @@ from typing import Any
 import numpy as np
 
 from whalepower.errors import InputError
-from whalepower.sweeps.store.layout import Layout
+from whalepower.sweeps.store.chunk_layout import ChunkLayout
 from whalepower.sweeps.store.plan import Plan
 from whalepower.sweeps.store.shards import chunk_codecs, decode_chunk, encode_chunk, shard_codecs
-from whalepower.sweeps.store.storage import BOOKKEEPING, MARKERS, Storage
+from whalepower.sweeps.store.storage import BOOKKEEPING, MARKERS, Storage, parse_object
 from whalepower.sweeps.store.variables import Variable
 
-FORMAT_VERSION = 1
+# A store has format 1 until a second kernel version works on it, and then format 2, whose markers
+# name their kernels. Each format keeps its plan under another key, so that a release which cannot
+# read the store refuses it even if the root document is lost.
+_PLAN_KEYS = {1: "plan", 2: "plan_v2"}
+FORMAT_VERSION = max(_PLAN_KEYS)
 ROOT = "zarr.json"
 # What file managers, and a freshly formatted volume, leave in a folder that is otherwise empty.
-_LITTER = {".DS_Store", "Thumbs.db", "lost+found"}
+_SYSTEM_FILES = {".DS_Store", "Thumbs.db", "lost+found"}
+# The chunk lengths of the coordinates that count (profile, voter), and of those that list values.
+_INDEX_CHUNK = 2**18
+_VALUE_CHUNK = 2**12
+
+
+def format_version(plan: Plan) -> int:
+    return 1 if len(plan.kernel_versions) == 1 else 2
 
 
 def attributes(plan: Plan) -> dict[str, Any]:
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": format_version(plan),
         "whalepower_version": plan.whalepower_version,
         "kernel_version": plan.kernel_version,
         "spec": plan.spec,
@@ -37,21 +48,21 @@ def attributes(plan: Plan) -> dict[str, Any]:
 
 def find_plan(storage: Storage) -> Plan | None:
     """The store's plan, or None where nothing is stored yet. Anything else is refused."""
-    root = _parse(storage.get(ROOT))
-    version = _dig(root, "attributes", "format_version")
-    ours = _dig(root, "attributes", "whalepower_version") is not None
-    if ours and version != FORMAT_VERSION:
+    root = parse_object(storage.get(ROOT))
+    version = _lookup(root, "attributes", "format_version")
+    ours = _lookup(root, "attributes", "whalepower_version") is not None
+    if ours and version not in list(_PLAN_KEYS):
         raise InputError(
             f"{storage.name} has format_version {version}, and this whalepower reads "
-            f"{FORMAT_VERSION}; upgrade whalepower"
+            f"up to {FORMAT_VERSION}; upgrade whalepower"
         )
-    plan = _plan_in(_dig(root, "consolidated_metadata", "metadata", BOOKKEEPING))
-    if plan := plan or _plan_in(_parse(storage.get(f"{BOOKKEEPING}/{ROOT}"))):
+    plan = _plan_in(_lookup(root, "consolidated_metadata", "metadata", BOOKKEEPING))
+    if plan := plan or _plan_in(parse_object(storage.get(f"{BOOKKEEPING}/{ROOT}"))):
         return plan
-    others = sorted(set(storage.names()) - {BOOKKEEPING} - _LITTER)
+    others = sorted(set(storage.names()) - {BOOKKEEPING} - _SYSTEM_FILES)
     if others := others or ([MARKERS] if storage.names(MARKERS) else []):
         # Another client may have made the store between the two looks.
-        if root is None and _parse(storage.get(ROOT)) is not None:
+        if not root and parse_object(storage.get(ROOT)):
             return find_plan(storage)
         raise InputError(
             f"{storage.name} is not a whalepower store: it holds {others[0]!r} and no plan of a "
@@ -76,7 +87,7 @@ def stale_objects(storage: Storage, plan: Plan) -> Iterator[tuple[str, Iterable[
         yield from _stale_coordinates(storage, plan, dim)
     documents = {f"{name}/{ROOT}": node for name, node in nodes.items()} | {ROOT: _root(plan)}
     for key, document in documents.items():
-        if not _contains(_parse(storage.get(key)), document):
+        if not _contains(parse_object(storage.get(key)), document):
             yield key, [_serialize(document)]
 
 
@@ -97,8 +108,8 @@ def _root(plan: Plan) -> dict[str, Any]:
 def _nodes(plan: Plan) -> dict[str, dict[str, Any]]:
     nodes = {dim: _coordinate(plan, dim) for dim in plan.lengths}
     nodes |= {variable.name: _variable(plan, variable) for variable in plan.variables}
-    record = asdict(plan)
-    return nodes | {BOOKKEEPING: _group({"plan": record, "plan_sha256": _checksum(record)})}
+    key, record = _PLAN_KEYS[format_version(plan)], asdict(plan)
+    return nodes | {BOOKKEEPING: _group({key: record, "plan_sha256": _checksum(record)})}
 
 
 def _group(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -123,7 +134,7 @@ def _variable(plan: Plan, variable: Variable) -> dict[str, Any]:
     shard, chunk = plan.layout.shards[variable.name], plan.layout.chunks[variable.name]
     return _array(plan, plan.dims_of(variable), variable.dtype, ones + shard) | {
         "codecs": shard_codecs(variable.dtype, ones + chunk),
-        "attributes": variable.labels,
+        "attributes": variable.attributes,
     }
 
 
@@ -135,9 +146,9 @@ def _coordinate(plan: Plan, dim: str) -> dict[str, Any]:
 def _labels(plan: Plan, dim: str) -> tuple[Sequence[Any], str, int]:
     """A dimension's values, their type and their chunk size, which no extension changes."""
     if dim in ("profile", "voter"):
-        return range(plan.lengths[dim]), "int64", 2**18
+        return range(plan.lengths[dim]), "int64", _INDEX_CHUNK
     values = plan.quotas if dim == "quota" else plan.stored_axes[dim]
-    return values, "int64" if isinstance(values[0], int) else "float64", 2**12
+    return values, "int64" if isinstance(values[0], int) else "float64", _VALUE_CHUNK
 
 
 def _stale_coordinates(
@@ -159,10 +170,11 @@ def _as_array(labels: Sequence[Any], dtype: str) -> np.ndarray:
 
 
 def _plan_in(node: Any) -> Plan | None:
-    record = _dig(node, "attributes", "plan")
-    if record is None or _checksum(record) != _dig(node, "attributes", "plan_sha256"):
-        return None
-    return Plan(**record | {"layout": Layout(**record["layout"])})
+    for key in _PLAN_KEYS.values():
+        record = _lookup(node, "attributes", key)
+        if record is not None and _checksum(record) == _lookup(node, "attributes", "plan_sha256"):
+            return Plan(**record | {"layout": ChunkLayout(**record["layout"])})
+    return None
 
 
 def _checksum(record: Any) -> str:
@@ -180,14 +192,7 @@ def _serialize(document: dict[str, Any]) -> bytes:
     return json.dumps(document, allow_nan=False).encode()
 
 
-def _parse(content: bytes | None) -> Any:
-    try:
-        return json.loads(content or b"")
-    except ValueError:
-        return None
-
-
-def _dig(document: Any, *keys: str) -> Any:
+def _lookup(document: Any, *keys: str) -> Any:
     for key in keys:
         document = document.get(key) if isinstance(document, dict) else None
     return document

@@ -3,14 +3,14 @@
 Blocks are counted by arithmetic and listed lazily, so a plan's size does not grow with its jobs.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from math import prod
 from typing import Any, NamedTuple
 
-from whalepower.sweeps.store.layout import Layout
+from whalepower.sweeps.store.chunk_layout import ChunkLayout
 from whalepower.sweeps.store.variables import RULE_AXES, Variable, kept_variables
 
 Setting = tuple[int, ...]
@@ -18,6 +18,8 @@ Setting = tuple[int, ...]
 
 
 class Block(NamedTuple):
+    """Consecutive profiles of one setting, which one task computes and writes."""
+
     setting: Setting
     number: int
 
@@ -33,11 +35,13 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """All that is needed to read, check or extend a store. It is stored as JSON.
+    """All that is needed to read, check or extend a store. Its fields are the keys of stored JSON.
 
     `axes` has the leading axes' values in the spec's order, and `stored_axes` in the order in
     which they were added: an extension appends, so that no finished shard ever has to move.
     `sizes` has the number of voters at each position of the source's axes, in row-major order.
+    `whalepower_version` is the release that began the store. `kernel_version` is a list once more
+    than one version has worked on the store, and the first in it is the one that began the store.
     """
 
     spec: dict[str, Any]
@@ -47,9 +51,19 @@ class Plan:
     stored_axes: dict[str, list[Any]]
     count: int
     sizes: list[int]
-    layout: Layout
+    layout: ChunkLayout
     whalepower_version: str
-    kernel_version: Any
+    kernel_version: int | list[int]
+
+    @property
+    def kernel_versions(self) -> list[int]:
+        versions = self.kernel_version
+        return versions if isinstance(versions, list) else [versions]
+
+    def with_kernels(self, versions: Iterable[int]) -> "Plan":
+        """The plan once these kernel versions too have worked on the store."""
+        joined = list(dict.fromkeys([*self.kernel_versions, *versions]))
+        return replace(self, kernel_version=joined) if len(joined) > 1 else self
 
     @property
     def quotas(self) -> list[float]:
@@ -71,7 +85,7 @@ class Plan:
         return prod(self.lengths[dim] for dim in (*self.dims, "profile", "quota"))
 
     @property
-    def blocks_a_setting(self) -> int:
+    def blocks_per_setting(self) -> int:
         return -(-self.count // self.layout.block)
 
     def settings(self) -> Iterator[Setting]:
@@ -91,7 +105,7 @@ class Plan:
         return range(start, min(start + self.layout.block, self.count))
 
     def holds(self, block: Block) -> bool:
-        limits = (*(self.lengths[dim] for dim in self.dims), self.blocks_a_setting)
+        limits = (*(self.lengths[dim] for dim in self.dims), self.blocks_per_setting)
         position = (*block.setting, block.number)
         return len(position) == len(limits) and all(map(int.__lt__, position, limits))
 

@@ -16,7 +16,10 @@ from numcodecs import blosc
 from whalepower.sweeps.store.plan import Block, Plan
 from whalepower.sweeps.store.variables import Variable
 
+# The index has an offset and a length for each chunk. Both are _ABSENT if it is not stored.
+_INDEX_ENTRY_BYTES = 16
 _ABSENT = 2**64 - 1
+_CHECKSUM_BYTES = 4
 _LITTLE_ENDIAN = {"name": "bytes", "configuration": {"endian": "little"}}
 _CHECKSUM = {"name": "crc32c"}
 
@@ -51,14 +54,16 @@ def encode_chunk(
     values = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
     # Blosc's own threads would order its output by chance, and compete with Dask's.
     blosc.use_threads = False
-    return _sealed(blosc.compress(values, b"lz4", int(compress), blosc.SHUFFLE))
+    return _with_checksum(blosc.compress(values, b"lz4", int(compress), blosc.SHUFFLE))
 
 
 def decode_chunk(content: bytes, dtype: str) -> np.ndarray | None:
     """The values in a row, or None if the checksum fails."""
-    if not _intact(content):
+    if not _checksum_holds(content):
         return None
-    return np.frombuffer(blosc.decompress(content[:-4]), np.dtype(dtype).newbyteorder("<"))
+    return np.frombuffer(
+        blosc.decompress(content[:-_CHECKSUM_BYTES]), np.dtype(dtype).newbyteorder("<")
+    )
 
 
 def encode_shard(plan: Plan, variable: Variable, values: np.ndarray) -> Iterator[bytes]:
@@ -71,7 +76,7 @@ def encode_shard(plan: Plan, variable: Variable, values: np.ndarray) -> Iterator
         index[position] = offset, len(encoded)
         offset += len(encoded)
         yield encoded
-    yield _sealed(index.tobytes())
+    yield _with_checksum(index.tobytes())
 
 
 def shards_of(
@@ -94,14 +99,15 @@ def shard_fault(
     if content is None:
         return "is missing"
     grid = _grid(plan, variable)
-    sealed_index = content[-(16 * prod(grid) + 4) :]
-    if len(sealed_index) < 16 * prod(grid) + 4 or not _intact(sealed_index):
+    index_bytes = _INDEX_ENTRY_BYTES * prod(grid) + _CHECKSUM_BYTES
+    stored_index = content[-index_bytes:]
+    if len(stored_index) < index_bytes or not _checksum_holds(stored_index):
         return "is cut off, or its index is damaged"
-    index = np.frombuffer(sealed_index[:-4], "<u8").reshape(*grid, 2)
+    index = np.frombuffer(stored_index[:-_CHECKSUM_BYTES], "<u8").reshape(*grid, 2)
     extent = [part.stop - part.start for part in region]
     for position, _ in _tiles(extent, plan.layout.chunks[variable.name]):
         offset, length = map(int, index[position])
-        if not _intact(content[offset : offset + length]):
+        if not _checksum_holds(content[offset : offset + length]):
             return "has a chunk that fails its checksum"
     return None
 
@@ -121,9 +127,9 @@ def _tiles(
     return zip(product(*(range(len(each)) for each in cuts)), product(*cuts), strict=True)
 
 
-def _sealed(content: bytes) -> bytes:
-    return content + google_crc32c.value(content).to_bytes(4, "little")
+def _with_checksum(content: bytes) -> bytes:
+    return content + google_crc32c.value(content).to_bytes(_CHECKSUM_BYTES, "little")
 
 
-def _intact(content: bytes) -> bool:
-    return len(content) > 4 and _sealed(content[:-4]) == content
+def _checksum_holds(content: bytes) -> bool:
+    return len(content) > _CHECKSUM_BYTES and _with_checksum(content[:-_CHECKSUM_BYTES]) == content

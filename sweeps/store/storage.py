@@ -1,5 +1,6 @@
 """The objects of a store, in a folder or behind an fsspec URL. Every write is atomic."""
 
+import json
 import os
 import shutil
 import time
@@ -23,7 +24,7 @@ StoreLike = str | os.PathLike[str]
 
 
 class Folder:
-    """A store on a local or shared file system."""
+    """A store on a local or shared file system. A file is written as a draft, and then renamed."""
 
     def __init__(self, path: StoreLike) -> None:
         self.name = os.fspath(path)
@@ -142,6 +143,14 @@ class Bucket:
 
 
 Storage = Folder | Bucket
+
+
+def parse_object(content: bytes | None) -> dict[str, Any]:
+    """A stored JSON object. One that is missing or damaged is empty."""
+    try:
+        return dict(json.loads(content or b""))
+    except (ValueError, TypeError):
+        return {}
 
 
 def as_storage(store: StoreLike, options: dict[str, Any] | None = None) -> Storage:

@@ -1,23 +1,26 @@
 """The variables of a store, each declared once."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+
+from whalepower.kernels import METHODS
 
 RULE_AXES = ("exponent", "approval")
 
 
 @dataclass(frozen=True)
 class Variable:
-    """`dims` are those after `profile`. One that is not `per_rule` has no rule axes."""
+    """A stored array. `dims` are those after `profile`. Only a `per_rule` one has rule axes."""
 
     name: str
     dims: tuple[str, ...]
     dtype: str
     long_name: str
+    _: KW_ONLY
     per_rule: bool = True
-    attributes: dict[str, Any] = field(default_factory=dict)
+    flags: tuple[str, ...] = ()
 
     @property
     def fill(self) -> float:
@@ -28,17 +31,14 @@ class Variable:
         return np.dtype(self.dtype).itemsize
 
     @property
-    def labels(self) -> dict[str, Any]:
-        return {"long_name": self.long_name, **self.attributes}
+    def attributes(self) -> dict[str, Any]:
+        """`flags` are the meanings of the codes 0, 1, ..., written as the CF conventions ask."""
+        flags = {"flag_values": list(range(len(self.flags))), "flag_meanings": " ".join(self.flags)}
+        return {"long_name": self.long_name} | (flags if self.flags else {})
 
 
-_METHOD_FLAGS = {
-    "flag_values": [0, 1, 2, 3, 4],
-    "flag_meanings": "not_computed exact lattice fourier montecarlo",
-}
-
-# Blocks are written in this order. With `method` last, a reader that knows nothing of the ledger
-# can still tell a finished job by its code.
+# A block writes its shards in this order. With `method` last, a reader that ignores the
+# markers can still tell a finished job by its code.
 VARIABLES = (
     Variable("ratio", ("quota", "voter"), "float32", "power over share of stake"),
     Variable("share", ("voter",), "float64", "share of stake", per_rule=False),
@@ -47,8 +47,10 @@ VARIABLES = (
     Variable("ratio_variance", ("quota",), "float64", "within-vector variance of the ratio"),
     Variable("log10_total_power", ("quota",), "float64", "log10 of total Banzhaf power"),
     Variable("error", ("quota",), "float64", "estimated error of the ratio"),
-    Variable("method", ("quota",), "uint8", "method", attributes=_METHOD_FLAGS),
+    Variable("method", ("quota",), "uint8", "method", flags=("not_computed", *METHODS)),
 )
+# Not stored as an array: `open` reads it from the markers of a store with several kernel versions.
+KERNEL_VERSION_VARIABLE = Variable("kernel_version", (), "uint16", "version of the kernels")
 
 
 def kept_variables(keep: str) -> tuple[Variable, ...]:

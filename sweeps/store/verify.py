@@ -12,7 +12,7 @@ from whalepower.sweeps.store.plan import Block
 from whalepower.sweeps.store.shards import shard_fault, shards_of
 from whalepower.sweeps.store.storage import Storage, StoreLike, as_storage
 
-_READERS = 4
+_READER_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -41,27 +41,26 @@ def verify(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -
 
 
 def _mend(storage: Storage, suspects: list[Block]) -> Verdict:
-    # Read afresh: a sweep may have changed the store before the claim.
+    # Read afresh: a sweep may have changed the store before the lock was taken.
     plan = read_plan(storage)
     ledger = Ledger(storage, plan)
     checked = len(ledger.done)
     damaged = _damaged_blocks(ledger, [block for block in suspects if block in ledger.done])
-    jobs = len(plan.quotas) * sum(map(ledger.rows, damaged))
+    rows = {block: ledger.marker(block).rows for block in damaged}
     faults = [f"{key} was not as planned, and is mended" for key, _ in stale_objects(storage, plan)]
     commit_plan(storage, plan)
     for block, shards in damaged.items():
-        rows = ledger.rows(block)
         ledger.forget(block)
         faults += [f"{key} {fault} ({plan.describe(block)})" for key, fault in shards.items()]
         # All of its shards go, `method` first, so that plain xarray too sees an unfinished block.
         for variable in reversed(plan.owned(block)):
-            for key, _ in shards_of(plan, variable, block, rows):
+            for key, _ in shards_of(plan, variable, block, rows[block]):
                 storage.delete(key)
-    return Verdict(checked, len(damaged), jobs, tuple(faults))
+    return Verdict(checked, len(damaged), len(plan.quotas) * sum(rows.values()), tuple(faults))
 
 
 def _damaged_blocks(ledger: Ledger, blocks: list[Block]) -> dict[Block, dict[str, str]]:
-    with ThreadPoolExecutor(_READERS) as readers:
+    with ThreadPoolExecutor(_READER_THREADS) as readers:
         faults = readers.map(partial(_faults, ledger), blocks)
         return {block: found for block, found in zip(blocks, faults, strict=True) if found}
 
@@ -71,6 +70,6 @@ def _faults(ledger: Ledger, block: Block) -> dict[str, str]:
     return {
         key: fault
         for variable in plan.owned(block)
-        for key, region in shards_of(plan, variable, block, ledger.rows(block))
+        for key, region in shards_of(plan, variable, block, ledger.marker(block).rows)
         if (fault := shard_fault(plan, variable, region, ledger.storage.get(key)))
     }

@@ -1,21 +1,24 @@
 """Specs and stores for the tests of sweeps."""
 
 import json
+import shutil
 import time
 import warnings
+from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
+import pytest
 import xarray as xr
 
 import whalepower as wp
-from whalepower.sweeps.run.blocks import BlockWriter
-from whalepower.sweeps.run.planning import plan_work
-from whalepower.sweeps.run.runner import survey
+from whalepower.sweeps.run.block_writer import BlockWriter
+from whalepower.sweeps.run.resume import fit_to_store
+from whalepower.sweeps.run.work import plan_work
 from whalepower.sweeps.spec.model import as_spec
-from whalepower.sweeps.store.ledger import Done
 from whalepower.sweeps.store.lock import Lock
 from whalepower.sweeps.store.metadata import commit_plan
-from whalepower.sweeps.store.storage import as_storage
+from whalepower.sweeps.store.storage import CLAIMS, Folder, as_storage
 
 
 def gamma_spec(alpha=(1, 5), n=(6, 9), count=5, **keys):
@@ -38,13 +41,58 @@ def write_spec(path, spec):
 def fill(spec, store, blocks=None):
     """A clean run with no cluster: the first `blocks` unfinished blocks, one after another."""
     storage = as_storage(store)
-    work, ledger = survey(plan_work(as_spec(spec)), storage)
+    work, ledger = fit_to_store(plan_work(as_spec(spec)), storage)
     todo = [block for setting in work.plan.settings() for block in ledger.unfinished(setting)]
     with Lock(storage) as lock:
         commit_plan(storage, work.plan)
         for block in todo[:blocks]:
-            BlockWriter(work, storage, lock.key).complete(block, ledger.done.get(block, Done()))
+            BlockWriter(work, storage, lock.key).complete(block, ledger.marker(block))
     return store
+
+
+class Killed(BaseException):
+    """Stands for a kill: no `except Exception` catches it."""
+
+
+@contextmanager
+def killed_at_change(number):
+    """From their `number`th write or deletion on, folders change no more, but for the lock."""
+    changes = count(1)
+
+    def dying(change):
+        def counted(folder, key, *parts):
+            if not key.startswith(CLAIMS) and next(changes) >= number:
+                raise Killed
+            change(folder, key, *parts)
+
+        return counted
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Folder, "put", dying(Folder.put))
+        patch.setattr(Folder, "delete", dying(Folder.delete))
+        yield
+
+
+def killed_copies(store, action):
+    """Copies of a store on which `action` was killed at its first change, its second, and so on."""
+    for number in count(1):
+        copy = shutil.copytree(store, store.with_name(f"{store.name}-{number}"))
+        try:
+            with killed_at_change(number):
+                action(copy)
+            return
+        except Killed:
+            yield copy
+
+
+@contextmanager
+def on_workers(client, change, undo, workers=None):
+    """Run the code `change` on a cluster's workers, and `undo` afterwards."""
+    client.run(exec, change, workers=workers)
+    try:
+        yield
+    finally:
+        client.run(exec, undo, workers=workers)
 
 
 def open_quietly(store):

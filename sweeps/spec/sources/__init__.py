@@ -1,6 +1,6 @@
 """Where profiles come from: the `[profiles]` table of a spec."""
 
-from typing import Annotated
+from typing import Annotated, get_args
 
 from pydantic import Field
 
@@ -9,6 +9,10 @@ from whalepower.sweeps.spec.sources.file import FileSource
 from whalepower.sweeps.spec.sources.fund import FundSource
 from whalepower.sweeps.spec.sources.gamma import GammaSource
 
-SOURCES: dict[str, type[Source]] = {"gamma": GammaSource, "fund": FundSource, "file": FileSource}
+# A new source is one module, and its class here.
+_Sources = GammaSource | FundSource | FileSource
 
-AnySource = Annotated[GammaSource | FundSource | FileSource, Field(discriminator="source")]
+AnySource = Annotated[_Sources, Field(discriminator="source")]
+SOURCES: dict[str, type[Source]] = {
+    get_args(each.model_fields["source"].annotation)[0]: each for each in get_args(_Sources)
+}

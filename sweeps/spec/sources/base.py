@@ -4,7 +4,8 @@ import hashlib
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from itertools import product
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -16,6 +17,7 @@ MAX_VOTERS = 10_000_000
 MAX_PROFILES = 10**10
 
 Voters = Annotated[Count, Field(le=MAX_VOTERS)]
+VoterGroup = Literal["all", "active"]
 ProfileCount = Annotated[Count, Field(le=MAX_PROFILES)]
 
 
@@ -23,7 +25,7 @@ ProfileCount = Annotated[Count, Field(le=MAX_PROFILES)]
 class Sampler:
     """The profiles at one value of each of a source's axes.
 
-    `draw` maps one random stream a profile to stakes (profile, voter), largest first.
+    `draw` maps random streams, one for each profile, to (profile, voter) stakes, largest first.
     `label` enters every stream, so changing its spelling would change every profile.
     """
 
@@ -43,6 +45,10 @@ class Profiles:
     count: int | None
     samplers: dict[tuple[Any, ...], Sampler]
     inputs: dict[str, dict[str, Any]]
+
+    def sizes(self, axes: dict[str, list[Any]]) -> list[int]:
+        """The number of voters at each position of the source's axes, ordered as in `axes`."""
+        return [self.samplers[key].voters for key in product(*(axes[dim] for dim in self.axes))]
 
 
 class Source(Table):

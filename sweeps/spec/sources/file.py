@@ -17,6 +17,11 @@ from whalepower.sweeps.spec.sources.base import (
 
 
 class FileSource(Source):
+    """The keys after `fund` are the fields of the ETL's `ReadOptions`, as a test checks.
+
+    They are repeated here because importing that class would load Polars on every worker.
+    """
+
     source: Literal["file"]
     path: Location
     fund: Whole | None = None

@@ -2,7 +2,7 @@
 
 from functools import partial
 from itertools import product
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -14,6 +14,7 @@ from whalepower.sweeps.spec.sources.base import (
     Profiles,
     Sampler,
     Source,
+    VoterGroup,
     Voters,
     describe_input,
     largest_first,
@@ -26,7 +27,7 @@ class FundSource(Source):
     source: Literal["fund"]
     data: Location
     fund: Axis[Whole]
-    voters: Literal["all", "active"] = "all"
+    voters: VoterGroup = "all"
     n: Axis[Voters] | None = None
     count: ProfileCount | None = None
 
@@ -55,7 +56,7 @@ class FundSource(Source):
         return Sampler(f"{label} {n}", n, partial(_subsample, stakes, n))
 
 
-def fund_stakes(data: str, fund: int, voters: Any) -> np.ndarray:
+def fund_stakes(data: str, fund: int, voters: VoterGroup) -> np.ndarray:
     """Lovelace, largest first."""
     # Imported here so that workers, which read no files, do not load Polars.
     from whalepower.catalyst_etl import load_stake

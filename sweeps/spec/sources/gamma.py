@@ -14,6 +14,7 @@ from whalepower.sweeps.spec.sources.base import (
     Profiles,
     Sampler,
     Source,
+    VoterGroup,
     Voters,
     describe_input,
     largest_first,
@@ -27,7 +28,7 @@ class FundFit(Table):
 
     data: Location
     fund: Whole
-    voters: Literal["all", "active"] = "all"
+    voters: VoterGroup = "all"
 
     @property
     def name(self) -> str:
@@ -37,7 +38,7 @@ class FundFit(Table):
         from whalepower.kernels.theory.gamma_fit import fit_gamma
 
         stakes = fund_stakes(self.data, self.fund, self.voters)
-        # Rounded, it can be typed into `sel`, and does not hang on a machine's last digit.
+        # Rounded, so that it can be typed into `sel` and is the same on every machine.
         return {**describe_input(stakes), "alpha": float(f"{fit_gamma(stakes).alpha:.6g}")}
 
 

@@ -1,20 +1,27 @@
-"""Sweeps on worker processes: the commands, the handle, and workers that are unfit."""
+"""Sweeps on worker processes: the commands, the handle, and workers that cannot take part."""
 
 import datetime
 import os
 import subprocess
 import sys
-from contextlib import contextmanager
 
 import pytest
 from distributed import Client, LocalCluster
 from services import S3, dask_scheduler, dask_worker, sweeping
-from stores import assert_same, contents, fill, gamma_spec, stamps, wait_until, write_spec
+from stores import (
+    assert_same,
+    contents,
+    fill,
+    gamma_spec,
+    on_workers,
+    stamps,
+    wait_until,
+    write_spec,
+)
 from sweep_faults import files_limited_to, slow_spec
 
 import whalepower as wp
-from whalepower.sweeps.run import cluster, dispatch
-from whalepower.sweeps.run import runner as run
+from whalepower.sweeps.run import cluster, dispatch, runner
 from whalepower.sweeps.store import storage
 
 
@@ -91,15 +98,6 @@ def test_jobs_that_miss_the_tolerance_are_counted(tmp_path, client):
         assert f"{missed} of those done miss the tolerance" in str(wp.status(tmp_path))
 
 
-@contextmanager
-def on_workers(client, change, undo, workers=None):
-    client.run(exec, change, workers=workers)
-    try:
-        yield
-    finally:
-        client.run(exec, undo, workers=workers)
-
-
 OLDER = "import whalepower as w; w.__version__ = '0.0.1'"
 CURRENT = f"import whalepower as w; w.__version__ = {wp.__version__!r}"
 
@@ -123,8 +121,8 @@ def test_a_worker_without_whalepower_is_named(tmp_path, client):
         wp.sweep(gamma_spec(), tmp_path, client=client)
 
 
-def test_an_unfit_worker_that_joins_late_is_left_out(tmp_path, client, monkeypatch):
-    monkeypatch.setattr(run, "check_cluster", lambda *_: None)
+def test_a_worker_of_another_release_that_joins_late_is_left_out(tmp_path, client, monkeypatch):
+    monkeypatch.setattr(runner, "check_cluster", lambda *_: None)
     with (
         on_workers(client, OLDER, CURRENT, workers=list(client.nthreads())[:1]),
         pytest.warns(wp.WhalepowerWarning, match="leaving out worker"),

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from scipy import stats
 from stores import assert_same, contents, fill, gamma_spec
 
 import whalepower as wp
+from whalepower.catalyst_etl import ReadOptions
+from whalepower.sweeps.spec.sources.file import FileSource
 
 STAKES = {6: [900, 800, 700, 600], 7: [9000, 5000, 3000, 2000, 1100, 700, 600, 550]}
 
@@ -107,6 +110,11 @@ def test_a_file_of_holders(tmp_path):
     found = wp.open(fill({"quotas": 0.8, "profiles": profiles}, tmp_path / "store"))
     assert found.ratio.dims == ("exponent", "approval", "profile", "quota", "voter")
     np.testing.assert_allclose(found.ratio.squeeze(), [0.6 / 0.7, 1, 2, np.nan], rtol=1e-6)
+
+
+def test_a_file_source_takes_every_option_of_the_reader():
+    options = set(FileSource.model_fields) - {"source", "path", "fund"}
+    assert options == {field.name for field in fields(ReadOptions)}
 
 
 def test_exact_takes_many_small_whole_stakes_and_refuses_large_ones_at_once(tmp_path):

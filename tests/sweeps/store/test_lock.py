@@ -6,12 +6,12 @@ import pytest
 from stores import contents, fill, gamma_spec
 
 import whalepower as wp
-from whalepower.sweeps.run import blocks
-from whalepower.sweeps.run.blocks import BlockWriter, ClaimLostError
-from whalepower.sweeps.run.planning import plan_work
+from whalepower.sweeps.run import block_writer
+from whalepower.sweeps.run.block_writer import BlockWriter, ClaimLostError
+from whalepower.sweeps.run.work import plan_work
 from whalepower.sweeps.spec.model import as_spec
 from whalepower.sweeps.store import lock
-from whalepower.sweeps.store.ledger import Done
+from whalepower.sweeps.store.ledger import Marker
 from whalepower.sweeps.store.plan import Block
 from whalepower.sweeps.store.storage import Folder
 
@@ -62,7 +62,7 @@ def test_a_silent_claim_lapses_and_its_tasks_write_no_more(tmp_path, short_lease
     assert time.monotonic() - started >= lock.LEASE_SECONDS
     straggler = BlockWriter(plan_work(as_spec(gamma_spec(count=2))), storage, claim)
     with pytest.raises(ClaimLostError):
-        straggler.complete(Block((0, 0, 0, 0), 0), Done())
+        straggler.complete(Block((0, 0, 0, 0), 0), Marker())
     assert contents(tmp_path) == before
 
 
@@ -70,14 +70,14 @@ def test_a_task_that_stalls_in_mid_write_while_the_store_is_taken_over(tmp_path,
     storage, claim = Folder(tmp_path), f"{lock.CLAIMS}/dead"
     straggler = BlockWriter(plan_work(as_spec(gamma_spec(count=2))), storage, claim)
     storage.put(claim, [json.dumps({"machine": lock._machine()}).encode()])
-    encode, after = blocks.encode_shard, {}
+    encode, after = block_writer.encode_shard, {}
 
     def stalling(*arguments):
         yield from encode(*arguments)
         monkeypatch.undo()
         after.update(contents(fill(gamma_spec(count=9), tmp_path)))
 
-    monkeypatch.setattr(blocks, "encode_shard", stalling)
+    monkeypatch.setattr(block_writer, "encode_shard", stalling)
     with pytest.raises(ClaimLostError):
-        straggler.complete(Block((0, 0, 0, 0), 0), Done())
+        straggler.complete(Block((0, 0, 0, 0), 0), Marker())
     assert contents(tmp_path) == after

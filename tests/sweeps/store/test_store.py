@@ -16,9 +16,9 @@ from stores import assert_same, contents, fill, gamma_spec, open_quietly
 
 import whalepower as wp
 from whalepower.kernels import METHODS
-from whalepower.sweeps.run.planning import plan_work
+from whalepower.sweeps.run.work import plan_work
 from whalepower.sweeps.spec.model import as_spec
-from whalepower.sweeps.store import layout
+from whalepower.sweeps.store import chunk_layout
 
 RULES = {"exponent": [1, 0.5], "approval": [0.5, 0.2]}
 
@@ -26,8 +26,8 @@ RULES = {"exponent": [1, 0.5], "approval": [0.5, 0.2]}
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(layout, "MAX_BLOCK_PROFILES", 4)
-        patch.setattr(layout, "CHUNK_BYTES", 16)
+        patch.setattr(chunk_layout, "MAX_BLOCK_PROFILES", 4)
+        patch.setattr(chunk_layout, "CHUNK_BYTES", 16)
         spec = gamma_spec(alpha=[5, 0.5], n=[9, 2], count=10, **RULES)
         return fill(spec, tmp_path_factory.mktemp("store"))
 
@@ -70,7 +70,9 @@ def test_layout(plain):
     assert plain.share.dims == ("alpha", "n", "profile", "voter")
     assert plain.ratio.dtype == np.float32
     assert plain.alpha.values.tolist() == [5, 0.5]
-    assert plain.method.flag_meanings.split() == ["not_computed", *METHODS]
+    # Stored codes keep their meaning. Any change here also makes older stores' metadata stale.
+    assert plain.method.flag_meanings == "not_computed exact lattice fourier montecarlo"
+    assert plain.method.flag_values == [0, 1, 2, 3, 4]
     assert (plain.method == plain.method.flag_values[1]).all()
     assert plain.ratio.sel(quota=0).isnull().all()
     assert (plain.format_version, plain.whalepower_version) == (1, wp.__version__)
@@ -163,7 +165,7 @@ def test_a_profile_depends_only_on_its_seed_parameters_and_index(plain, tmp_path
 def test_sampling_does_not_depend_on_the_block_size(tmp_path, monkeypatch):
     spec = gamma_spec(count=9, method="montecarlo", samples=200)
     one_block = wp.open(fill(spec, tmp_path / "one"))
-    monkeypatch.setattr(layout, "MAX_BLOCK_PROFILES", 2)
+    monkeypatch.setattr(chunk_layout, "MAX_BLOCK_PROFILES", 2)
     xr.testing.assert_identical(wp.open(fill(spec, tmp_path / "many")), one_block)
     assert (one_block.method == 1 + METHODS.index("montecarlo")).all()
 
@@ -200,7 +202,7 @@ def test_small_profiles_beside_large_take_no_more_disk(tmp_path):
 def test_plain_and_compressed_chunks_read_alike(tmp_path, small_blocks, monkeypatch):
     spec, stores = gamma_spec(alpha=1, n=[20, 3], count=6, exponent=0), {}
     for name, rate in [("plain", 0), ("compressed", np.inf)]:
-        monkeypatch.setattr(layout, "MAX_COMPRESSED_BYTES_A_SECOND", rate)
+        monkeypatch.setattr(chunk_layout, "MAX_COMPRESSED_BYTES_PER_SECOND", rate)
         stores[name] = fill(spec, tmp_path / name)
     assert_same(stores["plain"], stores["compressed"])
     sizes = [sum(map(len, contents(each / "ratio").values())) for each in stores.values()]
@@ -223,12 +225,12 @@ def test_a_billion_jobs_make_few_files():
     quotas = {"start": 0, "stop": 1, "num": 101}
     plan = plan_work(as_spec(gamma_spec(alpha=1, n=50, count=10**7, quotas=quotas))).plan
     assert plan.jobs > 10**9
-    assert plan.blocks_a_setting <= 10_000
+    assert plan.blocks_per_setting <= 10_000
 
 
 def test_a_tolerance_makes_blocks_small_enough_to_share_out():
     plan = plan_work(as_spec(gamma_spec(alpha=1, n=40, count=100, tolerance=1e-6))).plan
-    assert plan.blocks_a_setting == 25
+    assert plan.blocks_per_setting == 25
 
 
 @pytest.mark.parametrize("kind", ["folder", "file", "zarr", "inside a file", "markers alone"])
@@ -254,8 +256,8 @@ def test_something_else_is_never_overwritten(kind, tmp_path):
 def test_a_newer_format_is_refused(tmp_path):
     root = fill(gamma_spec(), tmp_path) / "zarr.json"
     document = json.loads(root.read_text())
-    document["attributes"]["format_version"] = 2
+    document["attributes"]["format_version"] = 3
     root.write_text(json.dumps(document))
     for attempt in (lambda path: wp.sweep(gamma_spec(), path), open_quietly, wp.status):
-        with pytest.raises(wp.InputError, match=r"format_version 2.*upgrade"):
+        with pytest.raises(wp.InputError, match=r"format_version 3.*upgrade"):
             attempt(tmp_path)

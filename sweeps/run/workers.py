@@ -1,4 +1,4 @@
-"""What runs on Dask's workers, and the checks that they are fit to run it."""
+"""The task that Dask's workers run, and the checks that a worker is able to run it."""
 
 import pickle
 import pkgutil
@@ -11,23 +11,23 @@ from distributed import Client, WorkerPlugin, get_worker
 import whalepower
 from whalepower import kernels
 from whalepower.errors import InputError
-from whalepower.sweeps.run.blocks import BlockWriter
+from whalepower.sweeps.run.block_writer import BlockWriter
 from whalepower.sweeps.store import metadata
-from whalepower.sweeps.store.ledger import Done
+from whalepower.sweeps.store.ledger import Marker
 from whalepower.sweeps.store.plan import Block
 from whalepower.sweeps.store.storage import DRAFTS, Storage
 
 _SAME_RELEASE = "install the same whalepower on the client, the scheduler and every worker"
 
 
-class Parcel(WorkerPlugin):
-    """A sweep's writer, stakes included. Dask hands a plugin once to every worker, late ones too.
+class SweepPlugin(WorkerPlugin):
+    """Carries a sweep's writer, stakes included, once to every worker, even one that joins late.
 
-    It stays pickled until a task needs it, so that a worker of another release can still start.
+    The writer stays pickled until a task needs it, so that a worker of another release can start.
     """
 
     def __init__(self, writer: BlockWriter) -> None:
-        # One name a store: a resumed sweep replaces the parcel that a killed client left.
+        # Named after the store, so that a resumed sweep replaces what a killed client left.
         self.name = f"whalepower-{uuid.uuid5(uuid.NAMESPACE_URL, writer.storage.address)}"
         self.claim, self.release, self.content = writer.claim, release(), pickle.dumps(writer)
 
@@ -36,7 +36,7 @@ class Parcel(WorkerPlugin):
         return pickle.loads(self.content)
 
 
-class Unfit(NamedTuple):
+class UnusableWorker(NamedTuple):
     """The answer of a worker that cannot take part."""
 
     address: str
@@ -51,15 +51,20 @@ def release() -> str:
     )
 
 
-def run_blocks(name: str, claim: str, blocks: list[tuple[Block, Done]]) -> list[Done | str] | Unfit:
-    """A task. For each block it returns what is now stored, or what went wrong."""
+def run_blocks(
+    plugin_name: str, claim: str, blocks: list[tuple[Block, Marker]]
+) -> list[Marker | str] | UnusableWorker:
+    """The task. For each block it returns the new marker, or what went wrong."""
     worker = get_worker()
-    parcel: Any = worker.plugins.get(name)
-    if parcel is None or parcel.claim != claim:
+    plugin: Any = worker.plugins.get(plugin_name)
+    if plugin is None or plugin.claim != claim:
         return ["the worker did not receive this sweep"] * len(blocks)
-    if reason := _other_release(release(), parcel.release) or _unseen(parcel.writer.storage, claim):
-        return Unfit(worker.address, reason)
-    return [_attempt(parcel.writer, Block(*block), Done(*before)) for block, before in blocks]
+    reason = _release_mismatch(release(), plugin.release) or _store_unreachable(
+        plugin.writer.storage, claim
+    )
+    if reason:
+        return UnusableWorker(worker.address, reason)
+    return [_attempt(plugin.writer, Block(*block), Marker(*before)) for block, before in blocks]
 
 
 def check_cluster(client: Client, storage: Storage, claim: str) -> None:
@@ -68,31 +73,29 @@ def check_cluster(client: Client, storage: Storage, claim: str) -> None:
         version = client.run_on_scheduler(pkgutil.resolve_name, "whalepower:__version__")
     except ImportError:
         raise InputError(f"the scheduler has no whalepower; {_SAME_RELEASE}") from None
-    if reason := _other_release(f"whalepower {version}", f"whalepower {whalepower.__version__}"):
+    if reason := _release_mismatch(f"whalepower {version}", f"whalepower {whalepower.__version__}"):
         raise InputError(f"the scheduler {reason}")
     # Asked through the standard library first, since a worker may have no whalepower to run.
-    for address, found in _ask(client, pkgutil.resolve_name, "whalepower:__version__").items():
+    answers = client.run(pkgutil.resolve_name, "whalepower:__version__", on_error="return")
+    for address, found in answers.items():
         if isinstance(found, ImportError):
             raise InputError(f"worker {address} has no whalepower; {_SAME_RELEASE}")
-    for address, reason in _ask(client, _examine, release(), storage, claim).items():
+    answers = client.run(_worker_problem, release(), storage, claim, on_error="return")
+    for address, reason in answers.items():
         # A worker that has just left is no fault.
         if reason and not isinstance(reason, OSError):
             raise InputError(f"worker {address} {reason}")
 
 
-def _ask(client: Client, function: Any, *arguments: Any) -> dict[str, Any]:
-    return client.run(function, *arguments, on_error="return")
-
-
-def _attempt(writer: BlockWriter, block: Block, before: Done) -> Done | str:
+def _attempt(writer: BlockWriter, block: Block, before: Marker) -> Marker | str:
     try:
         return writer.complete(block, before)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
 
 
-def _examine(wanted: str, storage: Storage, claim: str) -> str | None:
-    if reason := _other_release(release(), wanted) or _unseen(storage, claim):
+def _worker_problem(wanted: str, storage: Storage, claim: str) -> str | None:
+    if reason := _release_mismatch(release(), wanted) or _store_unreachable(storage, claim):
         return reason
     probe = f"{DRAFTS}/{uuid.uuid4().hex}"
     try:
@@ -103,11 +106,11 @@ def _examine(wanted: str, storage: Storage, claim: str) -> str | None:
     return None
 
 
-def _other_release(found: str, wanted: str) -> str | None:
+def _release_mismatch(found: str, wanted: str) -> str | None:
     return None if found == wanted else f"has {found}, not {wanted}; {_SAME_RELEASE}"
 
 
-def _unseen(storage: Storage, claim: str) -> str | None:
+def _store_unreachable(storage: Storage, claim: str) -> str | None:
     try:
         if storage.exists(claim):
             return None

@@ -6,7 +6,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from whalepower.sweeps.store.lazy import lazy_variable
+from whalepower.sweeps.store.lazy_indexing import lazy_variable
 
 WHOLE = np.arange(3 * 7 * 5.0).reshape(3, 7, 5)
 

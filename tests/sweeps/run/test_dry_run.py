@@ -5,12 +5,13 @@ import json
 import pytest
 from stores import contents, fill, gamma_spec, write_spec
 
-from whalepower.sweeps.run import estimates, trial
+from whalepower.sweeps.run import dry_run
+from whalepower.sweeps.run.work import Work
 
 
 @pytest.fixture(autouse=True)
 def short_trials(monkeypatch):
-    monkeypatch.setattr(trial, "TRIAL_SECONDS", 0.05)
+    monkeypatch.setattr(dry_run, "TRIAL_SECONDS", 0.05)
 
 
 def test_a_dry_run_writes_nothing_and_foretells_the_store(tmp_path, cli):
@@ -28,30 +29,30 @@ def test_a_dry_run_writes_nothing_and_foretells_the_store(tmp_path, cli):
 
 def test_only_what_is_missing_is_counted(tmp_path):
     store = fill(gamma_spec(), tmp_path, blocks=3)
-    found = estimates.estimate(gamma_spec(), store)
+    found = dry_run.estimate(gamma_spec(), store)
     assert (found.jobs_total, found.jobs, found.blocks) == (80, 20, 1)
-    assert estimates.estimate(gamma_spec(), fill(gamma_spec(), store)).seconds == 0
+    assert dry_run.estimate(gamma_spec(), fill(gamma_spec(), store)).seconds == 0
 
 
 def test_a_sweep_too_large_for_the_disk_is_sized_and_flagged(tmp_path):
-    found = estimates.estimate(gamma_spec(count=10**9, n=[100, 200]), tmp_path)
+    found = dry_run.estimate(gamma_spec(count=10**9, n=[100, 200]), tmp_path)
     assert found.jobs == 16 * 10**9
     assert "disk space" in found.refusal
 
 
-def test_a_dear_profile_is_tried_at_one_quota(tmp_path, monkeypatch):
-    tried, compute = set(), trial.compute_profiles
-    monkeypatch.setattr(trial, "TRIAL_SECONDS", 1e-9)
-    monkeypatch.setattr(
-        trial, "compute_profiles", lambda *a: tried.add(a[0].spec.quotas) or compute(*a)
-    )
-    assert estimates.estimate(gamma_spec(), tmp_path).jobs == 80
+def test_a_slow_profile_is_tried_at_one_quota(tmp_path, monkeypatch):
+    tried, compute = set(), Work.compute
+    monkeypatch.setattr(dry_run, "TRIAL_SECONDS", 1e-9)
+    monkeypatch.setattr(Work, "compute", lambda *a: tried.add(a[0].spec.quotas) or compute(*a))
+    assert dry_run.estimate(gamma_spec(), tmp_path).jobs == 80
     assert tried == {(0.5,)}
 
 
-def test_a_trial_stops_early_when_the_kernel_is_far_dearer_than_planned(tmp_path, monkeypatch):
-    tried, timed = [], trial._timed
-    monkeypatch.setattr(trial, "_timed", lambda *a: tried.append(a[2]) or (timed(*a)[0], 30 * a[2]))
-    found = estimates.estimate(gamma_spec(alpha=[1, 5], n=6, count=500), tmp_path, workers=1)
+def test_a_trial_stops_early_when_the_kernel_is_far_slower_than_planned(tmp_path, monkeypatch):
+    tried, timed = [], dry_run._timed
+    monkeypatch.setattr(
+        dry_run, "_timed", lambda *a: tried.append(a[2]) or (timed(*a)[0], 30 * a[2])
+    )
+    found = dry_run.estimate(gamma_spec(alpha=[1, 5], n=6, count=500), tmp_path, workers=1)
     assert tried == [1]
     assert found.seconds == pytest.approx(2 * 500 * 30, rel=0.01)

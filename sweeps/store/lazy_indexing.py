@@ -1,8 +1,9 @@
-"""An xarray variable, backed by Dask, that narrows what it reads as it is indexed.
+"""An xarray variable, backed by Dask, that reads only the values that are selected from it.
 
-Dask alone reads a whole chunk and then drops most of it: its optimizer merges one slice into the
-read at best, and `ds.sel(...).isel(...)` makes two. The Dask array itself cannot be the one to
-narrow, since xarray refuses to compute a subclass of it beside an ordinary one.
+Dask alone reads a whole chunk and then drops most of it: its optimizer merges at most one slice
+into the read, and `ds.sel(...).isel(...)` makes two. So the variable keeps track of its selection,
+and makes a new Dask array each time that it is indexed. A subclass of the Dask array could not do
+this, since xarray refuses to compute one beside an ordinary Dask array.
 """
 
 import uuid
@@ -19,34 +20,33 @@ import xarray as xr
 from whalepower.sweeps.store.reader import Reader
 
 # Each run of neighbouring positions is a read of its own. Past this many, whole chunks are cheaper.
-MOST_RUNS = 64
+MAX_RUNS = 64
 
-Pick = int | range | np.ndarray
+Positions = int | range | np.ndarray
 
-
-# By the name of the Dask array that reads it. Any operation on that array gives another name.
-_WINDOWS: "WeakValueDictionary[str, _Window]" = WeakValueDictionary()
+# Each selection, by the name of its Dask array. Any operation on that array gives another name.
+_SELECTIONS: "WeakValueDictionary[str, _Selection]" = WeakValueDictionary()
 
 
 def lazy_variable(
     dims: list[str], reader: Reader, chunk: tuple[int, ...], attributes: dict[str, Any]
 ) -> xr.Variable:
     """All that a reader holds, in Dask chunks of this shape."""
-    window = _Window(reader, chunk, tuple(map(range, reader.shape)))
-    return _Narrowing(dims, window.as_dask(), attributes)
+    selection = _Selection(reader, chunk, tuple(map(range, reader.shape)))
+    return _SelectiveVariable(dims, selection.as_dask(), attributes)
 
 
 @dataclass(frozen=True, eq=False)
-class _Window:
+class _Selection:
     """Some positions along each of a reader's axes. An axis with an integer is dropped."""
 
     reader: Reader
     chunk: tuple[int, ...]
-    picks: tuple[Pick, ...]
+    axes: tuple[Positions, ...]
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(len(pick) for pick in self.picks if not isinstance(pick, int))
+        return tuple(len(axis) for axis in self.axes if not isinstance(axis, int))
 
     @property
     def ndim(self) -> int:
@@ -57,48 +57,51 @@ class _Window:
         return self.reader.dtype
 
     def as_dask(self) -> Any:
-        sizes = zip(self.chunk, self.picks, strict=True)
+        sizes = zip(self.chunk, self.axes, strict=True)
         array = dask.array.from_array(
             self,
-            chunks=tuple(size for size, pick in sizes if not isinstance(pick, int)),
+            chunks=tuple(size for size, axis in sizes if not isinstance(axis, int)),
             name=f"store-{uuid.uuid4().hex}",
             fancy=False,
             meta=np.empty((0,) * self.ndim, self.dtype),
         )
-        _WINDOWS[array.name] = self
+        _SELECTIONS[array.name] = self
         return array
 
-    def narrowed(self, key: tuple[Any, ...]) -> "_Window":
+    def select(self, key: tuple[Any, ...]) -> "_Selection":
         """Take an integer, a slice or a row of positions for each axis."""
         parts = iter(key)
-        picks = (pick if isinstance(pick, int) else _pick(pick, next(parts)) for pick in self.picks)
-        return replace(self, picks=tuple(picks))
+        axes = (
+            axis if isinstance(axis, int) else _select_on_axis(axis, next(parts))
+            for axis in self.axes
+        )
+        return replace(self, axes=tuple(axes))
 
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
-        window = self.narrowed(key)
-        runs = [_runs(pick) for pick in window.picks]
+        selection = self.select(key)
+        runs = [_runs(axis) for axis in selection.axes]
         if prod(map(len, runs)) == 1:
-            return self.reader[tuple(source for ((source, _),) in runs)].reshape(window.shape)
-        values = np.empty([np.size(pick) for pick in window.picks], self.dtype)
+            return self.reader[tuple(source for ((source, _),) in runs)].reshape(selection.shape)
+        values = np.empty([np.size(axis) for axis in selection.axes], self.dtype)
         for region in product(*runs):
             source, target = zip(*region, strict=True)
             values[target] = self.reader[source]
-        return values.reshape(window.shape)
+        return values.reshape(selection.shape)
 
 
-class _Narrowing(xr.Variable):
+class _SelectiveVariable(xr.Variable):
     __slots__ = ()
 
     def __getitem__(self, key: Any) -> Any:
         ordinary = super().__getitem__(key)
-        if not self.chunks or not (window := _WINDOWS.get(self.data.name)):
+        if not self.chunks or not (selection := _SELECTIONS.get(self.data.name)):
             return ordinary
         if not (isinstance(key, tuple) and len(key) == self.ndim and all(map(_is_simple, key))):
             return ordinary
-        window = window.narrowed(key)
-        if prod(len(_runs(pick)) for pick in window.picks) > MOST_RUNS:
+        selection = selection.select(key)
+        if prod(len(_runs(axis)) for axis in selection.axes) > MAX_RUNS:
             return ordinary
-        return ordinary.copy(deep=False, data=window.as_dask())
+        return ordinary.copy(deep=False, data=selection.as_dask())
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickled result must not depend on this class."""
@@ -111,7 +114,7 @@ def _is_simple(part: Any) -> bool:
     return isinstance(part, slice)
 
 
-def _pick(held: range | np.ndarray, part: Any) -> Pick:
+def _select_on_axis(held: range | np.ndarray, part: Any) -> Positions:
     if isinstance(part, slice):
         return held[part]
     if np.ndim(part) == 0:
@@ -120,16 +123,16 @@ def _pick(held: range | np.ndarray, part: Any) -> Pick:
     return held.start + held.step * positions if isinstance(held, range) else held[positions]
 
 
-def _runs(pick: Pick) -> list[tuple[slice, slice]]:
-    """Slices of the reader that make up a pick, each with its place in the result."""
-    if isinstance(pick, int):
-        pick = range(pick, pick + 1)
-    if len(pick) == 0:
+def _runs(axis: Positions) -> list[tuple[slice, slice]]:
+    """Slices of the reader that make up these positions, each with its place in the result."""
+    if isinstance(axis, int):
+        axis = range(axis, axis + 1)
+    if len(axis) == 0:
         return []
-    if isinstance(pick, range):
-        return [(slice(pick.start, pick.stop if pick.stop >= 0 else None, pick.step), slice(None))]
-    cuts = [0, *(np.flatnonzero(np.diff(pick) != 1) + 1), len(pick)]
+    if isinstance(axis, range):
+        return [(slice(axis.start, axis.stop if axis.stop >= 0 else None, axis.step), slice(None))]
+    cuts = [0, *(np.flatnonzero(np.diff(axis) != 1) + 1), len(axis)]
     return [
-        (slice(pick[start], pick[stop - 1] + 1), slice(start, stop))
+        (slice(axis[start], axis[stop - 1] + 1), slice(start, stop))
         for start, stop in pairwise(cuts)
     ]

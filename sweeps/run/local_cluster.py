@@ -1,8 +1,8 @@
 """Hosts a LocalCluster in a process of its own: `python -m ... WORKERS`.
 
-It prints the scheduler's address, and ends with its workers once its standard input stirs or
-closes, as it does when the client is killed. Workers spawned from here do not import the user's
-script again, so that needs no `__main__` guard.
+It prints the scheduler's address. It ends, with its workers, when its standard input is written to
+or closed, as happens when the client is killed. Workers that are spawned from here do not import
+the user's script again, so that script needs no `__main__` guard.
 """
 
 import multiprocessing

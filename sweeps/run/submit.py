@@ -1,6 +1,7 @@
 """`sweep` and `submit`: a run in a thread of its own, and the handle on it."""
 
 import atexit
+import math
 import sys
 import threading
 import time
@@ -12,12 +13,15 @@ from tqdm import tqdm
 from whalepower.errors import SweepError
 from whalepower.sweeps.run.runner import Run
 from whalepower.sweeps.spec.model import SpecLike, as_spec
-from whalepower.sweeps.store.ledger import Status
+from whalepower.sweeps.store.status import Status
 from whalepower.sweeps.store.storage import StoreLike, as_storage
 
 if TYPE_CHECKING:
     import xarray as xr
 
+# How often progress is read, drawn on a screen, and written to a log.
+POLL_SECONDS = 0.1
+SCREEN_INTERVAL_SECONDS = 0.2
 LOG_INTERVAL_SECONDS = 30
 
 
@@ -51,7 +55,7 @@ class Sweep:
         Raises `TimeoutError` after `timeout` seconds, while the sweep goes on, and `SweepError`
         if it ended with jobs undone.
         """
-        self._finish(timeout, progress)
+        self._finish(timeout=timeout, progress=progress)
         return self.partial()
 
     def cancel(self) -> None:
@@ -78,8 +82,14 @@ class Sweep:
     def _unfinished(self) -> int:
         return self.progress().jobs_total - self.progress().jobs_done
 
-    def _finish(self, timeout: float | None, progress: bool) -> None:
-        self._watch(timeout, progress)
+    def _finish(self, *, timeout: float | None, progress: bool) -> None:
+        deadline = math.inf if timeout is None else time.monotonic() + timeout
+        with _progress_bar(self.progress(), shown=progress and self._unfinished() > 0) as bar:
+            while not self._ended.wait(POLL_SECONDS):
+                bar.update(self.progress().jobs_done - bar.n)
+                if time.monotonic() >= deadline:
+                    raise TimeoutError(f"the sweep is still running: {self.progress()}")
+            bar.update(self.progress().jobs_done - bar.n)
         name, state = self._run.storage.name, self.progress()
         if self._error:
             raise self._error
@@ -87,27 +97,16 @@ class Sweep:
             remedy = "Mend the cause and run" if state.jobs_failed else "It was cancelled; run"
             raise SweepError(f"{name}: {state}\n{remedy} the sweep again to do what is missing.")
 
-    def _watch(self, timeout: float | None, progress: bool) -> None:
-        deadline = None if timeout is None else time.monotonic() + timeout
-        with _bar(self.progress(), shown=progress and self._unfinished() > 0) as bar:
-            while True:
-                ended = self._ended.wait(0.1)
-                bar.update(self.progress().jobs_done - bar.n)
-                if ended:
-                    return
-                if deadline is not None and time.monotonic() >= deadline:
-                    raise TimeoutError(f"the sweep is still running: {self.progress()}")
 
-
-def _bar(state: Status, *, shown: bool) -> tqdm:
-    watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+def _progress_bar(state: Status, *, shown: bool) -> tqdm:
+    on_screen = sys.stderr.isatty() or "ipykernel" in sys.modules
     return tqdm(
         total=state.jobs_total,
         initial=state.jobs_done,
         unit=" jobs",
         unit_scale=state.jobs_total >= 1000,
         miniters=0,
-        mininterval=0.2 if watched else LOG_INTERVAL_SECONDS,
+        mininterval=SCREEN_INTERVAL_SECONDS if on_screen else LOG_INTERVAL_SECONDS,
         maxinterval=LOG_INTERVAL_SECONDS,
         smoothing=0,
         disable=not shown,
@@ -118,7 +117,7 @@ def run_to_end(run: Run, *, progress: bool) -> Sweep:
     """Wait for a run. Whatever interrupts the wait also stops the run."""
     handle = Sweep(run)
     try:
-        handle._finish(None, progress)
+        handle._finish(timeout=None, progress=progress)
     finally:
         handle.cancel()
     return handle
@@ -144,7 +143,7 @@ def sweep(
     client
         The cluster to use. Without one, a LocalCluster runs for the length of the call.
     workers
-        The most processes that the LocalCluster starts. The default is one a core.
+        The most processes that the LocalCluster starts. The default is one for each core.
     progress
         Whether to show a bar on stderr.
     storage_options
@@ -153,7 +152,8 @@ def sweep(
     Raises
     ------
     InputError
-        The spec is wrong, the store holds something else or is in use, or workers are unfit.
+        The spec is wrong, the store holds something else or is in use, or a worker cannot
+        take part.
     SweepError
         Blocks failed, or the scheduler was lost. Calling again does only what is missing.
 
@@ -162,7 +162,7 @@ def sweep(
     >>> wp.sweep("examples/paper.toml", "paper.zarr").sizes["quota"]  # doctest: +SKIP
     101
     """
-    run = Run(as_spec(spec), as_storage(store, storage_options), client, workers)
+    run = Run(as_spec(spec), as_storage(store, storage_options), client=client, workers=workers)
     try:
         return run_to_end(run, progress=progress).partial()
     except KeyboardInterrupt as interrupt:
@@ -178,7 +178,7 @@ def submit(
     workers: int | None = None,
     storage_options: dict[str, Any] | None = None,
 ) -> Sweep:
-    """Start a sweep, and return once its store can be opened. The arguments are `sweep`'s.
+    """Start a sweep, and return once its store can be opened. It takes the arguments of `sweep`.
 
     This process feeds the cluster, so the sweep stops when the process ends.
 
@@ -187,10 +187,10 @@ def submit(
     Sweep
         With `progress()`, `partial()`, `wait()`, `cancel()` and `done()`.
     """
-    run = Run(as_spec(spec), as_storage(store, storage_options), client, workers)
+    run = Run(as_spec(spec), as_storage(store, storage_options), client=client, workers=workers)
     try:
         run.commit()
     except BaseException:
-        run.release()
+        run.unlock()
         raise
     return Sweep(run)

@@ -1,0 +1,73 @@
+"""Works out the disk and memory that a sweep needs, and refuses one that cannot have them."""
+
+from dask.utils import format_bytes
+from distributed import Client
+from distributed.system import MEMORY_LIMIT
+
+from whalepower.errors import InputError
+from whalepower.sweeps.run.block_writer import MAX_STAKES_AT_ONCE
+from whalepower.sweeps.store.chunk_layout import STAKE_BYTES, profile_bytes
+from whalepower.sweeps.store.ledger import Ledger
+from whalepower.sweeps.store.plan import Block, Plan, Setting
+
+# Python, numba and Dask, before any work.
+IDLE_WORKER_BYTES = 230 * 2**20
+# At its peak, a worker holds about this many arrays of the size of its results, and of its stakes.
+RESULT_COPIES = 2
+STAKE_COPIES = 4
+
+
+def raw_bytes(plan: Plan, setting: Setting, rows: int) -> int:
+    """What `rows` profiles take before compression."""
+    variables = plan.owned(Block(setting, 0))
+    return rows * profile_bytes(variables, len(plan.quotas), plan.voters(setting))
+
+
+def worker_bytes(ledger: Ledger) -> int:
+    """The peak memory of a worker with one thread, over the unfinished blocks."""
+    plan = ledger.plan
+    rows = min(plan.count, plan.layout.block)
+
+    def block_bytes(setting: Setting) -> int:
+        voters = plan.voters(setting)
+        stakes = STAKE_BYTES * min(rows * voters, max(MAX_STAKES_AT_ONCE, voters))
+        return RESULT_COPIES * raw_bytes(plan, setting, rows) + STAKE_COPIES * stakes
+
+    return IDLE_WORKER_BYTES + max(map(block_bytes, ledger.backlog()), default=0)
+
+
+def disk_shortage(ledger: Ledger) -> str | None:
+    """Why the unfinished blocks may not fit on the disk, or None if they fit."""
+    backlog = ledger.backlog().items()
+    needed = sum(raw_bytes(ledger.plan, setting, missing.rows) for setting, missing in backlog)
+    free = ledger.storage.free_bytes()
+    if free is None or needed <= free:
+        return None
+    lighter = ', keep = "summary"' if ledger.plan.spec["keep"] == "ratio" else ""
+    return (
+        f"the sweep needs up to {format_bytes(needed)} of disk space, and {format_bytes(free)} is "
+        f"free; use a larger disk{lighter} or fewer profiles"
+    )
+
+
+def check_worker_memory(client: Client, ledger: Ledger) -> None:
+    needed = worker_bytes(ledger)
+    for address, worker in client.scheduler_info(n_workers=-1)["workers"].items():
+        _check_memory(needed, worker["memory_limit"], f"worker {address}")
+
+
+def local_worker_count(ledger: Ledger, wanted: int) -> int:
+    """At most `wanted`, and no more than have a block to do and fit in this machine's memory."""
+    needed = worker_bytes(ledger)
+    _check_memory(needed, MEMORY_LIMIT, "this machine")
+    blocks = sum(missing.blocks for missing in ledger.backlog().values())
+    return min(wanted, blocks, MEMORY_LIMIT // needed)
+
+
+def _check_memory(needed: int, limit: int, holder: str) -> None:
+    if limit and needed > limit:
+        raise InputError(
+            f"a block of this sweep needs about {format_bytes(needed)} of memory, and {holder} has "
+            f'{format_bytes(limit)}; use fewer quotas or keep = "summary", or, if this extends a '
+            "store made for fewer voters, a new store"
+        )

@@ -1,0 +1,156 @@
+"""Estimates what a sweep would take, from its plan and from timing a few profiles here."""
+
+import time
+from dataclasses import dataclass, replace
+from functools import partial
+from math import ceil, log
+from operator import ne
+from typing import NamedTuple
+
+from numba.core.event import install_recorder
+
+from whalepower.sweeps.run.cluster import worker_count
+from whalepower.sweeps.run.disk_and_memory import disk_shortage, raw_bytes, worker_bytes
+from whalepower.sweeps.run.resume import fit_to_store, warn_of_other_kernels
+from whalepower.sweeps.run.work import Values, Work, estimate_costs, plan_work
+from whalepower.sweeps.spec.model import SpecLike, as_spec
+from whalepower.sweeps.store.metadata import stale_objects
+from whalepower.sweeps.store.plan import Block, Plan, Setting
+from whalepower.sweeps.store.shards import encode_shard, shards_of
+from whalepower.sweeps.store.storage import StoreLike, as_storage
+
+# Rough costs that a trial in memory does not meet.
+START_UP_SECONDS = 5.0
+FILE_SECONDS = 3e-4
+STORED_BYTES_PER_SECOND = 6e8
+# The trials aim to take TRIAL_SECONDS in all. If the kernels are far slower than they estimate,
+# no further trial starts after MAX_TRIAL_SECONDS.
+TRIAL_SECONDS = 2.0
+MAX_TRIAL_SECONDS = 20.0
+MAX_TRIALS = 12
+# A trial multiplies its profiles by this until they take long enough to time.
+TRIAL_GROWTH = 4
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What is left to do. `seconds` is wall time on `workers` cores like this machine's.
+
+    `refusal` says why the real run would not start, if it would not.
+    """
+
+    jobs_total: int
+    jobs: int
+    blocks: int
+    files: int
+    disk_bytes: int
+    free_bytes: int | None
+    refusal: str | None
+    worker_memory_bytes: int
+    workers: int
+    seconds: float
+
+
+class Trial(NamedTuple):
+    """What a few profiles of one setting took."""
+
+    seconds: float
+    seconds_over_estimate: float
+    stored_over_raw_bytes: float
+
+
+def estimate(spec: SpecLike, store: StoreLike, *, workers: int | None = None) -> Estimate:
+    """Estimate a sweep without writing anything. The arguments are those of `sweep`."""
+    workers, storage = worker_count(workers), as_storage(store)
+    work, ledger = fit_to_store(plan_work(as_spec(spec)), storage)
+    warn_of_other_kernels(ledger)
+    plan, backlog = work.plan, ledger.backlog()
+    by_cost = sorted(backlog, key=lambda each: backlog[each].rows * work.seconds(each))
+    trials = _run_trials(work, by_cost)
+    disk = seconds = longest_block = 0.0
+    files = 0
+    for setting, (rows, blocks) in backlog.items():
+        trial = trials[min(trials, key=partial(_distance, work, setting))]
+        raw = raw_bytes(plan, setting, rows)
+        needed = rows * work.seconds(setting) * trial.seconds_over_estimate
+        needed += raw / STORED_BYTES_PER_SECOND
+        disk += raw * trial.stored_over_raw_bytes
+        seconds += needed
+        longest_block = max(longest_block, needed * min(1, plan.layout.block / rows))
+        files += blocks * _files_per_block(plan, Block(setting, 0))
+    seconds += files * FILE_SECONDS
+    return Estimate(
+        jobs_total=plan.jobs,
+        jobs=len(plan.quotas) * sum(missing.rows for missing in backlog.values()),
+        blocks=sum(missing.blocks for missing in backlog.values()),
+        files=files + sum(1 for _ in stale_objects(storage, plan)),
+        disk_bytes=round(disk),
+        free_bytes=storage.free_bytes(),
+        refusal=disk_shortage(ledger),
+        worker_memory_bytes=worker_bytes(ledger),
+        workers=workers,
+        seconds=START_UP_SECONDS + max(seconds / workers, longest_block) if backlog else 0.0,
+    )
+
+
+def _files_per_block(plan: Plan, block: Block) -> int:
+    """Its shards and its marker."""
+    return 1 + sum(1 for each in plan.owned(block) for _ in shards_of(plan, each, block, 1))
+
+
+def _distance(work: Work, one: Setting, other: Setting) -> tuple[int, float]:
+    """On how many axes two settings differ, and then how far apart their costs are."""
+    return sum(map(ne, one, other)), abs(log(work.seconds(one) / work.seconds(other)))
+
+
+def _run_trials(work: Work, by_cost: list[Setting]) -> dict[Setting, Trial]:
+    """Try evenly spaced settings, from the slowest to the quickest."""
+    chosen = by_cost[:: -(len(by_cost) // (MAX_TRIALS + 1) + 1)]
+    trials = {}
+    for setting in chosen:
+        trials[setting] = _run_trial(work, setting, TRIAL_SECONDS / len(chosen))
+        if sum(trial.seconds for trial in trials.values()) > MAX_TRIAL_SECONDS:
+            break
+    return trials
+
+
+def _run_trial(work: Work, setting: Setting, budget: float) -> Trial:
+    """Time a setting. If even one profile would take long, only a few of its quotas are tried."""
+    quotas, most = sorted(work.spec.quotas), len(work.plan.profiles(Block(setting, 0)))
+    step = min(ceil(work.seconds(setting) / TRIAL_SECONDS), len(quotas))
+    spec = work.spec.model_copy(update={"quotas": tuple(quotas[step // 2 :: step])})
+    work = replace(work, spec=spec, costs=estimate_costs(spec, {work.plan.voters(setting)}))
+    rows = 1
+    values, seconds = _timed(work, setting, rows)
+    while rows < most and seconds < budget / 2:
+        rows = min(TRIAL_GROWTH * rows, most)
+        values, seconds = _timed(work, setting, rows)
+    estimated = rows * work.seconds(setting)
+    return Trial(seconds, seconds / estimated, _compression(work.plan, setting, values))
+
+
+def _timed(work: Work, setting: Setting, rows: int) -> tuple[Values, float]:
+    """Results and their CPU time. A run that had to load or compile a kernel is repeated."""
+    for _ in range(2):
+        with install_recorder("numba:compiler_lock") as loads:
+            started = time.thread_time()
+            values = work.compute(setting, range(rows))
+            seconds = time.thread_time() - started
+        if not loads.buffer:
+            break
+    return values, seconds
+
+
+def _compression(plan: Plan, setting: Setting, values: Values) -> float:
+    """Stored bytes over raw bytes. A chunk with padding is compressed in any store."""
+    block, chunks = Block(setting, 0), plan.layout.chunks
+    padded = plan.count < chunks.get("ratio", chunks["error"])[0]
+    padded |= "ratio" in chunks and plan.voters(setting) % chunks["ratio"][-1] > 0
+    if not plan.layout.compress and not padded:
+        return 1.0
+    stored = sum(
+        sum(map(len, encode_shard(plan, variable, values[variable.name][region])))
+        for variable in plan.owned(block)
+        for _, region in shards_of(plan, variable, block, len(values["error"]))
+    )
+    return stored / sum(values[variable.name].nbytes for variable in plan.owned(block))

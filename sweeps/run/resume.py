@@ -1,0 +1,109 @@
+"""Fits new work to what a store already holds, so that a sweep resumes or extends it."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+from whalepower import kernels
+from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.sweeps.run.work import Work
+from whalepower.sweeps.store.ledger import Ledger
+from whalepower.sweeps.store.metadata import find_plan
+from whalepower.sweeps.store.plan import Plan
+from whalepower.sweeps.store.storage import Storage
+from whalepower.sweeps.store.variables import RULE_AXES
+
+# The keys of a spec, and of its `[profiles]`, that an extension may not change.
+_FIXED_KEYS = ("seed", "quotas", "method", "strict", "tolerance", "samples", "keep")
+_FIXED_SOURCE_KEYS = ("source", "voters")
+_MAX_VALUES_SHOWN = 6
+
+
+def fit_to_store(work: Work, storage: Storage) -> tuple[Work, Ledger]:
+    """The same work, planned to keep all that is stored, and its ledger. This writes nothing."""
+    plan = work.plan
+    if stored := find_plan(storage):
+        _check_extends(stored, plan, storage.name)
+        stored_axes = {
+            dim: list(dict.fromkeys(stored.stored_axes[dim] + plan.axes[dim])) for dim in plan.dims
+        }
+        plan = replace(
+            plan,
+            stored_axes=stored_axes,
+            sizes=work.profiles.sizes(stored_axes),
+            layout=stored.layout,
+            whalepower_version=stored.whalepower_version,
+            kernel_version=stored.kernel_version,
+        )
+    ledger = Ledger(storage, plan)
+    if ledger.backlog():
+        ledger.plan = plan.with_kernels([kernels.KERNEL_VERSION])
+    return replace(work, plan=ledger.plan), ledger
+
+
+def warn_of_other_kernels(ledger: Ledger) -> None:
+    """Warn if this release is about to add to a store that other kernels have worked on."""
+    plan, current = ledger.plan, kernels.KERNEL_VERSION
+    others = [str(version) for version in plan.kernel_versions if version != current]
+    if others and ledger.backlog():
+        warnings.warn(
+            f"{ledger.storage.name} has been swept with kernel version {' and '.join(others)}, and "
+            f"this release adds jobs with version {current}. Finished jobs are kept as they are, "
+            "each with its own `error`. `whalepower status` counts the jobs of each version; for "
+            "results of one version only, name a new store",
+            WhalepowerWarning,
+            stacklevel=4,
+        )
+
+
+def _check_extends(stored: Plan, new: Plan, store: str) -> None:
+    """Refuse a plan that does not contain the stored one."""
+    if difference := _difference(stored, new):
+        raise InputError(
+            f"{store} holds another sweep: {difference}. A spec may only add profiles, or values "
+            "of alpha, n, fund, exponent or approval; for anything else, name a new store"
+        )
+    for name, was in stored.inputs.items():
+        if (now := new.inputs.get(name, was))["sha256"] != was["sha256"]:
+            raise InputError(
+                f"{store}: the data of {name} has changed since this store was made "
+                f"({_summary(was)} then, {_summary(now)} now); sweep it into a new store"
+            )
+    if dropped := _dropped(stored, new):
+        raise InputError(
+            f"{store} holds more than this spec asks for: {dropped}. A store never shrinks; "
+            "put that back, or name a new store"
+        )
+
+
+def _difference(stored: Plan, new: Plan) -> str | None:
+    pairs = [(key, stored.spec[key], new.spec[key]) for key in _FIXED_KEYS]
+    for key in _FIXED_SOURCE_KEYS:
+        was, now = stored.spec["profiles"].get(key), new.spec["profiles"].get(key)
+        pairs.append((f"profiles.{key}", was, now))
+    if stored.dims != new.dims:
+        pairs.append(("profiles.n", stored.axes.get("n"), new.axes.get("n")))
+    for key, was, now in pairs:
+        if was != now:
+            return f"`{key}` is {_brief(was)} there and {_brief(now)} in this spec"
+    return None
+
+
+def _dropped(stored: Plan, new: Plan) -> str | None:
+    for dim in stored.dims:
+        if lost := sorted(set(stored.axes[dim]) - set(new.axes[dim])):
+            key = dim if dim in RULE_AXES else f"profiles.{dim}"
+            return f"`{key}` lacks {_brief(lost)}"
+    if new.count < stored.count:
+        return f"`profiles.count` is {stored.count:,} there and {new.count:,} in this spec"
+    return None
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list) and len(value) > _MAX_VALUES_SHOWN:
+        return f"[{value[0]}, {value[1]}, ..., {value[-1]}] ({len(value)} values)"
+    return "not set" if value is None else repr(value)
+
+
+def _summary(described: dict[str, Any]) -> str:
+    return f"{described['voters']:,} voters with checksum {described['sha256'][:8]}"

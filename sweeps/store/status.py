@@ -1,0 +1,116 @@
+"""Counts a store's done, pending and failed jobs."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from whalepower.errors import WhalepowerWarning
+from whalepower.sweeps.store.ledger import Ledger, Marker
+from whalepower.sweeps.store.metadata import read_plan
+from whalepower.sweeps.store.storage import StoreLike, as_storage
+
+MAX_ERRORS_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Status:
+    """How far a sweep has come. Every job is done, pending or failed.
+
+    `jobs_missed_tolerance` counts the done jobs whose `error` is above the spec's tolerance.
+    `errors` says why the first few failed blocks failed.
+    `jobs_by_kernel_version` counts the done jobs that each version of the kernels computed.
+    """
+
+    jobs_total: int
+    jobs_done: int
+    jobs_pending: int
+    jobs_failed: int
+    jobs_missed_tolerance: int
+    errors: tuple[str, ...] = ()
+    jobs_by_kernel_version: dict[int, int] = field(default_factory=dict, hash=False)
+
+    def __str__(self) -> str:
+        counts = (
+            f"{self.jobs_done:,} of {self.jobs_total:,} jobs done, "
+            f"{self.jobs_pending:,} pending, {self.jobs_failed:,} failed"
+        )
+        if self.jobs_missed_tolerance:
+            counts += f"; {self.jobs_missed_tolerance:,} of those done miss the tolerance"
+        if len(versions := self.jobs_by_kernel_version) > 1:
+            parts = (f"{jobs:,} by kernel version {version}" for version, jobs in versions.items())
+            counts += f"; {', '.join(parts)}"
+        return "\n  ".join([counts, *self.errors])
+
+
+def status(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -> Status:
+    """Count a store's done, pending and failed jobs. It needs no cluster, and changes nothing.
+
+    Parameters
+    ----------
+    store
+        A path or an fsspec URL.
+    storage_options
+        Passed to fsspec, for a URL.
+    """
+    storage = as_storage(store, storage_options)
+    return count_jobs(Ledger(storage, read_plan(storage)))
+
+
+def count_jobs(ledger: Ledger, *, with_failures: bool = True) -> Status:
+    """The status of a ledger. Without failures, the failed jobs count as pending."""
+    plan, quotas = ledger.plan, len(ledger.plan.quotas)
+    state = Status(plan.jobs, 0, jobs_pending=plan.jobs, jobs_failed=0, jobs_missed_tolerance=0)
+    state = with_markers(state, quotas, added=ledger.done.values())
+    failed = sorted(filter(ledger.missing_rows, ledger.failed)) if with_failures else []
+    errors = [
+        f"{plan.describe(each)}: {ledger.read_failure(each)}" for each in failed[:MAX_ERRORS_SHOWN]
+    ]
+    return with_errors(state, quotas * sum(map(ledger.missing_rows, failed)), errors)
+
+
+def with_markers(
+    state: Status, quotas: int, *, added: Iterable[Marker], removed: Iterable[Marker] = ()
+) -> Status:
+    """The status after a change of markers, in a store with this number of quotas."""
+    jobs, missed = Counter(state.jobs_by_kernel_version), state.jobs_missed_tolerance
+    for sign, markers in ((1, added), (-1, removed)):
+        for marker in markers:
+            missed += sign * marker.missed
+            for version, rows in marker.kernels:
+                jobs[version] += sign * rows * quotas
+    return replace(
+        state,
+        jobs_done=jobs.total(),
+        jobs_pending=state.jobs_total - jobs.total() - state.jobs_failed,
+        jobs_missed_tolerance=missed,
+        jobs_by_kernel_version={version: n for version, n in sorted(jobs.items()) if n},
+    )
+
+
+def with_errors(state: Status, jobs: int, errors: list[str]) -> Status:
+    """The status after some pending jobs have failed."""
+    return replace(
+        state,
+        jobs_pending=state.jobs_pending - jobs,
+        jobs_failed=state.jobs_failed + jobs,
+        errors=(*state.errors, *errors)[:MAX_ERRORS_SHOWN],
+    )
+
+
+def warn_if_incomplete(store: str, state: Status) -> None:
+    """Warn of the jobs that are unfinished, and of those that miss the tolerance."""
+    messages = []
+    if unfinished := state.jobs_total - state.jobs_done:
+        messages.append(
+            f"{unfinished:,} of {state.jobs_total:,} jobs are unfinished "
+            f"({state.jobs_pending:,} pending, {state.jobs_failed:,} failed) and read as NaN"
+        )
+    if state.jobs_missed_tolerance:
+        messages.append(
+            f"{state.jobs_missed_tolerance:,} of {state.jobs_total:,} jobs miss the tolerance; "
+            "the variable `error` shows which, and by how much"
+        )
+    for message in messages:
+        warnings.warn(f"{store}: {message}", WhalepowerWarning, stacklevel=4)
