@@ -129,8 +129,8 @@ def _watched_sweep(spec: Path, store: Path) -> tuple[float, dict[str, int]]:
     """Wall time of the command, and the peak resident memory of each kind of process."""
     peaks = dict.fromkeys(["client", "scheduler", "worker"], 0)
     started = time.perf_counter()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with psutil.Popen(_command(spec, store), **quiet) as client:
+    silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with psutil.Popen(_command(spec, store), **silent) as client:
         while client.poll() is None:
             with suppress(psutil.Error):
                 kinds = dict.fromkeys(client.children(recursive=True), "worker")
@@ -170,7 +170,7 @@ def planning(folder: Path) -> None:
     store = folder / "store"
     seconds = timed(lambda: _dry_run(write_spec(folder, 100 * TEN_MILLION), store))
     show("a billion jobs, whole command", f"{seconds:.1f} s", "seconds")
-    foretold = _dry_run(write_spec(folder, TEN_MILLION), store)
+    estimated = _dry_run(write_spec(folder, TEN_MILLION), store)
     seconds, peaks = _watched_sweep(write_spec(folder, TEN_MILLION), store)
     files, size = files_and_bytes(store)
     real = {
@@ -181,8 +181,8 @@ def planning(folder: Path) -> None:
         "seconds": seconds,
     }
     for name, value in real.items():
-        figure = f"{value:,.0f} over {foretold[name]:,.0f}: {value / foretold[name]:.2f} x"
-        show(f"real over foretold: {name}", figure, "within 2 x")
+        figure = f"{value:,.0f} over {estimated[name]:,.0f}: {value / estimated[name]:.2f} x"
+        show(f"real over estimated: {name}", figure, "within 2 x")
 
 
 def mixing(folder: Path) -> None:

@@ -99,17 +99,10 @@ async def run_sweep(arguments: list[str], jobs: int, poll: float, **options: Any
     """Run `whalepower sweep` against a SLURMCluster, and give its exit status."""
     async with SLURMCluster(asynchronous=True, **options) as cluster:
         check_job(cluster)
-        command = [
-            "-m",
-            "whalepower",
-            "sweep",
-            *arguments,
-            "--scheduler",
-            cluster.scheduler_address,
-        ]
+        command = ["sweep", *arguments, "--scheduler", cluster.scheduler_address]
         # In a session of its own, the client gets each signal once, from here.
         client = await asyncio.create_subprocess_exec(
-            sys.executable, *command, start_new_session=True
+            sys.executable, "-m", "whalepower", *command, start_new_session=True
         )
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, stop, client, number)

@@ -59,10 +59,9 @@ def run_blocks(
     plugin: Any = worker.plugins.get(plugin_name)
     if plugin is None or plugin.claim != claim:
         return ["the worker did not receive this sweep"] * len(blocks)
-    reason = _release_mismatch(release(), plugin.release) or _store_unreachable(
-        plugin.writer.storage, claim
-    )
-    if reason:
+    # The release is compared first, since another one may be unable to unpickle the writer.
+    mismatch = _release_mismatch(release(), plugin.release)
+    if reason := mismatch or _store_unreachable(plugin.writer.storage, claim):
         return UnusableWorker(worker.address, reason)
     return [_attempt(plugin.writer, Block(*block), Marker(*before)) for block, before in blocks]
 

@@ -1,15 +1,21 @@
 """Real processes and servers on 127.0.0.1, for the fault tests of sweeps and their soak."""
 
+import io
 import json
 import logging
 import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager, suppress
+import warnings
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from unittest.mock import patch
 
 import psutil
+import pytest
 from stores import wait_until
+
+from whalepower.cli.main import run
 
 # Runs the command line, and has the kernel kill it just before its Nth write to the store.
 _KILLED_AT_A_WRITE = """
@@ -29,6 +35,21 @@ def counted(folder, key, parts):
 Folder.put = counted
 run()
 """
+
+
+def command(*arguments):
+    """Run the command line in this process, which spares it the seconds of its imports."""
+    arguments, out, err = ["whalepower", *map(str, arguments)], io.StringIO(), io.StringIO()
+    with (
+        patch.object(sys, "argv", arguments),
+        patch.object(logging, "disable"),
+        warnings.catch_warnings(),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        run()
+    return subprocess.CompletedProcess(arguments, ended.value.code, out.getvalue(), err.getvalue())
 
 
 @contextmanager
@@ -67,10 +88,10 @@ def gone(processes):
     return not any(map(alive, processes))
 
 
-def _dask(command, *arguments):
+def _dask(role, *arguments):
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    return running("-m", "dask", command, *arguments, *loopback, **quiet)
+    silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    return running("-m", "dask", role, *arguments, *loopback, **silent)
 
 
 @contextmanager

@@ -102,7 +102,9 @@ def open_quietly(store):
 
 
 def assert_same(store, clean, **options):
-    """Bit for bit, through whalepower and through plain xarray, with nothing left to mend."""
+    """The same files, or else the same bits through whalepower and xarray and nothing to mend."""
+    if not options and contents(store) == contents(clean):
+        return
     expected = wp.open(clean).load()
     xr.testing.assert_identical(wp.open(store, **options).load(), expected)
     plain = xr.open_zarr(str(store), chunks=None, **options).load()

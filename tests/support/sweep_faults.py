@@ -19,20 +19,21 @@ from stores import fill, gamma_spec, jobs_done, wait_until, write_spec
 import whalepower as wp
 
 
-def slow_spec(seed=1, count=24, alphas=12):
-    """About three seconds of work in a dozen blocks, and next to no data."""
+def slow_spec(seed=1, count=16, alphas=12):
+    """About two seconds of work in a dozen blocks, and next to no data."""
     spec = gamma_spec(alpha=list(range(1, alphas + 1)), n=20, count=count, seed=seed)
     return spec | {"method": "montecarlo", "samples": 100_000}
 
 
 @dataclass
 class Trial:
-    """`client` is a cluster that the fault leaves unharmed."""
+    """`client` is a cluster that the fault leaves unharmed. `workers` sizes a local cluster."""
 
     folder: Path
     spec: dict
     client: Client
     random: Random
+    workers: int = 2
 
     @property
     def store(self):
@@ -97,7 +98,7 @@ def every_worker_replaced(trial):
 
 
 def client_killed_while_writing(trial):
-    with sweeping(*trial.arguments, "--workers", 2) as sweep:
+    with sweeping(*trial.arguments, "--workers", trial.workers) as sweep:
         trial.wait_for_progress(sweep)
         cluster = descendants(sweep)
         sockets = [each for process in cluster for each in process.net_connections()]
@@ -130,7 +131,7 @@ def client_killed_while_extending(trial):
 
 def interrupted(trial):
     number = trial.random.choice([signal.SIGINT, signal.SIGTERM])
-    with sweeping(*trial.arguments, "--workers", 2) as sweep:
+    with sweeping(*trial.arguments, "--workers", trial.workers) as sweep:
         trial.wait_for_progress(sweep)
         cluster = descendants(sweep)
         sweep.send_signal(number)

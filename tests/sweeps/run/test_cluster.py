@@ -7,7 +7,7 @@ import sys
 
 import pytest
 from distributed import Client, LocalCluster
-from services import S3, dask_scheduler, dask_worker, sweeping
+from services import S3, command, dask_scheduler, dask_worker, sweeping
 from stores import (
     assert_same,
     contents,
@@ -61,13 +61,13 @@ def test_a_handle_shows_progress_cancels_and_resumes(tmp_path, client):
     assert finished.items() < stamps(tmp_path).items()
 
 
-def test_failed_blocks_are_recorded_while_the_rest_go_on(tmp_path, client, cli):
+def test_failed_blocks_are_recorded_while_the_rest_go_on(tmp_path, client):
     spec = gamma_spec(alpha=1, n=[2, 20], count=600)
     arguments = write_spec(tmp_path / "spec.toml", spec), tmp_path / "store"
     # Loads the kernels first, since numba could not write its cache under the limit.
     wp.sweep(spec, tmp_path / "clean", client=client)
     with files_limited_to(60_000, client):
-        failed = cli("sweep", *arguments, "--scheduler", client.scheduler.address)
+        failed = command("sweep", *arguments, "--scheduler", client.scheduler.address)
     assert failed.returncode == 1
     assert "n 20, exponent 1.0, approval 0.5, profiles 0 to 599: OSError" in failed.stderr
     state = wp.status(tmp_path / "store")
@@ -136,14 +136,15 @@ def test_workers_that_cannot_see_the_store_are_refused(client):
         wp.sweep(gamma_spec(), "memory://only-here", client=client)
 
 
-def test_s3_sweeps_extends_and_verifies(tmp_path, client, cli, monkeypatch):
+def test_s3_sweeps_extends_and_verifies(tmp_path, client, monkeypatch):
     small, large = gamma_spec(alpha=5, n=6), gamma_spec(n=6, count=7)
     with S3() as s3:
         options, url = {"storage_options": s3.options}, "s3://sweeps/deep/store"
         wp.sweep(small, url, client=client, **options)
         wp.sweep(large, url, client=client, **options)
         storage.as_storage(url, s3.options).delete("share/c/1/0/0/0")
-        found = cli("verify", url, env=os.environ | {"AWS_ENDPOINT_URL": s3.endpoint})
+        monkeypatch.setenv("AWS_ENDPOINT_URL", s3.endpoint)
+        found = command("verify", url)
         assert "share/c/1/0/0/0 is missing" in found.stdout
         wp.sweep(large, url, client=client, **options)
         assert_same(url, fill(large, tmp_path), **options)
@@ -212,8 +213,8 @@ def test_an_adaptive_cluster_with_no_workers_is_asked_for_one(tmp_path):
     assert handle.progress().jobs_done == 0
 
 
-def test_the_command_refuses_bad_input_in_one_line(tmp_path, cli):
+def test_the_command_refuses_bad_input_in_one_line(tmp_path):
     spec = write_spec(tmp_path / "spec.toml", gamma_spec(quotas=50))
-    done = cli("sweep", spec, tmp_path / "store")
+    done = command("sweep", spec, tmp_path / "store")
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert not (tmp_path / "store").exists()

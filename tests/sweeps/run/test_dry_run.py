@@ -1,40 +1,41 @@
-"""What `--dry-run` foretells. Its time is held against a real run in the benchmarks."""
+"""What `--dry-run` estimates. Its time is held against a real run in the benchmarks."""
 
 import json
 
 import pytest
+from services import command
 from stores import contents, fill, gamma_spec, write_spec
 
 from whalepower.sweeps.run import dry_run
 from whalepower.sweeps.run.work import Work
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def short_trials(monkeypatch):
     monkeypatch.setattr(dry_run, "TRIAL_SECONDS", 0.05)
 
 
-def test_a_dry_run_writes_nothing_and_foretells_the_store(tmp_path, cli):
+def test_a_dry_run_writes_nothing_and_estimates_the_store(tmp_path):
     spec = gamma_spec(n=[50, 90], count=300, quotas={"start": 0, "stop": 1, "num": 21})
     store = tmp_path / "store"
-    done = cli("sweep", write_spec(tmp_path / "spec.toml", spec), store, "--dry-run", "--json")
+    done = command("sweep", write_spec(tmp_path / "spec.toml", spec), store, "--dry-run", "--json")
     assert not store.exists()
-    foretold, written = json.loads(done.stdout), contents(fill(spec, store))
-    assert foretold["jobs"] == 2 * 2 * 300 * 21
-    assert foretold["files"] == len(written)
-    assert foretold["blocks"] == sum("-done-" in key for key in written)
-    assert foretold["disk_bytes"] == pytest.approx(sum(map(len, written.values())), rel=0.1)
-    assert foretold["refusal"] is None
+    estimated, written = json.loads(done.stdout), contents(fill(spec, store))
+    assert estimated["jobs"] == 2 * 2 * 300 * 21
+    assert estimated["files"] == len(written)
+    assert estimated["blocks"] == sum("-done-" in key for key in written)
+    assert estimated["disk_bytes"] == pytest.approx(sum(map(len, written.values())), rel=0.1)
+    assert estimated["refusal"] is None
 
 
-def test_only_what_is_missing_is_counted(tmp_path):
+def test_only_what_is_missing_is_counted(tmp_path, short_trials):
     store = fill(gamma_spec(), tmp_path, blocks=3)
     found = dry_run.estimate(gamma_spec(), store)
     assert (found.jobs_total, found.jobs, found.blocks) == (80, 20, 1)
     assert dry_run.estimate(gamma_spec(), fill(gamma_spec(), store)).seconds == 0
 
 
-def test_a_sweep_too_large_for_the_disk_is_sized_and_flagged(tmp_path):
+def test_a_sweep_too_large_for_the_disk_is_sized_and_flagged(tmp_path, short_trials):
     found = dry_run.estimate(gamma_spec(count=10**9, n=[100, 200]), tmp_path)
     assert found.jobs == 16 * 10**9
     assert "disk space" in found.refusal

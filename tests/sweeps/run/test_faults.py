@@ -23,7 +23,7 @@ def clean(tmp_path_factory):
     ],
 )
 def test_a_fault_in_mid_sweep(fault, clean, tmp_path, client):
-    trial = faults.Trial(tmp_path, faults.slow_spec(), client, Random(1))
+    trial = faults.Trial(tmp_path, faults.slow_spec(), client, Random(1), workers=1)
     fault(trial)
     assert_same(trial.store, clean)
 

@@ -87,7 +87,8 @@ def test_plain_xarray_agrees_with_or_without_consolidated_metadata(store, plain)
     xr.testing.assert_identical(wp.open(store).load(), plain)
     for consolidated in (True, False):
         found = xr.open_zarr(store, consolidated=consolidated)
-        xr.testing.assert_identical(found.isel(alpha=1, n=0).load(), plain.isel(alpha=1, n=0))
+        setting = {"alpha": 1, "n": 0, "exponent": 1, "approval": 0}
+        xr.testing.assert_identical(found.isel(setting).load(), plain.isel(setting))
 
 
 def index(length):
