@@ -4,10 +4,12 @@ import datetime
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import pytest
 from distributed import Client, LocalCluster
-from services import S3, command, dask_scheduler, dask_worker, sweeping
+from services import S3, command, dask_scheduler, dask_worker
 from stores import (
     assert_same,
     contents,
@@ -178,15 +180,18 @@ def test_tls_with_a_worker_that_comes_after_the_stake_file_has_gone(tmp_path):
     spec = {"quotas": 0.6, "profiles": {"source": "file", "path": str(tmp_path / "stake.csv")}}
     clean, tls = fill(spec, tmp_path / "clean"), write_certificate(tmp_path)
     arguments = write_spec(tmp_path / "spec.toml", spec), tmp_path / "store"
-    with (
-        dask_scheduler(tmp_path, *tls) as (_, address),
-        sweeping(*arguments, "--scheduler", address, *tls) as sweep,
-    ):
+    with ExitStack() as held, ThreadPoolExecutor(1) as background:
+        _, address = held.enter_context(dask_scheduler(tmp_path, *tls))
         assert address.startswith("tls://")
-        assert any("no workers yet" in line for line in sweep.stderr)
-        (tmp_path / "stake.csv").unlink()
-        with dask_worker(tmp_path, address, *tls):
-            assert sweep.wait(timeout=120) == 0
+
+        def start_a_worker():
+            wait_until(lambda: list(tmp_path.glob("store/_sweep/claims/*")), seconds=120)
+            (tmp_path / "stake.csv").unlink()
+            held.enter_context(dask_worker(tmp_path, address, *tls))
+
+        background.submit(start_a_worker)
+        done = command("sweep", *arguments, "--scheduler", address, *tls)
+    assert (done.returncode, "no workers yet" in done.stderr) == (0, True), done.stderr
     assert_same(tmp_path / "store", clean)
 
 

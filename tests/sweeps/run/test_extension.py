@@ -61,7 +61,7 @@ def test_an_extension_cut_off_at_any_write_reads_true_and_resumes(tmp_path, smal
     kills = 0
     for store in killed_copies(begun, partial(fill, new)):
         kills += 1
-        method = open_quietly(store).method.values
+        method = open_quietly(store).method.compute(scheduler="sync").values
         assert zarr.open_group(store, mode="r")["method"].shape == method.shape
         assert (method > 0).sum() == wp.status(store).jobs_done >= 8
         # A kill at the very end leaves a block's earlier marker, which the later one overrides.
