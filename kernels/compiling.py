@@ -31,8 +31,10 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
     # numba keys its cache on the function's own file, so it would serve a caller with a stale copy
     # of a callee from another file. The cache is found by name: put all the sources in the name.
     function.__qualname__ += f"_{_sources_digest()}"
-    options.update(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    return njit(function, **options)
+    # Unless it is inlined, each caller carries its own copy of a callee, and all use the one that
+    # was loaded first. The copies may order a sum differently, so earlier calls would change bits.
+    options.update(forceinline=True, no_cfunc_wrapper=True)
+    return njit(function, cache=True, nogil=True, error_model="numpy", **options)
 
 
 @cache
