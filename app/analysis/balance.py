@@ -6,19 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
+from whalepower.analysis import slices
 from whalepower.analysis.bootstrap import Bootstrap, lowest
 from whalepower.analysis.labels import describe
-from whalepower.analysis.slices import (
-    WITHIN_SETTING,
-    Results,
-    as_jobs,
-    grid,
-    has_summary,
-    quantiles,
-    read_summary,
-    require_summary,
-    setting_of,
-)
+from whalepower.analysis.slices import WITHIN_SETTING, Results, read_summary, values_over
 from whalepower.errors import InputError, WhalepowerWarning
 
 FIGURES = {
@@ -37,6 +28,13 @@ COUNTS = {
     "profiles": "finished profiles",
     "no_swing": "profiles where nobody swings at best_quota",
 }
+# Two quotas that agree to this many decimals are the same, although 1 - 0.7 is not 0.3 in floats.
+QUOTA_DECIMALS = 12
+QUOTA_ROUNDING = 10.0**-QUOTA_DECIMALS
+# A smaller error in a ratio is only rounding.
+NEGLIGIBLE_ERROR = 1e-6
+# Outside this range of the mean ratio, a low variance does not mean that power follows stake.
+LOWEST_FAIR_MEAN, HIGHEST_FAIR_MEAN = 0.5, 2
 
 
 def best_quota(
@@ -62,7 +60,7 @@ def best_quota(
     between
         The lowest and the highest quota to consider.
     confidence, resamples, seed
-        Of the percentile bootstrap over profiles.
+        The options of the percentile bootstrap over profiles, which gives the interval.
 
     Returns
     -------
@@ -77,38 +75,39 @@ def best_quota(
     >>> wp.best_quota(result).best_quota.item()
     0.5
     """
-    dataset = as_jobs(dataset)
-    require_summary(dataset, "ratio_variance")
-    bootstrap = Bootstrap(statistic, confidence, resamples, seed)
-    allowed = _allowed(grid(dataset["quota"], "quota"), between)
-    settings = dataset.drop_dims(WITHIN_SETTING, errors="ignore").drop_vars(
-        "quota", errors="ignore"
-    )
+    dataset = slices.as_jobs(dataset)
+    slices.require_summary(dataset, "ratio_variance")
+    bootstrap = Bootstrap(statistic, confidence=confidence, resamples=resamples, seed=seed)
+    allowed = _quotas_between(values_over(dataset["quota"], "quota"), between)
+    settings = dataset.drop_dims(WITHIN_SETTING, errors="ignore")
     dims = [name for name in dataset.dims if name not in WITHIN_SETTING]
     shape = [dataset.sizes[name] for name in dims]
     columns = {name: np.full(shape, np.nan) for name in FIGURES}
     columns |= {name: np.zeros(shape, dtype=np.int64) for name in COUNTS}
-    doubts: dict[str, list[str]] = {}
+    caveats: dict[str, list[str]] = {}
     for index in np.ndindex(*shape):
         part = dataset.isel(dict(zip(dims, index, strict=True)))
-        found = _search(part, allowed, bootstrap)
+        found = _find_best(part, allowed, bootstrap)
         for name, value in found.items():
             columns[name][index] = value
-        for doubt in _doubts(found, part.sizes.get("profile", 1)):
-            doubts.setdefault(doubt, []).append(describe(setting_of(part)))
-    for doubt, affected in doubts.items():
-        _warn(doubt, affected)
+        for caveat in _caveats(found, part.sizes.get("profile", 1)):
+            caveats.setdefault(caveat, []).append(describe(slices.setting_of(part)))
+    for caveat, affected in caveats.items():
+        where = f" ({affected[0]})" if affected[0] else ""
+        if len(affected) > 1:
+            where = f" in {len(affected):,} settings, such as {affected[0]}"
+        warnings.warn(f"best_quota{where}: {caveat}", WhalepowerWarning, stacklevel=2)
     return xr.Dataset(
         {
             name: (dims, columns[name], {"long_name": text})
             for name, text in (FIGURES | COUNTS).items()
         },
-        coords=settings.coords,
+        coords=settings.drop_vars("quota", errors="ignore").coords,
         attrs={"statistic": statistic, "between": list(between), "confidence": confidence},
     )
 
 
-def _allowed(quotas: np.ndarray, between: Sequence[float]) -> np.ndarray:
+def _quotas_between(quotas: np.ndarray, between: Sequence[float]) -> np.ndarray:
     try:
         low, high = map(float, between)
     except (TypeError, ValueError):
@@ -117,7 +116,7 @@ def _allowed(quotas: np.ndarray, between: Sequence[float]) -> np.ndarray:
         raise InputError(
             f"between is {between!r}. Give two fractions, the lower first: (0.5, 1) is 50% and up."
         )
-    allowed = (quotas >= low - 1e-12) & (quotas <= high + 1e-12)
+    allowed = (quotas >= low - QUOTA_ROUNDING) & (quotas <= high + QUOTA_ROUNDING)
     if not allowed.any():
         raise InputError(
             f"No quota lies between {low:g} and {high:g}. "
@@ -126,8 +125,8 @@ def _allowed(quotas: np.ndarray, between: Sequence[float]) -> np.ndarray:
     return allowed
 
 
-def _search(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> dict[str, float]:
-    """The figures of one setting. Those that cannot be had are left out."""
+def _find_best(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> dict[str, float]:
+    """The figures of one setting. Where no quota is best, there is only the count of profiles."""
     summary = read_summary(part, "ratio_variance")
     quotas, done = summary.quotas, np.asarray(summary.done.all(axis=1))
     if not done.any():
@@ -139,63 +138,64 @@ def _search(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> dict
     if not tied.any():
         return {"profiles": done.sum()}
     ties = np.flatnonzero(tied).tolist()
-    best = min(ties, key=lambda i: (round(abs(quotas[i] - 0.5), 12), quotas[i]))
-    rivals = allowed.copy()
-    if _rule(part, "approval", 0.5) == 0.5:
-        rivals &= ~_mirrored(quotas, allowed, quotas[best])
-    low, high = bootstrap.interval(quotas[rivals], variances[rivals])
-    mirror = round(1 - quotas[best], 12)
-    at_mirror = scores[np.abs(quotas - mirror) < 1e-12]
+    best = min(ties, key=lambda i: (round(abs(quotas[i] - 0.5), QUOTA_DECIMALS), quotas[i]))
+    candidates = allowed.copy()
+    if _parameter(part, "approval", 0.5) == 0.5:
+        candidates &= ~_mirrored(quotas, allowed, quotas[best])
+    low, high = bootstrap.interval(quotas[candidates], variances[candidates])
+    mirror = round(1 - quotas[best], QUOTA_DECIMALS)
+    at_mirror = scores[np.abs(quotas - mirror) < QUOTA_ROUNDING]
     return {
         "best_quota": quotas[best],
-        "interval_low": min(low, quotas[tied & rivals].min()),
-        "interval_high": max(high, quotas[tied & rivals].max()),
+        "interval_low": min(low, quotas[tied & candidates].min()),
+        "interval_high": max(high, quotas[tied & candidates].max()),
         "mirror_quota": mirror,
         "sz_quota": np.median(1 + np.sqrt(_concentration(part)[done])) / 2,
         "ratio_variance": scores[best],
         "mirror_variance": at_mirror[0] if at_mirror.size else np.nan,
         "ratio_mean": _median(part, "ratio_mean", best, done),
         "error": _median(part, "error", best, done),
-        "tied_quotas": len(np.unique(quotas[tied & rivals])) - 1,
+        "tied_quotas": len(np.unique(quotas[tied & candidates])) - 1,
         "profiles": done.sum(),
         "no_swing": np.isinf(variances[best]).sum(),
     }
 
 
 def _mirrored(quotas: np.ndarray, allowed: np.ndarray, best: float) -> np.ndarray:
-    """The quotas across 0.5 from the best, whose mirrors stand for them.
+    """Mark the quotas on the other side of 0.5 from the best whose mirror is allowed too.
 
-    Left in, they would win half of the resamples by rounding alone, and the interval would span
-    the worse quotas in between.
+    At approval 0.5 each of them ties with its mirror. In the bootstrap they would win half of the
+    resamples by rounding alone, and the interval would span the worse quotas in between.
     """
     across = quotas > 0.5 if best <= 0.5 else quotas < 0.5
-    return across & np.isin(np.round(1 - quotas, 12), np.round(quotas[allowed], 12))
+    mirrors = (1 - quotas).round(QUOTA_DECIMALS)
+    return across & np.isin(mirrors, quotas[allowed].round(QUOTA_DECIMALS))
 
 
-def _rule(part: xr.Dataset, name: str, default: float) -> float:
+def _parameter(part: xr.Dataset, name: str, default: float) -> float:
     return float(part[name] if name in part.coords else part.attrs.get(name, default))
 
 
 def _concentration(part: xr.Dataset) -> np.ndarray:
-    """Each profile's sum of squared weight shares."""
+    """Each profile's sum of squared weight shares (the Herfindahl index)."""
     if "weight_concentration" in part:
-        return grid(part["weight_concentration"], "profile")
+        return values_over(part["weight_concentration"], "profile")
     if "share" not in part:
         return np.full(part.sizes.get("profile", 1), np.nan)
-    share = grid(part["share"], "profile", "voter")
-    weight = np.where(share > 0, share ** _rule(part, "exponent", 1.0), 0)
+    share = values_over(part["share"], "profile", "voter")
+    weight = np.where(share > 0, share ** _parameter(part, "exponent", 1.0), 0)
     with np.errstate(invalid="ignore"):
         return (weight**2).sum(axis=1) / weight.sum(axis=1) ** 2
 
 
 def _median(part: xr.Dataset, name: str, quota: int, done: np.ndarray) -> float:
-    if not has_summary(part, name):
+    if not slices.has_summary(part, name):
         return np.nan
     values = read_summary(part.isel(quota=quota, missing_dims="ignore"), name).values
-    return float(quantiles(values[done].T, [0.5]).item())
+    return float(slices.quantiles(values[done].T, [0.5]).item())
 
 
-def _doubts(found: dict[str, float], profiles: int) -> Iterator[str]:
+def _caveats(found: dict[str, float], profiles: int) -> Iterator[str]:
     """What a researcher should know before quoting a setting's result."""
     if found["profiles"] < profiles:
         yield "unfinished profiles were left out, and `profiles` counts the rest"
@@ -205,21 +205,14 @@ def _doubts(found: dict[str, float], profiles: int) -> Iterator[str]:
         return
     if found["tied_quotas"]:
         yield "other quotas do as well as best_quota, and the interval covers them"
-    # Errors of root mean square e add up to e squared to a variance. Below 1e-6 they are rounding.
-    if found["error"] > max(np.sqrt(found["ratio_variance"]) / 2, 1e-6):
+    # An error of e in the ratios can add as much as e squared to their variance.
+    if found["error"] > max(np.sqrt(found["ratio_variance"]) / 2, NEGLIGIBLE_ERROR):
         yield (
             "numerical error may make up a quarter or more of the lowest variance, so the choice "
             'is unsure: use method "auto" or a lower tolerance'
         )
-    if found["ratio_mean"] < 0.5 or found["ratio_mean"] > 2:
+    if found["ratio_mean"] < LOWEST_FAIR_MEAN or found["ratio_mean"] > HIGHEST_FAIR_MEAN:
         yield (
             "the variance is lowest where ratio_mean is far from 1, so voters are treated alike "
             "there, but not in proportion to stake"
         )
-
-
-def _warn(doubt: str, settings: list[str]) -> None:
-    where = f" ({settings[0]})" if settings[0] else ""
-    if len(settings) > 1:
-        where = f" in {len(settings):,} settings, such as {settings[0]}"
-    warnings.warn(f"best_quota{where}: {doubt}", WhalepowerWarning, stacklevel=3)

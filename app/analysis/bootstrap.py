@@ -1,42 +1,48 @@
 """A percentile bootstrap, over profiles, of the quota with the lowest variance.
 
-A resample is a vector of counts, one for each distinct profile. For the median, a value matters
-only if it lies near its quota's middle, and a quota only if its middle can be the lowest. Dropping
-the rest leaves some sqrt(profiles) distinct profiles, so a million of them take seconds.
+A resample is drawn as a multinomial vector that counts the copies of each distinct profile.
+
+The median has a shortcut. The median of a resample always lies close to the median of the data, so
+values far from it can be clipped, and quotas whose median cannot be the lowest can be dropped.
+About sqrt(profiles) distinct profiles are then left, so a million profiles take seconds.
 """
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from whalepower.errors import InputError
 
-STATISTICS = {"median": np.median, "mean": np.mean}
-# A resample's median strays this many standard errors in rank twice in a billion times.
-REACH = 6
+# The chance that a resample's median lies more standard errors than this from the middle rank is
+# two in a billion.
+MAX_STANDARD_ERRORS = 6
+# Resamples are drawn in batches of about this many counts (16 MB).
 COUNTS_AT_ONCE = 2**21
+# Scores this close differ only by rounding, and count as a tie.
+RELATIVE_TIE, ABSOLUTE_TIE = 1e-6, 1e-24
 
 
 def lowest(scores: np.ndarray) -> np.ndarray:
-    """Which finite scores are the lowest along the last axis, rounding aside."""
-    return np.isfinite(scores) & (scores <= _slack(scores.min(axis=-1, keepdims=True)))
+    """Mark the finite scores that tie for the lowest along the last axis."""
+    return np.isfinite(scores) & (scores <= _tie_limit(scores.min(axis=-1, keepdims=True)))
 
 
-def _slack(score: np.ndarray) -> np.ndarray:
-    return score * (1 + 1e-6) + 1e-24
+def _tie_limit(score: np.ndarray) -> np.ndarray:
+    return score * (1 + RELATIVE_TIE) + ABSOLUTE_TIE
 
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """Variances are over (quota, profile), and infinite where nobody swings."""
+    """The methods take variances over (quota, profile), which are infinite where nobody swings."""
 
     statistic: str
+    _: KW_ONLY
     confidence: float
     resamples: int
     seed: int
 
     def __post_init__(self) -> None:
-        if self.statistic not in STATISTICS:
+        if self.statistic not in ("median", "mean"):
             raise InputError(f'statistic is {self.statistic!r}. Choose "median" or "mean".')
         if not 0 < self.confidence < 1:
             raise InputError(f"confidence is {self.confidence}. Give a fraction, such as 0.95.")
@@ -46,23 +52,23 @@ class Bootstrap:
                 raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
 
     def score(self, variances: np.ndarray) -> np.ndarray:
-        """Each quota's statistic."""
-        return STATISTICS[self.statistic](variances, axis=1)  # type: ignore[operator]
+        """The median or the mean over profiles, for each quota."""
+        return getattr(np, self.statistic)(variances, axis=1)
 
     def interval(self, quotas: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
         """The interval of the quota with the lowest score. It covers every quota of a tie."""
         if self.statistic == "median":
-            contending, variances = _near_the_middle(variances)
+            contending, variances = _clip_around_median(variances)
             quotas = quotas[contending]
         winners = lowest(self._resample(variances))
         winners = winners[winners.any(axis=1)]
         if len(winners) == 0:
             return float(quotas.min()), float(quotas.max())
+        firsts = np.where(winners, quotas, np.inf).min(axis=1)
+        lasts = np.where(winners, quotas, -np.inf).max(axis=1)
         tail = (1 - self.confidence) / 2
-        low = np.quantile(np.where(winners, quotas, np.inf).min(axis=1), tail, method="lower")
-        high = np.quantile(
-            np.where(winners, quotas, -np.inf).max(axis=1), 1 - tail, method="higher"
-        )
+        low = np.quantile(firsts, tail, method="lower")
+        high = np.quantile(lasts, 1 - tail, method="higher")
         return float(low), float(high)
 
     def _resample(self, variances: np.ndarray) -> np.ndarray:
@@ -81,18 +87,18 @@ class Bootstrap:
         return np.concatenate(scores)
 
 
-def _near_the_middle(variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The quotas that can win, and their values clipped to where a median can fall."""
+def _clip_around_median(variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the quotas that can win, and clip their values to the range of a resample's median."""
     profiles = variances.shape[1]
-    reach = int(REACH * np.sqrt(profiles) / 2) + 1
-    ends = np.clip([(profiles - 1) // 2 - reach, profiles // 2 + reach], 0, profiles - 1)
+    width = int(MAX_STANDARD_ERRORS * np.sqrt(profiles) / 2) + 1
+    ends = np.clip([(profiles - 1) // 2 - width, profiles // 2 + width], 0, profiles - 1)
     low, high = np.array([np.sort(values)[ends] for values in variances]).T
-    contending = low <= _slack(high.min())
+    contending = low <= _tie_limit(high.min())
     return contending, np.clip(variances[contending], low[contending, None], high[contending, None])
 
 
 def _distinct(variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As np.unique along profiles, whose own sort of whole columns is many times slower."""
+    """The distinct columns and their counts. np.unique(axis=1) does this many times more slowly."""
     ordered = variances[:, np.lexsort(variances)]
     starts = np.flatnonzero(np.append(True, (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)))
     return ordered[:, starts], np.diff(starts, append=ordered.shape[1])

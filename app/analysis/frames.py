@@ -12,20 +12,22 @@ import polars as pl
 import psutil
 import xarray as xr
 
-from whalepower.analysis.output import replacing
+from whalepower.analysis.output import atomic_write
 from whalepower.analysis.slices import WITHIN_SETTING, Results, as_dataset
 from whalepower.errors import InputError
 
+# An export holds at most this many rows in memory.
 ROWS_AT_ONCE = 2**20
+# A spreadsheet runs a cell as a formula if it starts in one of these ways.
 FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
 def to_frame(dataset: Results) -> pl.DataFrame:
     """Make a tidy frame: a column for each coordinate and variable, a row for each combination.
 
-    With ``ratio`` or ``share`` among the variables, a row is one voter in one job. For a row a
-    job, pass ``dataset.drop_dims("voter")``. NaN becomes null, methods go by name, and a store's
-    padding past the last voter of a profile is left out.
+    If the variables include ``ratio`` or ``share``, each row is one voter in one job. To get one
+    row for each job, pass ``dataset.drop_dims("voter")``. NaN becomes null, and methods are given
+    by name. A store pads its smaller profiles with empty voters, and those rows are left out.
 
     Parameters
     ----------
@@ -46,11 +48,11 @@ def to_frame(dataset: Results) -> pl.DataFrame:
             'Select with .sel(), or leave out the voters with .drop_dims("voter"), or write a file '
             "with `whalepower export`."
         )
-    return pl.concat(pieces(dataset))
+    return pl.concat(iter_frames(dataset))
 
 
-def pieces(dataset: xr.Dataset) -> Iterator[pl.DataFrame]:
-    """The rows of `to_frame` in order, a bounded number at a time."""
+def iter_frames(dataset: xr.Dataset) -> Iterator[pl.DataFrame]:
+    """Yield the rows of `to_frame` in order, in frames of at most `ROWS_AT_ONCE` rows."""
     widest = sorted(dataset.variables.values(), key=lambda variable: -variable.ndim)
     names = dict.fromkeys(str(name) for variable in widest for name in variable.dims)
     dims = [name for name in names if name not in WITHIN_SETTING]
@@ -90,7 +92,7 @@ def _column(name: str, variable: xr.Variable, sizes: dict[str, int]) -> pl.Serie
 
 
 def _without_padding(frame: pl.DataFrame, dataset: xr.Dataset) -> pl.DataFrame:
-    """A store's voter dimension is as long as its largest profile."""
+    """Drop the empty voters that pad a store's profiles to the length of the largest."""
     if "voter" not in frame.columns or not frame["voter"].dtype.is_integer():
         return frame
     if "n" in frame.columns:
@@ -100,22 +102,17 @@ def _without_padding(frame: pl.DataFrame, dataset: xr.Dataset) -> pl.DataFrame:
         size = pl.format("fund {}", "fund").replace_strict(voters, default=None)
     else:
         return frame
-    values = [pl.col(str(name)) for name, held in dataset.items() if "voter" in held.dims]
+    values = [pl.col(str(name)) for name, array in dataset.items() if "voter" in array.dims]
     padding = pl.all_horizontal(pl.col("voter") >= size, *(each.is_null() for each in values))
     return frame.filter(~padding.fill_null(False))
 
 
-def write_frame(frame: pl.DataFrame, path: str | Path) -> None:
-    """Write a frame as CSV or Parquet, by the file's ending."""
-    write_pieces([frame], Path(path))
-
-
-def write_pieces(frames: Iterable[pl.DataFrame], path: Path) -> int:
-    """Write frames as one file, whole or not at all, and count the rows."""
+def write_frames(frames: Iterable[pl.DataFrame], path: Path) -> int:
+    """Write frames atomically as one CSV or Parquet file, and return the number of rows."""
     writers = {".csv": write_csv, ".parquet": _write_parquet}
     if path.suffix.lower() not in writers:
         raise InputError(f"{path}: the format goes by the ending. Use .csv or .parquet.")
-    with replacing(path) as scratch, scratch.open("wb") as file:
+    with atomic_write(path) as scratch, scratch.open("wb") as file:
         return writers[path.suffix.lower()](frames, file)
 
 

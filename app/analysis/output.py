@@ -1,4 +1,4 @@
-"""Write a result file whole or not at all."""
+"""Atomic writes: a result file is written whole or not at all."""
 
 import os
 from collections.abc import Iterator
@@ -9,8 +9,8 @@ from whalepower.errors import InputError
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a scratch path that takes the place of ``path`` if the block ends without an error."""
+def atomic_write(path: Path) -> Iterator[Path]:
+    """Yield a temporary path, which replaces ``path`` if the block ends without an error."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write.")
     try:

@@ -13,6 +13,7 @@ from whalepower.analysis.labels import show
 from whalepower.errors import InputError
 
 Results = xr.Dataset | xr.DataArray | str | Path
+# A setting is one value of each dimension other than these, such as alpha = 1 and n = 30.
 WITHIN_SETTING = ("profile", "quota", "voter")
 
 
@@ -32,7 +33,7 @@ def as_dataset(results: Results) -> xr.Dataset:
 
 
 def as_jobs(results: Results) -> xr.Dataset:
-    """As `as_dataset`, for those that need at least one job, labelled with its quota."""
+    """Like `as_dataset`, but refuse a dataset that has no quota coordinate or no job."""
     dataset = as_dataset(results)
     if "quota" not in dataset.coords:
         raise InputError(
@@ -53,7 +54,7 @@ def require_voters(dataset: xr.Dataset) -> None:
 
 
 def has_summary(dataset: xr.Dataset, name: str) -> bool:
-    """Whether `read_summary` can give this figure."""
+    """Whether `read_summary` can give this variable."""
     return name in dataset or (name in ("ratio_mean", "ratio_variance") and "ratio" in dataset)
 
 
@@ -64,18 +65,19 @@ def require_summary(dataset: xr.Dataset, name: str) -> None:
 
 def locate(dataset: xr.Dataset, name: str, value: Any) -> int:
     """The position of a value along a dimension. A number may come as text, such as "1/3"."""
-    held = np.atleast_1d(dataset[name].values)
-    if held.dtype.kind not in "iuf":
-        return held.tolist().index(value)
+    labels = np.atleast_1d(dataset[name].values)
+    if labels.dtype.kind not in "iuf":
+        return labels.tolist().index(value)
     try:
         number = float(Fraction(value) if isinstance(value, str) else value)
     except (TypeError, ValueError, ArithmeticError):
         raise InputError(f"{name} must be a number, not {value!r}.") from None
-    nearest = int(np.argmin(np.abs(held - number)))
+    nearest = int(np.argmin(np.abs(labels - number)))
+    label = labels[nearest]
     # A value can be named by the six digits that titles and menus print.
-    if np.isclose(held[nearest], number, rtol=1e-12, atol=0) or show(held[nearest]) == str(number):
+    if np.isclose(label, number, rtol=1e-12, atol=0) or show(label) == str(number):
         return nearest
-    advice = f"The nearest is {held[nearest]}."
+    advice = f"The nearest is {label}."
     if name == "quota" and 1 < number <= 100:
         advice = f"A quota is a fraction: write {number / 100:g} for {number:g}%."
     raise InputError(f"There is no {name} = {value} here. {advice}")
@@ -92,7 +94,7 @@ def setting_of(part: xr.Dataset) -> dict[str, Any]:
     return {name: coordinates[name].item() for name in names}
 
 
-def grid(array: xr.DataArray, *dims: str) -> np.ndarray:
+def values_over(array: xr.DataArray, *dims: str) -> np.ndarray:
     """An array's values over ``dims``, with an axis of length 1 for each that it lacks."""
     return array.variable.compute().set_dims(dims).values
 
@@ -106,7 +108,7 @@ def finished(loaded: xr.Dataset, shape: tuple[int, ...]) -> np.ndarray:
     """Which (profile, quota) jobs are computed. A store marks the others with method 0."""
     if "method" not in loaded or loaded["method"].dtype.kind not in "iuf":
         return np.ones(shape, dtype=bool)
-    return np.broadcast_to(grid(loaded["method"], "profile", "quota") > 0, shape)
+    return np.broadcast_to(values_over(loaded["method"], "profile", "quota") > 0, shape)
 
 
 @dataclass(frozen=True)
@@ -119,24 +121,20 @@ class Summary:
 
 
 def read_summary(part: xr.Dataset, name: str) -> Summary:
-    """Read a figure of each job, from the voters' ratios where the part does not hold it."""
+    """Read a variable with one value a job. If it is missing, compute it from the ratios."""
     if name in part:
         loaded = read(part, (name, "method"))
-        values = grid(loaded[name], "profile", "quota")
+        values = values_over(loaded[name], "profile", "quota")
     else:
         loaded = read(part, ("ratio", "method"))
-        values = _over_voters(grid(loaded["ratio"], *WITHIN_SETTING), name)
-    return Summary(grid(part["quota"], "quota"), values, finished(loaded, values.shape))
-
-
-def _over_voters(ratio: np.ndarray, name: str) -> np.ndarray:
-    counted = np.ma.masked_invalid(ratio.astype(np.float64))
-    return (counted.mean(-1) if name == "ratio_mean" else counted.var(-1)).filled(np.nan)
+        ratio = np.ma.masked_invalid(values_over(loaded["ratio"], *WITHIN_SETTING).astype(float))
+        values = (ratio.mean(-1) if name == "ratio_mean" else ratio.var(-1)).filled(np.nan)
+    return Summary(values_over(part["quota"], "quota"), values, finished(loaded, values.shape))
 
 
 @dataclass(frozen=True)
-class Electorate:
-    """One profile, largest holder first. ``ratio`` is (quota, voter); rank 1 is the largest."""
+class Profile:
+    """One profile's voters, largest first. ``ratio`` is (quota, voter); rank 1 is the largest."""
 
     quotas: np.ndarray
     rank: np.ndarray
@@ -145,25 +143,23 @@ class Electorate:
     done: bool
 
 
-def read_electorate(part: xr.Dataset) -> Electorate:
+def read_profile(part: xr.Dataset) -> Profile:
     """Read one profile's voters, without a store's padding."""
     loaded = read(part, ("ratio", "share", "method"))
-    share, ratio = grid(loaded["share"], "voter"), grid(loaded["ratio"], "quota", "voter")
-    rank = ranks(loaded)[0]
+    quotas, share = values_over(part["quota"], "quota"), values_over(loaded["share"], "voter")
+    ratio, rank = values_over(loaded["ratio"], "quota", "voter"), ranks(loaded)[0]
     order = np.argsort(rank)
     order = order[~np.isnan(share[order])]
     done = bool(finished(loaded, (1, len(ratio))).all())
-    return Electorate(
-        grid(part["quota"], "quota"), rank[order], share[order], ratio[:, order], done
-    )
+    return Profile(quotas, rank[order], share[order], ratio[:, order], done)
 
 
 def ranks(part: xr.Dataset) -> np.ndarray:
     """Each voter's rank by stake, over (profile, voter) or (1, voter)."""
     if "format_version" in part.attrs and "voter" in part.coords:
         # A store is in order already, so its shares need not be read.
-        return grid(part["voter"], "profile", "voter") + 1
-    share = grid(part["share"], "profile", "voter")
+        return values_over(part["voter"], "profile", "voter") + 1
+    share = values_over(part["share"], "profile", "voter")
     return np.argsort(np.argsort(-share, kind="stable")) + 1
 
 
@@ -175,5 +171,5 @@ def quantiles(values: np.ndarray, levels: Iterable[float]) -> np.ndarray:
     ordered.sort(axis=1)
     places = np.outer(list(levels), np.maximum(finite.sum(axis=1) - 1, 0))
     rows = np.arange(len(values))
-    below, above = (ordered[rows, side(places).astype(int)] for side in (np.floor, np.ceil))
+    below, above = (ordered[rows, snap(places).astype(int)] for snap in (np.floor, np.ceil))
     return below + (above - below) * (places % 1)

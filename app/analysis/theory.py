@@ -13,8 +13,9 @@ from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_quotas
 from whalepower.kernels.theory import theorem
 
-_MOST_VOTERS = 10**7
-_LARGEST_ALPHA = 1e12
+# The limits of the input. At the largest alpha, stakes are equal for every purpose.
+_MAX_VOTERS = 10**7
+_MAX_ALPHA = 1e12
 # The quadrature reaches well below the smallest quota, share or alpha, and must stay in range.
 _TINY = 1e-100
 
@@ -35,7 +36,7 @@ def ratio_moments(n: ArrayLike, alpha: ArrayLike, quotas: ArrayLike) -> xr.Datas
     -------
     xarray.Dataset
         `mean` and `conditional_variance` over ([alpha,] [n,] quota), and their logarithms
-        `log10_mean` and `log10_conditional_variance`, which hold where the values underflow.
+        `log10_mean` and `log10_conditional_variance`, which stay finite if the values underflow.
         `conditional_variance` is the variance of E[B | share] / share, a lower bound on the
         single-agent variance. Both are 0 at quota 0, where nobody swings. At quota 1 the mean is
         infinite for alpha <= 1, and the variance for alpha <= 2.
@@ -101,7 +102,7 @@ def _theorem_quotas(quotas: ArrayLike) -> np.ndarray:
 
 
 def _numbers(values: ArrayLike, name: str, valid: Callable[[Any], bool], rule: str) -> np.ndarray:
-    """One number or a list of them, each following the rule."""
+    """Check one number or a list of them with ``valid``. ``rule`` says in words what is valid."""
     array = np.asarray(values, dtype=object)
     if array.ndim > 1 or array.size == 0:
         raise InputError(f"{name} must be one number or a list of numbers, each {rule}.")
@@ -114,18 +115,18 @@ def _numbers(values: ArrayLike, name: str, valid: Callable[[Any], bool], rule: s
 def _over_settings(
     n: ArrayLike, alpha: ArrayLike, dims: tuple[str, str], compute: Callable[[int, float], Any]
 ) -> xr.DataArray:
-    """Stack `compute(n, alpha)`, with a dimension for each of the two that is a list."""
+    """Stack the results of `compute(n, alpha)`. A list of n or of alpha becomes a dimension."""
     sizes = _numbers(
         n,
         "n",
-        lambda n: 2 <= n <= _MOST_VOTERS and n == int(n),
-        f"a whole number of voters from 2 to {_MOST_VOTERS:,}",
+        lambda n: 2 <= n <= _MAX_VOTERS and n == int(n),
+        f"a whole number of voters from 2 to {_MAX_VOTERS:,}",
     ).astype(np.int64)
     alphas = _numbers(
         alpha,
         "alpha",
-        lambda alpha: _TINY <= alpha <= _LARGEST_ALPHA,
-        f"positive, from {_TINY:g} (a dictator) to {_LARGEST_ALPHA:g} (equal stakes)",
+        lambda alpha: _TINY <= alpha <= _MAX_ALPHA,
+        f"positive, from {_TINY:g} (a dictator) to {_MAX_ALPHA:g} (equal stakes)",
     )
     values = np.array([compute(int(n), float(a)) for a, n in product(alphas.flat, sizes.flat)])
     settings = {"alpha": alphas, "n": sizes}

@@ -1,11 +1,12 @@
 """The paper's two measures of imbalance, over the profiles of a store.
 
 Both reduce each job to a mean ratio and a variance, and then summarise those over profiles. For
-alpha <= 1 their means over profiles do not settle, so medians and bands stand beside them.
+alpha <= 1 their means over profiles do not converge, so medians and quantiles are given too.
 """
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -14,9 +15,11 @@ from whalepower.analysis.slices import Results, as_jobs
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels.games.options import is_whole
 
+# The number of jobs that are loaded at once: 40 MB for each variable.
 _JOBS_IN_MEMORY = 5_000_000
-# The square of a total power below 10 to this power is about to leave the range of floats.
+# A variance holds the square of the total power, which nearly underflows below this logarithm.
 _LOG10_UNDERFLOW = -145
+_SUMMARIES = ["ratio_mean", "ratio_variance", "log10_total_power", "method"]
 
 
 def within_vector_variance(
@@ -50,9 +53,8 @@ def within_vector_variance(
     0.0178
     """
     _check(power, quantiles)
-    return _in_slabs(
-        _with_profiles(as_jobs(dataset)), lambda slab: _summarise(_jobs(slab, power), quantiles)
-    ).assign_attrs(power=power)
+    summarise = partial(_summarise, quantiles=quantiles)
+    return _in_batches(_with_summaries(dataset), power, summarise)
 
 
 def single_agent_variance(
@@ -87,17 +89,16 @@ def single_agent_variance(
         distance from `ratio_mean`. `variance_median` and `variance_band` describe that distance.
     """
     _check(power, quantiles)
-    dataset = _with_profiles(as_jobs(dataset))
+    dataset = _with_summaries(dataset)
     if voter != "pooled":
-        ratio = _follow(dataset, voter, seed)
+        ratio = _ratio_of_voter(dataset, voter, seed)
         dataset = dataset.assign(ratio_mean=ratio, ratio_variance=0 * ratio)
 
-    def summarise(slab: xr.Dataset) -> xr.Dataset:
-        jobs = _jobs(slab, power)
+    def summarise(jobs: xr.Dataset) -> xr.Dataset:
         distance = jobs.variance + (jobs.ratio - jobs.ratio.mean("profile")) ** 2
         return _summarise(jobs.assign(variance=distance), quantiles)
 
-    return _in_slabs(dataset, summarise).assign_attrs(power=power, voter=voter)
+    return _in_batches(dataset, power, summarise).assign_attrs(voter=voter)
 
 
 def _check(power: str, quantiles: Sequence[float]) -> None:
@@ -110,8 +111,9 @@ def _check(power: str, quantiles: Sequence[float]) -> None:
         )
 
 
-def _with_profiles(dataset: xr.Dataset) -> xr.Dataset:
-    """The dataset with a profile dimension and a store's summary variables."""
+def _with_summaries(results: Results) -> xr.Dataset:
+    """Give the results a profile dimension and a store's summary variables, if they lack them."""
+    dataset = as_jobs(results)
     names = set(dataset.data_vars)
     if "ratio_variance" not in names and {"ratio", "normalized", "log10_banzhaf"} <= names:
         if "voter" not in dataset.dims:
@@ -125,7 +127,7 @@ def _with_profiles(dataset: xr.Dataset) -> xr.Dataset:
         mean = ratio.mean("voter")
         variance = ((ratio - mean) ** 2).mean("voter")
         dataset = dataset.assign(ratio_mean=mean, ratio_variance=variance, log10_total_power=total)
-    elif not {"ratio_mean", "ratio_variance", "log10_total_power", "method"} <= names:
+    elif not names.issuperset(_SUMMARIES):
         raise InputError(
             "this is not a whole result: pass wp.open(store), a slice of it with all its "
             "variables, or the result of wp.banzhaf."
@@ -133,7 +135,7 @@ def _with_profiles(dataset: xr.Dataset) -> xr.Dataset:
     return dataset if "profile" in dataset.dims else dataset.expand_dims("profile")
 
 
-def _follow(dataset: xr.Dataset, voter: str | int, seed: int) -> xr.DataArray:
+def _ratio_of_voter(dataset: xr.Dataset, voter: str | int, seed: int) -> xr.DataArray:
     """One voter's ratio in each job."""
     if voter != "random" and not is_whole(voter):
         raise InputError(f'voter must be "pooled", "random" or an integer, not {voter!r}.')
@@ -157,23 +159,25 @@ def _follow(dataset: xr.Dataset, voter: str | int, seed: int) -> xr.DataArray:
     return dataset.ratio.where(chosen).sum("voter", min_count=1).astype(np.float64)
 
 
-def _in_slabs(dataset: xr.Dataset, summarise: Callable[[xr.Dataset], xr.Dataset]) -> xr.Dataset:
-    """Summarise a few quotas at a time: a quantile needs all profiles in memory, but no more."""
-    dataset = dataset[["ratio_mean", "ratio_variance", "log10_total_power", "method"]]
+def _in_batches(dataset: xr.Dataset, power: str, summarise: Callable) -> xr.Dataset:
+    """Summarise a few quotas at a time, since a quantile needs all of its profiles in memory."""
+    dataset = dataset[_SUMMARIES]
     if "quota" not in dataset.dims:
-        return summarise(dataset.compute())
+        return summarise(_load_jobs(dataset, power)).assign_attrs(power=power)
     quotas = dataset.sizes["quota"]
     step = max(1, _JOBS_IN_MEMORY * quotas // dataset.method.size)
-    slabs = (dataset.isel(quota=slice(start, start + step)) for start in range(0, quotas, step))
-    return xr.concat([summarise(slab.compute()) for slab in slabs], "quota")
+    batches = (dataset.isel(quota=slice(start, start + step)) for start in range(0, quotas, step))
+    summaries = [summarise(_load_jobs(batch, power)) for batch in batches]
+    return xr.concat(summaries, "quota").assign_attrs(power=power)
 
 
-def _jobs(slab: xr.Dataset, power: str) -> xr.Dataset:
-    """Each job's mean ratio and variance, NaN where it is left out, and the reason."""
+def _load_jobs(batch: xr.Dataset, power: str) -> xr.Dataset:
+    """Each job's mean ratio and variance. They are NaN if it is unfinished or nobody swings."""
+    batch = batch.compute()
     # A result of `banzhaf` names its methods, and is always finished.
-    unfinished = slab.method == (0 if slab.method.dtype.kind in "iuf" else "")
-    used = ~unfinished & np.isfinite(slab.log10_total_power)
-    log10_total = slab.log10_total_power.where(used)
+    unfinished = batch.method == (0 if batch.method.dtype.kind in "iuf" else "")
+    used = ~unfinished & np.isfinite(batch.log10_total_power)
+    log10_total = batch.log10_total_power.where(used)
     if power == "raw" and (log10_total < _LOG10_UNDERFLOW).any():
         warnings.warn(
             "raw power is too small for floats at some quotas, where its variance reads as 0. "
@@ -184,8 +188,8 @@ def _jobs(slab: xr.Dataset, power: str) -> xr.Dataset:
     scale = 10 ** (log10_total if power == "raw" else 0 * log10_total)
     return xr.Dataset(
         {
-            "ratio": slab.ratio_mean * scale,
-            "variance": slab.ratio_variance * scale * scale,
+            "ratio": batch.ratio_mean * scale,
+            "variance": batch.ratio_variance * scale * scale,
             "no_swing": ~unfinished & ~used,
             "unfinished": unfinished,
         }

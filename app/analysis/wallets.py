@@ -13,7 +13,8 @@ from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_stakes
 from whalepower.kernels.games.options import is_whole
 
-_MOST_WALLETS = 1_000_000
+# Each wallet is one more voter in the game, and the kernels are made for about a million.
+_MAX_WALLETS = 1_000_000
 
 
 def split_wallet(
@@ -98,19 +99,19 @@ def _holder(stakes: np.ndarray, voter: int | None) -> int:
 
 def _wallet_counts(wallets: ArrayLike) -> list[int]:
     counts = np.asarray(wallets, dtype=object).ravel()
-    if counts.size == 0 or not all(is_whole(k) and 1 <= k <= _MOST_WALLETS for k in counts):
+    if counts.size == 0 or not all(is_whole(k) and 1 <= k <= _MAX_WALLETS for k in counts):
         raise InputError(
-            f"wallets must be a whole number from 1 to {_MOST_WALLETS:,}, or a list of them, "
+            f"wallets must be a whole number from 1 to {_MAX_WALLETS:,}, or a list of them, "
             f"not {wallets!r}."
         )
     return [int(count) for count in counts]
 
 
 def _split(stakes: np.ndarray, voter: int, count: int) -> np.ndarray:
-    """The stakes with the voter's in `count` equal parts, side by side.
+    """Replace the voter's stake with `count` equal parts.
 
-    A third of 100 is no float, and rounding it would break ties with the quota. Where the part is
-    not exact, everyone else's stake is multiplied instead, which is the same game.
+    A float cannot hold a third of 100, and rounding it would break ties with the quota. So where
+    the part is not exact, everyone else's stake is multiplied instead, which gives the same game.
     """
     part = Fraction(str(stakes[voter])) / count
     if stakes.dtype.kind == "f":

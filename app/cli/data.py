@@ -4,23 +4,11 @@ import json
 import shlex
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from whalepower.cli.reading import (
-    Cap,
-    DecimalMark,
-    Duplicates,
-    Encoding,
-    Minimum,
-    RulesFile,
-    Sheet,
-    StakeColumn,
-    Unit,
-    VoterColumn,
-    read_options,
-)
+from whalepower.cli.reading import RulesFile, with_read_options
 
 commands = typer.Typer()
 
@@ -29,8 +17,8 @@ Fund = Annotated[int, typer.Option(help="The fund's number.")]
 
 
 @commands.command()
+@with_read_options
 def ingest(
-    context: typer.Context,
     files: Annotated[list[Path], typer.Argument(help="Stake, votes or results, in any format.")],
     fund: Fund,
     data: Data = Path("data"),
@@ -38,49 +26,32 @@ def ingest(
     replace: Annotated[
         bool, typer.Option("--replace", help="Drop what the fund held before.")
     ] = False,
-    unit: Unit = None,
-    voter_column: VoterColumn = None,
-    stake_column: StakeColumn = None,
-    decimal: DecimalMark = None,
-    duplicates: Duplicates = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    minimum: Minimum = None,
-    cap: Cap = None,
+    **read_options: Any,
 ) -> None:
     """Read exports into a fund's tables, and account for every row."""
     from whalepower import catalyst_etl
 
-    print(
-        catalyst_etl.ingest(
-            files, fund=fund, data=data, rules=rules, replace=replace, **read_options(context)
-        )
+    account = catalyst_etl.ingest(
+        files, fund=fund, data=data, rules=rules, replace=replace, **read_options
     )
+    print(account)
 
 
 @commands.command()
+@with_read_options
 def refresh(
-    context: typer.Context,
     exports: Annotated[
         Path, typer.Argument(help="A folder of exports, with fund numbers in the names.")
     ],
     data: Data = Path("data"),
     rules: RulesFile = None,
-    unit: Unit = None,
-    voter_column: VoterColumn = None,
-    stake_column: StakeColumn = None,
-    decimal: DecimalMark = None,
-    duplicates: Duplicates = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    minimum: Minimum = None,
-    cap: Cap = None,
+    **read_options: Any,
 ) -> None:
     """Ingest every fund of a folder that is new or has changed."""
     from whalepower import catalyst_etl
 
     try:
-        print(catalyst_etl.refresh(exports, data=data, rules=rules, **read_options(context)))
+        print(catalyst_etl.refresh(exports, data=data, rules=rules, **read_options))
     except catalyst_etl.RefreshError as error:
         print(error.refresh, flush=True)
         raise
@@ -117,10 +88,10 @@ def replay(
 ) -> None:
     """Compute a fund's winners from its votes, and compare them with the official ones."""
     from whalepower import catalyst_etl
-    from whalepower.catalyst_etl.winners import text as replay_text
+    from whalepower.catalyst_etl.winners import text
 
     result = catalyst_etl.replay(data, fund, rules=rules)
     if as_json:
-        print(json.dumps(replay_text.as_document(result), indent=2))
+        print(json.dumps(text.as_document(result), indent=2))
     else:
-        print(replay_text.as_text(result, every_proposal=every_proposal))
+        print(text.as_text(result, every_proposal=every_proposal))

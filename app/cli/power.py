@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from whalepower.cli import reading
+from whalepower.cli.reading import RulesFile, with_read_options
 from whalepower.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,11 +20,13 @@ commands = typer.Typer()
 
 _BY_VOTER = "banzhaf", "log10_banzhaf", "normalized", "ratio"
 _NAME_WIDTH = 24
+# Below this logarithm a number is about to leave the range of floats.
+_LOG10_UNDERFLOW = -300
 
 
 @commands.command()
+@with_read_options
 def power(
-    context: typer.Context,
     file: Annotated[Path, typer.Argument(help="A stake export, or any table of holders.")],
     quota: Annotated[list[str], typer.Option(help="Such as 0.5 or 2/3. May be repeated.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print every voter, as JSON.")] = False,
@@ -39,16 +41,8 @@ def power(
     samples: Annotated[int, typer.Option(help="Coalitions that montecarlo draws.")] = 15_000,
     seed: Annotated[int | None, typer.Option(help="Makes montecarlo repeatable.")] = None,
     fund: Annotated[int | None, typer.Option(help="Apply this Catalyst fund's rules.")] = None,
-    rules: reading.RulesFile = None,
-    unit: reading.Unit = None,
-    voter_column: reading.VoterColumn = None,
-    stake_column: reading.StakeColumn = None,
-    decimal: reading.DecimalMark = None,
-    duplicates: reading.Duplicates = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
-    minimum: reading.Minimum = None,
-    cap: reading.Cap = None,
+    rules: RulesFile = None,
+    **read_options: Any,
 ) -> None:
     """Each holder's Banzhaf power, and its ratio to their share of stake."""
     from whalepower.catalyst_etl import read_weights
@@ -60,8 +54,9 @@ def power(
         "approval": _number("approval", approval),
         "strict": strict,
     }
-    holders = read_weights(file, fund=fund, rules=rules, **reading.read_options(context))
+    holders = read_weights(file, fund=fund, rules=rules, **read_options)
 
+    # Bad input is refused before the kernels load.
     from whalepower.analysis.power import banzhaf
 
     sampling: dict[str, Any] = {"samples": samples, "seed": seed}
@@ -89,7 +84,7 @@ def _finite(values: "xr.DataArray") -> list[float | None]:
 
 
 def _as_json(holders: "pl.DataFrame", result: "xr.Dataset") -> dict[str, Any]:
-    """Lists run over the voters in the file's order. What is not finite is null."""
+    """Each list has the voters in the file's order. A value that is not finite becomes null."""
     jobs = [result.isel(quota=place) for place in range(result.sizes["quota"])]
     return {
         "tolerance": result.attrs.get("tolerance"),
@@ -136,8 +131,8 @@ def _as_text(holders: "pl.DataFrame", result: "xr.Dataset", top: int) -> Iterato
 
 
 def _chance(log10: float) -> str:
-    """From the logarithm, since a large electorate's indices are too small for a float."""
-    if log10 > -300 or log10 == -math.inf:
+    """Format a chance from its logarithm, since it may be too small for a float."""
+    if log10 > _LOG10_UNDERFLOW or log10 == -math.inf:
         return f"{10**log10:.6g}"
     return f"{10 ** (log10 % 1):.4g}e{math.floor(log10)}"
 

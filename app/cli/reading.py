@@ -1,31 +1,33 @@
 """The options of every command that reads a file of stake."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-Unit = Annotated[
-    str | None,
-    typer.Option(help="Unit of the amounts: ada or lovelace (other chains: token, wei, 1e-9)."),
-]
-VoterColumn = Annotated[str | None, typer.Option(help="Header or position of the holders' column.")]
-StakeColumn = Annotated[str | None, typer.Option(help="Header or position of the amounts' column.")]
-DecimalMark = Annotated[
-    str | None, typer.Option("--decimal", help="Decimal mark, . or , which settles 1.234.")
-]
-Duplicates = Annotated[
-    str | None, typer.Option(help="For a holder listed twice: sum, first, last or separate.")
-]
-Encoding = Annotated[str | None, typer.Option(help="Code page of text that is not Unicode.")]
-Sheet = Annotated[str | None, typer.Option(help="Sheet of a workbook that lists the holders.")]
-Minimum = Annotated[float | None, typer.Option(help="Least stake that makes a voter.")]
-Cap = Annotated[float | None, typer.Option(help="Largest share of one voter, such as 0.02.")]
 RulesFile = Annotated[Path | None, typer.Option(help="A TOML file that extends the fund rules.")]
 
+# The type and the help of each field of `catalyst_etl.ReadOptions`.
+_READ_OPTIONS = {
+    "unit": (str, "Unit of the amounts: ada or lovelace (other chains: token, wei, 1e-9)."),
+    "voter_column": (str, "Header or position of the holders' column."),
+    "stake_column": (str, "Header or position of the amounts' column."),
+    "decimal": (str, "Decimal mark, . or , which settles 1.234."),
+    "duplicates": (str, "For a holder listed twice: sum, first, last or separate."),
+    "encoding": (str, "Code page of text that is not Unicode."),
+    "sheet": (str, "Sheet of a workbook that lists the holders."),
+    "minimum": (float, "Least stake that makes a voter."),
+    "cap": (float, "Largest share of one voter, such as 0.02."),
+}
 
-def read_options(context: typer.Context) -> dict[str, Any]:
-    """The values of the options above, but for the rules."""
-    from whalepower.catalyst_etl import ReadOptions
 
-    return {name: context.params[name] for name in ReadOptions.__dataclass_fields__}
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the options above in place of the command's last parameter, ``**read_options``."""
+    *own, last = inspect.signature(command).parameters.values()
+    for name, (kind, text) in _READ_OPTIONS.items():
+        option = Annotated[kind | None, typer.Option(help=text)]  # type: ignore[valid-type]
+        own.append(last.replace(name=name, kind=last.KEYWORD_ONLY, default=None, annotation=option))
+    command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+    return command

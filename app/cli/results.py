@@ -39,11 +39,11 @@ def export(
         slices.require_voters(dataset)
     else:
         dataset = dataset.drop_dims("voter", errors="ignore")
-    dataset = select(dataset, where or [])
+    tables = frames.iter_frames(select(dataset, where or []))
     if output is None:
-        frames.write_csv(frames.pieces(dataset), sys.stdout.buffer)
+        frames.write_csv(tables, sys.stdout.buffer)
     else:
-        print(f"Wrote {frames.write_pieces(frames.pieces(dataset), output):,} rows to {output}")
+        print(f"Wrote {frames.write_frames(tables, output):,} rows to {output}")
 
 
 @commands.command()

@@ -34,11 +34,11 @@ def _positions(dataset: xr.Dataset, name: str, text: str) -> np.ndarray:
     if ":" not in text:
         return np.array([locate(dataset, name, text)])
     low, _, high = text.partition(":")
-    held = dataset[name].values
+    labels = dataset[name].values
     try:
-        inside = (held >= float(low or "-inf")) & (held <= float(high or "inf"))
+        inside = (labels >= float(low or "-inf")) & (labels <= float(high or "inf"))
     except ValueError:
         raise InputError("A range is two numbers, as in 0.4:0.6.") from None
     if not inside.any():
-        raise InputError(f"Nothing lies there: {name} runs from {held.min()} to {held.max()}.")
+        raise InputError(f"Nothing lies there: {name} runs from {labels.min()} to {labels.max()}.")
     return np.flatnonzero(inside)

@@ -6,9 +6,11 @@ from pathlib import Path
 import xarray as xr
 
 import whalepower as wp
-from whalepower.analysis.output import replacing
+from whalepower.analysis.output import atomic_write
+from whalepower.catalyst_etl.files.amounts import LOVELACE
 from whalepower.errors import InputError
 from whalepower.pages.synthetic import FUND13_VOTERS, write_synthetic_export
+from whalepower.pages.template.page import Page
 from whalepower.sweeps.run.cluster import local_client
 
 EXPORT = "synthetic_fund13.csv"
@@ -40,56 +42,52 @@ QUOTAS = [0.07, 0.5]
 
 
 def run_demo(folder: Path, *, workers: int | None = None, profiles: int = 2_000) -> str:
-    """Fill a folder, or finish an earlier demo's, and give the figures to print."""
+    """Run the demo in a folder, or resume an earlier one there. Return the text to print."""
     specs = {"synthetic_fund13": FUND_SPEC, "gamma": GAMMA_SPEC.format(profiles=profiles)}
-    _claim(folder, {"README.txt": README} | {f"{name}.toml": text for name, text in specs.items()})
-    _say(f"Ingesting a synthetic export of {FUND13_VOTERS:,} voters")
+    _prepare_folder(folder, {f"{name}.toml": text for name, text in specs.items()})
+    print(f"Ingesting a synthetic export of {FUND13_VOTERS:,} voters...", file=sys.stderr)
     if not (folder / EXPORT).exists():
-        with replacing(folder / EXPORT) as scratch:
+        with atomic_write(folder / EXPORT) as scratch:
             write_synthetic_export(scratch)
     wp.ingest(folder / EXPORT, fund=13, data=folder / "data")
 
-    _say("Starting worker processes; the first run also compiles the kernels")
+    print("Starting worker processes; the first run also compiles the kernels...", file=sys.stderr)
     with local_client(workers) as client:
         fund, gamma = (
             wp.sweep(folder / f"{name}.toml", folder / f"{name}.zarr", client=client)
             for name in specs
         )
 
-    _say("Drawing the plots")
+    print("Drawing the plots...", file=sys.stderr)
     fund = fund.sel(fund=13, exponent=1).isel(profile=0)
     gamma = gamma.sel(exponent=1, approval=0.5).compute()
-    lines = _fund_lines(fund, folder / "data"), _gamma_lines(gamma)
-    page = _write_page(folder / "index.html", fund, gamma, *lines)
-    parts = ["\n  ".join(part) for part in lines]
-    return "\n\n".join([*parts, f"Plots: {page}"])
+    fund_lines, gamma_lines = _fund_lines(fund, folder / "data"), _gamma_lines(gamma)
+    path = _page(fund, gamma, fund_lines, gamma_lines).save(folder / "index.html")
+    return "\n\n".join(["\n  ".join(fund_lines), "\n  ".join(gamma_lines), f"Plots: {path}"])
 
 
-def _say(step: str) -> None:
-    print(f"{step}...", file=sys.stderr)
-
-
-def _claim(folder: Path, files: dict[str, str]) -> None:
+def _prepare_folder(folder: Path, specs: dict[str, str]) -> None:
     """Write the demo's own files, unless that would change or mix with someone else's."""
-    remedy = "Name a new folder: whalepower demo DIR"
+    files, remedy = {"README.txt": README} | specs, "Name a new folder: whalepower demo DIR"
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. {remedy}")
-    if folder.exists() and any(folder.iterdir()) and not _holds(folder / "README.txt", README):
+    is_demo = _has_content(folder / "README.txt", README)
+    if folder.exists() and any(folder.iterdir()) and not is_demo:
         raise InputError(f"{folder} holds something that is not a demo. {remedy}")
     for name, text in files.items():
-        if (folder / name).exists() and not _holds(folder / name, text):
+        if (folder / name).exists() and not _has_content(folder / name, text):
             raise InputError(f"{folder / name} is not as the demo wrote it. {remedy}")
     folder.mkdir(parents=True, exist_ok=True)
     for name, text in files.items():
         (folder / name).write_text(text, encoding="utf-8", newline="\n")
 
 
-def _holds(path: Path, text: str) -> bool:
+def _has_content(path: Path, text: str) -> bool:
     return path.is_file() and path.read_bytes() == text.encode()
 
 
 def _fund_lines(fund: xr.Dataset, data: Path) -> list[str]:
-    ada = wp.load_stake(data, 13)["lovelace"].to_numpy() / 1e6
+    ada = wp.load_stake(data, 13)["lovelace"].to_numpy() / LOVELACE
     shown = fund.sel(quota=QUOTAS)
     ratios = shown.ratio.isel(voter=[0, len(ada) // 2]).compute()
     lines = [
@@ -121,22 +119,18 @@ def _gamma_lines(gamma: xr.Dataset) -> list[str]:
     return lines
 
 
-def _write_page(
-    path: Path, fund: xr.Dataset, gamma: xr.Dataset, fund_lines: list[str], gamma_lines: list[str]
-) -> Path:
-    from whalepower.pages.template.page import Page
-
+def _page(fund: xr.Dataset, gamma: xr.Dataset, fund_text: list[str], gamma_text: list[str]) -> Page:
     shown = fund.sel(quota=QUOTAS).assign_coords(fund="13 (synthetic)").compute()
     page = Page("whalepower demo", subtitle="How far voting power strays from stake")
     page.note(
         "All data on this page is synthetic. The electorate is made up to match the size, minimum, "
         "median, mean and maximum of Catalyst's Fund 13, whose real snapshot is not public."
     )
-    page.heading("A synthetic Fund 13").text(fund_lines[0]).text(
+    page.heading("A synthetic Fund 13").text(fund_text[0]).text(
         "A voter's power is their share of all chances to decide a vote. The quota is the share of "
         "all stake that must say yes, and the approval is the chance that each voter does."
     )
-    page.code("\n".join(fund_lines[1:]))
+    page.code("\n".join(fund_text[1:]))
     page.plot(
         wp.plot.ratio(shown, by="approval"),
         caption="Synthetic voters. Below 1, a voter has less power than their share of stake.",
@@ -146,9 +140,9 @@ def _write_page(
         caption="Synthetic voters. The lower a curve sags, the fewer hold most of it.",
     )
     page.heading("Small synthetic electorates").text(
-        f"{gamma_lines[0]} The smaller alpha, the more unequal the stakes."
+        f"{gamma_text[0]} The smaller alpha, the more unequal the stakes."
     )
-    page.code("\n".join(gamma_lines[1:]))
+    page.code("\n".join(gamma_text[1:]))
     page.plot(
         wp.plot.balance(gamma, by="alpha"),
         caption="Synthetic Gamma stakes. Lower is more balanced.",
@@ -158,4 +152,4 @@ def _write_page(
         "report on the fund:"
     )
     page.code("whalepower explore gamma.zarr\nwhalepower report --fund 13 --data data")
-    return page.save(path)
+    return page

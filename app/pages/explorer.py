@@ -15,12 +15,12 @@ import xarray as xr
 
 from whalepower import plot, sweeps
 from whalepower.analysis.labels import show
-from whalepower.analysis.slices import grid, locate, read
+from whalepower.analysis.slices import locate, read, values_over
 from whalepower.errors import InputError, WhalepowerWarning
-from whalepower.plot.widgets import LONGEST_MENU, first_choice
+from whalepower.plot.widgets import MAX_MENU_LENGTH, first_choice
 
 HOST = "127.0.0.1"
-# Each view's plot, and which of profile and quota it takes one of.
+# Each view's plotting function, and whether the user picks a profile, a quota, both or neither.
 VIEWS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
     "Balance against quota": (plot.balance, ()),
     "Mean ratio against quota": (partial(plot.balance, variable="ratio_mean"), ()),
@@ -30,7 +30,7 @@ VIEWS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
     "Quota by rank": (plot.heatmap, ("profile",)),
     "Lorenz curves": (plot.lorenz, ("profile", "quota")),
 }
-PER_VOTER = ("Ratio against stake share", "Quota by rank", "Lorenz curves")
+PER_VOTER_VIEWS = ("Ratio against stake share", "Quota by rank", "Lorenz curves")
 STYLES = {"font-size": "14px"}
 
 
@@ -44,7 +44,7 @@ class Explorer:
         self._build({})
 
     def _build(self, chosen: dict[str, Any]) -> None:
-        views = [name for name in VIEWS if "ratio" in self.dataset or name not in PER_VOTER]
+        views = [name for name in VIEWS if "ratio" in self.dataset or name not in PER_VOTER_VIEWS]
         dims = [str(name) for name in self.dataset["method"].dims]
         self.widgets = {"plot": pn.widgets.Select(label="Plot", options=views, width=220)}
         self.widgets |= {name: _widget(name, self.dataset[name].values.tolist()) for name in dims}
@@ -64,14 +64,14 @@ class Explorer:
         try:
             self.dataset, self.status = _open(self.store)
         except (InputError, OSError) as error:
-            self.result[:] = [_complaint(error)]
+            self.result[:] = [_error_pane(error)]
         else:
             self._build({name: widget.value for name, widget in self.widgets.items()})
 
     def _draw(self, *_: Any) -> None:
-        draw, single = VIEWS[self.widgets["plot"].value]
+        draw, selected_dims = VIEWS[self.widgets["plot"].value]
         for name in ("profile", "quota"):
-            self.widgets[name].visible = name in single
+            self.widgets[name].visible = name in selected_dims
         chosen = {name: each.value for name, each in self.widgets.items() if each.visible}
         del chosen["plot"]
         try:
@@ -81,7 +81,7 @@ class Explorer:
             figure = draw(part)
             facts = _table(slice_facts(part))
         except (InputError, OSError) as error:
-            self.result[:] = [_complaint(error)]
+            self.result[:] = [_error_pane(error)]
         else:
             self.result[:] = [
                 pn.pane.HoloViews(figure, sizing_mode="stretch_width", linked_axes=False),
@@ -91,10 +91,9 @@ class Explorer:
 
 def slice_facts(part: xr.Dataset) -> dict[str, str]:
     """How much of a slice is computed, how, and to what error."""
-    loaded = read(part, ("error", "method", "log10_total_power"))
-    method, error, power = (
-        grid(loaded[name], "profile", "quota") for name in ("method", "error", "log10_total_power")
-    )
+    variables = ("method", "error", "log10_total_power")
+    loaded = read(part, variables)
+    method, error, power = (values_over(loaded[name], "profile", "quota") for name in variables)
     done = method > 0
     facts = {"Jobs computed": f"{done.sum():,} of {done.size:,}"}
     if not done.any():
@@ -121,7 +120,7 @@ def _open(store: str) -> tuple[xr.Dataset, str]:
 
 
 def _widget(name: str, values: list[Any]) -> Any:
-    if name == "profile" and len(values) > LONGEST_MENU:
+    if name == "profile" and len(values) > MAX_MENU_LENGTH:
         return pn.widgets.IntInput(label=name, start=0, end=len(values) - 1, value=0, width=220)
     options = {show(value): value for value in values}
     if len(options) < len(values):
@@ -143,7 +142,7 @@ def _table(facts: dict[str, str]) -> str:
     )
 
 
-def _complaint(error: Exception) -> pn.pane.HTML:
+def _error_pane(error: Exception) -> pn.pane.HTML:
     return pn.pane.HTML(f'<p role="alert">{html.escape(str(error))}</p>', styles=STYLES)
 
 
@@ -169,7 +168,7 @@ def serve(store: str, *, port: int, browser: bool) -> None:
 
 
 def _free_port(port: int) -> int:
-    """The port that was asked for, or any for 0. The list of origins needs it before the server."""
+    """Check a port, or find a free one for 0. The allowed origins must name it in advance."""
     try:
         with socket.create_server((HOST, port)) as probe:
             return int(probe.getsockname()[1])

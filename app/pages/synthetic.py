@@ -1,7 +1,8 @@
 """A made-up electorate shaped like Catalyst's Fund 13, whose real snapshot is not public.
 
-Log stake is a smooth function of the voter's normal score. It passes through the minimum, median
-and maximum that Zhang et al. print, and one bend in its upper half is solved for their mean.
+The logarithm of a voter's stake is a smooth, rising function of their normal quantile. The function
+passes through the minimum, median and maximum that Zhang et al. print. Its upper half has one free
+parameter, the bend, which is solved for so that the mean matches theirs too.
 """
 
 from pathlib import Path
@@ -11,25 +12,24 @@ import polars as pl
 from scipy.optimize import brentq
 from scipy.stats import norm
 
+from whalepower.catalyst_etl.files.amounts import LOVELACE
 from whalepower.errors import InputError
 
 FUND13_VOTERS = 61_092
 FUND13_ADA = {"min": 25, "median": 3_604, "mean": 78_628, "max": 182_250_000}
 # With many fewer, no rising curve through Fund 13's maximum has so low a mean.
-FEWEST_VOTERS = 5_000
+MIN_VOTERS = 5_000
 
 
 def synthetic_stake(voters: int = FUND13_VOTERS, *, seed: int = 13) -> np.ndarray:
     """Stakes in lovelace, whole ADA each, in an order that the seed shuffles."""
-    if voters < FEWEST_VOTERS:
-        raise InputError(
-            f"{voters} voters cannot have Fund 13's shape; the least is {FEWEST_VOTERS}"
-        )
+    if voters < MIN_VOTERS:
+        raise InputError(f"{voters} voters cannot have Fund 13's shape; the least is {MIN_VOTERS}")
     score = norm.ppf((np.arange(voters) + 0.5) / voters)
     score /= score[-1]
     bend = brentq(lambda bend: _ada(score, bend).mean() - FUND13_ADA["mean"], -0.99, 0.99)
     ada = np.rint(_ada(score, bend)).astype(np.int64)
-    return np.random.default_rng(seed).permutation(ada) * 1_000_000
+    return np.random.default_rng(seed).permutation(ada) * LOVELACE
 
 
 def _ada(score: np.ndarray, bend: float) -> np.ndarray:

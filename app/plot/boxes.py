@@ -8,26 +8,17 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
+from whalepower.analysis import slices
 from whalepower.analysis.labels import label, show
-from whalepower.analysis.slices import (
-    Results,
-    as_jobs,
-    finished,
-    grid,
-    quantiles,
-    ranks,
-    read,
-    read_summary,
-    require_summary,
-    require_voters,
-)
+from whalepower.analysis.slices import Results
 from whalepower.errors import InputError
 from whalepower.plot import layers, notes
 from whalepower.plot.by_quota import LEVELS, VARIABLES
 from whalepower.plot.style import BLUE
 from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
 
-MOST_BOXES = 30
+MAX_BOXES = 30  # more would leave no room for their labels
+# The last rank in each group of voters that shares a box.
 GROUP_ENDS = (1, 3, 10, 30, 100, 1000, 10_000, 100_000, np.inf)
 
 
@@ -54,16 +45,16 @@ def spread(
     --------
     >>> plot = wp.plot.spread(wp.banzhaf([[5, 3, 2, 1], [4, 4, 2, 1]], 0.5))
     """
-    dataset, by = at_quota(as_jobs(dataset), quota, by)
+    dataset, by = at_quota(dataset, quota, by)
     variable = variable or ("ratio" if "ratio" in dataset else "ratio_variance")
     if variable == "ratio":
-        require_voters(dataset)
+        slices.require_voters(dataset)
     elif variable in VARIABLES:
-        require_summary(dataset, variable)
+        slices.require_summary(dataset, variable)
     else:
         raise InputError(f"variable is {variable!r}. Choose from ratio, {', '.join(VARIABLES)}.")
     draw = partial(_draw, variable=variable, by=by)
-    return with_widgets(dataset, draw, shown=("profile", "voter"), by=by, most=MOST_BOXES)
+    return with_widgets(dataset, draw, shown=("profile", "voter"), by=by, max_series=MAX_BOXES)
 
 
 def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
@@ -73,12 +64,12 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
         done.append(finished_here)
         no_swing += int((finished_here & ~np.isfinite(values).any(axis=1)).sum())
         if by is None and variable == "ratio":
-            groups = list(_rank_groups(values, ranks(one)))
+            groups = list(_rank_groups(values, slices.ranks(one)))
         else:
             groups = [(show(one[by].item()) if by else "", values)]
         for name, group in groups:
             names.append(name)
-            levels.append(quantiles(group.reshape(1, -1), LEVELS)[:, 0])
+            levels.append(slices.quantiles(group.reshape(1, -1), LEVELS)[:, 0])
     found = np.array(levels, dtype=np.float64).reshape(-1, len(LEVELS)).T
     is_ratio = variable in ("ratio", "ratio_mean")
     axis = layers.LogAxis([found], including=[1.0] if is_ratio else [])
@@ -87,12 +78,7 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
     return layers.figure(
         hv.Overlay([*guides, *_boxes(found, axis, variable)]),
         part,
-        [
-            "median, middle 50% and 90%",
-            notes.on_pending(done),
-            notes.on_no_swing(no_swing),
-            axis.note,
-        ],
+        ["median, middle 50% and 90%", *notes.on_jobs(done, no_swing), axis.note],
         xlabel=label(by or ("rank" if variable == "ratio" else f"{len(done[0]):,} profiles")),
         ylabel=label(variable),
         xticks=list(enumerate(names or [""])),
@@ -107,11 +93,11 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
 def _read(part: xr.Dataset, variable: str) -> tuple[np.ndarray, np.ndarray]:
     """The values over (profile, voter) or (profile, 1), and which profiles are computed."""
     if variable != "ratio":
-        summary = read_summary(part, variable)
+        summary = slices.read_summary(part, variable)
         return summary.values, summary.done[:, 0]
-    loaded = read(part, ("ratio", "method"))
-    values = grid(loaded["ratio"], "profile", "voter")
-    return values, finished(loaded, (len(values), 1))[:, 0]
+    loaded = slices.read(part, ("ratio", "method"))
+    values = slices.values_over(loaded["ratio"], "profile", "voter")
+    return values, slices.finished(loaded, (len(values), 1))[:, 0]
 
 
 def _rank_groups(ratios: np.ndarray, rank: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
@@ -127,7 +113,7 @@ def _rank_groups(ratios: np.ndarray, rank: np.ndarray) -> Iterator[tuple[str, np
 
 def _boxes(levels: np.ndarray, axis: layers.LogAxis, variable: str) -> list[hv.Element]:
     x = np.flatnonzero(np.isfinite(levels[2]))
-    p05, p25, median, p75, p95 = axis.lift(levels[:, x])
+    p05, p25, median, p75, p95 = axis.place_zeros(levels[:, x])
     corners = ["box", variable, "box_end", "upper"]
     whiskers = hv.Segments((x, p05, x, p95), kdims=corners)
     boxes = hv.Rectangles((x - 0.25, p25, x + 0.25, p75), kdims=corners)

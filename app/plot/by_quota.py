@@ -7,17 +7,9 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
+from whalepower.analysis import slices
 from whalepower.analysis.labels import label
-from whalepower.analysis.slices import (
-    WITHIN_SETTING,
-    Results,
-    Summary,
-    as_jobs,
-    grid,
-    quantiles,
-    read_summary,
-    require_summary,
-)
+from whalepower.analysis.slices import WITHIN_SETTING, Results, Summary
 from whalepower.errors import InputError
 from whalepower.plot import layers, notes
 from whalepower.plot.style import PALETTE
@@ -25,7 +17,8 @@ from whalepower.plot.widgets import series, with_widgets
 
 VARIABLES = ("ratio_variance", "ratio_mean", "error")
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
-TALLEST_SPIKE = 100
+# Quota 0 or 1 is left off the scale if its value is this many times above all the others.
+OUTLIER_FACTOR = 100
 
 
 def balance(dataset: Results, *, variable: str = "ratio_variance", by: str | None = None) -> Any:
@@ -38,42 +31,40 @@ def balance(dataset: Results, *, variable: str = "ratio_variance", by: str | Non
     variable
         ``"ratio_variance"`` (0 is perfect balance), ``"ratio_mean"`` or ``"error"``.
     by
-        A dimension to draw in colours, each with the 50% band alone. The others become widgets.
+        A dimension to draw in colours, each with only its 50% band. The others become widgets.
 
     Examples
     --------
     >>> plot = wp.plot.balance(wp.banzhaf([5, 3, 2, 1], [0.3, 0.5, 0.7]))
     """
-    dataset = as_jobs(dataset)
+    dataset = slices.as_jobs(dataset)
     if variable not in VARIABLES:
         raise InputError(f"variable is {variable!r}. Choose from {', '.join(VARIABLES)}.")
-    require_summary(dataset, variable)
+    slices.require_summary(dataset, variable)
     draw = partial(_draw, variable=variable, by=by)
     return with_widgets(dataset, draw, shown=WITHIN_SETTING, by=by)
 
 
 def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
-    summaries = {name: read_summary(one, variable) for name, one in series(part, by)}
-    levels = [quantiles(summary.values.T, LEVELS) for summary in summaries.values()]
+    summaries = {name: slices.read_summary(one, variable) for name, one in series(part, by)}
+    levels = [slices.quantiles(summary.values.T, LEVELS) for summary in summaries.values()]
     alone, profiles = len(summaries) == 1, part.sizes.get("profile", 1)
     shown = np.concatenate([found if alone else found[1:-1] for found in levels])
-    shown, off_scale = _without_spikes(shown, grid(part["quota"], "quota"))
+    shown, off_scale = _without_outliers(shown, slices.values_over(part["quota"], "quota"))
     axis = layers.LogAxis([shown], including=[1.0] if variable == "ratio_mean" else [])
     bands, lines = [], []
     for (name, summary), found, colour in zip(summaries.items(), levels, PALETTE, strict=False):
         order = np.argsort(summary.quotas)
         drawn = order[np.isfinite(found[2, order])]
-        quotas, (p05, p25, median, p75, p95) = summary.quotas[drawn], axis.lift(found[:, drawn])
+        quotas = summary.quotas[drawn]
+        p05, p25, median, p75, p95 = axis.place_zeros(found[:, drawn])
         if profiles > 1 and alone:
             outer = {"quota": quotas, variable: p05, "upper": p95}
             bands.append(layers.band(outer, "Middle 90%", colour, alpha=0.15))
         if profiles > 1:
             inner = {"quota": quotas, variable: p25, "upper": p75}
-            bands.append(
-                layers.band(
-                    inner, "Middle 50%" if alone else "", colour, alpha=0.3 if alone else 0.15
-                )
-            )
+            legend, alpha = ("Middle 50%", 0.3) if alone else ("", 0.15)
+            bands.append(layers.band(inner, legend, colour, alpha=alpha))
         columns = {
             "quota": quotas,
             variable: median,
@@ -81,8 +72,8 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
             "profiles": np.isfinite(summary.values).sum(axis=0)[drawn],
         }
         # A line through one or two quotas would hide how little it rests on.
-        mark = layers.line if len(order) > 2 else layers.dots
-        lines.append(mark(columns, name or ("Median" if profiles > 1 else ""), colour))
+        draw = layers.line if len(order) > 2 else layers.dots
+        lines.append(draw(columns, name or ("Median" if profiles > 1 else ""), colour))
     return layers.figure(
         hv.Overlay([*bands, *lines]),
         part,
@@ -96,18 +87,18 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
     )
 
 
-def _without_spikes(levels: np.ndarray, quotas: np.ndarray) -> tuple[np.ndarray, str]:
-    """The levels that set the axis, and a note on the rest.
+def _without_outliers(levels: np.ndarray, quotas: np.ndarray) -> tuple[np.ndarray, str]:
+    """Return the levels that should set the range of the axis, and a note on any others.
 
-    Under unanimity the least holder has the power of a whale. That one quota can stand ten decades
-    above the others, and would flatten them.
+    Under unanimity the smallest holder has as much power as the largest. The value at that one
+    quota can be ten decades above the others, whose curve would then look flat.
     """
     ends = (quotas == 0) | (quotas == 1)
     top = np.nanmax(levels[:, ~ends], initial=0)
-    spikes = ends & (levels > TALLEST_SPIKE * top).any(axis=0)
-    if top == 0 or not spikes.any():
+    outliers = ends & (levels > OUTLIER_FACTOR * top).any(axis=0)
+    if top == 0 or not outliers.any():
         return levels, ""
-    return levels[:, ~spikes], f"quota {quotas[spikes][0]:g} runs off the scale"
+    return levels[:, ~outliers], f"quota {quotas[outliers][0]:g} runs off the scale"
 
 
 def _span(quotas: np.ndarray) -> tuple[float, float]:
@@ -122,8 +113,5 @@ def _notes(summaries: list[Summary], profiles: int) -> list[str]:
         # A quota where nobody ever swings is simply not drawn, and biases no median.
         left_out += int((summary.done & ~counted)[:, counted.any(axis=0)].sum())
     what = "median and middle 50% of " if len(summaries) > 1 else ""
-    return [
-        f"{what}{profiles:,} profiles" if profiles > 1 else "",
-        notes.on_pending([summary.done for summary in summaries]),
-        notes.on_no_swing(left_out),
-    ]
+    counts = [f"{what}{profiles:,} profiles"] if profiles > 1 else []
+    return [*counts, *notes.on_jobs([summary.done for summary in summaries], left_out)]

@@ -7,20 +7,21 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis.labels import label
-from whalepower.analysis.slices import Electorate, Results, as_jobs, read_electorate, require_voters
+from whalepower.analysis.slices import Profile, Results, as_jobs, read_profile, require_voters
 from whalepower.plot import layers, notes
 from whalepower.plot.style import DIVERGING
 from whalepower.plot.widgets import with_widgets
 
-MOST_ROWS = 150
-WIDEST_COLOURS = 10.0  # a ratio of 10 or 1/10 gets the deepest colour
+MAX_ROWS = 150  # so that a row is at least two pixels high
+MAX_COLOUR_RATIO = 10.0  # a ratio of 10 or 1/10 gets the deepest colour
+MIN_COLOUR_RATIO = 1.1  # so that ratios which are all near 1 stay pale
 
 
 def heatmap(dataset: Results) -> Any:
     """Plot power over stake share as colour, over quota and rank by stake, for one profile.
 
     Red holds more power than stake, and blue less. Past 150 voters the ranks are on a log scale,
-    and a row is a group of neighbours: their power over their stake.
+    and each row shows a group of neighbouring ranks, by their total power over their total stake.
 
     Parameters
     ----------
@@ -38,19 +39,19 @@ def heatmap(dataset: Results) -> Any:
 
 
 def _draw(part: xr.Dataset) -> hv.QuadMesh:
-    electorate = read_electorate(part)
-    quotas, order = np.unique(electorate.quotas, return_index=True)
-    ranks, ratios = _rows(electorate)
+    profile = read_profile(part)
+    quotas, order = np.unique(profile.quotas, return_index=True)
+    ranks, ratios = _rows(profile)
     ratios = ratios[:, order]
-    reach = _reach(ratios)
+    limit = _colour_limit(ratios)
     columns = _edges(quotas)
     mesh = hv.QuadMesh(
-        (columns, ranks, np.clip(ratios, 1 / reach, reach), ratios),
+        (columns, ranks, np.clip(ratios, 1 / limit, limit), ratios),
         kdims=["quota", "rank"],
-        vdims=[hv.Dimension(name, range=(1 / reach, reach)) for name in ("colour", "ratio")],
+        vdims=[hv.Dimension(name, range=(1 / limit, limit)) for name in ("colour", "ratio")],
     )
     tips = [("Quota", "@quota"), ("Rank", "@rank{0,0}"), (label("ratio"), "@ratio")]
-    ticks = _ticks(reach)
+    ticks = _ticks(limit)
     mesh = layers.styled(
         mesh,
         bokeh={"hover_tooltips": tips, "line_alpha": 0, "cticks": ticks},
@@ -58,7 +59,7 @@ def _draw(part: xr.Dataset) -> hv.QuadMesh:
         clipping_colors={"NaN": "#999999"},
         cmap=DIVERGING,
         cnorm="log",
-        clim=(1 / reach, reach),
+        clim=(1 / limit, limit),
         colorbar=True,
         clabel=label("ratio"),
     )
@@ -66,30 +67,30 @@ def _draw(part: xr.Dataset) -> hv.QuadMesh:
     return layers.figure(
         mesh,
         part,
-        [notes.on_electorate(electorate) or grey],
+        [notes.on_profile(profile) or grey],
         xlabel=label("quota"),
         ylabel=label("rank"),
         xlim=(columns[0], columns[-1]),
         ylim=(ranks[0], ranks[-1]),
         # A widget cannot change an axis's scale, so it goes by the largest profile there may be.
-        logy=part.sizes.get("voter", 1) > MOST_ROWS,
+        logy=part.sizes.get("voter", 1) > MAX_ROWS,
         invert_yaxis=True,
     )
 
 
-def _rows(electorate: Electorate) -> tuple[np.ndarray, np.ndarray]:
+def _rows(profile: Profile) -> tuple[np.ndarray, np.ndarray]:
     """The edges of the rows in rank, and each row's ratio over (row, quota)."""
-    voters = len(electorate.rank)
+    voters = len(profile.rank)
     if voters == 0:
-        return np.array([0.5, 1.5]), np.full((1, len(electorate.quotas)), np.nan)
+        return np.array([0.5, 1.5]), np.full((1, len(profile.quotas)), np.nan)
     starts = np.arange(voters)
-    if voters > MOST_ROWS:
-        starts = np.unique(np.geomspace(1, voters + 1, MOST_ROWS, endpoint=False).astype(int)) - 1
-    share = electorate.share
-    power = np.add.reduceat(np.where(share > 0, electorate.ratio * share, 0), starts, axis=1)
+    if voters > MAX_ROWS:
+        starts = np.unique(np.geomspace(1, voters + 1, MAX_ROWS, endpoint=False).astype(int)) - 1
+    share = profile.share
+    power = np.add.reduceat(np.where(share > 0, profile.ratio * share, 0), starts, axis=1)
     with np.errstate(invalid="ignore"):
         ratios = power / np.add.reduceat(share, starts)
-    return np.append(electorate.rank[starts], electorate.rank[-1] + 1) - 0.5, ratios.T
+    return np.append(profile.rank[starts], profile.rank[-1] + 1) - 0.5, ratios.T
 
 
 def _edges(quotas: np.ndarray) -> np.ndarray:
@@ -98,13 +99,13 @@ def _edges(quotas: np.ndarray) -> np.ndarray:
     return np.concatenate([[quotas[0] - half[0]], middles, [quotas[-1] + half[-1]]])
 
 
-def _reach(ratios: np.ndarray) -> float:
+def _colour_limit(ratios: np.ndarray) -> float:
     """The ratio that gets the deepest red. Its inverse gets the deepest blue."""
-    held = np.clip(ratios[np.isfinite(ratios)], 1 / WIDEST_COLOURS, WIDEST_COLOURS)
-    return float(np.maximum(held, 1 / held).max(initial=1.1))
+    clipped = np.clip(ratios[np.isfinite(ratios)], 1 / MAX_COLOUR_RATIO, MAX_COLOUR_RATIO)
+    return float(np.maximum(clipped, 1 / clipped).max(initial=MIN_COLOUR_RATIO))
 
 
-def _ticks(reach: float) -> list[tuple[float, str]]:
+def _ticks(limit: float) -> list[tuple[float, str]]:
     signs = ("\N{LESS-THAN OR EQUAL TO} ", "", "", "", "\N{GREATER-THAN OR EQUAL TO} ")
-    values = (reach**power for power in (-1, -0.5, 0, 0.5, 1))
+    values = (limit**power for power in (-1, -0.5, 0, 0.5, 1))
     return [(value, f"{sign}{value:.3g}") for sign, value in zip(signs, values, strict=True)]

@@ -8,13 +8,14 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis.labels import label
-from whalepower.analysis.slices import Results, as_jobs, read_electorate, require_voters
+from whalepower.analysis.slices import Results, read_profile, require_voters
 from whalepower.plot import layers, notes
 from whalepower.plot.style import PALETTE
 from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
 
+# Above this many voters, only one dot is drawn in each cell of a grid.
+MAX_DOTS = 1000
 CELLS = 400  # along each axis, so that a cell is smaller than a dot
-FEW_VOTERS = 1000
 
 
 def ratio(dataset: Results, *, quota: Quotas = None, by: str | None = None) -> Any:
@@ -35,20 +36,20 @@ def ratio(dataset: Results, *, quota: Quotas = None, by: str | None = None) -> A
     --------
     >>> plot = wp.plot.ratio(wp.banzhaf([5, 3, 2, 1], [0.3, 0.5]), quota=[0.3, 0.5])
     """
-    dataset, by = at_quota(as_jobs(dataset), quota, by)
+    dataset, by = at_quota(dataset, quota, by)
     require_voters(dataset)
     return with_widgets(dataset, partial(_draw, by=by), shown=("voter",), by=by)
 
 
 def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
-    electorates = {name: read_electorate(one) for name, one in series(part, by)}
-    x = layers.LogAxis(one.share[one.share > 0] for one in electorates.values())
-    y = layers.LogAxis((one.ratio for one in electorates.values()), including=[1.0])
-    marks = [layers.guide({"share": x.limits, "ratio": [1.0, 1.0]})]
-    for (name, one), colour in zip(electorates.items(), PALETTE, strict=False):
+    profiles = {name: read_profile(one) for name, one in series(part, by)}
+    x = layers.LogAxis(one.share[one.share > 0] for one in profiles.values())
+    y = layers.LogAxis((one.ratio for one in profiles.values()), including=[1.0])
+    elements = [layers.guide({"share": x.limits, "ratio": [1.0, 1.0]})]
+    for (name, one), colour in zip(profiles.items(), PALETTE, strict=False):
         kept = np.flatnonzero(np.isfinite(one.ratio[0]) & (one.share > 0))
-        ratios = y.lift(one.ratio[0].astype(np.float64))
-        if crowded := len(kept) > FEW_VOTERS:
+        ratios = y.place_zeros(one.ratio[0].astype(np.float64))
+        if crowded := len(kept) > MAX_DOTS:
             cells = _cell(one.share[kept], x) * CELLS + _cell(ratios[kept], y)
             kept = kept[np.sort(np.unique(cells, return_index=True)[1])]
         columns = {
@@ -57,11 +58,11 @@ def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
             "true_ratio": one.ratio[0, kept],
             "rank": one.rank[kept],
         }
-        marks.append(layers.dots(columns, name or "Voters", colour, size=4 if crowded else 7))
+        elements.append(layers.dots(columns, name or "Voters", colour, size=4 if crowded else 7))
     return layers.figure(
-        hv.Overlay(marks),
+        hv.Overlay(elements),
         part,
-        [*(notes.on_electorate(one, name) for name, one in electorates.items()), y.note],
+        [*(notes.on_profile(one, name) for name, one in profiles.items()), y.note],
         xlabel=label("share"),
         ylabel=label("ratio"),
         xlim=x.limits,

@@ -7,13 +7,15 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from whalepower.analysis.slices import Electorate, Results, as_jobs, read_electorate, require_voters
+from whalepower.analysis.concentration import gini
+from whalepower.analysis.slices import Profile, Results, read_profile, require_voters
 from whalepower.errors import InputError
 from whalepower.plot import layers, notes
 from whalepower.plot.style import PALETTE
 from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
 
-STEPS = 400  # along each axis
+# A curve is thinned to the points where it crosses a grid of this many steps along each axis.
+STEPS = 400
 
 
 def lorenz(dataset: Results, *, quota: Quotas = None, by: str | None = None) -> Any:
@@ -32,29 +34,27 @@ def lorenz(dataset: Results, *, quota: Quotas = None, by: str | None = None) -> 
     --------
     >>> plot = wp.plot.lorenz(wp.banzhaf([5, 3, 2, 1], 0.5))
     """
-    dataset, by = at_quota(as_jobs(dataset), quota, by)
+    dataset, by = at_quota(dataset, quota, by)
     require_voters(dataset)
     return with_widgets(dataset, partial(_draw, by=by), shown=("voter",), by=by)
 
 
 def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
-    electorates = {name: _whole(read_electorate(one)) for name, one in series(part, by)}
+    profiles = {name: _require_all_voters(read_profile(one)) for name, one in series(part, by)}
     same_stakes = by not in part["share"].dims
     stakes: dict[str, tuple[np.ndarray, str]] = {}
     powers: dict[str, tuple[np.ndarray, str]] = {}
-    for (name, one), colour in zip(electorates.items(), PALETTE, strict=False):
+    for (name, one), colour in zip(profiles.items(), PALETTE, strict=False):
         suffix = f", {name}" if name else ""
-        stakes["Stake" if same_stakes else f"Stake{suffix}"] = (
-            one.share,
-            "black" if same_stakes else colour,
-        )
+        stake_name, stake_colour = ("Stake", "black") if same_stakes else (f"Stake{suffix}", colour)
+        stakes[stake_name] = (one.share, stake_colour)
         powers[f"Power{suffix}"] = (np.where(one.share > 0, one.ratio[0] * one.share, 0), colour)
     curves = [layers.guide({"voters": [0.0, 1.0], "held": [0.0, 1.0]}, "Equal shares")]
     # Stake goes on top in dashes, so that both show where they coincide.
     for group in (powers, stakes):
         for name, (shares, colour) in group.items():
             curves.append(layers.line(_curve(shares), name, colour, dashed=group is stakes))
-    missing = [notes.on_electorate(one, name) for name, one in electorates.items()]
+    missing = [notes.on_profile(one, name) for name, one in profiles.items()]
     ginis = (
         f"Gini of {what} " + ", ".join(f"{gini(shares):.3f}" for shares, _ in group.values())
         for what, group in (("stake", stakes), ("power", powers))
@@ -71,19 +71,13 @@ def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
     )
 
 
-def gini(shares: np.ndarray) -> float:
-    """One minus twice the area under the Lorenz curve."""
-    held = np.cumsum(np.sort(shares)) / shares.sum()
-    return max(float(1 - (2 * held.sum() - 1) / len(shares)), 0.0)
-
-
-def _whole(electorate: Electorate) -> Electorate:
-    if electorate.done and abs(electorate.share.sum() - 1) > 1e-9:
+def _require_all_voters(profile: Profile) -> Profile:
+    if profile.done and abs(profile.share.sum() - 1) > 1e-9:
         raise InputError(
             "A Lorenz curve needs every voter, and those selected hold "
-            f"{electorate.share.sum():.2%} of the stake. Do not select along voter."
+            f"{profile.share.sum():.2%} of the stake. Do not select along voter."
         )
-    return electorate
+    return profile
 
 
 def _curve(shares: np.ndarray) -> dict[str, np.ndarray]:
@@ -91,7 +85,7 @@ def _curve(shares: np.ndarray) -> dict[str, np.ndarray]:
         return {"voters": np.empty(0), "held": np.empty(0)}
     held = np.append(0, np.cumsum(np.sort(shares))) / shares.sum()
     voters = np.linspace(0, 1, len(held))
-    # Both ends of every step that crosses a grid line, which keeps the whales' corners sharp.
+    # Keeping both ends of each such segment preserves the sharp corners at the largest holders.
     moves = np.flatnonzero(np.diff(np.floor(voters * STEPS) + np.floor(held * STEPS)))
     kept = np.unique(np.concatenate([[0], moves, moves + 1]))
     return {"voters": voters[kept], "held": held[kept]}

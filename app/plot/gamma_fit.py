@@ -9,6 +9,9 @@ from whalepower.kernels.games.inputs import as_stakes
 from whalepower.kernels.theory import gamma_fit
 from whalepower.plot.style import BLUE, GREY
 
+# A Q-Q plot shows fitted stakes down to this factor below the smallest real one.
+_MAX_FACTOR_BELOW = 1e6
+
 
 class GammaFit(gamma_fit.GammaFit):
     __doc__ = gamma_fit.GammaFit.__doc__
@@ -42,8 +45,8 @@ class GammaFit(gamma_fit.GammaFit):
 
 
 def qq_limits(fitted: np.ndarray, observed: np.ndarray) -> tuple[float, float]:
-    """The fitted stakes worth showing: a small alpha puts its lowest far below any real stake."""
-    left = max(min(fitted[0], observed[0]), observed[0] / 1e6)
+    """The range of fitted stakes to show. A small alpha puts some far below any real stake."""
+    left = max(min(fitted[0], observed[0]), observed[0] / _MAX_FACTOR_BELOW)
     return left / 2, 2 * max(fitted[-1], observed[-1])
 
 

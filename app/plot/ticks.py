@@ -31,15 +31,15 @@ return tick.toLocaleString("en-US", {
 
 
 def refresh_colour_bar(figure: Plot, ticks: Sequence[tuple[float, str]]) -> None:
-    """HoloViews keeps the first frame's ticks when a widget changes the colours' range."""
+    """Set the ticks anew, because HoloViews keeps the first frame's when a widget changes."""
     bar: Any
     for bar in figure.select({"type": ColorBar}):
         bar.ticker.ticks = [value for value, _ in ticks]
         bar.major_label_overrides = dict(ticks)
 
 
-def mend_log_axes(figure: Plot) -> None:
-    """Under two decades, Bokeh spaces ticks evenly in value and leaves the lower part bare."""
+def set_log_ticks(figure: Plot) -> None:
+    """Replace Bokeh's log ticks, which leave the low end bare on axes of under two decades."""
     for axes, grids in ((figure.xaxis, figure.xgrid), (figure.yaxis, figure.ygrid)):
         # Ticks that the user chose stay.
         if axes and isinstance(axes[0].ticker, LogTicker):

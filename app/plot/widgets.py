@@ -8,16 +8,18 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis.labels import show
-from whalepower.analysis.slices import locate
+from whalepower.analysis.slices import Results, as_jobs, locate
 from whalepower.errors import InputError
 from whalepower.plot.style import PALETTE
 
 Quotas = float | Sequence[float] | None
-LONGEST_MENU = 1000
+# A dimension of more consecutive integers than this gets a slider in place of a menu.
+MAX_MENU_LENGTH = 1000
 
 
-def at_quota(dataset: xr.Dataset, quota: Quotas, by: str | None) -> tuple[xr.Dataset, str | None]:
-    """Select one quota, or several, which are then drawn together unless ``by`` is taken."""
+def at_quota(results: Results, quota: Quotas, by: str | None) -> tuple[xr.Dataset, str | None]:
+    """Select the quotas. If there are several and ``by`` is not given, ``by`` becomes quota."""
+    dataset = as_jobs(results)
     if quota is None:
         return dataset, by
     positions = [locate(dataset, "quota", value) for value in np.atleast_1d(quota).tolist()]
@@ -34,12 +36,12 @@ def with_widgets(
     *,
     shown: tuple[str, ...],
     by: str | None = None,
-    most: int = len(PALETTE),
+    max_series: int = len(PALETTE),
 ) -> Any:
-    """Draw the dimensions ``shown`` and ``by``. Each other one with a choice becomes a widget."""
+    """Draw the dimensions ``shown`` and ``by``. Others with several values become widgets."""
     free = [str(name) for name in dataset.dims if name not in shown]
     if by is not None:
-        _check_by(dataset, by, free, most)
+        _check_by(dataset, by, free, max_series)
     free = [name for name in free if name != by]
     dataset = dataset.squeeze([name for name in free if dataset.sizes[name] == 1])
     values = {name: dataset[name].values.tolist() for name in free if name in dataset.dims}
@@ -51,7 +53,7 @@ def with_widgets(
         return draw(dataset.isel({name: locate(dataset, name, at) for name, at in chosen}))
 
     dataset = dataset.assign_coords({name: dataset[name] for name in values})
-    return hv.DynamicMap(frame, kdims=[_widget(name, held) for name, held in values.items()])
+    return hv.DynamicMap(frame, kdims=[_widget(name, labels) for name, labels in values.items()])
 
 
 def series(part: xr.Dataset, by: str | None) -> Iterator[tuple[str, xr.Dataset]]:
@@ -70,22 +72,21 @@ def first_choice(name: str, values: list[Any]) -> Any:
 
 def _widget(name: str, values: list[Any]) -> hv.Dimension:
     first = values[0]
-    if len(values) > LONGEST_MENU and isinstance(first, int):
-        last = first + len(values) - 1
-        if values == list(range(first, last + 1)):
-            return hv.Dimension(name, range=(first, last), step=1, type=int)
+    is_long = len(values) > MAX_MENU_LENGTH and isinstance(first, int)
+    if is_long and values == list(range(first, first + len(values))):
+        return hv.Dimension(name, range=(first, values[-1]), step=1, type=int)
     return hv.Dimension(
         name, values=sorted(set(values)), default=first_choice(name, values), value_format=show
     )
 
 
-def _check_by(dataset: xr.Dataset, by: str, free: list[str], most: int) -> None:
+def _check_by(dataset: xr.Dataset, by: str, free: list[str], max_series: int) -> None:
     selected = isinstance(by, str) and by in dataset.coords and dataset[by].ndim == 0
     if by not in free and not selected:
         choices = f"Choose from {', '.join(free)}" if free else "Leave it out"
         raise InputError(f"This plot cannot be split by {by!r}. {choices}.")
-    if dataset[by].size > most:
+    if dataset[by].size > max_series:
         raise InputError(
-            f"by={by!r} has {dataset[by].size:,} values, and a reader can tell {most} apart. "
+            f"by={by!r} has {dataset[by].size:,} values, and a reader can tell {max_series} apart. "
             f"Select fewer with .sel({by}=[...])."
         )

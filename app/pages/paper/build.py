@@ -10,7 +10,7 @@ from whalepower.errors import InputError
 from whalepower.pages.paper import sections
 from whalepower.pages.paper.experiments import FULL, QUICK, run_experiments
 from whalepower.pages.paper.funds import read_funds
-from whalepower.pages.paper.output import Output, claim_folder
+from whalepower.pages.paper.output import Output, prepare_folder
 from whalepower.pages.template.page import Page
 from whalepower.sweeps.run.cluster import connect, worker_count
 
@@ -31,7 +31,7 @@ def build_paper(
     real = read_funds(data, funds)
     scale = QUICK if quick else FULL
     with nullcontext() if scheduler is None else connect(scheduler) as client:
-        claim_folder(folder)
+        prepare_folder(folder)
         experiments = run_experiments(folder / "stores", scale, client=client, workers=workers)
     print("Drawing the tables and figures", file=sys.stderr)
     page = Page(
@@ -45,4 +45,4 @@ def build_paper(
     sections.theorem(output, experiments)
     sections.within_vector(output, experiments)
     sections.real_funds(output, real)
-    return output.finish()
+    return page.save(folder / "index.html")

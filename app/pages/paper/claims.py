@@ -9,30 +9,23 @@ import xarray as xr
 from whalepower.analysis.balance import best_quota
 from whalepower.analysis.variances import single_agent_variance
 from whalepower.errors import WhalepowerWarning
-from whalepower.pages.paper.experiments import (
-    CATALYST_QUOTA,
-    KERNELS,
-    LONG_RUN_N,
-    SAMPLED,
-    Experiments,
-)
+from whalepower.pages.paper.experiments import KERNELS, LONG_RUN_N, SAMPLED, Experiments
 from whalepower.pages.paper.output import tidy
-from whalepower.pages.paper.summaries import experiment_grid
 
 
-def theorem_landmarks(theorem: xr.Dataset) -> pl.DataFrame:
+def theorem_extrema(theorem: xr.Dataset) -> pl.DataFrame:
     """The values at quota 0.5, where the curves peak, and the variance's dip below 0.5."""
     lower = theorem.sel(quota=slice(None, 0.5))
     variance = lower.conditional_variance
     dips = (variance < variance.shift(quota=1)) & (variance < variance.shift(quota=-1))
-    landmarks = {
+    extrema = {
         "mean_at_half": theorem["mean"].sel(quota=0.5, drop=True),
         "variance_at_half": variance.sel(quota=0.5, drop=True),
         "mean_peaks_at": lower["mean"].idxmax("quota"),
         "variance_peaks_at": variance.idxmax("quota"),
         "variance_dips_at": variance.quota.where(dips).max("quota"),
     }
-    return tidy(xr.Dataset(landmarks), "alpha", "n")
+    return tidy(xr.Dataset(extrema), "alpha", "n")
 
 
 def theorem_against_games(experiments: Experiments) -> pl.DataFrame:
@@ -87,9 +80,9 @@ def best_quotas(jobs: xr.Dataset, *dims: str) -> pl.DataFrame:
     return tidy(best[names].assign(variance_median=best.ratio_variance, error=best.error), *dims)
 
 
-def holders_in_profiles(experiments: Experiments) -> pl.DataFrame:
-    """The median ratio of the largest, middle and smallest holder at Catalyst's quota."""
-    jobs = experiment_grid(experiments).sel(computed_by=KERNELS, quota=CATALYST_QUOTA, drop=True)
+def holders_in_profiles(grid: xr.Dataset, quota: float) -> pl.DataFrame:
+    """The median ratio of the largest, middle and smallest holder at one quota."""
+    jobs = grid.sel(computed_by=KERNELS, quota=quota, drop=True)
     ranks = {"largest": 0 * jobs.n, "median": jobs.n // 2, "smallest": jobs.n - 1}
     table = {
         name: jobs.ratio.isel(voter=rank).drop_vars("voter").astype(float).median("profile")

@@ -1,6 +1,5 @@
 """Panels for print, in Matplotlib. Lines differ in colour and in dashes, so grey copies work."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,15 +19,9 @@ _MINOR_TICK_SPAN = 1e3
 
 
 def panels(
-    title: str,
-    columns: Sequence[str],
-    rows: Sequence[str],
-    xlabel: str,
-    *,
-    heights: Sequence[float] | None = None,
+    title: str, *, columns: list[str], rows: list[str], xlabel: str, heights: list[float]
 ) -> tuple[Figure, np.ndarray]:
     """A labelled grid in which each row shares its scale, so that its panels can be compared."""
-    heights = heights or [2.6] * len(rows)
     size = (max(10, 3.8 * len(columns)), sum(heights) + 1.3)
     figure = Figure(figsize=size, layout="constrained")
     grid = figure.subplots(

@@ -98,8 +98,9 @@ def example_2() -> pl.DataFrame:
     )
 
 
-def proof(n: int = 5, quota: float = 0.6) -> pl.DataFrame:
-    """Equal stakes, which are perfectly balanced, until one passes 2^(n-1) times the others."""
+def proof() -> pl.DataFrame:
+    """The proof's game: equal stakes, of which one is raised past 2^(n-1) times the others."""
+    n, quota = 5, 0.6
     stakes = [2 ** (n - 1) + 1] + [1] * (n - 1)
     rows = []
     for rule, exponent in (("linear", 1.0), ("Penrose", 0.5), ("one voter, one vote", 0.0)):

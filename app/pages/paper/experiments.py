@@ -1,4 +1,4 @@
-"""The paper's experiments as sweeps, each run by its method and by ours on the same profiles."""
+"""The paper's experiments as sweeps, run by sampling and by the kernels on the same profiles."""
 
 import sys
 from contextlib import ExitStack, suppress
@@ -15,13 +15,13 @@ from whalepower.errors import InputError
 from whalepower.sweeps import status, sweep
 from whalepower.sweeps.run.cluster import local_client
 
-FITTED_ALPHA = 0.273568
+FITTED_ALPHA = 0.273568  # the paper's fit to Fund 13
 ALPHAS = (FITTED_ALPHA, 1.0, 5.0)
-CATALYST_QUOTA = 0.07
-SAMPLES = 15_000
+CATALYST_QUOTA = 0.07  # the paper's estimate of Fund 13's effective quota
+SAMPLES = 15_000  # the coalitions that the paper draws for each game
 SEED = 1
 SAMPLED, KERNELS = "sampled", "kernels"
-EXACT_UP_TO = 40
+EXACT_UP_TO = 40  # the cost of an exact count doubles with every two more voters
 # The paper's within-vector experiments stop here; its theorem goes on to 150.
 LARGEST_EXPERIMENT = 80
 ALPHA_SWEEP_N = 50
@@ -72,11 +72,16 @@ class Experiments:
     alpha_sweep: xr.Dataset
     long_run: xr.Dataset
 
+    @property
+    def within_vector_grid(self) -> xr.Dataset:
+        """The jobs at the sizes for which the paper measures the within-vector variance."""
+        return self.grid.sel(n=slice(None, LARGEST_EXPERIMENT))
+
 
 def specs(scale: Scale) -> dict[str, dict[str, Any]]:
     """Each store's spec. A profile depends only on the seed, alpha, n and its number."""
 
-    def spec(alpha: Any, n: Any, method: str, count: int, keep: str) -> dict[str, Any]:
+    def spec(alpha: Any, n: Any, method: str, *, keep: str, count: int = scale.profiles) -> dict:
         return {
             "seed": SEED,
             "quotas": {"start": 0.0, "stop": 1.0, "num": 101},
@@ -86,16 +91,16 @@ def specs(scale: Scale) -> dict[str, dict[str, Any]]:
             "profiles": {"source": "gamma", "alpha": list(alpha), "n": list(n), "count": count},
         }
 
+    many = scale.long_profiles
     small = [n for n in scale.sizes if n <= EXACT_UP_TO]
     large = [n for n in scale.sizes if n > EXACT_UP_TO]
-    swept, count = scale.swept_alphas, scale.profiles
     return {
-        "grid-sampled": spec(ALPHAS, scale.sizes, "montecarlo", count, "ratio"),
-        "grid-exact": spec(ALPHAS, small, "exact", count, "ratio"),
-        "grid-auto": spec(ALPHAS, large, "auto", count, "ratio"),
-        "alpha-sampled": spec(swept, [ALPHA_SWEEP_N], "montecarlo", count, "summary"),
-        "alpha-auto": spec(swept, [ALPHA_SWEEP_N], "auto", count, "summary"),
-        "long-exact": spec(ALPHAS, [LONG_RUN_N], "exact", scale.long_profiles, "summary"),
+        "grid-sampled": spec(ALPHAS, scale.sizes, "montecarlo", keep="ratio"),
+        "grid-exact": spec(ALPHAS, small, "exact", keep="ratio"),
+        "grid-auto": spec(ALPHAS, large, "auto", keep="ratio"),
+        "alpha-sampled": spec(scale.swept_alphas, [ALPHA_SWEEP_N], "montecarlo", keep="summary"),
+        "alpha-auto": spec(scale.swept_alphas, [ALPHA_SWEEP_N], "auto", keep="summary"),
+        "long-exact": spec(ALPHAS, [LONG_RUN_N], "exact", keep="summary", count=many),
     }
 
 
@@ -106,9 +111,9 @@ def run_experiments(
     wanted = specs(scale)
     stores = {name: folder / scale.name / f"{name}.zarr" for name in wanted}
     results = {}
-    with ExitStack() as held:
+    with ExitStack() as stack:
         if client is None and not all(map(_is_finished, stores.values())):
-            client = held.enter_context(local_client(workers))
+            client = stack.enter_context(local_client(workers))
         for number, (name, spec) in enumerate(wanted.items(), 1):
             print(f"Sweep {number} of {len(wanted)}: {stores[name]}", file=sys.stderr)
             result = sweep(spec, stores[name], client=client)
@@ -118,8 +123,8 @@ def run_experiments(
     return Experiments(
         scale=scale,
         theorem=ratio_moments(scale.sizes, ALPHAS, np.arange(1, 100) / 100),
-        grid=_side_by_side(results["grid-sampled"], kernels),
-        alpha_sweep=_side_by_side(results["alpha-sampled"], results["alpha-auto"]),
+        grid=_join_methods(results["grid-sampled"], kernels),
+        alpha_sweep=_join_methods(results["alpha-sampled"], results["alpha-auto"]),
         long_run=results["long-exact"].load(),
     )
 
@@ -131,6 +136,6 @@ def _is_finished(store: Path) -> bool:
     return False
 
 
-def _side_by_side(sampled: xr.Dataset, kernels: xr.Dataset) -> xr.Dataset:
+def _join_methods(sampled: xr.Dataset, kernels: xr.Dataset) -> xr.Dataset:
     both = xr.concat([sampled, kernels], "computed_by", join="exact")
     return both.assign_coords(computed_by=[SAMPLED, KERNELS]).load()

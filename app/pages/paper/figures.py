@@ -2,18 +2,18 @@
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from whalepower.analysis.labels import describe, label
 from whalepower.pages.paper.drawing import bands, fit_scale, legend, lines, panels
-from whalepower.pages.paper.experiments import EXACT_UP_TO, SAMPLES, Scale
+from whalepower.pages.paper.experiments import EXACT_UP_TO, LONG_RUN_N, SAMPLES, Scale
 from whalepower.plot.gamma_fit import GammaFit, qq_limits
 from whalepower.plot.style import BLUE, GREY, ORANGE
 
 _SAMPLED = f"Paper's method: {SAMPLES:,} samples"
 _KERNELS = f"Our kernels (exact up to n = {EXACT_UP_TO})"
 _QUOTA = "Quota (share of total weight)"
+_ALPHA = "Gamma shape alpha (stakes grow more equal to the right)"
 # Towards quotas 0 and 1 the theorem falls by tens of decades, which would flatten all the rest.
 _FLOOR = 1e-10
 
@@ -22,9 +22,10 @@ def theorem(moments: xr.Dataset, name: str, quantity: str) -> Figure:
     """One of the theorem's moments for each alpha, on a linear and on a logarithmic scale."""
     figure, grid = panels(
         f"The theorem: {quantity.lower()} of one voter's raw power / stake share",
-        [describe({"alpha": alpha}) for alpha in moments.alpha.values.tolist()],
-        [quantity, f"{quantity} (log scale)"],
-        _QUOTA,
+        columns=[describe({"alpha": alpha}) for alpha in moments.alpha.values.tolist()],
+        rows=[quantity, f"{quantity} (log scale)"],
+        xlabel=_QUOTA,
+        heights=[2.6, 2.6],
     )
     for (_, column), axes in np.ndenumerate(grid):
         lines(axes, moments[name].isel(alpha=column), "n")
@@ -37,13 +38,13 @@ def theorem_check(check: xr.Dataset, moments: xr.Dataset, scale: Scale) -> Figur
     few = f"one voter in each of {scale.check_profiles} profiles"
     figure, grid = panels(
         f"The theorem against simulation, {describe({'alpha': check.alpha.item()})}",
-        [
+        columns=[
             f"{_SAMPLED}\n{few}",
             f"{_KERNELS}\nthe same voters",
             f"{_KERNELS}\nevery voter of {scale.profiles} profiles",
         ],
-        ["Mean of raw power / stake share", "Single-agent variance"],
-        _QUOTA,
+        rows=["Mean of raw power / stake share", "Single-agent variance"],
+        xlabel=_QUOTA,
         heights=[2.8, 3.2],
     )
     rows = (("ratio_mean", "mean"), ("variance_mean", "conditional_variance"))
@@ -71,9 +72,9 @@ def balance(curves: xr.Dataset, setting: str, *, along: str, by: str) -> Figure:
     }
     figure, grid = panels(
         f"Normalized power against stake, {setting}",
-        [_SAMPLED, _KERNELS],
-        list(rows.values()),
-        _QUOTA if along == "quota" else "Gamma shape alpha (stakes grow more equal to the right)",
+        columns=[_SAMPLED, _KERNELS],
+        rows=list(rows.values()),
+        xlabel=_QUOTA if along == "quota" else _ALPHA,
         heights=[2.1, 2.4, 2.4, 1.7, 1.0],
     )
     marks = {} if along == "quota" else {"marker": "o", "markersize": 3}
@@ -98,9 +99,9 @@ def boxes(jobs: xr.Dataset) -> Figure:
     setting = describe({name: jobs[name].item() for name in ("alpha", "quota")})
     figure, grid = panels(
         f"Spread over profiles, {setting}",
-        [_SAMPLED, _KERNELS],
-        [label("ratio_mean"), "Within-vector variance"],
-        "Voters n",
+        columns=[_SAMPLED, _KERNELS],
+        rows=[label("ratio_mean"), "Within-vector variance"],
+        xlabel="Voters n",
         heights=[3, 3],
     )
     places = np.arange(jobs.sizes["n"])
@@ -118,25 +119,21 @@ def boxes(jobs: xr.Dataset) -> Figure:
             medianprops={"color": "black"},
             flierprops={"markersize": 3},
         )
+        note = {"transform": axes.get_xaxis_transform(), "fontsize": "x-small", "color": GREY}
         for place, each in enumerate(kept):
-            _note_above(axes, place, f"{each.size} profiles")
+            axes.text(place + 0.06, 0.98, f"{each.size} profiles", va="top", **note)
         fit_scale(axes, jobs[name])
     grid[0, 0].set(xticks=places, xticklabels=jobs.n.values, xlim=(-0.5, len(places) - 0.3))
     return figure
 
 
-def _note_above(axes: Axes, place: float, text: str) -> None:
-    where = axes.get_xaxis_transform()
-    axes.text(place + 0.06, 0.98, text, transform=where, fontsize="x-small", color=GREY, va="top")
-
-
-def settling(running: xr.Dataset, n: int) -> Figure:
+def convergence(running: xr.Dataset) -> Figure:
     """The mean and the median of the exact variance, as profiles are added."""
     figure, grid = panels(
-        f"Means and medians as profiles are added: exact games, n = {n}, quota = 0.5",
-        ["Mean over profiles", "Median over profiles"],
-        ["Within-vector variance"],
-        "Profiles",
+        f"Means and medians as profiles are added: exact games, n = {LONG_RUN_N}, quota = 0.5",
+        columns=["Mean over profiles", "Median over profiles"],
+        rows=["Within-vector variance"],
+        xlabel="Profiles",
         heights=[3.2],
     )
     for axes, name in zip(grid[0], running, strict=True):
@@ -150,9 +147,9 @@ def gamma_fit(name: str, fit: GammaFit) -> Figure:
     fitted, observed = fit.quantiles()
     figure, grid = panels(
         f"{name}: stakes against a Gamma with alpha = {fit.alpha:.4g}",
-        [""],
-        ["Observed stake (ADA)"],
-        "Fitted Gamma quantile (ADA)",
+        columns=[""],
+        rows=["Observed stake (ADA)"],
+        xlabel="Fitted Gamma quantile (ADA)",
         heights=[3.6],
     )
     axes = grid[0, 0]

@@ -10,27 +10,28 @@ import polars as pl
 
 from whalepower.analysis.power import banzhaf
 from whalepower.catalyst_etl import fund_info, list_funds, load_stake, replay
+from whalepower.catalyst_etl.files.amounts import LOVELACE
 from whalepower.errors import InputError
 from whalepower.pages.paper.experiments import CATALYST_QUOTA, FITTED_ALPHA
+from whalepower.pages.synthetic import FUND13_ADA, FUND13_VOTERS
 from whalepower.plot.gamma_fit import GammaFit, fit_gamma
 
 Voters = Literal["all", "active"]
 
-_LOVELACE = 1e6
 _TABLES: dict[str, Voters] = {"stake": "all", "active": "active"}
 _PRINTED = {
-    "Voters": 61_092,
-    "Minimum stake (ADA)": 25,
-    "Median stake (ADA)": 3_604,
-    "Mean stake (ADA)": 78_628,
-    "Maximum stake (ADA)": 182_250_000,
+    "Voters": FUND13_VOTERS,
+    "Minimum stake (ADA)": FUND13_ADA["min"],
+    "Median stake (ADA)": FUND13_ADA["median"],
+    "Mean stake (ADA)": FUND13_ADA["mean"],
+    "Maximum stake (ADA)": FUND13_ADA["max"],
     "Fitted alpha": FITTED_ALPHA,
 }
 
 
 @dataclass(frozen=True)
-class Electorate:
-    """A fund's registered or active voters. `lovelace` descends; `fit` is in ADA."""
+class FundVoters:
+    """A fund's registered or active voters. `lovelace` is in descending order, `fit` in ADA."""
 
     fund: int
     voters: Voters
@@ -43,7 +44,7 @@ class Electorate:
 class Funds:
     """Everything that is read from the data folder, before any sweep starts."""
 
-    electorates: list[Electorate]
+    electorates: list[FundVoters]
     quotas: list[pl.DataFrame]
 
 
@@ -53,29 +54,29 @@ def read_funds(data: Path | None, funds: Sequence[int]) -> Funds:
         if funds:
             raise InputError("--fund needs --data, the folder that `whalepower ingest` wrote.")
         return Funds([], [])
-    held = list_funds(data)
-    if not held or not set(funds) <= set(held):
+    tables = list_funds(data)
+    if not tables or not set(funds) <= set(tables):
         raise InputError(
-            f"{data} holds {', '.join(f'Fund {fund}' for fund in held) or 'no fund'}. Name only "
+            f"{data} holds {', '.join(f'Fund {fund}' for fund in tables) or 'no fund'}. Name only "
             "those with --fund, or add more with `whalepower ingest`."
         )
-    chosen = sorted(set(funds or held))
+    chosen = sorted(set(funds or tables))
     return Funds(
         electorates=[
             _electorate(data, fund, voters)
             for fund in chosen
             for table, voters in _TABLES.items()
-            if table in held[fund]
+            if table in tables[fund]
         ],
-        quotas=[_quotas(data, fund) for fund in chosen if "categories" in held[fund]],
+        quotas=[_quotas(data, fund) for fund in chosen if "categories" in tables[fund]],
     )
 
 
-def stake_summary(electorates: Sequence[Electorate]) -> pl.DataFrame:
+def stake_summary(electorates: Sequence[FundVoters]) -> pl.DataFrame:
     """The paper's table, with a column for each electorate."""
     columns = {"statistic": list(_PRINTED), "Paper, Fund 13": list(map(float, _PRINTED.values()))}
     for each in electorates:
-        ada = each.lovelace / _LOVELACE
+        ada = each.lovelace / LOVELACE
         alpha = each.fit.alpha if each.fit else np.nan
         columns[each.name] = np.array(
             [ada.size, ada.min(), np.median(ada), ada.mean(), ada.max(), alpha]
@@ -83,7 +84,7 @@ def stake_summary(electorates: Sequence[Electorate]) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def gamma_fits(electorates: Sequence[Electorate]) -> pl.DataFrame:
+def gamma_fits(electorates: Sequence[FundVoters]) -> pl.DataFrame:
     """How well a Gamma fits each electorate."""
     names = ("alpha", "scale", "ks_distance", "p_value", "top_share", "fitted_top_share")
     return pl.DataFrame(
@@ -93,7 +94,7 @@ def gamma_fits(electorates: Sequence[Electorate]) -> pl.DataFrame:
     )
 
 
-def holders_at_catalyst_quota(electorates: Sequence[Electorate]) -> pl.DataFrame:
+def holders_at_catalyst_quota(electorates: Sequence[FundVoters]) -> pl.DataFrame:
     """The ratios of the largest, median and smallest holder, for dense and for sparse ballots."""
     rows = []
     for each in electorates:
@@ -122,11 +123,11 @@ def _name(data: Path, fund: int) -> str:
     return f"Fund {fund} (synthetic)" if fund_info(data, fund).synthetic else f"Fund {fund}"
 
 
-def _electorate(data: Path, fund: int, voters: Voters) -> Electorate:
+def _electorate(data: Path, fund: int, voters: Voters) -> FundVoters:
     lovelace = load_stake(data, fund, voters=voters)["lovelace"].to_numpy()
     name = f"{_name(data, fund)}, {'registered' if voters == 'all' else voters}"
-    fit = fit_gamma(lovelace / _LOVELACE) if lovelace[0] > lovelace[-1] else None
-    return Electorate(fund, voters, name, lovelace, fit)
+    fit = fit_gamma(lovelace / LOVELACE) if lovelace[0] > lovelace[-1] else None
+    return FundVoters(fund, voters, name, lovelace, fit)
 
 
 def _quotas(data: Path, fund: int) -> pl.DataFrame:

@@ -6,9 +6,9 @@ import polars as pl
 import xarray as xr
 from matplotlib.figure import Figure
 
-from whalepower.analysis.frames import write_frame
+from whalepower.analysis.frames import write_frames
 from whalepower.analysis.labels import show
-from whalepower.analysis.output import replacing
+from whalepower.analysis.output import atomic_write
 from whalepower.errors import InputError
 from whalepower.pages.template.page import Page
 
@@ -16,8 +16,8 @@ _MARKER = ".whalepower-paper"
 _OWN = ("index.html", "figures", "tables", "stores")
 
 
-def claim_folder(folder: Path) -> None:
-    """Make the folder ours, unless that would overwrite someone else's files."""
+def prepare_folder(folder: Path) -> None:
+    """Create the folder and mark it as the paper's, unless that would overwrite other files."""
     for path in (folder, *folder.parents):
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file. Name a folder for the paper.")
@@ -38,13 +38,13 @@ def tidy(dataset: xr.Dataset, *dims: str) -> pl.DataFrame:
 
 
 class Output:
-    """Writes each piece as it is made, and the page last."""
+    """Writes each table and figure to its file, and adds it to the page."""
 
     def __init__(self, folder: Path, page: Page) -> None:
         self.folder, self.page = folder, page
 
     def csv(self, name: str, frame: pl.DataFrame) -> None:
-        write_frame(frame.fill_nan(None), self.folder / "tables" / f"{name}.csv")
+        write_frames([frame.fill_nan(None)], self.folder / "tables" / f"{name}.csv")
 
     def table(self, name: str, frame: pl.DataFrame, caption: str, *, folded: bool = False) -> None:
         self.csv(name, frame)
@@ -62,12 +62,9 @@ class Output:
         # Laying out is half the cost of drawing, so do it once for both files.
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
         figure.set_layout_engine(None)
-        with replacing(png) as scratch:
+        with atomic_write(png) as scratch:
             figure.savefig(scratch, format="png", dpi=130)
-        with replacing(pdf) as scratch:
+        with atomic_write(pdf) as scratch:
             figure.savefig(scratch, format="pdf", metadata={"CreationDate": None})
-        alt = figure.get_suptitle()
-        self.page.image(png, alt=alt, caption=f"{caption} (figures/{name}.png and .pdf)")
-
-    def finish(self) -> Path:
-        return self.page.save(self.folder / "index.html")
+        caption += f" (figures/{name}.png and .pdf)"
+        self.page.image(png.read_bytes(), alt=figure.get_suptitle(), caption=caption)

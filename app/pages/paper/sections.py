@@ -3,7 +3,7 @@
 import polars as pl
 
 from whalepower.analysis.labels import describe, show
-from whalepower.pages.paper import claims, examples, figures, funds, slips, summaries
+from whalepower.pages.paper import claims, errata, examples, figures, funds, summaries
 from whalepower.pages.paper.experiments import (
     ALPHA_SWEEP_N,
     ALPHAS,
@@ -73,8 +73,8 @@ def theorem(output: Output, experiments: Experiments) -> None:
     for name, quantity in (("mean", "Mean"), ("conditional_variance", "Conditional variance")):
         caption = "The logarithmic panels stop at 1e-10; tables/theorem.csv has every value."
         output.figure(f"theorem_{name}", figures.theorem(moments, name, quantity), caption)
-    landmarks = claims.theorem_landmarks(moments)
-    output.table("theorem_landmarks", landmarks, "Peaks and dips, up to quota 0.5")
+    extrema = claims.theorem_extrema(moments)
+    output.table("theorem_landmarks", extrema, "Peaks and dips, up to quota 0.5")
     output.page.heading("Against simulation", level=3).text(
         "The theorem squares the power that a voter expects given their own share, so it leaves "
         "out what the other stakes add. It is a lower bound on the variance that the paper defines "
@@ -87,7 +87,7 @@ def theorem(output: Output, experiments: Experiments) -> None:
     caption = f"The variance at quota 0.5 as n grows, from {scale.profiles} games each"
     output.table("variance_by_size", by_size, caption)
     output.csv("single_agent", tidy(check, *_CURVE))
-    normalized = summaries.theorem_check(experiments, "normalized")
+    normalized = summaries.theorem_check(experiments, power="normalized")
     output.csv("single_agent_normalized", tidy(normalized, *_CURVE))
     for alpha in ALPHAS:
         output.figure(
@@ -102,11 +102,11 @@ def theorem(output: Output, experiments: Experiments) -> None:
         "algorithm also draws from Gamma(alpha, theta) where it means Gamma(alpha, beta), which "
         "is harmless: the scale cancels."
     )
-    output.table("slips", slips.slips(), f"With {slips.N} voters and alpha = 1")
+    output.table("slips", errata.misprints(), f"With {errata.N} voters and alpha = 1")
 
 
 def within_vector(output: Output, experiments: Experiments) -> None:
-    jobs = summaries.experiment_grid(experiments)
+    jobs = experiments.within_vector_grid
     curves = summaries.balance(jobs)
     output.page.heading("The within-vector variance").text(
         "The paper finds that this variance falls steadily towards quota 0.5, and is highest for "
@@ -143,7 +143,7 @@ def within_vector(output: Output, experiments: Experiments) -> None:
     output.figure("boxes", figures.boxes(low.sel(alpha=FITTED_ALPHA)), caption)
     noise = claims.sampling_noise(curves, CATALYST_QUOTA)
     output.table("low_quota", noise, f"The variance at quota {CATALYST_QUOTA}")
-    holders = claims.holders_in_profiles(experiments)
+    holders = claims.holders_in_profiles(jobs, CATALYST_QUOTA)
     output.table("low_quota_holders", holders, "Who gains: median ratio by size of holder")
     _alpha_sweep(output, experiments)
 
@@ -154,9 +154,9 @@ def _most_balanced(output: Output, experiments: Experiments) -> None:
         "alpha up to 1 that gives both variances an infinite expectation. The smaller alpha is, "
         "the sooner a rare profile lifts the mean, while the median holds still."
     )
-    running = summaries.running(experiments)
+    running = summaries.running_variance(experiments)
     output.csv("settling", tidy(running, "alpha", "profiles"))
-    output.figure("settling", figures.settling(running, LONG_RUN_N), "See tables/settling.csv.")
+    output.figure("settling", figures.convergence(running), "See tables/settling.csv.")
     output.page.heading("The most balanced quota", level=3).text(
         "This is the quota with the lowest median variance, with its 95% bootstrap interval and "
         "its mirror. The “sz quota” is Słomczyński and Życzkowski's: (1 + the root of the sum of "
@@ -165,7 +165,7 @@ def _most_balanced(output: Output, experiments: Experiments) -> None:
     )
     best = claims.best_quotas(experiments.long_run, "alpha", "n")
     output.table("best_quota", best, f"{experiments.scale.long_profiles:,} exact games each")
-    both = claims.best_quotas(summaries.experiment_grid(experiments), *_CURVE[:3])
+    both = claims.best_quotas(experiments.within_vector_grid, "computed_by", "alpha", "n")
     output.table("best_quota_grid", both, "The paper's grid, by both methods", folded=True)
 
 

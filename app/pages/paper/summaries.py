@@ -4,14 +4,9 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis.variances import single_agent_variance, within_vector_variance
-from whalepower.pages.paper.experiments import KERNELS, LARGEST_EXPERIMENT, SEED, Experiments
+from whalepower.pages.paper.experiments import KERNELS, SEED, Experiments
 
 POOLED = "kernels, pooled"
-
-
-def experiment_grid(experiments: Experiments) -> xr.Dataset:
-    """The jobs at the sizes for which the paper measures the within-vector variance."""
-    return experiments.grid.sel(n=slice(None, LARGEST_EXPERIMENT))
 
 
 def balance(jobs: xr.Dataset) -> xr.Dataset:
@@ -27,8 +22,8 @@ def balance(jobs: xr.Dataset) -> xr.Dataset:
     )
 
 
-def theorem_check(experiments: Experiments, power: str = "raw") -> xr.Dataset:
-    """The paper's simulation of one voter by both methods, then every voter of every profile."""
+def theorem_check(experiments: Experiments, *, power: str = "raw") -> xr.Dataset:
+    """The single-agent variance of one voter by both methods, and pooled over all voters."""
     grid = experiments.grid.sel(quota=experiments.theorem.quota)
     few = grid.isel(profile=slice(experiments.scale.check_profiles))
     one = single_agent_variance(few, power=power, voter="random", seed=SEED)
@@ -37,7 +32,7 @@ def theorem_check(experiments: Experiments, power: str = "raw") -> xr.Dataset:
     return _flatten_bands(both)
 
 
-def running(experiments: Experiments) -> xr.Dataset:
+def running_variance(experiments: Experiments) -> xr.Dataset:
     """The mean and median within-vector variance at quota 0.5, as exact profiles are added."""
     variance = experiments.long_run.ratio_variance.sel(quota=0.5).isel(n=0)
     variance = variance.transpose("alpha", "profile")

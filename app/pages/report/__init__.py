@@ -1,7 +1,6 @@
 """One page on who holds the power in a fund, and what would change it.
 
-Each section works out its figures, offers its findings for the top of the page, and then writes
-its details.
+Each section has `findings`, which stand at the top of the page, and `write`, which adds the rest.
 """
 
 import warnings
@@ -11,8 +10,8 @@ from typing import Protocol
 from whalepower.errors import WhalepowerWarning
 from whalepower.pages.report import caveats
 from whalepower.pages.report.balance_section import BalanceSection
-from whalepower.pages.report.fund import electorate, load_fund
-from whalepower.pages.report.games import UNSURE
+from whalepower.pages.report.fund import load_fund
+from whalepower.pages.report.games import DAGGER
 from whalepower.pages.report.power_section import PowerSection
 from whalepower.pages.report.results_section import ResultsSection
 from whalepower.pages.report.rules_section import RulesSection
@@ -35,18 +34,18 @@ def fund_report(
     approval: float | None = None,
     cap: float = 0.01,
 ) -> Page:
-    """The report on a fund. A quota or an approval takes the place of the one from its results."""
-    fund = load_fund(data, number)
-    voters = electorate(fund, quota=quota, approval=approval)
+    """Build the report on a fund. A given quota or approval overrides the one from its results."""
+    fund = load_fund(data, number, quota=quota, approval=approval)
+    voters = fund.voters
     sections: list[Section] = []
     figures: dict[str, str] = {}
-    unsure = False
+    has_dagger = False
     if voters:
         stake, study = StakeSection(voters), Study(voters, cap)
         balance = BalanceSection(study)
         sections += [stake, PowerSection(study), RulesSection(study), balance]
         figures |= stake.figures()
-        unsure = study.unsure or any(UNSURE in text for text in balance.findings())
+        has_dagger = study.has_dagger or any(DAGGER in text for text in balance.findings())
     elif quota or approval:
         message = f"Fund {number} has no stake, so --quota and --approval change nothing."
         warnings.warn(message, WhalepowerWarning, stacklevel=2)
@@ -64,9 +63,9 @@ def fund_report(
     if voters:
         page.text(caveats.terms(voters))
     page.bullets((text for section in sections for text in section.findings()), numbered=True)
-    if unsure:
-        page.note(caveats.UNSURE_NOTE)
+    if has_dagger:
+        page.note(caveats.DAGGER_NOTE)
     for section in sections:
         section.write(page)
-    caveats.write_assumptions(page, fund, voters)
+    caveats.write_assumptions(page, fund)
     return page

@@ -7,16 +7,16 @@ import numpy as np
 import polars as pl
 import xarray as xr
 
-from whalepower.analysis.balance import best_quota
+from whalepower.analysis.balance import HIGHEST_FAIR_MEAN, LOWEST_FAIR_MEAN, best_quota
 from whalepower.errors import WhalepowerWarning
 from whalepower.kernels import Options, compute_ratios
 from whalepower.pages.report import charts
-from whalepower.pages.report.games import LARGEST, UNSURE, Game, play
-from whalepower.pages.report.study import HALF, Study
+from whalepower.pages.report.games import DAGGER, HALF, Game, Scenario, solve
+from whalepower.pages.report.study import Study
 from whalepower.pages.report.wording import finding, percent
 from whalepower.pages.template.page import Page
 
-# Finer where sparse approval puts the best quota.
+# The steps are finer at low quotas, because the best quota lies there when few voters say Yes.
 COARSE = np.concatenate([np.arange(1, 10) / 1000, np.arange(2, 20) / 200, np.arange(10, 100) / 100])
 POOR = (
     "That is still a poor balance: the measure favours a quota that treats most voters alike, "
@@ -38,22 +38,22 @@ class Search:
 
     @property
     def text(self) -> str:
-        # The imbalance is the square of the ratios' spread, so error near that spread can move it.
+        # The choice is unsure if the true error, which can be three times the estimate, could reach
+        # the standard deviation of the ratios.
         sure = 3 * self.best.error.item() <= np.sqrt(self.best.ratio_variance.item())
-        return percent(self.quota) + ("" if sure else UNSURE)
+        return percent(self.quota) + ("" if sure else DAGGER)
 
 
 def search(stake: np.ndarray, approval: float) -> Search:
     """Try a coarse grid, then every tenth of a percentage point around its best."""
     curve = _imbalance(stake, COARSE, approval)
     centre = _best(curve).best_quota.item() + np.arange(-9, 10) / 1000
-    around = np.concatenate([centre, 1 - centre]) if approval == HALF else centre
-    finer = np.setdiff1d(around[(around > 1e-9) & (around < 1 - 1e-9)].round(3), COARSE)
+    around = (np.concatenate([centre, 1 - centre]) if approval == HALF else centre).round(3)
+    finer = np.setdiff1d(around[(around > 0) & (around < 1)], COARSE)
     curve = xr.concat([curve, _imbalance(stake, finer, approval)], "quota", data_vars="minimal")
     curve = curve.sortby("quota")
     best = _best(curve)
-    (game,) = play(stake, [best.best_quota.item()], approval).values()
-    return Search(curve, best, game)
+    return Search(curve, best, solve(stake, Scenario(best.best_quota.item(), approval)))
 
 
 def _imbalance(stake: np.ndarray, quotas: np.ndarray, approval: float) -> xr.Dataset:
@@ -78,31 +78,26 @@ class BalanceSection:
         self.searches = {p: search(study.voters.stake, p) for p in study.approvals}
 
     def findings(self) -> list[str]:
-        voters = self.voters
-        approval, found = next(iter(self.searches.items()))
-        coin = self.searches[HALF]
-        mirror = f"its mirror, {percent(1 - coin.quota)}," if coin.quota != HALF else ""
-        return [
-            finding(
-                f"Power follows stake most closely at a quota of {found.text} of {voters.whole}, "
-                f"if voters say Yes {percent(approval)} of the time.",
-                f"There the {voters.largest} has {found.game.standing(LARGEST).times}, and the "
-                f"median voter {found.game.standing(voters.median).times}.",
-                self._ties(found),
-                "" if 0.5 <= found.best.ratio_mean <= 2 else POOR,
-                f"If they say Yes 50% of the time, the best quota is {coin.text}."
-                if approval != HALF
-                else "",
-                f"In that case {mirror} does as well." if mirror else "",
-            )
+        voters, approval = self.voters, self.voters.approval.value
+        found, at_half = self.searches[approval], self.searches[HALF]
+        lead = (
+            f"Power follows stake most closely at a quota of {found.text} of {voters.whole}, "
+            f"if voters say Yes {percent(approval)} of the time."
+        )
+        details = [
+            f"There the {voters.largest} has {found.game.largest.ratio_text}, and the median "
+            f"voter {found.game.median.ratio_text}."
         ]
-
-    @staticmethod
-    def _ties(found: Search) -> str:
-        if not found.best.tied_quotas:
-            return ""
-        low, high = found.best.interval_low.item(), found.best.interval_high.item()
-        return f"Other quotas from {percent(low)} to {percent(high)} do as well."
+        if found.best.tied_quotas:
+            low, high = found.best.interval_low.item(), found.best.interval_high.item()
+            details.append(f"Other quotas from {percent(low)} to {percent(high)} do as well.")
+        if not LOWEST_FAIR_MEAN <= found.best.ratio_mean <= HIGHEST_FAIR_MEAN:
+            details.append(POOR)
+        if approval != HALF:
+            details.append(f"If they say Yes 50% of the time, the best quota is {at_half.text}.")
+        if at_half.quota != HALF:
+            details.append(f"In that case its mirror, {percent(1 - at_half.quota)}, does as well.")
+        return [finding(lead, *details)]
 
     def write(self, page: Page) -> None:
         voters = self.voters
@@ -124,8 +119,8 @@ class BalanceSection:
                 {
                     "Approval": percent(approval),
                     f"Most balanced quota, of {voters.whole}": found.text,
-                    voters.largest.capitalize(): found.game.standing(LARGEST).times,
-                    "Median voter": found.game.standing(voters.median).times,
+                    voters.largest.capitalize(): found.game.largest.ratio_text,
+                    "Median voter": found.game.median.ratio_text,
                 }
                 for approval, found in self.searches.items()
             ),

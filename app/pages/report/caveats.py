@@ -1,14 +1,18 @@
 """What a reader must know before quoting the report: its data's limits and the model's."""
 
+from collections.abc import Iterator
+
 import polars as pl
 from markupsafe import Markup
 
 from whalepower import __version__
 from whalepower.pages.report.fund import Electorate, Fund
-from whalepower.pages.report.games import UNSURE
-from whalepower.pages.report.wording import finding, percent, rough_ada
+from whalepower.pages.report.games import DAGGER
+from whalepower.pages.report.wording import finding, percent, short_ada
 from whalepower.pages.template.page import Page
 
+# If the listed and the registered stake differ by less than this part, the page has no note on it.
+MAX_STAKE_MISMATCH = 0.01
 ASSUMPTIONS = {
     "Voters act independently.": "Each says Yes with the same chance, whatever the proposal and "
     "whatever the others do. Real voters share opinions, and large holders may vote more often.",
@@ -22,66 +26,59 @@ ASSUMPTIONS = {
     "Power is the chance to decide, and no evidence of its use.": "Nothing here says how anyone "
     "voted.",
 }
-UNSURE_NOTE = finding(
-    f"Do not rely on a figure marked {UNSURE}.",
+DAGGER_NOTE = finding(
+    f"Do not rely on a figure marked {DAGGER}.",
     "Power is computed by a method that estimates its own error, and there the error is too large "
     "beside the figure.",
 )
 
 
-def about_the_data(fund: Fund) -> list[str]:
+def about_the_data(fund: Fund) -> Iterator[str]:
     """The notes that stand above the findings."""
-    notes: list[str] = []
     if fund.info.synthetic:
         lead = "This page is made from synthetic data."
-        notes.append(finding(lead, f"It does not describe the real Fund {fund.number}."))
-    if fund.stake is None:
+        yield finding(lead, f"It does not describe the real Fund {fund.number}.")
+    if fund.voters is None:
         lead = "There are results for this fund, but no list of its voters' stake."
-        notes.append(finding(lead, "So the page shows margins and quotas, and not who has power."))
+        yield finding(lead, "So the page shows margins and quotas, and not who has power.")
     else:
-        notes += _about_the_stake(fund, int(fund.stake.sum()))
+        yield from _about_the_stake(fund, fund.voters)
     if fund.results is None:
         lead = "There are no results for this fund."
-        notes.append(finding(lead, "So the page cannot show margins or effective quotas."))
+        yield finding(lead, "So the page cannot show margins or effective quotas.")
     elif mismatches := fund.results.summary()["mismatches"]:
         lead = f"The rules give another status than the official one to {mismatches:,} proposals."
-        notes.append(finding(lead, "Margins and quotas follow the rules, and may be wrong."))
-    return notes
+        yield finding(lead, "Margins and quotas follow the rules, and may be wrong.")
 
 
-def _about_the_stake(fund: Fund, total: int) -> list[str]:
-    registered = fund.info.registered_lovelace
-    if not fund.complete:
+def _about_the_stake(fund: Fund, voters: Electorate) -> Iterator[str]:
+    total, registered = int(voters.stake.sum()), fund.info.registered_lovelace
+    if not voters.complete:
         part = f", {percent(total / registered)} of registered stake" if registered else ""
-        return [
-            finding(
-                "The stake comes from a list of people who voted, and the list may be incomplete.",
-                f"They hold {rough_ada(total)}{part}. Shares, quotas and power are worked out as "
-                "if they were the only voters. A larger holder may be missing, so the largest "
-                "listed voter need not be the fund's largest.",
-                "The tallies count missing voters too, which would make the quota and the approval "
-                "too high."
-                if fund.results
-                else "",
-            )
-        ]
-    if registered and abs(total / registered - 1) > 0.01:
-        return [
-            finding(
-                "The list of stake and the results disagree.",
-                f"The list adds up to {rough_ada(total)}, and the results give "
-                f"{rough_ada(registered)} as registered. Power is worked out from the list.",
-            )
-        ]
-    return []
+        yield finding(
+            "The stake comes from a list of people who voted, and the list may be incomplete.",
+            f"They hold {short_ada(total)}{part}. Shares, quotas and power are worked out as if "
+            "they were the only voters. A larger holder may be missing, so the largest listed "
+            "voter need not be the fund's largest.",
+            "The tallies count missing voters too, which would make the quota and the approval "
+            "too high."
+            if fund.results
+            else "",
+        )
+    elif registered and abs(total / registered - 1) > MAX_STAKE_MISMATCH:
+        yield finding(
+            "The list of stake and the results disagree.",
+            f"The list adds up to {short_ada(total)}, and the results give "
+            f"{short_ada(registered)} as registered. Power is worked out from the list.",
+        )
 
 
 def terms(voters: Electorate) -> str:
-    """The words that the findings cannot do without."""
+    """Define the terms that the findings use."""
     assumed = [
-        f"{name} of {percent(setting.value)}"
-        for name, setting in (("quota", voters.quota), ("approval", voters.approval))
-        if setting.origin == "assumed"
+        f"{name} of {percent(parameter.value)}"
+        for name, parameter in (("quota", voters.quota), ("approval", voters.approval))
+        if parameter.origin == "assumed"
     ]
     effective = "; the effective quota is what the last proposal funded in a category won"
     return Markup(
@@ -97,9 +94,9 @@ def terms(voters: Electorate) -> str:
     )
 
 
-def write_assumptions(page: Page, fund: Fund, voters: Electorate | None) -> None:
+def write_assumptions(page: Page, fund: Fund) -> None:
     page.heading("Assumptions and sources")
-    if voters:
+    if fund.voters:
         page.text(
             "Power is the Banzhaf index, used as in Zhang, Schneider, Wang and Grossi, "
             "\u201cSwimming with Whales\u201d (arXiv 2605.19264). It rests on a simple model:"

@@ -9,13 +9,14 @@ import holoviews.plotting.bokeh
 import numpy as np
 from bokeh.models import CustomJSTickFormatter
 
-from whalepower.pages.report.games import LEAST, Game
-from whalepower.pages.report.wording import LOVELACE
+from whalepower.catalyst_etl.files.amounts import LOVELACE
+from whalepower.pages.report.games import MIN_RATIO, Game
 from whalepower.plot.style import DASHES, GREY, PALETTE
-from whalepower.plot.ticks import mend_log_axes
+from whalepower.plot.ticks import set_log_ticks
 
 Curves = Mapping[str, tuple[Any, Any]]
 
+_POINTS = 80  # enough for a curve to look smooth
 _PLAIN_TICKS = """
 const notation = tick >= 1e6 ? "compact" : tick > 0 && tick < 1e-6 ? "scientific" : "standard"
 return tick.toLocaleString("en-US", {notation, maximumSignificantDigits: 4})
@@ -54,25 +55,26 @@ def lines(curves: Curves, x: str, y: str, *, level: float | None = None, **optio
 
 
 def _label_axes(plot: Any, _: Any) -> None:
-    mend_log_axes(plot.state)
+    set_log_ticks(plot.state)
     plot.state.axis.formatter = CustomJSTickFormatter(code=_PLAIN_TICKS)
 
 
-def telling_positions(stake: np.ndarray, most: int = 80) -> np.ndarray:
-    """Positions in a falling stake vector, evenly spread by both log rank and log stake."""
-    by_rank = np.geomspace(1, len(stake), most).round().astype(int) - 1
-    by_stake = np.searchsorted(-stake, -np.geomspace(stake[0], stake[-1], most))
+def sample_positions(stake: np.ndarray) -> np.ndarray:
+    """Choose which of the descending stakes to draw, evenly in both log rank and log stake."""
+    by_rank = np.geomspace(1, len(stake), _POINTS).round().astype(int) - 1
+    by_stake = np.searchsorted(-stake, -np.geomspace(stake[0], stake[-1], _POINTS))
     return np.unique(np.concatenate([by_rank, by_stake.clip(max=len(stake) - 1)]))
 
 
 def ratio_by_stake(stake: np.ndarray, games: Mapping[str, Game]) -> Any:
-    at = telling_positions(stake)
+    at = sample_positions(stake)
+    ada = stake[at] / LOVELACE
     curves = {
-        name + game.mark: (stake[at] / LOVELACE, (game.power[at] / game.share[at]).clip(LEAST))
+        name + game.dagger: (ada, (game.power[at] / game.share[at]).clip(MIN_RATIO))
         for name, game in games.items()
     }
     ratios = np.concatenate([ratio for _, ratio in curves.values()])
-    # A fixed least range, or a curve that is flat at 1 would be magnified into a slope.
+    # The axis always spans 0.5 to 2, so that a curve that is flat at 1 does not look like a slope.
     limits = ratios.min(initial=0.6) / 1.2, ratios.max(initial=1.7) * 1.2
     x, y = "The voter's stake (ADA)", "Share of power over share of stake"
     return lines(curves, x, y, level=1, logx=True, logy=True, ylim=limits)

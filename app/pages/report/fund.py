@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from whalepower import catalyst_etl as etl
+from whalepower.catalyst_etl import FundInfo, Replay, fund_info, load_stake, replay
 from whalepower.errors import InputError
 from whalepower.pages.report.wording import ada, percent
 
@@ -17,17 +17,7 @@ ASSUMED_APPROVAL = 0.05
 
 
 @dataclass(frozen=True)
-class Fund:
-    number: int
-    info: etl.FundInfo
-    stake: np.ndarray | None  # lovelace, largest first
-    complete: bool  # whether `stake` is every registered voter, or a list of some who voted
-    results: etl.Replay | None
-    notes: list[str]
-
-
-@dataclass(frozen=True)
-class Setting:
+class Parameter:
     """A fraction that the model needs, and a sentence on where it comes from."""
 
     value: float
@@ -39,10 +29,10 @@ class Setting:
 class Electorate:
     """The voters whose power is measured, and the conditions of their vote."""
 
-    stake: np.ndarray
-    complete: bool
-    quota: Setting
-    approval: Setting
+    stake: np.ndarray  # lovelace, largest first
+    complete: bool  # whether `stake` is every registered voter, or a list of some who voted
+    quota: Parameter
+    approval: Parameter
     category_quotas: list[tuple[str, float]]
 
     @property
@@ -61,41 +51,44 @@ class Electorate:
 
     @property
     def median(self) -> int:
-        """The middle voter's position; of two in the middle, the smaller's."""
+        """The position of the middle voter. If two are in the middle, it is the smaller one's."""
         return len(self.stake) // 2
 
 
-def load_fund(data: Path, number: int) -> Fund:
-    info = etl.fund_info(data, number)
+@dataclass(frozen=True)
+class Fund:
+    number: int
+    info: FundInfo
+    voters: Electorate | None
+    results: Replay | None
+    notes: list[str]
+
+
+def load_fund(data: Path, number: int, *, quota: float | None, approval: float | None) -> Fund:
+    info = fund_info(data, number)
     complete = "stake" in info.tables
-    stake = None
-    if complete or "active" in info.tables:
-        table = etl.load_stake(data, number, voters="all" if complete else "active")
-        stake = table["lovelace"].to_numpy()
-    results, notes = None, list(info.notes)
+    has_stake = complete or "active" in info.tables
+    voters, results, notes = None, None, list(info.notes)
     try:
-        if "proposals" in info.tables or stake is None:
-            results = etl.replay(data, number)
+        if "proposals" in info.tables or not has_stake:
+            results = replay(data, number)
     except InputError as error:
         # While a fund is open, its proposals are known and its tallies are not.
-        if stake is None:
+        if not has_stake:
             raise
         notes.append(str(error))
-    return Fund(number, info, stake, complete, results, notes)
-
-
-def electorate(fund: Fund, *, quota: float | None, approval: float | None) -> Electorate | None:
-    if fund.stake is None:
-        return None
-    total, whole = int(fund.stake.sum()), _whole(fund.complete)
-    categories = _category_quotas(fund.results, total) if fund.results else []
-    return Electorate(
-        fund.stake,
-        fund.complete,
-        _chosen(quota, "--quota") or _quota(categories, whole),
-        _chosen(approval, "--approval") or _approval(fund.results, total, whole),
-        categories,
-    )
+    if has_stake:
+        stake = load_stake(data, number, voters="all" if complete else "active")["lovelace"]
+        total, whole = int(stake.sum()), _whole(complete)
+        categories = _category_quotas(results, total) if results else []
+        voters = Electorate(
+            stake=stake.to_numpy(),
+            complete=complete,
+            quota=_chosen(quota, "--quota") or _quota(categories, whole),
+            approval=_chosen(approval, "--approval") or _approval(results, total, whole),
+            category_quotas=categories,
+        )
+    return Fund(number, info, voters, results, notes)
 
 
 def _whole(complete: bool) -> str:
@@ -103,25 +96,26 @@ def _whole(complete: bool) -> str:
 
 
 def _as_printed(fraction: float) -> float:
-    """Three digits, so that a reader who types the printed value gets the printed result."""
+    """Round to three digits, so that typing the printed value gives the printed result."""
     return float(f"{fraction:.3g}")
 
 
-def _category_quotas(results: etl.Replay, total: int) -> list[tuple[str, float]]:
-    """Lowest first. A list of some voters may hold less than a proposal won; it has no quota."""
-    bars = results.categories.filter(pl.col("last_funded_yes").is_between(0, total, "none"))
-    rows = bars.sort("last_funded_yes").select("category", "last_funded_yes").iter_rows()
+def _category_quotas(results: Replay, total: int) -> list[tuple[str, float]]:
+    """Each category's effective quota, lowest first."""
+    # A partial list of voters may hold less stake than a proposal won, which gives no quota.
+    usable = results.categories.filter(pl.col("last_funded_yes").is_between(0, total, "none"))
+    rows = usable.sort("last_funded_yes").select("category", "last_funded_yes").iter_rows()
     return [(category, _as_printed(yes / total)) for category, yes in rows]
 
 
-def _chosen(value: float | None, flag: str) -> Setting | None:
-    return None if value is None else Setting(value, "chosen", f"It was chosen with {flag}.")
+def _chosen(value: float | None, flag: str) -> Parameter | None:
+    return None if value is None else Parameter(value, "chosen", f"It was chosen with {flag}.")
 
 
-def _quota(categories: list[tuple[str, float]], whole: str) -> Setting:
+def _quota(categories: list[tuple[str, float]], whole: str) -> Parameter:
     if not categories:
         source = "No result gives this fund's own, so this is the quota that Zhang et al. study."
-        return Setting(ASSUMED_QUOTA, "assumed", source)
+        return Parameter(ASSUMED_QUOTA, "assumed", source)
     quotas = [quota for _, quota in categories]
     source = f"It is the Yes stake of the last proposal funded in a category, over {whole}."
     if len(quotas) > 1:
@@ -129,13 +123,13 @@ def _quota(categories: list[tuple[str, float]], whole: str) -> Setting:
             f" The {len(quotas)} categories run from {percent(quotas[0])} to "
             f"{percent(quotas[-1])}, and this is the middle one."
         )
-    return Setting(quotas[(len(quotas) - 1) // 2], "results", source)
+    return Parameter(quotas[(len(quotas) - 1) // 2], "results", source)
 
 
-def _approval(results: etl.Replay | None, total: int, whole: str) -> Setting:
+def _approval(results: Replay | None, total: int, whole: str) -> Parameter:
     yes = float(np.median(results.proposals["yes"].to_numpy())) if results else 0
     if not 0 < _as_printed(yes / total) < 1:
         source = "No result gives this fund's own, so this is an assumption."
-        return Setting(ASSUMED_APPROVAL, "assumed", source)
+        return Parameter(ASSUMED_APPROVAL, "assumed", source)
     source = f"It is the Yes stake of the median proposal, {ada(yes)}, over {whole}."
-    return Setting(_as_printed(yes / total), "results", source)
+    return Parameter(_as_printed(yes / total), "results", source)

@@ -1,9 +1,8 @@
-"""The votes that the report compares, and what each gives to a voter or a group of voters."""
+"""Solve the voting games of the report, and give the power of a voter or a group in each."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,12 +12,14 @@ from whalepower.catalyst_etl import capped
 from whalepower.errors import WhalepowerWarning
 from whalepower.pages.report.wording import digits, direction, percent
 
+HALF = 0.5
 LARGEST = slice(0, 1)
-# The true error can be three times the estimate. Past 5% of a figure, its words could be wrong.
+# A figure is trusted if its estimated error is at most this part of it. The true error can be three
+# times the estimate, and an error of 5% could change the words that describe the figure.
 TRUSTED_ERROR = 0.05 / 3
-# The least ratio that is told apart from none, in words and on log axes.
-LEAST = 1e-6
-UNSURE = "\N{DAGGER}"
+# Smaller ratios are not told apart, in words or on log axes.
+MIN_RATIO = 1e-6
+DAGGER = "\N{DAGGER}"  # follows a figure that is not trusted
 # Where the largest holder decides fewer votes than one in a million, "hardly any vote is close".
 LOG10_RARE = -6
 
@@ -36,12 +37,21 @@ class Rule:
 
 
 LINEAR = Rule("One ADA, one vote")
-SQUARE_ROOT = Rule("Square-root weights", 1 / 2)
-CUBE_ROOT = Rule("Cube-root weights", 1 / 3)
+SQUARE_ROOT = Rule("Square-root weights", exponent=1 / 2)
+CUBE_ROOT = Rule("Cube-root weights", exponent=1 / 3)
 
 
 @dataclass(frozen=True)
-class Standing:
+class Scenario:
+    quota: float
+    approval: float
+
+    def __str__(self) -> str:
+        return f"Quota {percent(self.quota)}, approval {percent(self.approval)}"
+
+
+@dataclass(frozen=True)
+class GroupPower:
     """The shares of stake and of power that one voter or one group holds."""
 
     share: float
@@ -53,30 +63,29 @@ class Standing:
         return self.power / self.share
 
     @property
-    def excess(self) -> float:
-        """The error over the most that can be trusted."""
-        return self.error / (TRUSTED_ERROR * max(self.ratio, LEAST))
+    def error_over_limit(self) -> float:
+        return self.error / (TRUSTED_ERROR * max(self.ratio, MIN_RATIO))
 
     @property
     def trusted(self) -> bool:
-        return self.excess <= 1
+        return self.error_over_limit <= 1
 
     @property
-    def mark(self) -> str:
-        return "" if self.trusted else UNSURE
+    def dagger(self) -> str:
+        return "" if self.trusted else DAGGER
 
     @property
-    def times(self) -> str:
-        text = f"under {digits(LEAST)}" if 0 < self.ratio < LEAST else digits(self.ratio)
-        return f"{text}\N{MULTIPLICATION SIGN}{self.mark}"
+    def ratio_text(self) -> str:
+        text = f"under {digits(MIN_RATIO)}" if 0 < self.ratio < MIN_RATIO else digits(self.ratio)
+        return f"{text}\N{MULTIPLICATION SIGN}{self.dagger}"
 
     @property
-    def of_power(self) -> str:
-        return f"{percent(self.power)}{self.mark}"
+    def power_text(self) -> str:
+        return f"{percent(self.power)}{self.dagger}"
 
     @property
     def cell(self) -> str:
-        return f"{self.of_power} ({self.times})"
+        return f"{self.power_text} ({self.ratio_text})"
 
     def verdict(self) -> str:
         """Completes "has ... its share of stake"."""
@@ -95,83 +104,73 @@ class Game:
     log10_chance: float  # that the first voter's ballot decides
 
     @property
-    def rare(self) -> bool:
-        return self.log10_chance < LOG10_RARE
+    def largest(self) -> GroupPower:
+        return self.group(LARGEST)
 
-    def standing(self, voters: slice | int) -> Standing:
+    @property
+    def median(self) -> GroupPower:
+        return self.group(len(self.share) // 2)
+
+    def group(self, voters: slice | int) -> GroupPower:
         share, power = float(self.share[voters].sum()), float(self.power[voters].sum())
         error = self.error
         if isinstance(voters, slice) and voters.stop <= len(self.share) // 2:
-            # The estimate is set by the crowd, whose ratios may be thousands of times a whale's.
-            # What carries over to larger holders is its size beside those ratios.
+            # The game's error is dominated by small voters, whose ratios may be thousands of times
+            # a whale's. So large holders are given the same relative error, not the same error.
             error *= power / share / np.sqrt(np.mean((self.power / self.share) ** 2))
-        return Standing(share, power, error)
+        return GroupPower(share, power, error)
 
-    def spanning(self) -> list[Standing]:
-        """The largest, the median and the smallest voter, who stand for a curve over all."""
-        return [self.standing(voter) for voter in (LARGEST, len(self.share) // 2, -1)]
+    def representatives(self) -> list[GroupPower]:
+        """The largest, the median and the smallest voter, who stand for a curve over all voters."""
+        return [self.largest, self.median, self.group(-1)]
 
     @property
-    def mark(self) -> str:
-        return "" if all(one.trusted for one in self.spanning()) else UNSURE
+    def dagger(self) -> str:
+        return "" if all(one.trusted for one in self.representatives()) else DAGGER
 
 
-def play(
-    stake: np.ndarray,
-    quotas: Sequence[float],
-    approval: float,
-    rule: Rule = LINEAR,
-    *,
-    shown: slice | None = None,
-) -> dict[float, Game]:
-    """The game at each quota. Shares are of real stake, whatever the rule counts.
+def solve(
+    stake: np.ndarray, scenario: Scenario, rule: Rule = LINEAR, *, shown: slice | None = None
+) -> Game:
+    """Solve one game. Its shares are of real stake, whatever the rule counts.
 
-    Refining can take seconds, so it is done only to spare a dagger: on the group that is `shown`,
-    or by default on a curve over all voters.
+    Refining can take seconds, so it is done only if a figure would otherwise get a dagger. Those
+    figures are of the group `shown`, or by default of the game's representatives.
     """
     counted, share = rule.counted(stake), stake / stake.sum()
     # The kernel's error is of power over counted stake, of which a cap gives small voters more.
     scale = stake.sum() / counted.sum()
+    options: dict[str, Any] = {"exponent": rule.exponent, "approval": scenario.approval}
 
-    def solve(quota: float, tolerance: float | None = None) -> Game:
+    def solve_to(tolerance: float | None) -> Game:
         # A tolerance that cannot be met shows on the page, as a dagger.
         with warnings.catch_warnings(action="ignore", category=WhalepowerWarning):
-            found = banzhaf(
-                counted, quota, exponent=rule.exponent, approval=approval, tolerance=tolerance
-            ).isel(quota=0)
-        chance = found.log10_banzhaf.values[0]
-        return Game(share, found.normalized.values, scale * found.error.item(), chance)
+            job = banzhaf(counted, scenario.quota, tolerance=tolerance, **options).isel(quota=0)
+        chance = job.log10_banzhaf.values[0]
+        return Game(share, job.normalized.values, scale * job.error.item(), chance)
 
-    def refined(quota: float) -> Game:
-        game = solve(quota)
-        figures = game.spanning() if shown is None else [game.standing(shown)]
-        excess = max(figure.excess for figure in figures)
-        return solve(quota, game.error / excess / scale) if excess > 1 else game
-
-    return {quota: refined(quota) for quota in sorted(set(quotas))}
+    game = solve_to(None)
+    groups = game.representatives() if shown is None else [game.group(shown)]
+    worst = max(group.error_over_limit for group in groups)
+    return solve_to(game.error / worst / scale) if worst > 1 else game
 
 
-def play_as_one(
-    stake: np.ndarray, wallets: int, quotas: Sequence[float], approval: float, rule: Rule
-) -> dict[float, Standing]:
-    """The largest holder, with wallets that are weighed one by one and always vote alike."""
+def solve_split(stake: np.ndarray, scenario: Scenario, rule: Rule, *, wallets: int) -> GroupPower:
+    """The largest holder's total power, if it splits into wallets that vote independently."""
+    own = slice(wallets)
+    return solve(split_largest(stake, wallets), scenario, rule, shown=own).group(own)
+
+
+def solve_bloc(stake: np.ndarray, scenario: Scenario, rule: Rule, *, wallets: int) -> GroupPower:
+    """The largest holder's power, if its wallets are weighed one by one but always vote alike."""
     counted = rule.counted(split_largest(stake, wallets))
     weights = counted if rule.exponent == 1 else counted**rule.exponent
     merged = np.concatenate([[weights[:wallets].sum()], weights[wallets:]])
-    share = stake[0] / stake.sum()
-    games = play(merged, quotas, approval, shown=LARGEST)
-    found = {quota: game.standing(LARGEST) for quota, game in games.items()}
-    return {
-        quota: Standing(share, bloc.power, bloc.error * bloc.share / share)
-        for quota, bloc in found.items()
-    }
+    bloc, share = solve(merged, scenario, shown=LARGEST).largest, stake[0] / stake.sum()
+    return GroupPower(share, bloc.power, bloc.error * bloc.share / share)
 
 
 def split_largest(stake: np.ndarray, wallets: int) -> np.ndarray:
-    """The first stake in parts as equal as whole lovelace allow, then everyone else's."""
+    """Replace the first stake with parts that are as equal as whole lovelace allow."""
     part, rest = divmod(int(stake[0]), wallets)
     return np.concatenate([part + (np.arange(wallets) < rest), stake[1:]])
-
-
-def can_cap(stake: np.ndarray, cap: float) -> bool:
-    return len(stake) * Fraction(str(cap)) >= 1

@@ -1,4 +1,4 @@
-"""What it took to be funded, and how many winners one holder could have sunk."""
+"""What it took to be funded, and how many winners one holder could have defeated."""
 
 import base64
 import io
@@ -9,9 +9,10 @@ from markupsafe import Markup
 
 from whalepower.analysis.frames import write_csv
 from whalepower.catalyst_etl import Replay
+from whalepower.catalyst_etl.files.amounts import LOVELACE
 from whalepower.pages.report import charts
 from whalepower.pages.report.fund import Electorate
-from whalepower.pages.report.wording import LOVELACE, ada, count, finding, percent, rough_ada
+from whalepower.pages.report.wording import ada, count, finding, percent, short_ada
 from whalepower.pages.template.page import Page
 
 # Stand-ins for real holders, in a fund whose stake is unknown.
@@ -33,7 +34,7 @@ class ResultsSection:
         self.unfunded = results.proposals.filter(~pl.col("funded"))
 
     def figures(self) -> dict[str, str]:
-        stake, name = self._yardsticks()[0]
+        stake, name = self._reference_stakes()[0]
         return {
             "Proposals funded": f"{len(self.funded):,} of {len(self.results.proposals):,}",
             f"Of those, won by less than {name}": f"{within(self.funded, stake):,}",
@@ -44,19 +45,19 @@ class ResultsSection:
             return [finding(f"None of {count(len(self.unfunded), 'proposal')} was funded.")]
         return [self._margin_finding()] + ([] if self.voters else self._quota_findings())
 
-    def _yardsticks(self) -> list[tuple[int, str]]:
+    def _reference_stakes(self) -> list[tuple[int, str]]:
         """A large stake and a small one, each with its name."""
         if (voters := self.voters) is None:
             stakes = [amount * LOVELACE for amount in (WHALE_ADA, LARGE_ADA)]
-            return [(stake, f"a stake of {rough_ada(stake)}") for stake in stakes]
+            return [(stake, f"a stake of {short_ada(stake)}") for stake in stakes]
         large, small = int(voters.stake[0]), int(voters.stake[voters.median])
         return [
-            (large, f"the {voters.largest}'s {rough_ada(large)}"),
+            (large, f"the {voters.largest}'s {short_ada(large)}"),
             (small, f"the median voter's {ada(small)}"),
         ]
 
     def _margin_finding(self) -> str:
-        (large, first), (small, second) = self._yardsticks()
+        (large, first), (small, second) = self._reference_stakes()
         close = within(self.funded, large)
         return finding(
             f"{close:,} of {count(len(self.funded), 'funded proposal')} "
@@ -68,14 +69,14 @@ class ResultsSection:
         )
 
     def _quota_findings(self) -> list[str]:
-        bars = self.results.categories["last_funded_yes"].drop_nulls().sort()
-        if bars.is_empty():
+        winning_yes = self.results.categories["last_funded_yes"].drop_nulls().sort()
+        if winning_yes.is_empty():
             return []
-        span = dict.fromkeys([bars[0], bars[-1]])
-        lead = f"It took {' to '.join(map(rough_ada, span))} of Yes votes to be funded"
+        span = dict.fromkeys([winning_yes[0], winning_yes[-1]])
+        lead = f"It took {' to '.join(map(short_ada, span))} of Yes votes to be funded"
         registered = self.results.registered_lovelace
         if registered:
-            lead += f", or {' to '.join(percent(bar / registered) for bar in span)}"
+            lead += f", or {' to '.join(percent(yes / registered) for yes in span)}"
             lead += " of registered stake"
         whole = f"Registered stake was {ada(registered)}." if registered else ""
         basis = "That is the Yes stake of the last proposal funded, category by category."
@@ -89,7 +90,7 @@ class ResultsSection:
             "unchanged. These figures come from the tallies, and not from the model of power."
         )
         caption = "Proposals whose margin was smaller than one stake."
-        page.table(self._reach(), caption=caption, formats={"Share of all funded": percent})
+        page.table(self._margin_counts(), caption=caption, formats={"Share of all funded": percent})
         if (margins := self.funded["margin"].drop_nulls().to_numpy()).size:
             curve = {"Funded": (margins / LOVELACE, np.arange(1, margins.size + 1))}
             x, y = "Stake (ADA)", "Funded proposals with a smaller margin"
@@ -116,14 +117,14 @@ class ResultsSection:
 
     def _holders(self) -> dict[str, int]:
         if (voters := self.voters) is None:
-            return {f"A holder of {rough_ada(a * LOVELACE)}": a * LOVELACE for a in HOLDINGS_ADA}
+            return {f"A holder of {short_ada(a * LOVELACE)}": a * LOVELACE for a in HOLDINGS_ADA}
         places = {voters.largest.capitalize(): 0}
         places |= {f"{rank:,}th largest": rank - 1 for rank in (10, 100, 1000)}
         places = {name: at for name, at in places.items() if at == 0 or at < voters.median}
         places["Median voter"] = voters.median
         return {f"{name}: {ada(voters.stake[at])}": voters.stake[at] for name, at in places.items()}
 
-    def _reach(self) -> pl.DataFrame:
+    def _margin_counts(self) -> pl.DataFrame:
         funded, unfunded = len(self.funded), len(self.unfunded)
         return pl.DataFrame(
             {
@@ -172,7 +173,7 @@ class ResultsSection:
 
 
 def within(proposals: pl.DataFrame, stake: int) -> int:
-    """How many had a margin smaller than a stake. One that no vote could change has none."""
+    """Count the margins below a stake. A proposal that no vote could change has no margin."""
     return int((proposals["margin"] < stake).sum())
 
 

@@ -3,13 +3,21 @@
 import polars as pl
 
 from whalepower.pages.report import charts
-from whalepower.pages.report.games import CUBE_ROOT, LARGEST, LINEAR, SQUARE_ROOT, Rule, Standing
-from whalepower.pages.report.study import WALLETS, Scenario, Study
-from whalepower.pages.report.wording import CELLS, ada, count, digits, direction, finding
+from whalepower.pages.report.games import (
+    CUBE_ROOT,
+    LARGEST,
+    LINEAR,
+    SQUARE_ROOT,
+    GroupPower,
+    Rule,
+    Scenario,
+)
+from whalepower.pages.report.study import WALLETS, Study
+from whalepower.pages.report.wording import CELL_LEGEND, ada, count, digits, direction, finding
 from whalepower.pages.template.page import Page
 
 
-def change(before: Standing, after: Standing) -> str:
+def change(before: GroupPower, after: GroupPower) -> str:
     """Completes "would ... the holder's power"."""
     if not (before.trusted and after.trusted and before.power):
         return "have an uncertain effect on"
@@ -23,42 +31,41 @@ class RulesSection:
     def findings(self) -> list[str]:
         return [self._weights_finding(), self._split_finding()]
 
-    def _whale(self, rule: Rule) -> Standing:
-        return self.study.game(self.study.main, rule).standing(LARGEST)
+    def _largest(self, rule: Rule) -> GroupPower:
+        return self.study.game(self.study.main, rule).largest
 
     def _weights_finding(self) -> str:
-        study, linear, root = self.study, self._whale(LINEAR), self._whale(SQUARE_ROOT)
-        before, after = (
-            study.game(study.main, rule).standing(self.voters.median)
-            for rule in (LINEAR, SQUARE_ROOT)
-        )
+        study = self.study
+        linear, root = study.game(study.main, LINEAR), study.game(study.main, SQUARE_ROOT)
         return finding(
-            f"Square-root weights would {change(linear, root)} the {self.voters.largest}'s power.",
-            f"At {str(study.main).lower()}, its share would go from {linear.of_power} to "
-            f"{root.of_power}, and the median voter from {before.times} to {after.times}.",
+            f"Square-root weights would {change(linear.largest, root.largest)} the "
+            f"{self.voters.largest}'s power.",
+            f"At {str(study.main).lower()}, its share would go from {linear.largest.power_text} "
+            f"to {root.largest.power_text}, and the median voter from "
+            f"{linear.median.ratio_text} to {root.median.ratio_text}.",
             f"Cube-root weights would give the {self.voters.largest} "
-            f"{self._whale(CUBE_ROOT).of_power}.",
+            f"{self._largest(CUBE_ROOT).power_text}.",
             self._cap_sentence(),
         )
 
     def _cap_sentence(self) -> str:
         if (cap := self.study.cap) is None:
             return ""
-        if not (cut := self._cut(cap)):
+        if not (capped := self._capped_voters(cap)):
             return f"{cap.name} on any one vote would touch nobody."
         return (
-            f"{cap.name} on any one vote would touch {count(cut, 'voter')}, and leave the largest "
-            f"with {self._whale(cap).of_power}."
+            f"{cap.name} on any one vote would touch {count(capped, 'voter')}, and leave the "
+            f"largest with {self._largest(cap).power_text}."
         )
 
-    def _cut(self, cap: Rule) -> int:
+    def _capped_voters(self, cap: Rule) -> int:
         return int((cap.counted(self.voters.stake) < self.voters.stake).sum())
 
     def _split_finding(self) -> str:
         study, few, many = self.study, WALLETS[0], WALLETS[-1]
-        moves = {rule: (self._whale(rule), study.bloc(study.main, rule)) for rule in study.rules}
-        path = {rule: f"from {a.of_power} to {b.of_power}" for rule, (a, b) in moves.items()}
-        apart = [study.split(study.main, LINEAR, wallets).of_power for wallets in (few, many)]
+        moves = {rule: (self._largest(rule), study.blocs[study.main, rule]) for rule in study.rules}
+        path = {rule: f"from {a.power_text} to {b.power_text}" for rule, (a, b) in moves.items()}
+        apart = [study.splits[study.main, LINEAR, wallets].power_text for wallets in (few, many)]
         return finding(
             f"Under square-root weights, splitting into {many} wallets would "
             f"{change(*moves[SQUARE_ROOT])} the {self.voters.largest}'s power.",
@@ -67,7 +74,7 @@ class RulesSection:
             + (f", {path[study.cap]} with the cap," if study.cap else "")
             + f" and {path[CUBE_ROOT]} with cube roots.",
             f"Without such rules, a split matters only if the wallets vote independently: its "
-            f"{self._whale(LINEAR).of_power} then becomes {apart[0]} with {few} wallets, and "
+            f"{self._largest(LINEAR).power_text} then becomes {apart[0]} with {few} wallets, and "
             f"{apart[1]} with {many}.",
         )
 
@@ -87,7 +94,7 @@ class RulesSection:
         }
         page.plot(charts.menu("Setting", plots), caption="The grey line is perfect balance.")
         for scenario in study.scenarios:
-            caption = f"{scenario}: {CELLS}" if scenario == study.main else str(scenario)
+            caption = f"{scenario}: {CELL_LEGEND}" if scenario == study.main else str(scenario)
             page.table(self._rules(scenario), caption=caption, folded=scenario != study.main)
 
         page.heading(f"If the {voters.largest} splits its wallet", level=3).text(
@@ -104,7 +111,9 @@ class RulesSection:
         if (cap := self.study.cap) is None:
             return "There are too few voters for all to fit under the cap, so it is left out."
         level = cap.counted(self.voters.stake)[0]
-        effect = f"counts at most {ada(level)} each" if self._cut(cap) else "touches nobody"
+        effect = (
+            f"counts at most {ada(level)} each" if self._capped_voters(cap) else "touches nobody"
+        )
         return (
             f"{cap.name} lowers the largest stakes until none is more than that share of all "
             f"that is counted; here it {effect}."
@@ -119,15 +128,15 @@ class RulesSection:
         rows = []
         for rule in self.study.rules:
             game = self.study.game(scenario, rule)
-            cells = {name: game.standing(group).cell for name, group in groups.items()}
+            cells = {name: game.group(group).cell for name, group in groups.items()}
             rows.append({"Rule": rule.name, **cells})
         return pl.DataFrame(rows)
 
     def _splits(self, scenario: Scenario) -> pl.DataFrame:
         study = self.study
         return pl.DataFrame(
-            {"Rule": rule.name, "1 wallet": study.game(scenario, rule).standing(LARGEST).of_power}
-            | {f"{k} wallets": study.split(scenario, rule, k).of_power for k in WALLETS}
-            | {f"{WALLETS[-1]} voting as one": study.bloc(scenario, rule).of_power}
+            {"Rule": rule.name, "1 wallet": study.game(scenario, rule).largest.power_text}
+            | {f"{k} wallets": study.splits[scenario, rule, k].power_text for k in WALLETS}
+            | {f"{WALLETS[-1]} voting as one": study.blocs[scenario, rule].power_text}
             for rule in study.rules
         )

@@ -3,22 +3,18 @@
 import numpy as np
 import polars as pl
 
+from whalepower.analysis.concentration import gini, nakamoto
+from whalepower.catalyst_etl.files.amounts import LOVELACE
 from whalepower.errors import InputError
 from whalepower.pages.report import charts
-from whalepower.pages.report.concentration import nakamoto
 from whalepower.pages.report.fund import Electorate
-from whalepower.pages.report.wording import (
-    LOVELACE,
-    ada,
-    count,
-    digits,
-    finding,
-    percent,
-    rough_ada,
-)
+from whalepower.pages.report.wording import ada, count, digits, finding, percent, short_ada
 from whalepower.pages.template.page import Page
-from whalepower.plot.concentration import gini
 from whalepower.plot.gamma_fit import fit_gamma
+
+# The shares of stake whose Nakamoto count is listed beside the quota's.
+THRESHOLDS = (0.33, 0.5, 0.9)
+SIGNIFICANCE = 0.05
 
 
 class StakeSection:
@@ -32,20 +28,20 @@ class StakeSection:
         voters = self.voters
         return {
             "Registered voters" if voters.complete else "Listed voters": f"{len(voters.stake):,}",
-            "Their stake, in ADA": rough_ada(self.total).removesuffix(" ADA"),
+            "Their stake, in ADA": short_ada(self.total).removesuffix(" ADA"),
             "Gini (0 is equal, 1 is one holder)": f"{self.gini:.3f}",
             "Fewest who hold half of their stake": f"{self.half:,}",
         }
 
     def findings(self) -> list[str]:
         voters, stake = self.voters, self.voters.stake
-        reach = nakamoto(stake, voters.quota.value)
-        enough = "largest alone" if reach == 1 else f"{reach:,} largest together"
+        needed = nakamoto(stake, voters.quota.value)
+        enough = "largest alone" if needed == 1 else f"{needed:,} largest together"
         return [
             finding(
                 f"{self.half:,} of {count(len(stake), 'voter')} "
                 f"{'holds' if self.half == 1 else 'hold'} at least half of {voters.whole}.",
-                f"The {voters.largest} has {rough_ada(stake[0])}, or "
+                f"The {voters.largest} has {short_ada(stake[0])}, or "
                 f"{percent(stake[0] / self.total)} of it; the median voter has "
                 f"{ada(stake[voters.median])}.",
                 f"The {enough} could meet {voters.quota_name} of {percent(voters.quota.value)}.",
@@ -61,7 +57,7 @@ class StakeSection:
             f"coefficient is {self.gini:.3f}, on a scale from 0, where all hold the same, to 1, "
             "where one voter holds everything."
         )
-        at = charts.telling_positions(stake)
+        at = charts.sample_positions(stake)
         held = {"Stake": (at + 1, 100 * np.cumsum(stake)[at] / self.total)}
         x, y = "Number of voters, counted from the largest", f"Percent of {voters.whole}"
         page.plot(
@@ -73,20 +69,17 @@ class StakeSection:
 
     def _write_nakamoto(self, page: Page) -> None:
         voters = self.voters
-        names = {voters.quota.value: f" ({voters.quota_name})"}
-        thresholds = sorted({voters.quota.value, 0.33, 0.5, 0.9})
-        counts = [nakamoto(voters.stake, threshold) for threshold in thresholds]
-        table = {
-            f"To hold at least this much of {voters.whole}": [
-                percent(threshold) + names.get(threshold, "") for threshold in thresholds
-            ],
-            "Voters needed": counts,
-            "Share of all these voters": [number / len(voters.stake) for number in counts],
-        }
+        rows = []
+        for threshold in sorted({voters.quota.value, *THRESHOLDS}):
+            name = f" ({voters.quota_name})" if threshold == voters.quota.value else ""
+            needed = nakamoto(voters.stake, threshold)
+            rows.append((percent(threshold) + name, needed, needed / len(voters.stake)))
+        share = "Share of all these voters"
+        headers = [f"To hold at least this much of {voters.whole}", "Voters needed", share]
         page.table(
-            pl.DataFrame(table),
+            pl.DataFrame(rows, headers, orient="row"),
             caption="The Nakamoto count: the fewest voters who reach a threshold together.",
-            formats={"Share of all these voters": percent},
+            formats={share: percent},
         )
 
     def _write_fit(self, page: Page) -> None:
@@ -98,7 +91,7 @@ class StakeSection:
             return
         verdict = (
             "That is too large to be chance, so these stakes do not follow a Gamma distribution"
-            if fit.p_value < 0.05
+            if fit.p_value < SIGNIFICANCE
             else "Chance alone could give such a gap"
         )
         page.text(

@@ -1,14 +1,15 @@
-"""Numbers as a reader would say them. Every word of direction in the report comes from here."""
+"""Format numbers as a reader would say them, and choose words such as "more" and "less"."""
 
 import math
 
 from markupsafe import Markup
 
-LOVELACE = 1_000_000
+from whalepower.catalyst_etl.files.amounts import LOVELACE
+
 # A ratio within this factor of 1 is "about the same".
 NEAR = 1.05
-CELLS = "shares of power, and in brackets how many times the share of stake that is"
-_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+CELL_LEGEND = "shares of power, and in brackets how many times the share of stake that is"
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def digits(value: float, significant: int = 3) -> str:
@@ -33,15 +34,15 @@ def ada(lovelace: float) -> str:
     return f"{amount:,.0f} ADA" if amount >= 100 else f"{digits(amount)} ADA"
 
 
-def rough_ada(lovelace: float) -> str:
+def short_ada(lovelace: float) -> str:
     for size, name in ((1e9, "billion"), (1e6, "million")):
         if lovelace / LOVELACE >= size:
             return f"{digits(lovelace / LOVELACE / size)} {name} ADA"
     return ada(lovelace)
 
 
-def count(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun if number == 1 else noun + 's'}"
 
 
 def one_in(log10_chance: float) -> str:
@@ -52,11 +53,11 @@ def one_in(log10_chance: float) -> str:
         return percent(10**log10_chance)
     if log10_chance > -9:
         return f"1 in {digits(10**-log10_chance, 2)}"
-    return f"1 in 10{str(round(-log10_chance)).translate(_RAISED)}"
+    return f"1 in 10{str(round(-log10_chance)).translate(_SUPERSCRIPTS)}"
 
 
 def direction(ratio: float, less: str, same: str, more: str) -> str:
-    """The one of three wordings that fits a ratio."""
+    """Choose a wording by whether the ratio is below, near or above 1."""
     return more if ratio > NEAR else less if ratio < 1 / NEAR else same
 
 

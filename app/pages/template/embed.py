@@ -1,11 +1,10 @@
-"""Draw every state of a HoloViews object ahead, so that its widgets work with no Python behind.
+"""Render every state of a HoloViews plot in advance, so that its menus work without Python.
 
-Panel can do this too, but its pages name files on a CDN.
+Panel can do this too, but its pages load files from a CDN.
 """
 
 import itertools
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import holoviews as hv
@@ -16,67 +15,44 @@ from bokeh.models import Plot
 from whalepower.analysis.labels import show
 from whalepower.errors import InputError
 
-MOST_FRAMES = 200
+# Each state is a whole Bokeh document in the page, so many more would make it slow to open.
+MAX_FRAMES = 200
 
 
-@dataclass(frozen=True)
-class Menu:
-    label: str
-    options: list[str]
-    start: int
+def prerender(plot: Any) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """Return a plot's menus, and a Bokeh document for each state.
 
-
-def prerender(plot: Any) -> tuple[list[Menu], dict[str, Any]]:
-    """The menus of a plot, and a Bokeh document for each choice, keyed as in ``"0,2"``."""
-    choices = _choices(plot)
-    count = math.prod(len(values) for values in choices.values())
-    if count > MOST_FRAMES:
-        names = ", ".join(dimension.name for dimension in choices)
+    A state's key lists the position chosen in each menu, as in ``"0,2"``.
+    """
+    if not isinstance(plot, hv.HoloMap):
+        return [], {"": _document(plot)}
+    choices = [_values(plot, dimension) for dimension in plot.kdims]
+    count = math.prod(map(len, choices))
+    if count > MAX_FRAMES:
+        names = ", ".join(dimension.name for dimension in plot.kdims)
         raise InputError(
-            f"This plot has {count:,} states over {names}, and a page holds {MOST_FRAMES}. "
+            f"This plot has {count:,} states over {names}, and a page holds {MAX_FRAMES}. "
             "Select fewer with .sel() before plotting."
         )
     frames = {}
-    for key in itertools.product(*(range(len(values)) for values in choices.values())):
-        state = {dim.name: values[i] for (dim, values), i in zip(choices.items(), key, strict=True)}
-        if (frame := _frame(plot, state)) is not None:
-            frames[",".join(map(str, key))] = _document(frame)
-    return [_menu(dimension, values) for dimension, values in choices.items()], frames
+    for state in itertools.product(*map(enumerate, choices)):
+        positions, key = zip(*state, strict=True)
+        if isinstance(plot, hv.DynamicMap) or key in plot.data:
+            frames[",".join(map(str, positions))] = _document(plot[key])
+    return list(map(_menu, plot.kdims, choices)), frames
 
 
-def _choices(plot: Any) -> dict[hv.Dimension, list[Any]]:
-    choices: dict[hv.Dimension, list[Any]] = {}
-    for mapping in plot.traverse(lambda found: found, [hv.HoloMap]):
-        for dimension in mapping.kdims:
-            choices.setdefault(dimension, _values(mapping, dimension))
-    return choices
-
-
-def _values(mapping: hv.HoloMap, dimension: hv.Dimension) -> list[Any]:
-    if not isinstance(mapping, hv.DynamicMap):
-        return mapping.dimension_values(dimension, expanded=False).tolist()
-    if dimension.values:
-        return list(dimension.values)
-    low, high = dimension.range
-    if not (isinstance(low, int) and isinstance(high, int)):
+def _values(plot: hv.HoloMap, dimension: hv.Dimension) -> list[Any]:
+    if not isinstance(plot, hv.DynamicMap):
+        return plot.dimension_values(dimension, expanded=False).tolist()
+    if not dimension.values:
         raise InputError(f"{dimension.name} is continuous. List its values with .redim.values().")
-    return list(range(low, high + 1))
+    return list(dimension.values)
 
 
-def _menu(dimension: hv.Dimension, values: list[Any]) -> Menu:
+def _menu(dimension: hv.Dimension, values: list[Any]) -> dict[str, Any]:
     start = values.index(dimension.default) if dimension.default in values else 0
-    return Menu(dimension.label, [show(value) for value in values], start)
-
-
-def _frame(plot: Any, state: dict[str, Any]) -> Any:
-    """The plot at one state, or None where a sparse HoloMap lacks it."""
-    if isinstance(plot, hv.HoloMap):
-        key = tuple(state[dimension.name] for dimension in plot.kdims)
-        return plot[key] if isinstance(plot, hv.DynamicMap) else plot.data.get(key)
-    if isinstance(plot, hv.Layout | hv.NdLayout):
-        parts = [(key, _frame(part, state)) for key, part in plot.data.items()]
-        return None if any(part is None for _, part in parts) else plot.clone(parts)
-    return plot
+    return {"label": dimension.label, "options": list(map(show, values)), "start": start}
 
 
 def _document(frame: Any) -> Any:

@@ -1,20 +1,15 @@
 """One HTML file of text, tables, images and plots that needs no network and no server."""
 
-from __future__ import annotations
-
 import base64
 import math
-import mimetypes
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
+import polars as pl
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from whalepower.analysis.output import replacing
-
-if TYPE_CHECKING:
-    import polars as pl
+from whalepower.analysis.output import atomic_write
 
 Format = str | Callable[[Any], str]
 
@@ -69,18 +64,12 @@ class Page:
             folded=folded,
         )
 
-    def image(self, image: str | Path | bytes, *, alt: str, caption: str = "") -> Self:
-        """An image file, or the bytes of a PNG."""
-        if isinstance(image, bytes):
-            media_type, content = "image/png", image
-        else:
-            media_type = mimetypes.guess_type(image)[0] or "image/png"
-            content = Path(image).read_bytes()
-        source = f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+    def image(self, png: bytes, *, alt: str, caption: str = "") -> Self:
+        source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
         return self._add("image", source=source, alt=alt, caption=caption)
 
     def plot(self, plot: Any, *, caption: str = "") -> Self:
-        """A HoloViews object. Its widgets become menus, with every choice drawn ahead."""
+        """A HoloViews object. Its widgets become menus, and every choice is rendered in advance."""
         from whalepower.pages.template.embed import prerender
 
         menus, frames = prerender(plot)
@@ -99,9 +88,8 @@ class Page:
         template = environment.get_template("page.html")
         return template.render(**self._head, blocks=self._blocks, scripts=self._scripts())
 
-    def save(self, path: str | Path) -> Path:
-        path = Path(path)
-        with replacing(path) as scratch:
+    def save(self, path: Path) -> Path:
+        with atomic_write(path) as scratch:
             scratch.write_text(self.html(), encoding="utf-8")
         return path
 
