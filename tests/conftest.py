@@ -1,9 +1,14 @@
 """Fixtures for every test folder."""
 
+import io
+import logging
 import os
 import subprocess
 import sys
+import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from hypothesis import settings
@@ -44,6 +49,35 @@ def cli():
     def run(*arguments, **options):
         command = [sys.executable, "-m", "whalepower", *map(str, arguments)]
         return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def cli_in_process():
+    """Like `cli`, but in this process, which saves seconds of imports for each call."""
+    from whalepower.cli import main
+
+    def run(*arguments, cwd="."):
+        command = ["whalepower", *map(str, arguments)]
+        stdout, stderr = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in "12")
+        with (
+            patch.object(sys, "argv", command),
+            chdir(cwd),
+            redirect_stdout(stdout),
+            redirect_stderr(stderr),
+            warnings.catch_warnings(),
+            pytest.raises(SystemExit) as ended,
+        ):
+            # Pytest shows these warnings, and a fresh Python does not.
+            for category in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):
+                warnings.simplefilter("ignore", category)
+            try:
+                main.run()
+            finally:
+                logging.disable(logging.NOTSET)  # the commands that sweep turn logging off
+        printed = (stream.buffer.getvalue().decode() for stream in (stdout, stderr))
+        return subprocess.CompletedProcess(command, ended.value.code, *printed)
 
     return run
 

@@ -36,18 +36,16 @@ def stores(tmp_path_factory, client):
 
 def _forget(store):
     """Make the jobs of alpha = 0.5 pending again."""
-    from whalepower.sweeps import verify
-
     shutil.rmtree(store / "ratio_variance" / "c" / "1")
-    verify(store)
+    wp.verify(store)
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def gamma(stores):
     return wp.open(stores["gamma"])
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def half(stores):
     with pytest.warns(wp.WhalepowerWarning, match="unfinished"):
         return wp.open(stores["half"])

@@ -22,7 +22,7 @@ FLAGS = [
     "--disable-sync",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
-PATIENCE = 90  # seconds; only a failing test waits this long
+TIMEOUT_SECONDS = 90  # only a failing test waits this long
 
 _FIGURES = """() => {
   if (!window.Bokeh || document.querySelector("figure.plot:not([data-shown])")) return [];
@@ -89,7 +89,7 @@ def open_page(target, *, width=1200, height=900):
         playwright.chromium.launch(executable_path=executable, args=FLAGS) as chromium,
     ):
         page = chromium.new_page(viewport={"width": width, "height": height})
-        page.set_default_timeout(PATIENCE * 1000)
+        page.set_default_timeout(TIMEOUT_SECONDS * 1000)
         _watch(page, faults)
         try:
             page.goto(url)
@@ -102,7 +102,7 @@ def open_page(target, *, width=1200, height=900):
 
 def plotted(page, *, differs_from=None):
     """The title and the data of each Bokeh figure, top to bottom, once all are drawn and still."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT_SECONDS
     previous = None
     while time.monotonic() < deadline:
         figures = page.evaluate(_FIGURES)

@@ -188,7 +188,7 @@ def test_counts_stand_for_repeated_profiles(values, counts):
 def test_clipping_and_pruning_change_no_resamples_winner():
     generator = np.random.default_rng(3)
     values = (1 + np.arange(30)[:, None] / 100) * generator.lognormal(0, 0.3, (30, 2000))
-    contending, clipped = bootstrap._near_the_middle(values)
+    contending, clipped = bootstrap._clip_around_median(values)
     assert 1 < contending.sum() < 30
     for draw in generator.integers(2000, size=(50, 2000)):
         whole = np.median(values[:, draw], axis=1)

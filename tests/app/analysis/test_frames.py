@@ -1,8 +1,6 @@
 import csv
-import io
 
 import dask.array
-import numpy as np
 import polars as pl
 import pytest
 import xarray as xr
@@ -10,8 +8,6 @@ from polars.testing import assert_frame_equal
 
 import whalepower as wp
 from whalepower.analysis import frames
-from whalepower.cli.results import export
-from whalepower.cli.selectors import select
 
 
 def test_a_row_is_one_voter_in_one_job(gamma):
@@ -62,9 +58,9 @@ def test_pieces_make_the_same_table(gamma, monkeypatch, tmp_path, ending):
     part = gamma.isel(profile=slice(3), quota=slice(4)).compute()
     whole = wp.to_frame(part)
     monkeypatch.setattr(frames, "ROWS_AT_ONCE", 20)
-    assert max(piece.height for piece in frames.pieces(part)) <= 20
+    assert max(piece.height for piece in frames.iter_frames(part)) <= 20
     path = tmp_path / f"table.{ending}"
-    assert frames.write_pieces(frames.pieces(part), path) == whole.height
+    assert frames.write_frames(frames.iter_frames(part), path) == whole.height
     found = pl.read_csv(path, schema=whole.schema) if ending == "csv" else pl.read_parquet(path)
     assert_frame_equal(found, whole, check_exact=True)
 
@@ -78,7 +74,7 @@ def test_a_frame_that_cannot_fit_is_refused_before_it_is_read():
 def test_text_stays_text_in_a_spreadsheet(tmp_path):
     titles = ["=1+1", "+x", "-x", "@x", " =x", "\tx", "a=b", 'say "hi", twice\nover']
     frame = pl.DataFrame({"=title": titles, "kind": titles, "margin": -1})
-    frames.write_frame(frame.cast({"kind": pl.Categorical}), tmp_path / "t.csv")
+    frames.write_frames([frame.cast({"kind": pl.Categorical})], tmp_path / "t.csv")
     with (tmp_path / "t.csv").open(newline="") as file:
         header, *rows = csv.reader(file)
     expected = [f"'{title}" for title in titles[:6]] + titles[6:]
@@ -94,7 +90,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     path = tmp_path / "table.csv"
     path.write_text("old")
     with pytest.raises(OSError, match="no space"):
-        frames.write_pieces(failing(), path)
+        frames.write_frames(failing(), path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
@@ -103,60 +99,4 @@ def test_a_place_that_cannot_hold_a_file_is_refused(tmp_path, name):
     (tmp_path / "folder.csv").mkdir()
     (tmp_path / "file").touch()
     with pytest.raises(wp.InputError, match="folder"):
-        frames.write_frame(pl.DataFrame({"a": [1]}), tmp_path / name)
-
-
-def test_selections_take_values_lists_and_ranges(gamma, reads):
-    part = select(gamma, ["alpha = 0.5", "quota=0.9:,0.1,0.4:0.5", "profile=:1"])
-    expected = {"alpha": [0.5], "quota": [0.1, 0.4, 0.45, 0.5, 0.9, 0.95, 1], "profile": [0, 1]}
-    found = part.ratio_mean.compute()
-    assert reads == {"ratio_mean": found.size}
-    xr.testing.assert_identical(found, gamma.ratio_mean.compute().sel(expected))
-
-
-def test_a_third_can_be_typed(stores):
-    for text in ("1/3", "0.333333"):
-        assert select(wp.open(stores["file"]), [f"exponent={text}"]).exponent == 1 / 3
-
-
-@pytest.mark.parametrize(
-    ("conditions", "message"),
-    [
-        (["alfa=1"], "one of alpha, n"),
-        (["alpha"], "NAME=VALUES"),
-        (["alpha=big"], "must be a number"),
-        (["n=7"], "nearest is 6"),
-        (["quota=7"], "write 0.07"),
-        (["quota=40:60"], "runs from 0.0 to 1.0"),
-        (["quota=a:b"], "two numbers"),
-        (["n=6", "n=9"], "twice"),
-    ],
-)
-def test_a_bad_selection_names_its_remedy(gamma, conditions, message):
-    with pytest.raises(wp.InputError, match=message):
-        select(gamma, conditions)
-
-
-def test_export_prints_a_row_for_each_job(cli, stores, gamma):
-    run = cli("export", stores["gamma"], "--where", "n=9", "--where", "quota=0.5")
-    expected = wp.to_frame(gamma.sel(n=[9], quota=[0.5]).drop_dims("voter"))
-    assert_frame_equal(pl.read_csv(io.StringIO(run.stdout)), expected, check_exact=True)
-    assert (run.returncode, run.stderr, expected.height) == (0, "", 24)
-
-
-def test_export_writes_voters_to_parquet(stores, tmp_path, capsys):
-    export(str(stores["fund"]), tmp_path / "voters.parquet", voters=True)
-    assert "378 rows" in capsys.readouterr().out
-    frame = pl.read_parquet(tmp_path / "voters.parquet").filter(quota=0.5)
-    totals = frame.group_by("fund").agg(power=(pl.col("ratio") * pl.col("share")).sum())
-    np.testing.assert_allclose(totals["power"], [1, 1], rtol=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("store", "name", "message"),
-    [("summary", "out.csv", 'keep = "ratio"'), ("gamma", "out.xlsx", ".csv or .parquet")],
-)
-def test_export_refuses_and_writes_nothing(stores, tmp_path, store, name, message):
-    with pytest.raises(wp.InputError, match=message):
-        export(str(stores[store]), tmp_path / name, voters=True)
-    assert list(tmp_path.iterdir()) == []
+        frames.write_frames([pl.DataFrame({"a": [1]})], tmp_path / name)

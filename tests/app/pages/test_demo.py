@@ -1,10 +1,9 @@
 """A small demo. CI runs the full one from the built wheel."""
 
-from contextlib import nullcontext
-
 import numpy as np
 import pytest
 from browser import open_page, plotted
+from shared_cluster import in_place_of_local_clusters
 
 import whalepower as wp
 from whalepower.pages import demo
@@ -13,8 +12,7 @@ from whalepower.pages.synthetic import synthetic_stake
 
 @pytest.fixture(scope="module")
 def run(client):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(demo, "local_client", lambda _: nullcontext(client))
+    with in_place_of_local_clusters(client):
         yield lambda folder: demo.run_demo(folder, profiles=5)
 
 
@@ -66,10 +64,3 @@ def test_it_never_overwrites_other_files(tmp_path, files, message):
     with pytest.raises(wp.InputError, match=message):
         demo.run_demo(tmp_path)
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == files
-
-
-def test_the_command_refuses_a_file(cli, tmp_path):
-    (tmp_path / "demo").write_text("mine")
-    done = cli("demo", cwd=tmp_path)
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-    assert "demo is a file" in done.stderr

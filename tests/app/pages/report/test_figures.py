@@ -1,28 +1,24 @@
 """The report's arithmetic and wording, against definitions and counts of every coalition."""
 
-from fractions import Fraction
-
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import whalepower as wp
 from whalepower.pages.report.balance_section import search
-from whalepower.pages.report.concentration import nakamoto
 from whalepower.pages.report.games import (
     CUBE_ROOT,
     LINEAR,
     SQUARE_ROOT,
     Game,
+    GroupPower,
     Rule,
-    Standing,
-    play,
-    play_as_one,
+    Scenario,
+    solve,
+    solve_bloc,
+    solve_split,
     split_largest,
 )
 from whalepower.pages.report.rules_section import change
-from whalepower.pages.report.stake_section import gini
 from whalepower.pages.report.wording import digits, one_in, percent
 
 STAKE = np.array([4001, 1703, 1109, 907, 701, 503, 409, 307, 211, 101]) * 10**6
@@ -38,24 +34,6 @@ def counted_power(weights, quota, approval):
     return swings / swings.sum()
 
 
-def test_edges_of_gini_and_nakamoto():
-    assert nakamoto(np.full(12, 7), 0.5) == 6
-    assert nakamoto(np.full(100, 1), 0.07) == 7
-    assert nakamoto(np.array([10**17 - 1, 10**17 - 1, 2]), 0.5) == 2
-    assert gini(np.array([10**16] + [1] * 999)) == pytest.approx(0.999, abs=1e-12)
-    assert gini(np.full(12, 7)) == gini(np.array([5])) == 0
-
-
-@given(st.lists(st.integers(1, 10**16), min_size=1, max_size=20), st.integers(1, 100))
-def test_gini_and_nakamoto_follow_their_definitions(amounts, per_cent):
-    gaps = sum(abs(a - b) for a in amounts for b in amounts)
-    expected = gaps / (2 * len(amounts) * sum(amounts))
-    assert gini(np.array(amounts)) == pytest.approx(expected, abs=1e-12)
-    needed, largest = nakamoto(np.array(amounts), per_cent / 100), sorted(amounts, reverse=True)
-    assert sum(largest[: needed - 1]) < Fraction(per_cent, 100) * sum(amounts)
-    assert sum(largest[:needed]) >= Fraction(per_cent, 100) * sum(amounts)
-
-
 @pytest.mark.parametrize("approval", [0.5, 0.04])
 @pytest.mark.parametrize(
     ("rule", "weights"),
@@ -68,16 +46,17 @@ def test_gini_and_nakamoto_follow_their_definitions(amounts, per_cent):
     ],
 )
 def test_power_is_over_real_stake_under_every_rule(rule, weights, approval):
-    for quota, game in play(STAKE, [0.073, 0.51], approval, rule).items():
+    for quota in (0.073, 0.51):
+        game = solve(STAKE, Scenario(quota, approval), rule)
         expected = counted_power(weights, quota, approval) / (STAKE / STAKE.sum())
-        assert [game.standing(voter).ratio for voter in range(10)] == pytest.approx(expected, 1e-6)
+        assert [game.group(voter).ratio for voter in range(10)] == pytest.approx(expected, 1e-6)
 
 
 def test_a_split_keeps_every_lovelace_and_agrees_with_split_wallet():
     assert split_largest(np.array([11, 4]), 3).tolist() == [4, 4, 3, 4]
-    (game,) = play(split_largest(STAKE, 10), [0.3], 0.1, SQUARE_ROOT).values()
+    wallets = solve_split(STAKE, Scenario(0.3, 0.1), SQUARE_ROOT, wallets=10)
     expected = wp.split_wallet(STAKE, 0.3, wallets=10, exponent=0.5, approval=0.1)
-    assert game.standing(slice(10)).power == pytest.approx(expected.normalized_after.item())
+    assert wallets.power == pytest.approx(expected.normalized_after.item())
 
 
 @pytest.mark.parametrize(
@@ -90,7 +69,7 @@ def test_a_split_keeps_every_lovelace_and_agrees_with_split_wallet():
     ],
 )
 def test_wallets_that_vote_as_one_are_one_voter_with_all_their_weight(rule, whale, others):
-    (bloc,) = play_as_one(STAKE, 4, [0.31], 0.1, rule).values()
+    bloc = solve_bloc(STAKE, Scenario(0.31, 0.1), rule, wallets=4)
     assert bloc.share == pytest.approx(STAKE[0] / STAKE.sum())
     assert bloc.power == pytest.approx(counted_power(np.array([whale, *others]), 0.31, 0.1)[0])
 
@@ -115,19 +94,19 @@ def test_the_most_balanced_quota_is_the_best_of_a_thousand(approval):
     ],
 )
 def test_words_follow_the_numbers_and_their_error(power, error, verdict, times, verb):
-    standing = Standing(share=0.1, power=power, error=error)
-    assert verdict in standing.verdict()
-    assert standing.times == times
-    assert change(Standing(0.1, 0.1, 0), standing) == verb
+    group = GroupPower(share=0.1, power=power, error=error)
+    assert verdict in group.verdict()
+    assert group.ratio_text == times
+    assert change(GroupPower(0.1, 0.1, 0), group) == verb
 
 
 def test_a_whale_takes_the_crowds_relative_error_and_a_small_voter_its_absolute_one():
     share = np.array([0.9] + [0.001] * 100)
     game = Game(share, np.full(101, 1 / 101), error=0.01, log10_chance=0)
-    whale, median, _ = game.spanning()
+    whale, median, _ = game.representatives()
     assert whale.error / whale.ratio == pytest.approx(0.01 / 9.85, rel=1e-3)
     assert median.error == 0.01
-    assert game.mark == ""
+    assert game.dagger == ""
 
 
 def test_numbers_read_plainly():

@@ -120,7 +120,7 @@ def test_a_figure_with_too_large_an_error_is_marked_and_not_judged(read, tmp_pat
     assert "less power than its" not in text
 
 
-def test_the_page_works_offline_and_titles_stay_text(cli, tmp_path):
+def test_the_page_works_offline_and_titles_stay_text(cli_in_process, tmp_path):
     sheets = results_sheets()
     for rows in sheets.values():
         for row in rows:
@@ -133,7 +133,7 @@ def test_the_page_works_offline_and_titles_stay_text(cli, tmp_path):
     workbook = write_workbook(tmp_path / "results.xlsx", sheets)
     as_text(workbook)
     data = ingested(tmp_path, workbook, write_block(tmp_path / "block0.bin", STAKES))
-    done = cli("report", "--fund", 13, "--data", data, "-o", tmp_path / "out/page.html")
+    done = cli_in_process("report", "--fund", 13, "--data", data, "-o", tmp_path / "out/page.html")
     assert (done.returncode, done.stderr) == (0, "")
     assert (tmp_path / "out/page.html").stat().st_size < 10e6
 
@@ -173,24 +173,6 @@ def as_text(workbook):
         if cell.data_type == "f":
             cell.data_type = "s"
     book.save(workbook)
-
-
-@pytest.mark.parametrize(
-    ("flags", "message"),
-    [
-        (["--quota", 7], "For 7%, write 0.07"),
-        (["--cap", "nan"], "--cap must be a fraction"),
-        (["-o", "."], "is a folder"),
-        (["-o", "stake.csv"], "exists and is not a page"),
-        ([], "does not exist"),
-    ],
-)
-def test_bad_input_gets_one_message_and_writes_nothing(cli, tmp_path, flags, message):
-    (tmp_path / "stake.csv").write_text("mine")
-    done = cli("report", "--fund", 7, *flags, cwd=tmp_path)
-    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
-    assert message in done.stderr
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from whalepower.pages.paper import examples, slips
+from whalepower.pages.paper import errata, examples
 
 
 def test_example_1_is_reproduced_exactly():
@@ -35,8 +35,8 @@ def test_the_proof_meets_both_of_its_cases():
     assert rest.height == 2 and (rest["other_over_whale_power"] > rest["bound"]).all()
 
 
-def test_each_slip_matters_and_its_correction_is_our_value():
-    table = slips.slips()
+def test_each_misprint_matters_and_its_correction_is_our_value():
+    table = errata.misprints()
     assert table["corrected"].to_list() == pytest.approx(table["whalepower"].to_list(), rel=1e-9)
     assert ((table["as_printed"] - table["corrected"]).abs() > 1e-3).all()
 

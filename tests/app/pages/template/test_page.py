@@ -54,7 +54,7 @@ def test_a_page_works_offline_in_a_browser(gamma, tmp_path):
     sparse = hv.HoloMap({(a, b): hv.Curve([a, b]) for a, b in ((1, 1), (2, 2))}, ["a", "b"])
     page = Page(HOSTILE).image(png.getvalue(), alt="blank")
     page.plot(wp.plot.balance(gamma.sel(alpha=5)))
-    page.plot(wp.plot.heatmap(one).opts(title=HOSTILE) + wp.plot.lorenz(one, quota=0.5))
+    page.plot(wp.plot.heatmap(one).opts(title=HOSTILE)).plot(wp.plot.lorenz(one, quota=0.5))
     with open_page(page.plot(sparse).save(tmp_path / "page.html")) as shown:
         before = plotted(shown)
         assert (shown.title(), before[1]["title"], len(before)) == (HOSTILE, HOSTILE, 4)

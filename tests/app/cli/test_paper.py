@@ -1,4 +1,4 @@
-"""`whalepower paper --quick`, run once as a user does, and checked against its own stores."""
+"""`whalepower paper --quick`, run once and checked against its own stores."""
 
 import shutil
 from pathlib import Path
@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from browser import open_page
 from exports import write_block, write_results
+from shared_cluster import in_place_of_local_clusters
 
 import whalepower as wp
 from whalepower.pages.paper.experiments import ALPHAS, FULL, QUICK, run_experiments, specs
@@ -34,10 +35,11 @@ def data(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def paper(cli, data, tmp_path_factory):
+def paper(cli_in_process, client, data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("paper")
     (folder / "notes.txt").write_text("mine")
-    done = cli("paper", folder, "--quick", "--data", data, "--workers", 2)
+    with in_place_of_local_clusters(client):
+        done = cli_in_process("paper", folder, "--quick", "--data", data, "--workers", 2)
     assert done.returncode == 0, done.stderr
     assert Path(done.stdout.strip()) == folder / "index.html"
     assert "warning" not in done.stderr.lower()
