@@ -3,10 +3,8 @@ from pathlib import Path
 
 import nbformat
 import pytest
-from jupyter_client import AsyncKernelManager
-from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
-from nbformat.v4 import new_code_cell, new_notebook
+from nbformat.v4 import new_code_cell
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 # What each must print, and how many plots it must show.
@@ -21,33 +19,28 @@ import sys
 from distributed import Client
 sys.path.append({support!r})
 from shared_cluster import in_place_of_local_clusters
-sys.shared_cluster = in_place_of_local_clusters(Client({address!r}, set_as_default=False))
-sys.shared_cluster.__enter__()
+_shared = in_place_of_local_clusters(Client({address!r}, set_as_default=False))
+_shared.__enter__()
 """
+FORGET_VARIABLES = "%reset_selective -f ^[^_]"
 
 
 @pytest.fixture(scope="module")
 def execute(client, tmp_path_factory):
     """Run notebooks in one kernel, since imports take longer than the notebooks themselves."""
-    folder, manager = tmp_path_factory.mktemp("notebooks"), AsyncKernelManager()
+    folder = tmp_path_factory.mktemp("notebooks")
     environment = os.environ | {"TMPDIR": str(folder), "IPYTHONDIR": str(folder / "ipython")}
-    run_sync(manager.start_kernel)(cwd=folder, env=environment)
+    kernel = NotebookClient(nbformat.v4.new_notebook(), timeout=600)
 
-    def run(notebook):
-        notebook.cells.insert(0, new_code_cell("%reset -f"))
-        runner = NotebookClient(notebook, km=manager, timeout=600)
-        try:
-            return runner.execute()
-        finally:
-            runner.kc.stop_channels()
+    def run(*cells):
+        for cell in cells:
+            kernel.nb.cells.append(cell)
+            kernel.execute_cell(cell, len(kernel.nb.cells) - 1)
 
-    try:
+    with kernel.setup_kernel(cwd=str(folder), env=environment):
         support = str(Path(__file__).parent / "support")
-        set_up = SET_UP.format(support=support, address=client.scheduler.address)
-        run(new_notebook(cells=[new_code_cell(set_up)]))
+        run(new_code_cell(SET_UP.format(support=support, address=client.scheduler.address)))
         yield run
-    finally:
-        run_sync(manager.shutdown_kernel)()
 
 
 def test_every_notebook_is_run_and_stored_without_output():
@@ -60,7 +53,8 @@ def test_every_notebook_is_run_and_stored_without_output():
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_notebook_runs(name, execute):
-    notebook = execute(nbformat.read(EXAMPLES / f"{name}.ipynb", as_version=4))
+    notebook = nbformat.read(EXAMPLES / f"{name}.ipynb", as_version=4)
+    execute(new_code_cell(FORGET_VARIABLES), *notebook.cells)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     printed = "".join(output.get("text", "") for output in outputs)
     # HoloViews reports a plot that it cannot draw, and lets the cell pass.

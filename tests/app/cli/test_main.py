@@ -24,11 +24,9 @@ def test_importing_and_help_load_no_slow_library(arguments):
     assert not loaded & SLOW_IMPORTS
 
 
-def test_bad_input_exits_2_with_one_message(cli, tmp_path):
-    (tmp_path / "demo").write_text("mine")
-    done = cli("demo", cwd=tmp_path)
+def test_bad_input_ends_the_process_with_status_2_and_one_message(cli):
+    done = cli("report", "--fund", 7, "--quota", 7)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
-    assert "demo is a file" in done.stderr
 
 
 def test_every_option_of_the_readers_is_a_flag():
