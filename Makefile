@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SHARED := $(or $(WHALEPOWER_SHARED),../shared)
 # Without cached bytecode every worker process would compile Dask and Polars again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test lint benchmarks soak
+.PHONY: setup demo test lint released package lowest newest benchmarks soak
 
 setup: .venv/installed
 
@@ -25,6 +26,17 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	bash .ci/static
+
+# The shared folder, where there is one, may hold later releases than the copy in tests/.
+released: setup
+	$(BIN)/python $(or $(wildcard $(SHARED)/released/check),tests/released/check.py)
+
+# These three install the last commit, so they do not see uncommitted changes.
+package: setup
+	bash .ci/package
+
+lowest newest: setup
+	bash .ci/bounds $@
 
 benchmarks: setup
 	$(BIN)/python benchmarks/kernels.py
