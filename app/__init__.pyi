@@ -1,54 +1,32 @@
-from . import plot
-from .analysis.balance import best_quota
-from .analysis.frames import to_frame
-from .analysis.power import banzhaf, pivot_counts
-from .analysis.theory import expected_banzhaf, ratio_moments
-from .analysis.variances import single_agent_variance, within_vector_variance
-from .analysis.wallets import split_wallet
-from .catalyst_etl import (
-    fetch,
-    ingest,
-    list_funds,
-    load_stake,
-    load_table,
-    read_stake,
-    read_weights,
-    refresh,
-    replay,
-)
-from .errors import InputError, SweepError, WhalepowerWarning
-from .plot.gamma_fit import fit_gamma
-from .sweeps import Spec, open, status, submit, sweep, verify
+from . import plot as plot
+from .analysis.balance import best_quota as best_quota
+from .analysis.frames import to_frame as to_frame
+from .analysis.power import banzhaf as banzhaf
+from .analysis.power import pivot_counts as pivot_counts
+from .analysis.theory import expected_banzhaf as expected_banzhaf
+from .analysis.theory import ratio_moments as ratio_moments
+from .analysis.variances import single_agent_variance as single_agent_variance
+from .analysis.variances import within_vector_variance as within_vector_variance
+from .analysis.wallets import split_wallet as split_wallet
+from .catalyst_etl import fetch as fetch
+from .catalyst_etl import ingest as ingest
+from .catalyst_etl import list_funds as list_funds
+from .catalyst_etl import load_stake as load_stake
+from .catalyst_etl import load_table as load_table
+from .catalyst_etl import read_stake as read_stake
+from .catalyst_etl import read_weights as read_weights
+from .catalyst_etl import refresh as refresh
+from .catalyst_etl import replay as replay
+from .errors import InputError as InputError
+from .errors import SweepError as SweepError
+from .errors import WhalepowerWarning as WhalepowerWarning
+from .plot.gamma_fit import fit_gamma as fit_gamma
+from .sweeps import Spec as Spec
+from .sweeps import open as open
+from .sweeps import status as status
+from .sweeps import submit as submit
+from .sweeps import sweep as sweep
+from .sweeps import verify as verify
 
-__all__ = [
-    "InputError",
-    "Spec",
-    "SweepError",
-    "WhalepowerWarning",
-    "banzhaf",
-    "best_quota",
-    "expected_banzhaf",
-    "fetch",
-    "fit_gamma",
-    "ingest",
-    "list_funds",
-    "load_stake",
-    "load_table",
-    "open",
-    "pivot_counts",
-    "plot",
-    "ratio_moments",
-    "read_stake",
-    "read_weights",
-    "refresh",
-    "replay",
-    "single_agent_variance",
-    "split_wallet",
-    "status",
-    "submit",
-    "sweep",
-    "to_frame",
-    "verify",
-    "within_vector_variance",
-]
+__all__: list[str]
 __version__: str

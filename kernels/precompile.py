@@ -6,25 +6,21 @@ import numpy as np
 
 from whalepower.kernels import Options, compute_ratios, swing_counts
 
-_QUOTAS = np.array([0.07, 0.5])
-_STAKES = np.sqrt(np.arange(2, 1002))
+_QUOTAS, _STAKES = [0.07, 0.5], np.sqrt(np.arange(2, 1002))
 
 
-def _lattice() -> None:
-    for voters in 50, 200, 250:
+def _compile(method: str, *sizes: int) -> None:
+    for voters in sizes:
         for approval in 0.5, 0.1:
-            compute_ratios(_STAKES[:voters], _QUOTAS, Options("lattice", approval=approval))
-
-
-def _others() -> None:
-    for method in "fourier", "montecarlo":
-        compute_ratios(_STAKES, _QUOTAS, Options(method), keep_power=True)
-    swing_counts(np.arange(1, 40), 100)
-    for approval in 0.5, 0.1:
-        compute_ratios(_STAKES[:5], _QUOTAS, Options(approval=approval))
+            options = Options(method, approval=approval)
+            compute_ratios(_STAKES[:voters], _QUOTAS, options, keep_power=method == "fourier")
 
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor(2) as pool:
-        for job in [pool.submit(_lattice), pool.submit(_others)]:
-            job.result()
+    # The lattice takes longest to compile, so it has a process of its own.
+    with ProcessPoolExecutor(1) as pool:
+        lattice = pool.submit(_compile, "lattice", 50, 200, 250)
+        for method, voters in ("fourier", 1000), ("montecarlo", 5), ("auto", 5):
+            _compile(method, voters)
+        swing_counts(np.arange(1, 40), 100)
+        lattice.result()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from whalepower.kernels.compiling import compiled
+from whalepower.kernels.jit import compiled
 
 INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from whalepower import sweeps
 from whalepower.analysis.labels import show
 from whalepower.errors import InputError
 
@@ -20,8 +21,6 @@ WITHIN_SETTING = ("profile", "quota", "voter")
 def as_dataset(results: Results) -> xr.Dataset:
     """A dataset from a dataset, one of its variables or a store's path."""
     if isinstance(results, str | Path):
-        from whalepower import sweeps
-
         return sweeps.open(results)
     if isinstance(results, xr.DataArray):
         return results.to_dataset(name=results.name or "value")

@@ -8,12 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from whalepower.cli.reading import RulesFile, with_read_options
+import whalepower as wp
+from whalepower.cli.options import AsJson, Data, Fund, RulesFile, with_read_options
 
 commands = typer.Typer()
-
-Data = Annotated[Path, typer.Option(help="The data folder.")]
-Fund = Annotated[int, typer.Option(help="The fund's number.")]
 
 
 @commands.command()
@@ -29,12 +27,7 @@ def ingest(
     **read_options: Any,
 ) -> None:
     """Read exports into a fund's tables, and account for every row."""
-    from whalepower import catalyst_etl
-
-    account = catalyst_etl.ingest(
-        files, fund=fund, data=data, rules=rules, replace=replace, **read_options
-    )
-    print(account)
+    print(wp.ingest(files, fund=fund, data=data, rules=rules, replace=replace, **read_options))
 
 
 @commands.command()
@@ -48,11 +41,11 @@ def refresh(
     **read_options: Any,
 ) -> None:
     """Ingest every fund of a folder that is new or has changed."""
-    from whalepower import catalyst_etl
+    from whalepower.catalyst_etl import RefreshError
 
     try:
-        print(catalyst_etl.refresh(exports, data=data, rules=rules, **read_options))
-    except catalyst_etl.RefreshError as error:
+        print(wp.refresh(exports, data=data, rules=rules, **read_options))
+    except RefreshError as error:
         print(error.refresh, flush=True)
         raise
 
@@ -66,12 +59,11 @@ def fetch(
     ] = None,
 ) -> None:
     """Download the public exports, checked by SHA-256."""
-    from whalepower import catalyst_etl
 
     def progress(path: Path, outcome: str) -> None:
         print(f"{path}: {outcome}", file=sys.stderr)
 
-    files = catalyst_etl.fetch(exports, fund=fund or None, base_url=base_url, progress=progress)
+    files = wp.fetch(exports, fund=fund or None, base_url=base_url, progress=progress)
     print(f"Files in {exports} with the right checksum: {len(files)}")
     print(f"Next: whalepower refresh {shlex.quote(str(exports))}")
 
@@ -84,13 +76,12 @@ def replay(
     every_proposal: Annotated[
         bool, typer.Option("--all", help="List every proposal's margin.")
     ] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print all of it as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Compute a fund's winners from its votes, and compare them with the official ones."""
-    from whalepower import catalyst_etl
     from whalepower.catalyst_etl.winners import text
 
-    result = catalyst_etl.replay(data, fund, rules=rules)
+    result = wp.replay(data, fund, rules=rules)
     if as_json:
         print(json.dumps(text.as_document(result), indent=2))
     else:

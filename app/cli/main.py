@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from whalepower import __version__
-from whalepower.cli import data, demo, paper, power, report, results, sweeping
+from whalepower.cli import data, pages, power, stores
 from whalepower.errors import InputError, WhalepowerWarning
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for group in (demo, data, power, sweeping, results, report, paper):
+for group in (power, data, stores, pages):
     app.add_typer(group.commands)
 
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from whalepower.cli.reading import RulesFile, with_read_options
+import whalepower as wp
+from whalepower.cli.options import RulesFile, with_read_options
 from whalepower.errors import InputError
 
 if TYPE_CHECKING:
@@ -45,7 +46,6 @@ def power(
     **read_options: Any,
 ) -> None:
     """Each holder's Banzhaf power, and its ratio to their share of stake."""
-    from whalepower.catalyst_etl import read_weights
     from whalepower.kernels.games.inputs import as_quotas
 
     quotas = as_quotas([_number("quota", each) for each in quota])
@@ -54,15 +54,9 @@ def power(
         "approval": _number("approval", approval),
         "strict": strict,
     }
-    holders = read_weights(file, fund=fund, rules=rules, **read_options)
-
-    # Bad input is refused before the kernels load.
-    from whalepower.analysis.power import banzhaf
-
-    sampling: dict[str, Any] = {"samples": samples, "seed": seed}
-    result = banzhaf(
-        holders["stake"], quotas, method=method, tolerance=tolerance, **rule, **sampling
-    )
+    holders = wp.read_weights(file, fund=fund, rules=rules, **read_options)
+    how: dict[str, Any] = {"method": method, "tolerance": tolerance, "samples": samples}
+    result = wp.banzhaf(holders["stake"], quotas, seed=seed, **how, **rule)
     if as_json:
         print(json.dumps(rule | _as_json(holders, result), allow_nan=False))
     else:

@@ -11,7 +11,7 @@ from whalepower.catalyst_etl.files.amounts import LOVELACE
 from whalepower.errors import InputError
 from whalepower.pages.synthetic import FUND13_VOTERS, write_synthetic_export
 from whalepower.pages.template.page import Page
-from whalepower.sweeps.run.cluster import local_client
+from whalepower.sweeps.run.cluster import local_client, worker_count
 
 EXPORT = "synthetic_fund13.csv"
 # It also marks the folder as the demo's own.
@@ -43,6 +43,7 @@ QUOTAS = [0.07, 0.5]
 
 def run_demo(folder: Path, *, workers: int | None = None, profiles: int = 2_000) -> str:
     """Run the demo in a folder, or resume an earlier one there. Return the text to print."""
+    workers = worker_count(workers)
     specs = {"synthetic_fund13": FUND_SPEC, "gamma": GAMMA_SPEC.format(profiles=profiles)}
     _prepare_folder(folder, {f"{name}.toml": text for name, text in specs.items()})
     print(f"Ingesting a synthetic export of {FUND13_VOTERS:,} voters...", file=sys.stderr)

@@ -6,6 +6,7 @@ import socket
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -164,7 +165,8 @@ def serve(store: str, *, port: int, browser: bool) -> None:
     server.start()
     print(f"http://{HOST}:{port}/", flush=True)
     print("Press Ctrl-C to stop.", file=sys.stderr)
-    server.io_loop.start()
+    with suppress(KeyboardInterrupt):
+        server.io_loop.start()
 
 
 def _free_port(port: int) -> int:

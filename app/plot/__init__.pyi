@@ -1,7 +1,5 @@
-from .boxes import spread
-from .by_quota import balance
-from .by_rank import heatmap
-from .by_share import ratio
-from .concentration import lorenz
-
-__all__ = ["balance", "heatmap", "lorenz", "ratio", "spread"]
+from .boxes import spread as spread
+from .by_quota import balance as balance
+from .by_rank import heatmap as heatmap
+from .by_share import ratio as ratio
+from .concentration import lorenz as lorenz

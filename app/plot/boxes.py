@@ -85,7 +85,6 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
         xlim=limits,
         ylim=axis.limits,
         logy=True,
-        show_grid=True,
         show_legend=False,
     )
 

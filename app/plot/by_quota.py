@@ -83,7 +83,6 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
         xlim=_span(part["quota"].values),
         ylim=axis.limits,
         logy=True,
-        show_grid=True,
     )
 
 

@@ -75,6 +75,7 @@ def _draw(part: xr.Dataset) -> hv.QuadMesh:
         # A widget cannot change an axis's scale, so it goes by the largest profile there may be.
         logy=part.sizes.get("voter", 1) > MAX_ROWS,
         invert_yaxis=True,
+        show_grid=False,
     )
 
 

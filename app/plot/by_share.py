@@ -69,7 +69,6 @@ def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
         ylim=y.limits,
         logx=True,
         logy=True,
-        show_grid=True,
     )
 
 

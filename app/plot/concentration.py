@@ -67,7 +67,6 @@ def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
         ylabel="Share of stake or power that they hold",
         xlim=(-0.01, 1.01),
         ylim=(-0.01, 1.01),
-        show_grid=True,
     )
 
 

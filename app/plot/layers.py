@@ -81,7 +81,7 @@ def figure(
     lines = (describe(setting_of(part)), "; ".join(dict.fromkeys(filter(None, notes))))
     # HoloViews formats titles, and a user's labels may hold braces.
     title = "\n".join(filter(None, lines)).replace("{", "{{").replace("}", "}}")
-    axes |= {"title": title}
+    axes = {"title": title, "show_grid": True} | axes
     bokeh = {"width": 800, "height": 420, "active_tools": ["pan"], "hooks": [_adjust_bokeh_figure]}
     # A number for `aspect` would squash the plots that have one log axis.
     matplotlib = {"aspect": "auto", "fig_inches": (8, 4.8), "fontsize": {"title": 10}}

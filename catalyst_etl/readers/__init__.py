@@ -1,36 +1,25 @@
 """One reader a format. Each has ``recognises(file)`` and ``read(file)``."""
 
+from importlib import import_module
 from types import ModuleType
 
-from whalepower.catalyst_etl.readers import (
-    ballots,
-    challenges,
-    genesis_block,
-    genesis_yaml,
-    holders,
-    processed_snapshot,
-    proposals,
-    raw_snapshot,
-    results,
-    side_files,
-    vote_plans,
-)
 from whalepower.catalyst_etl.readers.base import Extract, InputFile
 
 # The first to recognise a file reads it.
-READERS = (
-    genesis_block,
-    genesis_yaml,
-    side_files,
-    raw_snapshot,
-    processed_snapshot,
-    vote_plans,
-    proposals,
-    challenges,
-    ballots,
-    results,
-    holders,
+_MODULES = (
+    "genesis_block",
+    "genesis_yaml",
+    "side_files",
+    "raw_snapshot",
+    "processed_snapshot",
+    "vote_plans",
+    "proposals",
+    "challenges",
+    "ballots",
+    "results",
+    "holders",
 )
+READERS = [import_module(f"{__name__}.{name}") for name in _MODULES]
 
 
 def reader_for(file: InputFile) -> ModuleType:

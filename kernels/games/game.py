@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.arrays import Floats, Integers
 from whalepower.kernels.games.ties import whole_weights
+from whalepower.kernels.jit import Floats, Integers
 
 
 class Game:

@@ -1,14 +1,33 @@
-"""What a method is asked about one game, and what it answers."""
+"""What a method is asked, about a batch of profiles or about one game, and what it answers."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from whalepower.kernels.arrays import Floats
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.model import VoterModel
-from whalepower.kernels.games.options import EXACT
+from whalepower.kernels.games.options import EXACT, Options
+from whalepower.kernels.games.results import Destination, Tables
+from whalepower.kernels.games.rule import Rule
+from whalepower.kernels.jit import Floats
+
+
+class Batch(NamedTuple):
+    """The profiles of one call: their (profile, voter) stakes as given, and weights as floats."""
+
+    stakes: NDArray[Any]
+    weights: Floats
+    seeds: Any
+    rule: Rule
+    options: Options
+    tables: Tables
+
+    def game(self, row: int) -> tuple[Game, Destination]:
+        """One profile in exact integers, and where the results of its groups go."""
+        game, groups = self.rule.game(self.stakes[row], self.weights[row])
+        return game, Destination(np.array([row]), groups[None])
 
 
 class Problem(NamedTuple):

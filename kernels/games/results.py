@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.arrays import Codes, Floats, Integers
-from whalepower.kernels.compiling import inner_loop
+from whalepower.kernels.jit import Floats, Integers, inner_loop
 
 
 class Tables(NamedTuple):
@@ -22,7 +21,7 @@ class Tables(NamedTuple):
     ratio_variance: Floats
     log10_total_power: Floats
     error: Floats
-    method: Codes
+    method: NDArray[np.uint8]
 
     @classmethod
     def empty(cls, share: Floats, quotas: int, *, keep_voters: bool, keep_power: bool) -> "Tables":
@@ -40,11 +39,10 @@ class Tables(NamedTuple):
 
 
 class Destination(NamedTuple):
-    """Where results go: for each profile its row, and its voters' groups and shares of stake."""
+    """Where results go: for each profile its row of the tables, and its voters' groups."""
 
     rows: Integers
     groups: Integers
-    shares: Floats
 
 
 class Results(NamedTuple):
@@ -57,7 +55,7 @@ class Results(NamedTuple):
     power: Floats
     error: Floats
     log_scale: Floats
-    method: Codes
+    method: NDArray[np.uint8]
     log_power: Floats = np.empty((0, 0, 0))
 
 
@@ -95,7 +93,7 @@ def _record(
         row, group_of, holders = destination.rows[profile], destination.groups[profile], 0
         for i in range(len(places)):
             holders += group_of[i] < groups
-            inverses[i] = 1 / destination.shares[profile, i] if group_of[i] < groups else 0.0
+            inverses[i] = 1 / tables.share[row, i] if group_of[i] < groups else 0.0
             places[i] = min(group_of[i], groups - 1)
         for level in range(len(levels.starts) - 1):
             method, log_scale = results.method[profile, level], results.log_scale[profile, level]

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from whalepower.errors import InputError
-from whalepower.kernels.arrays import Floats, Integers
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import Options
 from whalepower.kernels.games.ties import threshold
+from whalepower.kernels.jit import Floats, Integers
 
 # The smallest stake or weight, over the largest, that floats still hold with all its digits.
 _LEAST_PROPORTION = 1e-302

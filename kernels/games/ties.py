@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.arrays import Floats
-from whalepower.kernels.compiling import compiled
+from whalepower.kernels.jit import Floats, compiled
 
 EPSILON = 2.0**-52
 # A float with no more digits than this was typed as a decimal; one with more was computed.

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.arrays import Floats
-from whalepower.kernels.compiling import compiled
 from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.jit import Floats, compiled
 
 # Any rate gives the right answer, so the mean need only come this near the target, in deviations.
 _NEAR_ENOUGH = 0.02

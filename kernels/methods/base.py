@@ -6,9 +6,8 @@ clock, choose the method, so that results repeat.
 
 from abc import ABC, abstractmethod
 
-from whalepower.kernels.games.batch import Batch
 from whalepower.kernels.games.options import Options
-from whalepower.kernels.games.problem import Problem, Solution
+from whalepower.kernels.games.problem import Batch, Problem, Solution
 
 
 class Method(ABC):

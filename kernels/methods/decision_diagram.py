@@ -8,18 +8,17 @@ the whales and asks the solver about the crowd. The cost is the number of transi
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from whalepower.kernels.arrays import Floats, Integers
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT
 from whalepower.kernels.games.problem import Problem, Solution
+from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.methods.base import Method
 
 # Limits on memory: every layer's transitions are kept for the way back up.
@@ -55,8 +54,7 @@ class DecisionDiagram(Method):
         return [decide(problem, len(problem.game))]
 
 
-@dataclass(frozen=True)
-class _Layer:
+class _Layer(NamedTuple):
     """Transitions, state by state. The next layer's states are numbered from 1: 0 has lost."""
 
     starts: Integers

@@ -10,9 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.arrays import Floats, Integers
-from whalepower.kernels.compiling import compiled
 from whalepower.kernels.games.problem import Problem, Solution
+from whalepower.kernels.jit import Floats, Integers, compiled
 from whalepower.kernels.methods.base import Method
 
 Residues = NDArray[np.uint64]

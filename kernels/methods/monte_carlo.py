@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from whalepower.kernels import splitmix
-from whalepower.kernels.arrays import Floats, Integers
-from whalepower.kernels.compiling import compiled
-from whalepower.kernels.games.batch import Batch
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import MONTECARLO, Options
+from whalepower.kernels.games.problem import Batch
 from whalepower.kernels.games.results import LevelQuotas, Results, record
+from whalepower.kernels.jit import Floats, Integers, compiled
 from whalepower.kernels.methods.base import BatchMethod
 
 # The cost of a profile, of a coalition, and of one vote in it: a fair coin takes only one bit.

@@ -10,11 +10,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.arrays import Floats, Integers
-from whalepower.kernels.compiling import compiled, vectorised
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.tilt import tilted_yes
+from whalepower.kernels.jit import Floats, Integers, compiled, vectorised
 
 # Three samples of 16 voters, by rank: all, the heavier half and the lighter half. Tiny stakes can
 # hide a lot, and a low quota leaves only light voters in play.

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from whalepower.errors import InputError
-from whalepower.kernels.arrays import Floats
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, Options
 from whalepower.kernels.games.problem import Solution
 from whalepower.kernels.games.rule import Rule
+from whalepower.kernels.jit import Floats
 from whalepower.kernels.solver import policy
 from whalepower.kernels.solver.offers import Offer, batch_methods
 from whalepower.kernels.solver.profile import problems_of

@@ -5,14 +5,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from whalepower.kernels.arrays import Integers
-from whalepower.kernels.games.batch import Batch
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT, NOT_COMPUTED
-from whalepower.kernels.games.problem import Problem, Solution
+from whalepower.kernels.games.problem import Batch, Problem, Solution
 from whalepower.kernels.games.results import LevelQuotas, Results, record
 from whalepower.kernels.games.rule import Rule
+from whalepower.kernels.jit import Integers
 from whalepower.kernels.solver import policy
 from whalepower.kernels.solver.solver import Solutions, Solver
 
@@ -42,6 +41,7 @@ class Profile:
         self.game, self.destination = batch.game(row)
         self.solver = Solver(self.options.method, profiles=len(batch.stakes) - row)
         # Views of the tables, which change as results are recorded.
+        self.shares = batch.tables.share[row]
         self.codes, self.errors = batch.tables.method[row], batch.tables.error[row]
 
     def solve(self) -> None:
@@ -69,7 +69,7 @@ class Profile:
 
     def _ratio_error(self, solution: Solution) -> float:
         """The `error` that the tables would show for a solution."""
-        groups, shares = self.destination.groups[0], self.destination.shares[0]
+        groups, shares = self.destination.groups[0], self.shares
         power = np.append(np.exp(solution.log_power - solution.log_power.max()), 0.0)[groups]
         error = power * np.append(np.sqrt(solution.variance), 0.0)[groups] / power.sum()
         return math.sqrt(np.mean((error[shares > 0] / shares[shares > 0]) ** 2))

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from whalepower.kernels.games.batch import Batch
 from whalepower.kernels.games.inputs import as_quotas, as_stakes
 from whalepower.kernels.games.options import NOT_COMPUTED, Options
+from whalepower.kernels.games.problem import Batch
 from whalepower.kernels.games.results import Tables
 from whalepower.kernels.games.rule import Rule
 from whalepower.kernels.solver.costs import check_size

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from whalepower.kernels.solver import policy
 from whalepower.kernels.solver.offers import Offer, cheapest_exact, estimates
 
 Solutions = dict[Problem, Solution]
+_threshold = attrgetter("threshold")
 
 
 @dataclass
@@ -26,12 +28,12 @@ class Solver:
     profiles: int = 1
 
     def solve_all(self, problems: Iterable[Problem]) -> Iterator[Solutions]:
-        """The problems of one game: first those that can be counted together, then each other."""
+        """The problems of one game: first those that can be counted together, then the others."""
         left = set(problems)
         if counted := self.count_together(left):
             yield counted
         # The highest threshold costs most: if it is refused, no time has gone to the others.
-        for problem in sorted(left - counted.keys(), key=lambda each: -each.threshold):
+        for problem in sorted(left - counted.keys(), key=_threshold, reverse=True):
             yield {problem: self.solve(problem)}
 
     def count_together(self, problems: Iterable[Problem]) -> Solutions:
@@ -42,10 +44,8 @@ class Solver:
             alike = [each for each in ascending if each.model == model]
             if shared := alike[: self._affordable_together(alike)]:
                 offer = self._offer_together(shared)
-                if (
-                    self.asked == "exact"
-                    and offer.seconds * self.profiles > policy.MAX_REQUEST_SECONDS
-                ):
+                request_seconds = offer.seconds * self.profiles
+                if self.asked == "exact" and request_seconds > policy.MAX_REQUEST_SECONDS:
                     raise too_large("exact", offer.problem.game.voters)
                 solutions.update(zip(shared, self.accept(offer), strict=True))
         return solutions
@@ -126,10 +126,6 @@ class Solver:
         if must_be_exact or is_too_costly(1):
             return 0
         return bisect_right(range(1, len(ascending)), False, key=is_too_costly)
-
-
-def _threshold(problem: Problem) -> int:
-    return problem.threshold
 
 
 def too_large(method: str, voters: int) -> InputError:

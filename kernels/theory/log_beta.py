@@ -7,7 +7,7 @@ either may be tiny.
 
 import math
 
-from whalepower.kernels.compiling import compiled
+from whalepower.kernels.jit import compiled
 
 _HALF_LOG_TAU = 0.5 * math.log(math.tau)
 

@@ -17,7 +17,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import special
 
-from whalepower.kernels.compiling import compiled
+from whalepower.kernels.jit import compiled
 from whalepower.kernels.theory.log_beta import log_between, log_density
 from whalepower.kernels.theory.log_quadrature import log_moments
 

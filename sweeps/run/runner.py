@@ -8,13 +8,9 @@ from distributed import Client
 from distributed.comm import CommClosedError
 
 from whalepower.errors import InputError, SweepError, WhalepowerWarning
+from whalepower.sweeps.run import disk_and_memory
 from whalepower.sweeps.run.block_writer import BlockWriter
 from whalepower.sweeps.run.cluster import local_client, worker_count
-from whalepower.sweeps.run.disk_and_memory import (
-    check_worker_memory,
-    disk_shortage,
-    local_worker_count,
-)
 from whalepower.sweeps.run.dispatch import Dispatcher
 from whalepower.sweeps.run.resume import fit_to_store, warn_of_other_kernels
 from whalepower.sweeps.run.work import Work, plan_work
@@ -85,10 +81,10 @@ class Run:
 
     def _read_store(self, work: Work) -> None:
         self._work, self._ledger = fit_to_store(work, self.storage)
-        if shortage := disk_shortage(self._ledger):
+        if shortage := disk_and_memory.disk_shortage(self._ledger):
             raise InputError(f"{self.storage.name}: {shortage}")
         if self._client is None:
-            self._local_workers = local_worker_count(self._ledger, self._workers)
+            self._local_workers = disk_and_memory.local_worker_count(self._ledger, self._workers)
         self.status = count_jobs(self._ledger, with_failures=False)
 
     def _remove_empty_store(self, *, keep_folder: bool) -> None:
@@ -102,7 +98,7 @@ class Run:
         if self.stop.is_set():
             return
         check_cluster(client, self.storage, self._lock.key)
-        check_worker_memory(client, self._ledger)
+        disk_and_memory.check_worker_memory(client, self._ledger)
         self.commit()
         writer = BlockWriter(self._work, self.storage, self._lock.key)
         Dispatcher(client, writer, self._ledger, self._record).run(self.stop)

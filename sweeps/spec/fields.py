@@ -11,6 +11,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from whalepower.kernels.games.inputs import as_quotas
 
 MAX_QUOTAS = 100_001
+MAX_VOTERS = 10_000_000
+MAX_PROFILES = 10**10
 # A quota within rounding of a decimal this short is taken to be that decimal.
 MAX_TYPED_CHARACTERS = 12
 
@@ -74,6 +76,8 @@ def _absolute(value: Any, info: ValidationInfo) -> Any:
 
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=1)]
+Voters = Annotated[Count, Field(le=MAX_VOTERS)]
+ProfileCount = Annotated[Count, Field(le=MAX_PROFILES)]
 Number = Annotated[float, BeforeValidator(_number)]
 Location = Annotated[str, BeforeValidator(_absolute)]
 Axis = Annotated[tuple[T, ...], BeforeValidator(_listed), AfterValidator(_distinct)]

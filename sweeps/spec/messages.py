@@ -7,7 +7,7 @@ from pydantic import BaseModel, ValidationError
 
 from whalepower.sweeps.spec.fields import QuotaRange
 from whalepower.sweeps.spec.sources import SOURCES
-from whalepower.sweeps.spec.sources.gamma import FundFit
+from whalepower.sweeps.spec.sources.fund import FundFit
 
 _INNER_TABLES: dict[str, type[BaseModel]] = {**SOURCES, "quotas": QuotaRange, "fit": FundFit}
 _BRANCHES = {*(("profiles", source) for source in SOURCES), ("alpha", "fit"), ("alpha", "number")}

@@ -40,7 +40,7 @@ class Spec(Table):
     method: str = "auto"
     strict: bool = False
     tolerance: Number | None = None
-    samples: Whole = 15_000
+    samples: Whole = Options.samples
     keep: Literal["ratio", "summary"] = "ratio"
     profiles: AnySource
 
@@ -72,14 +72,8 @@ class Spec(Table):
 
     def options(self, exponent: float, approval: float) -> Options:
         """The kernel's options under one rule."""
-        return Options(
-            method=self.method,
-            exponent=exponent,
-            approval=approval,
-            strict=self.strict,
-            tolerance=self.tolerance,
-            samples=self.samples,
-        )
+        shared = self.model_dump(include={"method", "strict", "tolerance", "samples"})
+        return Options(exponent=exponent, approval=approval, **shared)
 
 
 SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]

@@ -28,7 +28,7 @@ def build_paper(
     if scheduler is not None and workers is not None:
         raise InputError("--workers sizes a local cluster; give either it or --scheduler")
     workers = worker_count(workers)
-    real = read_funds(data, funds)
+    electorates, quotas = read_funds(data, funds)
     scale = QUICK if quick else FULL
     with nullcontext() if scheduler is None else connect(scheduler) as client:
         prepare_folder(folder)
@@ -44,5 +44,5 @@ def build_paper(
     sections.worked_examples(output)
     sections.theorem(output, experiments)
     sections.within_vector(output, experiments)
-    sections.real_funds(output, real)
+    sections.real_funds(output, electorates, quotas)
     return page.save(folder / "index.html")

@@ -19,9 +19,10 @@ _MINOR_TICK_SPAN = 1e3
 
 
 def panels(
-    title: str, *, columns: list[str], rows: list[str], xlabel: str, heights: list[float]
+    title: str, *, columns: list[str], rows: dict[str, float], xlabel: str
 ) -> tuple[Figure, np.ndarray]:
-    """A labelled grid in which each row shares its scale, so that its panels can be compared."""
+    """A grid whose rows, given by label and height, each share one scale."""
+    heights = list(rows.values())
     size = (max(10, 3.8 * len(columns)), sum(heights) + 1.3)
     figure = Figure(figsize=size, layout="constrained")
     grid = figure.subplots(

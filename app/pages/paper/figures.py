@@ -23,9 +23,8 @@ def theorem(moments: xr.Dataset, name: str, quantity: str) -> Figure:
     figure, grid = panels(
         f"The theorem: {quantity.lower()} of one voter's raw power / stake share",
         columns=[describe({"alpha": alpha}) for alpha in moments.alpha.values.tolist()],
-        rows=[quantity, f"{quantity} (log scale)"],
+        rows={quantity: 2.6, f"{quantity} (log scale)": 2.6},
         xlabel=_QUOTA,
-        heights=[2.6, 2.6],
     )
     for (_, column), axes in np.ndenumerate(grid):
         lines(axes, moments[name].isel(alpha=column), "n")
@@ -43,9 +42,8 @@ def theorem_check(check: xr.Dataset, moments: xr.Dataset, scale: Scale) -> Figur
             f"{_KERNELS}\nthe same voters",
             f"{_KERNELS}\nevery voter of {scale.profiles} profiles",
         ],
-        rows=["Mean of raw power / stake share", "Single-agent variance"],
+        rows={"Mean of raw power / stake share": 2.8, "Single-agent variance": 3.2},
         xlabel=_QUOTA,
-        heights=[2.8, 3.2],
     )
     rows = (("ratio_mean", "mean"), ("variance_mean", "conditional_variance"))
     for (row, column), axes in np.ndenumerate(grid):
@@ -64,18 +62,17 @@ def theorem_check(check: xr.Dataset, moments: xr.Dataset, scale: Scale) -> Figur
 def balance(curves: xr.Dataset, setting: str, *, along: str, by: str) -> Figure:
     """The mean ratio and the within-vector variance of normalized power, by both methods."""
     rows = {
-        "ratio_mean": "Mean of power / stake share\n(mean over profiles)",
-        "variance_mean": "Within-vector variance\n(mean over profiles)",
-        "variance_median": "Within-vector variance\n(median, 10% to 90%)",
-        "error_median": "Error of the ratios\n(median; none if exact)",
-        "no_swing": "Profiles with\nno swing",
+        "ratio_mean": ("Mean of power / stake share\n(mean over profiles)", 2.1),
+        "variance_mean": ("Within-vector variance\n(mean over profiles)", 2.4),
+        "variance_median": ("Within-vector variance\n(median, 10% to 90%)", 2.4),
+        "error_median": ("Error of the ratios\n(median; none if exact)", 1.7),
+        "no_swing": ("Profiles with\nno swing", 1.0),
     }
     figure, grid = panels(
         f"Normalized power against stake, {setting}",
         columns=[_SAMPLED, _KERNELS],
-        rows=list(rows.values()),
+        rows=dict(rows.values()),
         xlabel=_QUOTA if along == "quota" else _ALPHA,
-        heights=[2.1, 2.4, 2.4, 1.7, 1.0],
     )
     marks = {} if along == "quota" else {"marker": "o", "markersize": 3}
     for column, stack in enumerate(grid.T):
@@ -100,9 +97,8 @@ def boxes(jobs: xr.Dataset) -> Figure:
     figure, grid = panels(
         f"Spread over profiles, {setting}",
         columns=[_SAMPLED, _KERNELS],
-        rows=[label("ratio_mean"), "Within-vector variance"],
+        rows={label("ratio_mean"): 3, "Within-vector variance": 3},
         xlabel="Voters n",
-        heights=[3, 3],
     )
     places = np.arange(jobs.sizes["n"])
     for (row, column), axes in np.ndenumerate(grid):
@@ -132,9 +128,8 @@ def convergence(running: xr.Dataset) -> Figure:
     figure, grid = panels(
         f"Means and medians as profiles are added: exact games, n = {LONG_RUN_N}, quota = 0.5",
         columns=["Mean over profiles", "Median over profiles"],
-        rows=["Within-vector variance"],
+        rows={"Within-vector variance": 3.2},
         xlabel="Profiles",
-        heights=[3.2],
     )
     for axes, name in zip(grid[0], running, strict=True):
         lines(axes, running[name], "alpha")
@@ -148,9 +143,8 @@ def gamma_fit(name: str, fit: GammaFit) -> Figure:
     figure, grid = panels(
         f"{name}: stakes against a Gamma with alpha = {fit.alpha:.4g}",
         columns=[""],
-        rows=["Observed stake (ADA)"],
+        rows={"Observed stake (ADA)": 3.6},
         xlabel="Fitted Gamma quantile (ADA)",
-        heights=[3.6],
     )
     axes = grid[0, 0]
     axes.loglog(fitted, observed, "o", color=BLUE, markersize=3, label="Voters")

@@ -40,20 +40,14 @@ class FundVoters:
     fit: GammaFit | None
 
 
-@dataclass(frozen=True)
-class Funds:
-    """Everything that is read from the data folder, before any sweep starts."""
-
-    electorates: list[FundVoters]
-    quotas: list[pl.DataFrame]
-
-
-def read_funds(data: Path | None, funds: Sequence[int]) -> Funds:
-    """The chosen funds of a data folder: all of them if none is named."""
+def read_funds(
+    data: Path | None, funds: Sequence[int]
+) -> tuple[list[FundVoters], list[pl.DataFrame]]:
+    """The voters and the effective quotas of the chosen funds, or of all if none is named."""
     if data is None:
         if funds:
             raise InputError("--fund needs --data, the folder that `whalepower ingest` wrote.")
-        return Funds([], [])
+        return [], []
     tables = list_funds(data)
     if not tables or not set(funds) <= set(tables):
         raise InputError(
@@ -61,15 +55,13 @@ def read_funds(data: Path | None, funds: Sequence[int]) -> Funds:
             "those with --fund, or add more with `whalepower ingest`."
         )
     chosen = sorted(set(funds or tables))
-    return Funds(
-        electorates=[
-            _electorate(data, fund, voters)
-            for fund in chosen
-            for table, voters in _TABLES.items()
-            if table in tables[fund]
-        ],
-        quotas=[_quotas(data, fund) for fund in chosen if "categories" in tables[fund]],
-    )
+    electorates = [
+        _electorate(data, fund, voters)
+        for fund in chosen
+        for table, voters in _TABLES.items()
+        if table in tables[fund]
+    ]
+    return electorates, [_quotas(data, fund) for fund in chosen if "categories" in tables[fund]]
 
 
 def stake_summary(electorates: Sequence[FundVoters]) -> pl.DataFrame:

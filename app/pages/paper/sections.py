@@ -16,6 +16,7 @@ from whalepower.pages.paper.experiments import (
     Experiments,
     Scale,
 )
+from whalepower.pages.paper.funds import FundVoters
 from whalepower.pages.paper.output import Output, tidy
 
 _CURVE = ("computed_by", "alpha", "n", "quota")
@@ -180,36 +181,36 @@ def _alpha_sweep(output: Output, experiments: Experiments) -> None:
     output.figure("alpha_sweep", figure, "tables/alpha_sweep.csv has every quota.")
 
 
-def real_funds(output: Output, real: funds.Funds) -> None:
+def real_funds(output: Output, electorates: list[FundVoters], quotas: list[pl.DataFrame]) -> None:
     output.page.heading("Real stakes").text(
         "The paper's Fund 13 stakes are not public, so its column is quoted, not recomputed. It "
         "counts every registered address, and fits alpha to the 7,050 or so that voted."
     )
-    output.table("stake_summary", funds.stake_summary(real.electorates), "Summary of stakes")
-    if not real.electorates:
+    output.table("stake_summary", funds.stake_summary(electorates), "Summary of stakes")
+    if not electorates:
         output.page.note("To set real stakes beside it, ingest a fund and add --data DIR.")
-    if any(each.fit for each in real.electorates):
+    if any(each.fit for each in electorates):
         caption = "The Gamma fit. The top share is that of the largest 1%; p cannot go below 0.005"
-        output.table("gamma_fits", funds.gamma_fits(real.electorates), caption)
-    for each in real.electorates:
+        output.table("gamma_fits", funds.gamma_fits(electorates), caption)
+    for each in electorates:
         if each.fit:
             output.figure(
                 f"gamma_fit_{each.fund}_{each.voters}",
                 figures.gamma_fit(each.name, each.fit),
                 "Points above the line at the right are a heavier tail than the Gamma's.",
             )
-    if real.electorates:
+    if electorates:
         caption = (
             f"Ratios at quota {CATALYST_QUOTA}; approval is each other voter's chance of a yes"
         )
-        output.table("fund_holders", funds.holders_at_catalyst_quota(real.electorates), caption)
-    if real.quotas:
+        output.table("fund_holders", funds.holders_at_catalyst_quota(electorates), caption)
+    if quotas:
         output.page.heading("The effective quota", level=3).text(
             "The paper infers a quota of about 7% from Fund 13's last funded proposals, without "
             "naming the denominator. Here their yes-stake is divided by the registered stake, by "
             "the stake that voted in the fund, and by the stake cast on that proposal. A dash "
             "marks a denominator that the data folder lacks."
         )
-        quotas = pl.concat(real.quotas)
-        output.table("effective_quota_ranges", funds.quota_ranges(quotas), "Over the categories")
-        output.table("effective_quotas", quotas, "Each category's quota", folded=True)
+        table = pl.concat(quotas)
+        output.table("effective_quota_ranges", funds.quota_ranges(table), "Over the categories")
+        output.table("effective_quotas", table, "Each category's quota", folded=True)

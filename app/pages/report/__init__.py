@@ -5,7 +5,6 @@ Each section has `findings`, which stand at the top of the page, and `write`, wh
 
 import warnings
 from pathlib import Path
-from typing import Protocol
 
 from whalepower.errors import WhalepowerWarning
 from whalepower.pages.report import caveats
@@ -19,11 +18,7 @@ from whalepower.pages.report.stake_section import StakeSection
 from whalepower.pages.report.study import Study
 from whalepower.pages.template.page import Page
 
-
-class Section(Protocol):
-    def findings(self) -> list[str]: ...
-
-    def write(self, page: Page) -> None: ...
+Section = StakeSection | PowerSection | RulesSection | BalanceSection | ResultsSection
 
 
 def fund_report(

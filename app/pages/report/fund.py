@@ -31,14 +31,10 @@ class Electorate:
 
     stake: np.ndarray  # lovelace, largest first
     complete: bool  # whether `stake` is every registered voter, or a list of some who voted
+    whole: str  # the denominator of every share and quota, in words
     quota: Parameter
     approval: Parameter
     category_quotas: list[tuple[str, float]]
-
-    @property
-    def whole(self) -> str:
-        """The denominator of every share and quota."""
-        return _whole(self.complete)
 
     @property
     def quota_name(self) -> str:
@@ -79,20 +75,18 @@ def load_fund(data: Path, number: int, *, quota: float | None, approval: float |
         notes.append(str(error))
     if has_stake:
         stake = load_stake(data, number, voters="all" if complete else "active")["lovelace"]
-        total, whole = int(stake.sum()), _whole(complete)
+        total = int(stake.sum())
+        whole = "registered stake" if complete else "the listed voters' stake"
         categories = _category_quotas(results, total) if results else []
         voters = Electorate(
             stake=stake.to_numpy(),
             complete=complete,
+            whole=whole,
             quota=_chosen(quota, "--quota") or _quota(categories, whole),
             approval=_chosen(approval, "--approval") or _approval(results, total, whole),
             category_quotas=categories,
         )
     return Fund(number, info, voters, results, notes)
-
-
-def _whole(complete: bool) -> str:
-    return "registered stake" if complete else "the listed voters' stake"
 
 
 def _as_printed(fraction: float) -> float:

@@ -3,15 +3,7 @@
 import polars as pl
 
 from whalepower.pages.report import charts
-from whalepower.pages.report.games import (
-    CUBE_ROOT,
-    LARGEST,
-    LINEAR,
-    SQUARE_ROOT,
-    GroupPower,
-    Rule,
-    Scenario,
-)
+from whalepower.pages.report.games import CUBE_ROOT, LINEAR, SQUARE_ROOT, GroupPower, Rule, Scenario
 from whalepower.pages.report.study import WALLETS, Study
 from whalepower.pages.report.wording import CELL_LEGEND, ada, count, digits, direction, finding
 from whalepower.pages.template.page import Page
@@ -121,7 +113,7 @@ class RulesSection:
 
     def _rules(self, scenario: Scenario) -> pl.DataFrame:
         voters = self.voters
-        groups: dict[str, slice | int] = {voters.largest.capitalize(): LARGEST}
+        groups: dict[str, slice | int] = {voters.largest.capitalize(): slice(1)}
         if len(voters.stake) > 100:
             groups["Largest 100 together"] = slice(100)
         groups["Median voter"] = voters.median

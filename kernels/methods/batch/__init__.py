@@ -8,16 +8,14 @@ lots, and whales over a crowd that the lattice cannot resolve.
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.arrays import Floats
-from whalepower.kernels.compiling import compiled
-from whalepower.kernels.games.batch import Batch
 from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, EXACT, NOT_COMPUTED, Options
+from whalepower.kernels.games.problem import Batch
 from whalepower.kernels.games.results import Destination, LevelQuotas, Results, record
 from whalepower.kernels.games.ties import common_denominator
+from whalepower.kernels.jit import Floats, compiled
 from whalepower.kernels.methods.base import BatchMethod
 from whalepower.kernels.methods.batch import counts, estimates
 from whalepower.kernels.methods.batch.levels import FEW_VOTERS, Levels, fold_quotas, has_tiny_voters
-from whalepower.kernels.methods.lattice import ROUNDING
 from whalepower.kernels.methods.lattice.convolution import new_work
 from whalepower.kernels.methods.meet_in_the_middle import walk_seconds
 
@@ -71,7 +69,7 @@ class SmallProfiles(BatchMethod):
             for is_coarse in np.unique(are_coarse).tolist():
                 alike = rows[are_coarse == is_coarse]
                 weights = descending[alike, :voters].copy()
-                destination = Destination(alike, ranks[alike], batch.tables.share[alike])
+                destination = Destination(alike, ranks[alike])
                 for levels in fold_quotas(quotas, options.model, voters, is_coarse=is_coarse):
                     _solve_levels(batch, destination, weights, levels)
                 _solve_ends(batch, destination, voters)
@@ -106,16 +104,15 @@ def _solve_levels(batch: Batch, destination: Destination, weights: Floats, level
     bands, capacity = ((), _ALL_SUMS) if is_counted else (levels.bands, _FEW_SUMS)
     dtype = np.float32 if levels.model.fits_floats(voters, _FLOAT32_LOG_RANGE) else np.float64
     works = [new_work(voters, band.thresholds[-1], dtype) for band in bands]
-    rounding = max(2 * float(np.finfo(dtype).eps), ROUNDING)
     for start in range(0, profiles, step):
         chunk = slice(start, start + step)
         codes[:] = NOT_COMPUTED
         if batch.options.method != "lattice":
             counts.count(weights[chunk], biased, levels.values, capacity, results)
         for band, work in zip(bands, works, strict=True):
-            estimates.estimate(weights[chunk], biased, band, work, rounding, results)
+            estimates.estimate(weights[chunk], biased, band, work, results)
         codes[codes == counts.TIED] = NOT_COMPUTED
-        part = Destination._make(each[chunk] for each in destination)
+        part = Destination(destination.rows[chunk], destination.groups[chunk])
         record(batch.tables, part, results, levels.quotas)
 
 

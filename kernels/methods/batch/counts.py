@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from whalepower.kernels.arrays import Floats, Integers
-from whalepower.kernels.compiling import compiled
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT, NOT_COMPUTED
 from whalepower.kernels.games.results import Results
 from whalepower.kernels.games.ties import EPSILON
+from whalepower.kernels.jit import Floats, Integers, compiled
 from whalepower.kernels.methods.meet_in_the_middle.subset_sums import list_half
 from whalepower.kernels.methods.meet_in_the_middle.swings import swing_chances
 

@@ -3,11 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.arrays import Floats
-from whalepower.kernels.compiling import compiled
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import LATTICE
 from whalepower.kernels.games.results import Results
+from whalepower.kernels.jit import Floats, compiled
 from whalepower.kernels.methods.batch.levels import Band
 from whalepower.kernels.methods.lattice.convolution import Grid, Work, swing_chances
 from whalepower.kernels.methods.lattice.error import lattice_error
@@ -22,12 +21,7 @@ _MIN_COVERED, _MIN_PEAK_WIDTH = 0.25, 2.0**-20
 
 @compiled
 def estimate(
-    profiles: Floats,
-    biased: VoterModel | None,
-    band: Band,
-    work: Work,
-    rounding: float,
-    results: Results,
+    profiles: Floats, biased: VoterModel | None, band: Band, work: Work, results: Results
 ) -> None:
     """The lattice, for the levels of one band that have no answer yet."""
     start, resolution, thresholds, below, parts = band
@@ -48,9 +42,9 @@ def estimate(
         if first == len(below) or _has_gaps(cells, thresholds[-1]) or _has_lot(cells, sample, hits):
             continue
         skip = below[first]
-        grid = Grid(cells, thresholds[skip:], model, 0.0, is_whole)
-        origin = swing_chances(grid, work, values[skip:])
-        lattice_error(grid, biased, work, origin, rounding, values[skip:], errors[skip:])
+        grid = Grid(cells, thresholds[skip:], model, 0.0, is_whole, work)
+        origin = swing_chances(grid, values[skip:])
+        lattice_error(grid, biased, origin, values[skip:], errors[skip:])
         for level in range(first, len(below)):
             if codes[profile, start + level]:
                 continue

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.arrays import Floats, Integers
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.results import LevelQuotas
 from whalepower.kernels.games.ties import quota_fraction
+from whalepower.kernels.jit import Floats, Integers
 
 # A lower level would need a finer lattice than floats can hold, and is left to the solver.
 _LOWEST_LEVEL = 1e-100

@@ -11,10 +11,10 @@ import math
 
 import numpy as np
 
-from whalepower.kernels.arrays import Integers
 from whalepower.kernels.games.options import FOURIER
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.games.tilt import atom_masses, moments, solve_rate
+from whalepower.kernels.jit import Integers
 from whalepower.kernels.methods.base import Method
 from whalepower.kernels.methods.fourier import frequencies, integrand
 from whalepower.kernels.methods.fourier.interpolation import points_for
@@ -57,19 +57,19 @@ class FourierInversion(Method):
             last = math.ceil(period / unit / 2)
             period = (2 * last + 1) * unit
         step = 2 * math.pi / period
-        nodes, reached = _nodes(problem, rate, step, last)
-        contour = integrand.Contour(model, rate, step, nodes)
+        contour = integrand.Contour(model, rate, step, last)
+        nodes, reached = _nodes(problem, contour)
         points = points_for(game, _SMOOTH_PHASE / (step * (nodes[-1] + 1)))
 
         z = rate + 1j * step * nodes
         kernel = 2 * np.sinh(z * unit / 2) / unit if unit > _NEGLIGIBLE_UNIT else z
         factors = np.exp(1j * z.imag * target) / kernel * np.where(nodes, 2 / period, 1 / period)
-        terms, log_norms = integrand.transform(points.weights, points.counts, contour)
+        terms, log_norms = integrand.transform(points.weights, points.counts, contour, nodes)
         terms *= factors
         # Where the scan was cut short, the later half of its frequencies shows what was missed.
         is_cut_short = reached <= min(last, _CUT_SHORT * nodes[-1] + 1)
         late = int(np.searchsorted(nodes, reached / 2)) if is_cut_short else len(nodes)
-        slopes, errors = integrand.invert(points.weights, contour, terms, late)
+        slopes, errors = integrand.invert(points.weights, contour, nodes, terms, late)
         slopes = np.maximum(slopes, errors / 2)
         log_power, variance = points.interpolate(np.log(slopes) - log_norms, (errors / slopes) ** 2)
         if reached <= last:
@@ -97,21 +97,14 @@ def _rate_and_period(problem: Problem) -> tuple[float, float]:
     return rate, period + 2 * min(1.0, _WINDOW_DECAYS / rate)
 
 
-def _nodes(problem: Problem, rate: float, step: float, last: int) -> tuple[Integers, int]:
+def _nodes(problem: Problem, contour: integrand.Contour) -> tuple[Integers, int]:
     """The multiples of the step to sum over, and the first multiple that is not accounted for."""
     game, effort, budget = problem.game, problem.effort, _BUDGET * problem.effort
-    nodes, reached = frequencies.scan(
-        game.weights,
-        game.counts,
-        problem.model.log_odds,
-        rate,
-        step,
-        last=last,
-        lookahead=budget if len(game) <= _FEW_GROUPS else _LOOKAHEAD * effort,
-        budget=max(budget, _MIN_NODES * min(len(game), frequencies.MAX_SUBSET)),
-    )
+    lookahead = budget if len(game) <= _FEW_GROUPS else _LOOKAHEAD * effort
+    sines = max(budget, _MIN_NODES * min(len(game), frequencies.MAX_SUBSET))
+    nodes, reached = frequencies.scan(game.weights, game.counts, contour, lookahead, sines)
     while len(nodes) > _MIN_NODES * effort:
-        points = points_for(game, _SMOOTH_PHASE / (step * (nodes[-1] + 1)))
+        points = points_for(game, _SMOOTH_PHASE / (contour.step * (nodes[-1] + 1)))
         if len(nodes) * len(points.weights) <= 2 * budget:
             break
         nodes, reached = nodes[: len(nodes) // 2], nodes[len(nodes) // 2]

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from whalepower.kernels.arrays import Floats, Integers
-from whalepower.kernels.compiling import compiled
 from whalepower.kernels.games.tilt import tilted_yes
+from whalepower.kernels.jit import Floats, Integers, compiled
+from whalepower.kernels.methods.fourier.integrand import Contour
 
 # A frequency is negligible where E is above this: the modulus is then below 5e-12.
 _NEGLIGIBLE = 52.0
@@ -27,20 +27,14 @@ _LIGHT_PHASE, _LIGHT_FACTOR = 2, 0.708
 
 @compiled
 def scan(
-    weights: Floats,
-    counts: Integers,
-    log_odds: float,
-    rate: float,
-    step: float,
-    last: int,
-    lookahead: int,
-    budget: int,
+    weights: Floats, counts: Integers, contour: Contour, lookahead: int, budget: int
 ) -> tuple[Integers, int]:
-    """The multiples of `step`, up to `last`, that matter, and the first that was not looked at.
+    """The multiples of the step that matter, and the first that was not looked at.
 
     Gives up after `budget` sines in all, or `lookahead` of them since the last that matters.
     """
-    groups = len(weights)
+    model, rate, step, last = contour
+    groups, log_odds = len(weights), math.log(model.yes / model.no)
     vote_variances, lighter = np.empty(groups), np.zeros(groups + 1)
     for i in range(groups - 1, -1, -1):
         yes = tilted_yes(weights[i], log_odds, rate)

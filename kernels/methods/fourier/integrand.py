@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.arrays import Floats, Integers
-from whalepower.kernels.compiling import compiled
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.tilt import log_norm, tilted_yes
+from whalepower.kernels.jit import Floats, Integers, compiled
 
 Complexes = NDArray[np.complex128]
 
@@ -20,12 +19,12 @@ _FRESH_PHASE_EVERY = 64
 
 
 class Contour(NamedTuple):
-    """The points z = rate + i step k, for each k in `nodes`, under a model."""
+    """The points z = rate + i step k, for whole k up to `last`, under a model."""
 
     model: VoterModel
     rate: float
     step: float
-    nodes: Integers
+    last: int
 
 
 @compiled
@@ -44,9 +43,11 @@ def _phases(angle: float, nodes: Integers, phases: Complexes) -> None:
 
 
 @compiled
-def transform(weights: Floats, counts: Floats, contour: Contour) -> tuple[Complexes, Floats]:
+def transform(
+    weights: Floats, counts: Floats, contour: Contour, nodes: Integers
+) -> tuple[Complexes, Floats]:
     """The tilted characteristic function at the nodes, and each log m_i(rate)."""
-    model, rate, step, nodes = contour
+    model, rate, step, _ = contour
     product, logarithm = np.ones(len(nodes), np.complex128), np.zeros(len(nodes), np.complex128)
     phases, log_norms = np.empty(len(nodes), np.complex128), np.empty(len(weights))
     for i in range(len(weights)):
@@ -67,12 +68,14 @@ def transform(weights: Floats, counts: Floats, contour: Contour) -> tuple[Comple
 
 
 @compiled
-def invert(weights: Floats, contour: Contour, terms: Complexes, late: int) -> tuple[Floats, Floats]:
+def invert(
+    weights: Floats, contour: Contour, nodes: Integers, terms: Complexes, late: int
+) -> tuple[Floats, Floats]:
     """Each voter's integral over their weight, and its error from rounding and from stopping.
 
     The terms from `late` on stand for those beyond the last node.
     """
-    model, rate, step, nodes = contour
+    model, rate, step, _ = contour
     log_odds = math.log(model.yes / model.no)
     slopes, errors = np.empty(len(weights)), np.empty(len(weights))
     phases = np.empty(len(nodes), np.complex128)

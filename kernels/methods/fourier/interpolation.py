@@ -11,9 +11,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from whalepower.kernels.arrays import Floats, Integers
-from whalepower.kernels.compiling import vectorised
 from whalepower.kernels.games.game import Game
+from whalepower.kernels.jit import Floats, Integers, vectorised
 
 POINTS = 12
 _BANDS_AN_OCTAVE = 2
@@ -44,15 +43,12 @@ class Bands:
         bands = np.floor(-_BANDS_AN_OCTAVE * np.log2(weights))
         edges = np.flatnonzero(np.diff(bands, prepend=-1, append=np.inf))
         starts, stops = edges[:-1], edges[1:]
-        is_dense = (stops - starts > 2 * POINTS) & (
-            weights[starts] > weights[stops - 1] * _MIN_SPREAD
-        )
+        is_spread = weights[starts] > weights[stops - 1] * _MIN_SPREAD
+        is_dense = is_spread & (stops - starts > 2 * POINTS)
         self.starts, self.stops = starts[is_dense], stops[is_dense]
         self.tops, bottoms = weights[self.starts], weights[self.stops - 1]
         middles, radii = (self.tops + bottoms) / 2, (self.tops - bottoms) / 2
-        self.places = np.empty(len(weights))
-        moments = np.zeros((len(middles), POINTS))
-        _place(weights, self.counts, self.starts, self.stops, self.places, moments)
+        self.places, moments = _place(weights, self.counts, self.starts, self.stops)
         self.point_weights = middles[:, None] + radii[:, None] * _NODES
         self.point_counts = np.einsum("bk,kp->bp", moments, _TO_COEFFICIENTS)
         self.band_of = np.repeat(np.where(is_dense, np.cumsum(is_dense) - 1, -1), stops - starts)
@@ -83,15 +79,9 @@ class Points:
 
 
 @vectorised
-def _place(
-    weights: Floats,
-    counts: Floats,
-    starts: Integers,
-    stops: Integers,
-    places: Floats,
-    moments: Floats,
-) -> None:
+def _place(weights: Floats, counts: Floats, starts: Integers, stops: Integers) -> tuple:
     """Each weight's place in [-1, 1] within its band, and the bands' Chebyshev moments."""
+    places, moments = np.empty(len(weights)), np.zeros((len(starts), POINTS))
     for band in range(len(starts)):
         top, bottom = weights[starts[band]], weights[stops[band] - 1]
         for i in range(starts[band], stops[band]):
@@ -100,6 +90,7 @@ def _place(
             for degree in range(POINTS):
                 moments[band, degree] += term
                 previous, term = term, 2 * place * term - previous
+    return places, moments
 
 
 @vectorised

@@ -30,8 +30,6 @@ _CELL_SECONDS, _WINDOW_PASSES, _DOTS_A_PASS = 6e-10, 8, 3
 _SET_UP_SECONDS = 1e-4
 # The least tilt over all the cells, since the sweeps take a rate of 0 for no tilt at all.
 _MIN_TILT = 1e-3
-# The relative error that rounding leaves in a sweep of float64.
-ROUNDING = 1e-13
 
 
 class Lattice(Method):
@@ -68,18 +66,18 @@ class Lattice(Method):
             distinct = game.weights * (cells / game.midpoint(problem.threshold))
         rate = solve_rate(distinct, counts, model.log_odds, cells - 0.5 * is_whole)
         rate = max(rate, _MIN_TILT / cells)
-        grid = Grid(np.repeat(distinct, game.counts), np.array([cells]), model, rate, is_whole)
-        power, error = np.empty((1, game.voters)), np.zeros((1, game.voters))
+        weights = np.repeat(distinct, game.counts)
         work = convolution.new_work(game.voters, cells, np.float64)
-        origin = convolution.swing_chances(grid, work, power)
+        grid = Grid(weights, np.array([cells]), model, rate, is_whole, work)
+        power, error = np.empty((1, game.voters)), np.zeros((1, game.voters))
+        origin = convolution.swing_chances(grid, power)
 
         below = work[origin - cells : origin + 1] * np.exp(-rate * np.arange(cells + 1)) / SCALE
         lose, variance = below[1:].sum(), np.zeros(len(game))
         if not is_whole:
             near, far = convolution.cell_split(1.0, rate)
             lose = (near + far * math.exp(rate)) * lose + near * below[0]
-            # Splitting a weight after the tilt moves its voter's index by up to rate^2 / 8.
-            lattice_error(grid, model, work, origin, ROUNDING + rate**2 / 8, power, error)
+            lattice_error(grid, model, origin, power, error)
             relative = np.divide(error, power, out=np.zeros_like(power), where=power > 0)
             cell = 1 / distinct[0]
             round_lots = round_lot_error(game, model, rate / cell, RESOLUTION_CELLS * cell)
@@ -113,9 +111,9 @@ class WholeLattice(TiltedWholeLattice):
         game, thresholds = problem.game, np.array(problem.thresholds)
         # All weights that reach well past the last cell act alike, and one may not fit in a float.
         distinct = [float(min(weight, 2 * problem.threshold + 99)) for weight in game.whole_weights]
-        grid = Grid(np.repeat(distinct, game.counts), thresholds, problem.model, 0.0, is_whole=True)
-        power = np.empty((len(thresholds), game.voters))
+        weights, power = np.repeat(distinct, game.counts), np.empty((len(thresholds), game.voters))
         work = convolution.new_work(game.voters, problem.threshold, np.float64)
-        origin = convolution.swing_chances(grid, work, power)
+        grid = Grid(weights, thresholds, problem.model, rate=0.0, is_whole=True, work=work)
+        origin = convolution.swing_chances(grid, power)
         lose = np.cumsum(work[origin : origin - problem.threshold : -1])[thresholds - 1] / SCALE
         return list(map(Solution.of, np.log(power[:, game.first_voters]), np.log(lose)))

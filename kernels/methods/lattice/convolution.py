@@ -14,10 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.arrays import Floats, Integers
-from whalepower.kernels.compiling import inner_loop
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.tilt import log_norm, tilted_yes
+from whalepower.kernels.jit import Floats, Integers, inner_loop
 from whalepower.kernels.methods.lattice.simd import VECTOR_CELLS, sum_downwards, sum_upwards
 
 Work = NDArray[Any]
@@ -44,6 +43,7 @@ class Grid(NamedTuple):
     model: VoterModel
     rate: float
     is_whole: bool | np.bool_
+    work: Work
 
 
 @inner_loop
@@ -107,11 +107,10 @@ def _vote(weight: float, grid: Grid) -> tuple[float, float, float]:
 
 
 @inner_loop
-def _window(
-    work: Work, out: int, size: int, lighter: int, spare: int, weight: float, grid: Grid
-) -> None:
+def _window(grid: Grid, out: int, size: int, lighter: int, spare: int, weight: float) -> None:
     """Spread the lighter voters' distribution over a window, per cell of it if it is shorter."""
-    rate, cells, total, span, bit = grid.rate, int(min(weight, size)), lighter, 1, 0
+    work, rate = grid.work, grid.rate
+    cells, total, span, bit = int(min(weight, size)), lighter, 1, 0
     while cells >> (bit + 1):
         bit += 1
     # The sum over `span` neighbouring cells doubles its span once for each bit of `cells`.
@@ -136,13 +135,13 @@ def _window(
 
 
 @inner_loop
-def swing_chances(grid: Grid, work: Work, power: Floats) -> int:
+def swing_chances(grid: Grid, power: Floats) -> int:
     """Fill `power` (threshold, voter).
 
     Under a tilt, `power` lacks the factor exp(`tilt.log_bound`). Returns the place in `work` of
     `SCALE` times the chance of cell 0 among all voters; cell j lies j places before it.
     """
-    weights, thresholds, rate = grid.weights, grid.thresholds, grid.rate
+    weights, thresholds, model, rate, is_whole, work = grid
     voters, size = len(weights), padded(thresholds[-1] + _MARGIN + _BELOW_ZERO)
     width = size + VECTOR_CELLS
     # Each row has a row of zeros on the side that shifts reach into. The heavier voters' row
@@ -155,28 +154,26 @@ def swing_chances(grid: Grid, work: Work, power: Floats) -> int:
     # Where the windows do not all fit, the sweep up is repeated for each run of voters that does.
     for start in range(0, voters, stored):
         stop = min(start + stored, voters)
-        covered = _sweep_up(grid, work, size, start, stop)
+        covered = _sweep_up(grid, size, start, stop)
         for voter in range(start, stop):
             weight = weights[voter]
             if voter and weight == weights[voter - 1]:
                 for row in range(len(thresholds)):
                     power[row, voter] = power[row, voter - 1]
             else:
-                norm = math.exp(log_norm(weight, grid.model, rate)) if rate else 1.0
+                norm = math.exp(log_norm(weight, model, rate)) if rate else 1.0
                 window, length = (_ROWS + voter - start) * width, padded(min(covered, size))
-                _join(
-                    work, window, length, origin, thresholds, min(weight, 1.0) / norm, power, voter
-                )
+                _join(grid, window, length, origin, min(weight, 1.0) / norm, power[:, voter])
             cells = int(min(weight, size))
-            covered -= cells + (not grid.is_whole)
+            covered -= cells + (not is_whole)
             sum_upwards(work, heavier, size, cells, _vote(weight, grid))
     return origin
 
 
 @inner_loop
-def _sweep_up(grid: Grid, work: Work, size: int, start: int, stop: int) -> int:
+def _sweep_up(grid: Grid, size: int, start: int, stop: int) -> int:
     """Store the windows of voters `start` to `stop`. Returns how many cells the first covers."""
-    weights, width = grid.weights, size + VECTOR_CELLS
+    weights, work, width = grid.weights, grid.work, size + VECTOR_CELLS
     lighter, spare, covered = width, 3 * width, 1
     _clear(work, lighter, size)
     work[lighter] = SCALE
@@ -187,32 +184,19 @@ def _sweep_up(grid: Grid, work: Work, size: int, start: int, stop: int) -> int:
         length = padded(min(covered, size))
         if voter < stop and (voter == 0 or weight != weights[voter - 1]):
             out = (_ROWS + voter - start) * width
-            _window(work, out, length, lighter, spare, weight, grid)
+            _window(grid, out, length, lighter, spare, weight)
         sources = lighter, lighter - cells, lighter - cells - 1
         sum_downwards(work, lighter, length, sources, _vote(weight, grid))
     return covered
 
 
 @inner_loop
-def _join(
-    work: Work,
-    window: int,
-    length: int,
-    origin: int,
-    thresholds: Integers,
-    scale: float,
-    power: Floats,
-    voter: int,
-) -> None:
+def _join(grid: Grid, window: int, length: int, origin: int, scale: float, power: Floats) -> None:
     """A voter's power at every threshold, four at a time so that the window is read less often."""
-    for d in range(len(thresholds) - 1, -1, -4):
+    at = grid.thresholds
+    for d in range(len(at) - 1, -1, -4):
         a, b, c = max(d - 3, 0), max(d - 2, 0), max(d - 1, 0)
-        starts = (
-            origin - thresholds[a],
-            origin - thresholds[b],
-            origin - thresholds[c],
-            origin - thresholds[d],
-        )
-        dots = _four_dots(work, window, min(length, padded(thresholds[d] + 1)), starts)
+        starts = origin - at[a], origin - at[b], origin - at[c], origin - at[d]
+        dots = _four_dots(grid.work, window, min(length, padded(at[d] + 1)), starts)
         for place, row in enumerate((a, b, c, d)):
-            power[np.uint64(row), np.uint64(voter)] = dots[place] / SCALE**2 * scale
+            power[np.uint64(row)] = dots[place] / SCALE**2 * scale

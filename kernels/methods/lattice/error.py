@@ -14,14 +14,15 @@ import math
 
 import numpy as np
 
-from whalepower.kernels.arrays import Floats
-from whalepower.kernels.compiling import compiled, vectorised
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.tilt import atom_masses, log_bound, solve_rate
-from whalepower.kernels.methods.lattice.convolution import SCALE, Grid, Work
+from whalepower.kernels.jit import Floats, compiled, vectorised
+from whalepower.kernels.methods.lattice.convolution import SCALE, Grid
 
 # The variance, in cells, that spreading a window over whole cells adds to that of the weights.
 _WINDOW_VARIANCE = 0.25
+# The least relative error that rounding leaves in a sweep.
+_ROUNDING = 1e-13
 
 
 @compiled
@@ -60,19 +61,15 @@ def _tilted_atoms(
 
 @vectorised
 def lattice_error(
-    grid: Grid,
-    biased: VoterModel | None,
-    work: Work,
-    origin: int,
-    rounding: float,
-    power: Floats,
-    error: Floats,
+    grid: Grid, biased: VoterModel | None, origin: int, power: Floats, error: Floats
 ) -> None:
     """Fill `error` (threshold, voter) on the scale of `power`, after `swing_chances`.
 
-    `biased` is None for a coin toss with no tilt. `rounding` is the least relative error.
+    `biased` is None for a coin toss with no tilt.
     """
-    weights, thresholds = grid.weights, grid.thresholds
+    weights, thresholds, work = grid.weights, grid.thresholds, grid.work
+    # Splitting a weight after a tilt moves its voter's index by up to rate^2 / 8.
+    rounding = max(2.0 * np.finfo(work.dtype).eps, _ROUNDING) + grid.rate**2 / 8
     noise_variance, yes = _WINDOW_VARIANCE, 0.5
     if biased is not None:
         yes = min(biased.yes, 0.5)

@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from whalepower.kernels.compiling import inner_loop
+from whalepower.kernels.jit import inner_loop
 
 # The cells that one instruction takes. Rows are padded to a multiple of it.
 VECTOR_CELLS = 32

@@ -13,11 +13,11 @@ import math
 
 import numpy as np
 
-from whalepower.kernels.arrays import Floats
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.model import COIN_TOSS, VoterModel
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.games.tilt import log_bound, moments, solve_rate
+from whalepower.kernels.jit import Floats
 from whalepower.kernels.methods.base import Method
 from whalepower.kernels.methods.meet_in_the_middle.subset_sums import (
     MAX_HALF_VOTERS,

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from whalepower.kernels.arrays import Integers
-from whalepower.kernels.compiling import compiled
+from whalepower.kernels.jit import Integers, compiled
 
 # A subset is a mask of this many bits.
 MAX_HALF_VOTERS = 63

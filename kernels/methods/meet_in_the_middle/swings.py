@@ -10,9 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.arrays import Floats, Integers
-from whalepower.kernels.compiling import compiled
 from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.jit import Floats, Integers, compiled
 from whalepower.kernels.methods.meet_in_the_middle.subset_sums import Half, Halves, count_losing
 
 Sizes = tuple[NDArray[np.uint8], NDArray[np.int32]]

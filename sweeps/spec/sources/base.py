@@ -4,28 +4,21 @@ import hashlib
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
-from whalepower.sweeps.spec.fields import Count, Table
+from whalepower.sweeps.spec.fields import Table
 from whalepower.sweeps.spec.sources.streams import profile_streams
-
-MAX_VOTERS = 10_000_000
-MAX_PROFILES = 10**10
-
-Voters = Annotated[Count, Field(le=MAX_VOTERS)]
-VoterGroup = Literal["all", "active"]
-ProfileCount = Annotated[Count, Field(le=MAX_PROFILES)]
 
 
 @dataclass(frozen=True)
 class Sampler:
     """The profiles at one value of each of a source's axes.
 
-    `draw` maps random streams, one for each profile, to (profile, voter) stakes, largest first.
+    `draw` maps random streams, one for each profile, to (profile, voter) stakes in any order.
     `label` enters every stream, so changing its spelling would change every profile.
     """
 
@@ -33,8 +26,15 @@ class Sampler:
     voters: int
     draw: Callable[[np.ndarray], np.ndarray]
 
+    @classmethod
+    def of_electorate(cls, label: str, stakes: np.ndarray) -> "Sampler":
+        """Its one profile has every voter."""
+        return cls(label, len(stakes), partial(_repeat, stakes))
+
     def stakes(self, seed: int, profiles: range) -> np.ndarray:
-        return self.draw(profile_streams(seed, self.label, profiles.start, profiles.stop))
+        """(profile, voter), largest first."""
+        streams = profile_streams(seed, self.label, profiles.start, profiles.stop)
+        return _largest_first(self.draw(streams))
 
 
 @dataclass(frozen=True)
@@ -59,15 +59,15 @@ class Source(Table):
         """Read the source's files. Only the client does this."""
 
 
-def largest_first(stakes: np.ndarray) -> np.ndarray:
+def _repeat(stakes: np.ndarray, streams: np.ndarray) -> np.ndarray:
+    return np.tile(stakes, (len(streams), 1))
+
+
+def _largest_first(stakes: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.sort(stakes, axis=-1)[..., ::-1])
 
 
 def describe_input(stakes: np.ndarray) -> dict[str, Any]:
     """A checksum of the sorted amounts, so that moving or re-saving a file does not change it."""
-    amounts = stakes.astype(stakes.dtype.newbyteorder("<")).tobytes()
+    amounts = _largest_first(stakes).astype(stakes.dtype.newbyteorder("<")).tobytes()
     return {"sha256": hashlib.sha256(amounts).hexdigest(), "voters": len(stakes)}
-
-
-def whole_electorate(stakes: np.ndarray, streams: np.ndarray) -> np.ndarray:
-    return np.tile(stakes, (len(streams), 1))

@@ -1,19 +1,11 @@
 """One electorate, read from any file of holders."""
 
-from functools import partial
 from typing import Literal
 
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_stakes
 from whalepower.sweeps.spec.fields import Location, Number, Whole
-from whalepower.sweeps.spec.sources.base import (
-    Profiles,
-    Sampler,
-    Source,
-    describe_input,
-    largest_first,
-    whole_electorate,
-)
+from whalepower.sweeps.spec.sources.base import Profiles, Sampler, Source, describe_input
 
 
 class FileSource(Source):
@@ -42,8 +34,8 @@ class FileSource(Source):
         options = self.model_dump(exclude={"source", "path"}, exclude_none=True)
         holders = read_weights(self.path, **options)
         try:
-            stakes = largest_first(as_stakes(holders["stake"].to_numpy()))
+            stakes = as_stakes(holders["stake"].to_numpy())
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
-        sampler = Sampler("file", len(stakes), partial(whole_electorate, stakes))
+        sampler = Sampler.of_electorate("file", stakes)
         return Profiles({}, None, {(): sampler}, {"the stake file": describe_input(stakes)})

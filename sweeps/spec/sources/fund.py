@@ -1,26 +1,18 @@
-"""A fund's real stakes: the whole electorate, or subsamples of it."""
+"""A fund's real stakes: the whole electorate, subsamples of it, or the alpha that fits it."""
 
 from functools import partial
 from itertools import product
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from whalepower.errors import InputError
-from whalepower.sweeps.spec.fields import Axis, Location, Whole
-from whalepower.sweeps.spec.sources.base import (
-    ProfileCount,
-    Profiles,
-    Sampler,
-    Source,
-    VoterGroup,
-    Voters,
-    describe_input,
-    largest_first,
-    whole_electorate,
-)
+from whalepower.sweeps.spec.fields import Axis, Location, ProfileCount, Table, Voters, Whole
+from whalepower.sweeps.spec.sources.base import Profiles, Sampler, Source, describe_input
 from whalepower.sweeps.spec.sources.streams import choose_voters
+
+VoterGroup = Literal["all", "active"]
 
 
 class FundSource(Source):
@@ -38,7 +30,7 @@ class FundSource(Source):
         return self
 
     def load(self) -> Profiles:
-        stakes = {fund: fund_stakes(self.data, fund, self.voters) for fund in self.fund}
+        stakes = {fund: _load_stakes(self.data, fund, self.voters) for fund in self.fund}
         axes = {"fund": self.fund} | ({"n": self.n} if self.n else {})
         samplers = {key: self._sampler(stakes[key[0]], *key) for key in product(*axes.values())}
         inputs = {f"fund {fund}": describe_input(each) for fund, each in stakes.items()}
@@ -47,7 +39,7 @@ class FundSource(Source):
     def _sampler(self, stakes: np.ndarray, fund: int, n: int | None = None) -> Sampler:
         label = f"fund {fund} {self.voters}"
         if n is None:
-            return Sampler(label, len(stakes), partial(whole_electorate, stakes))
+            return Sampler.of_electorate(label, stakes)
         if n > len(stakes):
             raise InputError(
                 f"`profiles.n` is {n:,}, but fund {fund} has {len(stakes):,} voters "
@@ -56,13 +48,32 @@ class FundSource(Source):
         return Sampler(f"{label} {n}", n, partial(_subsample, stakes, n))
 
 
-def fund_stakes(data: str, fund: int, voters: VoterGroup) -> np.ndarray:
+class FundFit(Table):
+    """The alpha that fits a fund's stakes."""
+
+    data: Location
+    fund: Whole
+    voters: VoterGroup = "all"
+
+    @property
+    def name(self) -> str:
+        return f"fund {self.fund}" + (" (active voters)" if self.voters == "active" else "")
+
+    def load(self) -> dict[str, Any]:
+        from whalepower.kernels.theory.gamma_fit import fit_gamma
+
+        stakes = _load_stakes(self.data, self.fund, self.voters)
+        # Rounded, so that it can be typed into `sel` and is the same on every machine.
+        return {**describe_input(stakes), "alpha": float(f"{fit_gamma(stakes).alpha:.6g}")}
+
+
+def _load_stakes(data: str, fund: int, voters: VoterGroup) -> np.ndarray:
     """Lovelace, largest first."""
     # Imported here so that workers, which read no files, do not load Polars.
     from whalepower.catalyst_etl import load_stake
 
-    return largest_first(load_stake(data, fund, voters=voters)["lovelace"].to_numpy())
+    return load_stake(data, fund, voters=voters)["lovelace"].to_numpy()
 
 
 def _subsample(stakes: np.ndarray, n: int, streams: np.ndarray) -> np.ndarray:
-    return largest_first(stakes[choose_voters(streams, len(stakes), n)])
+    return stakes[choose_voters(streams, len(stakes), n)]

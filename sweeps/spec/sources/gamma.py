@@ -2,45 +2,16 @@
 
 from functools import partial
 from itertools import product
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag
 
 from whalepower.errors import InputError
-from whalepower.sweeps.spec.fields import Axis, Location, Number, Table, Whole
-from whalepower.sweeps.spec.sources.base import (
-    ProfileCount,
-    Profiles,
-    Sampler,
-    Source,
-    VoterGroup,
-    Voters,
-    describe_input,
-    largest_first,
-)
-from whalepower.sweeps.spec.sources.fund import fund_stakes
+from whalepower.sweeps.spec.fields import Axis, Number, ProfileCount, Voters
+from whalepower.sweeps.spec.sources.base import Profiles, Sampler, Source
+from whalepower.sweeps.spec.sources.fund import FundFit
 from whalepower.sweeps.spec.sources.streams import gamma_stakes
-
-
-class FundFit(Table):
-    """The alpha that fits a fund's stakes."""
-
-    data: Location
-    fund: Whole
-    voters: VoterGroup = "all"
-
-    @property
-    def name(self) -> str:
-        return f"fund {self.fund}" + (" (active voters)" if self.voters == "active" else "")
-
-    def load(self) -> dict[str, Any]:
-        from whalepower.kernels.theory.gamma_fit import fit_gamma
-
-        stakes = fund_stakes(self.data, self.fund, self.voters)
-        # Rounded, so that it can be typed into `sel` and is the same on every machine.
-        return {**describe_input(stakes), "alpha": float(f"{fit_gamma(stakes).alpha:.6g}")}
-
 
 Alpha = Annotated[
     Annotated[Number, Field(gt=0), Tag("number")] | Annotated[FundFit, Tag("fit")],
@@ -71,4 +42,4 @@ class GammaSource(Source):
 
 
 def _draw(alpha: float, n: int, streams: np.ndarray) -> np.ndarray:
-    return largest_first(gamma_stakes(streams, alpha, n))
+    return gamma_stakes(streams, alpha, n)

@@ -9,7 +9,7 @@ import hashlib
 
 import numpy as np
 
-from whalepower.kernels.compiling import compiled
+from whalepower.kernels.jit import compiled
 from whalepower.kernels.splitmix import INCREMENT, mix
 
 # Stakes much further below the largest would pass the range of floats.

@@ -9,8 +9,8 @@ import xarray as xr
 from polars.testing import assert_frame_equal
 
 import whalepower as wp
-from whalepower.cli.results import export
 from whalepower.cli.selectors import select
+from whalepower.cli.stores import export
 
 
 def test_selections_take_values_lists_and_ranges(gamma, reads):

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from whalepower.catalyst_etl import ReadOptions
-from whalepower.cli.reading import with_read_options
+from whalepower.cli.options import with_read_options
 
 SLOW_IMPORTS = {"numpy", "numba", "xarray", "polars", "distributed"}
 

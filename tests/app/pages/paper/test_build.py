@@ -48,7 +48,7 @@ def test_other_files_are_never_overwritten(tmp_path, target, cause):
 
 
 def test_equal_stakes_have_a_summary_but_no_fit(data):
-    electorates = read_funds(data, []).electorates
+    electorates, _ = read_funds(data, [])
     column = stake_summary(electorates)["Fund 7, registered"].fill_nan(None)
     assert column.to_list() == [3, 500, 500, 500, 500, None]
     assert gamma_fits(electorates).is_empty()

@@ -1,4 +1,4 @@
-"""The options of every command that reads a file of stake."""
+"""The arguments and options that several commands share."""
 
 import inspect
 from collections.abc import Callable
@@ -7,6 +7,12 @@ from typing import Annotated
 
 import typer
 
+Store = Annotated[str, typer.Argument(metavar="STORE", help="A folder, or a URL such as s3://...")]
+Data = Annotated[Path, typer.Option(metavar="DIR", help="The data folder.")]
+Fund = Annotated[int, typer.Option(metavar="N", help="The fund's number.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
+Workers = Annotated[int | None, typer.Option(help="Local processes. Default: one a core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use.")]
 RulesFile = Annotated[Path | None, typer.Option(help="A TOML file that extends the fund rules.")]
 
 # The type and the help of each field of `catalyst_etl.ReadOptions`.

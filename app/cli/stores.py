@@ -1,4 +1,4 @@
-"""Commands that fill and check a store."""
+"""Commands that fill, check and export a store."""
 
 import json
 import logging
@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import whalepower as wp
+from whalepower.cli.options import AsJson, Scheduler, Store, Workers
 from whalepower.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,20 +23,13 @@ commands = typer.Typer()
 
 MAX_FAULTS_SHOWN = 20
 
-Store = Annotated[str, typer.Argument(metavar="STORE", help="A folder, or a URL such as s3://...")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-
 
 @commands.command()
 def sweep(
     spec: Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec.")],
     store: Store,
-    workers: Annotated[
-        int | None, typer.Option(help="Local worker processes. The default is one a core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     tls_ca_file: Annotated[Path | None, typer.Option(help="The CA's certificate (PEM).")] = None,
     tls_cert: Annotated[Path | None, typer.Option(help="This client's certificate.")] = None,
     tls_key: Annotated[Path | None, typer.Option(help="This client's private key.")] = None,
@@ -75,18 +70,14 @@ def sweep(
 @commands.command()
 def status(store: Store, as_json: AsJson = False) -> None:
     """Count a store's done, pending and failed jobs."""
-    from whalepower import sweeps
-
-    found = sweeps.status(store)
+    found = wp.status(store)
     print(json.dumps(asdict(found)) if as_json else f"{store}: {found}")
 
 
 @commands.command()
 def verify(store: Store, as_json: AsJson = False) -> None:
     """Find damaged blocks, which the next sweep does again. Exits 1 if it finds damage."""
-    from whalepower import sweeps
-
-    found = sweeps.verify(store)
+    found = wp.verify(store)
     lines = [f"{store}: {found.blocks_damaged:,} of {found.blocks_checked:,} blocks damaged"]
     lines += [f"  {fault}" for fault in found.faults[:MAX_FAULTS_SHOWN]]
     if len(found.faults) > MAX_FAULTS_SHOWN:
@@ -96,6 +87,41 @@ def verify(store: Store, as_json: AsJson = False) -> None:
     print(json.dumps(asdict(found)) if as_json else "\n".join(lines))
     if found.faults:
         raise typer.Exit(1)
+
+
+@commands.command()
+def export(
+    store: Store,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="A .csv or .parquet file. Default: CSV on stdout."),
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="Keep a value (alpha=1), a list (n=30,40) or a range (quota=0.4:0.6). Repeatable.",
+        ),
+    ] = None,
+    voters: Annotated[
+        bool,
+        typer.Option("--voters", help="A row for each voter of each job, with ratio and share."),
+    ] = False,
+) -> None:
+    """Write a store, or a slice of it, as a table with a row for each job."""
+    from whalepower.analysis import frames, slices
+    from whalepower.cli.selectors import select
+
+    dataset = slices.as_dataset(store)
+    if voters:
+        slices.require_voters(dataset)
+    else:
+        dataset = dataset.drop_dims("voter", errors="ignore")
+    tables = frames.iter_frames(select(dataset, where or []))
+    if output is None:
+        frames.write_csv(tables, sys.stdout.buffer)
+    else:
+        print(f"Wrote {frames.write_frames(tables, output):,} rows to {output}")
 
 
 @contextmanager

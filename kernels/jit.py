@@ -1,4 +1,4 @@
-"""How the kernels are compiled by numba: cached on disk, free of the GIL, on one thread."""
+"""How numba compiles the kernels (cached, on one thread, free of the GIL), and their arrays."""
 
 import hashlib
 from collections.abc import Callable
@@ -6,7 +6,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numba import njit
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
 REORDER = {"reassoc", "contract", "nsz"}
