@@ -20,7 +20,7 @@ demo: setup
 	$(BIN)/whalepower demo demo
 
 test: setup
-	$(BIN)/pytest --numprocesses 3 --dist loadfile -m 'not slow'
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder -m 'not slow'
 
 lint: setup
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Fixtures for every test folder."""
 
+import gc
 import io
 import logging
 import os
@@ -22,9 +23,17 @@ os.environ.update(
     AWS_DEFAULT_REGION="us-east-1",
     AWS_EC2_METADATA_DISABLED="true",
     OPENBLAS_NUM_THREADS="1",
+    # These serve Dask's dashboard, and would keep the idle clusters of the tests busy.
+    DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED="False",
+    DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL="1s",
+    DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL="10s",
+    DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__GIL__ENABLED="False",
 )
+# The libraries make millions of objects that never die, which the collector would keep visiting.
+gc.set_threshold(50_000, 20, 100)
 
 ROOT = Path(__file__).resolve().parent.parent
+LONGEST_FILES = {"test_cluster", "test_docs", "test_explorer", "test_faults", "test_notebooks"}
 
 
 @pytest.fixture(scope="session")
@@ -94,3 +103,8 @@ def client():
         Client(cluster, set_as_default=False) as connected,
     ):
         yield connected
+
+
+def pytest_collection_modifyitems(items):
+    """Start the longest files first, so that no process is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.stem not in LONGEST_FILES)

@@ -71,7 +71,7 @@ def shell_steps(code, in_process):
 @pytest.fixture(scope="module")
 def data(tmp_path_factory):
     folder = tmp_path_factory.mktemp("synthetic")
-    write_synthetic_export(folder / "synthetic_fund13.csv", voters=5_000)
+    write_synthetic_export(folder / "synthetic_fund13.csv", voters=8_000)
     wp.ingest(folder / "synthetic_fund13.csv", fund=13, data=folder / "data")
     return folder / "data"
 
