@@ -63,9 +63,8 @@ class Records:
         digits = cells.str.to_lowercase().str.strip_prefix("0x")
         invalid = ~digits.str.contains("^[0-9a-f]+$")
         if invalid.any():
-            raise self.fault(
-                first_true(invalid), f"{name} {quoted(cells[first_true(invalid)])} is not hex"
-            )
+            at = first_true(invalid)
+            raise self.fault(at, f"{name} {quoted(cells[at])} is not hex")
         return digits
 
     def at(self, index: int) -> str:

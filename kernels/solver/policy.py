@@ -1,6 +1,6 @@
 """The solver's policy: count exactly where that is cheap, else take the best estimate in reach.
 
-Seconds are those that the methods foretell for one threshold, and never a clock's.
+Seconds are those that the methods estimate for one threshold, and never a clock's.
 """
 
 import math

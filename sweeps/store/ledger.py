@@ -123,9 +123,8 @@ class Ledger:
     def _parse(self, block: Block, match: re.Match[str]) -> Marker:
         """Leaves out the rows past the plan's count, which an extension may just have added."""
         kernels, room = [], len(self.plan.profiles(block))
-        for pair in (match["kernels"] or f"{self.plan.kernel_versions[0]}x{match['rows']}").split(
-            "."
-        ):
+        pairs = match["kernels"] or f"{self.plan.kernel_versions[0]}x{match['rows']}"
+        for pair in pairs.split("."):
             version, rows = map(int, pair.split("x"))
             if room > 0:
                 kernels.append((version, min(rows, room)))

@@ -1,21 +1,15 @@
 """Real processes and servers on 127.0.0.1, for the fault tests of sweeps and their soak."""
 
-import io
 import json
 import logging
 import subprocess
 import sys
 import threading
 import time
-import warnings
-from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
-from unittest.mock import patch
+from contextlib import contextmanager, suppress
 
 import psutil
-import pytest
 from stores import wait_until
-
-from whalepower.cli.main import run
 
 # Runs the command line, and has the kernel kill it just before its Nth write to the store.
 _KILLED_AT_A_WRITE = """
@@ -35,21 +29,6 @@ def counted(folder, key, parts):
 Folder.put = counted
 run()
 """
-
-
-def command(*arguments):
-    """Run the command line in this process, which spares it the seconds of its imports."""
-    arguments, out, err = ["whalepower", *map(str, arguments)], io.StringIO(), io.StringIO()
-    with (
-        patch.object(sys, "argv", arguments),
-        patch.object(logging, "disable"),
-        warnings.catch_warnings(),
-        redirect_stdout(out),
-        redirect_stderr(err),
-        pytest.raises(SystemExit) as ended,
-    ):
-        run()
-    return subprocess.CompletedProcess(arguments, ended.value.code, out.getvalue(), err.getvalue())
 
 
 @contextmanager

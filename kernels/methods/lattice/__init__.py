@@ -44,9 +44,6 @@ class Lattice(Method):
         factor = min(_MAX_HIGH_THRESHOLD_FACTOR, threshold // game.blocking_threshold(threshold))
         return min(base * max(1, factor) * problem.effort, _MAX_CELLS, threshold)
 
-    def applies(self, problem: Problem) -> bool:
-        return self.cells(problem) <= _MAX_CELLS
-
     def seconds(self, problem: Problem) -> float:
         game, cells = problem.game, self.cells(problem)
         every = game.voters * cells
@@ -97,6 +94,9 @@ class TiltedWholeLattice(Lattice):
 
     def cells(self, problem: Problem) -> int:
         return problem.threshold
+
+    def applies(self, problem: Problem) -> bool:
+        return problem.threshold <= _MAX_CELLS
 
 
 class WholeLattice(TiltedWholeLattice):

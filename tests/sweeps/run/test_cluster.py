@@ -9,7 +9,7 @@ from contextlib import ExitStack
 
 import pytest
 from distributed import Client, LocalCluster
-from services import S3, command, dask_scheduler, dask_worker
+from services import S3, dask_scheduler, dask_worker
 from stores import (
     assert_same,
     contents,
@@ -63,13 +63,13 @@ def test_a_handle_shows_progress_cancels_and_resumes(tmp_path, client):
     assert finished.items() < stamps(tmp_path).items()
 
 
-def test_failed_blocks_are_recorded_while_the_rest_go_on(tmp_path, client):
+def test_failed_blocks_are_recorded_while_the_rest_go_on(cli_in_process, tmp_path, client):
     spec = gamma_spec(alpha=1, n=[2, 20], count=600)
     arguments = write_spec(tmp_path / "spec.toml", spec), tmp_path / "store"
     # Loads the kernels first, since numba could not write its cache under the limit.
     wp.sweep(spec, tmp_path / "clean", client=client)
     with files_limited_to(60_000, client):
-        failed = command("sweep", *arguments, "--scheduler", client.scheduler.address)
+        failed = cli_in_process("sweep", *arguments, "--scheduler", client.scheduler.address)
     assert failed.returncode == 1
     assert "n 20, exponent 1.0, approval 0.5, profiles 0 to 599: OSError" in failed.stderr
     state = wp.status(tmp_path / "store")
@@ -138,7 +138,7 @@ def test_workers_that_cannot_see_the_store_are_refused(client):
         wp.sweep(gamma_spec(), "memory://only-here", client=client)
 
 
-def test_s3_sweeps_extends_and_verifies(tmp_path, client, monkeypatch):
+def test_s3_sweeps_extends_and_verifies(cli_in_process, tmp_path, client, monkeypatch):
     small, large = gamma_spec(alpha=5, n=6), gamma_spec(n=6, count=7)
     with S3() as s3:
         options, url = {"storage_options": s3.options}, "s3://sweeps/deep/store"
@@ -146,7 +146,7 @@ def test_s3_sweeps_extends_and_verifies(tmp_path, client, monkeypatch):
         wp.sweep(large, url, client=client, **options)
         storage.as_storage(url, s3.options).delete("share/c/1/0/0/0")
         monkeypatch.setenv("AWS_ENDPOINT_URL", s3.endpoint)
-        found = command("verify", url)
+        found = cli_in_process("verify", url)
         assert "share/c/1/0/0/0 is missing" in found.stdout
         wp.sweep(large, url, client=client, **options)
         assert_same(url, fill(large, tmp_path), **options)
@@ -175,7 +175,7 @@ def write_certificate(folder):
     return "--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", folder / "key"
 
 
-def test_tls_with_a_worker_that_comes_after_the_stake_file_has_gone(tmp_path):
+def test_tls_with_a_worker_that_comes_after_the_stake_file_has_gone(cli_in_process, tmp_path):
     (tmp_path / "stake.csv").write_text("stake\n5\n3\n2\n")
     spec = {"quotas": 0.6, "profiles": {"source": "file", "path": str(tmp_path / "stake.csv")}}
     clean, tls = fill(spec, tmp_path / "clean"), write_certificate(tmp_path)
@@ -190,7 +190,7 @@ def test_tls_with_a_worker_that_comes_after_the_stake_file_has_gone(tmp_path):
             held.enter_context(dask_worker(tmp_path, address, *tls))
 
         background.submit(start_a_worker)
-        done = command("sweep", *arguments, "--scheduler", address, *tls)
+        done = cli_in_process("sweep", *arguments, "--scheduler", address, *tls)
     assert (done.returncode, "no workers yet" in done.stderr) == (0, True), done.stderr
     assert_same(tmp_path / "store", clean)
 
@@ -218,8 +218,8 @@ def test_an_adaptive_cluster_with_no_workers_is_asked_for_one(tmp_path):
     assert handle.progress().jobs_done == 0
 
 
-def test_the_command_refuses_bad_input_in_one_line(tmp_path):
+def test_the_command_refuses_bad_input_in_one_line(cli_in_process, tmp_path):
     spec = write_spec(tmp_path / "spec.toml", gamma_spec(quotas=50))
-    done = command("sweep", spec, tmp_path / "store")
+    done = cli_in_process("sweep", spec, tmp_path / "store")
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert not (tmp_path / "store").exists()

@@ -3,7 +3,6 @@
 import json
 
 import pytest
-from services import command
 from stores import contents, fill, gamma_spec, write_spec
 
 from whalepower.sweeps.run import dry_run
@@ -15,10 +14,12 @@ def short_trials(monkeypatch):
     monkeypatch.setattr(dry_run, "TRIAL_SECONDS", 0.05)
 
 
-def test_a_dry_run_writes_nothing_and_estimates_the_store(tmp_path):
+def test_a_dry_run_writes_nothing_and_estimates_the_store(cli_in_process, tmp_path):
     spec = gamma_spec(n=[50, 90], count=300, quotas={"start": 0, "stop": 1, "num": 21})
     store = tmp_path / "store"
-    done = command("sweep", write_spec(tmp_path / "spec.toml", spec), store, "--dry-run", "--json")
+    done = cli_in_process(
+        "sweep", write_spec(tmp_path / "spec.toml", spec), store, "--dry-run", "--json"
+    )
     assert not store.exists()
     estimated, written = json.loads(done.stdout), contents(fill(spec, store))
     assert estimated["jobs"] == 2 * 2 * 300 * 21

@@ -5,7 +5,6 @@ import pytest
 import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from services import command
 from stores import assert_same, contents, fill, gamma_spec, stamps
 
 import whalepower as wp
@@ -77,11 +76,11 @@ def test_a_sound_store_is_only_read_even_with_a_users_notes(store):
     assert stamps(store) == before
 
 
-def test_the_commands_report_damage(store):
+def test_the_commands_report_damage(cli_in_process, store):
     DAMAGE["flipped"](store / SHARD)
-    found = command("verify", store)
+    found = cli_in_process("verify", store)
     assert found.returncode == 1
     assert f"{SHARD} has a chunk that fails its checksum (alpha 1.0, n 9," in found.stdout
-    counts = json.loads(command("status", store, "--json").stdout)
+    counts = json.loads(cli_in_process("status", store, "--json").stdout)
     assert [counts[f"jobs_{each}"] for each in ("total", "done", "failed")] == [40, 20, 0]
-    assert command("verify", store).returncode == 0
+    assert cli_in_process("verify", store).returncode == 0
