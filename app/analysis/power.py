@@ -7,20 +7,27 @@ import numpy as np
 import psutil
 import xarray as xr
 
+from whalepower.analysis.derived import derived
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels import METHODS, Options, compute_ratios, swing_counts
 from whalepower.kernels.games.inputs import as_quotas, as_stakes
 from whalepower.kernels.games.options import is_finite, is_whole
-from whalepower.kernels.games.results import Tables
+from whalepower.kernels.games.results import Tables, banzhaf_index, log10_index, normalized_index
 from whalepower.kernels.games.ties import quota_fraction
+from whalepower.kernels.solver.small_games import interpreted_if_small
 
 # Below this size, asking how much memory is free would only cost time.
 _SURELY_FITS_BYTES = 2**28
-_BY_VOTER = {
+# The most that one voter's results at one quota take: four tables of float64, and one of float32.
+_BYTES_A_VALUE = 36
+_LONG_NAMES = {
     "banzhaf": "Banzhaf index",
     "log10_banzhaf": "log10 of the Banzhaf index",
     "normalized": "normalized Banzhaf power",
     "ratio": "power over share of stake",
+    "ratio_error": "estimated error of this voter's ratio",
+    "share": "share of stake",
+    "error": "estimated error of the ratio",
 }
 
 
@@ -83,12 +90,15 @@ def banzhaf(
     profiles = np.atleast_2d(stakes)
     seeds = _seeds(seed, len(profiles))
     _check_memory(len(profiles), len(quotas), profiles.shape[1])
-    tables = compute_ratios(profiles, quotas, options, seeds=seeds, keep_power=True)
+    with interpreted_if_small(profiles.shape[1], len(profiles) * len(quotas), options):
+        tables = compute_ratios(
+            profiles, quotas, options, seeds=seeds, keep_power=True, progress=True
+        )
 
-    dataset = _labelled(tables, quotas, options)
+    dataset = _labelled(tables, quotas, options, is_batch=stakes.ndim == 2)
     if tolerance is not None:
         dataset.attrs.update(tolerance=tolerance, tolerance_missed=_misses(tables.error, tolerance))
-    return dataset if stakes.ndim == 2 else dataset.isel(profile=0, drop=True)
+    return dataset
 
 
 def pivot_counts(weights: Any, threshold: int) -> list[int]:
@@ -126,7 +136,8 @@ def pivot_counts(weights: Any, threshold: int) -> list[int]:
         )
     if threshold < 0:
         raise InputError(f"threshold is negative ({threshold}): give the least weight that wins")
-    return swing_counts(weights, int(threshold))
+    with interpreted_if_small(len(weights), 1, Options()):
+        return swing_counts(weights, int(threshold))
 
 
 def _seeds(seed: int | None, profiles: int) -> np.ndarray:
@@ -136,7 +147,7 @@ def _seeds(seed: int | None, profiles: int) -> np.ndarray:
 
 
 def _check_memory(profiles: int, quotas: int, voters: int) -> None:
-    needed = profiles * quotas * voters * 8 * len(_BY_VOTER)
+    needed = profiles * quotas * voters * _BYTES_A_VALUE
     if needed > _SURELY_FITS_BYTES and needed > (free := psutil.virtual_memory().available):
         raise InputError(
             f"the result for {profiles:,} profiles, {quotas:,} quotas and {voters:,} voters needs "
@@ -157,21 +168,33 @@ def _misses(errors: np.ndarray, tolerance: float) -> int:
     return missed
 
 
-def _labelled(tables: Tables, quotas: np.ndarray, options: Options) -> xr.Dataset:
-    job = "profile", "quota"
-    variables: dict[str, Any] = {
-        name: ((*job, "voter"), getattr(tables, name), {"long_name": title})
-        for name, title in _BY_VOTER.items()
+def _labelled(
+    tables: Tables, quotas: np.ndarray, options: Options, *, is_batch: bool
+) -> xr.Dataset:
+    profiles, voters = tables.share.shape
+    profile = ("profile",) if is_batch else ()
+    job, by_voter = (*profile, "quota"), (*profile, "quota", "voter")
+    tables = tables if is_batch else Tables._make(table[0] for table in tables)
+    power, log_scale = tables.power, tables.log_scale
+    variables = {
+        "banzhaf": (by_voter, derived(banzhaf_index, power, log_scale)),
+        "log10_banzhaf": (by_voter, derived(log10_index, power, log_scale)),
+        "normalized": (by_voter, derived(normalized_index, power, tables.total_power)),
+        "ratio": (by_voter, tables.ratio),
+        "ratio_error": (by_voter, tables.ratio_error),
+        "share": ((*profile, "voter"), tables.share),
+        "error": (job, tables.error),
+        "method": (job, np.array(("", *METHODS))[tables.method]),
     }
-    variables["share"] = ("profile", "voter"), tables.share, {"long_name": "share of stake"}
-    variables["error"] = job, tables.error, {"long_name": "estimated error of the ratio"}
-    variables["method"] = job, np.array(("", *METHODS))[tables.method]
     coordinates = {
-        "profile": np.arange(len(tables.share)),
+        **{name: np.arange(profiles) for name in profile},
         # The quota as it was read, so that sel(quota=0.07) also hits one made by np.linspace.
         "quota": [float(quota_fraction(quota)) for quota in quotas.tolist()],
-        "voter": np.arange(tables.share.shape[1]),
+        "voter": np.arange(voters),
         "exponent": options.exponent,
         "approval": options.approval,
     }
-    return xr.Dataset(variables, coordinates, {"strict": int(options.strict)})
+    dataset = xr.Dataset(variables, coordinates, {"strict": int(options.strict)})
+    for name, title in _LONG_NAMES.items():
+        dataset.variables[name].attrs["long_name"] = title
+    return dataset

@@ -15,6 +15,10 @@ METHODS = ("exact", "lattice", "fourier", "montecarlo")
 NOT_COMPUTED, EXACT, LATTICE, FOURIER, MONTECARLO = range(5)
 # Method "auto" promises exact results up to this many voters.
 ALWAYS_EXACT_VOTERS = 32
+# A game of up to this many voters is always counted by meeting in the middle, even uncompiled.
+FEW_VOTERS = 20
+# A job with a larger error is rough: without a tolerance, the user is warned of it.
+ROUGH_ERROR = 0.01
 
 
 @dataclass(frozen=True)

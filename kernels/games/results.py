@@ -6,20 +6,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.jit import Floats, Integers, inner_loop
+from whalepower.kernels.games.options import FEW_VOTERS, MONTECARLO
+from whalepower.kernels.jit import Floats, Integers, inner_loop, ordered_loop
+
+_LOG10_E = 1 / math.log(10)
+# Below this logarithm a float starts to lose digits.
+_LOG_SMALLEST = -708.0
 
 
 class Tables(NamedTuple):
-    """The results. Those of single voters are (profile, quota, voter), and `share` has no quota."""
+    """The results. Those of single voters are (profile, quota, voter), and `share` has no quota.
+
+    `power` is the Banzhaf index over exp(`log_scale`), as `packed` gives it. A job's powers add
+    up to its `total_power`.
+    """
 
     share: Floats
     ratio: NDArray[Any]
-    banzhaf: Floats
-    log10_banzhaf: Floats
-    normalized: Floats
+    ratio_error: NDArray[np.float32]
+    power: Floats
+    log_scale: Floats
+    total_power: Floats
     ratio_mean: Floats
     ratio_variance: Floats
-    log10_total_power: Floats
     error: Floats
     method: NDArray[np.uint8]
 
@@ -27,15 +36,41 @@ class Tables(NamedTuple):
     def empty(cls, share: Floats, quotas: int, *, keep_voters: bool, keep_power: bool) -> "Tables":
         """Without `keep_voters` there is no room for `ratio`.
 
-        Without `keep_power` there is none for the three tables of power, and `ratio` is float32.
+        Without `keep_power` there is none for `power` and `ratio_error`, and `ratio` is float32.
         """
         shape, unwanted = (len(share), quotas, share.shape[1]), (0, 0, 0)
         ratio = np.empty(
             shape if keep_voters else unwanted, np.float64 if keep_power else np.float32
         )
-        by_voter = [np.empty(shape if keep_power else unwanted) for _ in range(3)]
-        by_job = [np.full(shape[:2], np.nan) for _ in range(4)]
+        by_voter = [np.empty(shape if keep_power else unwanted, kind) for kind in ("f4", "f8")]
+        by_job = [np.full(shape[:2], np.nan) for _ in range(5)]
         return cls._make([share, ratio, *by_voter, *by_job, np.zeros(shape[:2], np.uint8)])
+
+    @property
+    def log10_total_power(self) -> Floats:
+        return log10_index(self.total_power, self.log_scale)
+
+
+def packed(log_power: Floats) -> Floats:
+    """Powers from their logarithms. One too small for a float stays a (negative) logarithm."""
+    power = np.exp(log_power)
+    np.copyto(power, log_power, where=log_power < _LOG_SMALLEST)
+    return power
+
+
+def banzhaf_index(power: Floats, log_scale: Floats) -> Floats:
+    with np.errstate(under="ignore"):
+        return np.maximum(power, 0.0) * np.exp(log_scale)
+
+
+def log10_index(power: Floats, log_scale: Floats) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(power < 0, power * _LOG10_E, np.log10(power)) + log_scale * _LOG10_E
+
+
+def normalized_index(power: Floats, total_power: Floats) -> Floats:
+    with np.errstate(invalid="ignore", under="ignore"):
+        return np.maximum(power, 0.0) / total_power
 
 
 class Destination(NamedTuple):
@@ -46,17 +81,16 @@ class Destination(NamedTuple):
 
 
 class Results(NamedTuple):
-    """Power and its error (profile, level, group), both to be multiplied by exp(`log_scale`).
+    """Packed power and its error (profile, level, group), both over exp(`log_scale`).
 
     A level is a threshold that stands for one or more quotas. One whose method is `NOT_COMPUTED`
-    is not written. `log_power` is given only where `power` may have underflowed.
+    is not written.
     """
 
     power: Floats
     error: Floats
     log_scale: Floats
     method: NDArray[np.uint8]
-    log_power: Floats = np.empty((0, 0, 0))
 
 
 class LevelQuotas(NamedTuple):
@@ -72,12 +106,12 @@ class LevelQuotas(NamedTuple):
 
 
 def record(tables: Tables, destination: Destination, results: Results, levels: LevelQuotas) -> None:
-    """Write each level's results to its quotas."""
+    """Write each level's results to its quotas, unless those hold results with less error."""
     size = destination.groups.shape[1]
-    _record(tables, destination, results, levels, np.empty((6, size)), np.empty(size, np.uint32))
+    _record(tables, destination, results, levels, np.empty((4, size)), np.empty(size, np.uint32))
 
 
-@inner_loop
+@ordered_loop
 def _record(
     tables: Tables,
     destination: Destination,
@@ -86,9 +120,9 @@ def _record(
     rows: Floats,
     places: NDArray[np.uint32],
 ) -> None:
-    inverses, power, error = rows[0], rows[1], rows[2]
-    normalized, ratio, logs = rows[3], rows[4], rows[5]
-    groups, wants_power = results.power.shape[2], len(tables.banzhaf) > 0
+    # `inverses` holds 1 / share, and 0 for a voter without stake.
+    inverses, power, error, ratio = rows[0], rows[1], rows[2], rows[3]
+    groups = results.power.shape[2]
     for profile in range(len(destination.rows)):
         row, group_of, holders = destination.rows[profile], destination.groups[profile], 0
         for i in range(len(places)):
@@ -99,84 +133,74 @@ def _record(
             method, log_scale = results.method[profile, level], results.log_scale[profile, level]
             if not method:
                 continue
-            _gather(results.power[profile, level], places, power)
-            _gather(results.error[profile, level], places, error)
-            total, mean, variance, rms_error = _ratios(
-                power, error, inverses, holders, normalized, ratio
-            )
-            if wants_power and len(results.log_power):
-                _gather(results.log_power[profile, level], places, logs)
-                for i in range(len(logs)):
-                    logs[i] = logs[i] * _LOG10_E if inverses[i] else -np.inf
-            elif wants_power:
-                _log10(power, logs)
-            scale = math.exp(log_scale) if log_scale else 1.0
-            log10_total = (math.log(total) + log_scale) * _LOG10_E
+            by_group, errors_by_group = results.power[profile, level], results.error[profile, level]
+            for i in range(len(places)):
+                power[i], error[i] = by_group[places[i]], errors_by_group[places[i]]
+            total, total_error = _totals(power, error, inverses)
+            # Sampling gives the errors of the shares of power, which include that of the total.
+            _divide(power, error, inverses, total, total_error * (method != MONTECARLO), ratio)
+            mean, variance, rms_error = _summary(ratio, error, inverses, holders)
+            rms_error = rms_error if total else 0.0
             for quota in levels.positions[levels.starts[level] : levels.starts[level + 1]]:
+                if method != MONTECARLO and tables.error[row, quota] < rms_error:
+                    continue
                 tables.ratio_mean[row, quota], tables.ratio_variance[row, quota] = mean, variance
-                tables.log10_total_power[row, quota] = log10_total
+                tables.total_power[row, quota], tables.log_scale[row, quota] = total, log_scale
                 tables.error[row, quota], tables.method[row, quota] = rms_error, method
                 if len(tables.ratio):
-                    _copy(ratio, 1.0, tables.ratio[row, quota])
-                if wants_power:
-                    _copy(power, scale, tables.banzhaf[row, quota])
-                    _copy(logs, 1.0, tables.log10_banzhaf[row, quota])
-                    _copy(normalized, 1.0, tables.normalized[row, quota])
+                    _copy(ratio, tables.ratio[row, quota])
+                if len(tables.power):
+                    _copy(power, tables.power[row, quota])
+                    _copy(error, tables.ratio_error[row, quota])
 
 
-@inner_loop
-def _gather(values: Floats, places: NDArray[np.uint32], out: Floats) -> None:
-    for i in range(len(places)):
-        out[i] = values[places[i]]
-
-
-@inner_loop
-def _copy(values: Floats, scale: float, out: NDArray[Any]) -> None:
+@ordered_loop
+def _copy(values: Floats, out: NDArray[Any]) -> None:
     for i in range(len(values)):
-        out[i] = values[i] * scale
+        out[i] = values[i]
 
 
 @inner_loop
-def _ratios(
-    power: Floats, error: Floats, inverses: Floats, holders: int, normalized: Floats, ratio: Floats
-) -> tuple[float, float, float, float]:
-    """Total power, then the mean, variance and root mean square error of the holders' ratios.
-
-    `inverses` holds 1 / share, and 0 for a voter without stake.
-    """
-    total = 0.0
+def _totals(power: Floats, error: Floats, inverses: Floats) -> tuple[float, float]:
+    total = total_error = 0.0
     for i in range(len(power)):
         power[i] = power[i] if inverses[i] else 0.0
-        total += power[i]
-    mean = squares = variance = 0.0
-    for i in range(len(power)):
-        normalized[i] = power[i] / total
-        ratio[i] = normalized[i] * inverses[i]
-        mean += ratio[i]
-    mean, scale = mean / holders, 1 / total
-    for i in range(len(power)):
-        squares += (error[i] * inverses[i] * scale) ** 2
-        variance += (ratio[i] - mean) ** 2 if inverses[i] else 0.0
-        ratio[i] = ratio[i] if inverses[i] else np.nan
-    return total, mean, variance / holders, math.sqrt(squares / holders) if total else 0.0
+        total += max(power[i], 0.0)
+        total_error += error[i] if inverses[i] else 0.0
+    return _total_in_order(power) if len(power) <= FEW_VOTERS else total, total_error
 
 
-_LOG10_E = 1 / math.log(10)
-_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+@ordered_loop
+def _total_in_order(power: Floats) -> float:
+    """A game of few voters gets the same bits, whether it is interpreted or compiled."""
+    total = np.float64(0)
+    for each in power:
+        total += max(each, 0.0)
+    return total
+
+
+@ordered_loop
+def _divide(
+    power: Floats, error: Floats, inverses: Floats, total: float, total_error: float, ratio: Floats
+) -> None:
+    """Fill `ratio`, and turn the error of each power into that of its ratio."""
+    scale = 1 / total
+    for i in range(len(power)):
+        inverse = inverses[i] if inverses[i] else np.nan
+        ratio[i] = max(power[i], 0.0) / total * inverse
+        error[i] = max(error[i] * inverse, total_error * ratio[i]) * scale
 
 
 @inner_loop
-def _log10(values: Floats, logs: Floats) -> None:
-    """The C library's logarithm does not vectorise, and would cost more than the lattice does."""
-    for i in range(len(values)):
-        # Scaling lifts subnormal values; then x = 2^e m with m near 1, and log m = 2 atanh(s).
-        bits = np.float64(values[i] * 2.0**64).view(np.int64)
-        biased = np.int64(np.uint64(bits - _ROOT_HALF_BITS + (1023 << 52)) >> np.uint64(52))
-        mantissa = np.int64(bits - ((biased - 1023) << 52)).view(np.float64)
-        exponent = float(np.int32(biased - 1087))
-        s = (mantissa - 1) / (mantissa + 1)
-        series = 0.0
-        for term in range(9, -1, -1):
-            series = series * (s * s) + 2 / (2 * term + 1)
-        value = (exponent * math.log(2) + s * series) * _LOG10_E
-        logs[i] = value if values[i] > 0 else -np.inf
+def _summary(
+    ratio: Floats, error: Floats, inverses: Floats, holders: int
+) -> tuple[float, float, float]:
+    """The mean, the variance and the root mean square error of the holders' ratios."""
+    mean = squares = variance = 0.0
+    for i in range(len(ratio)):
+        mean += ratio[i] if inverses[i] else 0.0
+        squares += error[i] ** 2 if inverses[i] else 0.0
+    mean /= holders
+    for i in range(len(ratio)):
+        variance += (ratio[i] - mean) ** 2 if inverses[i] else 0.0
+    return mean, variance / holders, math.sqrt(squares / holders)

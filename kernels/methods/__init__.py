@@ -12,12 +12,12 @@ from whalepower.kernels.methods.lattice import Lattice, TiltedWholeLattice, Whol
 from whalepower.kernels.methods.meet_in_the_middle import MeetInTheMiddle
 from whalepower.kernels.methods.monte_carlo import MonteCarlo
 
-# Of two methods that would cost the same, the earlier is taken.
+# Of two methods that would cost the same, the earlier is taken. So it is for very few voters.
 TABLE: list[BatchMethod | Method] = [
     SmallProfiles(),
     MonteCarlo(),
-    DecisionDiagram(),
     MeetInTheMiddle(),
+    DecisionDiagram(),
     TiltedWholeLattice(),
     GeneratingFunction(),
     WholeLattice(),

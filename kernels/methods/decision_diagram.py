@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaln
 
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT
@@ -175,6 +174,8 @@ def _fold(
 @lru_cache(maxsize=16)
 def _binomial(count: int, model: VoterModel) -> tuple[Floats, Floats, Floats]:
     """The log chances of exactly, at most and at least k yes votes."""
+    from scipy.special import gammaln
+
     yeses = np.arange(count + 1)
     log_factorials = gammaln(yeses + 1)
     exactly = log_factorials[-1] - log_factorials - log_factorials[::-1]

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from whalepower.kernels.games.options import Options
+from whalepower.kernels.games.options import FEW_VOTERS, Options
 from whalepower.kernels.games.problem import Problem
 from whalepower.kernels.methods import TABLE
 from whalepower.kernels.methods.base import BatchMethod, Method
@@ -36,6 +36,8 @@ def cheapest_exact(problem: Problem, asked: str, *, many_thresholds: bool = Fals
         if is_wanted and method.applies(problem):
             seconds = method.seconds(problem)
             best = Offer(seconds, method, problem) if seconds < best.seconds else best
+            if problem.game.voters <= FEW_VOTERS:
+                break
     return best
 
 

@@ -5,7 +5,7 @@ Seconds are those that the methods estimate for one threshold, and never a clock
 
 import math
 
-from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS
+from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, ROUGH_ERROR
 
 # An exact count this cheap is made at once, since an estimate would be no quicker.
 CHEAP_SECONDS = 0.002
@@ -21,8 +21,8 @@ CROWD_VOTERS = 100
 # At this relative error no further method is tried. More effort lowers it in proportion.
 GOOD_ERROR = 1e-7
 # A rough estimate on a crowd shows structure, such as round lots, that another method may count.
-# So effort rises with the error, up to this much at that error.
-CROWD_EFFORT, ROUGH_ERROR = 40, 0.01
+# So effort rises with the error, up to this much at a rough error.
+CROWD_EFFORT = 40
 # Under a tolerance, jobs that miss it are done again at each of these efforts in turn, if their
 # error is within so many times the tolerance. Below the floor it is rounding, which no work lowers.
 REFINEMENTS = {8: math.inf, 64: math.inf, 512: 10.0}

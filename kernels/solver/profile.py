@@ -1,6 +1,5 @@
 """The jobs of one profile: from quotas to problems, from solutions to the tables, and again."""
 
-import math
 from collections import defaultdict
 
 import numpy as np
@@ -8,8 +7,8 @@ import numpy as np
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT, NOT_COMPUTED
-from whalepower.kernels.games.problem import Batch, Problem, Solution
-from whalepower.kernels.games.results import LevelQuotas, Results, record
+from whalepower.kernels.games.problem import Batch, Problem
+from whalepower.kernels.games.results import LevelQuotas, Results, packed, record
 from whalepower.kernels.games.rule import Rule
 from whalepower.kernels.jit import Integers
 from whalepower.kernels.solver import policy
@@ -63,16 +62,7 @@ class Profile:
     def _solve(self, is_wanted: np.ndarray, effort: int) -> None:
         jobs = self._jobs(is_wanted, effort)
         for solutions in self.solver.solve_all(jobs):
-            problem, solution = next(iter(solutions.items()))
-            if effort == 1 or self._ratio_error(solution) < self.errors[jobs[problem][0]]:
-                self._record(jobs, solutions)
-
-    def _ratio_error(self, solution: Solution) -> float:
-        """The `error` that the tables would show for a solution."""
-        groups, shares = self.destination.groups[0], self.shares
-        power = np.append(np.exp(solution.log_power - solution.log_power.max()), 0.0)[groups]
-        error = power * np.append(np.sqrt(solution.variance), 0.0)[groups] / power.sum()
-        return math.sqrt(np.mean((error[shares > 0] / shares[shares > 0]) ** 2))
+            self._record(jobs, solutions)
 
     def _record(self, jobs: Jobs, solutions: Solutions) -> None:
         """Write one solution, or several exact ones."""
@@ -87,9 +77,9 @@ class Profile:
             coalitions, log_scale = 2.0 ** (self.game.voters - 1), 0 * log_scale
             power = np.rint(np.exp(log_power) * coalitions) / coalitions
         else:
-            power = np.exp(log_power - log_scale[:, None])
-        error = power * np.sqrt([each.variance for each in solutions.values()])
+            power = packed(log_power - log_scale[:, None])
+        error = np.maximum(power, 0) * np.sqrt([each.variance for each in solutions.values()])
         codes = np.full((1, len(solutions)), code, np.uint8)
-        results = Results(power[None], error[None], log_scale[None], codes, log_power[None])
+        results = Results(power[None], error[None], log_scale[None], codes)
         levels = LevelQuotas.of([jobs[problem] for problem in solutions])
         record(self.batch.tables, self.destination, results, levels)

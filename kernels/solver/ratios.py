@@ -1,8 +1,10 @@
 """The way into the solver: power and ratios for a batch of profiles."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from whalepower.kernels.games.inputs import as_quotas, as_stakes
 from whalepower.kernels.games.options import NOT_COMPUTED, Options
@@ -12,6 +14,7 @@ from whalepower.kernels.games.rule import Rule
 from whalepower.kernels.solver.costs import check_size
 from whalepower.kernels.solver.offers import batch_methods, game_methods
 from whalepower.kernels.solver.profile import Profile
+from whalepower.kernels.solver.progress import progress_if_long
 
 
 def compute_ratios(
@@ -22,11 +25,13 @@ def compute_ratios(
     seeds: Any = None,
     keep_voters: bool = True,
     keep_power: bool = False,
+    progress: bool = False,
 ) -> Tables:
     """Solve each profile at each quota. A profile's result does not depend on its batch.
 
     The batch methods go first. What they leave, or leave too rough, is solved profile by profile.
-    Sampling takes one seed for each profile. `Tables.empty` says what is kept.
+    Sampling takes one seed for each profile. `Tables.empty` says what is kept. With `progress`,
+    a long call shows a bar.
     """
     stakes, rule = np.atleast_2d(as_stakes(stakes)), Rule.of(as_quotas(quotas), options)
     shares, weights = rule.shares_and_weights(stakes)
@@ -35,12 +40,23 @@ def compute_ratios(
     tables = Tables.empty(shares, len(rule.quotas), keep_voters=keep_voters, keep_power=keep_power)
     seeds = np.arange(len(stakes)) if seeds is None else seeds
     batch = Batch(stakes, weights, seeds, rule, options, tables)
+    finished_rows = 0
+
+    def is_open(rows: slice) -> NDArray[np.bool_]:
+        misses = tables.error[rows] > (options.tolerance or np.inf)
+        return (tables.method[rows] == NOT_COMPUTED) | misses
+
+    def count_done() -> int:
+        return tables.error.size - int(is_open(slice(finished_rows, None)).sum())
+
+    bar = progress_if_long(tables.error.size, count_done) if progress else nullcontext()
     # Zero power is a logarithm of minus infinity, and is meant.
-    with np.errstate(divide="ignore", invalid="ignore", under="ignore"):
+    with bar, np.errstate(divide="ignore", invalid="ignore", under="ignore"):
         for method in batch_methods(int(voters.min()), options):
             method.solve(batch)
-        is_open = (tables.method == NOT_COMPUTED) | (tables.error > (options.tolerance or np.inf))
         if game_methods(options.method):
-            for row in np.flatnonzero(is_open.any(axis=1)).tolist():
+            for row in np.flatnonzero(is_open(slice(None)).any(axis=1)).tolist():
                 Profile(batch, row).solve()
+                finished_rows = row + 1
+        finished_rows = len(stakes)
     return tables

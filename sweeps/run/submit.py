@@ -2,15 +2,14 @@
 
 import atexit
 import math
-import sys
 import threading
 import time
 from typing import TYPE_CHECKING, Any
 
 from distributed import Client
-from tqdm import tqdm
 
 from whalepower.errors import SweepError
+from whalepower.kernels.solver.progress import progress_bar
 from whalepower.sweeps.run.runner import Run
 from whalepower.sweeps.spec.model import SpecLike, as_spec
 from whalepower.sweeps.store.status import Status
@@ -19,10 +18,8 @@ from whalepower.sweeps.store.storage import StoreLike, as_storage
 if TYPE_CHECKING:
     import xarray as xr
 
-# How often progress is read, drawn on a screen, and written to a log.
+# How often progress is read.
 POLL_SECONDS = 0.1
-SCREEN_INTERVAL_SECONDS = 0.2
-LOG_INTERVAL_SECONDS = 30
 
 
 class Sweep:
@@ -84,7 +81,8 @@ class Sweep:
 
     def _finish(self, *, timeout: float | None, progress: bool) -> None:
         deadline = math.inf if timeout is None else time.monotonic() + timeout
-        with _progress_bar(self.progress(), shown=progress and self._unfinished() > 0) as bar:
+        state, is_shown = self.progress(), progress and self._unfinished() > 0
+        with progress_bar(state.jobs_total, state.jobs_done, shown=is_shown) as bar:
             while not self._ended.wait(POLL_SECONDS):
                 bar.update(self.progress().jobs_done - bar.n)
                 if time.monotonic() >= deadline:
@@ -96,21 +94,6 @@ class Sweep:
         if self._unfinished():
             remedy = "Mend the cause and run" if state.jobs_failed else "It was cancelled; run"
             raise SweepError(f"{name}: {state}\n{remedy} the sweep again to do what is missing.")
-
-
-def _progress_bar(state: Status, *, shown: bool) -> tqdm:
-    on_screen = sys.stderr.isatty() or "ipykernel" in sys.modules
-    return tqdm(
-        total=state.jobs_total,
-        initial=state.jobs_done,
-        unit=" jobs",
-        unit_scale=state.jobs_total >= 1000,
-        miniters=0,
-        mininterval=SCREEN_INTERVAL_SECONDS if on_screen else LOG_INTERVAL_SECONDS,
-        maxinterval=LOG_INTERVAL_SECONDS,
-        smoothing=0,
-        disable=not shown,
-    )
 
 
 def run_to_end(run: Run, *, progress: bool) -> Sweep:

@@ -8,14 +8,25 @@ lots, and whales over a crowd that the lattice cannot resolve.
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, EXACT, NOT_COMPUTED, Options
+from whalepower.kernels.games.options import (
+    ALWAYS_EXACT_VOTERS,
+    EXACT,
+    FEW_VOTERS,
+    NOT_COMPUTED,
+    Options,
+)
 from whalepower.kernels.games.problem import Batch
 from whalepower.kernels.games.results import Destination, LevelQuotas, Results, record
 from whalepower.kernels.games.ties import common_denominator
 from whalepower.kernels.jit import Floats, compiled
 from whalepower.kernels.methods.base import BatchMethod
 from whalepower.kernels.methods.batch import counts, estimates
-from whalepower.kernels.methods.batch.levels import FEW_VOTERS, Levels, fold_quotas, has_tiny_voters
+from whalepower.kernels.methods.batch.levels import (
+    FIXED_CELLS_VOTERS,
+    Levels,
+    fold_quotas,
+    has_tiny_voters,
+)
 from whalepower.kernels.methods.lattice.convolution import new_work
 from whalepower.kernels.methods.meet_in_the_middle import walk_seconds
 
@@ -24,8 +35,8 @@ MAX_VOTERS = 200
 # as are quicker to count than to estimate.
 _ALL_SUMS, _FEW_SUMS = 2**17, 512
 # A game in whole numbers is left for an exact count while its voters times its total weight stay
-# below the limit. With very few voters, meeting in the middle here is quicker still.
-_SMALL_GAME_LIMIT, _VERY_FEW_VOTERS = 2**26, 20
+# below the limit. With few voters, meeting in the middle here is quicker still.
+_SMALL_GAME_LIMIT = 2**26
 # As `FLOAT64_LOG_RANGE`, for a lattice of float32, which is twice as quick.
 _FLOAT32_LOG_RANGE = 116.0
 # The (profile, level, voter) values that are computed at once, and so stay in the cache.
@@ -47,7 +58,7 @@ class SmallProfiles(BatchMethod):
     def seconds(self, voters: int, levels: int, options: Options) -> float:
         if _is_counted(voters, options):
             return walk_seconds(2 ** (voters / 2), levels, options.model)
-        cells = _LEAST_CELLS if voters <= FEW_VOTERS else _CELLS_FACTOR * voters**2
+        cells = _LEAST_CELLS if voters <= FIXED_CELLS_VOTERS else _CELLS_FACTOR * voters**2
         factor = 1 if options.model.is_coin_toss else _BIASED_FACTOR
         return _CELL_SECONDS * voters * cells * (_SWEEP_LEVELS + levels) * factor
 
@@ -80,7 +91,7 @@ def _is_counted(voters: int, options: Options) -> bool:
 
 
 def _leaves_small_games(voters: int, options: Options) -> bool:
-    return voters > _VERY_FEW_VOTERS or options.method == "lattice"
+    return voters > FEW_VOTERS or options.method == "lattice"
 
 
 def _solve_ends(batch: Batch, destination: Destination, voters: int) -> None:

@@ -21,7 +21,7 @@ from whalepower.kernels.jit import Floats, Integers
 # A lower level would need a finer lattice than floats can hold, and is left to the solver.
 _LOWEST_LEVEL = 1e-100
 # The cells below a band's highest level, and the fewest below any of its levels, for few voters.
-FEW_VOTERS, _MOST_CELLS, _FEWEST_CELLS = 64, 3200, 64
+FIXED_CELLS_VOTERS, _MOST_CELLS, _FEWEST_CELLS = 64, 3200, 64
 # The same for each of more voters, since every weight that is split between cells adds noise.
 _MOST_CELLS_A_VOTER, _FEWEST_CELLS_A_VOTER = 48, 12
 # Up to this many voters, tiny ones set the error if they are a tenth of all: half the cells do.
@@ -67,7 +67,7 @@ def fold_quotas(
         level, its_model = (quota, model) if 2 * quota <= 1 else (1 - quota, model.mirrored())
         if level >= _LOWEST_LEVEL:
             found[its_model].setdefault(level, []).append(position)
-    if voters > FEW_VOTERS:
+    if voters > FIXED_CELLS_VOTERS:
         most, fewest = _MOST_CELLS_A_VOTER * voters, _FEWEST_CELLS_A_VOTER * voters
     else:
         divisor = 2 if is_coarse else 1

@@ -7,18 +7,19 @@ sweep keeps the writes behind the reads. Working in place halves what has to sta
 
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from whalepower.kernels.jit import inner_loop
+from whalepower.kernels.jit import inner_loop, intrinsic
 
 # The cells that one instruction takes. Rows are padded to a multiple of it.
 VECTOR_CELLS = 32
 
 
-def _type_weighted_sum(typing: Any, work: Any, out: Any, sources: Any, factors: Any) -> Any:
+@intrinsic
+def _weighted_sum(typing: Any, work: Any, out: Any, sources: Any, factors: Any) -> Any:
+    from llvmlite import ir
+    from numba import types
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(work)(context, builder, arguments[0]).data
         vector = ir.VectorType(data.type.pointee, VECTOR_CELLS)
@@ -39,9 +40,6 @@ def _type_weighted_sum(typing: Any, work: Any, out: Any, sources: Any, factors: 
         builder.store(total, address(arguments[1]), align=4)
 
     return types.void(work, types.int64, sources, factors), generate
-
-
-_weighted_sum: Any = intrinsic(_type_weighted_sum)
 
 
 @inner_loop

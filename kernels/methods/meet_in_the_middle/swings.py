@@ -40,9 +40,10 @@ def swing_chances(
         (first_sizes, first_before), (second_sizes, second_before) = _sizes(first), _sizes(second)
         largest = first_before.shape[1] + second_before.shape[1] - 2
         # No threshold is above the total, so in a losing coalition some voter always says no.
-        chances = np.empty(min(largest + 1, voters))
+        chances = np.ones(min(largest + 1, voters))
         for size in range(len(chances)):
-            chances[size] = biased.yes**size * biased.no ** (voters - 1 - size)
+            for voter in range(voters - 1):
+                chances[size] *= biased.yes if voter < size else biased.no
         by_size = np.empty((2**_BY_SIZE_PASS, largest + 2), np.int64)
     for row in range(len(thresholds)):
         own, other, is_tied = count_losing(halves, thresholds[row], slack[row], room)
