@@ -64,6 +64,11 @@ class Game:
         """How many groups are of passers: voters heavy enough to pass a motion alone."""
         return bisect_right(self.whole_weights, -threshold, key=neg)
 
+    def groups_at(self, ranks: Floats) -> Integers:
+        """The groups of the voters at these fractions of the way from heaviest to lightest."""
+        voters = (ranks * self.voters).astype(np.int64)
+        return np.searchsorted(self.first_voters, voters, side="right") - 1
+
     def blocking_threshold(self, threshold: int) -> int:
         """The least weight of no votes that blocks a motion."""
         return self.total + 1 - threshold

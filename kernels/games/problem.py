@@ -47,6 +47,11 @@ class Problem(NamedTuple):
         """The only threshold, or the highest."""
         return self.thresholds[-1]
 
+    @property
+    def is_above_mean(self) -> bool:
+        """Whether the threshold lies above the mean yes weight."""
+        return (2 * self.threshold - 1) / (2 * self.game.total) > self.model.yes
+
     def mirrored(self) -> "Problem":
         """The dual game, as those who vote no see it. Every voter's power is the same in it."""
         thresholds = tuple(map(self.game.blocking_threshold, self.thresholds[::-1]))

@@ -1,6 +1,7 @@
 """The voting rule: how stakes become weights, and how much weight wins."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,15 @@ from numpy.typing import NDArray
 from whalepower.errors import InputError
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import Options
-from whalepower.kernels.games.ties import threshold
+from whalepower.kernels.games.roots import whole_powers
+from whalepower.kernels.games.ties import common_denominator, threshold
 from whalepower.kernels.jit import Floats, Integers
 
 # The smallest stake or weight, over the largest, that floats still hold with all its digits.
 _LEAST_PROPORTION = 1e-302
-_WHOLE_EXPONENTS = (1, 2, 3, 4)
+# Powers are taken in integers if the exponent is a fraction within these limits. Roots are only
+# taken of so many distinct stakes: with more, no count is exact unless the weights are small.
+_MAX_EXACT_EXPONENT, _MAX_DEGREE, _MAX_EXACT_ROOTS = 8, 20, 256
 
 
 @dataclass(frozen=True)
@@ -57,11 +61,24 @@ class Rule:
         return scaled / scaled.sum(axis=1, keepdims=True), weights
 
     def game(self, stakes: NDArray[Any], weights: Floats) -> tuple[Game, Integers]:
-        """As `Game.of`, for one profile. Under a whole exponent, stakes keep all their digits."""
-        if self.exponent not in _WHOLE_EXPONENTS:
+        """As `Game.of`, for one profile. Under a simple exponent, stakes keep all their digits."""
+        exponent = Fraction(self.exponent).limit_denominator(_MAX_DEGREE)
+        if not 0 < float(exponent) == self.exponent <= _MAX_EXACT_EXPONENT:
+            return Game.of(weights)
+        if exponent.denominator > 1 and not _takes_exact_roots(stakes, weights):
             return Game.of(weights)
         game, groups = Game.of(stakes)
-        if self.exponent == 1:
+        if exponent == 1:
             return game, groups
-        powers = [stake ** int(self.exponent) for stake in game.whole_weights]
+        if exponent.denominator == 1:
+            powers = [stake**exponent.numerator for stake in game.whole_weights]
+        else:
+            powers = whole_powers(game.whole_weights, game.counts.tolist(), exponent)
         return Game.of(np.array([*powers, 0], object)[groups])
+
+
+def _takes_exact_roots(stakes: NDArray[Any], weights: Floats) -> bool:
+    """Floats serve a crowd, and rounded stakes whose roots are in simple proportions."""
+    distinct = np.unique(weights[weights > 0])[::-1].copy()
+    is_rounded = stakes.dtype.kind == "f" and (stakes % 1).any()
+    return len(distinct) <= _MAX_EXACT_ROOTS and not (is_rounded and common_denominator(distinct))

@@ -78,22 +78,28 @@ def log_bound(
 
 @compiled
 def atom_masses(
-    weights: Floats, counts: NDArray[Any], log_odds: float, rate: float, finest: float
+    weights: Floats, counts: NDArray[Any], log_odds: float, rate: float, finest: float, near: float
 ) -> Floats:
     """For each group, the typical mass of one atom of the others' tilted distribution.
 
     An atom is one total that the yes weight can take. Its typical mass is the chance that two
     draws agree, among the voters who are heavier than the group or than `finest`, the resolution.
     Lighter voters make an atom smaller only as far as they spread it wider than `finest`.
+    Heavier voters whose weights lie within `near` of each other pile their atoms up as equals do.
     """
     masses, mass, coarse_mass = np.zeros(len(weights)), 2.0, 2.0
+    run_top, run_spread, before_run = math.inf, 0.0, mass
     for i in range(len(weights)):
         yes = tilted_yes(weights[i], log_odds, rate)
         spread = counts[i] * yes * (1 - yes)
-        if counts[i] == 1:
+        if run_top - weights[i] > (near if weights[i] > finest else 0.0):
+            run_top, run_spread, before_run = weights[i], 0.0, mass
+        run_spread += spread
+        if counts[i] == 1 and run_spread == spread:
             mass *= 1 - 2 * spread
         else:
-            mass *= max(math.exp(-2 * spread), 1 / math.sqrt(1 + 4 * math.pi * spread))
+            pile = max(math.exp(-2 * run_spread), 1 / math.sqrt(1 + 4 * math.pi * run_spread))
+            mass = before_run * pile
         masses[i] = mass
         if weights[i] > finest:
             coarse_mass = mass

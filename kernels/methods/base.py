@@ -33,6 +33,17 @@ class Method(ABC):
         """One solution for each threshold."""
 
 
+class TrialMethod(ABC):
+    """An exact count whose cost is known only by trying. It is tried where a tolerance is missed."""
+
+    @abstractmethod
+    def applies(self, problem: Problem) -> bool: ...
+
+    @abstractmethod
+    def attempt(self, problem: Problem, seconds: float) -> tuple[dict[int, Solution], float]:
+        """The solutions that about so many seconds give, by threshold, and what they did cost."""
+
+
 class BatchMethod(ABC):
     """Answers the jobs of many profiles in one go, before any `Method` is asked."""
 

@@ -24,6 +24,8 @@ RESOLUTION_CELLS = 4.0
 # halfway between two. Weights at random do that about once in ten million tries.
 _LEAST_HITS, _FROM_HALFWAY = 13, 0.42
 _TRIES = 4096
+# Odd weights may cancel a lot's own frequency, but not that of a half or a third of it.
+_HARMONICS = np.arange(1, 5)
 # In a weight of more lots than this, floats cannot tell the remainder.
 _MAX_LOTS = 2.0**40
 # A modulus below exp(-30) adds nothing to an error.
@@ -69,11 +71,19 @@ def _modulus(weights: Floats, counts: Integers, log_odds: float, rate: float, lo
 def round_lot_error(game: Game, model: VoterModel, rate: float, resolved: float) -> Floats | float:
     """Each group's relative error from lots finer than `resolved` and coarser than the unit."""
     error: Floats | float = 0.0
-    for ranks in (SAMPLES * game.voters).astype(np.int64):
-        sample = game.weights[np.searchsorted(game.first_voters, ranks, side="right") - 1]
+    for ranks in SAMPLES:
+        sample = game.weights[game.groups_at(ranks)]
         lot = find_lot(sample, resolved, 3 / (2 * game.largest), np.empty(_TRIES, np.int32))
-        if lot and (modulus := _modulus(game.weights, game.counts, model.log_odds, rate, lot)):
-            # A window of a whole number of lots holds as many sums wherever it lies.
-            odd = np.pi * np.abs(np.sinc(game.weights / lot))
-            error = np.maximum(error, modulus * (odd + rate * lot / 2))
+        for finer in _centred(sample, lot) / _HARMONICS if lot else ():
+            if modulus := _modulus(game.weights, game.counts, model.log_odds, rate, finer):
+                # Each edge of a window may gain or lose the coalitions of one lot.
+                at_edges = np.minimum(np.pi, finer / game.weights) + rate * finer / 2
+                error = np.maximum(error, modulus * at_edges)
     return error
+
+
+def _centred(sample: Floats, lot: float) -> float:
+    """The lot that the weights which fit this one fit best, by least squares."""
+    lots = np.rint(sample / lot)
+    lots *= np.abs(sample / lot - lots) < 0.5 - _FROM_HALFWAY
+    return float(sample @ lots / (lots @ lots))

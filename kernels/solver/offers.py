@@ -6,7 +6,7 @@ from typing import NamedTuple
 from whalepower.kernels.games.options import FEW_VOTERS, Options
 from whalepower.kernels.games.problem import Problem
 from whalepower.kernels.methods import TABLE
-from whalepower.kernels.methods.base import BatchMethod, Method
+from whalepower.kernels.methods.base import BatchMethod, Method, TrialMethod
 
 
 class Offer(NamedTuple):
@@ -28,6 +28,11 @@ def game_methods(asked: str) -> list[Method]:
     return [each for each in TABLE if isinstance(each, Method) and asked in ("auto", each.name)]
 
 
+def trial_methods(problem: Problem, asked: str) -> list[TrialMethod]:
+    allowed = [each for each in TABLE if isinstance(each, TrialMethod) and asked == "auto"]
+    return [each for each in allowed if each.applies(problem)]
+
+
 def cheapest_exact(problem: Problem, asked: str, *, many_thresholds: bool = False) -> Offer:
     """Its cost is infinite if no exact method is allowed and applies."""
     best = Offer(math.inf, None, problem)
@@ -45,6 +50,9 @@ def estimates(problem: Problem, asked: str, *, is_crowd: bool) -> list[Offer]:
     """First come those that suit an electorate of this size."""
     methods = [
         each for each in game_methods(asked) if each.name != "exact" and each.applies(problem)
+    ]
+    methods = [
+        each for each in methods if each.takes_many_thresholds or len(problem.thresholds) == 1
     ]
     methods.sort(key=lambda method: method.suits_crowds != is_crowd)
     return [Offer(method.seconds(problem), method, problem) for method in methods]

@@ -20,6 +20,8 @@ MAX_REQUEST_SECONDS = 3600.0
 CROWD_VOTERS = 100
 # At this relative error no further method is tried. More effort lowers it in proportion.
 GOOD_ERROR = 1e-7
+# An estimate that thresholds share is kept at this error. One for each would cost far more.
+SHARED_ERROR = 1e-6
 # A rough estimate on a crowd shows structure, such as round lots, that another method may count.
 # So effort rises with the error, up to this much at a rough error.
 CROWD_EFFORT = 40
@@ -27,11 +29,19 @@ CROWD_EFFORT = 40
 # error is within so many times the tolerance. Below the floor it is rounding, which no work lowers.
 REFINEMENTS = {8: math.inf, 64: math.inf, 512: 10.0}
 ERROR_FLOOR = 1e-9
+# What refining one profile may cost, at the usual tolerance. A few have a voter so small that
+# nothing affordable helps, and a sweep should not wait for those.
+REFINEMENT_SECONDS = 2.0
 
 
 def exact_budget(voters: int) -> float:
     """What an exact count may cost, to be made before anything else is tried."""
     return MAX_EXACT_SECONDS if voters <= ALWAYS_EXACT_VOTERS else CHEAP_SECONDS
+
+
+def refinement_budget(tolerance: float) -> float:
+    """A stricter tolerance asks for more work, in proportion."""
+    return REFINEMENT_SECONDS * max(1.0, ROUGH_ERROR / tolerance)
 
 
 def shared_pass_budget(thresholds: int, alone: float, *, must_be_exact: bool, effort: int) -> float:

@@ -1,10 +1,12 @@
 """The jobs of one profile: from quotas to problems, from solutions to the tables, and again."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
 from whalepower.kernels.games.game import Game
+from whalepower.kernels.games.layers import condensed
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT, NOT_COMPUTED
 from whalepower.kernels.games.problem import Batch, Problem
@@ -26,8 +28,8 @@ def problems_of(
     """The quotas' positions by problem. A quota and its mirror image may be the same problem."""
     jobs = defaultdict(list)
     for position in positions.tolist():
-        problem = Problem(game, (rule.threshold(position, game.total),), model, effort)
-        is_low = 2 * problem.threshold <= game.total + 1
+        problem = condensed(Problem(game, (rule.threshold(position, game.total),), model, effort))
+        is_low = 2 * problem.threshold <= problem.game.total + 1
         jobs[problem if is_low else problem.mirrored()].append(position)
     return jobs
 
@@ -48,24 +50,35 @@ class Profile:
         self._solve(self.codes == NOT_COMPUTED, effort=1)
         if (tolerance := self.options.tolerance) is None:
             return
+        self.solver.seconds_left = policy.refinement_budget(tolerance)
+        self._count(self.solver.try_counting, self.errors > tolerance, effort=1)
         for effort, reach in policy.REFINEMENTS.items():
             is_near = self.errors <= reach * tolerance
-            jobs = self._jobs(is_near & (self.errors > tolerance), effort)
-            if counted := self.solver.count_together(jobs):
-                self._record(jobs, counted)
+            self._count(self.solver.count_together, is_near & (self.errors > tolerance), effort)
             self._solve(is_near & (self.errors > max(tolerance, policy.ERROR_FLOOR)), effort)
 
     def _jobs(self, is_wanted: np.ndarray, effort: int) -> Jobs:
         rule, model = self.batch.rule, self.options.model
         return problems_of(self.game, rule, model, np.flatnonzero(is_wanted), effort=effort)
 
+    def _count(
+        self, count: Callable[[Jobs], Solutions], is_wanted: np.ndarray, effort: int
+    ) -> None:
+        jobs = self._jobs(is_wanted, effort)
+        if counted := count(jobs):
+            self._record(jobs, counted)
+
     def _solve(self, is_wanted: np.ndarray, effort: int) -> None:
         jobs = self._jobs(is_wanted, effort)
-        for solutions in self.solver.solve_all(jobs):
-            self._record(jobs, solutions)
+        solutions = self.solver.solve_all(jobs)
+        # Every job has the first refinement, whatever is left.
+        while self.solver.seconds_left > 0 or effort <= min(policy.REFINEMENTS):
+            if not (solved := next(solutions, None)):
+                return
+            self._record(jobs, solved)
 
     def _record(self, jobs: Jobs, solutions: Solutions) -> None:
-        """Write one solution, or several exact ones."""
+        """Write the solutions of one method."""
         code = self.options.reported_code(next(iter(solutions.values())).method)
         # More weight never means less power. Where powers tie, rounding could say otherwise.
         lightest_first = np.array([each.log_power[::-1] for each in solutions.values()])

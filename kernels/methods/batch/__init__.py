@@ -13,6 +13,7 @@ from whalepower.kernels.games.options import (
     EXACT,
     FEW_VOTERS,
     NOT_COMPUTED,
+    ROUGH_ERROR,
     Options,
 )
 from whalepower.kernels.games.problem import Batch
@@ -41,6 +42,8 @@ _SMALL_GAME_LIMIT = 2**26
 _FLOAT32_LOG_RANGE = 116.0
 # The (profile, level, voter) values that are computed at once, and so stay in the cache.
 _CHUNK_VALUES = 2**16
+# A level is done again only if that gives it so many times the cells.
+_LEAST_GAIN = 1.5
 # The lattice's cost for a voter, a cell and a level. The sweeps cost as much as 20 more levels, and
 # a biased model three times as much. It has in effect this many cells, or so many times n^2.
 _CELL_SECONDS, _SWEEP_LEVELS, _BIASED_FACTOR = 1.2e-11, 20, 3
@@ -81,8 +84,7 @@ class SmallProfiles(BatchMethod):
                 alike = rows[are_coarse == is_coarse]
                 weights = descending[alike, :voters].copy()
                 destination = Destination(alike, ranks[alike])
-                for levels in fold_quotas(quotas, options.model, voters, is_coarse=is_coarse):
-                    _solve_levels(batch, destination, weights, levels)
+                _solve_quotas(batch, destination, weights, quotas, is_coarse=is_coarse)
                 _solve_ends(batch, destination, voters)
 
 
@@ -105,7 +107,33 @@ def _solve_ends(batch: Batch, destination: Destination, voters: int) -> None:
     record(batch.tables, destination, results, LevelQuotas.of(ends))
 
 
-def _solve_levels(batch: Batch, destination: Destination, weights: Floats, levels: Levels) -> None:
+def _solve_quotas(
+    batch: Batch,
+    destination: Destination,
+    weights: Floats,
+    quotas: tuple[float, ...],
+    *,
+    is_coarse: bool,
+) -> None:
+    """Low levels get few of a shared lattice's cells. Where that makes them rough, they get more."""
+    for levels in fold_quotas(quotas, batch.options.model, weights.shape[1], is_coarse=is_coarse):
+        is_spoiled = _solve_levels(batch, destination, weights, levels)
+        is_spoiled &= levels.values * _LEAST_GAIN <= levels.values[-1]
+        stops = (is_spoiled * np.arange(1, len(levels.values) + 1)).max(axis=1)
+        for stop in np.unique(stops[stops > 0]).tolist():
+            # A quota of 0 is left out.
+            lower = np.zeros(len(quotas))
+            positions = levels.quotas.positions[: levels.quotas.starts[stop]]
+            lower[positions] = batch.rule.quotas[positions]
+            again = stops == stop
+            part = Destination(destination.rows[again], destination.groups[again])
+            _solve_quotas(batch, part, weights[again], tuple(lower.tolist()), is_coarse=is_coarse)
+
+
+def _solve_levels(
+    batch: Batch, destination: Destination, weights: Floats, levels: Levels
+) -> NDArray[np.bool_]:
+    """Returns which (profile, level) are rough, and not for the sake of the lightest voter alone."""
     (profiles, voters), biased = weights.shape, levels.model.if_biased
     step = max(1, min(profiles, _CHUNK_VALUES // (voters * len(levels.values))))
     power, error = np.empty((2, step, len(levels.values), voters))
@@ -115,6 +143,7 @@ def _solve_levels(batch: Batch, destination: Destination, weights: Floats, level
     bands, capacity = ((), _ALL_SUMS) if is_counted else (levels.bands, _FEW_SUMS)
     dtype = np.float32 if levels.model.fits_floats(voters, _FLOAT32_LOG_RANGE) else np.float64
     works = [new_work(voters, band.thresholds[-1], dtype) for band in bands]
+    lightest_errors = np.empty((profiles, len(levels.values)))
     for start in range(0, profiles, step):
         chunk = slice(start, start + step)
         codes[:] = NOT_COMPUTED
@@ -125,6 +154,11 @@ def _solve_levels(batch: Batch, destination: Destination, weights: Floats, level
         codes[codes == counts.TIED] = NOT_COMPUTED
         part = Destination(destination.rows[chunk], destination.groups[chunk])
         record(batch.tables, part, results, levels.quotas)
+        lightest_errors[chunk] = error[: len(part.rows), :, -1]
+    jobs = np.ix_(destination.rows, levels.quotas.positions[levels.quotas.starts[:-1]])
+    shares = batch.tables.share[destination.rows][destination.groups == voters - 1]
+    lightest_errors /= batch.tables.total_power[jobs] * shares[:, None] * voters**0.5
+    return (batch.tables.error[jobs] > ROUGH_ERROR) & (lightest_errors < ROUGH_ERROR)
 
 
 @compiled

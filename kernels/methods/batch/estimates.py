@@ -13,7 +13,8 @@ from whalepower.kernels.methods.lattice.error import lattice_error
 from whalepower.kernels.methods.round_lots import RESOLUTION_CELLS, SAMPLES, find_lot
 
 # The lots that are tried for each profile. More would cost as much as the lattice does.
-_LOT_TRIES = 128
+# Coarse lots, as near-equal stakes are, make narrow peaks, which Fourier inversion resolves better.
+_LOT_TRIES, _COARSE_LOT_TRIES = 128, 8
 # A distribution has gaps if its peaks cover less than this part of the cells. Each counts as at
 # least so wide, so that many narrow peaks do not pass for a few.
 _MIN_COVERED, _MIN_PEAK_WIDTH = 0.25, 2.0**-20
@@ -77,7 +78,8 @@ def _has_lot(cells: Floats, sample: Floats, hits: NDArray[np.int32]) -> bool:
     for ranks in SAMPLES:
         for i in range(len(sample)):
             sample[i] = cells[int(ranks[i] * len(cells))]
-        if find_lot(sample, RESOLUTION_CELLS, 0.0, hits):
+        is_layered = find_lot(sample, sample[-1], RESOLUTION_CELLS, hits[:_COARSE_LOT_TRIES])
+        if is_layered or find_lot(sample, RESOLUTION_CELLS, 0.0, hits):
             return True
     return False
 

@@ -57,7 +57,7 @@ def has_tiny_voters(weights: Floats) -> NDArray[np.bool_]:
     return is_tiny & (voters <= _MAX_COARSE_VOTERS)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 def fold_quotas(
     quotas: tuple[float, ...], model: VoterModel, voters: int, *, is_coarse: bool
 ) -> tuple[Levels, ...]:

@@ -1,111 +1,88 @@
 """Power in large electorates, by Fourier inversion along a line through the saddle point.
 
 With m_i(z) = q + p exp(-z w_i), M their product and z = rate + i t, voter i's index is the integral
-of M(z) exp(z T) (1 - exp(-z w_i)) / (2 pi z m_i(z)) over t. The rate puts the tilted mean on the
+of M(z) exp(z T) (1 - exp(-z w_i)) / (2 pi z m_i(z)) over t. The rate puts the tilted mean near the
 threshold T, so the integrand is one narrow lobe and a few dozen trapezoid nodes suffice. Weights
 are integers, so T lies half a unit below the lightest win, z becomes 2 sinh(z / 2), and nodes that
-reach pi leave nothing out. The cost is O(n) a threshold, and the scale stays in logarithms.
+reach pi leave nothing out. Thresholds within a few standard deviations share one line, and differ
+only in exp(z T). The cost is O(n) a threshold, and the scale stays in logarithms.
 """
 
 import math
 
 import numpy as np
 
+from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import FOURIER
 from whalepower.kernels.games.problem import Problem, Solution
-from whalepower.kernels.games.tilt import atom_masses, moments, solve_rate
-from whalepower.kernels.jit import Integers
+from whalepower.kernels.games.tilt import atom_masses
+from whalepower.kernels.jit import Floats
 from whalepower.kernels.methods.base import Method
-from whalepower.kernels.methods.fourier import frequencies, integrand
-from whalepower.kernels.methods.fourier.interpolation import points_for
+from whalepower.kernels.methods.fourier import contours, integrand
+from whalepower.kernels.methods.fourier.integrand import Contour
 from whalepower.kernels.methods.round_lots import round_lot_error
 
-_THRESHOLD_SECONDS, _VOTER_SECONDS = 2e-3, 2e-8
-# The work for a threshold at effort 1, in (weight, frequency) pairs of about 30 ns each, and how
-# much of it may go to looking for further revivals. With few groups those are likely: all may.
-_BUDGET, _LOOKAHEAD, _FEW_GROUPS = 200_000, 4_000, 64
-# So many nodes are allowed whatever they cost.
-_MIN_NODES = 1024
-# Points may stand for a weight whose phase stays this far below pi, where m_i can vanish.
-_SMOOTH_PHASE = 2.0
-# The trapezoid rule adds aliases of the distribution, a period apart. They are negligible when the
-# period spans so many deviations, and so many decay lengths (1 / rate) beyond the widest window.
-_PERIOD_DEVIATIONS, _PERIOD_DECAYS, _WINDOW_DECAYS = 24, 36, 40
-# The least rate, times the deviation. Near rate 0 the period would have no end.
-_MIN_TILT = 1.5
-# In a period of more units of weight than this, the frequency pi is out of reach.
-_MAX_PERIOD_UNITS, _NO_LAST_NODE = 2**50, 2**60
+_CONTOUR_SECONDS, _THRESHOLD_SECONDS, _VOTER_SECONDS = 2e-3, 2e-5, 2e-8
+# So many contours cover the thresholds of a typical crowd.
+_TYPICAL_CONTOURS = 5
 # A unit of weight below this leaves 2 sinh(z / 2) equal to z.
 _NEGLIGIBLE_UNIT = 1e-30
 # A scan that ends within this factor of its last node ended among frequencies that matter.
-_CUT_SHORT = 1.3
+_CUT_SHORT = 2.0
 
 
 class FourierInversion(Method):
     name = "fourier"
+    takes_many_thresholds = True
     suits_crowds = True
 
     def seconds(self, problem: Problem) -> float:
-        return _THRESHOLD_SECONDS + _VOTER_SECONDS * problem.game.voters
+        thresholds = len(problem.thresholds)
+        each = _THRESHOLD_SECONDS + _VOTER_SECONDS * len(problem.game)
+        return (
+            _CONTOUR_SECONDS * problem.effort * min(thresholds, _TYPICAL_CONTOURS)
+            + each * thresholds
+        )
 
     def solve(self, problem: Problem) -> list[Solution]:
-        game, model = problem.game, problem.model
-        target, unit = game.midpoint(problem.threshold), 1 / game.largest
-        rate, period = _rate_and_period(problem)
-        last = _NO_LAST_NODE
-        if period < _MAX_PERIOD_UNITS * unit:
-            last = math.ceil(period / unit / 2)
-            period = (2 * last + 1) * unit
-        step = 2 * math.pi / period
-        contour = integrand.Contour(model, rate, step, last)
-        nodes, reached = _nodes(problem, contour)
-        points = points_for(game, _SMOOTH_PHASE / (step * (nodes[-1] + 1)))
-
-        z = rate + 1j * step * nodes
-        kernel = 2 * np.sinh(z * unit / 2) / unit if unit > _NEGLIGIBLE_UNIT else z
-        factors = np.exp(1j * z.imag * target) / kernel * np.where(nodes, 2 / period, 1 / period)
-        terms, log_norms = integrand.transform(points.weights, points.counts, contour, nodes)
-        terms *= factors
-        # Where the scan was cut short, the later half of its frequencies shows what was missed.
-        is_cut_short = reached <= min(last, _CUT_SHORT * nodes[-1] + 1)
-        late = int(np.searchsorted(nodes, reached / 2)) if is_cut_short else len(nodes)
-        slopes, errors = integrand.invert(points.weights, contour, nodes, terms, late)
-        slopes = np.maximum(slopes, errors / 2)
-        log_power, variance = points.interpolate(np.log(slopes) - log_norms, (errors / slopes) ** 2)
-        if reached <= last:
-            finest = math.pi / (step * reached)
-            masses = atom_masses(game.weights, game.counts, model.log_odds, rate, finest)
-            integrand.add_discreteness(game.weights, masses, finest, log_power, variance)
-            variance += round_lot_error(game, model, rate, 2 * finest) ** 2
-        log_scale = rate * target + float(log_norms @ points.counts)
-        log_power += game.log_weights + log_scale
-        lose = max(terms.real.sum(), integrand.NOISE * abs(terms[0]))
-        return [Solution.of(log_power, math.log(lose) + log_scale, FOURIER, variance)]
+        game = problem.game
+        targets = np.array([game.midpoint(threshold) for threshold in problem.thresholds])
+        return [
+            solution
+            for contour, served in contours.cover(game, problem.model, targets)
+            for solution in _solve_on(contour, game, served, problem.effort)
+        ]
 
 
-def _rate_and_period(problem: Problem) -> tuple[float, float]:
-    """The tilt, and a period long enough that aliasing is negligible."""
-    points, log_odds = points_for(problem.game, math.inf), problem.model.log_odds
+def _solve_on(contour: Contour, game: Game, targets: Floats, effort: int) -> list[Solution]:
+    (model, rate, step, last), unit = contour, 1 / game.largest
+    nodes, reached = contours.nodes(game, contour, effort)
+    points = contours.points_up_to(game, step * (nodes[-1] + 1))
 
-    def deviation(rate: float) -> float:
-        return math.sqrt(moments(points.weights, points.counts, log_odds, rate)[1])
-
-    target = problem.game.midpoint(problem.threshold)
-    rate = solve_rate(points.weights, points.counts, log_odds, target)
-    rate = max(rate, _MIN_TILT / max(deviation(rate), 0.5))
-    period = max(_PERIOD_DEVIATIONS * deviation(rate), _PERIOD_DECAYS / rate)
-    return rate, period + 2 * min(1.0, _WINDOW_DECAYS / rate)
-
-
-def _nodes(problem: Problem, contour: integrand.Contour) -> tuple[Integers, int]:
-    """The multiples of the step to sum over, and the first multiple that is not accounted for."""
-    game, effort, budget = problem.game, problem.effort, _BUDGET * problem.effort
-    lookahead = budget if len(game) <= _FEW_GROUPS else _LOOKAHEAD * effort
-    sines = max(budget, _MIN_NODES * min(len(game), frequencies.MAX_SUBSET))
-    nodes, reached = frequencies.scan(game.weights, game.counts, contour, lookahead, sines)
-    while len(nodes) > _MIN_NODES * effort:
-        points = points_for(game, _SMOOTH_PHASE / (contour.step * (nodes[-1] + 1)))
-        if len(nodes) * len(points.weights) <= 2 * budget:
-            break
-        nodes, reached = nodes[: len(nodes) // 2], nodes[len(nodes) // 2]
-    return nodes, reached
+    z = rate + 1j * step * nodes
+    kernel = 2 * np.sinh(z * unit / 2) / unit if unit > _NEGLIGIBLE_UNIT else z
+    transform, log_norms = integrand.transform(points.weights, points.counts, contour, nodes)
+    transform *= np.where(nodes, 2, 1) * step / (2 * math.pi * kernel)
+    terms = transform * np.exp(1j * z.imag * targets[:, None])
+    # Where the scan was cut short, the later half of its frequencies shows what was missed.
+    is_cut_short = reached <= min(last, _CUT_SHORT * nodes[-1])
+    late = int(np.searchsorted(nodes, nodes[-1] / 2)) if is_cut_short else len(nodes)
+    slopes, errors = integrand.invert(points.weights, contour, nodes, terms, late)
+    slopes = np.maximum(slopes, errors / 2)
+    log_power, variance = points.interpolate(np.log(slopes) - log_norms, (errors / slopes) ** 2)
+    if reached <= last:
+        finest = math.pi / (step * (nodes[-1] + 1 if is_cut_short else reached))
+        near = finest if is_cut_short else 0.0
+        masses = atom_masses(game.weights, game.counts, model.log_odds, rate, finest, near)
+        integrand.add_discreteness(game.weights, masses, finest, log_power, variance)
+        variance += round_lot_error(game, model, rate, 2 * finest) ** 2
+    log_scales = rate * targets + float(log_norms @ points.counts)
+    log_power += game.log_weights
+    log_power += log_scales[:, None]
+    lose = np.maximum(terms.real.sum(axis=1), integrand.NOISE * abs(transform[0]))
+    return [
+        Solution.of(power, log_lose, FOURIER, its_variance)
+        for power, log_lose, its_variance in zip(
+            log_power, np.log(lose) + log_scales, variance, strict=True
+        )
+    ]

@@ -21,6 +21,9 @@ _NEGLIGIBLE = 52.0
 MAX_SUBSET = 2048
 # One frequency uses up no more than this many sines of the lookahead, so that many are looked at.
 _MAX_LOOKAHEAD_SINES = 256
+# Near-equal stakes revive at the multiples of 2 pi over the typical weight under the tilt. A scan
+# passes so many of those, and goes this many times as far as the last revival that it found.
+_LIKELY_REVIVALS, _NEXT_REVIVAL = 4.5, 2.25
 # While w t is at most 2, sin^2(w t / 2) is at least 0.708 (w t / 2)^2, and needs no sine.
 _LIGHT_PHASE, _LIGHT_FACTOR = 2, 0.708
 
@@ -31,19 +34,23 @@ def scan(
 ) -> tuple[Integers, int]:
     """The multiples of the step that matter, and the first that was not looked at.
 
-    Gives up after `budget` sines in all, or `lookahead` of them since the last that matters.
+    Gives up after `budget` sines in all. It ends sooner once it has passed the places where
+    revivals are likely, and has spent `lookahead` sines since the last frequency that matters.
     """
     model, rate, step, last = contour
     groups, log_odds = len(weights), math.log(model.yes / model.no)
     vote_variances, lighter = np.empty(groups), np.zeros(groups + 1)
+    spread = 0.0
     for i in range(groups - 1, -1, -1):
         yes = tilted_yes(weights[i], log_odds, rate)
         vote_variances[i] = yes * (1 - yes)
         lighter[i] = lighter[i + 1] + counts[i] * vote_variances[i] * weights[i] ** 2
+        spread += counts[i] * vote_variances[i] * weights[i]
+    likely = _LIKELY_REVIVALS * 2 * math.pi * spread / lighter[0] / step
     kept, multiple, heavy, spent, since_kept = [0], 1, 0, 0, 0
-    while (
-        multiple <= last and spent < budget and (since_kept < lookahead or multiple < 2 * kept[-1])
-    ):
+    while multiple <= last and spent < budget:
+        if since_kept >= lookahead and multiple > max(likely, _NEXT_REVIVAL * kept[-1]):
+            break
         frequency = multiple * step
         if lighter[0] * frequency**2 < _NEGLIGIBLE:
             kept.append(multiple)

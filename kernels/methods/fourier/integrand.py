@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.tilt import log_norm, tilted_yes
-from whalepower.kernels.jit import Floats, Integers, compiled
+from whalepower.kernels.jit import Floats, Integers, compiled, inner_loop, vectorised
 
 Complexes = NDArray[np.complex128]
 
@@ -67,34 +67,46 @@ def transform(
     return product, log_norms
 
 
-@compiled
+@vectorised
 def invert(
     weights: Floats, contour: Contour, nodes: Integers, terms: Complexes, late: int
 ) -> tuple[Floats, Floats]:
     """Each voter's integral over their weight, and its error from rounding and from stopping.
 
-    The terms from `late` on stand for those beyond the last node.
+    `terms` is (threshold, node), and the results are (threshold, voter). The terms from `late` on
+    stand for those beyond the last node.
     """
     model, rate, step, _ = contour
-    log_odds = math.log(model.yes / model.no)
-    slopes, errors = np.empty(len(weights)), np.empty(len(weights))
-    phases = np.empty(len(nodes), np.complex128)
+    log_odds, size = math.log(model.yes / model.no), len(nodes)
+    slopes, errors = np.empty((len(terms), len(weights))), np.empty((len(terms), len(weights)))
+    phases, window = np.empty(size, np.complex128), np.empty(2 * size)
+    moduli, parts = np.abs(terms[0]), terms.view(np.float64)
     for i in range(len(weights)):
         weight = weights[i]
         chance = tilted_yes(weight, log_odds, rate)
         steady, rotating = -math.expm1(-rate * weight) / weight, math.exp(-rate * weight) / weight
         _phases(weight * step, nodes, phases)
-        total = size = late_total = late_squares = 0.0
-        for k in range(len(nodes)):
+        sizes = late_squares = 0.0
+        for k in range(size):
             own = 1 + chance * phases[k]
-            term = terms[k] * (steady - rotating * phases[k]) * own.conjugate()
-            value = term.real / (own.real**2 + own.imag**2)
-            total, size = total + value, size + abs(value)
-            if k >= late:
-                late_total, late_squares = late_total + value, late_squares + value**2
-        slopes[i] = total
-        errors[i] = NOISE * size + max(abs(late_total), 3 * math.sqrt(late_squares))
+            factor = (steady - rotating * phases[k]).conjugate() * own
+            scale = 1 / (own.real**2 + own.imag**2)
+            window[2 * k], window[2 * k + 1] = factor.real * scale, factor.imag * scale
+            modulus = (abs(factor.real) + abs(factor.imag)) * scale * moduli[k]
+            sizes, late_squares = sizes + modulus, late_squares + (k >= late) * modulus**2 / 2
+        for row in range(len(terms)):
+            late_total = _dot(window[2 * late :], parts[row, 2 * late :])
+            slopes[row, i] = _dot(window[: 2 * late], parts[row]) + late_total
+            errors[row, i] = NOISE * sizes + max(abs(late_total), 3 * math.sqrt(late_squares))
     return slopes, errors
+
+
+@inner_loop
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[k]
+    return total
 
 
 @compiled
@@ -106,5 +118,6 @@ def add_discreteness(
         if masses[i] == 0:
             break
         near_edge = min(1.0, finest / weights[i])
-        expected = math.exp(log_slopes[i]) * weights[i] / masses[i]
-        variance[i] += near_edge * min(1 / expected, 4 * near_edge)
+        for row in range(len(variance)):
+            expected = math.exp(log_slopes[row, i]) * weights[i] / masses[i]
+            variance[row, i] += near_edge * min(1 / expected, 4 * near_edge)

@@ -65,16 +65,19 @@ class Points:
         self.counts = np.append(bands.counts[self._own], bands.point_counts[first:])
 
     def interpolate(self, values: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        """Values and their error variance at every distinct weight, from those at the points."""
-        own, size = len(self._own), len(self._places)
-        at_points = values[own:].reshape(-1, POINTS)
-        coefficients = np.einsum("bp,kp->bk", at_points, _TO_COEFFICIENTS)
-        band_variance = variance[own:].reshape(-1, POINTS).max(axis=1) + coefficients[:, -1] ** 2
-        every, every_variance = np.empty(size), np.empty(size)
-        every[self._own], every_variance[self._own] = values[:own], variance[:own]
-        _evaluate(coefficients, self._places, self._starts, self._stops, every)
-        for start, stop, each in zip(self._starts, self._stops, band_variance, strict=True):
-            every_variance[start:stop] = each
+        """Values and their error variance (threshold, group), from those at the points."""
+        own, shape = len(self._own), (len(values), len(self._places))
+        if own == shape[1]:
+            return values, variance
+        by_band = len(values), -1, POINTS
+        coefficients = np.einsum("tbp,kp->tbk", values[:, own:].reshape(by_band), _TO_COEFFICIENTS)
+        band_variance = variance[:, own:].reshape(by_band).max(axis=2) + coefficients[..., -1] ** 2
+        every, every_variance = np.empty(shape), np.empty(shape)
+        every[:, self._own], every_variance[:, self._own] = values[:, :own], variance[:, :own]
+        for row, its_coefficients in zip(every, np.ascontiguousarray(coefficients), strict=True):
+            _evaluate(its_coefficients, self._places, self._starts, self._stops, row)
+        for start, stop, each in zip(self._starts, self._stops, band_variance.T, strict=True):
+            every_variance[:, start:stop] = each[:, None]
         return every, every_variance
 
 

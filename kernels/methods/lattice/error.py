@@ -15,12 +15,14 @@ import math
 import numpy as np
 
 from whalepower.kernels.games.model import VoterModel
-from whalepower.kernels.games.tilt import atom_masses, log_bound, solve_rate
-from whalepower.kernels.jit import Floats, compiled, vectorised
-from whalepower.kernels.methods.lattice.convolution import SCALE, Grid
+from whalepower.kernels.games.tilt import atom_masses, log_bound, solve_rate, tilted_yes
+from whalepower.kernels.jit import Floats, compiled, inner_loop, vectorised
+from whalepower.kernels.methods.lattice.convolution import SCALE, Grid, Work
 
 # The variance, in cells, that spreading a window over whole cells adds to that of the weights.
 _WINDOW_VARIANCE = 0.25
+# A window of so many deviations of the noise is wide: its edges see different slopes.
+_WIDE_WINDOW = 16
 # The least relative error that rounding leaves in a sweep.
 _ROUNDING = 1e-13
 
@@ -39,24 +41,24 @@ def _coin_toss_atoms(weights: Floats, finest: float, masses: Floats) -> None:
 
 
 @compiled
-def _tilted_atoms(
-    weights: Floats, model: VoterModel, rate: float, threshold: int, finest: float, masses: Floats
-) -> None:
-    """The atoms at one threshold, on the scale of a lattice that is tilted by `rate`."""
-    distinct, counts, groups = np.empty(len(weights)), np.zeros(len(weights)), 0
-    for weight in weights:
-        groups += groups == 0 or weight != distinct[groups - 1]
-        distinct[groups - 1] = weight
-        counts[groups - 1] += 1
-    distinct, counts, log_odds = distinct[:groups], counts[:groups], math.log(model.yes / model.no)
-    own, scale = rate, 1.0
+def _under_tilt(grid: Grid, threshold: int, masses: Floats, edges: Floats) -> float:
+    """The noise's variance among the coalitions near one threshold, where votes are tilted.
+
+    Fills the atoms' `masses` on the lattice's scale. `edges` gets how much denser the others'
+    weight is at the denser edge of each voter's window than everyone's is at the threshold.
+    """
+    weights, model, rate, scale = grid.weights, grid.model, grid.rate, 1.0
+    ones, log_odds = np.ones(len(weights)), math.log(model.yes / model.no)
     if not rate:
-        own = solve_rate(distinct, counts, log_odds, float(threshold))
-        scale = math.exp(log_bound(distinct, counts, model, own, float(threshold)))
-    by_group, group = atom_masses(distinct, counts, log_odds, own, finest), 0
+        rate = solve_rate(weights, ones, log_odds, float(threshold))
+        scale = math.exp(log_bound(weights, ones, model, rate, float(threshold)))
+    variance = _WINDOW_VARIANCE
     for i in range(len(weights)):
-        group += weights[i] != distinct[group]
-        masses[i] = by_group[group] * scale
+        yes, part = tilted_yes(weights[i], log_odds, rate), weights[i] - np.floor(weights[i])
+        variance += yes * part * (1 - part)
+        edges[i] = max(yes / model.yes, (1 - yes) / model.no)
+    masses[:] = scale * atom_masses(weights, ones, log_odds, rate, math.sqrt(variance), 0.0)
+    return variance
 
 
 @vectorised
@@ -70,36 +72,52 @@ def lattice_error(
     weights, thresholds, work = grid.weights, grid.thresholds, grid.work
     # Splitting a weight after a tilt moves its voter's index by up to rate^2 / 8.
     rounding = max(2.0 * np.finfo(work.dtype).eps, _ROUNDING) + grid.rate**2 / 8
-    noise_variance, yes = _WINDOW_VARIANCE, 0.5
-    if biased is not None:
-        yes = min(biased.yes, 0.5)
-    for weight in weights:
-        part = weight - np.floor(weight)
-        noise_variance += yes * part * (1 - part) * (weight < thresholds[-1])
-    noise = math.sqrt(noise_variance)
-    masses = np.empty(len(weights))
+    masses, edges, far_slopes = (
+        np.empty(len(weights)),
+        np.ones(len(weights)),
+        np.zeros(len(weights)),
+    )
+    noise_variance = _WINDOW_VARIANCE
     if biased is None:
-        _coin_toss_atoms(weights, noise, masses)
+        for weight in weights:
+            part = weight - np.floor(weight)
+            noise_variance += part * (1 - part) / 2 * (weight < thresholds[-1])
+        _coin_toss_atoms(weights, math.sqrt(noise_variance), masses)
     for row in range(len(thresholds)):
         if biased is not None:
-            _tilted_atoms(weights, biased, grid.rate, thresholds[row], noise, masses)
-        at = origin - thresholds[row]
-        centre = np.float64(work[at])
-        near_sum = np.float64(work[at - 2]) + work[at + 2]
-        near_gap = np.float64(work[at - 2]) - work[at + 2]
-        far_sum = np.float64(work[at - 4]) + work[at + 4]
-        far_gap = np.float64(work[at - 4]) - work[at + 4]
-        density = (2 * centre + near_sum) / 4 / SCALE
-        # Several differences, since any one of them may pass through zero.
-        curvature = max(
-            abs(near_sum - 2 * centre) / 4,
-            abs(far_sum - 2 * centre) / 16,
-            abs(far_gap - 2 * near_gap) / 16,
-        )
-        curvature /= SCALE
-        slope = abs(near_gap) / 2 / SCALE + 2 * noise * curvature
+            noise_variance = _under_tilt(grid, thresholds[row], masses, edges)
+        at, noise = origin - thresholds[row], math.sqrt(noise_variance)
+        density, slope, curvature = _shape(work, at)
+        slope += 2 * noise * curvature
+        # At the peak of the distribution the slope is zero, but not at a wide window's far edge.
+        for i in range(len(weights)):
+            if weights[i] < _WIDE_WINDOW * noise:
+                far_slopes[i:] = 0.0
+                break
+            far = at + int(min(weights[i], thresholds[row] + 4))
+            far_slopes[i] = abs(np.float64(work[far - 2]) - work[far + 2]) / 4 / SCALE
+            if grid.rate:
+                far_slopes[i] *= math.exp(-grid.rate * weights[i])
         for i in range(len(weights)):
             near_edge = density * min(weights[i], noise)
             discreteness = math.sqrt(near_edge) * math.sqrt(min(masses[i], 4 * near_edge))
-            smoothing = noise_variance / 2 * min(curvature * weights[i], slope)
-            error[row, i] = discreteness + smoothing + rounding * power[row, i]
+            bend = max(edges[i] * min(curvature * weights[i], slope), far_slopes[i])
+            smoothing = noise_variance / 2 * bend
+            error[row, i] = edges[i] * discreteness + smoothing + rounding * power[row, i]
+
+
+@inner_loop
+def _shape(work: Work, at: int) -> tuple[float, float, float]:
+    """The density of the yes weight at a place, twice its slope, and its curvature."""
+    centre = np.float64(work[at])
+    near_sum = np.float64(work[at - 2]) + work[at + 2]
+    near_gap = np.float64(work[at - 2]) - work[at + 2]
+    far_sum = np.float64(work[at - 4]) + work[at + 4]
+    far_gap = np.float64(work[at - 4]) - work[at + 4]
+    # Several differences, since any one of them may pass through zero.
+    curvature = max(
+        abs(near_sum - 2 * centre) / 4,
+        abs(far_sum - 2 * centre) / 16,
+        abs(far_gap - 2 * near_gap) / 16,
+    )
+    return (2 * centre + near_sum) / 4 / SCALE, abs(near_gap) / 2 / SCALE, curvature / SCALE

@@ -6,6 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from games import brute_force
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import whalepower as wp
@@ -61,6 +64,33 @@ def test_roots_keep_their_ties():
     assert_array_equal(power([18, 8, 2], 0.5, exponent=0.5), power([3, 2, 1], 0.5))
     assert_array_equal(power([125, 27, 8], 0.5, exponent=1 / 3), power([5, 3, 2], 0.5))
     assert_array_equal(power([0.5, 0.4, 0.3], 0.5, exponent=2), power([25, 16, 9], 0.5))
+
+
+def test_roots_of_different_radicals_keep_their_ties():
+    assert_array_equal(power([1, 1, 2, 8, 18], 0.5, exponent=0.5), np.array([1, 1, 2, 2, 6]) / 8)
+
+
+@given(
+    terms=st.lists(st.tuples(st.integers(1, 4), st.integers(0, 2)), min_size=2, max_size=9),
+    exponent=st.sampled_from([Fraction(1, 2), Fraction(1, 3), Fraction(3, 4), Fraction(3, 2)]),
+    unit=st.sampled_from([1, 10**6, 7**40]),
+    strict=st.booleans(),
+)
+def test_every_root_keeps_its_ties(terms, exponent, unit, strict):
+    # A tie needs two holders of each radical.
+    terms += [(max(k for k, its in terms if its == base), base) for base in {r for _, r in terms}]
+    bases, (raised, degree) = (1, 2, 7), exponent.as_integer_ratio()
+    stakes = [unit * k**degree * bases[base] for k, base in terms]
+    weights = [k**raised * round(bases[base] ** exponent * 10**14) for k, base in terms]
+    swings = brute_force(weights, (sum(weights) + 1 + strict) // 2)
+    result = power(stakes, 0.5, exponent=float(exponent), strict=strict)
+    assert_array_equal(result * 2 ** (len(terms) - 1), swings)
+
+
+def test_roots_that_floats_cannot_tell_apart_are_no_tie():
+    assert_array_equal(power([10**18, 10**18 + 1], 0.5, exponent=0.5), [0, 1])
+    # A root is concave, so the two middle stakes outweigh the outer two.
+    assert_array_equal(power(10**12 + np.arange(4), 0.5, exponent=0.5), power([0, 1, 1, 1], 0.5))
 
 
 @pytest.mark.parametrize("method", DETERMINISTIC)
