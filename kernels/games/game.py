@@ -21,7 +21,12 @@ class Game:
     `tail_totals[g]` is the total weight of the groups from g on.
     """
 
-    def __init__(self, whole_weights: list[int], counts: Integers, tail_totals: list[int]) -> None:
+    def __init__(
+        self, whole_weights: list[int], counts: Integers, tail_totals: list[int] | None = None
+    ) -> None:
+        if tail_totals is None:
+            lightest_first = map(mul, whole_weights[::-1], counts[::-1].tolist())
+            tail_totals = list(accumulate(lightest_first, initial=0))[::-1]
         self.whole_weights, self.counts, self.tail_totals = whole_weights, counts, tail_totals
         self.total, self.voters = tail_totals[0], int(counts.sum())
         self._last_tail: tuple[int, Game] | None = None
@@ -37,12 +42,7 @@ class Game:
         if distinct.dtype.kind == "f" and len(set(whole)) < len(whole):
             # Floats that differed by rounding alone have become one weight.
             return cls.of(np.array([*whole, 0])[group_of])
-        return cls.of_groups(whole, counts), group_of
-
-    @classmethod
-    def of_groups(cls, whole_weights: list[int], counts: Integers) -> "Game":
-        lightest_first = map(mul, whole_weights[::-1], counts[::-1].tolist())
-        return cls(whole_weights, counts, list(accumulate(lightest_first, initial=0))[::-1])
+        return cls(whole, counts), group_of
 
     def __len__(self) -> int:
         return len(self.whole_weights)

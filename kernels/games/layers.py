@@ -6,7 +6,7 @@ overlap, and the empty stretches between them decide nothing. So the lot can shr
 touch. Every coalition keeps its outcome, and the remainders become large enough for an estimate.
 """
 
-from typing import NamedTuple
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -22,46 +22,67 @@ _RANKS, _MOST_PARTS = np.array([0.5, 0.25, 0.75]), 4096
 _MOST_FILLED = 0.5
 
 
-class _Layers(NamedTuple):
-    """A coalition's remainders add up to between `lowest` and `highest`."""
+class LayeredGame(Game):
+    """The weights are `lot` times `lots` plus `rests`, and its layers just touch.
 
-    lot: int
-    lowest: int
-    highest: int
-    condensed: Game
+    A coalition's remainders add up to between `lowest` and `highest`.
+    """
 
-    def threshold(self, old: int) -> int:
-        lots = -((self.highest - old) // self.lot)
-        return lots * (self.highest - self.lowest + 1) + max(old - lots * self.lot, self.lowest)
+    def __init__(self, lots: list[int], rests: list[int], counts: Integers) -> None:
+        totals = np.array(rests, object) * counts
+        self.lowest, self.highest = sum(totals[totals < 0]), sum(totals[totals > 0])
+        self.lot, self.lots = self.highest - self.lowest + 1, lots
+        weights = [self.lot * k + rest for k, rest in zip(lots, rests, strict=True)]
+        super().__init__(weights, counts)
+
+    def threshold_for(self, threshold: int, lot: int) -> int:
+        """The equivalent of a threshold in the game that has a larger lot."""
+        lots = -((self.highest - threshold) // lot)
+        return lots * self.lot + max(threshold - lots * lot, self.lowest)
+
+    @cached_property
+    def in_lots(self) -> tuple[Game, Integers, int]:
+        """The game without the remainders, each group's group in it, and its unit in lots."""
+        in_lots, groups = Game.of(np.repeat(np.array(self.lots, object), self.counts))
+        return in_lots, groups[self.first_voters], self.lots[0] // in_lots.largest
 
 
-_FOUND: "WeakKeyDictionary[Game, _Layers | None]" = WeakKeyDictionary()
+# For each game that was looked at: its lot and its smaller equivalent, if it has them.
+_FOUND: "WeakKeyDictionary[Game, tuple[int, LayeredGame] | None]" = WeakKeyDictionary()
 
 
 def condensed(problem: Problem) -> Problem:
     """An equivalent problem with the same groups: the problem itself, if it has no such layers."""
     game = problem.game
-    if game not in _FOUND:
-        _FOUND[game] = _find_layers(game) if game.voters > ALWAYS_EXACT_VOTERS else None
-    if (layers := _FOUND[game]) is None:
+    if isinstance(game, LayeredGame) or game.voters <= ALWAYS_EXACT_VOTERS:
         return problem
-    thresholds = tuple(map(layers.threshold, problem.thresholds))
-    return problem._replace(game=layers.condensed, thresholds=thresholds)
+    if game not in _FOUND:
+        _FOUND[game] = _find_layers(game)
+    if (found := _FOUND[game]) is None:
+        return problem
+    lot, layered = found
+    thresholds = tuple(layered.threshold_for(each, lot) for each in problem.thresholds)
+    return problem._replace(game=layered, thresholds=thresholds)
 
 
-def _find_layers(game: Game) -> _Layers | None:
+def in_whole_lots(problem: Problem) -> tuple[Problem, Integers] | None:
+    """Where the threshold splits no layer, only the lots count. Also gives each group's new group."""
+    game = problem.game
+    if not isinstance(game, LayeredGame) or (problem.threshold - game.lowest) % game.lot:
+        return None
+    in_lots, groups, unit = game.in_lots
+    threshold = -((game.lowest - problem.threshold) // (game.lot * unit))
+    return problem._replace(game=in_lots, thresholds=(threshold,)), groups
+
+
+def _find_layers(game: Game) -> tuple[int, LayeredGame] | None:
     for group in dict.fromkeys(game.groups_at(_RANKS).tolist()):
         parts = _fewest_parts(game.weights / game.weights[group], game.counts)
         if parts and (lot := game.whole_weights[group] // parts) > 1:
             lots = [(weight + lot // 2) // lot for weight in game.whole_weights]
             rests = [weight - lot * k for weight, k in zip(game.whole_weights, lots, strict=True)]
-            totals = np.array(rests, object) * game.counts
-            lowest, highest = sum(totals[totals < 0]), sum(totals[totals > 0])
-            if (new_lot := highest - lowest + 1) < lot:
-                weights = [new_lot * k + rest for k, rest in zip(lots, rests, strict=True)]
-                smaller = Game.of_groups(weights, game.counts)
-                _FOUND[smaller] = None
-                return _Layers(lot, lowest, highest, smaller)
+            if (layered := LayeredGame(lots, rests, game.counts)).lot < lot:
+                return lot, layered
     return None
 
 

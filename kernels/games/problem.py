@@ -11,7 +11,7 @@ from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT, Options
 from whalepower.kernels.games.results import Destination, Tables
 from whalepower.kernels.games.rule import Rule
-from whalepower.kernels.jit import Floats
+from whalepower.kernels.jit import Floats, Integers
 
 
 class Batch(NamedTuple):
@@ -82,6 +82,11 @@ class Solution(NamedTuple):
 
     def mirrored(self) -> "Solution":
         return self._replace(log_lose=self.log_win, log_win=self.log_lose)
+
+    def regrouped(self, groups: Integers) -> "Solution":
+        """For a game whose groups lie in these of this game. One past the last has no power."""
+        log_power, variance = np.append(self.log_power, -np.inf), np.append(self.variance, 0.0)
+        return self._replace(log_power=log_power[groups], variance=variance[groups])
 
     def relative_error(self, game: Game) -> float:
         """The root mean square over voters."""

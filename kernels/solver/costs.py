@@ -54,7 +54,7 @@ def _typical_game(voters: int, exponent: float) -> Game:
     ranks = np.arange(math.ceil(voters / copies)) + 0.5
     stakes = np.log(len(ranks) / ranks)
     game, _ = Game.of(np.ceil((stakes / stakes[0]) ** exponent * 2**52).astype(np.int64).clip(1))
-    return Game.of_groups(game.whole_weights, game.counts * copies)
+    return Game(game.whole_weights, game.counts * copies)
 
 
 def estimate_seconds(voters: int, quotas: Any, options: Options) -> float:

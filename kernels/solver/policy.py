@@ -21,7 +21,7 @@ CROWD_VOTERS = 100
 # At this relative error no further method is tried. More effort lowers it in proportion.
 GOOD_ERROR = 1e-7
 # An estimate that thresholds share is kept at this error. One for each would cost far more.
-SHARED_ERROR = 1e-6
+SHARED_ERROR = 1e-5
 # A rough estimate on a crowd shows structure, such as round lots, that another method may count.
 # So effort rises with the error, up to this much at a rough error.
 CROWD_EFFORT = 40

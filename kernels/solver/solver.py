@@ -9,7 +9,7 @@ from operator import attrgetter
 import numpy as np
 
 from whalepower.errors import InputError
-from whalepower.kernels.games.layers import condensed
+from whalepower.kernels.games.layers import condensed, in_whole_lots
 from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, EXACT
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.methods import decision_diagram
@@ -35,8 +35,11 @@ class Solver:
     seconds_left: float = math.inf
 
     def solve_all(self, problems: Iterable[Problem]) -> Iterator[Solutions]:
-        """The problems of one game: first those that can be counted together, then the others."""
+        """The problems of one game: simple ones, those that can share their work, and the rest."""
         left = set(problems)
+        for problem in sorted(filter(in_whole_lots, left), key=_threshold):
+            left.remove(problem)
+            yield {problem: self.solve(problem)}
         if counted := self.count_together(left):
             yield counted
         left -= counted.keys()
@@ -77,6 +80,8 @@ class Solver:
         game, threshold = problem.game, problem.threshold
         if not 0 < threshold <= game.total:
             return Solution.of(np.full(len(game), -np.inf), -math.inf if threshold <= 0 else 0.0)
+        if simpler := in_whole_lots(problem):
+            return self.solve(simpler[0]).regrouped(simpler[1])
         if game.passers(threshold):
             return self._without_passers(problem)
         if problem.is_above_mean:

@@ -29,6 +29,8 @@ _TYPICAL_CONTOURS = 5
 _NEGLIGIBLE_UNIT = 1e-30
 # A scan that ends within this factor of its last node ended among frequencies that matter.
 _CUT_SHORT = 2.0
+# The background at this many frequencies, squared, errs as much as the cut-off itself.
+_BACKGROUND_STEPS = 20
 
 
 class FourierInversion(Method):
@@ -49,13 +51,13 @@ class FourierInversion(Method):
         targets = np.array([game.midpoint(threshold) for threshold in problem.thresholds])
         return [
             solution
-            for contour, served in contours.cover(game, problem.model, targets)
+            for contour, served in contours.cover(game, problem.model, targets, problem.effort)
             for solution in _solve_on(contour, game, served, problem.effort)
         ]
 
 
 def _solve_on(contour: Contour, game: Game, targets: Floats, effort: int) -> list[Solution]:
-    (model, rate, step, last), unit = contour, 1 / game.largest
+    (model, rate, step, last, negligible), unit = contour, 1 / game.largest
     nodes, reached = contours.nodes(game, contour, effort)
     points = contours.points_up_to(game, step * (nodes[-1] + 1))
 
@@ -67,19 +69,23 @@ def _solve_on(contour: Contour, game: Game, targets: Floats, effort: int) -> lis
     # Where the scan was cut short, the later half of its frequencies shows what was missed.
     is_cut_short = reached <= min(last, _CUT_SHORT * nodes[-1])
     late = int(np.searchsorted(nodes, nodes[-1] / 2)) if is_cut_short else len(nodes)
-    slopes, errors = integrand.invert(points.weights, contour, nodes, terms, late)
+    noise = 2 * math.exp(-negligible / 2)
+    if negligible < contours.NEGLIGIBLE:
+        # The background that was left out adds up as a random walk does.
+        noise *= max(1.0, math.sqrt(reached) / _BACKGROUND_STEPS)
+    slopes, errors = integrand.invert(points.weights, contour, nodes, terms, late, noise)
     slopes = np.maximum(slopes, errors / 2)
     log_power, variance = points.interpolate(np.log(slopes) - log_norms, (errors / slopes) ** 2)
     if reached <= last:
         finest = math.pi / (step * (nodes[-1] + 1 if is_cut_short else reached))
-        near = finest if is_cut_short else 0.0
+        near = finest if is_cut_short else contours.NEAR * finest
         masses = atom_masses(game.weights, game.counts, model.log_odds, rate, finest, near)
         integrand.add_discreteness(game.weights, masses, finest, log_power, variance)
         variance += round_lot_error(game, model, rate, 2 * finest) ** 2
     log_scales = rate * targets + float(log_norms @ points.counts)
     log_power += game.log_weights
     log_power += log_scales[:, None]
-    lose = np.maximum(terms.real.sum(axis=1), integrand.NOISE * abs(transform[0]))
+    lose = np.maximum(terms.real.sum(axis=1), noise * abs(transform[0]))
     return [
         Solution.of(power, log_lose, FOURIER, its_variance)
         for power, log_lose, its_variance in zip(

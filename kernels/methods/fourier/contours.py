@@ -7,18 +7,29 @@ import numpy as np
 
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.model import VoterModel
-from whalepower.kernels.games.tilt import moments, solve_rate
+from whalepower.kernels.games.tilt import atom_masses, moments, solve_rate
 from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.methods.fourier import frequencies
 from whalepower.kernels.methods.fourier.integrand import Contour
-from whalepower.kernels.methods.fourier.interpolation import Points, points_for
+from whalepower.kernels.methods.fourier.interpolation import POINTS, Points, points_for
 
 # A contour serves the thresholds within so many deviations of its tilted mean. The density there
 # is about a twentieth of its peak, and relative errors are that much larger.
 _SERVED_DEVIATIONS = 2.5
-# The work for a contour at effort 1, in (weight, frequency) pairs of about 30 ns each, and how
-# much of it may go to looking for further revivals. With few groups those are likely: all may.
-_BUDGET, _LOOKAHEAD, _FEW_GROUPS = 200_000, 4_000, 64
+# The work for a contour at effort 1: (weight, node) pairs of about 10 ns, and sines of about 1 ns.
+_PAIRS, _SINES = 400_000, 4_000_000
+# Near-equal stakes revive at the multiples of 2 pi over their weight, until their phases drift
+# apart. A scan passes so many revivals of the typical weight. It goes on while piling up near-equal
+# stakes leaves atoms above a least mass, and so many times larger than they are without.
+_LEAST_REVIVALS, _NEGLIGIBLE_MASS, _PILED_FACTOR, _MAX_DOUBLINGS = 4.5, 1e-20, 30, 20
+# Stakes are near-equal if they differ by less than this part of the finest weight that is resolved.
+NEAR = 0.25
+# So few distinct stakes may revive anywhere.
+_FEW_GROUPS = 64
+# A squared modulus below exp(-52) is negligible. But its mean over all frequencies is the mass of
+# an atom, which is larger where few voters decide. Then only what stands out so far above that
+# background is kept, if it is below exp(-18).
+NEGLIGIBLE, _ABOVE_BACKGROUND, _LEAST_NEGLIGIBLE = 52.0, 30, 18
 # So many nodes are allowed whatever they cost.
 _MIN_NODES = 1024
 # Points may stand for a weight whose phase stays this far below pi, where m_i can vanish.
@@ -32,7 +43,9 @@ _MIN_TILT = 1.5
 _MAX_PERIOD_UNITS, _NO_LAST_NODE = 2**50, 2**60
 
 
-def cover(game: Game, model: VoterModel, targets: Floats) -> Iterator[tuple[Contour, Floats]]:
+def cover(
+    game: Game, model: VoterModel, targets: Floats, effort: int
+) -> Iterator[tuple[Contour, Floats]]:
     """Contours for ascending targets, each with the run of them that it serves."""
     points, unit = points_for(game, math.inf), 1 / game.largest
     crowd = points.weights, points.counts, model.log_odds
@@ -51,7 +64,14 @@ def cover(game: Game, model: VoterModel, targets: Floats) -> Iterator[tuple[Cont
         if period < _MAX_PERIOD_UNITS * unit:
             last = math.ceil(period / unit / 2)
             period = (2 * last + 1) * unit
-        yield Contour(model, rate, 2 * math.pi / period, last), served
+        negligible = NEGLIGIBLE
+        if effort == 1 and last > _MIN_NODES:
+            mass = atom_masses(game.weights, game.counts, model.log_odds, rate, 0.0, 0.0)[0]
+            background = -np.log(mass * _ABOVE_BACKGROUND)
+            negligible = (
+                min(background, NEGLIGIBLE) if background > _LEAST_NEGLIGIBLE else NEGLIGIBLE
+            )
+        yield Contour(model, rate, 2 * math.pi / period, last, negligible), served
 
 
 def points_up_to(game: Game, frequency: float) -> Points:
@@ -61,12 +81,31 @@ def points_up_to(game: Game, frequency: float) -> Points:
 
 def nodes(game: Game, contour: Contour, effort: int) -> tuple[Integers, int]:
     """The multiples of the step to sum over, and the first multiple that is not accounted for."""
-    budget = _BUDGET * effort
-    lookahead = budget if len(game) <= _FEW_GROUPS else _LOOKAHEAD * effort
-    sines = max(budget, _MIN_NODES * min(len(game), frequencies.MAX_SUBSET))
-    kept, reached = frequencies.scan(game.weights, game.counts, contour, lookahead, sines * 2)
+    least, most = _least_frequency(game, contour), _PAIRS * effort // min(len(game), POINTS)
+    kept, reached = frequencies.scan(
+        game.weights, game.counts, contour, least, _SINES * effort, most
+    )
     while len(kept) > _MIN_NODES * effort:
-        if len(kept) * len(points_up_to(game, contour.step * (kept[-1] + 1)).weights) <= 2 * budget:
+        points = points_up_to(game, contour.step * (kept[-1] + 1))
+        if len(kept) * len(points.weights) <= _PAIRS * effort:
             break
         kept, reached = kept[: len(kept) // 2], kept[len(kept) // 2]
     return kept, reached
+
+
+def _least_frequency(game: Game, contour: Contour) -> float:
+    """How far a scan must go, to have seen where revivals are likely."""
+    if len(game) <= _FEW_GROUPS:
+        return math.inf
+    points, tilt = points_for(game, math.inf), (contour.model.log_odds, contour.rate)
+    variance = moments(points.weights, points.counts, *tilt)[1]
+    typical = variance / moments(points.weights, points.counts / points.weights, *tilt)[1]
+    finest = typical / (2 * _LEAST_REVIVALS)
+    for _ in range(_MAX_DOUBLINGS):
+        piled = atom_masses(game.weights, game.counts, *tilt, finest, NEAR * finest)[0]
+        if piled < _NEGLIGIBLE_MASS:
+            break
+        if piled < _PILED_FACTOR * atom_masses(game.weights, game.counts, *tilt, finest, 0.0)[0]:
+            break
+        finest /= 2
+    return math.pi / finest

@@ -12,19 +12,21 @@ from whalepower.kernels.jit import Floats, Integers, compiled, inner_loop, vecto
 
 Complexes = NDArray[np.complex128]
 
-# The relative error that rounding and the dropped frequencies leave in a sum.
-NOISE = 1e-11
 # Phases follow from one another, but are computed afresh this often, before rounding builds up.
 _FRESH_PHASE_EVERY = 64
 
 
 class Contour(NamedTuple):
-    """The points z = rate + i step k, for whole k up to `last`, under a model."""
+    """The points z = rate + i step k, for whole k up to `last`, under a model.
+
+    A frequency is left out where the squared modulus is below exp(-`negligible`).
+    """
 
     model: VoterModel
     rate: float
     step: float
     last: int
+    negligible: float
 
 
 @compiled
@@ -47,7 +49,7 @@ def transform(
     weights: Floats, counts: Floats, contour: Contour, nodes: Integers
 ) -> tuple[Complexes, Floats]:
     """The tilted characteristic function at the nodes, and each log m_i(rate)."""
-    model, rate, step, _ = contour
+    model, rate, step = contour[:3]
     product, logarithm = np.ones(len(nodes), np.complex128), np.zeros(len(nodes), np.complex128)
     phases, log_norms = np.empty(len(nodes), np.complex128), np.empty(len(weights))
     for i in range(len(weights)):
@@ -69,14 +71,14 @@ def transform(
 
 @vectorised
 def invert(
-    weights: Floats, contour: Contour, nodes: Integers, terms: Complexes, late: int
+    weights: Floats, contour: Contour, nodes: Integers, terms: Complexes, late: int, noise: float
 ) -> tuple[Floats, Floats]:
     """Each voter's integral over their weight, and its error from rounding and from stopping.
 
     `terms` is (threshold, node), and the results are (threshold, voter). The terms from `late` on
     stand for those beyond the last node.
     """
-    model, rate, step, _ = contour
+    model, rate, step = contour[:3]
     log_odds, size = math.log(model.yes / model.no), len(nodes)
     slopes, errors = np.empty((len(terms), len(weights))), np.empty((len(terms), len(weights)))
     phases, window = np.empty(size, np.complex128), np.empty(2 * size)
@@ -97,7 +99,7 @@ def invert(
         for row in range(len(terms)):
             late_total = _dot(window[2 * late :], parts[row, 2 * late :])
             slopes[row, i] = _dot(window[: 2 * late], parts[row]) + late_total
-            errors[row, i] = NOISE * sizes + max(abs(late_total), 3 * math.sqrt(late_squares))
+            errors[row, i] = noise * sizes + max(abs(late_total), 3 * math.sqrt(late_squares))
     return slopes, errors
 
 
