@@ -19,6 +19,8 @@ ALWAYS_EXACT_VOTERS = 32
 FEW_VOTERS = 20
 # A job with a larger error is rough: without a tolerance, the user is warned of it.
 ROUGH_ERROR = 0.01
+# An error is an estimate, so a job is refined until it is this many times below the tolerance.
+TOLERANCE_MARGIN = 2.5
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,11 @@ class Options:
     @property
     def model(self) -> VoterModel:
         return VoterModel(self.approval, 1 - self.approval)
+
+    @property
+    def target_error(self) -> float:
+        """A job with a larger error is refined."""
+        return self.tolerance / TOLERANCE_MARGIN if self.tolerance else math.inf
 
     def reported_code(self, used: int) -> int:
         """A job reports the method that was asked for, and under "auto" the one that was used."""

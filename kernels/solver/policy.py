@@ -31,7 +31,7 @@ REFINEMENTS = {8: math.inf, 64: math.inf, 512: 10.0}
 ERROR_FLOOR = 1e-9
 # What refining one profile may cost, at the usual tolerance. A few have a voter so small that
 # nothing affordable helps, and a sweep should not wait for those.
-REFINEMENT_SECONDS = 2.0
+REFINEMENT_SECONDS, CROWD_REFINEMENT_SECONDS = 1.5, 30.0
 
 
 def exact_budget(voters: int) -> float:
@@ -39,9 +39,10 @@ def exact_budget(voters: int) -> float:
     return MAX_EXACT_SECONDS if voters <= ALWAYS_EXACT_VOTERS else CHEAP_SECONDS
 
 
-def refinement_budget(tolerance: float) -> float:
+def refinement_budget(tolerance: float, voters: int) -> float:
     """A stricter tolerance asks for more work, in proportion."""
-    return REFINEMENT_SECONDS * max(1.0, ROUGH_ERROR / tolerance)
+    seconds = CROWD_REFINEMENT_SECONDS if voters >= CROWD_VOTERS else REFINEMENT_SECONDS
+    return seconds * max(1.0, ROUGH_ERROR / tolerance)
 
 
 def shared_pass_budget(thresholds: int, alone: float, *, must_be_exact: bool, effort: int) -> float:

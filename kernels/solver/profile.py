@@ -50,12 +50,13 @@ class Profile:
         self._solve(self.codes == NOT_COMPUTED, effort=1)
         if (tolerance := self.options.tolerance) is None:
             return
-        self.solver.seconds_left = policy.refinement_budget(tolerance)
-        self._count(self.solver.try_counting, self.errors > tolerance, effort=1)
+        self.solver.seconds_left = policy.refinement_budget(tolerance, self.game.voters)
+        target = self.options.target_error
+        self._count(self.solver.try_counting, self.errors > target, effort=1)
         for effort, reach in policy.REFINEMENTS.items():
             is_near = self.errors <= reach * tolerance
-            self._count(self.solver.count_together, is_near & (self.errors > tolerance), effort)
-            self._solve(is_near & (self.errors > max(tolerance, policy.ERROR_FLOOR)), effort)
+            self._count(self.solver.count_together, is_near & (self.errors > target), effort)
+            self._solve(is_near & (self.errors > max(target, policy.ERROR_FLOOR)), effort)
 
     def _jobs(self, is_wanted: np.ndarray, effort: int) -> Jobs:
         rule, model = self.batch.rule, self.options.model
@@ -71,10 +72,7 @@ class Profile:
     def _solve(self, is_wanted: np.ndarray, effort: int) -> None:
         jobs = self._jobs(is_wanted, effort)
         solutions = self.solver.solve_all(jobs)
-        # Every job has the first refinement, whatever is left.
-        while self.solver.seconds_left > 0 or effort <= min(policy.REFINEMENTS):
-            if not (solved := next(solutions, None)):
-                return
+        while self.solver.seconds_left > 0 and (solved := next(solutions, None)):
             self._record(jobs, solved)
 
     def _record(self, jobs: Jobs, solutions: Solutions) -> None:

@@ -43,7 +43,7 @@ def compute_ratios(
     finished_rows = 0
 
     def is_open(rows: slice) -> NDArray[np.bool_]:
-        misses = tables.error[rows] > (options.tolerance or np.inf)
+        misses = tables.error[rows] > options.target_error
         return (tables.method[rows] == NOT_COMPUTED) | misses
 
     def count_done() -> int:

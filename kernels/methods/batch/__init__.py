@@ -28,22 +28,15 @@ from whalepower.kernels.methods.batch.levels import (
     fold_quotas,
     has_tiny_voters,
 )
-from whalepower.kernels.methods.lattice.convolution import new_work
+from whalepower.kernels.methods.batch.profiles import Profiles, is_counted
 from whalepower.kernels.methods.meet_in_the_middle import walk_seconds
 
 MAX_VOTERS = 200
-# The most subset sums in a half: enough for every game that must be exact, and otherwise as many
-# as are quicker to count than to estimate.
-_ALL_SUMS, _FEW_SUMS = 2**17, 512
 # A game in whole numbers is left for an exact count while its voters times its total weight stay
 # below the limit. With few voters, meeting in the middle here is quicker still.
 _SMALL_GAME_LIMIT = 2**26
-# As `FLOAT64_LOG_RANGE`, for a lattice of float32, which is twice as quick.
-_FLOAT32_LOG_RANGE = 116.0
-# The (profile, level, voter) values that are computed at once, and so stay in the cache.
-_CHUNK_VALUES = 2**16
-# A level is done again only if that gives it so many times the cells.
-_LEAST_GAIN = 1.5
+# Beside many tiny voters, the usual number of cells is multiplied by this.
+_COARSE = 0.5
 # The lattice's cost for a voter, a cell and a level. The sweeps cost as much as 20 more levels, and
 # a biased model three times as much. It has in effect this many cells, or so many times n^2.
 _CELL_SECONDS, _SWEEP_LEVELS, _BIASED_FACTOR = 1.2e-11, 20, 3
@@ -59,7 +52,7 @@ class SmallProfiles(BatchMethod):
         return voters <= most.get(options.method, 0) and fits and not is_left
 
     def seconds(self, voters: int, levels: int, options: Options) -> float:
-        if _is_counted(voters, options):
+        if is_counted(voters, options):
             return walk_seconds(2 ** (voters / 2), levels, options.model)
         cells = _LEAST_CELLS if voters <= FIXED_CELLS_VOTERS else _CELLS_FACTOR * voters**2
         factor = 1 if options.model.is_coin_toss else _BIASED_FACTOR
@@ -82,14 +75,13 @@ class SmallProfiles(BatchMethod):
             are_coarse = has_tiny_voters(descending[rows, :voters])
             for is_coarse in np.unique(are_coarse).tolist():
                 alike = rows[are_coarse == is_coarse]
-                weights = descending[alike, :voters].copy()
                 destination = Destination(alike, ranks[alike])
-                _solve_quotas(batch, destination, weights, quotas, is_coarse=is_coarse)
+                shares = np.take_along_axis(
+                    batch.tables.share[alike], order[alike, :voters], axis=1
+                )
+                profiles = Profiles(batch, destination, descending[alike, :voters].copy(), shares)
+                profiles.solve(quotas, _COARSE if is_coarse else 1)
                 _solve_ends(batch, destination, voters)
-
-
-def _is_counted(voters: int, options: Options) -> bool:
-    return voters <= ALWAYS_EXACT_VOTERS and options.method != "lattice"
 
 
 def _leaves_small_games(voters: int, options: Options) -> bool:
@@ -105,60 +97,6 @@ def _solve_ends(batch: Batch, destination: Destination, voters: int) -> None:
     results = Results(power, np.zeros_like(power), np.zeros(codes.shape), codes)
     ends = [np.flatnonzero(batch.rule.quotas == end).tolist() for end in (0, 1)]
     record(batch.tables, destination, results, LevelQuotas.of(ends))
-
-
-def _solve_quotas(
-    batch: Batch,
-    destination: Destination,
-    weights: Floats,
-    quotas: tuple[float, ...],
-    *,
-    is_coarse: bool,
-) -> None:
-    """Low levels get few of a shared lattice's cells. Where that makes them rough, they get more."""
-    for levels in fold_quotas(quotas, batch.options.model, weights.shape[1], is_coarse=is_coarse):
-        is_spoiled = _solve_levels(batch, destination, weights, levels)
-        is_spoiled &= levels.values * _LEAST_GAIN <= levels.values[-1]
-        stops = (is_spoiled * np.arange(1, len(levels.values) + 1)).max(axis=1)
-        for stop in np.unique(stops[stops > 0]).tolist():
-            # A quota of 0 is left out.
-            lower = np.zeros(len(quotas))
-            positions = levels.quotas.positions[: levels.quotas.starts[stop]]
-            lower[positions] = batch.rule.quotas[positions]
-            again = stops == stop
-            part = Destination(destination.rows[again], destination.groups[again])
-            _solve_quotas(batch, part, weights[again], tuple(lower.tolist()), is_coarse=is_coarse)
-
-
-def _solve_levels(
-    batch: Batch, destination: Destination, weights: Floats, levels: Levels
-) -> NDArray[np.bool_]:
-    """Returns which (profile, level) are rough, and not for the sake of the lightest voter alone."""
-    (profiles, voters), biased = weights.shape, levels.model.if_biased
-    step = max(1, min(profiles, _CHUNK_VALUES // (voters * len(levels.values))))
-    power, error = np.empty((2, step, len(levels.values), voters))
-    codes = np.empty(power.shape[:2], np.uint8)
-    results = Results(power, error, np.zeros(codes.shape), codes)
-    is_counted = _is_counted(voters, batch.options)
-    bands, capacity = ((), _ALL_SUMS) if is_counted else (levels.bands, _FEW_SUMS)
-    dtype = np.float32 if levels.model.fits_floats(voters, _FLOAT32_LOG_RANGE) else np.float64
-    works = [new_work(voters, band.thresholds[-1], dtype) for band in bands]
-    lightest_errors = np.empty((profiles, len(levels.values)))
-    for start in range(0, profiles, step):
-        chunk = slice(start, start + step)
-        codes[:] = NOT_COMPUTED
-        if batch.options.method != "lattice":
-            counts.count(weights[chunk], biased, levels.values, capacity, results)
-        for band, work in zip(bands, works, strict=True):
-            estimates.estimate(weights[chunk], biased, band, work, results)
-        codes[codes == counts.TIED] = NOT_COMPUTED
-        part = Destination(destination.rows[chunk], destination.groups[chunk])
-        record(batch.tables, part, results, levels.quotas)
-        lightest_errors[chunk] = error[: len(part.rows), :, -1]
-    jobs = np.ix_(destination.rows, levels.quotas.positions[levels.quotas.starts[:-1]])
-    shares = batch.tables.share[destination.rows][destination.groups == voters - 1]
-    lightest_errors /= batch.tables.total_power[jobs] * shares[:, None] * voters**0.5
-    return (batch.tables.error[jobs] > ROUGH_ERROR) & (lightest_errors < ROUGH_ERROR)
 
 
 @compiled

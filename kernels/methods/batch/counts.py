@@ -26,16 +26,14 @@ def count(
 ) -> None:
     """Exact power at the levels below which each half has at most `capacity` subset sums."""
     size, power, error, codes = profiles.shape[1], results.power, results.error, results.method
-    weights, lose = np.empty(size, np.int64), np.empty(0)
+    lose = np.empty(0)
     thresholds, slack = np.empty(len(levels), np.int64), np.empty(len(levels), np.int64)
     for profile in range(len(profiles)):
-        scale, total = math.ldexp(1.0, _TOTAL_BITS - math.frexp(profiles[profile].sum())[1]), 0
-        for i in range(size):
-            weights[i] = profiles[profile, i] * scale
-            total += weights[i]
+        weights = to_words(profiles[profile])
+        total = weights.sum()
         for level in range(len(levels)):
             thresholds[level] = levels[level] * total
-            slack[level] = _FLOAT_SLACK * thresholds[level] + _VOTER_SLACK * size
+            slack[level] = slack_at(thresholds[level], size)
         bound, reached = thresholds[-1] + slack[-1] + 1, 0
         if _may_fit(weights, thresholds[0], capacity):
             first, bound = list_half(weights, size - 1, bound, capacity)
@@ -55,6 +53,18 @@ def count(
                 codes[profile, level] = TIED if level < reached else NOT_COMPUTED
                 continue
             error[profile, level], codes[profile, level] = 0.0, EXACT
+
+
+@compiled
+def to_words(weights: Floats) -> Integers:
+    """The weights, scaled and rounded to machine words."""
+    scale = math.ldexp(1.0, _TOTAL_BITS - math.frexp(weights.sum())[1])
+    return (weights * scale).astype(np.int64)
+
+
+@compiled
+def slack_at(threshold: int, voters: int) -> int:
+    return int(_FLOAT_SLACK * threshold + _VOTER_SLACK * voters)
 
 
 @compiled

@@ -55,7 +55,7 @@ def estimate(
             for i in range(size):
                 power[profile, row, i] = (1 - part) * values[low, i] + part * values[high, i]
                 error[profile, row, i] = max(errors[low, i], errors[high, i])
-            _keep_order(power[profile, row], cells)
+            keep_order(power[profile, row], error[profile, row], cells)
 
 
 @compiled
@@ -85,7 +85,7 @@ def _has_lot(cells: Floats, sample: Floats, hits: NDArray[np.int32]) -> bool:
 
 
 @compiled
-def _keep_order(power: Floats, weights: Floats) -> None:
+def keep_order(power: Floats, error: Floats, weights: Floats) -> None:
     """More weight never means less power, and equal weight means equal. Rounding may differ."""
     faults = 0
     for i in range(len(power) - 1):
@@ -96,4 +96,4 @@ def _keep_order(power: Floats, weights: Floats) -> None:
             power[i - 1] = max(power[i - 1], power[i])
         for i in range(len(power) - 1):
             if weights[i] == weights[i + 1]:
-                power[i + 1] = power[i]
+                power[i + 1], error[i + 1] = power[i], max(error[i], error[i + 1])

@@ -59,9 +59,9 @@ def has_tiny_voters(weights: Floats) -> NDArray[np.bool_]:
 
 @lru_cache(maxsize=256)
 def fold_quotas(
-    quotas: tuple[float, ...], model: VoterModel, voters: int, *, is_coarse: bool
+    quotas: tuple[float, ...], model: VoterModel, voters: int, fineness: float
 ) -> tuple[Levels, ...]:
-    """Quotas 0 and 1 are left out."""
+    """Quotas 0 and 1 are left out. `fineness` multiplies the number of cells."""
     found: dict[VoterModel, dict[Fraction, list[int]]] = defaultdict(dict)
     for position, quota in enumerate(map(quota_fraction, quotas)):
         level, its_model = (quota, model) if 2 * quota <= 1 else (1 - quota, model.mirrored())
@@ -70,8 +70,8 @@ def fold_quotas(
     if voters > FIXED_CELLS_VOTERS:
         most, fewest = _MOST_CELLS_A_VOTER * voters, _FEWEST_CELLS_A_VOTER * voters
     else:
-        divisor = 2 if is_coarse else 1
-        most, fewest = _MOST_CELLS // divisor, _FEWEST_CELLS // divisor
+        most, fewest = _MOST_CELLS, _FEWEST_CELLS
+    most, fewest = round(most * fineness), round(fewest * fineness)
     return tuple(_levels(each, positions, most, fewest) for each, positions in found.items())
 
 

@@ -23,6 +23,8 @@ from whalepower.kernels.methods.fourier.integrand import Contour
 from whalepower.kernels.methods.round_lots import round_lot_error
 
 _CONTOUR_SECONDS, _THRESHOLD_SECONDS, _VOTER_SECONDS = 2e-3, 2e-5, 2e-8
+# More effort is asked for where a contour uses up all the work that it is allowed.
+_EFFORT_SECONDS = 8e-3
 # So many contours cover the thresholds of a typical crowd.
 _TYPICAL_CONTOURS = 5
 # A unit of weight below this leaves 2 sinh(z / 2) equal to z.
@@ -41,10 +43,8 @@ class FourierInversion(Method):
     def seconds(self, problem: Problem) -> float:
         thresholds = len(problem.thresholds)
         each = _THRESHOLD_SECONDS + _VOTER_SECONDS * len(problem.game)
-        return (
-            _CONTOUR_SECONDS * problem.effort * min(thresholds, _TYPICAL_CONTOURS)
-            + each * thresholds
-        )
+        contour = _CONTOUR_SECONDS + _EFFORT_SECONDS * (problem.effort - 1)
+        return contour * min(thresholds, _TYPICAL_CONTOURS) + each * thresholds
 
     def solve(self, problem: Problem) -> list[Solution]:
         game = problem.game

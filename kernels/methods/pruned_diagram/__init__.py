@@ -16,9 +16,9 @@ from whalepower.kernels.methods.pruned_diagram import nodes
 # Each end has room for so many nodes of 40 bytes. The smaller room is tried first: it stays cached.
 # Powers of two would make the arrays compete for the same cache lines.
 _ROOMS = 250_000, 8_000_000
-_NODE_SECONDS = 6e-9
+_NODE_SECONDS = 9e-9
 # The light end grows to this many times the heavy end's width, where thresholds share its cost.
-_SHARED_WIDTH = 3.0
+_SHARED_WIDTH = 1.25
 
 
 class PrunedDiagram(TrialMethod):

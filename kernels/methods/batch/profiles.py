@@ -1,0 +1,99 @@
+"""Takes alike profiles through the batch's steps: count, estimate, and mend what is rough."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from whalepower.kernels.games.options import (
+    ALWAYS_EXACT_VOTERS,
+    LATTICE,
+    NOT_COMPUTED,
+    ROUGH_ERROR,
+    Options,
+)
+from whalepower.kernels.games.problem import Batch
+from whalepower.kernels.games.results import Destination, Results, record
+from whalepower.kernels.jit import Floats
+from whalepower.kernels.methods.batch import counts, estimates, tiny_voters
+from whalepower.kernels.methods.batch.levels import Levels, fold_quotas
+from whalepower.kernels.methods.lattice.convolution import new_work
+
+# The most subset sums in a half: enough for every game that must be exact, and otherwise as many
+# as are quicker to count than to estimate.
+_ALL_SUMS, _FEW_SUMS = 2**17, 512
+# As `FLOAT64_LOG_RANGE`, for a lattice of float32, which is twice as quick.
+_FLOAT32_LOG_RANGE = 116.0
+# The (profile, level, voter) values that are computed at once, and so stay in the cache.
+_CHUNK_VALUES = 2**16
+# Jobs that miss a tolerance get this many times the usual cells.
+_FINE = 4
+# A level is done again only if that gives it so many times the cells.
+_LEAST_GAIN = 1.5
+
+
+def is_counted(voters: int, options: Options) -> bool:
+    return voters <= ALWAYS_EXACT_VOTERS and options.method != "lattice"
+
+
+class Profiles(NamedTuple):
+    """Profiles with as many voters. `weights` and `shares` list them from the heaviest down."""
+
+    batch: Batch
+    destination: Destination
+    weights: Floats
+    shares: Floats
+
+    def solve(self, quotas: tuple[float, ...], fineness: float) -> None:
+        """Low levels get few of the cells that levels share. If that spoils them, they get more."""
+        options, voters = self.batch.options, self.weights.shape[1]
+        finer = _FINE if options.tolerance else fineness
+        rough = min(ROUGH_ERROR, options.target_error)
+        for levels in fold_quotas(quotas, options.model, voters, fineness):
+            errors, least_errors = self._solve_levels(levels, is_fine=fineness == _FINE)
+            is_spoiled = (errors > rough) & ((least_errors < rough) | (finer > fineness))
+            is_spoiled &= levels.values * fineness * _LEAST_GAIN <= levels.values[-1] * finer
+            stops = (is_spoiled * np.arange(1, len(levels.values) + 1)).max(axis=1)
+            for stop in np.unique(stops[stops > 0]).tolist():
+                # The quotas that stay 0 are left out.
+                lower = np.zeros(len(quotas))
+                positions = levels.quotas.positions[: levels.quotas.starts[stop]]
+                lower[positions] = self.batch.rule.quotas[positions]
+                self._part(stops == stop).solve(tuple(lower.tolist()), finer)
+
+    def _part(self, rows: slice | np.ndarray) -> "Profiles":
+        destination = Destination(self.destination.rows[rows], self.destination.groups[rows])
+        return Profiles(self.batch, destination, self.weights[rows], self.shares[rows])
+
+    def _solve_levels(self, levels: Levels, *, is_fine: bool) -> tuple[Floats, Floats]:
+        """Each (profile, level)'s error, and the lightest voter's part, which no lattice lowers."""
+        (profiles, voters), biased = self.weights.shape, levels.model.if_biased
+        options, tables = self.batch.options, self.batch.tables
+        step = max(1, min(profiles, _CHUNK_VALUES // (voters * len(levels.values))))
+        power, error = np.zeros((2, step, len(levels.values), voters))
+        codes = np.empty(power.shape[:2], np.uint8)
+        results = Results(power, error, np.zeros(codes.shape), codes)
+        bands, capacity = (
+            ((), _ALL_SUMS) if is_counted(voters, options) else (levels.bands, _FEW_SUMS)
+        )
+        dtype = np.float32 if levels.model.fits_floats(voters, _FLOAT32_LOG_RANGE) else np.float64
+        works = [new_work(voters, band.thresholds[-1], dtype) for band in bands]
+        least_errors = np.empty((profiles, len(levels.values)))
+        for start in range(0, profiles, step):
+            part = self._part(slice(start, start + step))
+            codes[:] = NOT_COMPUTED
+            if options.method != "lattice":
+                counts.count(part.weights, biased, levels.values, capacity, results)
+            for band, work in zip(bands, works, strict=True):
+                estimates.estimate(part.weights, biased, band, work, results)
+            if is_fine and options.method != "lattice":
+                for row, profile in enumerate(zip(part.weights, part.shares, strict=True)):
+                    # Only estimates have errors, and so only they are corrected.
+                    error[row, codes[row] != LATTICE] = 0.0
+                    target = options.target_error
+                    tiny_voters.correct(profile, levels, target, power[row], error[row])
+            codes[codes == counts.TIED] = NOT_COMPUTED
+            record(tables, part.destination, results, levels.quotas)
+            least_errors[start : start + step] = error[: len(part.weights), :, -1]
+        jobs = np.ix_(self.destination.rows, levels.quotas.positions[levels.quotas.starts[:-1]])
+        least_errors /= tables.total_power[jobs] * self.shares[:, -1:] * voters**0.5
+        return tables.error[jobs], least_errors
