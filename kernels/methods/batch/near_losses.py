@@ -59,12 +59,15 @@ def add_light(listed: Sums, weight: int, model: VoterModel, high: int) -> None:
     sums, chances = listed.sums[row], listed.chances[row]
     new, new_chances = listed.sums[1 - row], listed.chances[1 - row]
     sums[listed.state[1]] = high
-    while (least := min(sums[plain], sums[added] + weight)) < high:
+    while True:
+        least = min(sums[plain], sums[added] + weight)
+        if least >= high:
+            break
         # Arithmetic in place of a branch, which could not be predicted.
         says_yes = np.uint64(sums[plain] != least)
         source = plain - (plain - added) * says_yes
         new[plain + added] = least
-        new_chances[plain + added] = chances[source] * (model.no, model.yes)[says_yes]
+        new_chances[plain + added] = chances[source] * (model.yes if says_yes else model.no)
         plain, added = plain + _ONE - says_yes, added + says_yes
     listed.state[0], listed.state[1] = 1 - row, plain + added
 
