@@ -1,5 +1,6 @@
 """One profile's weights as exact integers, with voters of equal weight grouped."""
 
+import sys
 from bisect import bisect_right
 from functools import cached_property
 from itertools import accumulate
@@ -87,7 +88,7 @@ class Game:
 
     @cached_property
     def weights(self) -> Floats:
-        if self.largest < 2**63:
+        if self.largest.bit_length() < sys.float_info.max_exp:
             return np.array(self.whole_weights, np.float64) / self.largest
         return np.array([weight / self.largest for weight in self.whole_weights])
 

@@ -17,7 +17,7 @@ _LOG_SMALLEST = -708.0
 class Tables(NamedTuple):
     """The results. Those of single voters are (profile, quota, voter), and `share` has no quota.
 
-    `power` is the Banzhaf index over exp(`log_scale`), as `packed` gives it. A job's powers add
+    `power` is the Banzhaf index over exp(`log_scale`), as `pack` gives it. A job's powers add
     up to its `total_power`.
     """
 
@@ -51,11 +51,22 @@ class Tables(NamedTuple):
         return log10_index(self.total_power, self.log_scale)
 
 
-def packed(log_power: Floats) -> Floats:
-    """Powers from their logarithms. One too small for a float stays a (negative) logarithm."""
-    power = np.exp(log_power)
-    np.copyto(power, log_power, where=log_power < _LOG_SMALLEST)
-    return power
+@ordered_loop
+def pack(log_power: Floats, variance: Floats, power: Floats, error: Floats) -> float:
+    """Fill in powers over the largest, and their errors. Returns the logarithm of the largest.
+
+    A power that is too small for a float stays a (negative) logarithm.
+    """
+    # More weight never means less power. Where powers tie, rounding could say otherwise.
+    most = -math.inf
+    for i in range(len(power) - 1, -1, -1):
+        most = power[i] = max(most, log_power[i])
+    log_scale = most if most > -math.inf else 0.0
+    for i in range(len(power)):
+        relative = power[i] - log_scale
+        power[i] = math.exp(relative) if relative >= _LOG_SMALLEST else relative
+        error[i] = max(power[i], 0.0) * math.sqrt(variance[i])
+    return log_scale
 
 
 def banzhaf_index(power: Floats, log_scale: Floats) -> Floats:

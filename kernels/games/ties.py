@@ -8,6 +8,7 @@ import math
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from operator import lshift
 from typing import Any
 
 import numpy as np
@@ -64,10 +65,12 @@ def _from_floats(weights: Floats) -> list[int]:
         return np.rint(weights / weights[0] * units).astype(np.int64).tolist()
     values = weights.tolist()
     if all(float(f"{each:.{TYPED_WEIGHT_DIGITS}g}") == each for each in values):
-        values = [Decimal(repr(each)) for each in values]
-    ratios = [each.as_integer_ratio() for each in values]
-    common = math.lcm(*{denominator for _, denominator in ratios})
-    return [numerator * (common // denominator) for numerator, denominator in ratios]
+        ratios = [Decimal(repr(each)).as_integer_ratio() for each in values]
+        common = math.lcm(*{denominator for _, denominator in ratios})
+        return [numerator * (common // denominator) for numerator, denominator in ratios]
+    fractions, powers = np.frexp(weights)
+    digits = (fractions * 2**53).astype(np.int64)
+    return list(map(lshift, digits.tolist(), (powers - powers[-1]).tolist()))
 
 
 @compiled

@@ -6,6 +6,7 @@ in its own output shows that.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,13 +34,12 @@ _NEGLIGIBLE_DECAY = 30
 
 
 @vectorised
-def find_lot(sample: Floats, coarsest: float, finest: float, hits: NDArray[np.int32]) -> float:
-    """A lot in this range that fits most of the sample, or 0. Tries `len(hits)` of them.
+def find_lot(sample: Floats, first: float, finest: float, hits: NDArray[np.int32]) -> float:
+    """A lot above `finest` that fits most of the sample, or 0. Tries `len(hits)` of them.
 
-    The lots tried are whole fractions of the lightest weight in the sample, its last.
+    They are the lightest weight in the sample, its last, over the whole numbers from `first` on.
     """
     lightest = sample[-1]
-    first = np.ceil(lightest / coarsest)
     if not 0 < first * sample[0] / lightest < _MAX_LOTS:
         return 0.0
     for k in range(len(hits)):
@@ -71,10 +71,9 @@ def _modulus(weights: Floats, counts: Integers, log_odds: float, rate: float, lo
 def round_lot_error(game: Game, model: VoterModel, rate: float, resolved: float) -> Floats | float:
     """Each group's relative error from lots finer than `resolved` and coarser than the unit."""
     error: Floats | float = 0.0
-    for ranks in SAMPLES:
-        sample = game.weights[game.groups_at(ranks)]
-        lot = find_lot(sample, resolved, 3 / (2 * game.largest), np.empty(_TRIES, np.int32))
-        for finer in _centred(sample, lot) / _HARMONICS if lot else ():
+    for sample in game.weights[game.groups_at(SAMPLES)].tolist():
+        parts = np.ceil(sample[-1] / resolved)
+        for finer in _lots(tuple(sample), parts, 3 / (2 * game.largest)):
             if modulus := _modulus(game.weights, game.counts, model.log_odds, rate, finer):
                 # Each edge of a window may gain or lose the coalitions of one lot.
                 at_edges = np.minimum(np.pi, finer / game.weights) + rate * finer / 2
@@ -82,8 +81,12 @@ def round_lot_error(game: Game, model: VoterModel, rate: float, resolved: float)
     return error
 
 
-def _centred(sample: Floats, lot: float) -> float:
-    """The lot that the weights which fit this one fit best, by least squares."""
+@lru_cache(maxsize=64)
+def _lots(weights: tuple[float, ...], parts: float, finest: float) -> list[float]:
+    """The lot that `find_lot` finds, centred by least squares, and its harmonics."""
+    sample = np.array(weights)
+    if not (lot := find_lot(sample, parts, finest, np.empty(_TRIES, np.int32))):
+        return []
     lots = np.rint(sample / lot)
     lots *= np.abs(sample / lot - lots) < 0.5 - _FROM_HALFWAY
-    return float(sample @ lots / (lots @ lots))
+    return list(sample @ lots / (lots @ lots) / _HARMONICS)

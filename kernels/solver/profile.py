@@ -9,8 +9,8 @@ from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.layers import condensed
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT, NOT_COMPUTED
-from whalepower.kernels.games.problem import Batch, Problem
-from whalepower.kernels.games.results import LevelQuotas, Results, packed, record
+from whalepower.kernels.games.problem import Batch, Problem, Solution
+from whalepower.kernels.games.results import LevelQuotas, Results, record
 from whalepower.kernels.games.rule import Rule
 from whalepower.kernels.jit import Integers
 from whalepower.kernels.solver import policy
@@ -26,11 +26,16 @@ def problems_of(
     game: Game, rule: Rule, model: VoterModel, positions: Integers, *, effort: int = 1
 ) -> Jobs:
     """The quotas' positions by problem. A quota and its mirror image may be the same problem."""
-    jobs = defaultdict(list)
-    for position in positions.tolist():
-        problem = condensed(Problem(game, (rule.threshold(position, game.total),), model, effort))
-        is_low = 2 * problem.threshold <= problem.game.total + 1
-        jobs[problem if is_low else problem.mirrored()].append(position)
+    jobs, places = defaultdict(list), positions.tolist()
+    if not places:
+        return {}
+    thresholds = tuple(rule.threshold(position, game.total) for position in places)
+    game, thresholds = condensed(Problem(game, thresholds, model))[:2]
+    mirrored = model.mirrored()
+    for position, threshold in zip(places, thresholds, strict=True):
+        blocking = game.blocking_threshold(threshold)
+        its_model = model if threshold <= blocking else mirrored
+        jobs[Problem(game, (min(threshold, blocking),), its_model, effort)].append(position)
     return jobs
 
 
@@ -78,18 +83,14 @@ class Profile:
     def _record(self, jobs: Jobs, solutions: Solutions) -> None:
         """Write the solutions of one method."""
         code = self.options.reported_code(next(iter(solutions.values())).method)
-        # More weight never means less power. Where powers tie, rounding could say otherwise.
-        lightest_first = np.array([each.log_power[::-1] for each in solutions.values()])
-        log_power = np.maximum.accumulate(lightest_first, axis=1)[:, ::-1].copy()
-        log_scale = np.where(log_power[:, 0] > -np.inf, log_power[:, 0], 0.0)
+        power, error = np.empty((2, len(solutions), len(self.game)))
+        log_scale = np.array(list(map(Solution.fill, solutions.values(), power, error)))
         is_counted = code == EXACT and self.options.model.is_coin_toss
         if is_counted and self.game.voters <= _WHOLE_COUNT_VOTERS:
             # A count of swings is whole: 0.75 should not come back as 0.7499999999999999.
-            coalitions, log_scale = 2.0 ** (self.game.voters - 1), 0 * log_scale
-            power = np.rint(np.exp(log_power) * coalitions) / coalitions
-        else:
-            power = packed(log_power - log_scale[:, None])
-        error = np.maximum(power, 0) * np.sqrt([each.variance for each in solutions.values()])
+            coalitions = 2.0 ** (self.game.voters - 1)
+            power = np.rint(power.clip(0) * np.exp(log_scale[:, None]) * coalitions) / coalitions
+            log_scale[:] = 0.0
         codes = np.full((1, len(solutions)), code, np.uint8)
         results = Results(power[None], error[None], log_scale[None], codes)
         levels = LevelQuotas.of([jobs[problem] for problem in solutions])

@@ -37,7 +37,7 @@ class Solver:
     def solve_all(self, problems: Iterable[Problem]) -> Iterator[Solutions]:
         """The problems of one game: simple ones, those that can share their work, and the rest."""
         left = set(problems)
-        for problem in sorted(filter(in_whole_lots, left), key=_threshold):
+        for problem in sorted(filter(_is_simple, left), key=_threshold):
             left.remove(problem)
             yield {problem: self.solve(problem)}
         if counted := self.count_together(left):
@@ -179,6 +179,11 @@ class Solver:
         if must_be_exact or is_too_costly(1):
             return 0
         return bisect_right(range(1, len(ascending)), False, key=is_too_costly)
+
+
+def _is_simple(problem: Problem) -> bool:
+    """Whether everyone passes a motion alone, or only whole lots count."""
+    return problem.threshold <= problem.game.whole_weights[-1] or bool(in_whole_lots(problem))
 
 
 def _by_model(problems: Iterable[Problem]) -> list[list[Problem]]:

@@ -78,8 +78,8 @@ def _has_lot(cells: Floats, sample: Floats, hits: NDArray[np.int32]) -> bool:
     for ranks in SAMPLES:
         for i in range(len(sample)):
             sample[i] = cells[int(ranks[i] * len(cells))]
-        is_layered = find_lot(sample, sample[-1], RESOLUTION_CELLS, hits[:_COARSE_LOT_TRIES])
-        if is_layered or find_lot(sample, RESOLUTION_CELLS, 0.0, hits):
+        is_layered = find_lot(sample, 1.0, RESOLUTION_CELLS, hits[:_COARSE_LOT_TRIES])
+        if is_layered or find_lot(sample, np.ceil(sample[-1] / RESOLUTION_CELLS), 0.0, hits):
             return True
     return False
 

@@ -1,7 +1,7 @@
 """Finds the coalitions that fall just short of a threshold, by meeting in the middle.
 
 One list has the heavy voters' sums that the rest can still decide, and is made for each threshold.
-The other has the light voters' sums in order, and all thresholds share it. An index by buckets
+The other has the light voters' sums, and all thresholds share it. Neither is sorted: a hash table
 leads from each heavy sum to the light ones that nearly complete it.
 """
 
@@ -11,115 +11,105 @@ import numpy as np
 from numpy.typing import NDArray
 
 from whalepower.kernels.games.model import VoterModel
-from whalepower.kernels.jit import Floats, Integers, ordered_loop
+from whalepower.kernels.jit import Floats, Integers, compiled
 
-# The most sums in a list.
-ROOM = 6_000_000
-# Looking at the near losses may take so many steps for each heavy sum, and so many besides.
-_NEAR_STEPS, _FREE_STEPS = 16, 200_000
-_ONE = np.uint64(1)
+# Following the table's chains may take so many steps for each heavy sum, and so many besides.
+_NEAR_STEPS, _FREE_STEPS = 4, 100_000
+# Each chain has a word of 2^5 bits in the filter.
+_LOG_BITS, _BIT_MASK, _ONE = np.uint64(5), np.uint64(31), np.uint32(1)
 
 
 class Sums(NamedTuple):
-    """Subset sums and their chances, in one of two rows. `state` has that row and their number."""
+    """Subset sums and their chances."""
 
-    sums: Integers
+    values: Integers
     chances: Floats
-    state: Integers
-
-    @classmethod
-    def empty(cls) -> "Sums":
-        return cls(np.empty((2, ROOM), np.int64), np.empty((2, ROOM)), np.zeros(2, np.int64))
 
 
-@ordered_loop
-def restart(listed: Sums) -> None:
-    listed.sums[0, 0], listed.chances[0, 0], listed.state[0], listed.state[1] = 0, 1.0, 0, 1
+class Table(NamedTuple):
+    """The light sums by their cell, which is what remains without the lowest `shift` bits.
 
-
-@ordered_loop
-def add_heavy(listed: Sums, weight: int, model: VoterModel, low: int, high: int) -> None:
-    """Keep the sums from `low` up to `high`, without the voter and with them, in any order."""
-    row, out = listed.state[0], np.uint64(0)
-    sums, chances = listed.sums[row], listed.chances[row]
-    new, new_chances = listed.sums[1 - row], listed.chances[1 - row]
-    for i in range(np.uint64(listed.state[1])):
-        value, chance = sums[i], chances[i]
-        new[out], new_chances[out] = value, chance * model.no
-        out += np.uint64(value >= low)
-        new[out], new_chances[out] = value + weight, chance * model.yes
-        out += np.uint64(value + weight < high)
-    listed.state[0], listed.state[1] = 1 - row, out
-
-
-@ordered_loop
-def add_light(listed: Sums, weight: int, model: VoterModel, high: int) -> None:
-    """Merge the sums below `high`, without the voter and with them."""
-    row, plain, added = listed.state[0], np.uint64(0), np.uint64(0)
-    sums, chances = listed.sums[row], listed.chances[row]
-    new, new_chances = listed.sums[1 - row], listed.chances[1 - row]
-    sums[listed.state[1]] = high
-    while True:
-        least = min(sums[plain], sums[added] + weight)
-        if least >= high:
-            break
-        # Arithmetic in place of a branch, which could not be predicted.
-        says_yes = np.uint64(sums[plain] != least)
-        source = plain - (plain - added) * says_yes
-        new[plain + added] = least
-        new_chances[plain + added] = chances[source] * (model.yes if says_yes else model.no)
-        plain, added = plain + _ONE - says_yes, added + says_yes
-    listed.state[0], listed.state[1] = 1 - row, plain + added
-
-
-@ordered_loop
-def fill_index(light: Sums, starts: NDArray[np.uint32]) -> int:
-    """Where each bucket of sums starts. Returns how many low bits of a sum its bucket ignores."""
-    sums, shift = light.sums[light.state[0], : light.state[1]], 0
-    while sums[-1] >> shift > len(sums):
-        shift += 1
-    buckets = starts[: (sums[-1] >> shift) + 2]
-    buckets[:] = len(sums)
-    for i in range(len(sums) - 1, -1, -1):
-        buckets[np.uint64(sums[np.uint64(i)] >> shift)] = i
-    first = buckets[-1]
-    for bucket in range(len(buckets) - 1, -1, -1):
-        first = buckets[np.uint64(bucket)] = min(first, buckets[np.uint64(bucket)])
-    return shift
-
-
-@ordered_loop
-def weigh_near_losses(
-    lists: tuple[Sums, Sums],
-    index: tuple[NDArray[np.uint32], int],
-    threshold: tuple[int, int],
-    tiny_sums: Integers,
-    needed: Floats,
-) -> float:
-    """For each of the tiny voters' sorted sums, the chance that it is the least that wins.
-
-    `threshold` comes with its slack. Returns the chance of a coalition within that slack, where
-    rounding decides, or infinity if near losses turn out to be common.
+    A chain starts at `heads` and goes on by `links`. Both count from 1, and 0 ends it. `bits` is
+    a filter that spares most look-ups: it marks the cells of the needs that a light sum nearly
+    meets. That is when the need exceeds it by `-slack` to `reach`.
     """
-    (heavy, light), (starts, shift), (least, slack) = lists, index, threshold
-    sums, chances = light.sums[light.state[0], : light.state[1]], light.chances[light.state[0]]
-    unsure, steps_left = 0.0, _FREE_STEPS + _NEAR_STEPS * heavy.state[1]
-    for i in range(np.uint64(heavy.state[1])):
-        lack = least - heavy.sums[heavy.state[0], i]
-        low, high = max(lack - tiny_sums[-1] - slack, 0), min(lack + slack, sums[-1])
-        first, stop = (
-            starts[np.uint64(min(low, high) >> shift)],
-            starts[np.uint64(high >> shift) + _ONE],
-        )
-        for j in range(np.uint64(first), np.uint64(stop)):
-            if np.uint64(lack + slack - sums[j]) > np.uint64(tiny_sums[-1] + 2 * slack):
-                continue
-            need, chance = lack - sums[j], heavy.chances[heavy.state[0], i] * chances[j]
-            place = np.searchsorted(tiny_sums, need - slack)
-            needed[place] += chance
-            unsure += chance * (tiny_sums[place] <= need + slack)
-            steps_left -= _NEAR_STEPS // 4
-        steps_left -= (stop - first) // 4
+
+    light: Sums
+    slack: int
+    reach: int
+    shift: int
+    heads: NDArray[np.uint32]
+    links: NDArray[np.uint32]
+    bits: NDArray[np.uint32]
+
+
+@compiled
+def of_nobody() -> Sums:
+    return Sums(np.zeros(1, np.int64), np.ones(1))
+
+
+@compiled
+def with_voter(sums: Sums, weight: int, model: VoterModel, low: int, high: int) -> Sums:
+    """The sums from `low` up to `high`, without the voter and with them."""
+    values, chances = np.empty(2 * len(sums.values), np.int64), np.empty(2 * len(sums.values))
+    size = np.uint64(0)
+    for i in range(len(sums.values)):
+        value, chance = sums.values[i], sums.chances[i]
+        # Writing first and counting after needs no branch, which could not be predicted.
+        values[size], chances[size] = value, chance * model.no
+        size += np.uint64(value >= low)
+        values[size], chances[size] = value + weight, chance * model.yes
+        size += np.uint64(value + weight < high)
+    return Sums(values[:size], chances[:size])
+
+
+@compiled
+def table_of(light: Sums, slack: int, reach: int) -> Table:
+    """Cells are so wide that the needs which one sum nearly meets lie in two at most."""
+    shift, size = 0, 1
+    while (slack + reach) >> shift:
+        shift += 1
+    while size < len(light.values):
+        size *= 2
+    heads, bits = np.zeros(size, np.uint32), np.zeros(size, np.uint32)
+    links, mask = np.empty(len(light.values), np.uint32), np.uint64(size - 1)
+    for i in range(len(links)):
+        value = light.values[i]
+        chain = np.uint64(value >> shift) & mask
+        links[i], heads[chain] = heads[chain], i + 1
+        for need in value - slack, value + reach:
+            cell = np.uint64(need >> shift)
+            bits[cell >> _LOG_BITS & mask] |= _ONE << (cell & _BIT_MASK)
+    return Table(light, slack, reach, shift, heads, links, bits)
+
+
+@compiled
+def weigh(heavy: Sums, table: Table, threshold: int, tiny_sums: Integers, needed: Floats) -> float:
+    """For each of the tiny voters' sorted sums, add the chance that it is the least that wins.
+
+    Returns the chance of a coalition within the slack, where rounding decides, or infinity if near
+    losses turn out to be common.
+    """
+    light, slack, reach, shift, heads, links, bits = table
+    candidates, found = np.empty(len(heavy.values), np.uint32), np.uint64(0)
+    mask = np.uint64(len(heads) - 1)
+    for i in range(len(candidates)):
+        cell = np.uint64(threshold - heavy.values[i] >> shift)
+        candidates[found] = i
+        found += bits[cell >> _LOG_BITS & mask] >> (cell & _BIT_MASK) & _ONE
+    unsure, steps_left = 0.0, _FREE_STEPS + _NEAR_STEPS * len(candidates)
+    for i in candidates[:found]:
+        need = threshold - heavy.values[i]
+        for its_cell in range(need - reach >> shift, (need + slack >> shift) + 1):
+            link = heads[np.uint64(its_cell) & mask]
+            while link:
+                j = link - _ONE
+                link, steps_left, lack = links[j], steps_left - 1, need - light.values[j]
+                if -slack <= lack <= reach and light.values[j] >> shift == its_cell:
+                    place = np.searchsorted(tiny_sums, lack - slack)
+                    chance = heavy.chances[i] * light.chances[j]
+                    needed[place] += chance
+                    unsure += chance * (tiny_sums[place] <= lack + slack)
         if steps_left < 0:
             return np.inf
     return unsure

@@ -12,11 +12,10 @@ from whalepower.kernels.methods.batch import near_losses
 from whalepower.kernels.methods.batch.counts import slack_at, to_words
 from whalepower.kernels.methods.batch.estimates import keep_order
 from whalepower.kernels.methods.batch.levels import Levels
-from whalepower.kernels.methods.batch.near_losses import ROOM, Sums
 
 _MOST_TINY = 6
-# The most heavy sums that one profile may list, which take about a second.
-_MOST_SUMS = 200_000_000
+# The most sums in a list, and the most heavy sums for one profile, which take about a second.
+_ROOM, _MOST_SUMS = 2**22, 200_000_000
 
 
 def correct(
@@ -27,13 +26,13 @@ def correct(
     needed = _voters_to_count(shares, power, error, target)
     if not needed.any():
         return
-    words, lists, sums_left = to_words(weights), (Sums.empty(), Sums.empty()), _MOST_SUMS
+    words, sums_left = to_words(weights), _MOST_SUMS
     # Higher levels have more swings: they need fewer voters counted, and cost more.
     for tiny in np.unique(needed[needed > 0])[::-1].tolist():
         rough = np.flatnonzero(needed == tiny)
         thresholds = (levels.values[rough] * words.sum()).astype(np.int64)
         counted = np.zeros((len(rough), tiny))
-        unsure, sums_left = _count(words, thresholds, levels.model, lists, sums_left, counted)
+        unsure, sums_left = _count(words, thresholds, levels.model, sums_left, counted)
         for level, its_power, its_error in zip(rough, counted, unsure, strict=True):
             if its_error < np.inf:
                 power[level, -tiny:], error[level, -tiny:] = its_power, its_error
@@ -57,52 +56,43 @@ def _voters_to_count(shares: Floats, power: Floats, error: Floats, target: float
 
 @compiled
 def _count(
-    weights: Integers,
-    thresholds: Integers,
-    model: VoterModel,
-    lists: tuple[Sums, Sums],
-    sums_left: int,
-    power: Floats,
+    weights: Integers, thresholds: Integers, model: VoterModel, sums_left: int, power: Floats
 ) -> tuple[Floats, int]:
     """Fill `power` (threshold, tiny voter). Returns its errors, and what remains of `sums_left`.
 
     An error is the chance that rounding decides, and is infinite where the count is out of reach.
     """
-    (heavy, light), tiny, unsure = lists, power.shape[1], np.full(len(thresholds), np.inf)
-    bottom, slack = len(weights) - tiny, slack_at(thresholds[-1], len(weights))
-    starts, shift = np.empty(ROOM + 2, np.uint32), -1
-    tiny_weights, tiny_sums = weights[bottom:], _all_sums(weights[bottom:], light, model)
-    near_losses.restart(light)
-    for row in range(len(thresholds)):
-        top, rest = 0, weights.sum() + slack
-        near_losses.restart(heavy)
+    bottom, slack = len(weights) - power.shape[1], slack_at(thresholds[-1], len(weights))
+    tiny_weights, tiny_sums = weights[bottom:], _all_sums(weights[bottom:], model)
+    light, unsure = near_losses.of_nobody(), np.full(len(thresholds), np.inf)
+    table, tabled = near_losses.table_of(light, slack, tiny_sums[-1] + slack), bottom
+    for row, threshold in enumerate(thresholds):
+        heavy, top, rest = near_losses.of_nobody(), 0, weights.sum() + slack
         while top < bottom:
-            heavy_size, light_size = heavy.state[1], light.state[1]
-            if light_size < (len(thresholds) - row) * heavy_size and 2 * light_size < ROOM:
-                bottom, shift = bottom - 1, -1
-                near_losses.add_light(light, weights[bottom], model, thresholds[-1] + slack)
-            elif 2 * heavy_size < ROOM and sums_left > 0:
+            heavy_size, light_size = len(heavy.values), len(light.values)
+            if light_size < (len(thresholds) - row) * heavy_size and 2 * light_size <= _ROOM:
+                bottom, high = bottom - 1, thresholds[-1] + slack
+                light = near_losses.with_voter(light, weights[bottom], model, -slack, high)
+            elif 2 * heavy_size <= _ROOM and sums_left > 0:
                 rest, sums_left = rest - weights[top], sums_left - heavy_size
-                low, high = thresholds[row] - rest, thresholds[row] + slack
-                near_losses.add_heavy(heavy, weights[top], model, low, high)
-                top += 1
+                low, high = threshold - rest, threshold + slack
+                heavy, top = near_losses.with_voter(heavy, weights[top], model, low, high), top + 1
             else:
                 return unsure, 0
-        shift = shift if shift >= 0 else near_losses.fill_index(light, starts)
-        needed, threshold = np.zeros(len(tiny_sums)), (thresholds[row], slack)
-        unsure[row] = near_losses.weigh_near_losses(
-            lists, (starts, shift), threshold, tiny_sums, needed
-        )
+        if tabled != bottom:
+            table, tabled = near_losses.table_of(light, slack, table.reach), bottom
+        needed = np.zeros(len(tiny_sums))
+        unsure[row] = near_losses.weigh(heavy, table, threshold, tiny_sums, needed)
         _add_swings(tiny_weights, tiny_sums, needed, model, power[row])
     return unsure, sums_left
 
 
 @compiled
-def _all_sums(weights: Integers, room: Sums, model: VoterModel) -> Integers:
-    near_losses.restart(room)
+def _all_sums(weights: Integers, model: VoterModel) -> Integers:
+    sums, total = near_losses.of_nobody(), weights.sum()
     for weight in weights:
-        near_losses.add_light(room, weight, model, weights.sum() + 1)
-    return room.sums[room.state[0], : room.state[1]].copy()
+        sums = near_losses.with_voter(sums, weight, model, -total, total + 1)
+    return np.sort(sums.values)
 
 
 @compiled

@@ -59,7 +59,7 @@ class FourierInversion(Method):
 def _solve_on(contour: Contour, game: Game, targets: Floats, effort: int) -> list[Solution]:
     (model, rate, step, last, negligible), unit = contour, 1 / game.largest
     nodes, reached = contours.nodes(game, contour, effort)
-    points = contours.points_up_to(game, step * (nodes[-1] + 1))
+    points = contours.points_up_to(game, contour, nodes[-1])
 
     z = rate + 1j * step * nodes
     kernel = 2 * np.sinh(z * unit / 2) / unit if unit > _NEGLIGIBLE_UNIT else z

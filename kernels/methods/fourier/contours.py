@@ -14,8 +14,8 @@ from whalepower.kernels.methods.fourier.integrand import Contour
 from whalepower.kernels.methods.fourier.interpolation import POINTS, Points, points_for
 
 # A contour serves the thresholds within so many deviations of its tilted mean. The density there
-# is about a twentieth of its peak, and relative errors are that much larger.
-_SERVED_DEVIATIONS = 2.5
+# is about a hundredth of its peak, and relative errors are that much larger.
+_SERVED_DEVIATIONS = 3.0
 # The work for a contour at effort 1: (weight, node) pairs of about 10 ns, and sines of about 1 ns.
 _PAIRS, _SINES = 400_000, 4_000_000
 # Near-equal stakes revive at the multiples of 2 pi over their weight, until their phases drift
@@ -34,6 +34,8 @@ NEGLIGIBLE, _ABOVE_BACKGROUND, _LEAST_NEGLIGIBLE = 52.0, 30, 18
 _MIN_NODES = 1024
 # Points may stand for a weight whose phase stays this far below pi, where m_i can vanish.
 _SMOOTH_PHASE = 2.0
+# They may stand for any weight if the angle of z stays within this part of that of the first zero.
+_STEEP_PART = 0.4
 # The trapezoid rule adds aliases of the distribution, a period apart. They are negligible when the
 # period spans so many deviations, and so many decay lengths (1 / rate) beyond the widest window.
 _PERIOD_DEVIATIONS, _PERIOD_DECAYS, _WINDOW_DECAYS = 24, 36, 40
@@ -74,9 +76,16 @@ def cover(
         yield Contour(model, rate, 2 * math.pi / period, last, negligible), served
 
 
-def points_up_to(game: Game, frequency: float) -> Points:
-    """Points that stand for the voters at every frequency up to this one."""
-    return points_for(game, _SMOOTH_PHASE / frequency)
+def points_up_to(game: Game, contour: Contour, node: int) -> Points:
+    """Points that stand for the voters at every node up to this one.
+
+    They fail near the zeros of m_i, which lie where z w is the log odds plus an odd multiple of
+    i pi. A steep tilt keeps z w far from those, however heavy the voter is.
+    """
+    frequency = contour.step * (node + 1)
+    nearest_zero = math.atan2(math.pi, max(contour.model.log_odds, 0.0))
+    is_steep = math.atan2(frequency, contour.rate) <= _STEEP_PART * nearest_zero
+    return points_for(game, math.inf if is_steep else _SMOOTH_PHASE / frequency)
 
 
 def nodes(game: Game, contour: Contour, effort: int) -> tuple[Integers, int]:
@@ -86,7 +95,7 @@ def nodes(game: Game, contour: Contour, effort: int) -> tuple[Integers, int]:
         game.weights, game.counts, contour, least, _SINES * effort, most
     )
     while len(kept) > _MIN_NODES * effort:
-        points = points_up_to(game, contour.step * (kept[-1] + 1))
+        points = points_up_to(game, contour, kept[-1])
         if len(kept) * len(points.weights) <= _PAIRS * effort:
             break
         kept, reached = kept[: len(kept) // 2], kept[len(kept) // 2]

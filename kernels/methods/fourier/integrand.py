@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.tilt import log_norm, tilted_yes
-from whalepower.kernels.jit import Floats, Integers, compiled, inner_loop, vectorised
+from whalepower.kernels.jit import Floats, Integers, compiled, inner_loop, ordered_loop, vectorised
 
 Complexes = NDArray[np.complex128]
 
@@ -30,43 +30,75 @@ class Contour(NamedTuple):
 
 
 @compiled
-def _phases(angle: float, nodes: Integers, phases: Complexes) -> None:
-    """exp(-i angle node) - 1, which keeps its digits for tiny angles."""
-    one = complex(-2 * math.sin(angle / 2) ** 2, -math.sin(angle))
-    phase = 0j
-    phases[0] = phase
-    for k in range(1, len(nodes)):
-        if nodes[k] == nodes[k - 1] + 1 and k % _FRESH_PHASE_EVERY:
+def _first_phases(angles: Floats) -> Floats:
+    """Rows for the real and imaginary parts of the phase at node 0, and then of that at node 1.
+
+    A voter's phase is exp(-i angle node) - 1, which keeps its digits for tiny angles. The loops run
+    over voters innermost, with the parts in rows of their own, so that they vectorise.
+    """
+    phases = np.zeros((4, len(angles)))
+    _set_phases(angles, 1, phases[2], phases[3])
+    return phases
+
+
+@ordered_loop
+def _set_phases(angles: Floats, node: int, real: Floats, imaginary: Floats) -> None:
+    for i in range(len(angles)):
+        sine, cosine = math.sin(angles[i] * node / 2), math.cos(angles[i] * node / 2)
+        real[i], imaginary[i] = -2 * sine**2, -2 * sine * cosine
+
+
+@inner_loop
+def _advance(phases: Floats, angles: Floats, nodes: Integers, k: int) -> None:
+    """Take the phases from the node before the k-th to that node."""
+    real, imaginary, real_step, imaginary_step = phases[0], phases[1], phases[2], phases[3]
+    if k and nodes[k] == nodes[k - 1] + 1 and k % _FRESH_PHASE_EVERY:
+        for i in range(len(angles)):
+            phase, one = complex(real[i], imaginary[i]), complex(real_step[i], imaginary_step[i])
             phase += one + phase * one
-        else:
-            whole = angle * nodes[k]
-            phase = complex(-2 * math.sin(whole / 2) ** 2, -math.sin(whole))
-        phases[k] = phase
+            real[i], imaginary[i] = phase.real, phase.imag
+    elif k:
+        _set_phases(angles, np.int64(nodes[k]), real, imaginary)
 
 
-@compiled
+@vectorised
 def transform(
     weights: Floats, counts: Floats, contour: Contour, nodes: Integers
 ) -> tuple[Complexes, Floats]:
     """The tilted characteristic function at the nodes, and each log m_i(rate)."""
     model, rate, step = contour[:3]
-    product, logarithm = np.ones(len(nodes), np.complex128), np.zeros(len(nodes), np.complex128)
-    phases, log_norms = np.empty(len(nodes), np.complex128), np.empty(len(weights))
+    chances, log_norms = np.empty(len(weights)), np.empty(len(weights))
     for i in range(len(weights)):
         log_norms[i] = log_norm(weights[i], model, rate)
-        chance = tilted_yes(weights[i], math.log(model.yes / model.no), rate)
-        _phases(weights[i] * step, nodes, phases)
-        for k in range(len(nodes)):
-            real, imaginary = 1 + chance * phases[k].real, chance * phases[k].imag
-            if counts[i] == 1:
-                product[k] *= complex(real, imaginary)
-                continue
-            loss = 2 * chance * (1 - chance) * phases[k].real
-            square = math.log1p(loss) if loss > -0.5 else math.log(real**2 + imaginary**2)
-            logarithm[k] += counts[i] * complex(square / 2, math.atan2(imaginary, real))
+        chances[i] = tilted_yes(weights[i], math.log(model.yes / model.no), rate)
+    angles, repeated = weights * step, np.flatnonzero(counts != 1)
+    phases, product = _first_phases(angles), np.empty(len(nodes), np.complex128)
+    real, imaginary = np.empty(len(weights)), np.empty(len(weights))
     for k in range(len(nodes)):
-        product[k] *= np.exp(logarithm[k])
+        _advance(phases, angles, nodes, k)
+        for i in range(len(weights)):
+            real[i], imaginary[i] = 1 + chances[i] * phases[0, i], chances[i] * phases[1, i]
+        logarithm = 0j
+        for i in repeated:
+            loss = 2 * chances[i] * (1 - chances[i]) * phases[0, i]
+            square = math.log1p(loss) if loss > -0.5 else math.log(real[i] ** 2 + imaginary[i] ** 2)
+            logarithm += counts[i] * complex(square / 2, math.atan2(imaginary[i], real[i]))
+            real[i], imaginary[i] = 1.0, 0.0
+        product[k] = _product(real, imaginary) * np.exp(logarithm)
     return product, log_norms
+
+
+@inner_loop
+def _product(real: Floats, imaginary: Floats) -> complex:
+    """Multiplies the upper half into the lower, again and again."""
+    size = len(real)
+    while size > 1:
+        size, pairs = size - size // 2, size // 2
+        upper_real, upper_imaginary = real[size:], imaginary[size:]
+        for i in range(pairs):
+            both = complex(real[i], imaginary[i]) * complex(upper_real[i], upper_imaginary[i])
+            real[i], imaginary[i] = both.real, both.imag
+    return complex(real[0], imaginary[0])
 
 
 @vectorised
@@ -79,36 +111,38 @@ def invert(
     stand for those beyond the last node.
     """
     model, rate, step = contour[:3]
-    log_odds, size = math.log(model.yes / model.no), len(nodes)
-    slopes, errors = np.empty((len(terms), len(weights))), np.empty((len(terms), len(weights)))
-    phases, window = np.empty(size, np.complex128), np.empty(2 * size)
-    moduli, parts = np.abs(terms[0]), terms.view(np.float64)
-    for i in range(len(weights)):
-        weight = weights[i]
-        chance = tilted_yes(weight, log_odds, rate)
-        steady, rotating = -math.expm1(-rate * weight) / weight, math.exp(-rate * weight) / weight
-        _phases(weight * step, nodes, phases)
-        sizes = late_squares = 0.0
-        for k in range(size):
-            own = 1 + chance * phases[k]
-            factor = (steady - rotating * phases[k]).conjugate() * own
+    size, angles = len(weights), weights * step
+    chances, steady, rotating = np.empty(size), np.empty(size), np.empty(size)
+    for i, weight in enumerate(weights):
+        chances[i] = tilted_yes(weight, math.log(model.yes / model.no), rate)
+        steady[i] = -math.expm1(-rate * weight) / weight
+        rotating[i] = math.exp(-rate * weight) / weight
+    phases, real, imaginary = _first_phases(angles), np.empty(size), np.empty(size)
+    slopes, errors = np.zeros((len(terms), size)), np.zeros((len(terms), size))
+    sizes, late_squares = np.zeros(size), np.zeros(size)
+    for k in range(len(nodes)):
+        _advance(phases, angles, nodes, k)
+        for i in range(size):
+            phase = complex(phases[0, i], phases[1, i])
+            own = complex(1 + chances[i] * phase.real, chances[i] * phase.imag)
+            window = complex(steady[i] - rotating[i] * phase.real, rotating[i] * phase.imag) * own
             scale = 1 / (own.real**2 + own.imag**2)
-            window[2 * k], window[2 * k + 1] = factor.real * scale, factor.imag * scale
-            modulus = (abs(factor.real) + abs(factor.imag)) * scale * moduli[k]
-            sizes, late_squares = sizes + modulus, late_squares + (k >= late) * modulus**2 / 2
+            real[i], imaginary[i] = window.real * scale, window.imag * scale
+        modulus, late_part = abs(terms[0, k]), (k >= late) / 2
+        for i in range(size):
+            bound = (abs(real[i]) + abs(imaginary[i])) * modulus
+            sizes[i] += bound
+            late_squares[i] += late_part * bound**2
         for row in range(len(terms)):
-            late_total = _dot(window[2 * late :], parts[row, 2 * late :])
-            slopes[row, i] = _dot(window[: 2 * late], parts[row]) + late_total
-            errors[row, i] = noise * sizes + max(abs(late_total), 3 * math.sqrt(late_squares))
+            # The late terms are first added up apart, where their error will stand.
+            totals, term = errors[row] if k >= late else slopes[row], terms[row, k]
+            for i in range(size):
+                totals[i] += real[i] * term.real + imaginary[i] * term.imag
+    for row in range(len(terms)):
+        for i in range(size):
+            slopes[row, i] += errors[row, i]
+            errors[row, i] = noise * sizes[i] + max(abs(errors[row, i]), 3 * late_squares[i] ** 0.5)
     return slopes, errors
-
-
-@inner_loop
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for k in range(len(first)):
-        total += first[k] * second[k]
-    return total
 
 
 @compiled
