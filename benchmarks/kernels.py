@@ -1,7 +1,7 @@
 """The kernels' speed beside other ways to the same numbers: `python benchmarks/kernels.py`.
 
-Every figure is CPU time on one core, the best of several runs, through `whalepower.banzhaf` with
-all its outputs. It exits 1 if a ratio misses what it must reach.
+Every figure is CPU time on one core through `whalepower.banzhaf`, unless its row says otherwise.
+It exits 1 if a ratio misses what it must reach. Name some of `PARTS` to run only those.
 """
 
 import os
@@ -11,22 +11,29 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 os.environ.pop("OPENBLAS_CORETYPE", None)
 os.environ.pop("OPENBLAS_L2_SIZE", None)
 
+import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import powerindices
 
 import whalepower as wp
+from whalepower.kernels.solver import progress
 from whalepower.pages.synthetic import synthetic_stake
 
 QUOTAS = np.arange(101) / 100
 ALPHA = 0.273568
 SAMPLES = 15_000
+TOLERANCE, MOST_MISSED = 0.01, 0.03
+# Both sides of each size at which the method, its cells or its floats change.
+CHANGES = 20, 32, 56, 64, 99, 167, 200
 SHARED = Path(os.environ.get("WHALEPOWER_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 
 rng = np.random.default_rng(1)
@@ -49,6 +56,11 @@ def peak_bytes(action: Callable[[], object]) -> int:
     return peak
 
 
+def each_profile(stakes: np.ndarray, **options: float) -> np.ndarray:
+    """The seconds of one call for each profile, the better of two."""
+    return np.array([seconds(partial(wp.banzhaf, each, QUOTAS, **options), 2) for each in stakes])
+
+
 def algorithm_1(stakes: np.ndarray) -> np.ndarray:
     """The paper's estimator, with all samples and voters of a quota in one array operation."""
     shares = stakes / stakes.sum()
@@ -69,37 +81,96 @@ def fund_7() -> tuple[str, np.ndarray]:
     block = SHARED / "catalyst" / "stake" / "fund7_block0.bin"
     if not block.exists():
         return "Synthetic fund", synthetic_stake(52_354)
-    with warnings.catch_warnings(action="ignore"):
-        return "Fund 7", wp.read_stake(block, fund=7)["lovelace"].to_numpy()
+    return "Fund 7", wp.read_stake(block, fund=7)["lovelace"].to_numpy()
 
 
 def show(work: str, ours: float, beside: str, theirs: float, must: float, aim: float) -> bool:
+    ratio = f"{theirs / ours:,.{0 if theirs > 100 * ours else 1}f}"
     print(
-        f"{work:<34}{1e3 * ours:>10.3f} ms  {beside:<28}{1e3 * theirs:>9.1f} ms"
-        f"{theirs / ours:>9,.0f} x{must:>6,g} x{aim:>7,g} x",
+        f"{work:<40}{1e3 * ours:>10.3f} ms  {beside:<28}{1e3 * theirs:>9.1f} ms"
+        f"{ratio:>9} x{must:>6,.3g} x{aim:>7,g} x",
         flush=True,
     )
     return theirs / ours >= must
 
 
+def show_plain(work: str, ours: float, stakes: np.ndarray, must: float, aim: float) -> bool:
+    theirs = seconds(lambda: algorithm_1(stakes), 3)
+    return show(work, ours, "Algorithm 1 in NumPy", theirs, must, aim)
+
+
+def accuracy(stakes: np.ndarray) -> None:
+    errors = wp.banzhaf(stakes, QUOTAS).error.values
+    print(f"  median error {np.median(errors):.0e}; {(errors > TOLERANCE).mean():.1%} are rough")
+
+
 def gamma_profiles() -> list[bool]:
     stakes = rng.gamma(ALPHA, size=(1000, 50))
     ours = seconds(lambda: wp.banzhaf(stakes, QUOTAS), 15) / len(stakes)
-    plain = seconds(lambda: algorithm_1(stakes[0]))
+    met = [show_plain("n = 50, a profile of 1,000", ours, stakes[0], 976, 2000)]
+    accuracy(stakes)
     tuned = seconds(lambda: wp.banzhaf(stakes[:100], QUOTAS, method="montecarlo")) / 100
-    return [
-        show("n = 50, 101 quotas, a profile", ours, "Algorithm 1 in NumPy", plain, 500, 2000),
-        show("The same", ours, "our montecarlo", tuned, 1, 10),
-    ]
+    met.append(show("The same", ours, "our montecarlo", tuned, 1, 10))
+    loaded = seconds(lambda: wp.banzhaf(stakes, QUOTAS).load()) / len(stakes)
+    return [*met, show_plain("The same, reading every table", loaded, stakes[0], 0, 2000)]
 
 
-def integer_game() -> bool:
+def with_tolerance() -> list[bool]:
+    met = []
+    for voters in 40, 50, 60:
+        stakes = np.random.default_rng(voters).gamma(ALPHA, size=(200, voters))
+        missed = (wp.banzhaf(stakes, QUOTAS, tolerance=TOLERANCE).error > TOLERANCE).mean().item()
+        times, work = each_profile(stakes, tolerance=TOLERANCE), f"n = {voters}, tolerance 0.01"
+        met.append(show_plain(f"{work}, median", np.median(times), stakes[0], 10, 50))
+        met.append(show_plain(f"{work}, mean", times.mean(), stakes[0], 1 / 3, 3))
+        print(f"  {missed:.2%} of jobs miss it; at most {MOST_MISSED:.0%}")
+        met.append(missed <= MOST_MISSED)
+    return met
+
+
+def crowds() -> list[bool]:
+    stakes = rng.gamma(ALPHA, size=(20, 500))
+    met = [show_plain("n = 500, median", np.median(each_profile(stakes)), stakes[0], 150, 500)]
+    accuracy(stakes)
+    stakes = 10**6 + np.random.default_rng(0).integers(0, 1000, 100)
+    ours = seconds(lambda: wp.banzhaf(stakes, QUOTAS))
+    met.append(show_plain("100 near-equal stakes", ours, stakes, 1, 20))
+    accuracy(stakes)
+    return met
+
+
+def jumps() -> list[bool]:
+    factors = {}
+    for voters in CHANGES:
+        stakes = rng.gamma(ALPHA, size=(20, voters + 1))
+        factors[voters] = np.median(each_profile(stakes) / each_profile(stakes[:, :-1]))
+    listed = ", ".join(f"{factor:.1f} x after {voters}" for voters, factor in factors.items())
+    print(f"\nOne more voter takes {listed}; at most 2 x")
+    return [max(factors.values()) <= 2]
+
+
+def first_call() -> list[bool]:
+    """Wall time of a new process, whose cache of compiled code is empty."""
+
+    def process_seconds(code: str) -> float:
+        with tempfile.TemporaryDirectory() as cache:
+            started, environment = time.perf_counter(), {**os.environ, "NUMBA_CACHE_DIR": cache}
+            subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+            return time.perf_counter() - started
+
+    programs = "import whalepower as wp; wp.banzhaf([4, 4, 4, 2, 2, 1], 0.7)", "import xarray"
+    ours, theirs = np.min([list(map(process_seconds, programs)) for _ in range(5)], axis=0)
+    print(f"\nSix voters in a new process: {ours / theirs:.1f} x `import xarray`; at most 2.5 x")
+    return [ours / theirs <= 2.5]
+
+
+def integer_game() -> list[bool]:
     weights = 1 + rng.multinomial(10**6 - 50, rng.dirichlet(np.full(50, ALPHA)))
     ours = seconds(lambda: wp.banzhaf(weights, QUOTAS, method="exact"))
     answers = []
     theirs = seconds(lambda: answers.append(powerindices.compute_pbi(500_000, weights.tolist())), 1)
     np.testing.assert_allclose(wp.banzhaf(weights, 0.5, method="exact").banzhaf[0], answers[0])
-    return show("Exact, total 1e6, 101 quotas", ours, "powerindices, one quota", theirs, 50, 200)
+    return [show("Exact, total 1e6", ours, "powerindices, one quota", theirs, 50, 200)]
 
 
 def whole_fund() -> list[bool]:
@@ -111,7 +182,10 @@ def whole_fund() -> list[bool]:
     ours, longer = map(seconds, runs)
     memory, more = map(peak_bytes, runs)
     drawing = seconds(lambda: draw_coalitions(stakes), 2)
-    met = show(f"{name}, 101 quotas", ours, "drawing 15,000 coalitions", drawing, 2, 20)
+    met = show(name, ours, "drawing 15,000 coalitions", drawing, 10, 20)
+    accuracy(stakes)
+    loaded = seconds(lambda: runs[0]().load())
+    show("The same, reading every table", loaded, "drawing 15,000 coalitions", drawing, 0, 20)
     print(
         f"\nTen times the voters: {longer / ours:.1f} x the time ({longer:.2f} s) and "
         f"{more / memory:.1f} x the memory ({more / 1e9:.2f} GB); at most 12 x"
@@ -119,9 +193,15 @@ def whole_fund() -> list[bool]:
     return [met, max(longer / ours, more / memory) <= 12]
 
 
+PARTS = gamma_profiles, with_tolerance, crowds, integer_game, whole_fund, jumps, first_call
+
+
 def main() -> None:
-    print(f"{'work':<49}{'beside':<40}{'ratio':>11}{'must':>8}{'aim':>9}")
-    sys.exit(0 if all([*gamma_profiles(), integer_game(), *whole_fund()]) else 1)
+    warnings.simplefilter("ignore", wp.WhalepowerWarning)
+    progress.SILENT_SECONDS = np.inf
+    print(f"{'work, at 101 quotas':<55}{'beside':<40}{'ratio':>11}{'must':>8}{'aim':>9}")
+    chosen = [part for part in PARTS if part.__name__ in sys.argv or len(sys.argv) == 1]
+    sys.exit(0 if all([met for part in chosen for met in part()]) else 1)
 
 
 if __name__ == "__main__":
