@@ -201,7 +201,8 @@ def main() -> None:
     progress.SILENT_SECONDS = np.inf
     print(f"{'work, at 101 quotas':<55}{'beside':<40}{'ratio':>11}{'must':>8}{'aim':>9}")
     chosen = [part for part in PARTS if part.__name__ in sys.argv or len(sys.argv) == 1]
-    sys.exit(0 if all([met for part in chosen for met in part()]) else 1)
+    are_met = [met for part in chosen for met in part()]
+    sys.exit(0 if all(are_met) else 1)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,17 @@
 """Says once, on stderr, that the wait is for the compiler."""
 
+import os
 import sys
 import threading
 import time
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 # A shorter wait needs no explanation.
 _SILENT_SECONDS = 1.5
+# Processes that share one stderr are given a path in this variable. The first to create it speaks.
+SHARED_PATH_VARIABLE = "WHALEPOWER_COMPILE_NOTICE"
 MESSAGE = (
     "whalepower: compiling its kernels, which may take a minute. They are kept for later runs."
 )
@@ -49,7 +54,10 @@ class CompileNotice:
     def _announce(self) -> None:
         if self.is_due:
             self.is_due = False
-            print(MESSAGE, file=sys.stderr, flush=True)
+            with suppress(OSError):
+                if shared := os.environ.get(SHARED_PATH_VARIABLE):
+                    Path(shared).touch(exist_ok=False)
+                print(MESSAGE, file=sys.stderr, flush=True)
 
 
 NOTICE = CompileNotice()

@@ -5,22 +5,32 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from whalepower.kernels import Options, compute_ratios, swing_counts
+from whalepower.kernels.compile_notice import NOTICE
 
-_QUOTAS, _STAKES = [0.07, 0.5], np.sqrt(np.arange(2, 1002))
+_QUOTAS, _STAKES = [0.07, 0.3, 0.5], np.sqrt(np.arange(2, 1002))
+# The last of these voters are so small that a tolerance has their swings counted.
+_UNEQUAL_STAKES = np.append(_STAKES[:38] ** 3, [1e-6, 1e-7])
 
 
-def _compile(method: str, *sizes: int) -> None:
-    for voters in sizes:
-        for approval in 0.5, 0.1:
-            options = Options(method, approval=approval)
-            compute_ratios(_STAKES[:voters], _QUOTAS, options, keep_power=method == "fourier")
+def _compile(stakes: np.ndarray, method: str, tolerance: float | None = None) -> None:
+    for approval in 0.5, 0.1:
+        for keep_power in True, False:
+            options = Options(method, approval=approval, tolerance=tolerance)
+            compute_ratios(stakes, _QUOTAS, options, keep_power=keep_power)
+
+
+def _compile_lattice() -> None:
+    NOTICE.is_due = False
+    for voters in 50, 200, 250:
+        _compile(_STAKES[:voters], "lattice")
 
 
 if __name__ == "__main__":
     # The lattice takes longest to compile, so it has a process of its own.
     with ProcessPoolExecutor(1) as pool:
-        lattice = pool.submit(_compile, "lattice", 50, 200, 250)
+        lattice = pool.submit(_compile_lattice)
         for method, voters in ("fourier", 1000), ("montecarlo", 5), ("auto", 5):
-            _compile(method, voters)
+            _compile(_STAKES[:voters], method)
         swing_counts(np.arange(1, 40), 100)
         lattice.result()
+    _compile(_UNEQUAL_STAKES, "auto", tolerance=1e-4)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from whalepower.analysis import slices
+from whalepower.analysis import bias, slices
 from whalepower.analysis.bootstrap import Bootstrap, lowest
 from whalepower.analysis.labels import describe
 from whalepower.analysis.slices import WITHIN_SETTING, Results, read_summary, values_over
@@ -27,6 +27,7 @@ COUNTS = {
     "tied_quotas": "other quotas that do as well, mirrors aside",
     "profiles": "finished profiles",
     "no_swing": "profiles where nobody swings at best_quota",
+    "biased_quotas": "quotas that may be best, and whose variance rough jobs may bias",
 }
 # Two quotas that agree to this many decimals are the same, although 1 - 0.7 is not 0.3 in floats.
 QUOTA_DECIMALS = 12
@@ -145,6 +146,7 @@ def _find_best(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> d
     low, high = bootstrap.interval(quotas[candidates], variances[candidates])
     mirror = round(1 - quotas[best], QUOTA_DECIMALS)
     at_mirror = scores[np.abs(quotas - mirror) < QUOTA_ROUNDING]
+    biased = _biased_contenders(part, variances, done, best, bootstrap)
     return {
         "best_quota": quotas[best],
         "interval_low": min(low, quotas[tied & candidates].min()),
@@ -158,7 +160,22 @@ def _find_best(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> d
         "tied_quotas": len(np.unique(quotas[tied & candidates])) - 1,
         "profiles": done.sum(),
         "no_swing": np.isinf(variances[best]).sum(),
+        "biased_quotas": (biased & allowed).sum(),
     }
+
+
+def _biased_contenders(
+    part: xr.Dataset, variances: np.ndarray, done: np.ndarray, best: int, bootstrap: Bootstrap
+) -> np.ndarray:
+    """Mark the quotas whose score is biased, if without the bias they could be the best."""
+    if not slices.has_summary(part, "error"):
+        return np.zeros(len(variances), bool)
+    moves = bias.possible_bias(read_summary(part, "error").values.T[:, done])
+    if not moves.any():
+        return np.zeros(len(variances), bool)
+    moves[np.isinf(variances)] = 0.0
+    low, scores, high = (bootstrap.score(variances + side * moves) for side in (-1, 0, 1))
+    return bias.is_biased(scores, high) & (low <= high[best])
 
 
 def _mirrored(quotas: np.ndarray, allowed: np.ndarray, best: float) -> np.ndarray:
@@ -211,6 +228,8 @@ def _caveats(found: dict[str, float], profiles: int) -> Iterator[str]:
             "numerical error may make up a quarter or more of the lowest variance, so the choice "
             'is unsure: use method "auto" or a lower tolerance'
         )
+    elif found["biased_quotas"]:
+        yield f"rough jobs may bias the lowest variances {bias.EXTENT}: {bias.REMEDY}"
     if found["ratio_mean"] < LOWEST_FAIR_MEAN or found["ratio_mean"] > HIGHEST_FAIR_MEAN:
         yield (
             "the variance is lowest where ratio_mean is far from 1, so voters are treated alike "

@@ -21,7 +21,7 @@ def derived(formula: Formula, power: np.ndarray, by_job: np.ndarray) -> Any:
     """The data of a variable: `formula` of each voter's power, and of one number for the job."""
     if power.size <= _SMALL_VALUES:
         return formula(power, by_job[..., None])
-    lazy = indexing.LazilyIndexedArray(_Derived(formula, power, by_job))
+    lazy: Any = indexing.LazilyIndexedArray(_Derived(formula, power, by_job))
     return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
 
 

@@ -11,7 +11,7 @@ from whalepower.analysis.derived import derived
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels import METHODS, Options, compute_ratios, swing_counts
 from whalepower.kernels.games.inputs import as_quotas, as_stakes
-from whalepower.kernels.games.options import is_finite, is_whole
+from whalepower.kernels.games.options import ROUGH_ERROR, describe_rough_jobs, is_finite, is_whole
 from whalepower.kernels.games.results import Tables, banzhaf_index, log10_index, normalized_index
 from whalepower.kernels.games.ties import quota_fraction
 from whalepower.kernels.solver.small_games import interpreted_if_small
@@ -60,18 +60,19 @@ def banzhaf(
     strict : bool
         Whether a coalition must pass the quota, and not only reach it.
     tolerance : float, optional
-        Refine until ``error`` is no larger. Jobs that still miss it are counted in the attribute
-        ``tolerance_missed``, and in a warning.
+        Refine until ``error`` is safely below it; 0.01 suits figures that are to be published.
+        Jobs that still miss it are counted in the attribute ``tolerance_missed``, and in a
+        warning. Without a tolerance, a warning counts the jobs whose error is above 0.01.
     samples, seed : int
         For ``montecarlo``. Without a seed, each call draws afresh.
 
     Returns
     -------
     xarray.Dataset
-        ``banzhaf``, ``log10_banzhaf``, ``normalized`` and ``ratio`` over ([profile,] quota, voter);
-        ``error`` (of ``ratio``, root mean square over voters) and ``method`` over
-        ([profile,] quota); ``share`` over ([profile,] voter). ``ratio`` is NaN where nobody can
-        swing, and for a zero stake.
+        ``banzhaf``, ``log10_banzhaf``, ``normalized``, ``ratio`` and ``ratio_error`` (each voter's
+        own) over ([profile,] quota, voter); ``error`` (the root mean square of ``ratio_error``)
+        and ``method`` over ([profile,] quota); ``share`` over ([profile,] voter). An error of 0
+        means exact. ``ratio`` is NaN where nobody can swing, and for a zero stake.
 
     Examples
     --------
@@ -96,8 +97,9 @@ def banzhaf(
         )
 
     dataset = _labelled(tables, quotas, options, is_batch=stakes.ndim == 2)
+    missed = _warn_of_misses(tables.error, options)
     if tolerance is not None:
-        dataset.attrs.update(tolerance=tolerance, tolerance_missed=_misses(tables.error, tolerance))
+        dataset.attrs.update(tolerance=tolerance, tolerance_missed=missed)
     return dataset
 
 
@@ -156,15 +158,18 @@ def _check_memory(profiles: int, quotas: int, voters: int) -> None:
         )
 
 
-def _misses(errors: np.ndarray, tolerance: float) -> int:
-    missed = int(np.count_nonzero(~(errors <= tolerance)))
+def _warn_of_misses(errors: np.ndarray, options: Options) -> int:
+    """Count the jobs that miss the tolerance, or without one the rough jobs."""
+    missed = int(np.count_nonzero(~(errors <= (options.tolerance or ROUGH_ERROR))))
     if missed:
-        warnings.warn(
-            f"{missed:,} of {errors.size:,} jobs miss the tolerance {tolerance:g} within the work "
-            f"limit; the largest error is {errors.max():.2g}, and `error` shows each",
-            WhalepowerWarning,
-            stacklevel=3,
-        )
+        message = describe_rough_jobs(missed, errors.size, options.method)
+        if options.tolerance:
+            message = (
+                f"{missed:,} of {errors.size:,} jobs miss the tolerance {options.tolerance:g} "
+                f"within the work limit; the largest error is {errors.max():.2g}, and `error` "
+                "shows each"
+            )
+        warnings.warn(message, WhalepowerWarning, stacklevel=3)
     return missed
 
 

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from whalepower.analysis import bias
 from whalepower.analysis.slices import Results, as_jobs
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels.games.options import is_whole
@@ -44,6 +45,8 @@ def within_vector_variance(
         `variance_band` (over `quantile`); and `ratio_mean`, `ratio_median` and `ratio_band`, the
         same three of each profile's mean ratio. `profiles` counts the jobs behind them. Those left
         out are counted in `no_swing` (nobody swings, or no pivot was drawn) and `unfinished`.
+        `rough` counts the jobs with an error above 0.01. Where those may have moved the mean or
+        the median variance by 1%, `biased` is true, and there is a warning.
 
     Examples
     --------
@@ -161,14 +164,22 @@ def _ratio_of_voter(dataset: xr.Dataset, voter: str | int, seed: int) -> xr.Data
 
 def _in_batches(dataset: xr.Dataset, power: str, summarise: Callable) -> xr.Dataset:
     """Summarise a few quotas at a time, since a quantile needs all of its profiles in memory."""
-    dataset = dataset[_SUMMARIES]
-    if "quota" not in dataset.dims:
-        return summarise(_load_jobs(dataset, power)).assign_attrs(power=power)
-    quotas = dataset.sizes["quota"]
-    step = max(1, _JOBS_IN_MEMORY * quotas // dataset.method.size)
-    batches = (dataset.isel(quota=slice(start, start + step)) for start in range(0, quotas, step))
-    summaries = [summarise(_load_jobs(batch, power)) for batch in batches]
-    return xr.concat(summaries, "quota").assign_attrs(power=power)
+    dataset = dataset.assign(error=dataset.get("error", 0.0))[[*_SUMMARIES, "error"]]
+    if "quota" in dataset.dims:
+        quotas = dataset.sizes["quota"]
+        step = max(1, _JOBS_IN_MEMORY * quotas // dataset.method.size)
+        batches = (dataset.isel(quota=slice(at, at + step)) for at in range(0, quotas, step))
+        summary = xr.concat([summarise(_load_jobs(batch, power)) for batch in batches], "quota")
+    else:
+        summary = summarise(_load_jobs(dataset, power))
+    if biased := int(summary.biased.sum()):
+        warnings.warn(
+            f"{int(summary.rough.sum()):,} rough jobs may bias {biased:,} of these "
+            f"{summary.biased.size:,} variances {bias.EXTENT}, which `biased` marks: {bias.REMEDY}",
+            WhalepowerWarning,
+            stacklevel=3,
+        )
+    return summary.assign_attrs(power=power)
 
 
 def _load_jobs(batch: xr.Dataset, power: str) -> xr.Dataset:
@@ -186,10 +197,13 @@ def _load_jobs(batch: xr.Dataset, power: str) -> xr.Dataset:
             stacklevel=2,
         )
     scale = 10 ** (log10_total if power == "raw" else 0 * log10_total)
+    possible_bias = xr.apply_ufunc(bias.possible_bias, batch.error.where(used))
     return xr.Dataset(
         {
             "ratio": batch.ratio_mean * scale,
             "variance": batch.ratio_variance * scale * scale,
+            "bias": possible_bias * scale * scale,
+            "rough": possible_bias > 0,
             "no_swing": ~unfinished & ~used,
             "unfinished": unfinished,
         }
@@ -205,7 +219,13 @@ def _summarise(jobs: xr.Dataset, quantiles: Sequence[float]) -> xr.Dataset:
             summary[f"{name}_mean"] = jobs[name].mean("profile")
             summary[f"{name}_median"] = jobs[name].median("profile")
             summary[f"{name}_band"] = jobs[name].quantile(np.ravel(quantiles), "profile")
+        summary["biased"] = xr.zeros_like(summary["variance_mean"], bool)
+        if jobs.rough.any():
+            with_bias = jobs.variance + jobs.bias
+            for name, reduce in ("mean", with_bias.mean), ("median", with_bias.median):
+                plain = summary[f"variance_{name}"]
+                summary["biased"] |= xr.apply_ufunc(bias.is_biased, plain, reduce("profile"))
     summary["profiles"] = jobs.ratio.count("profile")
-    summary |= {name: jobs[name].sum("profile") for name in ("no_swing", "unfinished")}
+    summary |= {name: jobs[name].sum("profile") for name in ("no_swing", "unfinished", "rough")}
     # Inherited attributes would mislabel these: a count would read as the code of a method.
     return xr.Dataset({name: each.drop_attrs(deep=False) for name, each in summary.items()})

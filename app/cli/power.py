@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -19,10 +18,7 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-_BY_VOTER = "banzhaf", "log10_banzhaf", "normalized", "ratio"
-_NAME_WIDTH = 24
-# Below this logarithm a number is about to leave the range of floats.
-_LOG10_UNDERFLOW = -300
+_BY_VOTER = "banzhaf", "log10_banzhaf", "normalized", "ratio", "ratio_error"
 
 
 @commands.command()
@@ -38,7 +34,9 @@ def power(
     exponent: Annotated[str, typer.Option(help="Weight is stake to this power: 0.5, 1/3.")] = "1",
     approval: Annotated[str, typer.Option(help="Chance that another voter says yes.")] = "0.5",
     strict: Annotated[bool, typer.Option("--strict", help="Win only above the quota.")] = False,
-    tolerance: Annotated[float | None, typer.Option(help="Refine to this error.")] = None,
+    tolerance: Annotated[
+        float | None, typer.Option(help="Refine to this error. Default: 0.01, unless it samples.")
+    ] = None,
     samples: Annotated[int, typer.Option(help="Coalitions that montecarlo draws.")] = 15_000,
     seed: Annotated[int | None, typer.Option(help="Makes montecarlo repeatable.")] = None,
     fund: Annotated[int | None, typer.Option(help="Apply this Catalyst fund's rules.")] = None,
@@ -46,8 +44,12 @@ def power(
     **read_options: Any,
 ) -> None:
     """Each holder's Banzhaf power, and its ratio to their share of stake."""
+    from whalepower.cli.power_table import as_text
     from whalepower.kernels.games.inputs import as_quotas
+    from whalepower.kernels.games.options import ROUGH_ERROR
 
+    if tolerance is None and method != "montecarlo":
+        tolerance = ROUGH_ERROR
     quotas = as_quotas([_number("quota", each) for each in quota])
     rule: dict[str, Any] = {
         "exponent": _number("exponent", exponent),
@@ -60,7 +62,7 @@ def power(
     if as_json:
         print(json.dumps(rule | _as_json(holders, result), allow_nan=False))
     else:
-        print("\n".join(_as_text(holders, result, top)))
+        print("\n".join(as_text(holders, result, top=top, samples=samples)))
 
 
 def _number(name: str, text: str) -> float:
@@ -92,46 +94,3 @@ def _as_json(holders: "pl.DataFrame", result: "xr.Dataset") -> dict[str, Any]:
             for job in jobs
         ],
     }
-
-
-def _as_text(holders: "pl.DataFrame", result: "xr.Dataset", top: int) -> Iterator[str]:
-    largest = holders.with_row_index().sort("stake", descending=True, maintain_order=True).head(top)
-    names = [_printable(name) for name in largest["voter"]]
-    width = max(len("voter"), *map(len, names))
-    for place in range(result.sizes["quota"]):
-        job = result.isel(quota=place)
-        yield (
-            "\n" * bool(place)
-            + f"Quota {job.quota.item():g}, {holders.height:,} voters: "
-            + f"method {job.method.item()}, error {job.error.item():.2g}"
-        )
-        if job.ratio.isnull().all():
-            yield "No pivot was drawn." if job.error.item() else "Nobody can swing."
-            continue
-        yield f"{'voter':<{width}}{'share':>12}{'banzhaf':>14}{'normalized':>12}{'ratio':>12}"
-        for name, voter in zip(names, largest["index"], strict=True):
-            own = job.isel(voter=voter)
-            yield (
-                f"{name:<{width}}{own.share.item():>12.4g}{_chance(own.log10_banzhaf.item()):>14}"
-                f"{own.normalized.item():>12.4g}{own.ratio.item():>12.4g}"
-            )
-        if holders.height > top:
-            yield f"... and {holders.height - top:,} more: see --top and --json"
-        yield (
-            f"Ratio over all voters: least {job.ratio.min().item():.4g}, "
-            f"median {job.ratio.median().item():.4g}, most {job.ratio.max().item():.4g}, "
-            f"variance {job.ratio.var().item():.4g}"
-        )
-
-
-def _chance(log10: float) -> str:
-    """Format a chance from its logarithm, since it may be too small for a float."""
-    if log10 > _LOG10_UNDERFLOW or log10 == -math.inf:
-        return f"{10**log10:.6g}"
-    return f"{10 ** (log10 % 1):.4g}e{math.floor(log10)}"
-
-
-def _printable(name: str) -> str:
-    """A holder's name, short and with no control characters for the terminal to obey."""
-    name = "".join(letter if letter.isprintable() else "?" for letter in name)
-    return name if len(name) <= _NAME_WIDTH else f"{name[: _NAME_WIDTH - 9]}...{name[-6:]}"

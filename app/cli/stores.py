@@ -63,7 +63,7 @@ def sweep(
             return
         run = Run(checked, as_storage(store), client=client, workers=workers)
         run_to_end(run, progress=True)
-        warn_if_incomplete(store, run.status)
+        warn_if_incomplete(store, run.status, checked.method)
         print(json.dumps(asdict(run.status)) if as_json else f"{store}: {run.status}")
 
 

@@ -1,6 +1,7 @@
 """The main job with no input: a synthetic export, its ingest, two sweeps and a page of plots."""
 
 import sys
+import warnings
 from pathlib import Path
 
 import xarray as xr
@@ -8,7 +9,8 @@ import xarray as xr
 import whalepower as wp
 from whalepower.analysis.output import atomic_write
 from whalepower.catalyst_etl.files.amounts import LOVELACE
-from whalepower.errors import InputError
+from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.kernels.games.options import ROUGH_ERROR
 from whalepower.pages.synthetic import FUND13_VOTERS, write_synthetic_export
 from whalepower.pages.template.page import Page
 from whalepower.sweeps.run.cluster import local_client, worker_count
@@ -53,7 +55,9 @@ def run_demo(folder: Path, *, workers: int | None = None, profiles: int = 2_000)
     wp.ingest(folder / EXPORT, fund=13, data=folder / "data")
 
     print("Starting worker processes; the first run also compiles the kernels...", file=sys.stderr)
-    with local_client(workers) as client:
+    with local_client(workers) as client, warnings.catch_warnings():
+        # The demo's own text counts the rough jobs.
+        warnings.filterwarnings("ignore", ".* are rough", WhalepowerWarning)
         fund, gamma = (
             wp.sweep(folder / f"{name}.toml", folder / f"{name}.zarr", client=client)
             for name in specs
@@ -110,6 +114,8 @@ def _gamma_lines(gamma: xr.Dataset) -> list[str]:
     best = wp.best_quota(gamma, resamples=1)
     lines = [
         f"Gamma electorates: {gamma.method.size:,} jobs, each one profile at one quota.",
+        f"{float((gamma.error > ROUGH_ERROR).mean()):.1%} of them have an error above "
+        f"{ROUGH_ERROR:g}. A spec with `tolerance = {ROUGH_ERROR:g}` would refine those.",
         "The most balanced quota and its mirror, by median variance over profiles:",
     ]
     for alpha in gamma.alpha.values:

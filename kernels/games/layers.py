@@ -66,7 +66,7 @@ def condensed(problem: Problem) -> Problem:
 
 
 def in_whole_lots(problem: Problem) -> tuple[Problem, Integers] | None:
-    """Where the threshold splits no layer, only the lots count. Also gives each group's new group."""
+    """Where the threshold splits no layer, only the lots count. Also maps old groups to new."""
     game = problem.game
     if not isinstance(game, LayeredGame) or (problem.threshold - game.lowest) % game.lot:
         return None

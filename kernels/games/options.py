@@ -76,6 +76,17 @@ class Options:
         return used if self.method == "auto" else METHODS.index(self.method) + 1
 
 
+def describe_rough_jobs(rough: int, jobs: int, method: str) -> str:
+    """The warning for a call or a sweep that has no tolerance."""
+    remedy = f"set tolerance={ROUGH_ERROR:g} to refine them"
+    if method == "montecarlo":
+        remedy = f'use method "auto" with tolerance={ROUGH_ERROR:g}, or draw more samples'
+    return (
+        f"{rough:,} of {jobs:,} jobs are rough, with an error above {ROUGH_ERROR:g}, which the "
+        f"variable `error` shows; {remedy}"
+    )
+
+
 def is_whole(value: object) -> bool:
     """Whether this is an integer of Python or NumPy, and not a truth value."""
     return isinstance(value, Integral) and not isinstance(value, bool)

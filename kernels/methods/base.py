@@ -15,8 +15,8 @@ class Method(ABC):
 
     # The value of the option `method` that asks for it. All exact methods have the name "exact".
     name: str
-    # Whether it takes several thresholds at once. A method that does not is given one threshold,
-    # at most the mean yes weight, and if it is an estimate, above every single voter's weight.
+    # Whether it takes several thresholds at once. Only exact methods that do are given thresholds
+    # above the mean yes weight. A single threshold to estimate is above every voter's weight.
     takes_many_thresholds = False
     # Whether it is an estimate that suits many voters better than few.
     suits_crowds = False
@@ -34,7 +34,7 @@ class Method(ABC):
 
 
 class TrialMethod(ABC):
-    """An exact count whose cost is known only by trying. It is tried where a tolerance is missed."""
+    """An exact count whose cost is known only by trying, as is done where a tolerance is missed."""
 
     @abstractmethod
     def applies(self, problem: Problem) -> bool: ...

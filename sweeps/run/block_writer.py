@@ -7,6 +7,7 @@ import numpy as np
 
 from whalepower import kernels
 from whalepower.errors import SweepError
+from whalepower.kernels.games.options import ROUGH_ERROR
 from whalepower.sweeps.run.work import Values, Work
 from whalepower.sweeps.store.ledger import Ledger, Marker
 from whalepower.sweeps.store.plan import Block
@@ -73,15 +74,13 @@ class BlockWriter:
 
     def _write(self, block: Block, before: Marker, batches: list[Values]) -> Marker:
         """Compute the rows after those in `batches`. Write the shards, and then the marker."""
-        plan, tolerance = self.work.plan, self.work.spec.tolerance
+        plan, limit = self.work.plan, self.work.spec.tolerance or ROUGH_ERROR
         profiles = plan.profiles(block)
         step = max(1, MAX_STAKES_AT_ONCE // plan.voters(block.setting))
         for start in range(before.rows, len(profiles), step):
             batches.append(self.work.compute(block.setting, profiles[start : start + step]))
-        missed = 0
-        if tolerance is not None:
-            # Written so that an error of NaN counts as a miss.
-            missed = sum(int(np.sum(~(batch["error"] <= tolerance))) for batch in batches)
+        # Written so that an error of NaN counts as a miss.
+        missed = sum(int(np.sum(~(batch["error"] <= limit))) for batch in batches)
         for variable in plan.owned(block):
             parts = [batch.pop(variable.name) for batch in batches]
             values = np.concatenate(parts) if len(parts) > 1 else parts[0]

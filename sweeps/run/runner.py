@@ -117,7 +117,7 @@ class Run:
         ledger, plan = self._ledger, self._work.plan
         if isinstance(outcome, Marker):
             self.status = with_markers(
-                self.status, len(plan.quotas), added=[outcome], removed=[ledger.marker(block)]
+                self.status, plan, added=[outcome], removed=[ledger.marker(block)]
             )
             return
         jobs = len(plan.quotas) * ledger.missing_rows(block)

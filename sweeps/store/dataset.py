@@ -35,8 +35,9 @@ def open(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -> 
     xarray.Dataset
         Over the source's axes, then exponent, approval, profile, quota and voter. Unfinished
         jobs are NaN, with `method` 0, and a warning says how many there are. Another counts
-        the jobs that miss the spec's tolerance. If several versions of the kernels have worked on
-        the store, the variable `kernel_version` says which computed each profile.
+        the jobs that miss the spec's tolerance, or without one those with an error above 0.01. If
+        several versions of the kernels have worked on the store, the variable `kernel_version`
+        says which computed each profile.
 
     Examples
     --------
@@ -49,7 +50,7 @@ def open_storage(storage: Storage) -> xr.Dataset:
     offer_hvplot()
     ledger = Ledger(storage, read_plan(storage))
     state = count_jobs(ledger)
-    warn_if_incomplete(storage.name, state)
+    warn_if_incomplete(storage.name, state, ledger.plan.spec["method"])
     # A sweep with other kernels may have begun between the reading of the plan and the listing.
     plan = ledger.plan.with_kernels(state.jobs_by_kernel_version)
     variables = {each.name: _lazy(ledger, each, Reader) for each in plan.variables}

@@ -28,7 +28,7 @@ class Marker(NamedTuple):
     """What is stored of a block, which has one row for each profile.
 
     `kernels` holds (kernel version, number of rows) pairs, in the order of the rows.
-    `missed` counts the jobs that miss the tolerance.
+    `missed` counts the jobs that miss the tolerance, or the rough ones if the spec has none.
     """
 
     kernels: tuple[tuple[int, int], ...] = ()

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from whalepower.errors import WhalepowerWarning
+from whalepower.kernels.games.options import ROUGH_ERROR, describe_rough_jobs
 from whalepower.sweeps.store.ledger import Ledger, Marker
 from whalepower.sweeps.store.metadata import read_plan
+from whalepower.sweeps.store.plan import Plan
 from whalepower.sweeps.store.storage import StoreLike, as_storage
 
 MAX_ERRORS_SHOWN = 5
@@ -19,6 +21,7 @@ class Status:
     """How far a sweep has come. Every job is done, pending or failed.
 
     `jobs_missed_tolerance` counts the done jobs whose `error` is above the spec's tolerance.
+    If the spec has none, `jobs_rough` counts those whose `error` is above 0.01.
     `errors` says why the first few failed blocks failed.
     `jobs_by_kernel_version` counts the done jobs that each version of the kernels computed.
     """
@@ -30,6 +33,7 @@ class Status:
     jobs_missed_tolerance: int
     errors: tuple[str, ...] = ()
     jobs_by_kernel_version: dict[int, int] = field(default_factory=dict, hash=False)
+    jobs_rough: int = 0
 
     def __str__(self) -> str:
         counts = (
@@ -38,6 +42,8 @@ class Status:
         )
         if self.jobs_missed_tolerance:
             counts += f"; {self.jobs_missed_tolerance:,} of those done miss the tolerance"
+        if self.jobs_rough:
+            counts += f"; {self.jobs_rough:,} of those done have an error above {ROUGH_ERROR:g}"
         if len(versions := self.jobs_by_kernel_version) > 1:
             parts = (f"{jobs:,} by kernel version {version}" for version, jobs in versions.items())
             counts += f"; {', '.join(parts)}"
@@ -62,7 +68,7 @@ def count_jobs(ledger: Ledger, *, with_failures: bool = True) -> Status:
     """The status of a ledger. Without failures, the failed jobs count as pending."""
     plan, quotas = ledger.plan, len(ledger.plan.quotas)
     state = Status(plan.jobs, 0, jobs_pending=plan.jobs, jobs_failed=0, jobs_missed_tolerance=0)
-    state = with_markers(state, quotas, added=ledger.done.values())
+    state = with_markers(state, plan, added=ledger.done.values())
     failed = sorted(filter(ledger.missing_rows, ledger.failed)) if with_failures else []
     errors = [
         f"{plan.describe(each)}: {ledger.read_failure(each)}" for each in failed[:MAX_ERRORS_SHOWN]
@@ -71,10 +77,11 @@ def count_jobs(ledger: Ledger, *, with_failures: bool = True) -> Status:
 
 
 def with_markers(
-    state: Status, quotas: int, *, added: Iterable[Marker], removed: Iterable[Marker] = ()
+    state: Status, plan: Plan, *, added: Iterable[Marker], removed: Iterable[Marker] = ()
 ) -> Status:
-    """The status after a change of markers, in a store with this number of quotas."""
-    jobs, missed = Counter(state.jobs_by_kernel_version), state.jobs_missed_tolerance
+    """The status after a change of markers."""
+    jobs, has_tolerance = Counter(state.jobs_by_kernel_version), plan.spec["tolerance"] is not None
+    missed, quotas = state.jobs_missed_tolerance + state.jobs_rough, len(plan.quotas)
     for sign, markers in ((1, added), (-1, removed)):
         for marker in markers:
             missed += sign * marker.missed
@@ -84,7 +91,8 @@ def with_markers(
         state,
         jobs_done=jobs.total(),
         jobs_pending=state.jobs_total - jobs.total() - state.jobs_failed,
-        jobs_missed_tolerance=missed,
+        jobs_missed_tolerance=missed if has_tolerance else 0,
+        jobs_rough=0 if has_tolerance else missed,
         jobs_by_kernel_version={version: n for version, n in sorted(jobs.items()) if n},
     )
 
@@ -99,8 +107,8 @@ def with_errors(state: Status, jobs: int, errors: list[str]) -> Status:
     )
 
 
-def warn_if_incomplete(store: str, state: Status) -> None:
-    """Warn of the jobs that are unfinished, and of those that miss the tolerance."""
+def warn_if_incomplete(store: str, state: Status, method: str) -> None:
+    """Warn of the jobs that are unfinished, and of those that are rough or miss the tolerance."""
     messages = []
     if unfinished := state.jobs_total - state.jobs_done:
         messages.append(
@@ -112,5 +120,8 @@ def warn_if_incomplete(store: str, state: Status) -> None:
             f"{state.jobs_missed_tolerance:,} of {state.jobs_total:,} jobs miss the tolerance; "
             "the variable `error` shows which, and by how much"
         )
+    if state.jobs_rough:
+        rough = describe_rough_jobs(state.jobs_rough, state.jobs_total, method)
+        messages.append(f"{rough}, in a new store")
     for message in messages:
         warnings.warn(f"{store}: {message}", WhalepowerWarning, stacklevel=4)

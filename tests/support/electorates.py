@@ -1,4 +1,4 @@
-"""Synthetic electorates that are hard to estimate, and an exact count that owes the kernels nothing.
+"""Synthetic electorates that are hard to estimate, and an exact count with code of its own.
 
 Each weight is `lot * lots + rest`. The count keeps the chance of every pair of totals (lots, rest)
 in one table, so near-equal stakes of any size stay within reach. It only multiplies and adds.

@@ -1,15 +1,18 @@
 """Rebuild the paper, section by section."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
+import polars as pl
+
 from whalepower import __version__
-from whalepower.errors import InputError
+from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.paper import sections
-from whalepower.pages.paper.experiments import FULL, QUICK, run_experiments
-from whalepower.pages.paper.funds import read_funds
+from whalepower.pages.paper.experiments import FULL, QUICK, Experiments, run_experiments
+from whalepower.pages.paper.funds import FundVoters, read_funds
 from whalepower.pages.paper.output import Output, prepare_folder
 from whalepower.pages.template.page import Page
 from whalepower.sweeps.run.cluster import connect, worker_count
@@ -28,11 +31,23 @@ def build_paper(
     if scheduler is not None and workers is not None:
         raise InputError("--workers sizes a local cluster; give either it or --scheduler")
     workers = worker_count(workers)
-    electorates, quotas = read_funds(data, funds)
+    real_funds = read_funds(data, funds)
     scale = QUICK if quick else FULL
-    with nullcontext() if scheduler is None else connect(scheduler) as client:
-        prepare_folder(folder)
-        experiments = run_experiments(folder / "stores", scale, client=client, workers=workers)
+    with warnings.catch_warnings():
+        # The paper's sampling is rough, and the tables are there to show by how much.
+        warnings.filterwarnings("ignore", ".* rough", WhalepowerWarning)
+        with nullcontext() if scheduler is None else connect(scheduler) as client:
+            prepare_folder(folder)
+            experiments = run_experiments(folder / "stores", scale, client=client, workers=workers)
+        return _write_page(folder, experiments, *real_funds)
+
+
+def _write_page(
+    folder: Path,
+    experiments: Experiments,
+    electorates: list[FundVoters],
+    quotas: list[pl.DataFrame],
+) -> Path:
     print("Drawing the tables and figures", file=sys.stderr)
     page = Page(
         "Swimming with Whales, rebuilt",
@@ -40,7 +55,7 @@ def build_paper(
         contents=True,
     )
     output = Output(folder, page)
-    sections.introduction(output, scale)
+    sections.introduction(output, experiments.scale)
     sections.worked_examples(output)
     sections.theorem(output, experiments)
     sections.within_vector(output, experiments)

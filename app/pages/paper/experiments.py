@@ -20,6 +20,7 @@ ALPHAS = (FITTED_ALPHA, 1.0, 5.0)
 CATALYST_QUOTA = 0.07  # the paper's estimate of Fund 13's effective quota
 SAMPLES = 15_000  # the coalitions that the paper draws for each game
 SEED = 1
+TOLERANCE = 0.01
 SAMPLED, KERNELS = "sampled", "kernels"
 EXACT_UP_TO = 40  # the cost of an exact count doubles with every two more voters
 # The paper's within-vector experiments stop here; its theorem goes on to 150.
@@ -87,6 +88,7 @@ def specs(scale: Scale) -> dict[str, dict[str, Any]]:
             "quotas": {"start": 0.0, "stop": 1.0, "num": 101},
             "method": method,
             "samples": SAMPLES,
+            "tolerance": TOLERANCE if method == "auto" else None,
             "keep": keep,
             "profiles": {"source": "gamma", "alpha": list(alpha), "n": list(n), "count": count},
         }
@@ -97,9 +99,9 @@ def specs(scale: Scale) -> dict[str, dict[str, Any]]:
     return {
         "grid-sampled": spec(ALPHAS, scale.sizes, "montecarlo", keep="ratio"),
         "grid-exact": spec(ALPHAS, small, "exact", keep="ratio"),
-        "grid-auto": spec(ALPHAS, large, "auto", keep="ratio"),
+        "grid-refined": spec(ALPHAS, large, "auto", keep="ratio"),
         "alpha-sampled": spec(scale.swept_alphas, [ALPHA_SWEEP_N], "montecarlo", keep="summary"),
-        "alpha-auto": spec(scale.swept_alphas, [ALPHA_SWEEP_N], "auto", keep="summary"),
+        "alpha-refined": spec(scale.swept_alphas, [ALPHA_SWEEP_N], "auto", keep="summary"),
         "long-exact": spec(ALPHAS, [LONG_RUN_N], "exact", keep="summary", count=many),
     }
 
@@ -119,12 +121,12 @@ def run_experiments(
             result = sweep(spec, stores[name], client=client)
             results[name] = result.isel(exponent=0, approval=0, drop=True)
     print("Computing the theorem", file=sys.stderr)
-    kernels = xr.concat([results["grid-exact"], results["grid-auto"]], "n", join="outer")
+    kernels = xr.concat([results["grid-exact"], results["grid-refined"]], "n", join="outer")
     return Experiments(
         scale=scale,
         theorem=ratio_moments(scale.sizes, ALPHAS, np.arange(1, 100) / 100),
         grid=_join_methods(results["grid-sampled"], kernels),
-        alpha_sweep=_join_methods(results["alpha-sampled"], results["alpha-auto"]),
+        alpha_sweep=_join_methods(results["alpha-sampled"], results["alpha-refined"]),
         long_run=results["long-exact"].load(),
     )
 

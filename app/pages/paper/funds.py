@@ -12,7 +12,7 @@ from whalepower.analysis.power import banzhaf
 from whalepower.catalyst_etl import fund_info, list_funds, load_stake, replay
 from whalepower.catalyst_etl.files.amounts import LOVELACE
 from whalepower.errors import InputError
-from whalepower.pages.paper.experiments import CATALYST_QUOTA, FITTED_ALPHA
+from whalepower.pages.paper.experiments import CATALYST_QUOTA, FITTED_ALPHA, TOLERANCE
 from whalepower.pages.synthetic import FUND13_ADA, FUND13_VOTERS
 from whalepower.plot.gamma_fit import GammaFit, fit_gamma
 
@@ -91,7 +91,8 @@ def holders_at_catalyst_quota(electorates: Sequence[FundVoters]) -> pl.DataFrame
     rows = []
     for each in electorates:
         for approval in (0.5, 0.1):
-            game = banzhaf(each.lovelace, CATALYST_QUOTA, approval=approval).isel(quota=0)
+            games = banzhaf(each.lovelace, CATALYST_QUOTA, approval=approval, tolerance=TOLERANCE)
+            game = games.isel(quota=0)
             ratio = game.ratio.values.astype(float)
             rows.append(
                 {"electorate": each.name, "approval": approval, "largest": ratio[0]}

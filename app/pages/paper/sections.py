@@ -13,6 +13,7 @@ from whalepower.pages.paper.experiments import (
     FULL,
     LONG_RUN_N,
     SAMPLES,
+    TOLERANCE,
     Experiments,
     Scale,
 )
@@ -31,8 +32,9 @@ def introduction(output: Output, scale: Scale) -> None:
     ).text(
         f"Each experiment is computed twice from the same random profiles. “Sampled” is the "
         f"paper's method, {SAMPLES:,} random coalitions. “Kernels” is exact up to {EXACT_UP_TO} "
-        "voters, and beyond that a deterministic approximation whose error is in the tables. The "
-        "profiles are our own draws, so curves resemble the paper's without repeating them."
+        f"voters. Beyond that they are asked for an error of at most {TOLERANCE:g}, and the tables "
+        "count the jobs that stay rougher. The profiles are our own draws, so curves resemble the "
+        "paper's without repeating them."
     )
     if scale != FULL:
         output.page.note(

@@ -10,6 +10,7 @@ import xarray as xr
 from whalepower.analysis.balance import HIGHEST_FAIR_MEAN, LOWEST_FAIR_MEAN, best_quota
 from whalepower.errors import WhalepowerWarning
 from whalepower.kernels import Options, compute_ratios
+from whalepower.kernels.games.options import ROUGH_ERROR
 from whalepower.pages.report import charts
 from whalepower.pages.report.games import DAGGER, HALF, Game, Scenario, solve
 from whalepower.pages.report.study import Study
@@ -57,7 +58,8 @@ def search(stake: np.ndarray, approval: float) -> Search:
 
 
 def _imbalance(stake: np.ndarray, quotas: np.ndarray, approval: float) -> xr.Dataset:
-    found = compute_ratios(stake[None], quotas, Options(approval=approval), keep_voters=False)
+    options = Options(approval=approval, tolerance=ROUGH_ERROR)
+    found = compute_ratios(stake[None], quotas, options, keep_voters=False)
     names = ("ratio_variance", "ratio_mean", "error")
     return xr.Dataset(
         {name: ("quota", getattr(found, name)[0]) for name in names}

@@ -10,6 +10,7 @@ import polars as pl
 from whalepower.analysis.power import banzhaf
 from whalepower.catalyst_etl import capped
 from whalepower.errors import WhalepowerWarning
+from whalepower.kernels.games.options import ROUGH_ERROR
 from whalepower.pages.report.wording import digits, direction, percent
 
 HALF = 0.5
@@ -100,7 +101,7 @@ class Game:
 
     share: np.ndarray
     power: np.ndarray
-    error: float
+    power_error: np.ndarray
     log10_chance: float  # that the first voter's ballot decides
 
     @property
@@ -113,12 +114,7 @@ class Game:
 
     def group(self, voters: slice | int) -> GroupPower:
         share, power = float(self.share[voters].sum()), float(self.power[voters].sum())
-        error = self.error
-        if isinstance(voters, slice) and voters.stop <= len(self.share) // 2:
-            # The game's error is dominated by small voters, whose ratios may be thousands of times
-            # a whale's. So large holders are given the same relative error, not the same error.
-            error *= power / share / np.sqrt(np.mean((self.power / self.share) ** 2))
-        return GroupPower(share, power, error)
+        return GroupPower(share, power, float(self.power_error[voters].sum()) / share)
 
     def representatives(self) -> list[GroupPower]:
         """The largest, the median and the smallest voter, who stand for a curve over all voters."""
@@ -134,25 +130,24 @@ def solve(
 ) -> Game:
     """Solve one game. Its shares are of real stake, whatever the rule counts.
 
-    Refining can take seconds, so it is done only if a figure would otherwise get a dagger. Those
-    figures are of the group `shown`, or by default of the game's representatives.
+    Refining beyond the usual tolerance can take seconds, so it is done only if a figure would
+    otherwise get a dagger. Those figures are of the group `shown`, or by default of the game's
+    representatives.
     """
     counted, share = rule.counted(stake), stake / stake.sum()
-    # The kernel's error is of power over counted stake, of which a cap gives small voters more.
-    scale = stake.sum() / counted.sum()
     options: dict[str, Any] = {"exponent": rule.exponent, "approval": scenario.approval}
 
-    def solve_to(tolerance: float | None) -> Game:
+    def solve_to(tolerance: float) -> tuple[Game, float]:
         # A tolerance that cannot be met shows on the page, as a dagger.
         with warnings.catch_warnings(action="ignore", category=WhalepowerWarning):
             job = banzhaf(counted, scenario.quota, tolerance=tolerance, **options).isel(quota=0)
-        chance = job.log10_banzhaf.values[0]
-        return Game(share, job.normalized.values, scale * job.error.item(), chance)
+        power_error, chance = (job.ratio_error * job.share).values, job.log10_banzhaf.values[0]
+        return Game(share, job.normalized.values, power_error, chance), job.error.item()
 
-    game = solve_to(None)
+    game, error = solve_to(ROUGH_ERROR)
     groups = game.representatives() if shown is None else [game.group(shown)]
     worst = max(group.error_over_limit for group in groups)
-    return solve_to(game.error / worst / scale) if worst > 1 else game
+    return solve_to(error / worst)[0] if worst > 1 and 0 < error / worst < ROUGH_ERROR else game
 
 
 def solve_split(stake: np.ndarray, scenario: Scenario, rule: Rule, *, wallets: int) -> GroupPower:

@@ -8,26 +8,13 @@ lots, and whales over a crowd that the lattice cannot resolve.
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.games.options import (
-    ALWAYS_EXACT_VOTERS,
-    EXACT,
-    FEW_VOTERS,
-    NOT_COMPUTED,
-    ROUGH_ERROR,
-    Options,
-)
+from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, EXACT, FEW_VOTERS, Options
 from whalepower.kernels.games.problem import Batch
 from whalepower.kernels.games.results import Destination, LevelQuotas, Results, record
 from whalepower.kernels.games.ties import common_denominator
 from whalepower.kernels.jit import Floats, compiled
 from whalepower.kernels.methods.base import BatchMethod
-from whalepower.kernels.methods.batch import counts, estimates
-from whalepower.kernels.methods.batch.levels import (
-    FIXED_CELLS_VOTERS,
-    Levels,
-    fold_quotas,
-    has_tiny_voters,
-)
+from whalepower.kernels.methods.batch.levels import FIXED_CELLS_VOTERS, has_tiny_voters
 from whalepower.kernels.methods.batch.profiles import Profiles, is_counted
 from whalepower.kernels.methods.meet_in_the_middle import walk_seconds
 

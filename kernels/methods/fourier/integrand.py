@@ -79,11 +79,11 @@ def transform(
         for i in range(len(weights)):
             real[i], imaginary[i] = 1 + chances[i] * phases[0, i], chances[i] * phases[1, i]
         logarithm = 0j
-        for i in repeated:
-            loss = 2 * chances[i] * (1 - chances[i]) * phases[0, i]
-            square = math.log1p(loss) if loss > -0.5 else math.log(real[i] ** 2 + imaginary[i] ** 2)
-            logarithm += counts[i] * complex(square / 2, math.atan2(imaginary[i], real[i]))
-            real[i], imaginary[i] = 1.0, 0.0
+        for j in repeated:
+            loss = 2 * chances[j] * (1 - chances[j]) * phases[0, j]
+            square = math.log1p(loss) if loss > -0.5 else math.log(real[j] ** 2 + imaginary[j] ** 2)
+            logarithm += counts[j] * complex(square / 2, math.atan2(imaginary[j], real[j]))
+            real[j], imaginary[j] = 1.0, 0.0
         product[k] = _product(real, imaginary) * np.exp(logarithm)
     return product, log_norms
 

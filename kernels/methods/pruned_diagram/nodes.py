@@ -141,7 +141,7 @@ def _grow_heavy(diagram: Diagram, voter: int) -> int:
 
 @ordered_loop
 def _join(diagram: Diagram, voter: int, children: NDArray[np.uint32], weight: int) -> int:
-    """Lead each need, less `weight`, to the least light sum that meets it. Returns the least gap."""
+    """Lead each need, less `weight`, to the least light sum that meets it; give the least gap."""
     need, nearest = diagram.need, _BEYOND
     node, stop = np.uint64(diagram.heavy[voter]), np.uint64(diagram.heavy[voter + 1])
     child = np.uint64(diagram.light[voter + 2])

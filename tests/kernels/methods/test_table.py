@@ -14,14 +14,23 @@ from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.problem import Problem
 from whalepower.kernels.methods import TABLE
-from whalepower.kernels.methods.base import Method
+from whalepower.kernels.methods.base import Method, TrialMethod
 
-METHODS = [each for each in TABLE if isinstance(each, Method)]
+METHODS = [each for each in TABLE if isinstance(each, Method | TrialMethod)]
 
 
 def chance_to_lose(weights, threshold, approval):
     """A further voter who wins alone swings just when the others lose."""
     return swing_chances([threshold, *weights], threshold, approval)[0]
+
+
+def solve(method, problem):
+    if isinstance(method, TrialMethod):
+        found, seconds = method.attempt(problem, 1.0)
+        assert 0 < seconds < 1
+        return [found[threshold] for threshold in problem.thresholds]
+    assert 0 < method.seconds(problem) < 1
+    return method.solve(problem)
 
 
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: type(method).__name__)
@@ -35,14 +44,13 @@ def test_a_method_gives_each_power_and_the_chance_to_lose(method, weights, appro
     game, groups = Game.of(np.array(weights))
     mean = math.floor(game.total * approval)
     assume(mean > game.largest)
-    most = 3 if method.takes_many_thresholds else 1
+    most = 3 if isinstance(method, TrialMethod) or method.takes_many_thresholds else 1
     thresholds = sorted(
         data.draw(st.sets(st.integers(game.largest + 1, mean), min_size=1, max_size=most))
     )
     problem = Problem(game, tuple(thresholds), VoterModel(float(approval), float(1 - approval)))
     assume(method.applies(problem))
-    assert 0 < method.seconds(problem) < 1
-    for threshold, solution in zip(thresholds, method.solve(problem), strict=True):
+    for threshold, solution in zip(thresholds, solve(method, problem), strict=True):
         power = np.array(swing_chances(weights, threshold, approval), float)
         lose = float(chance_to_lose(weights, threshold, approval))
         assert_allclose(np.exp(solution.log_power)[groups], power, rtol=1e-9)

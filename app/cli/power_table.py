@@ -1,0 +1,106 @@
+"""The text that `power` prints. No figure has more digits than its error supports."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+import xarray as xr
+
+_NAME_WIDTH = 24
+# The digits of an exact figure: of a Banzhaf index, and of any other.
+_INDEX_DIGITS, _DIGITS = 6, 4
+# Below this logarithm a number is about to leave the range of floats.
+_LOG10_UNDERFLOW = -300
+# The error of a smaller ratio may have underflowed, since errors are kept in single precision.
+_LEAST_RATIO_WITH_ERROR = 1e-25
+_UNSURE = "~"
+
+
+def as_text(holders: pl.DataFrame, result: xr.Dataset, *, top: int, samples: int) -> Iterator[str]:
+    largest = holders.with_row_index().sort("stake", descending=True, maintain_order=True).head(top)
+    names = [_printable(name) for name in largest["voter"]]
+    width = max(len("voter"), *map(len, names))
+    for place in range(result.sizes["quota"]):
+        job = result.isel(quota=place)
+        yield (
+            "\n" * bool(place)
+            + f"Quota {job.quota.item():g}, {holders.height:,} voters: "
+            + f"method {job.method.item()}, error {job.error.item():.2g}"
+        )
+        if job.ratio.isnull().all():
+            yield "No pivot was drawn." if job.error.item() else "Nobody can swing."
+            continue
+        rows = [_cells(job.isel(voter=voter), samples) for voter in largest["index"]]
+        header = "share", "banzhaf", "normalized", "ratio", "error"
+        for name, cells in zip(["voter", *names], [header, *rows], strict=True):
+            yield f"{name:<{width}}" + "{:>12}{:>14}{:>12}{:>12}{:>9}".format(*cells)
+        if holders.height > top:
+            yield f"... and {holders.height - top:,} more: see --top and --json"
+        yield (summary := _summary(job))
+        if _UNSURE in summary + "".join(map("".join, rows)):
+            yield f"A figure after {_UNSURE} has so large an error that not one digit is sure."
+
+
+def _cells(own: xr.Dataset, samples: int) -> tuple[str, ...]:
+    """One voter's row. Their three figures of power have about the same relative error."""
+    ratio, error = own.ratio.item(), own.ratio_error.item()
+    relative = index_relative = _relative(ratio, error)
+    if own.method == "montecarlo" and ratio > 0:
+        # The share of power can be surer than the chance of a swing.
+        index = own.banzhaf.item()
+        index_relative = max(relative, math.sqrt((1 - index) / (index * samples)))
+    elif own.method != "exact" and ratio < _LEAST_RATIO_WITH_ERROR and own.log10_banzhaf > -np.inf:
+        relative = index_relative = math.inf
+    return (
+        f"{own.share.item():.{_DIGITS}g}",
+        _chance(own.log10_banzhaf.item(), index_relative),
+        _figure(own.normalized.item(), relative),
+        _figure(ratio, relative),
+        f"{error:.1g}",
+    )
+
+
+def _summary(job: xr.Dataset) -> str:
+    has_stake = job.ratio.notnull().values
+    ratio, error = job.ratio.values[has_stake], job.ratio_error.values[has_stake].astype(float)
+    figures = []
+    for name, statistic in ("least", np.min), ("median", np.median), ("most", np.max):
+        value, low, high = (statistic(ratio + side * error) for side in (0, -1, 1))
+        figures.append((name, value, max(value - low, high - value)))
+    # The standard deviation of the ratios is off by no more than their root mean square error.
+    deviation, rms_error = ratio.std(), job.error.item()
+    figures.append(("variance", deviation**2, rms_error * (2 * deviation + rms_error)))
+    return "Ratio over all voters: " + ", ".join(
+        f"{name} {_figure(value, _relative(value, error))}" for name, value, error in figures
+    )
+
+
+def _relative(value: float, error: float) -> float:
+    if not error > 0:
+        return 0.0
+    return error / value if value else math.inf
+
+
+def _figure(value: float, relative_error: float, most: int = _DIGITS) -> str:
+    """The place of the last digit is worth at least the error."""
+    digits = most
+    if relative_error >= 1:
+        digits = 0
+    elif relative_error and value:
+        last_place = math.ceil(math.log10(value) + math.log10(relative_error))
+        digits = min(most, math.floor(math.log10(value)) - last_place + 1)
+    return f"{value:.{digits}g}" if digits > 0 else f"{_UNSURE}{value:.1g}"
+
+
+def _chance(log10: float, relative_error: float) -> str:
+    """Format a chance from its logarithm, since it may be too small for a float."""
+    if log10 > _LOG10_UNDERFLOW or log10 == -math.inf:
+        return _figure(10**log10, relative_error, _INDEX_DIGITS)
+    return f"{_figure(10 ** (log10 % 1), relative_error)}e{math.floor(log10)}"
+
+
+def _printable(name: str) -> str:
+    """A holder's name, short and with no control characters for the terminal to obey."""
+    name = "".join(letter if letter.isprintable() else "?" for letter in name)
+    return name if len(name) <= _NAME_WIDTH else f"{name[: _NAME_WIDTH - 9]}...{name[-6:]}"

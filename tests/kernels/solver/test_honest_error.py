@@ -1,0 +1,120 @@
+"""The stated error against an exact count, on the electorates that are hardest to estimate."""
+
+import json
+
+import numpy as np
+import pytest
+from electorates import FAMILIES, Electorate, draw, true_ratios
+from numpy.testing import assert_allclose
+
+import whalepower as wp
+
+pytestmark = pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning")
+
+# The true error may be so many times the stated one, in all but a small part of the jobs.
+FACTOR, COVERAGE = 3, 0.995
+# What rounding may add, in the kernels and in the references, as a part of the typical ratio.
+ROUNDING = 1e-10
+TOLERANCE = 0.01
+QUOTAS = np.round(np.linspace(0.02, 0.98, 25), 2)
+
+
+def root_mean_square(values):
+    return np.sqrt(np.mean(np.square(values), axis=-1))
+
+
+def true_error(result, truth):
+    """Of each job, beyond rounding. A NaN on only one side is an infinite error."""
+    ratio = result.ratio.values
+    nobody_swings = np.isnan(ratio).all(axis=-1) & np.isnan(truth).all(axis=-1)
+    error = root_mean_square(ratio - truth) - ROUNDING * root_mean_square(truth)
+    return np.where(nobody_swings, 0.0, np.nan_to_num(error, nan=np.inf))
+
+
+def assert_honest(result, truth):
+    true, stated = true_error(result, truth), result.error.values
+    assert (true <= FACTOR * stated).all()
+    tolerance = result.attrs.get("tolerance", np.inf)
+    assert (true[stated <= tolerance] <= tolerance).all()
+
+
+def search(family, seeds, cells):
+    """Every other pair of games has a tolerance. Returns the shares of honest jobs and voters."""
+    jobs, voters = [], []
+    for seed in seeds:
+        electorate, stakes, options = draw(family, seed, cells)
+        with np.errstate(invalid="ignore"):
+            truth = true_ratios(electorate, QUOTAS, options["approval"], options["strict"], stakes)
+        truth, tolerance = truth.astype(float), TOLERANCE if seed % 4 > 1 else None
+        result = wp.banzhaf(stakes, QUOTAS, tolerance=tolerance, **options)
+        true, stated = true_error(result, truth), result.error.values
+        assert (true[stated == 0] <= 0).all(), f"seed {seed} is not exact"
+        if tolerance:
+            assert (true[stated <= tolerance] <= tolerance).all(), f"seed {seed} misses unawares"
+        jobs += list(true <= FACTOR * stated)
+        allowed = FACTOR * result.ratio_error.values + ROUNDING * root_mean_square(truth)[:, None]
+        voters += list(1 - np.mean(np.abs(result.ratio.values - truth) > allowed, axis=1))
+    return np.mean(jobs), np.mean(voters)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_short_search_finds_the_errors_honest(family):
+    assert min(search(family, range(8), cells=1e5)) >= COVERAGE
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_long_search_finds_the_errors_honest(family):
+    jobs, voters = search(family, range(100, 200), cells=1e6)
+    print(f"\n{family.__name__}: {jobs:.2%} of jobs and {voters:.2%} of voters are covered")
+    assert min(jobs, voters) >= COVERAGE
+
+
+def test_the_exact_count_is_right_on_a_game_worked_by_hand():
+    # Weights 21, 12 and 10, of which 22 win: any two voters do.
+    electorate = Electorate(10, np.array([2, 1, 1]), np.array([1, 2, 0]))
+    ratios = true_ratios(electorate, [0.5, 0.7], 0.5, False, electorate.weights)
+    assert_allclose(ratios * [21, 12, 10] / 43, [[1 / 3] * 3, [3 / 5, 1 / 5, 1 / 5]])
+
+
+rng = np.random.default_rng
+KNOWN_TRAPS = {
+    "near-equal at a low approval": (10**7, np.arange(120), [0.05], 0.1),
+    "near-equal": (10**7, np.arange(100), [0.5], 0.5),
+    "near-equal at many quotas": (10**6, rng(0).integers(0, 1000, 100), [0.07, 0.33, 0.5], 0.5),
+    "a lattice at a low approval": (100_000, rng(9).exponential(666, 34).astype(int), [0.5], 0.02),
+    "a late Fourier revival": (0, 30_000 + rng(0).integers(0, 10_000, 201), [0.1], 0.9),
+}
+
+
+@pytest.mark.parametrize("trap", KNOWN_TRAPS)
+def test_known_traps_are_met_honestly(trap):
+    lot, rest, quotas, approval = KNOWN_TRAPS[trap]
+    electorate = Electorate(lot, np.full(len(rest), int(lot > 0)), rest)
+    truth = true_ratios(electorate, quotas, approval, False, electorate.weights)
+    for tolerance in None, TOLERANCE:
+        result = wp.banzhaf(electorate.weights, quotas, approval=approval, tolerance=tolerance)
+        assert_honest(result, truth)
+    assert result.tolerance_missed == 0
+
+
+def test_where_only_the_number_of_voters_counts_all_have_equal_power():
+    stakes = 32 * 10**9 + rng(0).integers(0, 5 * 10**7, 150)
+    result = wp.banzhaf(stakes, np.arange(1, 100, 2) / 100)
+    assert (result.error == 0).all()
+    assert_allclose(result.normalized, 1 / 150)
+
+
+def test_other_quotas_do_not_spoil_a_job():
+    stakes, quotas = rng(1).gamma(0.273568, size=(8, 60)), np.linspace(0, 1, 101)
+    together = wp.banzhaf(stakes, quotas).error.values[:, 1:16]
+    alone = np.hstack([wp.banzhaf(stakes, quota).error.values for quota in quotas[1:16]])
+    assert (together[alone < TOLERANCE / 2] <= TOLERANCE).all()
+
+
+@pytest.mark.parametrize("tolerance", [None, pytest.param(TOLERANCE, marks=pytest.mark.slow)])
+def test_the_reference_of_hard_games(shared, tolerance):
+    for game in json.loads((shared / "reference" / "hard_games.json").read_text()):
+        options = {name: game[name] for name in ("approval", "exponent", "strict")}
+        result = wp.banzhaf(game["stakes"], game["quota"], tolerance=tolerance, **options)
+        assert_honest(result, np.array([game["ratio"]]))
