@@ -97,7 +97,7 @@ def banzhaf(
         )
 
     dataset = _labelled(tables, quotas, options, is_batch=stakes.ndim == 2)
-    missed = _warn_of_misses(tables.error, options)
+    missed = warn_of_misses(tables.error, tolerance, method)
     if tolerance is not None:
         dataset.attrs.update(tolerance=tolerance, tolerance_missed=missed)
     return dataset
@@ -158,14 +158,14 @@ def _check_memory(profiles: int, quotas: int, voters: int) -> None:
         )
 
 
-def _warn_of_misses(errors: np.ndarray, options: Options) -> int:
+def warn_of_misses(errors: np.ndarray, tolerance: float | None, method: str) -> int:
     """Count the jobs that miss the tolerance, or without one the rough jobs."""
-    missed = int(np.count_nonzero(~(errors <= (options.tolerance or ROUGH_ERROR))))
+    missed = int(np.count_nonzero(~(errors <= (tolerance or ROUGH_ERROR))))
     if missed:
-        message = describe_rough_jobs(missed, errors.size, options.method)
-        if options.tolerance:
+        message = describe_rough_jobs(missed, errors.size, method)
+        if tolerance:
             message = (
-                f"{missed:,} of {errors.size:,} jobs miss the tolerance {options.tolerance:g} "
+                f"{missed:,} of {errors.size:,} jobs miss the tolerance {tolerance:g} "
                 f"within the work limit; the largest error is {errors.max():.2g}, and `error` "
                 "shows each"
             )

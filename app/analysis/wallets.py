@@ -1,5 +1,6 @@
 """What a holder gains or loses by splitting one stake over several wallets."""
 
+import warnings
 from fractions import Fraction
 from typing import Any
 
@@ -8,8 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import special
 
-from whalepower.analysis.power import banzhaf
-from whalepower.errors import InputError
+from whalepower.analysis.power import banzhaf, warn_of_misses
+from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels.games.inputs import as_stakes
 from whalepower.kernels.games.options import is_whole
 
@@ -66,11 +67,16 @@ def split_wallet(
     options: dict[str, Any] = {"exponent": exponent, "approval": approval, "strict": strict}
     options |= {"method": method, "tolerance": tolerance, "samples": samples, "seed": seed}
 
+    errors: list[np.ndarray] = []
+
     def power(count: int) -> xr.Dataset:
-        game = banzhaf(_split(stakes, voter, count), quotas, **options)
+        with warnings.catch_warnings(action="ignore", category=WhalepowerWarning):
+            game = banzhaf(_split(stakes, voter, count), quotas, **options)
+        errors.append(game.error.values)
         return _summed(game.isel(voter=slice(voter, voter + count)))
 
     powers = {count: power(count) for count in {1, *counts}}
+    warn_of_misses(np.concatenate(errors), tolerance, method)
     before = powers[1]
     after = xr.concat([powers[count] for count in counts], "wallets").assign_coords(wallets=counts)
     result = xr.Dataset(

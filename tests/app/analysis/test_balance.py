@@ -126,7 +126,8 @@ def test_a_dictator_is_not_passed_off_as_balance():
 
 
 def test_sampling_noise_is_not_passed_off_as_imbalance(thirty):
-    sampled = wp.banzhaf(thirty[0][:5], [0.3, 0.4, 0.5], method="montecarlo", seed=1)
+    with pytest.warns(wp.WhalepowerWarning, match="15 of 15 jobs are rough.*more samples"):
+        sampled = wp.banzhaf(thirty[0][:5], [0.3, 0.4, 0.5], method="montecarlo", seed=1)
     with pytest.warns(wp.WhalepowerWarning, match="numerical error"):
         best = wp.best_quota(sampled)
     assert best.ratio_variance > 100 * wp.best_quota(thirty[1]).ratio_variance

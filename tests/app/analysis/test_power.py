@@ -1,6 +1,7 @@
 """`banzhaf` and `pivot_counts`, as their callers see them."""
 
 import math
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -108,3 +109,18 @@ def test_pivot_counts_of_a_thousand_voters():
 def test_pivot_counts_refuses(weights, threshold, message):
     with pytest.raises(wp.InputError, match=message):
         wp.pivot_counts(weights, threshold)
+
+
+def test_large_tables_that_are_worked_out_late_behave_like_small_ones():
+    stakes, quotas = np.random.default_rng(0).uniform(1, 9, (90, 10)), np.linspace(0, 1, 21)
+    large = wp.banzhaf(stakes, quotas)
+    for name in "banzhaf", "log10_banzhaf", "normalized":
+        small = wp.banzhaf(stakes[7], quotas)[name].values
+        assert_array_equal(large[name][7], small)
+        assert_array_equal(large[name].isel(voter=[4, 1])[7, ::-2], small[::-2, [4, 1]])
+        assert_array_equal(large[name][7, 3, 2], small[3, 2])
+        assert_array_equal(pickle.loads(pickle.dumps(large))[name].values[7], small)
+    before = large.normalized.copy()
+    large["banzhaf"].values[:] = -1
+    assert (large.banzhaf == -1).all()
+    assert_array_equal(large.normalized, before)

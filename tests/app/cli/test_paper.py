@@ -81,8 +81,8 @@ def test_the_page_stands_alone_and_names_every_file(paper, tmp_path):
     ("sampled", "kernels", "n"),
     [
         ("grid-sampled", "grid-exact", 30),
-        ("grid-sampled", "grid-auto", 60),
-        ("alpha-sampled", "alpha-auto", 50),
+        ("grid-sampled", "grid-refined", 60),
+        ("alpha-sampled", "alpha-refined", 50),
     ],
 )
 def test_both_methods_see_the_same_profiles(paper, sampled, kernels, n):
@@ -96,7 +96,7 @@ def test_the_full_form_is_the_papers_grid_and_exact_up_to_40():
     exact, sampled = full["grid-exact"], full["grid-sampled"]
     assert (exact.method, list(exact.profiles.n)) == ("exact", [30, 40])
     assert (sampled.samples, sampled.profiles.count) == (15_000, 100)
-    assert list(sampled.profiles.n) == [*exact.profiles.n, *full["grid-auto"].profiles.n]
+    assert list(sampled.profiles.n) == [*exact.profiles.n, *full["grid-refined"].profiles.n]
 
 
 def test_the_curves_are_the_variances_of_exact_games(paper):

@@ -1,9 +1,13 @@
 """The `power` command."""
 
 import json
+from decimal import Decimal
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+
+import whalepower as wp
 
 
 @pytest.fixture
@@ -28,7 +32,7 @@ def test_the_command_carries_every_option(cli_in_process, holders):
 def test_the_command_lists_the_largest_holders(cli_in_process, holders):
     lines = cli_in_process("power", holders, "--quota", "0.5", "--top", "2").stdout.splitlines()
     assert lines[0] == "Quota 0.5, 4 voters: method exact, error 0"
-    assert lines[2].split() == ["whale?[2J", "0.9074", "1", "1", "1.102"]
+    assert lines[2].split() == ["whale?[2J", "0.9074", "1", "1", "1.102", "0"]
     assert lines[4].startswith("... and 2 more")
 
 
@@ -37,3 +41,40 @@ def test_the_command_refuses_a_percentage(cli_in_process, holders, quota):
     run = cli_in_process("power", holders, "--quota", quota)
     assert (run.returncode, run.stdout, run.stderr.count("\n")) == (2, "", 1)
     assert "percentage" in run.stderr
+
+
+@pytest.fixture
+def unequal(tmp_path):
+    """Synthetic stakes, whose smallest voters an estimate gets roughly."""
+    stakes = np.sort(np.ceil(np.random.default_rng(3).gamma(0.273568, size=40) * 1e14))[::-1]
+    rows = (f"h{rank},{stake:.0f}\n" for rank, stake in enumerate(stakes))
+    (path := tmp_path / "unequal.csv").write_text("holder,stake\n" + "".join(rows))
+    return path, stakes
+
+
+def test_the_command_asks_for_a_hundredth_unless_it_samples(cli_in_process, unequal):
+    command = "power", unequal[0], "--quota", "0.07", "--json"
+    with pytest.warns(wp.WhalepowerWarning, match="rough"):
+        wp.banzhaf(unequal[1], 0.07)
+    run = cli_in_process(*command)
+    printed = json.loads(run.stdout)
+    assert (printed["tolerance"], printed["tolerance_missed"]) == (0.01, 0)
+    assert printed["results"][0]["error"] <= 0.01
+    assert len(printed["results"][0]["ratio_error"]) == 40
+    sampled = cli_in_process(*command, "--method", "montecarlo")
+    assert json.loads(sampled.stdout)["tolerance"] is None
+
+
+@pytest.mark.parametrize("how", [["--tolerance", "1e9"], ["--method", "montecarlo", "--seed", "1"]])
+def test_every_printed_digit_is_supported(cli_in_process, unequal, how):
+    exact = wp.banzhaf(unequal[1], 0.2, method="exact").isel(quota=0)
+    text = cli_in_process("power", unequal[0], "--quota", "0.2", "--top", "40", *how).stdout
+    rows, lengths = [line.split() for line in text.splitlines()[2:42]], set()
+    for column, name in enumerate(["banzhaf", "normalized", "ratio"], 2):
+        for row, true in zip(rows, exact[name].values, strict=True):
+            if not row[column].startswith("~"):
+                printed = Decimal(row[column]).as_tuple()
+                lengths.add(len(printed.digits))
+                assert abs(float(row[column]) - true) <= 3.5 * 10.0**printed.exponent, row
+    assert len(lengths) > 1
+    assert ("not one digit is sure" in text) == ("~" in "".join(text.splitlines()[:43]))

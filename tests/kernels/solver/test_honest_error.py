@@ -78,18 +78,26 @@ def test_the_exact_count_is_right_on_a_game_worked_by_hand():
 
 
 rng = np.random.default_rng
-KNOWN_TRAPS = {
-    "near-equal at a low approval": (10**7, np.arange(120), [0.05], 0.1),
-    "near-equal": (10**7, np.arange(100), [0.5], 0.5),
-    "near-equal at many quotas": (10**6, rng(0).integers(0, 1000, 100), [0.07, 0.33, 0.5], 0.5),
-    "a lattice at a low approval": (100_000, rng(9).exponential(666, 34).astype(int), [0.5], 0.02),
-    "a late Fourier revival": (0, 30_000 + rng(0).integers(0, 10_000, 201), [0.1], 0.9),
-}
+KNOWN_TRAPS = [
+    pytest.param(10**7, np.arange(120), [0.05], 0.1, id="near-equal at a low approval"),
+    pytest.param(10**7, np.arange(100), [0.5], 0.5, id="near-equal"),
+    pytest.param(10**5, rng(9).exponential(666, 34).astype(int), [0.5], 0.02, id="few say yes"),
+    # The exact counts of these two take long.
+    pytest.param(
+        *(10**6, rng(0).integers(0, 1000, 100), np.arange(1, 100) / 100, 0.5),
+        id="near-equal at many quotas",
+        marks=pytest.mark.slow,
+    ),
+    pytest.param(
+        *(0, 30_000 + rng(0).integers(0, 10_000, 201), [0.1], 0.9),
+        id="a late Fourier revival",
+        marks=pytest.mark.slow,
+    ),
+]
 
 
-@pytest.mark.parametrize("trap", KNOWN_TRAPS)
-def test_known_traps_are_met_honestly(trap):
-    lot, rest, quotas, approval = KNOWN_TRAPS[trap]
+@pytest.mark.parametrize(("lot", "rest", "quotas", "approval"), KNOWN_TRAPS)
+def test_known_traps_are_met_honestly(lot, rest, quotas, approval):
     electorate = Electorate(lot, np.full(len(rest), int(lot > 0)), rest)
     truth = true_ratios(electorate, quotas, approval, False, electorate.weights)
     for tolerance in None, TOLERANCE:

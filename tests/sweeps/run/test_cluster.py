@@ -100,6 +100,18 @@ def test_jobs_that_miss_the_tolerance_are_counted(tmp_path, client):
         assert f"{missed} of those done miss the tolerance" in str(wp.status(tmp_path))
 
 
+def test_a_sweep_without_a_tolerance_warns_once_of_its_rough_jobs(tmp_path, client):
+    spec = gamma_spec(alpha=0.273568, n=40, count=5) | {"quotas": [0.07, 0.5]}
+    with pytest.warns(wp.WhalepowerWarning) as warned:
+        rough = int((wp.sweep(spec, tmp_path, client=client).error > 0.01).sum())
+    (message,) = (str(each.message) for each in warned if each.category is wp.WhalepowerWarning)
+    assert f"{rough} of 10 jobs are rough" in message
+    assert "tolerance=0.01" in message
+    state = wp.status(tmp_path)
+    assert 0 < rough == state.jobs_rough < 10
+    assert state.jobs_missed_tolerance == 0
+
+
 OLDER = "import whalepower as w; w.__version__ = '0.0.1'"
 CURRENT = f"import whalepower as w; w.__version__ = {wp.__version__!r}"
 

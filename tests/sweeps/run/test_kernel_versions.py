@@ -33,6 +33,7 @@ from whalepower.sweeps.store.reader import Reader
 from whalepower.sweeps.store.storage import Folder
 
 LATER = kernels.KERNEL_VERSION + 1
+SIGNATURE = 2.0**-20
 ERROR_SHARD = "error/c/0/0/0/0/0/0"
 
 
@@ -42,12 +43,12 @@ def spec(count, **keys):
 
 @contextmanager
 def kernel_version(version):
-    """Kernels that write their version as every job's error, so that a job shows who made it."""
+    """Kernels that write their version into every job's error, so that a job shows who made it."""
     compute = Work.compute
 
     def signed(*arguments):
         values = compute(*arguments)
-        return values | {"error": np.full_like(values["error"], version)}
+        return values | {"error": np.full_like(values["error"], version * SIGNATURE)}
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(kernels, "KERNEL_VERSION", version)
@@ -64,7 +65,7 @@ def recorded_versions(store):
     """The kernel version of each profile, 0 if unfinished, checked against its jobs' errors."""
     found = open_quietly(store)
     signed = found.error.compute(scheduler="sync").values.reshape(-1, found.sizes["quota"])[:, 0]
-    versions = np.nan_to_num(signed).astype(int).tolist()
+    versions = np.nan_to_num(signed / SIGNATURE).astype(int).tolist()
     if "kernel_version" in found:
         assert found["kernel_version"].values.ravel().tolist() == versions
         assert set(versions) <= {0, *found.attrs["kernel_version"]}
@@ -232,10 +233,10 @@ def one_task(spec, store):
 
 @pytest.mark.parametrize(("damage", "expected"), [(False, [1, 1, 2]), (True, [2, 2, 2])])
 def test_a_task_that_is_run_again_changes_nothing(damage, expected, tmp_path):
-    store = fill_with(1, spec(2, tolerance=0.5), tmp_path)
+    store = fill_with(1, spec(2, tolerance=SIGNATURE / 2), tmp_path)
     if damage:
         (store / ERROR_SHARD).unlink()
-    with kernel_version(2), one_task(spec(3, tolerance=0.5), store) as task:
+    with kernel_version(2), one_task(spec(3, tolerance=SIGNATURE / 2), store) as task:
         first, written = task(), stamps(store / "error")
         assert (task(), first.missed) == (first, 12)
     assert stamps(store / "error") == written

@@ -100,13 +100,12 @@ def test_words_follow_the_numbers_and_their_error(power, error, verdict, times, 
     assert change(GroupPower(0.1, 0.1, 0), group) == verb
 
 
-def test_a_whale_takes_the_crowds_relative_error_and_a_small_voter_its_absolute_one():
-    share = np.array([0.9] + [0.001] * 100)
-    game = Game(share, np.full(101, 1 / 101), error=0.01, log10_chance=0)
-    whale, median, _ = game.representatives()
-    assert whale.error / whale.ratio == pytest.approx(0.01 / 9.85, rel=1e-3)
-    assert median.error == 0.01
-    assert game.dagger == ""
+def test_a_figure_has_the_error_of_its_own_voters():
+    share, power_error = np.array([0.9] + [0.001] * 100), np.array([9e-6] + [1e-5] * 99 + [1e-3])
+    game = Game(share, np.full(101, 1 / 101), power_error, log10_chance=0)
+    assert [one.error for one in game.representatives()] == pytest.approx([1e-5, 0.01, 1])
+    assert game.group(slice(2)).error == pytest.approx(1.9e-5 / 0.901)
+    assert (game.largest.dagger, game.median.dagger, game.dagger) == ("", "", "\N{DAGGER}")
 
 
 def test_numbers_read_plainly():

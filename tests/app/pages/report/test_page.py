@@ -110,7 +110,7 @@ def test_stake_that_does_not_fit_the_results_is_pointed_out(read, tmp_path):
 def test_a_figure_with_too_large_an_error_is_marked_and_not_judged(read, tmp_path, monkeypatch):
     def rough(*arguments, **options):
         result = wp.banzhaf(*arguments, **options)
-        return result.assign(error=result.error + 0.5)
+        return result.assign(error=result.error + 0.5, ratio_error=result.ratio_error + 0.5)
 
     monkeypatch.setattr(games, "banzhaf", rough)
     text = read(ingested(tmp_path, write_block(tmp_path / "block0.bin", [6000, 3000, 1000])))
