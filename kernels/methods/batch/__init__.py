@@ -23,7 +23,7 @@ MAX_VOTERS = 200
 # below the limit. With few voters, meeting in the middle here is quicker still.
 _SMALL_GAME_LIMIT = 2**26
 # Beside many tiny voters, the usual number of cells is multiplied by this.
-_COARSE = 0.5
+_COARSE = 0.375
 # The lattice's cost for a voter, a cell and a level. The sweeps cost as much as 20 more levels, and
 # a biased model three times as much. It has in effect this many cells, or so many times n^2.
 _CELL_SECONDS, _SWEEP_LEVELS, _BIASED_FACTOR = 1.2e-11, 20, 3

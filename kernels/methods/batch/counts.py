@@ -12,10 +12,12 @@ from whalepower.kernels.jit import Floats, Integers, compiled
 from whalepower.kernels.methods.meet_in_the_middle.subset_sums import list_half
 from whalepower.kernels.methods.meet_in_the_middle.swings import swing_chances
 
-# The code of a job that rounding would decide: neither done, nor for the lattice.
-TIED = 255
+# The code of a job that is neither done nor for the lattice, as one that rounding would decide.
+SKIPPED = 255
 # Weights are scaled to integers with a total of so many bits.
 _TOTAL_BITS = 60
+# Heavier voters are in losing coalitions too, so those are at least so many times the subsets.
+_SPARE_ROOM = 4
 # What rounding may have moved a coalition by: in the floats, and in scaling each voter's weight.
 _FLOAT_SLACK, _VOTER_SLACK = 8 * EPSILON, 2
 
@@ -50,7 +52,7 @@ def count(
                 power[profile, level] = 0.0
                 power[profile, level, 0] = 1.0
             elif level >= reached or math.isnan(lose[level]):
-                codes[profile, level] = TIED if level < reached else NOT_COMPUTED
+                codes[profile, level] = SKIPPED if level < reached else NOT_COMPUTED
                 continue
             error[profile, level], codes[profile, level] = 0.0, EXACT
 
@@ -76,4 +78,4 @@ def _may_fit(weights: Integers, lowest: int, capacity: int) -> bool:
         if total >= lowest:
             break
         subsets *= 2
-    return subsets <= capacity**2
+    return subsets <= capacity**2 / _SPARE_ROOM

@@ -24,7 +24,7 @@ _LOWEST_LEVEL = 1e-100
 FIXED_CELLS_VOTERS, _MOST_CELLS, _FEWEST_CELLS = 64, 3200, 64
 # The same for each of more voters, since every weight that is split between cells adds noise.
 _MOST_CELLS_A_VOTER, _FEWEST_CELLS_A_VOTER = 48, 12
-# Up to this many voters, tiny ones set the error if they are a tenth of all: half the cells do.
+# Up to this many voters, tiny ones set the error if they are a tenth of all: fewer cells do.
 _MAX_COARSE_VOTERS = 56
 
 
@@ -71,7 +71,7 @@ def fold_quotas(
         most, fewest = _MOST_CELLS_A_VOTER * voters, _FEWEST_CELLS_A_VOTER * voters
     else:
         most, fewest = _MOST_CELLS, _FEWEST_CELLS
-    most, fewest = round(most * fineness), round(fewest * fineness)
+    most, fewest = round(most * fineness), max(round(fewest * fineness), _FEWEST_CELLS // 3)
     return tuple(_levels(each, positions, most, fewest) for each, positions in found.items())
 
 

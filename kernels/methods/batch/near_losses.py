@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from whalepower.kernels.games.model import VoterModel
-from whalepower.kernels.jit import Floats, Integers, compiled
+from whalepower.kernels.jit import Floats, Integers, compiled, inner_loop
+
+Places = NDArray[np.uint32]
 
 # Following the table's chains may take so many steps for each heavy sum, and so many besides.
 _NEAR_STEPS, _FREE_STEPS = 4, 100_000
@@ -38,8 +40,8 @@ class Table(NamedTuple):
     slack: int
     reach: int
     shift: int
-    heads: NDArray[np.uint32]
-    links: NDArray[np.uint32]
+    heads: Places
+    links: Places
     bits: NDArray[np.uint32]
 
 
@@ -66,7 +68,7 @@ def with_voter(sums: Sums, weight: int, model: VoterModel, low: int, high: int) 
 @compiled
 def table_of(light: Sums, slack: int, reach: int) -> Table:
     """Cells are so wide that the needs which one sum nearly meets lie in two at most."""
-    shift, size = 0, 1
+    shift, size = 0, 2
     while (slack + reach) >> shift:
         shift += 1
     while size < len(light.values):
@@ -90,26 +92,57 @@ def weigh(heavy: Sums, table: Table, threshold: int, tiny_sums: Integers, needed
     Returns the chance of a coalition within the slack, where rounding decides, or infinity if near
     losses turn out to be common.
     """
-    light, slack, reach, shift, heads, links, bits = table
+    light, slack, reach, _, _, links, _ = table
+    owners, places = _chains_to_follow(heavy, table, threshold)
+    unsure, steps_left, walks = 0.0, _FREE_STEPS + _NEAR_STEPS * len(heavy.values), len(owners)
+    lacks, chances = np.empty(walks, np.int64), np.empty(walks)
+    # All chains advance by one link in a round, so that no branch depends on the data.
+    while walks:
+        steps_left, longer, near = steps_left - walks, np.uint64(0), np.uint64(0)
+        if steps_left < 0:
+            return np.inf
+        for walk in range(walks):
+            i, j = owners[walk], places[walk] - _ONE
+            lack = threshold - heavy.values[i] - light.values[j]
+            lacks[near], chances[near] = lack, heavy.chances[i] * light.chances[j]
+            near += np.uint64(np.uint64(lack + slack) <= np.uint64(reach + slack))
+            owners[longer], places[longer] = i, links[j]
+            longer += np.uint64(links[j] != 0)
+        for k in range(near):
+            place = _first_reaching(tiny_sums, lacks[k] - slack)
+            needed[place] += chances[k]
+            unsure += chances[k] * (tiny_sums[place] <= lacks[k] + slack)
+        walks = int(np.int64(longer))
+    return unsure
+
+
+@compiled
+def _chains_to_follow(heavy: Sums, table: Table, threshold: int) -> tuple[Places, Places]:
+    """The first link of each chain that may hold a near loss, and the heavy sum that it is for."""
+    _, slack, reach, shift, heads, _, bits = table
     candidates, found = np.empty(len(heavy.values), np.uint32), np.uint64(0)
     mask = np.uint64(len(heads) - 1)
     for i in range(len(candidates)):
         cell = np.uint64(threshold - heavy.values[i] >> shift)
         candidates[found] = i
         found += bits[cell >> _LOG_BITS & mask] >> (cell & _BIT_MASK) & _ONE
-    unsure, steps_left = 0.0, _FREE_STEPS + _NEAR_STEPS * len(candidates)
+    most, walks = 2 * np.int64(found), np.uint64(0)
+    owners, places = np.empty(most, np.uint32), np.empty(most, np.uint32)
     for i in candidates[:found]:
         need = threshold - heavy.values[i]
-        for its_cell in range(need - reach >> shift, (need + slack >> shift) + 1):
-            link = heads[np.uint64(its_cell) & mask]
-            while link:
-                j = link - _ONE
-                link, steps_left, lack = links[j], steps_left - 1, need - light.values[j]
-                if -slack <= lack <= reach and light.values[j] >> shift == its_cell:
-                    place = np.searchsorted(tiny_sums, lack - slack)
-                    chance = heavy.chances[i] * light.chances[j]
-                    needed[place] += chance
-                    unsure += chance * (tiny_sums[place] <= lack + slack)
-        if steps_left < 0:
-            return np.inf
-    return unsure
+        low, high = need - reach >> shift, need + slack >> shift
+        owners[walks], places[walks] = i, heads[np.uint64(low) & mask]
+        walks += np.uint64(places[walks] != 0)
+        owners[walks], places[walks] = i, heads[np.uint64(high) & mask] * (high != low)
+        walks += np.uint64(places[walks] != 0)
+    return owners[:walks], places[:walks]
+
+
+@inner_loop
+def _first_reaching(ascending: Integers, least: int) -> np.uint64:
+    """A binary search with no branch, in a power of two of values, of which the last reaches."""
+    place, step = np.uint64(0), np.uint64(len(ascending) // 2)
+    while step:
+        place += step * np.uint64(ascending[place + step - _ONE] < least)
+        step >>= _ONE
+    return place

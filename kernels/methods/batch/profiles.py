@@ -27,8 +27,10 @@ _FLOAT32_LOG_RANGE = 116.0
 _CHUNK_VALUES = 2**16
 # Jobs that miss a tolerance get this many times the usual cells.
 _FINE = 4
+# Where tiny voters set the error, a spoiled level needs only this part of the usual cells.
+_COARSE_AGAIN = 0.25
 # A level is done again only if that gives it so many times the cells.
-_LEAST_GAIN = 1.5
+_LEAST_GAIN = 2.5
 
 
 def is_counted(voters: int, options: Options) -> bool:
@@ -43,28 +45,41 @@ class Profiles(NamedTuple):
     weights: Floats
     shares: Floats
 
-    def solve(self, quotas: tuple[float, ...], fineness: float) -> None:
-        """Low levels get few of the cells that levels share. If that spoils them, they get more."""
+    def solve(
+        self, quotas: tuple[float, ...], fineness: float, is_wanted: np.ndarray | None = None
+    ) -> None:
+        """Low levels get few of the cells that levels share. If that spoils them, they get more.
+
+        Those are then solved again: `is_wanted` (profile, quota) marks their jobs.
+        """
         options, voters = self.batch.options, self.weights.shape[1]
-        finer = _FINE if options.tolerance else fineness
+        finer = _FINE if options.tolerance else _COARSE_AGAIN if fineness < 1 else fineness
         rough = min(ROUGH_ERROR, options.target_error)
         for levels in fold_quotas(quotas, options.model, voters, fineness):
-            errors, least_errors = self._solve_levels(levels, is_fine=fineness == _FINE)
+            firsts = levels.quotas.positions[levels.quotas.starts[:-1]]
+            wanted = None if is_wanted is None else is_wanted[:, firsts]
+            errors, least_errors = self._solve_levels(levels, wanted, is_fine=fineness == _FINE)
             is_spoiled = (errors > rough) & ((least_errors < rough) | (finer > fineness))
             is_spoiled &= levels.values * fineness * _LEAST_GAIN <= levels.values[-1] * finer
+            if wanted is not None:
+                is_spoiled &= wanted
             stops = (is_spoiled * np.arange(1, len(levels.values) + 1)).max(axis=1)
+            spoiled_jobs = np.zeros((len(stops), len(quotas)), bool)
+            spoiled_jobs[:, firsts] = is_spoiled
             for stop in np.unique(stops[stops > 0]).tolist():
                 # The quotas that stay 0 are left out.
-                lower = np.zeros(len(quotas))
+                lower, rows = np.zeros(len(quotas)), stops == stop
                 positions = levels.quotas.positions[: levels.quotas.starts[stop]]
                 lower[positions] = self.batch.rule.quotas[positions]
-                self._part(stops == stop).solve(tuple(lower.tolist()), finer)
+                self._part(rows).solve(tuple(lower.tolist()), finer, spoiled_jobs[rows])
 
     def _part(self, rows: slice | np.ndarray) -> "Profiles":
         destination = Destination(self.destination.rows[rows], self.destination.groups[rows])
         return Profiles(self.batch, destination, self.weights[rows], self.shares[rows])
 
-    def _solve_levels(self, levels: Levels, *, is_fine: bool) -> tuple[Floats, Floats]:
+    def _solve_levels(
+        self, levels: Levels, is_wanted: np.ndarray | None, *, is_fine: bool
+    ) -> tuple[Floats, Floats]:
         """Each (profile, level)'s error, and the lightest voter's part, which no lattice lowers."""
         (profiles, voters), biased = self.weights.shape, levels.model.if_biased
         options, tables = self.batch.options, self.batch.tables
@@ -72,16 +87,18 @@ class Profiles(NamedTuple):
         power, error = np.zeros((2, step, len(levels.values), voters))
         codes = np.empty(power.shape[:2], np.uint8)
         results = Results(power, error, np.zeros(codes.shape), codes)
-        bands, capacity = (
-            ((), _ALL_SUMS) if is_counted(voters, options) else (levels.bands, _FEW_SUMS)
-        )
+        bands, capacity = levels.bands, _FEW_SUMS
+        if is_counted(voters, options):
+            bands, capacity = (), _ALL_SUMS
         dtype = np.float32 if levels.model.fits_floats(voters, _FLOAT32_LOG_RANGE) else np.float64
         works = [new_work(voters, band.thresholds[-1], dtype) for band in bands]
         least_errors = np.empty((profiles, len(levels.values)))
         for start in range(0, profiles, step):
             part = self._part(slice(start, start + step))
             codes[:] = NOT_COMPUTED
-            if options.method != "lattice":
+            if is_wanted is not None:
+                codes[: len(part.weights)][~is_wanted[start : start + step]] = counts.SKIPPED
+            elif options.method != "lattice":
                 counts.count(part.weights, biased, levels.values, capacity, results)
             for band, work in zip(bands, works, strict=True):
                 estimates.estimate(part.weights, biased, band, work, results)
@@ -91,7 +108,7 @@ class Profiles(NamedTuple):
                     error[row, codes[row] != LATTICE] = 0.0
                     target = options.target_error
                     tiny_voters.correct(profile, levels, target, power[row], error[row])
-            codes[codes == counts.TIED] = NOT_COMPUTED
+            codes[codes == counts.SKIPPED] = NOT_COMPUTED
             record(tables, part.destination, results, levels.quotas)
             least_errors[start : start + step] = error[: len(part.weights), :, -1]
         jobs = np.ix_(self.destination.rows, levels.quotas.positions[levels.quotas.starts[:-1]])
