@@ -14,12 +14,14 @@ import numpy as np
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS
 from whalepower.kernels.games.problem import Problem
-from whalepower.kernels.jit import Floats, Integers, compiled
+from whalepower.kernels.jit import Floats, Integers, vectorised
 
 # The lots that are tried are the weights at these ranks, each divided by up to this many.
 _RANKS, _MOST_PARTS = np.array([0.5, 0.25, 0.75]), 4096
 # Shrinking is worth while if the remainders take up less than this part of a lot.
 _MOST_FILLED = 0.5
+# All lots are tried at once on so many groups, which rule out nearly all of them.
+_SCREENING_GROUPS = 8
 
 
 class LayeredGame(Game):
@@ -86,15 +88,20 @@ def _find_layers(game: Game) -> tuple[int, LayeredGame] | None:
     return None
 
 
-@compiled
+@vectorised
 def _fewest_parts(weights: Floats, counts: Integers) -> int:
     """The least k for which 1 / k is a lot with small enough remainders, or 0."""
+    filled = np.zeros(_MOST_PARTS + 1)
+    for group in range(min(len(weights), _SCREENING_GROUPS)):
+        for parts in range(_MOST_PARTS + 1):
+            lots = weights[group] * np.int32(parts)
+            filled[parts] += counts[group] * abs(lots - np.rint(lots))
     for parts in range(1, _MOST_PARTS + 1):
-        filled, group = 0.0, 0
-        while group < len(weights) and filled < _MOST_FILLED:
+        group = _SCREENING_GROUPS
+        while group < len(weights) and filled[parts] < _MOST_FILLED:
             lots = weights[group] * parts
-            filled += counts[group] * abs(lots - np.rint(lots))
+            filled[parts] += counts[group] * abs(lots - np.rint(lots))
             group += 1
-        if filled < _MOST_FILLED:
+        if filled[parts] < _MOST_FILLED:
             return parts
     return 0

@@ -19,8 +19,8 @@ ALWAYS_EXACT_VOTERS = 32
 FEW_VOTERS = 20
 # A job with a larger error is rough: without a tolerance, the user is warned of it.
 ROUGH_ERROR = 0.01
-# An error is an estimate, so a job is refined until it is this many times below the tolerance.
-TOLERANCE_MARGIN = 2.5
+# The true error may be this many times the stated one, so jobs are refined that much further.
+TOLERANCE_MARGIN = 3
 
 
 @dataclass(frozen=True)

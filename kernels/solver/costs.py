@@ -25,7 +25,7 @@ _PROFILE_SECONDS, _VALUE_SECONDS = 1e-5, 4e-9
 # What it costs to pose one threshold in Python, to choose its method and to record its solution.
 _THRESHOLD_SECONDS = 1e-4
 # So many thresholds, and so many distinct stakes, stand for all of a request's.
-_PRICED_LEVELS, _PRICED_STAKES = 8, 4096
+_PRICED_LEVELS, _PRICED_STAKES = 64, 4096
 
 
 class _DryRun(Solver):

@@ -63,6 +63,28 @@ def true_ratios(electorate, quotas, approval, strict, stakes):
     return power / power.sum(axis=1, keepdims=True) * (stakes / stakes.sum()) ** -1
 
 
+def ratios_by_halves(weights, quotas):
+    """As `true_ratios` for a coin toss, by listing subsets: for up to 40 weights of any size."""
+
+    def sums(voters):
+        found = np.zeros(1, np.int64)
+        for weight in voters:
+            found = np.sort(np.append(found, found + weight), kind="stable")
+        return found
+
+    least = [math.ceil(Fraction(str(quota)) * int(weights.sum())) for quota in quotas]
+    power, halves = np.empty((len(quotas), len(weights))), (weights[::2], weights[1::2])
+    for side, own in enumerate(halves):
+        others = sums(halves[1 - side])
+        for place, weight in enumerate(own):
+            allies = sums(np.delete(own, place))[::-1]
+            for row, threshold in enumerate(least):
+                losing = np.searchsorted(others, threshold - allies).sum()
+                hopeless = np.searchsorted(others, threshold - weight - allies).sum()
+                power[row, side + 2 * place] = losing - hopeless
+    return power / power.sum(axis=1, keepdims=True) * weights.sum() / weights
+
+
 def log_uniform(rng, low, high, size=None):
     return np.exp(rng.uniform(math.log(low), math.log(high), size))
 

@@ -23,6 +23,9 @@ from whalepower.kernels.methods.lattice.convolution import SCALE, Grid, Work
 _WINDOW_VARIANCE = 0.25
 # A window of so many deviations of the noise is wide: its edges see different slopes.
 _WIDE_WINDOW = 16
+# An atom may well turn up where more than so many are expected. Its error has a limit, as a
+# multiple of what is expected.
+_PLAUSIBLE_ATOMS, _MOST_OVER_EXPECTED = 0.002, 20
 # The least relative error that rounding leaves in a sweep.
 _ROUNDING = 1e-13
 
@@ -77,7 +80,9 @@ def lattice_error(
         np.ones(len(weights)),
         np.zeros(len(weights)),
     )
-    noise_variance = _WINDOW_VARIANCE
+    noise_variance, total = _WINDOW_VARIANCE, weights.sum()
+    # The further approval is from one half, the more a rare atom outweighs the typical one.
+    unevenness = 1 + abs(math.log(grid.model.yes / grid.model.no)) / 2
     if biased is None:
         for weight in weights:
             part = weight - np.floor(weight)
@@ -89,6 +94,8 @@ def lattice_error(
         at, noise = origin - thresholds[row], math.sqrt(noise_variance)
         density, slope, curvature = _shape(work, at)
         slope += 2 * noise * curvature
+        # At half of the total weight, each atom's complement lies in the same windows.
+        pairing = math.sqrt(2) if abs(2 * thresholds[row] - total) < 2 else 1.0
         # At the peak of the distribution the slope is zero, but not at a wide window's far edge.
         for i in range(len(weights)):
             if weights[i] < _WIDE_WINDOW * noise:
@@ -100,10 +107,22 @@ def lattice_error(
                 far_slopes[i] *= math.exp(-grid.rate * weights[i])
         for i in range(len(weights)):
             near_edge = density * min(weights[i], noise)
-            discreteness = math.sqrt(near_edge) * math.sqrt(min(masses[i], 4 * near_edge))
+            discreteness = pairing * unevenness * _poisson_error(near_edge, masses[i])
             bend = max(edges[i] * min(curvature * weights[i], slope), far_slopes[i])
             smoothing = noise_variance / 2 * bend
             error[row, i] = edges[i] * discreteness + smoothing + rounding * power[row, i]
+
+
+@inner_loop
+def _poisson_error(expected: float, mass: float) -> float:
+    """How far a sum of atoms of this mass may lie from what is expected of it.
+
+    Where less than one atom is expected there is mostly none, and the error is all of `expected`.
+    But if one may well turn up, three times the error should cover it.
+    """
+    usual = math.sqrt(expected) * math.sqrt(min(mass, 4 * expected))
+    one_atom = min(mass / 3, _MOST_OVER_EXPECTED * expected)
+    return max(usual, one_atom * (expected > _PLAUSIBLE_ATOMS * mass))
 
 
 @inner_loop

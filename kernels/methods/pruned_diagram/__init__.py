@@ -33,6 +33,8 @@ class PrunedDiagram(TrialMethod):
         width = _SHARED_WIDTH if len(problem.thresholds) > 1 else 1.0
         solutions, spent, left = {}, 0.0, list(problem.thresholds)
         for room in _ROOMS:
+            if not left:
+                break
             diagram = nodes.Diagram.empty(weights, problem.model, room)
             while left and spent < seconds:
                 power = np.empty(game.voters)

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from electorates import FAMILIES, Electorate, draw, true_ratios
+from electorates import FAMILIES, Electorate, draw, ratios_by_halves, true_ratios
 from numpy.testing import assert_allclose
 
 import whalepower as wp
@@ -17,6 +17,8 @@ FACTOR, COVERAGE = 3, 0.995
 ROUNDING = 1e-10
 TOLERANCE = 0.01
 QUOTAS = np.round(np.linspace(0.02, 0.98, 25), 2)
+
+rng = np.random.default_rng
 
 
 def root_mean_square(values):
@@ -31,11 +33,11 @@ def true_error(result, truth):
     return np.where(nobody_swings, 0.0, np.nan_to_num(error, nan=np.inf))
 
 
-def assert_honest(result, truth):
+def are_honest(result, truth):
+    """Whether each job's error covers the true one, and a tolerance that it meets is met."""
     true, stated = true_error(result, truth), result.error.values
-    assert (true <= FACTOR * stated).all()
     tolerance = result.attrs.get("tolerance", np.inf)
-    assert (true[stated <= tolerance] <= tolerance).all()
+    return (true <= FACTOR * stated) & ((true <= tolerance) | (stated > tolerance))
 
 
 def search(family, seeds, cells):
@@ -70,14 +72,27 @@ def test_a_long_search_finds_the_errors_honest(family):
     assert min(jobs, voters) >= COVERAGE
 
 
-def test_the_exact_count_is_right_on_a_game_worked_by_hand():
+@pytest.mark.parametrize("profiles", [3, pytest.param(150, marks=pytest.mark.slow)])
+def test_voters_too_small_for_any_table_have_honest_errors(profiles):
+    quotas, covered = [0.02, 0.04, 0.07, 0.1, 0.2, 0.35, 0.5], []
+    for seed in range(profiles):
+        stakes = np.ceil(rng(seed).gamma(0.273568, size=33 + seed % 4) * 1e16).astype(np.int64)
+        truth = ratios_by_halves(stakes, quotas)
+        for tolerance in None, TOLERANCE:
+            result = wp.banzhaf(stakes, quotas, tolerance=tolerance)
+            covered += list(are_honest(result, truth))
+    print(f"\nGamma stakes: {np.mean(covered):.2%} of jobs are covered")
+    assert np.mean(covered) >= COVERAGE
+
+
+def test_the_exact_counts_are_right_on_a_game_worked_by_hand():
     # Weights 21, 12 and 10, of which 22 win: any two voters do.
     electorate = Electorate(10, np.array([2, 1, 1]), np.array([1, 2, 0]))
     ratios = true_ratios(electorate, [0.5, 0.7], 0.5, False, electorate.weights)
+    assert_allclose(ratios_by_halves(electorate.weights, [0.5, 0.7]), ratios)
     assert_allclose(ratios * [21, 12, 10] / 43, [[1 / 3] * 3, [3 / 5, 1 / 5, 1 / 5]])
 
 
-rng = np.random.default_rng
 KNOWN_TRAPS = [
     pytest.param(10**7, np.arange(120), [0.05], 0.1, id="near-equal at a low approval"),
     pytest.param(10**7, np.arange(100), [0.5], 0.5, id="near-equal"),
@@ -102,7 +117,7 @@ def test_known_traps_are_met_honestly(lot, rest, quotas, approval):
     truth = true_ratios(electorate, quotas, approval, False, electorate.weights)
     for tolerance in None, TOLERANCE:
         result = wp.banzhaf(electorate.weights, quotas, approval=approval, tolerance=tolerance)
-        assert_honest(result, truth)
+        assert are_honest(result, truth).all()
     assert result.tolerance_missed == 0
 
 
@@ -125,4 +140,4 @@ def test_the_reference_of_hard_games(shared, tolerance):
     for game in json.loads((shared / "reference" / "hard_games.json").read_text()):
         options = {name: game[name] for name in ("approval", "exponent", "strict")}
         result = wp.banzhaf(game["stakes"], game["quota"], tolerance=tolerance, **options)
-        assert_honest(result, np.array([game["ratio"]]))
+        assert are_honest(result, np.array([game["ratio"]])).all()
