@@ -5,6 +5,7 @@ Run it as `python benchmarks/accuracy.py`. It exits 1 if a target is missed.
 
 import argparse
 import sys
+import warnings
 
 import numpy as np
 
@@ -14,6 +15,7 @@ ALPHAS = 0.273568, 1.0, 5.0
 SIZES = 30, 34, 38, 42, 46
 QUOTAS = 0.02, 0.05, 0.07, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.85, 0.93
 METHODS = "auto", "lattice", "montecarlo"
+TOLERANCE = 0.01
 
 
 def measure(alpha: float, n: int, profiles: int, approval: float) -> np.ndarray:
@@ -47,11 +49,24 @@ def summarise(label: str, errors: np.ndarray, method: str) -> bool:
     return bool(covered >= 0.97 and overstated <= 30 and gain >= 1000)
 
 
+def check_tolerance(n: int, profiles: int, approval: float) -> None:
+    """How often a tolerance that is reported as met is not, where tiny voters make it hardest."""
+    stakes = np.random.default_rng(n).gamma(ALPHAS[0], size=(profiles, n))
+    truth = wp.banzhaf(stakes, QUOTAS, method="exact", approval=approval).ratio
+    result = wp.banzhaf(stakes, QUOTAS, approval=approval, tolerance=TOLERANCE)
+    true = np.sqrt(((result.ratio - truth) ** 2).mean("voter")).values[result.error <= TOLERANCE]
+    print(
+        f"n = {n}: of {true.size:,} jobs that report a tolerance of {TOLERANCE} as met, "
+        f"{(true > TOLERANCE).sum()} miss it; the largest true error is {true.max():.2g}"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--profiles", type=int, default=20, help="at each alpha and n")
     parser.add_argument("--approval", type=float, default=0.5)
     options = parser.parse_args()
+    warnings.simplefilter("ignore", wp.WhalepowerWarning)
     print(f"{'':<31}{'covered':>9}{'overstated':>11}{'true error':>13}{'below Monte Carlo':>19}")
     everything = []
     for alpha in ALPHAS:
@@ -62,6 +77,8 @@ def main() -> None:
     errors = np.concatenate(everything, axis=2)
     met = [summarise(f"all {errors.shape[2]:,} jobs", errors, method) for method in METHODS[:2]]
     print(f"{'targets':<31}{'97%':>9}{'30':>11}{'':>13}{'1,000':>19}")
+    for n in 35, 40:
+        check_tolerance(n, 50 * options.profiles, options.approval)
     sys.exit(0 if all(met) else 1)
 
 

@@ -84,13 +84,16 @@ def _relative(value: float, error: float) -> float:
 
 def _figure(value: float, relative_error: float, most: int = _DIGITS) -> str:
     """The place of the last digit is worth at least the error."""
-    digits = most
-    if relative_error >= 1:
-        digits = 0
-    elif relative_error and value:
+    if not relative_error or (not value and relative_error < 1):
+        return f"{value:.{most}g}"
+    digits = 0
+    if relative_error < 1:
         last_place = math.ceil(math.log10(value) + math.log10(relative_error))
         digits = min(most, math.floor(math.log10(value)) - last_place + 1)
-    return f"{value:.{digits}g}" if digits > 0 else f"{_UNSURE}{value:.1g}"
+    if digits < 1:
+        return f"{_UNSURE}{value:.1g}"
+    # Zeros at the end are digits too, but a point with nothing after it is dropped.
+    return f"{value:#.{digits}g}".replace(".e", "e").removesuffix(".")
 
 
 def _chance(log10: float, relative_error: float) -> str:

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import whalepower as wp
+from whalepower.cli.power_table import _figure
 
 
 @pytest.fixture
@@ -78,3 +79,18 @@ def test_every_printed_digit_is_supported(cli_in_process, unequal, how):
                 assert abs(float(row[column]) - true) <= 3.5 * 10.0**printed.exponent, row
     assert len(lengths) > 1
     assert ("not one digit is sure" in text) == ("~" in "".join(text.splitlines()[:43]))
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (2.00417, 0, "2.004"),
+        (2.00417, 1e-9, "2.004"),
+        (2.00417, 0.004, "2.00"),
+        (2.00417, 0.3, "2"),
+        (2.00417, 1.5, "~2"),
+        (3.14e-7, 2e-8, "3e-07"),
+    ],
+)
+def test_the_last_digit_is_worth_at_least_the_error(value, error, text):
+    assert _figure(value, error / value) == text
