@@ -231,7 +231,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (throughput, memory, planning, mixing, scheduler)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    warnings.filterwarnings("ignore", "All-NaN slice")
+    warnings.filterwarnings("ignore", "All-NaN slice|.* jobs are rough")
     for name in parser.parse_args().parts or parts:
         print(parts[name].__doc__)
         with tempfile.TemporaryDirectory(prefix="whalepower-") as scratch:

@@ -1,6 +1,7 @@
 """Banzhaf power with labels, and exact swing counts."""
 
 import warnings
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,14 +21,17 @@ from whalepower.kernels.solver.small_games import interpreted_if_small
 _SURELY_FITS_BYTES = 2**28
 # The most that one voter's results at one quota take: four tables of float64, and one of float32.
 _BYTES_A_VALUE = 36
-_LONG_NAMES = {
-    "banzhaf": "Banzhaf index",
-    "log10_banzhaf": "log10 of the Banzhaf index",
-    "normalized": "normalized Banzhaf power",
-    "ratio": "power over share of stake",
-    "ratio_error": "estimated error of this voter's ratio",
-    "share": "share of stake",
-    "error": "estimated error of the ratio",
+_BY_VOTER = "quota", "voter"
+# Each variable's dimensions after `profile`, and its attributes.
+_VARIABLES = {
+    "banzhaf": (_BY_VOTER, {"long_name": "Banzhaf index"}),
+    "log10_banzhaf": (_BY_VOTER, {"long_name": "log10 of the Banzhaf index"}),
+    "normalized": (_BY_VOTER, {"long_name": "normalized Banzhaf power"}),
+    "ratio": (_BY_VOTER, {"long_name": "power over share of stake"}),
+    "ratio_error": (_BY_VOTER, {"long_name": "estimated error of this voter's ratio"}),
+    "share": (("voter",), {"long_name": "share of stake"}),
+    "error": (("quota",), {"long_name": "estimated error of the ratio"}),
+    "method": (("quota",), {}),
 }
 
 
@@ -176,30 +180,34 @@ def warn_of_misses(errors: np.ndarray, tolerance: float | None, method: str) -> 
 def _labelled(
     tables: Tables, quotas: np.ndarray, options: Options, *, is_batch: bool
 ) -> xr.Dataset:
-    profiles, voters = tables.share.shape
-    profile = ("profile",) if is_batch else ()
-    job, by_voter = (*profile, "quota"), (*profile, "quota", "voter")
     tables = tables if is_batch else Tables._make(table[0] for table in tables)
     power, log_scale = tables.power, tables.log_scale
-    variables = {
-        "banzhaf": (by_voter, derived(banzhaf_index, power, log_scale)),
-        "log10_banzhaf": (by_voter, derived(log10_index, power, log_scale)),
-        "normalized": (by_voter, derived(normalized_index, power, tables.total_power)),
-        "ratio": (by_voter, tables.ratio),
-        "ratio_error": (by_voter, tables.ratio_error),
-        "share": ((*profile, "voter"), tables.share),
-        "error": (job, tables.error),
-        "method": (job, np.array(("", *METHODS))[tables.method]),
+    values = {
+        "banzhaf": derived(banzhaf_index, power, log_scale),
+        "log10_banzhaf": derived(log10_index, power, log_scale),
+        "normalized": derived(normalized_index, power, tables.total_power),
+        "ratio": tables.ratio,
+        "ratio_error": tables.ratio_error,
+        "share": tables.share,
+        "error": tables.error,
+        "method": np.array(("", *METHODS))[tables.method],
     }
-    coordinates = {
-        **{name: np.arange(profiles) for name in profile},
+    return _blank(tables.share.shape, tuple(quotas.tolist()), options).copy(deep=True, data=values)
+
+
+@lru_cache(maxsize=4)
+def _blank(shape: tuple[int, ...], quotas: tuple[float, ...], options: Options) -> xr.Dataset:
+    """A result with labels and no values. Copying it is quicker than labelling afresh."""
+    labels = {
+        **({"profile": np.arange(shape[0])} if len(shape) > 1 else {}),
         # The quota as it was read, so that sel(quota=0.07) also hits one made by np.linspace.
-        "quota": [float(quota_fraction(quota)) for quota in quotas.tolist()],
-        "voter": np.arange(voters),
-        "exponent": options.exponent,
-        "approval": options.approval,
+        "quota": np.array([float(quota_fraction(quota)) for quota in quotas]),
+        "voter": np.arange(shape[-1]),
     }
-    dataset = xr.Dataset(variables, coordinates, {"strict": int(options.strict)})
-    for name, title in _LONG_NAMES.items():
-        dataset.variables[name].attrs["long_name"] = title
-    return dataset
+    variables = {}
+    for name, (own_dims, attributes) in _VARIABLES.items():
+        dims = [dim for dim in labels if dim == "profile" or dim in own_dims]
+        blank = np.broadcast_to(np.nan, [len(labels[dim]) for dim in dims])
+        variables[name] = dims, blank, attributes
+    rule = {"exponent": options.exponent, "approval": options.approval}
+    return xr.Dataset(variables, labels | rule, {"strict": int(options.strict)})

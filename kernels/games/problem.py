@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT, Options
-from whalepower.kernels.games.results import Destination, Tables, pack
+from whalepower.kernels.games.results import Destination, Tables
 from whalepower.kernels.games.rule import Rule
 from whalepower.kernels.jit import Floats, Integers
 
@@ -87,10 +87,6 @@ class Solution(NamedTuple):
         """For a game whose groups lie in these of this game. One past the last has no power."""
         log_power, variance = np.append(self.log_power, -np.inf), np.append(self.variance, 0.0)
         return self._replace(log_power=log_power[groups], variance=variance[groups])
-
-    def fill(self, power: Floats, error: Floats) -> float:
-        """Write one level of `Results`, and return its log scale."""
-        return pack(self.log_power, self.variance, power, error)
 
     def relative_error(self, game: Game) -> float:
         """The root mean square over voters."""

@@ -51,22 +51,30 @@ class Tables(NamedTuple):
         return log10_index(self.total_power, self.log_scale)
 
 
-@ordered_loop
-def pack(log_power: Floats, variance: Floats, power: Floats, error: Floats) -> float:
-    """Fill in powers over the largest, and their errors. Returns the logarithm of the largest.
+def pack(log_power: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
+    """Powers (level, group) over each level's largest, their errors, and that one's logarithm.
 
-    A power that is too small for a float stays a (negative) logarithm.
+    A power that is too small for a float stays a (negative) logarithm. The arguments are used up.
     """
-    # More weight never means less power. Where powers tie, rounding could say otherwise.
-    most = -math.inf
-    for i in range(len(power) - 1, -1, -1):
-        most = power[i] = max(most, log_power[i])
-    log_scale = most if most > -math.inf else 0.0
-    for i in range(len(power)):
-        relative = power[i] - log_scale
-        power[i] = math.exp(relative) if relative >= _LOG_SMALLEST else relative
-        error[i] = max(power[i], 0.0) * math.sqrt(variance[i])
-    return log_scale
+    log_scale = np.empty(len(log_power))
+    _subtract_largest(log_power, log_scale)
+    power, error = np.exp(log_power), np.sqrt(variance, out=variance)
+    error *= power
+    if (is_tiny := log_power < _LOG_SMALLEST).any():
+        power[is_tiny] = log_power[is_tiny]
+    return power, error, log_scale
+
+
+@ordered_loop
+def _subtract_largest(log_power: Floats, log_scale: Floats) -> None:
+    for level in range(len(log_power)):
+        # More weight never means less power. Where powers tie, rounding could say otherwise.
+        row, most = log_power[level], -math.inf
+        for i in range(len(row) - 1, -1, -1):
+            most = row[i] = max(most, row[i])
+        largest = log_scale[level] = most if most > -math.inf else 0.0
+        for i in range(len(row)):
+            row[i] -= largest
 
 
 def banzhaf_index(power: Floats, log_scale: Floats) -> Floats:

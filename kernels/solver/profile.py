@@ -9,8 +9,8 @@ from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.layers import condensed
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT, NOT_COMPUTED
-from whalepower.kernels.games.problem import Batch, Problem, Solution
-from whalepower.kernels.games.results import LevelQuotas, Results, record
+from whalepower.kernels.games.problem import Batch, Problem
+from whalepower.kernels.games.results import LevelQuotas, Results, pack, record
 from whalepower.kernels.games.rule import Rule
 from whalepower.kernels.jit import Integers
 from whalepower.kernels.solver import policy
@@ -83,8 +83,10 @@ class Profile:
     def _record(self, jobs: Jobs, solutions: Solutions) -> None:
         """Write the solutions of one method."""
         code = self.options.reported_code(next(iter(solutions.values())).method)
-        power, error = np.empty((2, len(solutions), len(self.game)))
-        log_scale = np.array(list(map(Solution.fill, solutions.values(), power, error)))
+        power, error, log_scale = pack(
+            np.array([each.log_power for each in solutions.values()]),
+            np.array([each.variance for each in solutions.values()]),
+        )
         is_counted = code == EXACT and self.options.model.is_coin_toss
         if is_counted and self.game.voters <= _WHOLE_COUNT_VOTERS:
             # A count of swings is whole: 0.75 should not come back as 0.7499999999999999.

@@ -20,7 +20,7 @@ from whalepower.kernels.solver.offers import Offer, cheapest_exact, estimates, t
 Solutions = dict[Problem, Solution]
 _threshold = attrgetter("threshold")
 # The (threshold, group) values that are estimated at once, and so stay in the cache.
-_VALUES_AT_ONCE = 2**19
+_VALUES_AT_ONCE = 2**18
 
 
 @dataclass
