@@ -111,11 +111,13 @@ def _fund_lines(fund: xr.Dataset, data: Path) -> list[str]:
 
 
 def _gamma_lines(gamma: xr.Dataset) -> list[str]:
-    best = wp.best_quota(gamma, resamples=1)
+    # The lines below say that these are quick estimates.
+    with warnings.catch_warnings(action="ignore", category=WhalepowerWarning):
+        best = wp.best_quota(gamma, resamples=1)
     lines = [
         f"Gamma electorates: {gamma.method.size:,} jobs, each one profile at one quota.",
-        f"{float((gamma.error > ROUGH_ERROR).mean()):.1%} of them have an error above "
-        f"{ROUGH_ERROR:g}. A spec with `tolerance = {ROUGH_ERROR:g}` would refine those.",
+        f"These are quick estimates, and {float((gamma.error > ROUGH_ERROR).mean()):.1%} have an "
+        f"error above {ROUGH_ERROR:g}. For figures to publish, give the spec a tolerance.",
         "The most balanced quota and its mirror, by median variance over profiles:",
     ]
     for alpha in gamma.alpha.values:
