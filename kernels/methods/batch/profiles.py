@@ -110,7 +110,8 @@ class Profiles(NamedTuple):
                     tiny_voters.correct(profile, levels, target, power[row], error[row])
             codes[codes == counts.SKIPPED] = NOT_COMPUTED
             record(tables, part.destination, results, levels.quotas)
-            least_errors[start : start + step] = error[: len(part.weights), :, -1]
+            lightest = np.where(codes == LATTICE, error[..., -1], np.inf)
+            least_errors[start : start + step] = lightest[: len(part.weights)]
         jobs = np.ix_(self.destination.rows, levels.quotas.positions[levels.quotas.starts[:-1]])
         least_errors /= tables.total_power[jobs] * self.shares[:, -1:] * voters**0.5
         return tables.error[jobs], least_errors

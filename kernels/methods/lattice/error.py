@@ -82,6 +82,7 @@ def lattice_error(
     )
     noise_variance, total = _WINDOW_VARIANCE, weights.sum()
     # The further approval is from one half, the more a rare atom outweighs the typical one.
+    # That raises an error, though not past the size of the power itself.
     unevenness = 1 + abs(math.log(grid.model.yes / grid.model.no)) / 2
     if biased is None:
         for weight in weights:
@@ -107,7 +108,8 @@ def lattice_error(
                 far_slopes[i] *= math.exp(-grid.rate * weights[i])
         for i in range(len(weights)):
             near_edge = density * min(weights[i], noise)
-            discreteness = pairing * unevenness * _poisson_error(near_edge, masses[i])
+            typical = pairing * _poisson_error(near_edge, masses[i])
+            discreteness = max(typical, min(unevenness * typical, power[row, i]))
             bend = max(edges[i] * min(curvature * weights[i], slope), far_slopes[i])
             smoothing = noise_variance / 2 * bend
             error[row, i] = edges[i] * discreteness + smoothing + rounding * power[row, i]
