@@ -51,7 +51,13 @@ class Lock:
         for _ in range(_ATTEMPTS):
             if holder := self._live_holder():
                 break
-            self._write_claim()
+            try:
+                self._write_claim()
+            except FileNotFoundError:
+                # A client that has just won clears all drafts, and so that of this claim.
+                if not self._other_claims():
+                    raise
+                continue
             if not self._other_claims():
                 self._heartbeat.start()
                 self._clear_drafts()

@@ -1,6 +1,7 @@
 import json
 import threading
 import time
+from contextlib import ExitStack
 
 import pytest
 from stores import contents, fill, gamma_spec
@@ -23,7 +24,7 @@ def short_lease(monkeypatch):
 
 
 def test_of_many_racing_clients_exactly_one_holds_the_store(tmp_path):
-    start, end, holders = threading.Barrier(6), threading.Barrier(6), []
+    start, end, holders = threading.Barrier(6), threading.Barrier(6, timeout=60), []
 
     def race():
         start.wait()
@@ -37,8 +38,21 @@ def test_of_many_racing_clients_exactly_one_holds_the_store(tmp_path):
     racers = [threading.Thread(target=race) for _ in range(6)]
     [each.start() for each in racers]
     [each.join() for each in racers]
-    assert len(holders) == 1
+    assert (len(holders), end.broken) == (1, False)
     assert not contents(tmp_path)
+
+
+def test_a_client_whose_draft_the_winner_clears_is_told_that_the_store_is_in_use(tmp_path):
+    class Overtaken(Folder):
+        def put(self, key, parts):
+            def while_another_takes_the_store():
+                yield from parts
+                held.enter_context(lock.Lock(Folder(tmp_path)))
+
+            super().put(key, while_another_takes_the_store())
+
+    with ExitStack() as held, pytest.raises(wp.InputError, match="in use"):
+        held.enter_context(lock.Lock(Overtaken(tmp_path)))
 
 
 def test_a_live_claim_from_another_machine_is_respected(tmp_path, short_lease, monkeypatch):
