@@ -1,17 +1,13 @@
 """Says once, on stderr, that the wait is for the compiler."""
 
-import os
 import sys
 import threading
 import time
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 # A shorter wait needs no explanation.
 _SILENT_SECONDS = 1.5
-# Processes that share one stderr are given a path in this variable. The first to create it speaks.
-SHARED_PATH_VARIABLE = "WHALEPOWER_COMPILE_NOTICE"
 MESSAGE = (
     "whalepower: compiling its kernels, which may take a minute. They are kept for later runs."
 )
@@ -22,6 +18,8 @@ class CompileNotice:
 
     def __init__(self) -> None:
         self.is_due = True
+        # A worker's stderr is only a log, so a worker sets this to tell its client.
+        self.relay: Callable[[], None] = lambda: None
         self._is_listening = False
         self._depth, self._started, self._seconds = 0, 0.0, 0.0
 
@@ -43,7 +41,7 @@ class CompileNotice:
             return
         if event.is_start and not self._depth:
             self._started = time.monotonic()
-            self._timer = threading.Timer(_SILENT_SECONDS - self._seconds, self._announce)
+            self._timer = threading.Timer(_SILENT_SECONDS - self._seconds, self.announce)
             self._timer.daemon = True
             self._timer.start()
         elif event.is_end and self._depth == 1:
@@ -51,13 +49,11 @@ class CompileNotice:
             self._seconds = self.seconds
         self._depth += 1 if event.is_start else -1
 
-    def _announce(self) -> None:
+    def announce(self) -> None:
         if self.is_due:
             self.is_due = False
-            with suppress(OSError):
-                if shared := os.environ.get(SHARED_PATH_VARIABLE):
-                    Path(shared).touch(exist_ok=False)
-                print(MESSAGE, file=sys.stderr, flush=True)
+            print(MESSAGE, file=sys.stderr, flush=True)
+            self.relay()
 
 
 NOTICE = CompileNotice()

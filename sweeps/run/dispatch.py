@@ -2,6 +2,7 @@
 
 import heapq
 import queue
+import sys
 import threading
 import time
 import uuid
@@ -11,10 +12,12 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from distributed import Client, Future
+from tqdm import tqdm
 
 from whalepower.errors import InputError, SweepError, WhalepowerWarning
+from whalepower.kernels.compile_notice import NOTICE
 from whalepower.sweeps.run.block_writer import BlockWriter
-from whalepower.sweeps.run.workers import SweepPlugin, UnusableWorker, run_blocks
+from whalepower.sweeps.run.workers import COMPILING_TOPIC, SweepPlugin, UnusableWorker, run_blocks
 from whalepower.sweeps.store.ledger import Ledger, Marker
 from whalepower.sweeps.store.plan import Block
 
@@ -52,6 +55,7 @@ class Dispatcher:
         self._next_check = 0.0
 
     def run(self, stop: threading.Event) -> None:
+        self._client.subscribe_topic(COMPILING_TOPIC, _announce_compiling)
         self._client.register_plugin(self._plugin)
         try:
             while not stop.is_set():
@@ -153,3 +157,9 @@ class Dispatcher:
 
     def _retry(self, block: Block, pause: float) -> None:
         heapq.heappush(self._retries, (time.monotonic() + pause, block))
+
+
+def _announce_compiling(event: object) -> None:
+    """Says on this side that a worker compiles, on a line that the progress bar has left."""
+    with tqdm.external_write_mode(file=sys.stderr):
+        NOTICE.announce()

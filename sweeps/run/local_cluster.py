@@ -13,8 +13,6 @@ import tempfile
 import threading
 from typing import NoReturn
 
-from whalepower.kernels.compile_notice import SHARED_PATH_VARIABLE
-
 
 def _end_with_client(scratch: str) -> NoReturn:
     os.read(sys.stdin.fileno(), 1)
@@ -29,7 +27,6 @@ def _host(workers: int) -> None:
     scratch = tempfile.mkdtemp(prefix="whalepower-")
     watcher = threading.Thread(target=_end_with_client, args=[scratch], daemon=True)
     watcher.start()
-    os.environ[SHARED_PATH_VARIABLE] = f"{scratch}/compiling"
 
     import dask
     from distributed import LocalCluster

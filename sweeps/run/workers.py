@@ -3,7 +3,7 @@
 import pickle
 import pkgutil
 import uuid
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from distributed import Client, WorkerPlugin, get_worker
@@ -11,12 +11,15 @@ from distributed import Client, WorkerPlugin, get_worker
 import whalepower
 from whalepower import kernels
 from whalepower.errors import InputError
+from whalepower.kernels.compile_notice import NOTICE
 from whalepower.sweeps.run.block_writer import BlockWriter
 from whalepower.sweeps.store import metadata
 from whalepower.sweeps.store.ledger import Marker
 from whalepower.sweeps.store.plan import Block
 from whalepower.sweeps.store.storage import DRAFTS, Storage
 
+# A worker logs an event under this topic when it has to compile.
+COMPILING_TOPIC = "whalepower-compiling"
 _SAME_RELEASE = "install the same whalepower on the client, the scheduler and every worker"
 
 
@@ -63,6 +66,7 @@ def run_blocks(
     mismatch = _release_mismatch(release(), plugin.release)
     if reason := mismatch or _store_unreachable(plugin.writer.storage, claim):
         return UnusableWorker(worker.address, reason)
+    NOTICE.relay = partial(worker.log_event, COMPILING_TOPIC, None)
     return [_attempt(plugin.writer, Block(*block), Marker(*before)) for block, before in blocks]
 
 

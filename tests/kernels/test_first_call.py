@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 import whalepower as wp
 from whalepower.kernels import Options, compute_ratios
-from whalepower.kernels.compile_notice import MESSAGE, SHARED_PATH_VARIABLE
+from whalepower.kernels.compile_notice import MESSAGE
 from whalepower.kernels.jit import interpreted
 from whalepower.kernels.solver import progress, ratios
 
@@ -64,10 +64,11 @@ def test_compiling_is_announced_once_and_loading_is_not(tmp_path):
     assert python(COMPILE, NUMBA_CACHE_DIR=tmp_path).stderr == ""
 
 
-def test_of_the_workers_of_one_sweep_only_one_speaks(tmp_path):
-    shared = {SHARED_PATH_VARIABLE: tmp_path / "said"}
-    runs = [python(COMPILE, NUMBA_CACHE_DIR=tmp_path / name, **shared) for name in "ab"]
-    assert [run.stderr for run in runs] == [f"{MESSAGE}\n", ""]
+@pytest.mark.slow
+def test_a_sweep_says_once_that_its_workers_compile(tmp_path):
+    spec = {"quotas": [0.5], "profiles": {"source": "gamma", "alpha": [1, 2], "n": 9, "count": 4}}
+    code = f"import whalepower as wp; wp.sweep({spec}, {str(tmp_path / 'store')!r}, workers=2)"
+    assert python(code, NUMBA_CACHE_DIR=tmp_path / "cache").stderr.count(MESSAGE) == 1
 
 
 def test_an_install_that_cannot_be_written_caches_in_the_users_folder(root, tmp_path):
