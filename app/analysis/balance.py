@@ -146,7 +146,7 @@ def _find_best(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> d
     low, high = bootstrap.interval(quotas[candidates], variances[candidates])
     mirror = round(1 - quotas[best], QUOTA_DECIMALS)
     at_mirror = scores[np.abs(quotas - mirror) < QUOTA_ROUNDING]
-    biased = _biased_contenders(part, variances, done, best, bootstrap)
+    biased = _biased_contenders(part, variances, scores, done, best, bootstrap)
     return {
         "best_quota": quotas[best],
         "interval_low": min(low, quotas[tied & candidates].min()),
@@ -165,7 +165,12 @@ def _find_best(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> d
 
 
 def _biased_contenders(
-    part: xr.Dataset, variances: np.ndarray, done: np.ndarray, best: int, bootstrap: Bootstrap
+    part: xr.Dataset,
+    variances: np.ndarray,
+    scores: np.ndarray,
+    done: np.ndarray,
+    best: int,
+    bootstrap: Bootstrap,
 ) -> np.ndarray:
     """Mark the quotas whose score is biased, if without the bias they could be the best."""
     if not slices.has_summary(part, "error"):
@@ -174,7 +179,7 @@ def _biased_contenders(
     if not moves.any():
         return np.zeros(len(variances), bool)
     moves[np.isinf(variances)] = 0.0
-    low, scores, high = (bootstrap.score(variances + side * moves) for side in (-1, 0, 1))
+    low, high = bootstrap.score(variances - moves), bootstrap.score(variances + moves)
     return bias.is_biased(scores, high) & (low <= high[best])
 
 

@@ -12,7 +12,7 @@ from whalepower.analysis.derived import derived
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels import METHODS, Options, compute_ratios, swing_counts
 from whalepower.kernels.games.inputs import as_quotas, as_stakes
-from whalepower.kernels.games.options import ROUGH_ERROR, describe_rough_jobs, is_finite, is_whole
+from whalepower.kernels.games.options import count_misses, describe_rough_jobs, is_finite, is_whole
 from whalepower.kernels.games.results import Tables, banzhaf_index, log10_index, normalized_index
 from whalepower.kernels.games.ties import quota_fraction
 from whalepower.kernels.solver.small_games import interpreted_if_small
@@ -163,8 +163,8 @@ def _check_memory(profiles: int, quotas: int, voters: int) -> None:
 
 
 def warn_of_misses(errors: np.ndarray, tolerance: float | None, method: str) -> int:
-    """Count the jobs that miss the tolerance, or without one the rough jobs."""
-    missed = int(np.count_nonzero(~(errors <= (tolerance or ROUGH_ERROR))))
+    """Warn of the jobs that `count_misses` counts, and return their number."""
+    missed = count_misses(errors, tolerance)
     if missed:
         message = describe_rough_jobs(missed, errors.size, method)
         if tolerance:

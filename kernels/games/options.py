@@ -76,6 +76,11 @@ class Options:
         return used if self.method == "auto" else METHODS.index(self.method) + 1
 
 
+def count_misses(errors: np.ndarray, tolerance: float | None) -> int:
+    """The jobs that miss the tolerance, or without one the rough jobs. An error of NaN counts."""
+    return int(np.count_nonzero(~(errors <= (tolerance or ROUGH_ERROR))))
+
+
 def describe_rough_jobs(rough: int, jobs: int, method: str) -> str:
     """The warning for a call or a sweep that has no tolerance."""
     remedy = f"set tolerance={ROUGH_ERROR:g} to refine them"

@@ -123,6 +123,11 @@ class LevelQuotas(NamedTuple):
         positions = np.array([quota for level in levels for quota in level], np.int64)
         return cls(positions, np.cumsum([0, *map(len, levels)]))
 
+    @property
+    def firsts(self) -> Integers:
+        """The position of each level's first quota."""
+        return self.positions[self.starts[:-1]]
+
 
 def record(tables: Tables, destination: Destination, results: Results, levels: LevelQuotas) -> None:
     """Write each level's results to its quotas, unless those hold results with less error."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from whalepower import kernels
 from whalepower.errors import SweepError
-from whalepower.kernels.games.options import ROUGH_ERROR
+from whalepower.kernels.games.options import count_misses
 from whalepower.sweeps.run.work import Values, Work
 from whalepower.sweeps.store.ledger import Ledger, Marker
 from whalepower.sweeps.store.plan import Block
@@ -74,13 +74,12 @@ class BlockWriter:
 
     def _write(self, block: Block, before: Marker, batches: list[Values]) -> Marker:
         """Compute the rows after those in `batches`. Write the shards, and then the marker."""
-        plan, limit = self.work.plan, self.work.spec.tolerance or ROUGH_ERROR
+        plan, tolerance = self.work.plan, self.work.spec.tolerance
         profiles = plan.profiles(block)
         step = max(1, MAX_STAKES_AT_ONCE // plan.voters(block.setting))
         for start in range(before.rows, len(profiles), step):
             batches.append(self.work.compute(block.setting, profiles[start : start + step]))
-        # Written so that an error of NaN counts as a miss.
-        missed = sum(int(np.sum(~(batch["error"] <= limit))) for batch in batches)
+        missed = sum(count_misses(batch["error"], tolerance) for batch in batches)
         for variable in plan.owned(block):
             parts = [batch.pop(variable.name) for batch in batches]
             values = np.concatenate(parts) if len(parts) > 1 else parts[0]

@@ -56,7 +56,7 @@ class Profiles(NamedTuple):
         finer = _FINE if options.tolerance else _COARSE_AGAIN if fineness < 1 else fineness
         rough = min(ROUGH_ERROR, options.target_error)
         for levels in fold_quotas(quotas, options.model, voters, fineness):
-            firsts = levels.quotas.positions[levels.quotas.starts[:-1]]
+            firsts = levels.quotas.firsts
             wanted = None if is_wanted is None else is_wanted[:, firsts]
             errors, least_errors = self._solve_levels(levels, wanted, is_fine=fineness == _FINE)
             is_spoiled = (errors > rough) & ((least_errors < rough) | (finer > fineness))
@@ -112,6 +112,6 @@ class Profiles(NamedTuple):
             record(tables, part.destination, results, levels.quotas)
             lightest = np.where(codes == LATTICE, error[..., -1], np.inf)
             least_errors[start : start + step] = lightest[: len(part.weights)]
-        jobs = np.ix_(self.destination.rows, levels.quotas.positions[levels.quotas.starts[:-1]])
+        jobs = np.ix_(self.destination.rows, levels.quotas.firsts)
         least_errors /= tables.total_power[jobs] * self.shares[:, -1:] * voters**0.5
         return tables.error[jobs], least_errors
