@@ -111,5 +111,5 @@ def _jit(function: Callable[..., Any], **options: Any) -> Any:
 def _sources_digest() -> str:
     """Of every file that compiled code could use. The layers keep it from using the solver."""
     root = Path(__file__).parent
-    paths = sorted(set(root.rglob("*.py")) - set(root.glob("solver/*.py")))
+    paths = sorted(set(root.rglob("*.py")) - set(root.glob("solver/**/*.py")))
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:8]

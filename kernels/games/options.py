@@ -31,6 +31,7 @@ class Options:
     _: KW_ONLY
     exponent: float = 1.0
     approval: float = 0.5
+    correlation: float = 0.0
     strict: bool = False
     tolerance: float | None = None
     samples: int = 15_000
@@ -50,6 +51,11 @@ class Options:
                 f"approval must be one number above 0 and below 1, not {self.approval!r}: "
                 "it is the chance that each other voter says yes"
             )
+        if not (is_finite(self.correlation) and 0 <= self.correlation < 1):
+            raise InputError(
+                f"correlation must be one number, at least 0 and below 1, not "
+                f"{self.correlation!r}: 0 is independent votes, and at 1 all would vote alike"
+            )
         if not isinstance(self.strict, bool | np.bool_):
             raise InputError(f"strict must be true or false, not {self.strict!r}")
         if self.tolerance is not None and not (is_finite(self.tolerance) and self.tolerance > 0):
@@ -59,12 +65,13 @@ class Options:
             )
         if not (is_finite(self.samples) and self.samples == int(self.samples) >= 1):
             raise InputError(f"samples must be a whole number, 1 or more, not {self.samples!r}")
-        for name, kind in (("exponent", float), ("approval", float), ("samples", int)):
-            object.__setattr__(self, name, kind(getattr(self, name)))
+        for name in "exponent", "approval", "correlation":
+            object.__setattr__(self, name, float(getattr(self, name)))
+        object.__setattr__(self, "samples", int(self.samples))
 
     @property
     def model(self) -> VoterModel:
-        return VoterModel(self.approval, 1 - self.approval)
+        return VoterModel(self.approval, 1 - self.approval, self.correlation)
 
     @property
     def target_error(self) -> float:

@@ -83,6 +83,22 @@ class Solution(NamedTuple):
     def mirrored(self) -> "Solution":
         return self._replace(log_lose=self.log_win, log_win=self.log_lose)
 
+    def with_passers(
+        self, groups: int, log_power: float, variance: float, log_all_no: float
+    ) -> "Solution":
+        """For the game with so many more groups, whose voters win alone and have this power.
+
+        This is then the solution of the others, given that all of those say no.
+        """
+        log_any_yes = math.log(-math.expm1(log_all_no))
+        return Solution(
+            log_power=np.append(np.full(groups, log_power), self.log_power + log_all_no),
+            variance=np.append(np.full(groups, variance), self.variance),
+            method=self.method,
+            log_lose=self.log_lose + log_all_no,
+            log_win=float(np.logaddexp(log_any_yes, self.log_win + log_all_no)),
+        )
+
     def regrouped(self, groups: Integers) -> "Solution":
         """For a game whose groups lie in these of this game. One past the last has no power."""
         log_power, variance = np.append(self.log_power, -np.inf), np.append(self.variance, 0.0)

@@ -20,6 +20,8 @@ class Method(ABC):
     takes_many_thresholds = False
     # Whether it is an estimate that suits many voters better than few.
     suits_crowds = False
+    # Whether it takes correlated votes. The others are asked about one approval at a time.
+    takes_correlation = False
 
     def applies(self, problem: Problem) -> bool:
         return True

@@ -40,6 +40,7 @@ class _Sampler(NamedTuple):
     weights: Integers
     groups: Integers
     approval: float
+    pull: float
     thresholds: Integers
     guide: Integers
     shift: int
@@ -88,7 +89,8 @@ def _sampler(game: Game, batch: Batch, positions: Integers) -> _Sampler:
     thresholds = np.array([-1, *(batch.rule.threshold(each, total) for each in positions), 2**62])
     shift = max(0, total.bit_length() - _BUCKET_BITS)
     guide = np.searchsorted(thresholds, np.arange((total >> shift) + 1) << shift, side="right") - 1
-    return _Sampler(weights, groups, batch.options.approval, thresholds, guide, shift)
+    model = batch.options.model
+    return _Sampler(weights, groups, model.yes, model.pull, thresholds, guide, shift)
 
 
 def _estimate(game: Game, sampler: _Sampler, samples: int, seed: int) -> tuple[Floats, Floats]:
@@ -136,11 +138,19 @@ def _sample(sampler: _Sampler, samples: int, seed: np.uint64, sums: Floats, tota
 @compiled
 def _draw(sampler: _Sampler, draws: int, state: np.uint64, steps: Integers) -> np.uint64:
     """Add the pivots of so many coalitions to `steps`. Returns the generator's next state."""
-    weights, groups, approval, thresholds, guide, shift = sampler
+    weights, groups, approval, pull, thresholds, guide, shift = sampler
     votes, cutoff = np.empty(len(weights), np.int64), np.uint64(approval * 2.0**64)
     for _ in range(draws):
         weight = 0
-        if approval == 0.5:
+        if pull:
+            # Polya's urn: each vote adds `pull` to its own side.
+            yeses = 0
+            for i in range(len(weights)):
+                state += splitmix.INCREMENT
+                drawn = splitmix.mix(state) / 2.0**64 * (1 + i * pull)
+                vote = votes[i] = drawn < approval + yeses * pull
+                weight, yeses = weight + (weights[i] & -vote), yeses + vote
+        elif approval == 0.5:
             for start in range(0, len(weights), 64):
                 state += splitmix.INCREMENT
                 bits, first = np.int64(splitmix.mix(state)), np.uint64(start)

@@ -68,15 +68,17 @@ def _modulus(weights: Floats, counts: Integers, log_odds: float, rate: float, lo
     return math.exp(-decay)
 
 
-def round_lot_error(game: Game, model: VoterModel, rate: float, resolved: float) -> Floats | float:
-    """Each group's relative error from lots finer than `resolved` and coarser than the unit."""
+def round_lot_error(
+    game: Game, model: VoterModel, rate: float, resolved: float, weights: Floats
+) -> Floats | float:
+    """These weights' relative error from lots finer than `resolved` and coarser than the unit."""
     error: Floats | float = 0.0
     for sample in game.weights[game.groups_at(SAMPLES)].tolist():
         parts = np.ceil(sample[-1] / resolved)
         for finer in _lots(tuple(sample), parts, 3 / (2 * game.largest)):
             if modulus := _modulus(game.weights, game.counts, model.log_odds, rate, finer):
                 # Each edge of a window may gain or lose the coalitions of one lot.
-                at_edges = np.minimum(np.pi, finer / game.weights) + rate * finer / 2
+                at_edges = np.minimum(np.pi, finer / weights) + rate * finer / 2
                 error = np.maximum(error, modulus * at_edges)
     return error
 

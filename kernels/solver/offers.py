@@ -38,6 +38,7 @@ def cheapest_exact(problem: Problem, asked: str, *, many_thresholds: bool = Fals
     best = Offer(math.inf, None, problem)
     for method in game_methods(asked):
         is_wanted = method.name == "exact" and (method.takes_many_thresholds or not many_thresholds)
+        is_wanted &= method.takes_correlation or not problem.model.correlation
         if is_wanted and method.applies(problem):
             seconds = method.seconds(problem)
             best = Offer(seconds, method, problem) if seconds < best.seconds else best

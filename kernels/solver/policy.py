@@ -32,6 +32,11 @@ ERROR_FLOOR = 1e-9
 # What refining one profile may cost, at the usual tolerance. A few have a voter so small that
 # nothing affordable helps, and a sweep should not wait for those.
 REFINEMENT_SECONDS, CROWD_REFINEMENT_SECONDS = 1.5, 30.0
+# Correlated votes are solved at about so many approvals, so an exact count may cost so much more.
+QUADRATURE_NODES = 25
+# Up to this error, divided by the effort, a quadrature keeps its quick estimates. Above it, care
+# may cost so much for each threshold, times the effort.
+QUADRATURE_ERROR, CAREFUL_SECONDS = 1e-3, 0.1
 
 
 def exact_budget(voters: int) -> float:

@@ -14,6 +14,7 @@ from whalepower.kernels.games.results import LevelQuotas, Results, pack, record
 from whalepower.kernels.games.rule import Rule
 from whalepower.kernels.jit import Integers
 from whalepower.kernels.solver import policy
+from whalepower.kernels.solver.correlated import CorrelatedSolver
 from whalepower.kernels.solver.solver import Solutions, Solver
 
 # Up to this many voters, a count of swings survives the trip through its logarithm.
@@ -45,7 +46,8 @@ class Profile:
     def __init__(self, batch: Batch, row: int) -> None:
         self.batch, self.options = batch, batch.options
         self.game, self.destination = batch.game(row)
-        self.solver = Solver(self.options.method, profiles=len(batch.stakes) - row)
+        kind = CorrelatedSolver if self.options.correlation else Solver
+        self.solver = kind(self.options.method, profiles=len(batch.stakes) - row)
         # Views of the tables, which change as results are recorded.
         self.shares = batch.tables.share[row]
         self.codes, self.errors = batch.tables.method[row], batch.tables.error[row]

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from operator import attrgetter
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,19 +21,23 @@ from whalepower.kernels.solver.offers import Offer, cheapest_exact, estimates, t
 Solutions = dict[Problem, Solution]
 _threshold = attrgetter("threshold")
 # The (threshold, group) values that are estimated at once, and so stay in the cache.
-_VALUES_AT_ONCE = 2**18
+VALUES_AT_ONCE = 2**18
 
 
 @dataclass
 class Solver:
     """`asked` is the option `method`. `profiles` says how many such games the request still has.
 
-    `seconds_left` limits the work that is done only to lower an error.
+    `seconds_left` limits the work that is done only to lower an error. A hasty solver keeps its
+    first estimate.
     """
 
     asked: str
     profiles: int = 1
     seconds_left: float = math.inf
+    is_hasty: bool = False
+    # The budgets for an exact count are multiplied by this.
+    budget_factor: ClassVar[float] = 1.0
 
     def solve_all(self, problems: Iterable[Problem]) -> Iterator[Solutions]:
         """The problems of one game: simple ones, those that can share their work, and the rest."""
@@ -53,7 +58,7 @@ class Solver:
     def count_together(self, problems: Iterable[Problem]) -> Solutions:
         """Solve as many of the lowest thresholds as one exact pass for each model can afford."""
         solutions: Solutions = {}
-        for alike in _by_model(problems):
+        for alike in by_model(problems):
             if shared := alike[: self._affordable_together(alike)]:
                 offer = self._offer_together(shared)
                 request_seconds = offer.seconds * self.profiles
@@ -65,9 +70,9 @@ class Solver:
     def try_counting(self, problems: Iterable[Problem]) -> Solutions:
         """Those problems that a count of unknown cost solves in the time that is left."""
         solutions: Solutions = {}
-        for alike in _by_model(problems):
-            for method in trial_methods(_together(alike), self.asked):
-                found, seconds = method.attempt(_together(alike), self.seconds_left)
+        for alike in by_model(problems):
+            for method in trial_methods(together(alike), self.asked):
+                found, seconds = method.attempt(together(alike), self.seconds_left)
                 self.seconds_left -= seconds
                 solutions |= {
                     each: found[each.threshold] for each in alike if each.threshold in found
@@ -82,7 +87,10 @@ class Solver:
             return Solution.of(np.full(len(game), -np.inf), -math.inf if threshold <= 0 else 0.0)
         if simpler := in_whole_lots(problem):
             return self.solve(simpler[0]).regrouped(simpler[1])
-        if game.passers(threshold):
+        return self._solve_simplified(problem)
+
+    def _solve_simplified(self, problem: Problem) -> Solution:
+        if problem.game.passers(problem.threshold):
             return self._without_passers(problem)
         if problem.is_above_mean:
             return self._choose(problem.mirrored()).mirrored()
@@ -96,15 +104,15 @@ class Solver:
     def _estimate_together(self, problems: Iterable[Problem]) -> Iterator[Solutions]:
         """In a crowd, one estimate serves many thresholds. Only its accurate results are kept."""
         asked = {each.mirrored() if each.is_above_mean else each: each for each in problems}
-        for alike in _by_model(asked):
+        for alike in by_model(asked):
             game = alike[0].game
             if len(alike) == 1 or game.voters < policy.CROWD_VOTERS:
                 continue
             if cheapest_exact(alike[-1], self.asked).seconds <= policy.CHEAP_SECONDS:
                 continue
-            step = max(1, _VALUES_AT_ONCE // len(game))
+            step = max(1, VALUES_AT_ONCE // len(game))
             for run in (alike[start : start + step] for start in range(0, len(alike), step)):
-                for offer in estimates(_together(run), self.asked, is_crowd=True)[:1]:
+                for offer in estimates(together(run), self.asked, is_crowd=True)[:1]:
                     accurate = {
                         asked[problem]: solution
                         if asked[problem] is problem
@@ -129,7 +137,7 @@ class Solver:
             return self.accept(exact)[0]
         first, *others = estimates(problem, self.asked, is_crowd=game.voters >= policy.CROWD_VOTERS)
         best = self.accept(first)[0]
-        for offer in (exact, *others):
+        for offer in () if self.is_hasty else (exact, *others):
             error = best.relative_error(game)
             budget = policy.second_opinion_budget(error, game.voters, problem.effort)
             if best.method != EXACT and offer.seconds <= min(budget, self._optional_seconds):
@@ -142,23 +150,16 @@ class Solver:
         passers = game.passers(problem.threshold)
         light = game.tail(passers)
         rest = self.solve(problem._replace(game=light))
-        log_no = math.log(model.no) if model.no < 0.5 else math.log1p(-model.yes)
-        all_no = (game.voters - light.voters) * log_no
-        passer_power = np.full(passers, rest.log_lose + all_no - log_no)
-        return Solution(
-            log_power=np.append(passer_power, rest.log_power + all_no),
-            variance=np.append(np.full(passers, rest.variance[:1].sum()), rest.variance),
-            method=rest.method,
-            log_lose=rest.log_lose + all_no,
-            log_win=float(np.logaddexp(math.log(-math.expm1(all_no)), rest.log_win + all_no)),
-        )
+        _, all_no = model.after_noes(game.voters - light.voters)
+        passer_power = rest.log_lose + all_no - model.after_noes(1)[1]
+        return rest.with_passers(passers, passer_power, rest.variance[:1].sum(), all_no)
 
     @property
     def _optional_seconds(self) -> float:
         return max(self.seconds_left, policy.AFFORDABLE_SECONDS)
 
     def _offer_together(self, problems: list[Problem]) -> Offer:
-        return cheapest_exact(_together(problems), self.asked, many_thresholds=True)
+        return cheapest_exact(together(problems), self.asked, many_thresholds=True)
 
     def _affordable_together(self, ascending: list[Problem]) -> int:
         """How many of these problems, from the lowest threshold up, to count in one pass."""
@@ -166,11 +167,12 @@ class Solver:
 
         def is_too_costly(count: int) -> bool:
             seconds, last = self._offer_together(ascending[:count]).seconds, ascending[count - 1]
-            if seconds <= policy.CHEAP_SECONDS * count or math.isinf(seconds):
+            factor = 1 if must_be_exact else self.budget_factor
+            if seconds <= factor * policy.CHEAP_SECONDS * count or math.isinf(seconds):
                 return math.isinf(seconds)
             alone = cheapest_exact(last, self.asked).seconds
-            budget = policy.shared_pass_budget(
-                count, alone, must_be_exact=must_be_exact, effort=last.effort
+            budget = factor * policy.shared_pass_budget(
+                count, alone / factor, must_be_exact=must_be_exact, effort=last.effort
             )
             return seconds > min(budget, self._optional_seconds)
 
@@ -186,14 +188,14 @@ def _is_simple(problem: Problem) -> bool:
     return problem.threshold <= problem.game.whole_weights[-1] or bool(in_whole_lots(problem))
 
 
-def _by_model(problems: Iterable[Problem]) -> list[list[Problem]]:
+def by_model(problems: Iterable[Problem]) -> list[list[Problem]]:
     """For each model, the problems in which somebody swings, from the lowest threshold up."""
     ascending = sorted((each for each in problems if each.threshold > 0), key=_threshold)
     models = dict.fromkeys(each.model for each in ascending)
     return [[each for each in ascending if each.model == model] for model in models]
 
 
-def _together(ascending: list[Problem]) -> Problem:
+def together(ascending: list[Problem]) -> Problem:
     return ascending[0]._replace(thresholds=tuple(map(_threshold, ascending)))
 
 

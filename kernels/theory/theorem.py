@@ -18,7 +18,7 @@ import numpy as np
 from scipy import special
 
 from whalepower.kernels.jit import compiled
-from whalepower.kernels.theory.log_beta import log_between, log_density
+from whalepower.kernels.log_beta import log_between, log_density
 from whalepower.kernels.theory.log_quadrature import log_moments
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)

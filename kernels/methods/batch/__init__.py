@@ -8,6 +8,7 @@ lots, and whales over a crowd that the lattice cannot resolve.
 import numpy as np
 from numpy.typing import NDArray
 
+from whalepower.kernels.games.gauss_jacobi import mixture
 from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, EXACT, FEW_VOTERS, Options
 from whalepower.kernels.games.problem import Batch
 from whalepower.kernels.games.results import Destination, LevelQuotas, Results, record
@@ -15,7 +16,7 @@ from whalepower.kernels.games.ties import common_denominator
 from whalepower.kernels.jit import Floats, compiled
 from whalepower.kernels.methods.base import BatchMethod
 from whalepower.kernels.methods.batch.levels import FIXED_CELLS_VOTERS, has_tiny_voters
-from whalepower.kernels.methods.batch.profiles import Profiles, is_counted
+from whalepower.kernels.methods.batch.profiles import QUADRATURE_ERROR, Profiles, is_counted
 from whalepower.kernels.methods.meet_in_the_middle import walk_seconds
 
 MAX_VOTERS = 200
@@ -42,7 +43,8 @@ class SmallProfiles(BatchMethod):
         if is_counted(voters, options):
             return walk_seconds(2 ** (voters / 2), levels, options.model)
         cells = _LEAST_CELLS if voters <= FIXED_CELLS_VOTERS else _CELLS_FACTOR * voters**2
-        factor = 1 if options.model.is_coin_toss else _BIASED_FACTOR
+        nodes = len(mixture(options.model, voters, QUADRATURE_ERROR).weights)
+        factor = 1 if options.model.is_coin_toss else _BIASED_FACTOR * nodes
         return _CELL_SECONDS * voters * cells * (_SWEEP_LEVELS + levels) * factor
 
     def solve(self, batch: Batch) -> None:
@@ -79,7 +81,7 @@ def _solve_ends(batch: Batch, destination: Destination, voters: int) -> None:
     """At quota 0 or 1 a voter swings only when all the others agree, if at all."""
     model, strict = batch.options.model, batch.rule.strict
     power = np.zeros((len(destination.rows), 2, voters))
-    power[:, int(not strict)] = (model.no if strict else model.yes) ** (voters - 1)
+    power[:, int(not strict)] = model.chances(voters - 1)[0 if strict else -1]
     codes = np.full(power.shape[:2], batch.options.reported_code(EXACT), np.uint8)
     results = Results(power, np.zeros_like(power), np.zeros(codes.shape), codes)
     ends = [np.flatnonzero(batch.rule.quotas == end).tolist() for end in (0, 1)]

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT, NOT_COMPUTED
 from whalepower.kernels.games.results import Results
 from whalepower.kernels.games.ties import EPSILON
@@ -24,7 +23,7 @@ _FLOAT_SLACK, _VOTER_SLACK = 8 * EPSILON, 2
 
 @compiled
 def count(
-    profiles: Floats, biased: VoterModel | None, levels: Floats, capacity: int, results: Results
+    profiles: Floats, chances: Floats | None, levels: Floats, capacity: int, results: Results
 ) -> None:
     """Exact power at the levels below which each half has at most `capacity` subset sums."""
     size, power, error, codes = profiles.shape[1], results.power, results.error, results.method
@@ -44,7 +43,7 @@ def count(
                 reached += 1
             if reached:
                 rows = power[profile, :reached]
-                lose = swing_chances((first, second), thresholds[:reached], slack, biased, rows)
+                lose = swing_chances((first, second), thresholds[:reached], slack, chances, rows)
         for level in range(len(levels)):
             threshold, margin = thresholds[level], slack[level]
             if total - weights[0] + margin < threshold < weights[0] - margin:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from whalepower.kernels.games.gauss_jacobi import Mixture
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import LATTICE
 from whalepower.kernels.games.results import Results
@@ -22,15 +23,16 @@ _MIN_COVERED, _MIN_PEAK_WIDTH = 0.25, 2.0**-20
 
 @compiled
 def estimate(
-    profiles: Floats, biased: VoterModel | None, band: Band, work: Work, results: Results
+    profiles: Floats, mixture: Mixture | None, band: Band, work: Work, results: Results
 ) -> None:
-    """The lattice, for the levels of one band that have no answer yet."""
+    """The lattice, for the levels of one band that have no answer yet.
+
+    `mixture` is None for a coin toss, so that numba compiles only that simpler branch.
+    """
     start, resolution, thresholds, below, parts = band
     size, power, error, codes = profiles.shape[1], results.power, results.error, results.method
     # A plain False would be a type of its own to numba, and compile the lattice a second time.
-    model, is_whole = VoterModel(0.5, 0.5), np.bool_(False)
-    if biased is not None:
-        model = biased
+    coin_toss, is_whole = VoterModel(0.5, 0.5, 0.0), np.bool_(False)
     cells = np.empty(size)
     values, errors = np.empty((len(thresholds), size)), np.empty((len(thresholds), size))
     sample, hits = np.empty(SAMPLES.shape[1]), np.empty(_LOT_TRIES, np.int32)
@@ -43,9 +45,12 @@ def estimate(
         if first == len(below) or _has_gaps(cells, thresholds[-1]) or _has_lot(cells, sample, hits):
             continue
         skip = below[first]
-        grid = Grid(cells, thresholds[skip:], model, 0.0, is_whole, work)
-        origin = swing_chances(grid, values[skip:])
-        lattice_error(grid, biased, origin, values[skip:], errors[skip:])
+        grid = Grid(cells, thresholds[skip:], coin_toss, 0.0, is_whole, work)
+        if mixture is None:
+            origin = swing_chances(grid, values[skip:])
+            lattice_error(grid, None, origin, values[skip:], errors[skip:])
+        else:
+            _mix(grid, mixture, values[skip:], errors[skip:])
         for level in range(first, len(below)):
             if codes[profile, start + level]:
                 continue
@@ -56,6 +61,21 @@ def estimate(
                 power[profile, row, i] = (1 - part) * values[low, i] + part * values[high, i]
                 error[profile, row, i] = max(errors[low, i], errors[high, i])
             keep_order(power[profile, row], error[profile, row], cells)
+
+
+@compiled
+def _mix(grid: Grid, mixture: Mixture, power: Floats, error: Floats) -> None:
+    """Add up the lattices of all nodes. Their errors come from the same atoms, so they add too."""
+    at_node, error_at_node = np.empty_like(power), np.empty_like(error)
+    power[:] = error[:] = 0.0
+    for node, part in enumerate(mixture.weights):
+        model = VoterModel(mixture.yes[node], mixture.no[node], 0.0)
+        grid = Grid(grid.weights, grid.thresholds, model, 0.0, grid.is_whole, grid.work)
+        lattice_error(grid, model, swing_chances(grid, at_node), at_node, error_at_node)
+        for row in range(len(power)):
+            for i in range(power.shape[1]):
+                power[row, i] += part * at_node[row, i]
+                error[row, i] += part * (error_at_node[row, i] + mixture.error * at_node[row, i])
 
 
 @compiled

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from whalepower.kernels.games.gauss_jacobi import mixture
 from whalepower.kernels.games.options import (
     ALWAYS_EXACT_VOTERS,
     LATTICE,
@@ -17,6 +18,7 @@ from whalepower.kernels.jit import Floats
 from whalepower.kernels.methods.batch import counts, estimates, tiny_voters
 from whalepower.kernels.methods.batch.levels import Levels, fold_quotas
 from whalepower.kernels.methods.lattice.convolution import new_work
+from whalepower.kernels.methods.meet_in_the_middle.swings import chances_by_size
 
 # The most subset sums in a half: enough for every game that must be exact, and otherwise as many
 # as are quicker to count than to estimate.
@@ -31,6 +33,8 @@ _FINE = 4
 _COARSE_AGAIN = 0.25
 # A level is done again only if that gives it so many times the cells.
 _LEAST_GAIN = 2.5
+# The relative error that the quadrature over correlated votes may add to the lattice's.
+QUADRATURE_ERROR = 1e-5
 
 
 def is_counted(voters: int, options: Options) -> bool:
@@ -81,7 +85,9 @@ class Profiles(NamedTuple):
         self, levels: Levels, is_wanted: np.ndarray | None, *, is_fine: bool
     ) -> tuple[Floats, Floats]:
         """Each (profile, level)'s error, and the lightest voter's part, which no lattice lowers."""
-        (profiles, voters), biased = self.weights.shape, levels.model.if_biased
+        (profiles, voters), model = self.weights.shape, levels.model
+        chances = chances_by_size(model, voters)
+        nodes = None if model.is_coin_toss else mixture(model, voters, QUADRATURE_ERROR)
         options, tables = self.batch.options, self.batch.tables
         step = max(1, min(profiles, _CHUNK_VALUES // (voters * len(levels.values))))
         power, error = np.zeros((2, step, len(levels.values), voters))
@@ -90,7 +96,7 @@ class Profiles(NamedTuple):
         bands, capacity = levels.bands, _FEW_SUMS
         if is_counted(voters, options):
             bands, capacity = (), _ALL_SUMS
-        dtype = np.float32 if levels.model.fits_floats(voters, _FLOAT32_LOG_RANGE) else np.float64
+        dtype = np.float32 if model.fits_floats(voters, _FLOAT32_LOG_RANGE) else np.float64
         works = [new_work(voters, band.thresholds[-1], dtype) for band in bands]
         least_errors = np.empty((profiles, len(levels.values)))
         for start in range(0, profiles, step):
@@ -99,10 +105,10 @@ class Profiles(NamedTuple):
             if is_wanted is not None:
                 codes[: len(part.weights)][~is_wanted[start : start + step]] = counts.SKIPPED
             elif options.method != "lattice":
-                counts.count(part.weights, biased, levels.values, capacity, results)
+                counts.count(part.weights, chances, levels.values, capacity, results)
             for band, work in zip(bands, works, strict=True):
-                estimates.estimate(part.weights, biased, band, work, results)
-            if is_fine and options.method != "lattice":
+                estimates.estimate(part.weights, nodes, band, work, results)
+            if is_fine and options.method != "lattice" and not model.correlation:
                 for row, profile in enumerate(zip(part.weights, part.shares, strict=True)):
                     # Only estimates have errors, and so only they are corrected.
                     error[row, codes[row] != LATTICE] = 0.0

@@ -16,7 +16,7 @@ from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import FOURIER
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.games.tilt import atom_masses
-from whalepower.kernels.jit import Floats
+from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.methods.base import Method
 from whalepower.kernels.methods.fourier import contours, integrand
 from whalepower.kernels.methods.fourier.integrand import Contour
@@ -46,17 +46,20 @@ class FourierInversion(Method):
         contour = _CONTOUR_SECONDS + _EFFORT_SECONDS * (problem.effort - 1)
         return contour * min(thresholds, _TYPICAL_CONTOURS) + each * thresholds
 
-    def solve(self, problem: Problem) -> list[Solution]:
+    def solve(self, problem: Problem, groups: Integers | None = None) -> list[Solution]:
+        """Given `groups`, in ascending order, the solutions hold only those."""
         game = problem.game
         targets = np.array([game.midpoint(threshold) for threshold in problem.thresholds])
         return [
             solution
             for contour, served in contours.cover(game, problem.model, targets, problem.effort)
-            for solution in _solve_on(contour, game, served, problem.effort)
+            for solution in _solve_on(contour, game, served, problem.effort, groups)
         ]
 
 
-def _solve_on(contour: Contour, game: Game, targets: Floats, effort: int) -> list[Solution]:
+def _solve_on(
+    contour: Contour, game: Game, targets: Floats, effort: int, groups: Integers | None
+) -> list[Solution]:
     (model, rate, step, last, negligible), unit = contour, 1 / game.largest
     nodes, reached = contours.nodes(game, contour, effort)
     points = contours.points_up_to(game, contour, nodes[-1])
@@ -73,17 +76,24 @@ def _solve_on(contour: Contour, game: Game, targets: Floats, effort: int) -> lis
     if negligible < contours.NEGLIGIBLE:
         # The background that was left out adds up as a random walk does.
         noise *= max(1.0, math.sqrt(reached) / _BACKGROUND_STEPS)
-    slopes, errors = integrand.invert(points.weights, contour, nodes, terms, late, noise)
+    log_scales = rate * targets + float(log_norms @ points.counts)
+    wanted = slice(None) if groups is None else groups
+    weights = points.weights if groups is None else game.weights[groups]
+    if groups is not None:
+        log_norms = np.logaddexp(math.log(model.no), math.log(model.yes) - rate * weights)
+    slopes, errors = integrand.invert(weights, contour, nodes, terms, late, noise)
     slopes = np.maximum(slopes, errors / 2)
-    log_power, variance = points.interpolate(np.log(slopes) - log_norms, (errors / slopes) ** 2)
+    log_power, variance = np.log(slopes) - log_norms, (errors / slopes) ** 2
+    if groups is None:
+        log_power, variance = points.interpolate(log_power, variance)
     if reached <= last:
         finest = math.pi / (step * (nodes[-1] + 1 if is_cut_short else reached))
         near = finest if is_cut_short else contours.NEAR * finest
         masses = atom_masses(game.weights, game.counts, model.log_odds, rate, finest, near)
-        integrand.add_discreteness(game.weights, masses, finest, log_power, variance)
-        variance += round_lot_error(game, model, rate, 2 * finest) ** 2
-    log_scales = rate * targets + float(log_norms @ points.counts)
-    log_power += game.log_weights
+        masses = masses[wanted]
+        integrand.add_discreteness(game.weights[wanted], masses, finest, log_power, variance)
+        variance += round_lot_error(game, model, rate, 2 * finest, game.weights[wanted]) ** 2
+    log_power += game.log_weights[wanted]
     log_power += log_scales[:, None]
     lose = np.maximum(terms.real.sum(axis=1), noise * abs(transform[0]))
     return [

@@ -24,11 +24,15 @@ _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, POINTS - 1))
 _BANDS: "WeakKeyDictionary[Game, Bands]" = WeakKeyDictionary()
 
 
-def points_for(game: Game, heaviest: float) -> "Points":
-    """Points that stand for the bands up to a weight. Heavier voters stand for themselves."""
+def bands_of(game: Game) -> "Bands":
     if game not in _BANDS:
         _BANDS[game] = Bands(game.weights, game.counts)
-    bands = _BANDS[game]
+    return _BANDS[game]
+
+
+def points_for(game: Game, heaviest: float) -> "Points":
+    """Points that stand for the bands up to a weight. Heavier voters stand for themselves."""
+    bands = bands_of(game)
     first = int(np.count_nonzero(bands.tops > heaviest))
     if first not in bands.points:
         bands.points[first] = Points(bands, first)

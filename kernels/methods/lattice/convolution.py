@@ -98,7 +98,7 @@ def cell_split(length: float, rate: float) -> tuple[float, float]:
 @inner_loop
 def _vote(weight: float, grid: Grid) -> tuple[float, float, float]:
     """The chances of no, of yes in the cell below the weight, and of yes in the cell above."""
-    (yes, no), rate = grid.model, grid.rate
+    yes, no, rate = grid.model.yes, grid.model.no, grid.rate
     if rate:
         log_odds = math.log(yes / no)
         yes, no = tilted_yes(weight, log_odds, rate), tilted_yes(weight, -log_odds, -rate)

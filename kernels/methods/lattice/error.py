@@ -26,6 +26,8 @@ _WIDE_WINDOW = 16
 # An atom may well turn up where more than so many are expected. Its error has a limit, as a
 # multiple of what is expected.
 _PLAUSIBLE_ATOMS, _MOST_OVER_EXPECTED = 0.002, 20
+# One tilt serves the thresholds up to so many of its deviations above its own.
+_SERVED_DEVIATIONS = 1.0
 # The least relative error that rounding leaves in a sweep.
 _ROUNDING = 1e-13
 
@@ -44,24 +46,28 @@ def _coin_toss_atoms(weights: Floats, finest: float, masses: Floats) -> None:
 
 
 @compiled
-def _under_tilt(grid: Grid, threshold: int, masses: Floats, edges: Floats) -> float:
-    """The noise's variance among the coalitions near one threshold, where votes are tilted.
+def _under_tilt(
+    grid: Grid, threshold: int, masses: Floats, edges: Floats
+) -> tuple[float, float, float]:
+    """Tilt the votes onto a threshold, to see the coalitions that lie near it.
 
     Fills the atoms' `masses` on the lattice's scale. `edges` gets how much denser the others'
     weight is at the denser edge of each voter's window than everyone's is at the threshold.
+    Returns the noise's variance, the rate, and the highest threshold that this tilt serves.
     """
     weights, model, rate, scale = grid.weights, grid.model, grid.rate, 1.0
     ones, log_odds = np.ones(len(weights)), math.log(model.yes / model.no)
     if not rate:
         rate = solve_rate(weights, ones, log_odds, float(threshold))
         scale = math.exp(log_bound(weights, ones, model, rate, float(threshold)))
-    variance = _WINDOW_VARIANCE
+    noise_variance, variance = _WINDOW_VARIANCE, 0.0
     for i in range(len(weights)):
         yes, part = tilted_yes(weights[i], log_odds, rate), weights[i] - np.floor(weights[i])
-        variance += yes * part * (1 - part)
+        noise_variance += yes * part * (1 - part)
+        variance += yes * (1 - yes) * min(weights[i], threshold) ** 2
         edges[i] = max(yes / model.yes, (1 - yes) / model.no)
-    masses[:] = scale * atom_masses(weights, ones, log_odds, rate, math.sqrt(variance), 0.0)
-    return variance
+    masses[:] = scale * atom_masses(weights, ones, log_odds, rate, math.sqrt(noise_variance), 0.0)
+    return noise_variance, rate, threshold + _SERVED_DEVIATIONS * math.sqrt(variance)
 
 
 @vectorised
@@ -89,9 +95,13 @@ def lattice_error(
             part = weight - np.floor(weight)
             noise_variance += part * (1 - part) / 2 * (weight < thresholds[-1])
         _coin_toss_atoms(weights, math.sqrt(noise_variance), masses)
+    rate = served = 0.0
     for row in range(len(thresholds)):
         if biased is not None:
-            noise_variance = _under_tilt(grid, thresholds[row], masses, edges)
+            if thresholds[row] > served:
+                noise_variance, rate, served = _under_tilt(grid, thresholds[row], masses, edges)
+            else:
+                masses *= math.exp(rate * (thresholds[row] - thresholds[row - 1]))
         at, noise = origin - thresholds[row], math.sqrt(noise_variance)
         density, slope, curvature = _shape(work, at)
         slope += 2 * noise * curvature

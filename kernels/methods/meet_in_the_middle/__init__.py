@@ -25,7 +25,7 @@ from whalepower.kernels.methods.meet_in_the_middle.subset_sums import (
     Halves,
     list_half,
 )
-from whalepower.kernels.methods.meet_in_the_middle.swings import swing_chances
+from whalepower.kernels.methods.meet_in_the_middle.swings import chances_by_size, swing_chances
 
 # Limits on memory: the sums in a half, and the same where swings are counted by size.
 _MAX_SUMS, _MAX_BY_SIZE_SUMS = 2**25, 2**22
@@ -42,11 +42,13 @@ _WEIGHT_BITS = 61
 
 class MeetInTheMiddle(Method):
     name = "exact"
-    takes_many_thresholds = True
+    takes_many_thresholds = takes_correlation = True
 
     def applies(self, problem: Problem) -> bool:
         listed = _without_passers(problem).voters
-        return listed <= 2 * MAX_HALF_VOTERS and problem.model.fits_floats(listed + 1)
+        if listed > 2 * MAX_HALF_VOTERS:
+            return False
+        return _without_unlisted(problem, listed + 1)[0].fits_floats(listed + 1)
 
     def seconds(self, problem: Problem) -> float:
         sums, _ = _list_length(_without_passers(problem), problem.threshold)
@@ -56,7 +58,7 @@ class MeetInTheMiddle(Method):
 
     def solve(self, problem: Problem) -> list[Solution]:
         power, lose, listed = _listed_power(problem)
-        unlisted_say_no = (problem.game.voters - listed) * math.log(problem.model.no)
+        unlisted_say_no = _without_unlisted(problem, listed)[1]
         return list(
             map(Solution.of, np.log(power) + unlisted_say_no, np.log(lose) + unlisted_say_no)
         )
@@ -78,6 +80,15 @@ def count_swings(problem: Problem) -> list[int]:
 
 def _without_passers(problem: Problem) -> Game:
     return problem.game.tail(problem.game.passers(problem.threshold))
+
+
+def _without_unlisted(problem: Problem, listed: int) -> tuple[VoterModel, float]:
+    """The model once the unlisted passers have said no, and the log chance of that.
+
+    One passer is always listed. Where there is none, a coin toss has counted a vote too many.
+    """
+    unlisted = problem.game.voters - listed
+    return problem.model.after_noes(unlisted if problem.model.is_coin_toss else max(unlisted, 0))
 
 
 def _list_length(game: Game, threshold: int) -> tuple[float, float]:
@@ -103,8 +114,10 @@ def _listed_power(problem: Problem) -> tuple[Floats, Floats, int]:
 
     Also returns the number of voters in that smaller game.
     """
-    light, highest, biased = _without_passers(problem), problem.threshold, problem.model.if_biased
+    light, highest = _without_passers(problem), problem.threshold
     whole = [highest, *np.repeat(np.array(light.whole_weights, object), light.counts).tolist()]
+    model, _ = _without_unlisted(problem, len(whole))
+    chances = chances_by_size(model, min(len(whole), problem.game.voters))
 
     shift = max(0, highest.bit_length() + 1 - _WEIGHT_BITS)
     rounded = np.array([weight >> shift for weight in whole])
@@ -117,11 +130,11 @@ def _listed_power(problem: Problem) -> tuple[Floats, Floats, int]:
     second, second_bound = list_half(rounded, len(whole) - 2, bound, capacity)
     assert first_bound == second_bound == bound, "a list outgrew Chernoff's bound"
     power = np.empty((len(thresholds), len(whole)))
-    lose = swing_chances((first, second), thresholds, slack, biased, power)
+    lose = swing_chances((first, second), thresholds, slack, chances, power)
     for row in np.flatnonzero(np.isnan(lose)):
         halves, rows = _ranked_halves(whole, problem.thresholds[row]), slice(row, row + 1)
         rank = np.array([len(halves[1].sums)])
-        lose[rows] = swing_chances(halves, rank, 0 * rank, biased, power[rows])
+        lose[rows] = swing_chances(halves, rank, 0 * rank, chances, power[rows])
 
     passers = np.zeros(len(problem.game) - len(light), np.int64)
     return power[:, np.append(passers, light.first_voters + 1)], lose, len(whole)

@@ -23,46 +23,53 @@ _LONG_LIST = 2**13
 _UNSET = -1.0
 
 
+def chances_by_size(model: VoterModel, voters: int) -> Floats | None:
+    """Rows for a coalition of all voters but one, and of all. No losing coalition has everyone.
+
+    A coin toss needs none. Given None, numba compiles only its simpler branch.
+    """
+    if model.is_coin_toss:
+        return None
+    return np.array([model.chances(voters - 1), model.chances(voters)[:-1]])
+
+
 @compiled
 def swing_chances(
-    halves: Halves, thresholds: Integers, slack: Integers, biased: VoterModel | None, power: Floats
+    halves: Halves, thresholds: Integers, slack: Integers, chances: Floats | None, power: Floats
 ) -> Floats:
     """Fill `power` (threshold, voter), and return the chances to lose.
 
     Those are NaN where a coalition lies within `slack` of the threshold: rounding decided there.
+    `chances` comes from `chances_by_size`.
     """
     first, second = halves
     room = np.empty(len(first.sums), np.int64), np.empty(len(second.sums), np.int64)
     voters, lose = power.shape[1], np.empty(len(thresholds))
-    if biased is None:
+    if chances is None:
         scale, bins = math.ldexp(1.0, 1 - voters), np.empty(2**_LONG_PASS, np.int64)
     else:
         (first_sizes, first_before), (second_sizes, second_before) = _sizes(first), _sizes(second)
         largest = first_before.shape[1] + second_before.shape[1] - 2
-        # No threshold is above the total, so in a losing coalition some voter always says no.
-        chances = np.ones(min(largest + 1, voters))
-        for size in range(len(chances)):
-            for voter in range(voters - 1):
-                chances[size] *= biased.yes if voter < size else biased.no
+        sizes = min(largest + 1, chances.shape[1])
+        swinging, losing = chances[0, :sizes], chances[1, :sizes]
         by_size = np.empty((2**_BY_SIZE_PASS, largest + 2), np.int64)
     for row in range(len(thresholds)):
         own, other, is_tied = count_losing(halves, thresholds[row], slack[row], room)
         out = power[row]
         out[:] = _UNSET
-        if biased is None:
+        if chances is None:
             _count_swings(first, own, scale, bins, out)
-            passer, no = _count_swings(second, other, scale, bins, out), 0.5
+            passer = _count_swings(second, other, scale, bins, out)
+            lose[row] = passer / 2
         else:
-            _weigh_swings(first, (first_sizes, second_before), own, chances, by_size, out)
-            passer = _weigh_swings(
-                second, (second_sizes, first_before), other, chances, by_size, out
-            )
-            no = biased.no
+            _weigh_swings(first, (first_sizes, second_before), own, swinging, by_size, out)
+            _weigh_swings(second, (second_sizes, first_before), other, swinging, by_size, out)
+            passer, lose[row] = _weigh(by_size[0], swinging), _weigh(by_size[0], losing)
         # The voters whom neither half lists win alone.
         for voter in range(voters):
             if out[voter] < 0:
                 out[voter] = passer
-        lose[row] = np.nan if is_tied else passer * no
+        lose[row] = np.nan if is_tied else lose[row]
     return lose
 
 
@@ -107,8 +114,11 @@ def _sizes(half: Half) -> Sizes:
 @compiled
 def _weigh_swings(
     half: Half, by_size: Sizes, losing: Integers, chances: Floats, bins: Integers, power: Floats
-) -> float:
-    """As `_count_swings`. `by_size` has the sizes in this half, and the counts of the other."""
+) -> None:
+    """Fill this half's power. The first row of `bins` then counts the losing coalitions by size.
+
+    `by_size` has the sizes in this half, and the counts of the other.
+    """
     sizes, before = by_size
     masks, other_sizes = half.masks, before.shape[1]
     for first in range(0, max(half.voters, 1), _BY_SIZE_PASS):
@@ -129,7 +139,11 @@ def _weigh_swings(
                     bins[place, size] += bins[place + count, size]
                 total += swings * chances[size]
             power[half.lightest - 2 * (first + bit)] = total
-    alone = 0.0
+
+
+@compiled
+def _weigh(counts: Integers, chances: Floats) -> float:
+    total = 0.0
     for size in range(len(chances)):
-        alone += bins[0, size] * chances[size]
-    return alone
+        total += counts[size] * chances[size]
+    return total

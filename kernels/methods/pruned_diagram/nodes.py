@@ -156,7 +156,7 @@ def _join(diagram: Diagram, voter: int, children: NDArray[np.uint32], weight: in
 @ordered_loop
 def _fold(diagram: Diagram, start: int, stop: int) -> None:
     """The chances to lose and to win from these nodes, given those of their children."""
-    lose, win, (yes_chance, no_chance) = diagram.lose, diagram.win, diagram.model
+    lose, win, (yes_chance, no_chance) = diagram.lose, diagram.win, diagram.model[:2]
     for node in range(np.uint64(start), np.uint64(stop)):
         no, yes = diagram.no[node], diagram.yes[node]
         lose[node] = no_chance * lose[no] + yes_chance * lose[yes]
@@ -166,7 +166,7 @@ def _fold(diagram: Diagram, start: int, stop: int) -> None:
 @ordered_loop
 def _read_power(diagram: Diagram, first_light: int, power: Floats) -> None:
     light, heavy, reach = diagram.light, diagram.heavy, diagram.reach
-    lose, win, (yes_chance, no_chance) = diagram.lose, diagram.win, diagram.model
+    lose, win, (yes_chance, no_chance) = diagram.lose, diagram.win, diagram.model[:2]
     for voter in range(first_light - 1, -1, -1):
         _fold(diagram, heavy[voter], heavy[voter + 1])
     reach[: light[first_light]] = 0.0

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from whalepower.kernels.theory.log_beta import log_between
+from whalepower.kernels.log_beta import log_between
 from whalepower.kernels.theory.theorem import log_expected_banzhaf, log_ratio_moments
 
 

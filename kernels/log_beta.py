@@ -1,13 +1,15 @@
 """The Beta distribution in logarithms, for probabilities far below the smallest float.
 
-SciPy's incomplete Beta function underflows where the theorem needs it: a few thousand voters at
-a low quota have powers like 1e-900. A point of (0, 1) is passed as both x and y = 1 - x, so that
+SciPy's incomplete Beta function underflows where it is needed here: a few thousand voters at a
+low quota have powers like 1e-900. A point of (0, 1) is passed as both x and y = 1 - x, so that
 either may be tiny.
 """
 
 import math
 
-from whalepower.kernels.jit import compiled
+import numpy as np
+
+from whalepower.kernels.jit import Floats, compiled
 
 _HALF_LOG_TAU = 0.5 * math.log(math.tau)
 
@@ -44,6 +46,11 @@ def log_density(a: float, b: float, x: float, y: float) -> float:
     peak = 0.5 * (math.log(a) + math.log(b / total)) - _HALF_LOG_TAU
     peak += _stirling_rest(total) - _stirling_rest(a) - _stirling_rest(b)
     return peak - _deviance(a, total, x, gap) - _deviance(b, total, y, -gap)
+
+
+@compiled
+def log_densities(a: float, b: float, xs: Floats, ys: Floats) -> Floats:
+    return np.array([log_density(a, b, xs[i], ys[i]) for i in range(len(xs))])
 
 
 @compiled

@@ -1,0 +1,97 @@
+"""The solver for correlated votes: it counts where it can, and else integrates independent votes."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS
+from whalepower.kernels.games.problem import Problem, Solution
+from whalepower.kernels.jit import Integers
+from whalepower.kernels.methods.fourier import FourierInversion
+from whalepower.kernels.solver import policy
+from whalepower.kernels.solver.offers import cheapest_exact
+from whalepower.kernels.solver.quadrature import Quadrature
+from whalepower.kernels.solver.solver import (
+    VALUES_AT_ONCE,
+    Solutions,
+    Solver,
+    by_model,
+    together,
+    too_large,
+)
+
+
+@dataclass
+class CorrelatedSolver(Solver):
+    """The chances to lose and to win cost more here, so they are found only `with_chances`."""
+
+    with_chances: bool = False
+    budget_factor = policy.QUADRATURE_NODES
+
+    def try_counting(self, problems: Iterable[Problem]) -> Solutions:
+        """Such counts take independent votes only, so they are tried at the quadrature's nodes."""
+        return {}
+
+    def integrate(self, problem: Problem) -> Iterator[Solution]:
+        """One solution for each threshold."""
+        effort = problem.effort
+        seconds = min(self.seconds_left, policy.CAREFUL_SECONDS * effort * len(problem.thresholds))
+        nodes = _NodeSolver(Solver(self.asked, is_hasty=True), Solver(self.asked, 1, seconds))
+        quadrature = Quadrature(nodes, policy.QUADRATURE_ERROR / effort, self.with_chances)
+        yield from quadrature.solve(problem)
+        self.seconds_left -= seconds - nodes.careful.seconds_left
+
+    def _estimate_together(self, problems: Iterable[Problem]) -> Iterator[Solutions]:
+        for alike in by_model(problems):
+            if self.asked == "exact" or alike[0].game.voters <= ALWAYS_EXACT_VOTERS:
+                continue
+            solved = zip(alike, self.integrate(together(alike)), strict=True)
+            while run := dict(islice(solved, max(1, VALUES_AT_ONCE // len(alike[0].game)))):
+                for method in {solution.method for solution in run.values()}:
+                    yield {each: found for each, found in run.items() if found.method == method}
+
+    def _solve_simplified(self, problem: Problem) -> Solution:
+        game, exact = problem.game, cheapest_exact(problem, self.asked)
+        budget = self.budget_factor * policy.exact_budget(game.voters)
+        if exact.seconds <= (policy.MAX_EXACT_SECONDS if self.asked == "exact" else budget):
+            return self.accept(exact)[0]
+        if self.asked == "exact" and game.passers(problem.threshold) < len(game):
+            raise too_large("exact", game.voters)
+        (solution,) = self.integrate(problem)
+        return solution
+
+
+@dataclass(frozen=True)
+class _NodeSolver:
+    hasty: Solver
+    careful: Solver
+
+    def quickly(self, problem: Problem, groups: Integers) -> list[Solution]:
+        """A crowd gets Fourier inversion, whose cost hardly grows with the other groups."""
+        problem, game = problem._replace(effort=1), problem.game
+        if game.voters < policy.CROWD_VOTERS or self.hasty.asked == "lattice":
+            return _solve_each(self.hasty, problem, groups)
+        low = [each.threshold for each in _each(problem) if not each.is_above_mean]
+        below = problem._replace(thresholds=tuple(low))
+        above = problem._replace(thresholds=problem.thresholds[len(low) :]).mirrored()
+        inverted = FourierInversion().solve
+        return inverted(below, groups) + [each.mirrored() for each in inverted(above, groups)[::-1]]
+
+    def carefully(self, problem: Problem, groups: Integers) -> list[Solution]:
+        return _solve_each(self.careful, problem, groups) if self.careful.seconds_left > 0 else []
+
+
+def _each(problem: Problem) -> list[Problem]:
+    return [problem._replace(thresholds=(threshold,)) for threshold in problem.thresholds]
+
+
+def _solve_each(solver: Solver, problem: Problem, groups: Integers) -> list[Solution]:
+    """Each is posed from the side on which losing is rarer, so that both chances keep digits."""
+    posed = {each: each.mirrored() if each.is_above_mean else each for each in _each(problem)}
+    found = solver.try_counting(posed.values()) if problem.effort > 1 else {}
+    for solved in solver.solve_all(set(posed.values()) - found.keys()):
+        found |= solved
+    return [
+        (found[each] if each is asked else found[each].mirrored()).regrouped(groups)
+        for asked, each in posed.items()
+    ]

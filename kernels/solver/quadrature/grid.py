@@ -1,0 +1,79 @@
+"""The approvals at which a game is solved: a grid that all its thresholds share.
+
+With approval sin^2(angle), the yes count of n voters varies by the same 1 / (2 sqrt(n)) in the
+angle everywhere. No game's power has a narrower peak than that, so it is the grid's finest step.
+Near approvals 0 and 1 the angle is stretched to a logarithm, which puts both ends at infinity.
+There the trapezoid rule converges faster than any power of the step.
+"""
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+from scipy.special import expit
+
+from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.games.tilt import solve_rate
+from whalepower.kernels.jit import Floats, Integers
+from whalepower.kernels.log_beta import log_densities
+from whalepower.kernels.solver.quadrature.probes import Probes
+
+_LARGEST_STEP = 0.05
+# Within so many steps of either end, the angle turns into its logarithm.
+_BEND_STEPS = 4
+# No peak lies further out than so many bends, where the approval is below 1e-34.
+_FARTHEST_BENDS = 40
+
+
+class Grid:
+    """Nodes are whole numbers, and node 0 is approval one half."""
+
+    def __init__(self, voters: int, model: VoterModel) -> None:
+        self.model = model
+        self._step = min(0.5 / math.sqrt(voters + sum(model.shapes)), _LARGEST_STEP)
+        self._bend = _BEND_STEPS * self._step
+
+    def approvals(self, nodes: Integers) -> tuple[Floats, Floats, Floats]:
+        """The chances of yes and of no, and the step in the log odds from node to node."""
+        rising = (math.pi / 4 - self._step * np.abs(nodes)) / self._bend
+        falling = rising - math.pi / 2 / self._bend
+        angles = self._bend * (np.logaddexp(0, rising) - np.logaddexp(0, falling))
+        steps = 4 * self._step * (expit(rising) - expit(falling)) / np.sin(2 * angles)
+        rarer = np.sin(angles) ** 2
+        return np.where(nodes < 0, rarer, 1 - rarer), np.where(nodes < 0, 1 - rarer, rarer), steps
+
+    def model_at(self, node: int) -> VoterModel:
+        yes, no, _ = self.approvals(np.array(node))
+        return VoterModel(float(yes), float(no))
+
+    def log_weights(self, nodes: Integers, model: VoterModel) -> Floats:
+        """The trapezoid rule's, for the Beta distribution of this model."""
+        yes, no, steps = self.approvals(nodes)
+        return log_densities(*model.shapes, yes, no) + np.log(steps)
+
+    def peak(self, probes: Probes, target: float) -> tuple[int, float]:
+        """About where the integrand peaks for a threshold, and its deviation there, in nodes.
+
+        Both are those of Chernoff's bound times the Beta density. At the peak, the approval is
+        the one that the tilted votes would lead an observer to expect.
+        """
+        (a, b), weights, counts = self.model.shapes, probes.weights, probes.counts
+        size = a + b + probes.game.voters
+
+        def tilted(node: int) -> tuple[float, Floats]:
+            model = self.model_at(node)
+            rate = solve_rate(weights, counts, model.log_odds, target)
+            return model.yes, expit(model.log_odds - rate * weights)
+
+        def is_past_peak(node: int) -> bool:
+            approval, votes = tilted(node)
+            return bool(size * approval > a + counts @ votes)
+
+        reach = int(math.pi / 4 / self._step) + _FARTHEST_BENDS * _BEND_STEPS
+        node = bisect_left(range(-reach, reach), True, key=is_past_peak) - reach
+        approval, votes = tilted(node)
+        spreads = counts * votes * (1 - votes)
+        # The variance of the yes count, among the coalitions whose weight is on the threshold.
+        free = spreads.sum() - (spreads @ weights) ** 2 / (spreads @ weights**2)
+        curvature = np.fmax(size * approval * (1 - approval) - free, 1.0)
+        return node, float(1 / np.sqrt(curvature) / self.approvals(np.array(node))[2])

@@ -1,0 +1,181 @@
+"""One threshold's integral over the approvals, by an adaptive trapezoid rule.
+
+It starts around the integrand's peak, goes outwards until the terms are negligible, and halves
+its stride until they are smooth. Smooth terms have nothing left at the highest frequency that
+the nodes can show, and what they do have there is taken as the rule's error.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.games.options import LATTICE
+from whalepower.kernels.games.problem import Solution
+from whalepower.kernels.jit import Floats, Integers
+from whalepower.kernels.log_beta import log_between
+from whalepower.kernels.solver.quadrature.grid import Grid
+from whalepower.kernels.solver.quadrature.probes import Probes
+
+# The first nodes: so many to a deviation of the peak, and at most so many on either side of it.
+_NODES_A_DEVIATION, _FIRST_DEVIATIONS, _MOST_FIRST_NODES = 1.9, 6.5, 24
+# A range grows by this part of its nodes, and by at least so many.
+_GROWTH, _LEAST_GROWTH = 0.25, 3
+# A term is negligible below this part of its sum, or below that part of the sum's error.
+_NEGLIGIBLE, _PART_OF_ERROR = 1e-8, 0.01
+# In cycles a node. At exactly one half, a peak midway between two nodes would go unseen.
+_HIGH_FREQUENCY = 0.45
+# The stride is halved while that frequency holds more than this, and more than the terms' error.
+_SMOOTH = 1e-6
+# What the ends may leave out, and what the finest stride may miss.
+_LEAST_ERROR = 3e-8
+# The most nodes that are solved again at once, so that the roughest of all thresholds come first.
+_NODES_A_ROUND = 4
+
+
+class _Sums(NamedTuple):
+    """The columns are the probes, and then one chance for each of the integral's models.
+
+    `terms` (node, column) are parts of their sums, and `term_errors` are on the same scale.
+    """
+
+    log_sums: Floats
+    terms: Floats
+    term_errors: Floats
+
+
+class Integral:
+    """Besides power under the grid's model, it finds the chance to lose under each of `models`."""
+
+    def __init__(
+        self, threshold: int, probes: Probes, grid: Grid, models: list[VoterModel]
+    ) -> None:
+        self.threshold, self._probes, self._grid, self._models = threshold, probes, grid, models
+        self._found: dict[int, Solution] = {}
+        self._redone: set[int] = set()
+        peak, deviation = grid.peak(probes, probes.game.midpoint(threshold))
+        self._stride = 1 << int(math.log2(max(deviation / _NODES_A_DEVIATION, 1)))
+        side = min(math.ceil(_FIRST_DEVIATIONS * deviation / self._stride), _MOST_FIRST_NODES)
+        self._nodes = (round(peak / self._stride) + np.arange(-side, side + 1)) * self._stride
+        self._sums: _Sums
+
+    def add(self, node: int, solution: Solution) -> None:
+        """Take the probes' solution at a node. Of two, each probe keeps the more accurate."""
+        if old := self._found.get(node):
+            is_better = solution.variance <= old.variance
+            solution = (solution if is_better[0] else old)._replace(
+                log_power=np.where(is_better, solution.log_power, old.log_power),
+                variance=np.minimum(solution.variance, old.variance),
+                method=max(solution.method, old.method),
+            )
+            self._redone.add(node)
+        self._found[node] = solution
+
+    def missing_nodes(self) -> list[int]:
+        """The nodes to solve next. There are none once the sums have settled."""
+        while not (missing := [node for node in self._nodes.tolist() if node not in self._found]):
+            self._sums = self._add_up()
+            if not (self._widen() or self._halve()):
+                break
+        return missing
+
+    def rough_nodes(self, goal: float) -> list[int]:
+        """The next nodes to solve with more care, if the ratios' error is above the goal."""
+        probes, (log_sums, _, errors) = self._probes, self._sums
+        size, voters = len(probes.groups), np.abs(probes.counts)
+        power = np.exp(log_sums[:size] - log_sums[:size].max())
+        ratios = power / probes.weights * (voters @ probes.weights) / (voters @ power)
+        by_node = np.sqrt((errors[:, :size] * ratios) ** 2 @ voters / voters.sum())
+        by_node += errors[:, size:].sum(axis=1)
+        order = np.argsort(by_node)
+        roughest = self._nodes[order[np.cumsum(by_node[order]) > goal / 2]][::-1].tolist()
+        untried = [node for node in roughest if node not in self._redone]
+        return untried[:_NODES_A_ROUND] if by_node.sum() > goal else []
+
+    def solutions(self) -> tuple[Solution, list[Solution]]:
+        """That of the probes; and for each model, a solution whose one power is the chance to lose."""
+        (log_sums, _, term_errors), size = self._sums, len(self._probes.groups)
+        # A peak that falls between the nodes shows only as a step in a heavier voter's terms.
+        roughness = self._roughness()
+        errors = term_errors.sum(axis=0) + np.maximum(roughness, min(roughness.max(), _SMOOTH))
+        errors = np.where(log_sums > -np.inf, errors + _LEAST_ERROR, 0.0)
+        # Even a sum of exact counts is an estimate here.
+        method = max(LATTICE, *(each.method for each in self._found.values()))
+        chances = []
+        for model, log_rarer, error in zip(self._models, log_sums[size:], errors[size:], strict=True):
+            chance = Solution.of(np.empty(0), log_rarer)
+            chance = chance.mirrored() if self._is_win_rarer(model) else chance
+            error *= math.exp(log_rarer - chance.log_lose)
+            power, variance = np.array([chance.log_lose]), np.array([error**2])
+            chances.append(chance._replace(log_power=power, variance=variance))
+        return Solution(log_sums[:size], errors[:size] ** 2, method, math.nan, math.nan), chances
+
+    def _add_up(self) -> _Sums:
+        found = [self._found[node] for node in self._nodes.tolist()]
+        log_power = np.array([each.log_power for each in found])
+        errors = np.sqrt([each.variance for each in found])
+        log_terms = log_power + self._grid.log_weights(self._nodes, self._grid.model)[:, None]
+        if self._models:
+            log_total, _ = logsumexp(log_power, 1, self._probes.counts, return_sign=True)
+            parts = np.nan_to_num(np.exp(log_power - log_total[:, None]))
+            total_errors = (parts * errors) @ np.abs(self._probes.counts)
+            chances = [self._chance_terms(model, found, log_total) for model in self._models]
+            log_terms = np.column_stack([log_terms, *chances])
+            errors = np.column_stack([errors, *[total_errors] * len(chances)])
+        largest = np.nan_to_num(log_terms.max(axis=0), neginf=0.0)
+        terms = np.exp(log_terms - largest)
+        sums = terms.sum(axis=0)
+        terms /= np.where(sums, sums, 1.0)
+        return _Sums(np.log(sums * self._stride) + largest, terms, np.where(terms, terms * errors, 0))
+
+    def _is_win_rarer(self, model: VoterModel) -> bool:
+        return (2 * self.threshold - 1) / (2 * self._probes.game.total) > model.yes
+
+    def _chance_terms(self, model: VoterModel, found: list[Solution], log_total: Floats) -> Floats:
+        """The log terms of the chance to lose, or of that to win if it is the rarer.
+
+        That chance falls from 1 to 0 as the approval rises, and its slope is the total power
+        (Russo's formula). So under a wide Beta it is integrated by parts, which leaves one peak.
+        """
+        probes, (a, b), (yes, no, steps) = self._probes, model.shapes, self._approvals()
+        log_chances = np.array([each.log_lose for each in found])
+        if self._is_win_rarer(model):
+            a, b, yes, no = b, a, no, yes
+            log_chances = np.array([each.log_win for each in found])
+        concentration = (probes.counts @ probes.weights**2) / (probes.counts @ probes.weights) ** 2
+        if a > 1 and (a + b) * concentration > 1:
+            return log_chances + self._grid.log_weights(self._nodes, model)
+        below = [log_between(a, b, (0.0, 1.0), each) for each in zip(yes, no, strict=True)]
+        return log_total + below + np.log(steps * yes * no)
+
+    def _approvals(self) -> tuple[Floats, Floats, Floats]:
+        return self._grid.approvals(self._nodes)
+
+    def _matters(self) -> Integers:
+        """The places of the nodes whose terms are not negligible."""
+        least = np.maximum(_NEGLIGIBLE, _PART_OF_ERROR * self._sums.term_errors.sum(axis=0))
+        return np.flatnonzero((self._sums.terms > least).any(axis=1))
+
+    def _widen(self) -> bool:
+        matters, count = self._matters(), len(self._nodes)
+        more = max(_LEAST_GROWTH, int(_GROWTH * count))
+        below, above = (more * (end in matters) for end in (0, count - 1))
+        self._nodes = self._nodes[0] + self._stride * np.arange(-below, count + above)
+        return bool(below or above)
+
+    def _halve(self) -> bool:
+        is_rough = self._roughness() > np.maximum(_SMOOTH, self._sums.term_errors.sum(axis=0))
+        if not (is_rough.any() and len(matters := self._matters())):
+            return False
+        self._stride //= 2
+        first, last = self._nodes[[matters[0] - 1, matters[-1] + 1]]
+        self._nodes = np.arange(first, last + 1, self._stride)
+        return True
+
+    def _roughness(self) -> Floats:
+        """Each column's part at a high frequency. At the finest stride the rule misses nothing."""
+        angles = 2 * math.pi * _HIGH_FREQUENCY * np.arange(len(self._nodes))
+        terms = self._sums.terms
+        return np.hypot(np.cos(angles) @ terms, np.sin(angles) @ terms) * (self._stride > 1)
