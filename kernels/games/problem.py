@@ -40,7 +40,7 @@ class Problem(NamedTuple):
     game: Game
     thresholds: tuple[int, ...]
     model: VoterModel
-    effort: int = 1
+    effort: float = 1
 
     @property
     def threshold(self) -> int:

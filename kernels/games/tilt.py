@@ -17,11 +17,29 @@ from whalepower.kernels.jit import Floats, compiled
 _NEAR_ENOUGH = 0.02
 _MAX_NEWTON_STEPS = 200
 _NEGLIGIBLE_MASS = 1e-60
+# Log odds that differ by less than this give the same variance of a vote, for bounds and errors.
+_SAME_LOG_ODDS = 1e-3
+# Below this, 1 - y + y^2 / 2 is exp(-y) to six digits.
+_SMALL_DECAY = 0.01
+# Above this variance of their yes count, equal voters' atoms are those of a normal distribution.
+_NORMAL_SPREAD = 0.5
 
 
 @compiled
 def tilted_yes(weight: float, log_odds: float, rate: float) -> float:
     return 1 / (1 + math.exp(rate * weight - log_odds))
+
+
+@compiled
+def vote_variances(weights: Floats, log_odds: float, rate: float) -> Floats:
+    """Of each tilted vote, to three digits. A crowd's descending weights share most of them."""
+    variances, known, variance = np.empty(len(weights)), math.inf, 0.0
+    for i in range(len(weights)):
+        if not abs(rate * (known - weights[i])) < _SAME_LOG_ODDS:
+            known, yes = weights[i], tilted_yes(weights[i], log_odds, rate)
+            variance = yes * (1 - yes)
+        variances[i] = variance
+    return variances
 
 
 @compiled
@@ -87,28 +105,29 @@ def atom_masses(
     Lighter voters make an atom smaller only as far as they spread it wider than `finest`.
     Heavier voters whose weights lie within `near` of each other pile their atoms up as equals do.
     """
-    masses, mass, coarse_mass = np.zeros(len(weights)), 2.0, 2.0
+    masses, mass, coarse_mass = vote_variances(weights, log_odds, rate), 2.0, 2.0
     run_top, run_spread, before_run = math.inf, 0.0, mass
     for i in range(len(weights)):
-        yes = tilted_yes(weights[i], log_odds, rate)
-        spread = counts[i] * yes * (1 - yes)
+        spread = counts[i] * masses[i]
         if run_top - weights[i] > (near if weights[i] > finest else 0.0):
             run_top, run_spread, before_run = weights[i], 0.0, mass
         run_spread += spread
         if counts[i] == 1 and run_spread == spread:
             mass *= 1 - 2 * spread
+        elif run_spread < _NORMAL_SPREAD:
+            mass = before_run * _decay(2 * run_spread)
         else:
-            pile = max(math.exp(-2 * run_spread), 1 / math.sqrt(1 + 4 * math.pi * run_spread))
-            mass = before_run * pile
+            mass = before_run / math.sqrt(1 + 4 * math.pi * run_spread)
         masses[i] = mass
         if weights[i] > finest:
             coarse_mass = mass
         else:
-            coarse_mass = max(
-                mass, coarse_mass * math.exp(-2 * spread * (weights[i] / finest) ** 2)
-            )
+            coarse_mass = max(mass, coarse_mass * _decay(2 * spread * (weights[i] / finest) ** 2))
         if coarse_mass < _NEGLIGIBLE_MASS:
-            break
-    for i in range(len(weights)):
-        masses[i] = min(masses[i], coarse_mass if coarse_mass >= _NEGLIGIBLE_MASS else 0.0)
-    return masses
+            return np.zeros(len(weights))
+    return np.minimum(masses, coarse_mass)
+
+
+@compiled
+def _decay(exponent: float) -> float:
+    return 1 - exponent * (1 - exponent / 2) if exponent < _SMALL_DECAY else math.exp(-exponent)

@@ -68,9 +68,8 @@ class _NodeSolver:
 
     def quickly(self, problem: Problem, groups: Integers) -> list[Solution]:
         """A crowd gets Fourier inversion, whose cost hardly grows with the other groups."""
-        problem, game = problem._replace(effort=1), problem.game
-        if game.voters < policy.CROWD_VOTERS or self.hasty.asked == "lattice":
-            return _solve_each(self.hasty, problem, groups)
+        if problem.game.voters < policy.CROWD_VOTERS or self.hasty.asked == "lattice":
+            return _solve_each(self.hasty, problem._replace(effort=1), groups)
         low = [each.threshold for each in _each(problem) if not each.is_above_mean]
         below = problem._replace(thresholds=tuple(low))
         above = problem._replace(thresholds=problem.thresholds[len(low) :]).mirrored()

@@ -58,7 +58,7 @@ class FourierInversion(Method):
 
 
 def _solve_on(
-    contour: Contour, game: Game, targets: Floats, effort: int, groups: Integers | None
+    contour: Contour, game: Game, targets: Floats, effort: float, groups: Integers | None
 ) -> list[Solution]:
     (model, rate, step, last, negligible), unit = contour, 1 / game.largest
     nodes, reached = contours.nodes(game, contour, effort)

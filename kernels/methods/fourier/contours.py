@@ -46,7 +46,7 @@ _MAX_PERIOD_UNITS, _NO_LAST_NODE = 2**50, 2**60
 
 
 def cover(
-    game: Game, model: VoterModel, targets: Floats, effort: int
+    game: Game, model: VoterModel, targets: Floats, effort: float
 ) -> Iterator[tuple[Contour, Floats]]:
     """Contours for ascending targets, each with the run of them that it serves."""
     points, unit = points_for(game, math.inf), 1 / game.largest
@@ -67,7 +67,7 @@ def cover(
             last = math.ceil(period / unit / 2)
             period = (2 * last + 1) * unit
         negligible = NEGLIGIBLE
-        if effort == 1 and last > _MIN_NODES:
+        if effort <= 1 and last > _MIN_NODES:
             mass = atom_masses(game.weights, game.counts, model.log_odds, rate, 0.0, 0.0)[0]
             background = -np.log(mass * _ABOVE_BACKGROUND)
             negligible = (
@@ -88,11 +88,11 @@ def points_up_to(game: Game, contour: Contour, node: int) -> Points:
     return points_for(game, math.inf if is_steep else _SMOOTH_PHASE / frequency)
 
 
-def nodes(game: Game, contour: Contour, effort: int) -> tuple[Integers, int]:
+def nodes(game: Game, contour: Contour, effort: float) -> tuple[Integers, int]:
     """The multiples of the step to sum over, and the first multiple that is not accounted for."""
-    least, most = _least_frequency(game, contour), _PAIRS * effort // min(len(game), POINTS)
+    least, most = _least_frequency(game, contour), int(_PAIRS * effort) // min(len(game), POINTS)
     kept, reached = frequencies.scan(
-        game.weights, game.counts, contour, least, _SINES * effort, most
+        game.weights, game.counts, contour, least, int(_SINES * effort), most
     )
     while len(kept) > _MIN_NODES * effort:
         points = points_up_to(game, contour, kept[-1])

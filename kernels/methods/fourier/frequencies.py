@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from whalepower.kernels.games.tilt import tilted_yes
+from whalepower.kernels.games.tilt import vote_variances
 from whalepower.kernels.jit import Floats, Integers, compiled, inner_loop
 from whalepower.kernels.methods.fourier.integrand import Contour
 
@@ -33,12 +33,10 @@ def scan(
     """
     model, rate, step, last, negligible = contour
     groups, log_odds = len(weights), math.log(model.yes / model.no)
-    vote_variances, lighter = np.empty(groups), np.zeros(groups + 1)
+    variances, lighter = vote_variances(weights, log_odds, rate), np.zeros(groups + 1)
     for i in range(groups - 1, -1, -1):
-        yes = tilted_yes(weights[i], log_odds, rate)
-        vote_variances[i] = yes * (1 - yes)
-        lighter[i] = lighter[i + 1] + counts[i] * vote_variances[i] * weights[i] ** 2
-    voters = weights, counts.astype(np.float64), vote_variances
+        lighter[i] = lighter[i + 1] + counts[i] * variances[i] * weights[i] ** 2
+    voters = weights, counts.astype(np.float64), variances
     kept, multiple, heavy, spent = [0], 1, 0, 0
     while multiple <= last and spent < budget and len(kept) < most:
         frequency = multiple * step
@@ -65,16 +63,16 @@ def _bound_decay(
 
     `variance` is that of the groups from `heavy` on. `sharper` adds further terms of the logarithm.
     """
-    weights, counts, vote_variances = voters
+    weights, counts, variances = voters
     decay = sharper = _LIGHT_FACTOR * variance * frequency**2
     stride, stop, turns = _stride(decay, variance, negligible), heavy, frequency / (2 * math.pi)
     while stop > max(heavy - MAX_SUBSET, 0) and decay <= 4 * negligible:
         start = max(stop - _BLOCK, 0)
         for i in range(np.uint64(start), np.uint64(stop)):
-            loss = 4 * vote_variances[i] * _least_sine(weights[i] * turns) ** 2
+            loss = 4 * variances[i] * _least_sine(weights[i] * turns) ** 2
             decay += counts[i] * loss
             sharper += counts[i] * loss * (1 + loss * (1 / 2 + loss * (1 / 3 + loss / 4)))
-            variance += counts[i] * vote_variances[i] * weights[i] ** 2
+            variance += counts[i] * variances[i] * weights[i] ** 2
         stride, stop = max(stride, _stride(decay, variance, negligible)), start
     return stride, sharper < negligible, heavy - stop + _BLOCK // 2
 

@@ -14,6 +14,9 @@ Complexes = NDArray[np.complex128]
 
 # Phases follow from one another, but are computed afresh this often, before rounding builds up.
 _FRESH_PHASE_EVERY = 64
+# Below this |u|^2, the series of log(1 + u) up to that power is exact to rounding. Unlike `log` and
+# `atan2`, it vectorises.
+_SERIES_BELOW, _LAST_ODD_TERM = 0.04, 15
 
 
 class Contour(NamedTuple):
@@ -67,25 +70,52 @@ def transform(
 ) -> tuple[Complexes, Floats]:
     """The tilted characteristic function at the nodes, and each log m_i(rate)."""
     model, rate, step = contour[:3]
+    log_odds, angles = math.log(model.yes / model.no), weights * step
     chances, log_norms = np.empty(len(weights)), np.empty(len(weights))
     for i in range(len(weights)):
         log_norms[i] = log_norm(weights[i], model, rate)
-        chances[i] = tilted_yes(weights[i], math.log(model.yes / model.no), rate)
-    angles, repeated = weights * step, np.flatnonzero(counts != 1)
+        chances[i] = tilted_yes(weights[i], log_odds, rate)
+    # A factor with a count is raised to it in logarithms. Where yes is the likelier vote, its
+    # phase is taken out, which leaves a factor near 1 in the chance of a no.
+    repeated = np.flatnonzero(counts != 1)
+    rarer, signs, powers, drift = chances[repeated], np.ones(len(repeated)), counts[repeated], 0.0
+    for place, i in enumerate(repeated):
+        if chances[i] > 0.5:
+            rarer[place], signs[place] = tilted_yes(weights[i], -log_odds, -rate), -1.0
+            drift += counts[i] * angles[i]
     phases, product = _first_phases(angles), np.empty(len(nodes), np.complex128)
     real, imaginary = np.empty(len(weights)), np.empty(len(weights))
+    offsets = np.empty((2, len(repeated)))
     for k in range(len(nodes)):
         _advance(phases, angles, nodes, k)
         for i in range(len(weights)):
             real[i], imaginary[i] = 1 + chances[i] * phases[0, i], chances[i] * phases[1, i]
-        logarithm = 0j
-        for j in repeated:
-            loss = 2 * chances[j] * (1 - chances[j]) * phases[0, j]
-            square = math.log1p(loss) if loss > -0.5 else math.log(real[j] ** 2 + imaginary[j] ** 2)
-            logarithm += counts[j] * complex(square / 2, math.atan2(imaginary[j], real[j]))
-            real[j], imaginary[j] = 1.0, 0.0
+        for place, i in enumerate(repeated):
+            offsets[0, place] = rarer[place] * phases[0, i]
+            offsets[1, place] = rarer[place] * phases[1, i] * signs[place]
+            real[i], imaginary[i] = 1.0, 0.0
+        logarithm = _sum_of_logarithms(offsets[0], offsets[1], powers) - 1j * drift * nodes[k]
         product[k] = _product(real, imaginary) * np.exp(logarithm)
     return product, log_norms
+
+
+@inner_loop
+def _sum_of_logarithms(real: Floats, imaginary: Floats, counts: Floats) -> complex:
+    """Of counts times log(1 + u). A small u takes the series of 2 atanh(u / (2 + u))."""
+    modulus = angle = 0.0
+    for i in range(len(counts)):
+        size, scale = real[i] ** 2 + imaginary[i] ** 2, 1 / ((2 + real[i]) ** 2 + imaginary[i] ** 2)
+        z, series = complex((2 * real[i] + size) * scale, 2 * imaginary[i] * scale), 0j
+        for odd in range(_LAST_ODD_TERM, 0, -2):
+            series = series * (z * z) + 2 / odd
+        series *= z
+        modulus += counts[i] * series.real if size < _SERIES_BELOW else 0.0
+        angle += counts[i] * series.imag if size < _SERIES_BELOW else 0.0
+    for i in range(len(counts)):
+        if real[i] ** 2 + imaginary[i] ** 2 >= _SERIES_BELOW:
+            modulus += counts[i] * math.log((1 + real[i]) ** 2 + imaginary[i] ** 2) / 2
+            angle += counts[i] * math.atan2(imaginary[i], 1 + real[i])
+    return complex(modulus, angle)
 
 
 @inner_loop

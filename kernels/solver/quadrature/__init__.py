@@ -25,6 +25,8 @@ from whalepower.kernels.solver.quadrature.probes import Probes
 # has about so many nodes for each square root of the voters.
 _VALUES_AT_ONCE, _NODES_A_ROOT = 2**25, 3
 
+_Solve = Callable[[Problem, Integers], list[Solution]]
+
 
 class NodeSolver(Protocol):
     """Solves independent votes, for the chosen groups only."""
@@ -80,7 +82,7 @@ class Quadrature:
         step = max(1, int(_VALUES_AT_ONCE / values))
         for start in range(0, len(problem.thresholds), step):
             run = problem.thresholds[start : start + step]
-            integrals = [Integral(threshold, probes, grid, models) for threshold in run]
+            integrals = [Integral(threshold, probes, grid, models, problem.effort) for threshold in run]
             self._settle(integrals, problem, probes.groups, grid)
             for integral in integrals:
                 solution, chances = integral.solutions()
@@ -94,28 +96,26 @@ class Quadrature:
     def _settle(
         self, integrals: list[Integral], problem: Problem, groups: Integers, grid: Grid
     ) -> None:
-        def ask(
-            wanted: Callable[[Integral], list[int]],
-            solve: Callable[[Problem, Integers], list[Solution]],
-            among: list[Integral],
-        ) -> list[Integral]:
-            """Returns the integrals that got an answer."""
+        def ask(wanted: dict[Integral, dict[int, float]], solve: _Solve) -> list[Integral]:
+            """Each integral names its nodes and their efforts. Returns those that got an answer."""
             by_node, answered = defaultdict(list), set()
-            for integral in among:
-                for node in wanted(integral):
+            for integral, efforts in wanted.items():
+                for node in efforts:
                     by_node[node].append(integral)
             for node, asking in by_node.items():
                 thresholds = tuple(integral.threshold for integral in asking)
-                at_node = problem._replace(thresholds=thresholds, model=grid.model_at(node))
-                for integral, solution in zip(asking, solve(at_node, groups), strict=False):
+                effort = max(wanted[integral][node] for integral in asking)
+                found = solve(Problem(problem.game, thresholds, grid.model_at(node), effort), groups)
+                for integral, solution in zip(asking, found, strict=False):
                     integral.add(node, solution)
                     answered.add(integral)
-            return [integral for integral in among if integral in answered]
+            return [integral for integral in wanted if integral in answered]
 
         while unsettled := integrals:
             while unsettled:
-                unsettled = ask(Integral.missing_nodes, self.solver.quickly, unsettled)
-            integrals = ask(lambda each: each.rough_nodes(self.goal), self.solver.carefully, integrals)
+                unsettled = ask({i: i.missing_nodes() for i in unsettled}, self.solver.quickly)
+            rough = {i: dict.fromkeys(i.rough_nodes(self.goal), problem.effort) for i in integrals}
+            integrals = ask(rough, self.solver.carefully)
 
 
 # The chance to lose where the light voters cannot win.

@@ -32,6 +32,7 @@ class Grid:
         self.model = model
         self._step = min(0.5 / math.sqrt(voters + sum(model.shapes)), _LARGEST_STEP)
         self._bend = _BEND_STEPS * self._step
+        self.bend_node = int(math.pi / 4 / self._step)
 
     def approvals(self, nodes: Integers) -> tuple[Floats, Floats, Floats]:
         """The chances of yes and of no, and the step in the log odds from node to node."""
@@ -69,7 +70,7 @@ class Grid:
             approval, votes = tilted(node)
             return bool(size * approval > a + counts @ votes)
 
-        reach = int(math.pi / 4 / self._step) + _FARTHEST_BENDS * _BEND_STEPS
+        reach = self.bend_node + _FARTHEST_BENDS * _BEND_STEPS
         node = bisect_left(range(-reach, reach), True, key=is_past_peak) - reach
         approval, votes = tilted(node)
         spreads = counts * votes * (1 - votes)

@@ -14,23 +14,26 @@ from scipy.special import logsumexp
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import LATTICE
 from whalepower.kernels.games.problem import Solution
-from whalepower.kernels.jit import Floats, Integers
+from whalepower.kernels.jit import Floats
 from whalepower.kernels.log_beta import log_between
 from whalepower.kernels.solver.quadrature.grid import Grid
 from whalepower.kernels.solver.quadrature.probes import Probes
 
-# The first nodes: so many to a deviation of the peak, and at most so many on either side of it.
+# The first nodes: so many to a deviation of the peak, over so many deviations on either side.
 _NODES_A_DEVIATION, _FIRST_DEVIATIONS, _MOST_FIRST_NODES = 1.9, 6.5, 24
-# A range grows by this part of its nodes, and by at least so many.
+# A range grows by at most this part of its nodes, or by so many.
 _GROWTH, _LEAST_GROWTH = 0.25, 3
 # A term is negligible below this part of its sum, or below that part of the sum's error.
-_NEGLIGIBLE, _PART_OF_ERROR = 1e-8, 0.01
+_NEGLIGIBLE, _PART_OF_ERROR = 3e-8, 0.01
+# A node whose neighbours' terms are below the first is solved with an effort of the second.
+_MINOR_TERM, _MINOR_EFFORT = 3e-3, 0.1
 # In cycles a node. At exactly one half, a peak midway between two nodes would go unseen.
 _HIGH_FREQUENCY = 0.45
-# The stride is halved while that frequency holds more than this, and more than the terms' error.
-_SMOOTH = 1e-6
+# The stride is halved while that frequency holds more than the terms' error, and more than this over
+# the squared effort.
+_SMOOTH = 3e-5
 # What the ends may leave out, and what the finest stride may miss.
-_LEAST_ERROR = 3e-8
+_LEAST_ERROR = 1e-7
 # The most nodes that are solved again at once, so that the roughest of all thresholds come first.
 _NODES_A_ROUND = 4
 
@@ -50,15 +53,18 @@ class Integral:
     """Besides power under the grid's model, it finds the chance to lose under each of `models`."""
 
     def __init__(
-        self, threshold: int, probes: Probes, grid: Grid, models: list[VoterModel]
+        self, threshold: int, probes: Probes, grid: Grid, models: list[VoterModel], effort: float
     ) -> None:
         self.threshold, self._probes, self._grid, self._models = threshold, probes, grid, models
+        self._smooth = _SMOOTH / effort**2
         self._found: dict[int, Solution] = {}
         self._redone: set[int] = set()
         peak, deviation = grid.peak(probes, probes.game.midpoint(threshold))
         self._stride = 1 << int(math.log2(max(deviation / _NODES_A_DEVIATION, 1)))
         side = min(math.ceil(_FIRST_DEVIATIONS * deviation / self._stride), _MOST_FIRST_NODES)
-        self._nodes = (round(peak / self._stride) + np.arange(-side, side + 1)) * self._stride
+        nodes = (round(peak / self._stride) + np.arange(-side, side + 1)) * self._stride
+        # Beyond the grid's bends the terms fall too fast for a deviation to tell how far to go.
+        self._nodes = nodes[np.abs(nodes) <= max(grid.bend_node, abs(peak) + 2 * self._stride)]
         self._sums: _Sums
 
     def add(self, node: int, solution: Solution) -> None:
@@ -73,33 +79,42 @@ class Integral:
             self._redone.add(node)
         self._found[node] = solution
 
-    def missing_nodes(self) -> list[int]:
-        """The nodes to solve next. There are none once the sums have settled."""
-        while not (missing := [node for node in self._nodes.tolist() if node not in self._found]):
-            self._sums = self._add_up()
+    def missing_nodes(self) -> dict[int, float]:
+        """The nodes to solve next, with their efforts. None are left once the sums have settled."""
+        efforts = np.ones(len(self._nodes))
+        while all(node in self._found for node in self._nodes.tolist()):
+            known, self._sums = self._nodes, self._add_up()
             if not (self._widen() or self._halve()):
                 break
-        return missing
+            terms = np.interp(self._nodes, known, self._sums.terms.max(axis=1))
+            efforts = np.where(terms < _MINOR_TERM, _MINOR_EFFORT, 1.0)
+        wanted = zip(self._nodes.tolist(), efforts.tolist(), strict=False)
+        return {node: effort for node, effort in wanted if node not in self._found}
 
     def rough_nodes(self, goal: float) -> list[int]:
-        """The next nodes to solve with more care, if the ratios' error is above the goal."""
+        """The next nodes to solve with more care, while the ratios' error is above the goal.
+
+        It gives up once most of the error comes from nodes that have had that care.
+        """
         probes, (log_sums, _, errors) = self._probes, self._sums
         size, voters = len(probes.groups), np.abs(probes.counts)
         power = np.exp(log_sums[:size] - log_sums[:size].max())
         ratios = power / probes.weights * (voters @ probes.weights) / (voters @ power)
         by_node = np.sqrt((errors[:, :size] * ratios) ** 2 @ voters / voters.sum())
         by_node += errors[:, size:].sum(axis=1)
-        order = np.argsort(by_node)
-        roughest = self._nodes[order[np.cumsum(by_node[order]) > goal / 2]][::-1].tolist()
-        untried = [node for node in roughest if node not in self._redone]
-        return untried[:_NODES_A_ROUND] if by_node.sum() > goal else []
+        untried = by_node * ~np.isin(self._nodes, [*self._redone])
+        if by_node.sum() <= goal or 2 * untried.sum() < by_node.sum():
+            return []
+        order = np.argsort(untried)
+        roughest = order[np.cumsum(untried[order]) > goal / 4]
+        return self._nodes[roughest[-_NODES_A_ROUND:]].tolist()
 
     def solutions(self) -> tuple[Solution, list[Solution]]:
         """That of the probes; and for each model, a solution whose one power is the chance to lose."""
         (log_sums, _, term_errors), size = self._sums, len(self._probes.groups)
         # A peak that falls between the nodes shows only as a step in a heavier voter's terms.
         roughness = self._roughness()
-        errors = term_errors.sum(axis=0) + np.maximum(roughness, min(roughness.max(), _SMOOTH))
+        errors = term_errors.sum(axis=0) + np.maximum(roughness, min(roughness.max(), self._smooth))
         errors = np.where(log_sums > -np.inf, errors + _LEAST_ERROR, 0.0)
         # Even a sum of exact counts is an estimate here.
         method = max(LATTICE, *(each.method for each in self._found.values()))
@@ -153,21 +168,24 @@ class Integral:
     def _approvals(self) -> tuple[Floats, Floats, Floats]:
         return self._grid.approvals(self._nodes)
 
-    def _matters(self) -> Integers:
-        """The places of the nodes whose terms are not negligible."""
+    def _excess(self) -> Floats:
+        """For each node, by how many times its terms pass what is negligible."""
         least = np.maximum(_NEGLIGIBLE, _PART_OF_ERROR * self._sums.term_errors.sum(axis=0))
-        return np.flatnonzero((self._sums.terms > least).any(axis=1))
+        return (self._sums.terms / least).max(axis=1)
 
     def _widen(self) -> bool:
-        matters, count = self._matters(), len(self._nodes)
-        more = max(_LEAST_GROWTH, int(_GROWTH * count))
-        below, above = (more * (end in matters) for end in (0, count - 1))
+        """Go as far as the terms would take to become negligible, at the rate at which they fall."""
+        excess, count = self._excess(), len(self._nodes)
+        ends, inner = np.log(excess[[0, -1]]), np.log(excess[[1, -2]])
+        needed = np.where(inner > ends, np.ceil(ends / (inner - ends)), np.inf)
+        more = np.where(ends > 0, np.minimum(needed, max(_LEAST_GROWTH, _GROWTH * count)), 0)
+        below, above = more.astype(int)
         self._nodes = self._nodes[0] + self._stride * np.arange(-below, count + above)
         return bool(below or above)
 
     def _halve(self) -> bool:
-        is_rough = self._roughness() > np.maximum(_SMOOTH, self._sums.term_errors.sum(axis=0))
-        if not (is_rough.any() and len(matters := self._matters())):
+        is_rough = self._roughness() > np.maximum(self._smooth, self._sums.term_errors.sum(axis=0))
+        if not (is_rough.any() and len(matters := np.flatnonzero(self._excess() > 1))):
             return False
         self._stride //= 2
         first, last = self._nodes[[matters[0] - 1, matters[-1] + 1]]
