@@ -16,11 +16,11 @@ from whalepower.kernels.jit import Floats
 
 
 class Mixture(NamedTuple):
-    """Each node's chances of yes and no, and its weight. `error` bounds the relative error."""
+    """Each node's chances of yes and no, and its log weight. `error` bounds relative errors."""
 
     yes: Floats
     no: Floats
-    weights: Floats
+    log_weights: Floats
     error: float
 
 
@@ -33,7 +33,7 @@ def exact_nodes(voters: int) -> int:
 def mixture(model: VoterModel, voters: int, error: float = 0.0) -> Mixture:
     """The fewest nodes that keep within the error. Independent votes need one."""
     if not model.correlation:
-        return Mixture(np.array([model.yes]), np.array([model.no]), np.ones(1), 0.0)
+        return Mixture(np.array([model.yes]), np.array([model.no]), np.zeros(1), 0.0)
     counts = range(1, exact_nodes(voters) if error else 1)
     failing = bisect_left(counts, True, key=lambda nodes: _rule(model, voters, nodes).error < error)
     return _rule(model, voters, failing + 1 if error else exact_nodes(voters))
@@ -50,7 +50,7 @@ def _rule(model: VoterModel, voters: int, nodes: int) -> Mixture:
     sizes = np.arange(voters)[:, None]
     terms = log_weights + sizes * np.log(yes) + sizes[::-1] * np.log(no)
     misses = np.logaddexp.reduce(terms, axis=1) - model.log_chances(voters - 1)
-    return Mixture(yes, no, np.exp(log_weights), float(np.expm1(np.abs(misses).max())))
+    return Mixture(yes, no, log_weights, float(np.expm1(np.abs(misses).max())))
 
 
 def _nodes(model: VoterModel, count: int) -> tuple[Floats, Floats]:

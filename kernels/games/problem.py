@@ -15,7 +15,10 @@ from whalepower.kernels.jit import Floats, Integers
 
 
 class Batch(NamedTuple):
-    """The profiles of one call: their (profile, voter) stakes as given, and weights as floats."""
+    """The profiles of one call: their (profile, voter) stakes as given, and weights as floats.
+
+    If there is room in `log_chances` (profile, quota, 2), those to lose and to win go there.
+    """
 
     stakes: NDArray[Any]
     weights: Floats
@@ -23,6 +26,7 @@ class Batch(NamedTuple):
     rule: Rule
     options: Options
     tables: Tables
+    log_chances: Floats | None = None
 
     def game(self, row: int) -> tuple[Game, Destination]:
         """One profile in exact integers, and where the results of its groups go."""

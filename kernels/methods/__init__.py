@@ -10,6 +10,7 @@ from whalepower.kernels.methods.fourier import FourierInversion
 from whalepower.kernels.methods.generating_function import GeneratingFunction
 from whalepower.kernels.methods.lattice import Lattice, TiltedWholeLattice, WholeLattice
 from whalepower.kernels.methods.meet_in_the_middle import MeetInTheMiddle
+from whalepower.kernels.methods.mixed import Mixed, MixedTrial
 from whalepower.kernels.methods.monte_carlo import MonteCarlo
 from whalepower.kernels.methods.pruned_diagram import PrunedDiagram
 
@@ -23,6 +24,9 @@ TABLE: list[BatchMethod | Method | TrialMethod] = [
     GeneratingFunction(),
     WholeLattice(),
     PrunedDiagram(),
+    Mixed(DecisionDiagram()),
+    Mixed(WholeLattice()),
+    MixedTrial(PrunedDiagram()),
     Lattice(),
     FourierInversion(),
 ]

@@ -38,6 +38,8 @@ class Method(ABC):
 class TrialMethod(ABC):
     """An exact count whose cost is known only by trying, as is done where a tolerance is missed."""
 
+    takes_correlation = False
+
     @abstractmethod
     def applies(self, problem: Problem) -> bool: ...
 

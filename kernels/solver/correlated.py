@@ -4,10 +4,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
+from whalepower.kernels.games.model import COIN_TOSS
 from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Integers
 from whalepower.kernels.methods.fourier import FourierInversion
+from whalepower.kernels.methods.lattice import Lattice
 from whalepower.kernels.solver import policy
 from whalepower.kernels.solver.offers import cheapest_exact
 from whalepower.kernels.solver.quadrature import Quadrature
@@ -28,18 +30,24 @@ class CorrelatedSolver(Solver):
     with_chances: bool = False
     budget_factor = policy.QUADRATURE_NODES
 
-    def try_counting(self, problems: Iterable[Problem]) -> Solutions:
-        """Such counts take independent votes only, so they are tried at the quadrature's nodes."""
-        return {}
-
     def integrate(self, problem: Problem) -> Iterator[Solution]:
         """One solution for each threshold."""
         effort = problem.effort
+        self.seconds_left -= self.quick_seconds(problem)
         seconds = min(self.seconds_left, policy.CAREFUL_SECONDS * effort * len(problem.thresholds))
-        nodes = _NodeSolver(Solver(self.asked, is_hasty=True), Solver(self.asked, 1, seconds))
+        nodes = _NodeSolver(Solver(self.asked, seconds_left=seconds))
         quadrature = Quadrature(nodes, policy.QUADRATURE_ERROR / effort, self.with_chances)
-        yield from quadrature.solve(problem)
-        self.seconds_left -= seconds - nodes.careful.seconds_left
+        for solution in quadrature.solve(problem):
+            self.seconds_left -= seconds - nodes.solver.seconds_left
+            seconds = nodes.solver.seconds_left
+            yield solution
+
+    def quick_seconds(self, problem: Problem) -> float:
+        """About what `integrate` spends on its first estimates."""
+        one = problem._replace(model=COIN_TOSS, effort=1)
+        if self.asked == "lattice":
+            return policy.QUADRATURE_NODES * sum(map(Lattice().seconds, _each(one)))
+        return policy.QUADRATURE_NODES * FourierInversion().seconds(one)
 
     def _estimate_together(self, problems: Iterable[Problem]) -> Iterator[Solutions]:
         for alike in by_model(problems):
@@ -63,13 +71,12 @@ class CorrelatedSolver(Solver):
 
 @dataclass(frozen=True)
 class _NodeSolver:
-    hasty: Solver
-    careful: Solver
+    solver: Solver
 
     def quickly(self, problem: Problem, groups: Integers) -> list[Solution]:
-        """A crowd gets Fourier inversion, whose cost hardly grows with the other groups."""
-        if problem.game.voters < policy.CROWD_VOTERS or self.hasty.asked == "lattice":
-            return _solve_each(self.hasty, problem._replace(effort=1), groups)
+        """By Fourier inversion, which serves many thresholds and can leave out most groups."""
+        if self.solver.asked == "lattice":
+            return _solve_each(Solver("lattice"), problem._replace(effort=1), groups)
         low = [each.threshold for each in _each(problem) if not each.is_above_mean]
         below = problem._replace(thresholds=tuple(low))
         above = problem._replace(thresholds=problem.thresholds[len(low) :]).mirrored()
@@ -77,7 +84,7 @@ class _NodeSolver:
         return inverted(below, groups) + [each.mirrored() for each in inverted(above, groups)[::-1]]
 
     def carefully(self, problem: Problem, groups: Integers) -> list[Solution]:
-        return _solve_each(self.careful, problem, groups) if self.careful.seconds_left > 0 else []
+        return _solve_each(self.solver, problem, groups) if self.solver.seconds_left > 0 else []
 
 
 def _each(problem: Problem) -> list[Problem]:
@@ -87,8 +94,8 @@ def _each(problem: Problem) -> list[Problem]:
 def _solve_each(solver: Solver, problem: Problem, groups: Integers) -> list[Solution]:
     """Each is posed from the side on which losing is rarer, so that both chances keep digits."""
     posed = {each: each.mirrored() if each.is_above_mean else each for each in _each(problem)}
-    found = solver.try_counting(posed.values()) if problem.effort > 1 else {}
-    for solved in solver.solve_all(set(posed.values()) - found.keys()):
+    found: Solutions = {}
+    for solved in solver.solve_all(posed.values()):
         found |= solved
     return [
         (found[each] if each is asked else found[each].mirrored()).regrouped(groups)

@@ -4,6 +4,7 @@ Sweeps plan their blocks by this, and requests that would take hours are refused
 """
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -12,10 +13,11 @@ import numpy as np
 from whalepower.errors import InputError
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, Options
-from whalepower.kernels.games.problem import Solution
+from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.games.rule import Rule
 from whalepower.kernels.jit import Floats
 from whalepower.kernels.solver import policy
+from whalepower.kernels.solver.correlated import CorrelatedSolver
 from whalepower.kernels.solver.offers import Offer, batch_methods
 from whalepower.kernels.solver.profile import problems_of
 from whalepower.kernels.solver.solver import Solver, too_large
@@ -35,12 +37,22 @@ class _DryRun(Solver):
 
     def accept(self, offer: Offer) -> list[Solution]:
         self.seconds += offer.seconds
-        problem = offer.problem
-        return [Solution.of(np.zeros(len(problem.game)), -1.0)] * len(problem.thresholds)
+        return _made_up(offer.problem)
+
+
+class _CorrelatedDryRun(_DryRun, CorrelatedSolver):
+    def integrate(self, problem: Problem) -> Iterator[Solution]:
+        self.seconds += self.quick_seconds(problem)
+        return iter(_made_up(problem))
+
+
+def _made_up(problem: Problem) -> list[Solution]:
+    return [Solution.of(np.zeros(len(problem.game)), -1.0)] * len(problem.thresholds)
 
 
 def _dry_run(game: Game, quotas: Floats, options: Options) -> float:
-    rule, solver = Rule.of(quotas, options), _DryRun(options.method)
+    kind = _CorrelatedDryRun if options.correlation else _DryRun
+    rule, solver = Rule.of(quotas, options), kind(options.method)
     problems = problems_of(game, rule, options.model, np.arange(len(quotas)))
     with np.errstate(divide="ignore", invalid="ignore"):
         list(solver.solve_all(problems))
@@ -59,8 +71,8 @@ def _typical_game(voters: int, exponent: float) -> Game:
 
 def estimate_seconds(voters: int, quotas: Any, options: Options) -> float:
     """One profile of typical real weights on one core, within a factor of about three."""
-    # For a coin toss, a quota and its mirror image are one problem.
-    folded = np.minimum(quotas, 1 - quotas) if options.model.is_coin_toss else quotas
+    # At approval one half, a quota and its mirror image are one problem.
+    folded = np.minimum(quotas, 1 - quotas) if options.approval == 0.5 else quotas
     levels = np.unique(np.round(folded, 12))
     if methods := batch_methods(voters, options):
         seconds = methods[0].seconds(voters, len(levels), options)

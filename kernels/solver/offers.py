@@ -30,7 +30,7 @@ def game_methods(asked: str) -> list[Method]:
 
 def trial_methods(problem: Problem, asked: str) -> list[TrialMethod]:
     allowed = [each for each in TABLE if isinstance(each, TrialMethod) and asked == "auto"]
-    return [each for each in allowed if each.applies(problem)]
+    return [each for each in allowed if _applies(each, problem)]
 
 
 def cheapest_exact(problem: Problem, asked: str, *, many_thresholds: bool = False) -> Offer:
@@ -38,8 +38,7 @@ def cheapest_exact(problem: Problem, asked: str, *, many_thresholds: bool = Fals
     best = Offer(math.inf, None, problem)
     for method in game_methods(asked):
         is_wanted = method.name == "exact" and (method.takes_many_thresholds or not many_thresholds)
-        is_wanted &= method.takes_correlation or not problem.model.correlation
-        if is_wanted and method.applies(problem):
+        if is_wanted and _applies(method, problem):
             seconds = method.seconds(problem)
             best = Offer(seconds, method, problem) if seconds < best.seconds else best
             if problem.game.voters <= FEW_VOTERS:
@@ -50,10 +49,14 @@ def cheapest_exact(problem: Problem, asked: str, *, many_thresholds: bool = Fals
 def estimates(problem: Problem, asked: str, *, is_crowd: bool) -> list[Offer]:
     """First come those that suit an electorate of this size."""
     methods = [
-        each for each in game_methods(asked) if each.name != "exact" and each.applies(problem)
+        each for each in game_methods(asked) if each.name != "exact" and _applies(each, problem)
     ]
     methods = [
         each for each in methods if each.takes_many_thresholds or len(problem.thresholds) == 1
     ]
     methods.sort(key=lambda method: method.suits_crowds != is_crowd)
     return [Offer(method.seconds(problem), method, problem) for method in methods]
+
+
+def _applies(method: Method | TrialMethod, problem: Problem) -> bool:
+    return (method.takes_correlation or not problem.model.correlation) and method.applies(problem)

@@ -31,7 +31,7 @@ REFINEMENTS = {8: math.inf, 64: math.inf, 512: 10.0}
 ERROR_FLOOR = 1e-9
 # What refining one profile may cost, at the usual tolerance. A few have a voter so small that
 # nothing affordable helps, and a sweep should not wait for those.
-REFINEMENT_SECONDS, CROWD_REFINEMENT_SECONDS = 1.5, 30.0
+REFINEMENT_SECONDS, CORRELATED_REFINEMENT_SECONDS, CROWD_REFINEMENT_SECONDS = 1.5, 6.0, 30.0
 # Correlated votes are solved at about so many approvals, so an exact count may cost so much more.
 QUADRATURE_NODES = 25
 # Up to this error, divided by the effort, a quadrature keeps its quick estimates. Above it, care
@@ -44,9 +44,10 @@ def exact_budget(voters: int) -> float:
     return MAX_EXACT_SECONDS if voters <= ALWAYS_EXACT_VOTERS else CHEAP_SECONDS
 
 
-def refinement_budget(tolerance: float, voters: int) -> float:
+def refinement_budget(tolerance: float, voters: int, *, is_correlated: bool) -> float:
     """A stricter tolerance asks for more work, in proportion."""
-    seconds = CROWD_REFINEMENT_SECONDS if voters >= CROWD_VOTERS else REFINEMENT_SECONDS
+    seconds = CORRELATED_REFINEMENT_SECONDS if is_correlated else REFINEMENT_SECONDS
+    seconds = CROWD_REFINEMENT_SECONDS if voters >= CROWD_VOTERS else seconds
     return seconds * max(1.0, ROUGH_ERROR / tolerance)
 
 

@@ -24,9 +24,18 @@ Jobs = dict[Problem, list[int]]
 
 
 def problems_of(
-    game: Game, rule: Rule, model: VoterModel, positions: Integers, *, effort: int = 1
+    game: Game,
+    rule: Rule,
+    model: VoterModel,
+    positions: Integers,
+    *,
+    effort: int = 1,
+    are_mirrored: np.ndarray | None = None,
 ) -> Jobs:
-    """The quotas' positions by problem. A quota and its mirror image may be the same problem."""
+    """The quotas' positions by problem. A quota and its mirror image may be the same problem.
+
+    Of the two, the one with the lower threshold is posed, unless `are_mirrored` says which.
+    """
     jobs, places = defaultdict(list), positions.tolist()
     if not places:
         return {}
@@ -35,8 +44,9 @@ def problems_of(
     mirrored = model.mirrored()
     for position, threshold in zip(places, thresholds, strict=True):
         blocking = game.blocking_threshold(threshold)
-        its_model = model if threshold <= blocking else mirrored
-        jobs[Problem(game, (min(threshold, blocking),), its_model, effort)].append(position)
+        is_mirrored = blocking < threshold if are_mirrored is None else are_mirrored[position]
+        posed = ((blocking,), mirrored) if is_mirrored else ((threshold,), model)
+        jobs[Problem(game, *posed, effort)].append(position)
     return jobs
 
 
@@ -46,8 +56,13 @@ class Profile:
     def __init__(self, batch: Batch, row: int) -> None:
         self.batch, self.options = batch, batch.options
         self.game, self.destination = batch.game(row)
-        kind = CorrelatedSolver if self.options.correlation else Solver
-        self.solver = kind(self.options.method, profiles=len(batch.stakes) - row)
+        self.log_chances = None if batch.log_chances is None else batch.log_chances[row]
+        with_chances, asked = self.log_chances is not None, self.options.method
+        self.solver = Solver(asked, len(batch.stakes) - row)
+        if self.options.correlation:
+            self.solver = CorrelatedSolver(asked, self.solver.profiles, with_chances=with_chances)
+        # Both chances keep their digits only if losing is the rarer outcome.
+        self.are_mirrored = batch.rule.quotas > self.options.approval if with_chances else None
         # Views of the tables, which change as results are recorded.
         self.shares = batch.tables.share[row]
         self.codes, self.errors = batch.tables.method[row], batch.tables.error[row]
@@ -57,7 +72,9 @@ class Profile:
         self._solve(self.codes == NOT_COMPUTED, effort=1)
         if (tolerance := self.options.tolerance) is None:
             return
-        self.solver.seconds_left = policy.refinement_budget(tolerance, self.game.voters)
+        self.solver.seconds_left = policy.refinement_budget(
+            tolerance, self.game.voters, is_correlated=bool(self.options.correlation)
+        )
         target = self.options.target_error
         self._count(self.solver.try_counting, self.errors > target, effort=1)
         for effort, reach in policy.REFINEMENTS.items():
@@ -67,7 +84,8 @@ class Profile:
 
     def _jobs(self, is_wanted: np.ndarray, effort: int) -> Jobs:
         rule, model = self.batch.rule, self.options.model
-        return problems_of(self.game, rule, model, np.flatnonzero(is_wanted), effort=effort)
+        positions, sides = np.flatnonzero(is_wanted), self.are_mirrored
+        return problems_of(self.game, rule, model, positions, effort=effort, are_mirrored=sides)
 
     def _count(
         self, count: Callable[[Jobs], Solutions], is_wanted: np.ndarray, effort: int
@@ -98,4 +116,11 @@ class Profile:
         codes = np.full((1, len(solutions)), code, np.uint8)
         results = Results(power[None], error[None], log_scale[None], codes)
         levels = LevelQuotas.of([jobs[problem] for problem in solutions])
+        errors_before = self.errors.copy()
         record(self.batch.tables, self.destination, results, levels)
+        if self.log_chances is not None and self.are_mirrored is not None:
+            for problem, solution in solutions.items():
+                for position in jobs[problem]:
+                    if self.errors[position] != errors_before[position]:
+                        posed = solution.mirrored() if self.are_mirrored[position] else solution
+                        self.log_chances[position] = posed.log_lose, posed.log_win

@@ -11,6 +11,7 @@ from whalepower.kernels.games.options import NOT_COMPUTED, Options
 from whalepower.kernels.games.problem import Batch
 from whalepower.kernels.games.results import Tables
 from whalepower.kernels.games.rule import Rule
+from whalepower.kernels.jit import Floats
 from whalepower.kernels.solver.costs import check_size
 from whalepower.kernels.solver.offers import batch_methods, game_methods
 from whalepower.kernels.solver.profile import Profile
@@ -26,12 +27,13 @@ def compute_ratios(
     keep_voters: bool = True,
     keep_power: bool = False,
     progress: bool = False,
+    log_chances: Floats | None = None,
 ) -> Tables:
     """Solve each profile at each quota. A profile's result does not depend on its batch.
 
     The batch methods go first. What they leave, or leave too rough, is solved profile by profile.
     Sampling takes one seed for each profile. `Tables.empty` says what is kept. With `progress`,
-    a long call shows a bar.
+    a long call shows a bar. `log_chances` is filled as `Batch` says, which no batch method can do.
     """
     stakes, rule = np.atleast_2d(as_stakes(stakes)), Rule.of(as_quotas(quotas), options)
     shares, weights = rule.shares_and_weights(stakes)
@@ -39,7 +41,7 @@ def compute_ratios(
     check_size(int(voters.max()), rule.quotas, options)
     tables = Tables.empty(shares, len(rule.quotas), keep_voters=keep_voters, keep_power=keep_power)
     seeds = np.arange(len(stakes)) if seeds is None else seeds
-    batch = Batch(stakes, weights, seeds, rule, options, tables)
+    batch = Batch(stakes, weights, seeds, rule, options, tables, log_chances)
     finished_rows = 0
 
     def is_open(rows: slice) -> NDArray[np.bool_]:
@@ -52,7 +54,7 @@ def compute_ratios(
     bar = progress_if_long(tables.error.size, count_done) if progress else nullcontext()
     # Zero power is a logarithm of minus infinity, and is meant.
     with bar, np.errstate(divide="ignore", invalid="ignore", under="ignore"):
-        for method in batch_methods(int(voters.min()), options):
+        for method in batch_methods(int(voters.min()), options) if log_chances is None else []:
             method.solve(batch)
         if game_methods(options.method):
             for row in np.flatnonzero(is_open(slice(None)).any(axis=1)).tolist():

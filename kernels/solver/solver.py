@@ -28,14 +28,12 @@ VALUES_AT_ONCE = 2**18
 class Solver:
     """`asked` is the option `method`. `profiles` says how many such games the request still has.
 
-    `seconds_left` limits the work that is done only to lower an error. A hasty solver keeps its
-    first estimate.
+    `seconds_left` limits the work that is done only to lower an error.
     """
 
     asked: str
     profiles: int = 1
     seconds_left: float = math.inf
-    is_hasty: bool = False
     # The budgets for an exact count are multiplied by this.
     budget_factor: ClassVar[float] = 1.0
 
@@ -137,7 +135,7 @@ class Solver:
             return self.accept(exact)[0]
         first, *others = estimates(problem, self.asked, is_crowd=game.voters >= policy.CROWD_VOTERS)
         best = self.accept(first)[0]
-        for offer in () if self.is_hasty else (exact, *others):
+        for offer in (exact, *others):
             error = best.relative_error(game)
             budget = policy.second_opinion_budget(error, game.voters, problem.effort)
             if best.method != EXACT and offer.seconds <= min(budget, self._optional_seconds):

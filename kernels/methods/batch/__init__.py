@@ -43,7 +43,7 @@ class SmallProfiles(BatchMethod):
         if is_counted(voters, options):
             return walk_seconds(2 ** (voters / 2), levels, options.model)
         cells = _LEAST_CELLS if voters <= FIXED_CELLS_VOTERS else _CELLS_FACTOR * voters**2
-        nodes = len(mixture(options.model, voters, QUADRATURE_ERROR).weights)
+        nodes = len(mixture(options.model, voters, QUADRATURE_ERROR).yes)
         factor = 1 if options.model.is_coin_toss else _BIASED_FACTOR * nodes
         return _CELL_SECONDS * voters * cells * (_SWEEP_LEVELS + levels) * factor
 

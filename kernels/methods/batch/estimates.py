@@ -68,7 +68,7 @@ def _mix(grid: Grid, mixture: Mixture, power: Floats, error: Floats) -> None:
     """Add up the lattices of all nodes. Their errors come from the same atoms, so they add too."""
     at_node, error_at_node = np.empty_like(power), np.empty_like(error)
     power[:] = error[:] = 0.0
-    for node, part in enumerate(mixture.weights):
+    for node, part in enumerate(np.exp(mixture.log_weights)):
         model = VoterModel(mixture.yes[node], mixture.no[node], 0.0)
         grid = Grid(grid.weights, grid.thresholds, model, 0.0, grid.is_whole, grid.work)
         lattice_error(grid, model, swing_chances(grid, at_node), at_node, error_at_node)

@@ -27,8 +27,9 @@ _ALL_SUMS, _FEW_SUMS = 2**17, 512
 _FLOAT32_LOG_RANGE = 116.0
 # The (profile, level, voter) values that are computed at once, and so stay in the cache.
 _CHUNK_VALUES = 2**16
-# Jobs that miss a tolerance get this many times the usual cells.
-_FINE = 4
+# Jobs that miss a tolerance get this many times the usual cells. Under correlated votes the
+# solver's own refinements cost far more, so more is done here.
+_FINE, _FINE_IF_CORRELATED = 4, 32
 # Where tiny voters set the error, a spoiled level needs only this part of the usual cells.
 _COARSE_AGAIN = 0.25
 # A level is done again only if that gives it so many times the cells.
@@ -57,7 +58,8 @@ class Profiles(NamedTuple):
         Those are then solved again: `is_wanted` (profile, quota) marks their jobs.
         """
         options, voters = self.batch.options, self.weights.shape[1]
-        finer = _FINE if options.tolerance else _COARSE_AGAIN if fineness < 1 else fineness
+        fine = _FINE_IF_CORRELATED if options.correlation else _FINE
+        finer = fine if options.tolerance else _COARSE_AGAIN if fineness < 1 else fineness
         rough = min(ROUGH_ERROR, options.target_error)
         for levels in fold_quotas(quotas, options.model, voters, fineness):
             firsts = levels.quotas.firsts
@@ -87,7 +89,6 @@ class Profiles(NamedTuple):
         """Each (profile, level)'s error, and the lightest voter's part, which no lattice lowers."""
         (profiles, voters), model = self.weights.shape, levels.model
         chances = chances_by_size(model, voters)
-        nodes = None if model.is_coin_toss else mixture(model, voters, QUADRATURE_ERROR)
         options, tables = self.batch.options, self.batch.tables
         step = max(1, min(profiles, _CHUNK_VALUES // (voters * len(levels.values))))
         power, error = np.zeros((2, step, len(levels.values), voters))
@@ -96,6 +97,7 @@ class Profiles(NamedTuple):
         bands, capacity = levels.bands, _FEW_SUMS
         if is_counted(voters, options):
             bands, capacity = (), _ALL_SUMS
+        nodes = mixture(model, voters, QUADRATURE_ERROR) if bands and chances is not None else None
         dtype = np.float32 if model.fits_floats(voters, _FLOAT32_LOG_RANGE) else np.float64
         works = [new_work(voters, band.thresholds[-1], dtype) for band in bands]
         least_errors = np.empty((profiles, len(levels.values)))
@@ -108,7 +110,7 @@ class Profiles(NamedTuple):
                 counts.count(part.weights, chances, levels.values, capacity, results)
             for band, work in zip(bands, works, strict=True):
                 estimates.estimate(part.weights, nodes, band, work, results)
-            if is_fine and options.method != "lattice" and not model.correlation:
+            if is_fine and options.method != "lattice":
                 for row, profile in enumerate(zip(part.weights, part.shares, strict=True)):
                     # Only estimates have errors, and so only they are corrected.
                     error[row, codes[row] != LATTICE] = 0.0

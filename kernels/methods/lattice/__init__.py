@@ -10,8 +10,6 @@ import math
 
 import numpy as np
 
-from whalepower.kernels.games.gauss_jacobi import exact_nodes, mixture
-from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT, LATTICE
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.games.tilt import log_bound, solve_rate
@@ -103,32 +101,20 @@ class TiltedWholeLattice(Lattice):
 
 
 class WholeLattice(TiltedWholeLattice):
-    """The same without a tilt, so that one pass serves every threshold.
+    """The same without a tilt, so that one pass serves every threshold."""
 
-    Correlated votes take one pass for each node of their exact mixture.
-    """
-
-    takes_many_thresholds = takes_correlation = True
+    takes_many_thresholds = True
 
     def applies(self, problem: Problem) -> bool:
         return super().applies(problem) and problem.model.fits_floats(problem.game.voters)
-
-    def seconds(self, problem: Problem) -> float:
-        passes = exact_nodes(problem.game.voters) if problem.model.correlation else 1
-        return passes * super().seconds(problem)
 
     def solve(self, problem: Problem) -> list[Solution]:
         game, thresholds = problem.game, np.array(problem.thresholds)
         # All weights that reach well past the last cell act alike, and one may not fit in a float.
         distinct = [float(min(weight, 2 * problem.threshold + 99)) for weight in game.whole_weights]
-        weights, shape = np.repeat(distinct, game.counts), (len(thresholds), game.voters)
+        weights, power = np.repeat(distinct, game.counts), np.empty((len(thresholds), game.voters))
         work = convolution.new_work(game.voters, problem.threshold, np.float64)
-        at_node, power, lose = np.empty(shape), np.zeros(shape), np.zeros(len(thresholds))
-        for yes, no, part in zip(*mixture(problem.model, game.voters)[:3], strict=True):
-            model = VoterModel(float(yes), float(no))
-            grid = Grid(weights, thresholds, model, rate=0.0, is_whole=True, work=work)
-            origin = convolution.swing_chances(grid, at_node)
-            below = np.cumsum(work[origin : origin - problem.threshold : -1])
-            power += part * at_node
-            lose += part * below[thresholds - 1] / SCALE
+        grid = Grid(weights, thresholds, problem.model, rate=0.0, is_whole=True, work=work)
+        origin = convolution.swing_chances(grid, power)
+        lose = np.cumsum(work[origin : origin - problem.threshold : -1])[thresholds - 1] / SCALE
         return list(map(Solution.of, np.log(power[:, game.first_voters]), np.log(lose)))

@@ -28,6 +28,8 @@ _WIDE_WINDOW = 16
 _PLAUSIBLE_ATOMS, _MOST_OVER_EXPECTED = 0.002, 20
 # One tilt serves the thresholds up to so many of its deviations above its own.
 _SERVED_DEVIATIONS = 1.0
+# Neighbours in this proportion are near-equal, and this part of all voters may be so by chance.
+_NEAR_EQUAL, _MOST_NEAR_EQUAL = 0.999, 0.15
 # The least relative error that rounding leaves in a sweep.
 _ROUNDING = 1e-13
 
@@ -60,6 +62,7 @@ def _under_tilt(
     if not rate:
         rate = solve_rate(weights, ones, log_odds, float(threshold))
         scale = math.exp(log_bound(weights, ones, model, rate, float(threshold)))
+        scale *= _near_threshold(grid, rate, float(threshold))
     noise_variance, variance = _WINDOW_VARIANCE, 0.0
     for i in range(len(weights)):
         yes, part = tilted_yes(weights[i], log_odds, rate), weights[i] - np.floor(weights[i])
@@ -68,6 +71,24 @@ def _under_tilt(
         edges[i] = max(yes / model.yes, (1 - yes) / model.no)
     masses[:] = scale * atom_masses(weights, ones, log_odds, rate, math.sqrt(noise_variance), 0.0)
     return noise_variance, rate, threshold + _SERVED_DEVIATIONS * math.sqrt(variance)
+
+
+@compiled
+def _near_threshold(grid: Grid, rate: float, threshold: float) -> float:
+    """How much smaller the atoms near the threshold are than `atom_masses` has them.
+
+    That weighs each coalition by its squared chance, which favours coalitions far from the
+    threshold. Squared chances are those of another model, for which Chernoff's bound is least at
+    another rate. Near-equal weights pile their atoms up, which this argument does not see, and
+    beside a voter lighter than a cell it gains too little to be worth its time.
+    """
+    weights, ones, (yes, no, _) = grid.weights, np.ones(len(grid.weights)), grid.model
+    if weights[-1] < 1 or (weights[1:] > weights[:-1] * _NEAR_EQUAL).mean() > _MOST_NEAR_EQUAL:
+        return 1.0
+    squared = VoterModel(yes**2 / (yes**2 + no**2), no**2 / (yes**2 + no**2), 0.0)
+    best = solve_rate(weights, ones, 2 * math.log(yes / no), threshold)
+    gain = log_bound(weights, ones, squared, best, threshold)
+    return math.exp(min(gain - log_bound(weights, ones, squared, 2 * rate, threshold), 0.0))
 
 
 @vectorised

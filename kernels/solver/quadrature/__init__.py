@@ -14,6 +14,7 @@ from typing import Protocol
 
 import numpy as np
 
+from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Integers
@@ -74,10 +75,10 @@ class Quadrature:
             yield rest
 
     def _integrate(
-        self, problem: Problem, models: list, *, every_group: bool = False
+        self, problem: Problem, models: list[VoterModel]
     ) -> Iterator[tuple[Solution, list[Solution]]]:
         game = problem.game
-        probes, grid = Probes(game, every_group=every_group), Grid(game.voters, problem.model)
+        probes, grid = Probes(game, problem.effort), Grid(game.voters, problem.model)
         values = len(probes.groups) * _NODES_A_ROOT * math.sqrt(game.voters)
         step = max(1, int(_VALUES_AT_ONCE / values))
         for start in range(0, len(problem.thresholds), step):
@@ -86,10 +87,6 @@ class Quadrature:
             self._settle(integrals, problem, probes.groups, grid)
             for integral in integrals:
                 solution, chances = integral.solutions()
-                if math.isnan(probes.interpolation_error(solution.log_power)):
-                    alone = problem._replace(thresholds=(integral.threshold,))
-                    yield from self._integrate(alone, models, every_group=True)
-                    continue
                 log_power, error = probes.interpolate(solution.log_power, solution.variance**0.5)
                 yield solution._replace(log_power=log_power, variance=error**2), chances
 

@@ -10,7 +10,6 @@ import math
 from bisect import bisect_left
 
 import numpy as np
-from scipy.special import expit
 
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.tilt import solve_rate
@@ -39,7 +38,7 @@ class Grid:
         rising = (math.pi / 4 - self._step * np.abs(nodes)) / self._bend
         falling = rising - math.pi / 2 / self._bend
         angles = self._bend * (np.logaddexp(0, rising) - np.logaddexp(0, falling))
-        steps = 4 * self._step * (expit(rising) - expit(falling)) / np.sin(2 * angles)
+        steps = 4 * self._step * (_logistic(rising) - _logistic(falling)) / np.sin(2 * angles)
         rarer = np.sin(angles) ** 2
         return np.where(nodes < 0, rarer, 1 - rarer), np.where(nodes < 0, 1 - rarer, rarer), steps
 
@@ -64,7 +63,7 @@ class Grid:
         def tilted(node: int) -> tuple[float, Floats]:
             model = self.model_at(node)
             rate = solve_rate(weights, counts, model.log_odds, target)
-            return model.yes, expit(model.log_odds - rate * weights)
+            return model.yes, _logistic(model.log_odds - rate * weights)
 
         def is_past_peak(node: int) -> bool:
             approval, votes = tilted(node)
@@ -78,3 +77,7 @@ class Grid:
         free = spreads.sum() - (spreads @ weights) ** 2 / (spreads @ weights**2)
         curvature = np.fmax(size * approval * (1 - approval) - free, 1.0)
         return node, float(1 / np.sqrt(curvature) / self.approvals(np.array(node))[2])
+
+
+def _logistic(log_odds: Floats) -> Floats:
+    return np.exp(-np.logaddexp(0, -log_odds))

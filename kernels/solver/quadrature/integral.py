@@ -9,10 +9,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from whalepower.kernels.games.model import VoterModel
-from whalepower.kernels.games.options import LATTICE
 from whalepower.kernels.games.problem import Solution
 from whalepower.kernels.jit import Floats
 from whalepower.kernels.log_beta import log_between
@@ -116,8 +114,7 @@ class Integral:
         roughness = self._roughness()
         errors = term_errors.sum(axis=0) + np.maximum(roughness, min(roughness.max(), self._smooth))
         errors = np.where(log_sums > -np.inf, errors + _LEAST_ERROR, 0.0)
-        # Even a sum of exact counts is an estimate here.
-        method = max(LATTICE, *(each.method for each in self._found.values()))
+        method = max(each.method for each in self._found.values())
         chances = []
         for model, log_rarer, error in zip(self._models, log_sums[size:], errors[size:], strict=True):
             chance = Solution.of(np.empty(0), log_rarer)
@@ -133,8 +130,10 @@ class Integral:
         errors = np.sqrt([each.variance for each in found])
         log_terms = log_power + self._grid.log_weights(self._nodes, self._grid.model)[:, None]
         if self._models:
-            log_total, _ = logsumexp(log_power, 1, self._probes.counts, return_sign=True)
-            parts = np.nan_to_num(np.exp(log_power - log_total[:, None]))
+            largest = np.nan_to_num(log_power.max(axis=1, keepdims=True), neginf=0.0)
+            power = np.exp(log_power - largest)
+            total = np.abs(power @ self._probes.counts)
+            log_total, parts = np.log(total) + largest[:, 0], np.nan_to_num(power / total[:, None])
             total_errors = (parts * errors) @ np.abs(self._probes.counts)
             chances = [self._chance_terms(model, found, log_total) for model in self._models]
             log_terms = np.column_stack([log_terms, *chances])
@@ -154,7 +153,8 @@ class Integral:
         That chance falls from 1 to 0 as the approval rises, and its slope is the total power
         (Russo's formula). So under a wide Beta it is integrated by parts, which leaves one peak.
         """
-        probes, (a, b), (yes, no, steps) = self._probes, model.shapes, self._approvals()
+        probes, (a, b) = self._probes, model.shapes
+        yes, no, steps = self._grid.approvals(self._nodes)
         log_chances = np.array([each.log_lose for each in found])
         if self._is_win_rarer(model):
             a, b, yes, no = b, a, no, yes
@@ -164,9 +164,6 @@ class Integral:
             return log_chances + self._grid.log_weights(self._nodes, model)
         below = [log_between(a, b, (0.0, 1.0), each) for each in zip(yes, no, strict=True)]
         return log_total + below + np.log(steps * yes * no)
-
-    def _approvals(self) -> tuple[Floats, Floats, Floats]:
-        return self._grid.approvals(self._nodes)
 
     def _excess(self) -> Floats:
         """For each node, by how many times its terms pass what is negligible."""

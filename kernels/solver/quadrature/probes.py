@@ -15,8 +15,8 @@ from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.methods.fourier.interpolation import bands_of
 
 _PROBES_A_BAND = 8
-# With no more groups than this, interpolating would save little.
-_FEW_GROUPS = 512
+# With no more groups than this, times the effort, every group is a probe.
+_FEW_GROUPS, _MOST_EFFORT = 512, 16
 
 
 class _Band(NamedTuple):
@@ -31,10 +31,10 @@ class _Band(NamedTuple):
 class Probes:
     """`groups` lists the probes. `counts` says for how many voters each stands in a sum."""
 
-    def __init__(self, game: Game, *, every_group: bool = False) -> None:
+    def __init__(self, game: Game, effort: float) -> None:
         self.game, self._bands = game, []
         counts, is_probe = game.counts.astype(np.float64), np.ones(len(game), bool)
-        if len(game) > _FEW_GROUPS and not every_group:
+        if len(game) > _FEW_GROUPS * min(effort, _MOST_EFFORT):
             bands = bands_of(game)
             self._bands = [
                 _band(bands.places, slice(start, stop))
@@ -53,17 +53,14 @@ class Probes:
         slopes, errors = np.empty(len(game)), np.empty(len(game))
         slopes[self.groups], errors[self.groups] = log_power - game.log_weights[self.groups], error
         for members, probes, fit, basis in self._bands:
-            coefficients = fit @ slopes[probes]
-            errors[members] = errors[probes].max() + np.abs(coefficients[-2:]).sum()
-            slopes[members] = coefficients @ basis
-        return slopes + game.log_weights, errors
-
-    def interpolation_error(self, log_power: Floats) -> float:
-        """The largest in any band. It is NaN if some probe has no power."""
-        slopes = np.empty(len(self.game))
-        slopes[self.groups] = log_power - np.log(self.weights)
-        last_terms = [band.fit[-2:] @ slopes[band.probes] for band in self._bands]
-        return float(np.abs(last_terms).max(initial=0.0))
+            if np.isfinite(slopes[probes]).all():
+                coefficients = fit @ slopes[probes]
+                errors[members] = errors[probes].max() + np.abs(coefficients[-2:]).sum()
+                slopes[members] = coefficients @ basis
+            else:
+                # Some members have no power. The first is the heaviest, and a probe.
+                slopes[members], errors[members] = slopes[members.start], 1.0
+        return slopes + game.log_weights, np.where(slopes > -np.inf, errors, 0.0)
 
 
 def _band(places: Floats, members: slice) -> _Band:
