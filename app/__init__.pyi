@@ -1,6 +1,8 @@
 from . import plot as plot
 from .analysis.balance import best_quota as best_quota
 from .analysis.frames import to_frame as to_frame
+from .analysis.indices import coleman as coleman
+from .analysis.indices import shapley_shubik as shapley_shubik
 from .analysis.power import banzhaf as banzhaf
 from .analysis.power import pivot_counts as pivot_counts
 from .analysis.theory import expected_banzhaf as expected_banzhaf
@@ -20,6 +22,7 @@ from .catalyst_etl import replay as replay
 from .errors import InputError as InputError
 from .errors import SweepError as SweepError
 from .errors import WhalepowerWarning as WhalepowerWarning
+from .plot.approval_fit import fit_approval as fit_approval
 from .plot.gamma_fit import fit_gamma as fit_gamma
 from .sweeps import Spec as Spec
 from .sweeps import open as open

@@ -6,6 +6,8 @@ from typing import Any
 _LABELS = {
     "quota": "Quota (share of total weight needed to win)",
     "share": "Share of stake",
+    "yes_share": "Yes stake, as a share of all stake",
+    "reaching": "Share of proposals with at least that Yes stake",
     "rank": "Rank by stake (1 is the largest holder)",
     "ratio": "Power / stake share",
     "ratio_mean": "Mean of power / stake share",

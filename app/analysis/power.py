@@ -62,6 +62,9 @@ def banzhaf(
         Weight is stake to this power: 0.5 is Penrose's rule, and 0 one voter one vote.
     approval : float
         The chance that each other voter says yes.
+    correlation : float
+        Between any two votes, from 0 up to but not 1. Above 0, each proposal has an approval of
+        its own, drawn from a Beta distribution with mean ``approval``. `fit_approval` finds both.
     strict : bool
         Whether a coalition must pass the quota, and not only reach it.
     tolerance : float, optional
@@ -93,19 +96,35 @@ def banzhaf(
         tolerance=tolerance,
         samples=samples,
     )
+    dataset = solve(stakes, quotas, options, seed=seed)
+    dataset.attrs.update(warn_of_misses(dataset.variables["error"].values, tolerance, method))
+    return dataset
+
+
+def solve(
+    stakes: Any, quotas: Any, options: Options, *, seed: int | None, with_chances: bool = False
+) -> xr.Dataset:
+    """As `banzhaf`, without its warning. `with_chances` adds ``log10_lose`` and ``log10_win``."""
     stakes, quotas = as_stakes(stakes), as_quotas(quotas)
     profiles = np.atleast_2d(stakes)
     seeds = _seeds(seed, len(profiles))
     _check_memory(len(profiles), len(quotas), profiles.shape[1])
+    chances = np.empty((len(profiles), len(quotas), 2)) if with_chances else None
     with interpreted_if_small(profiles.shape[1], len(profiles) * len(quotas), options):
         tables = compute_ratios(
-            profiles, quotas, options, seeds=seeds, keep_power=True, progress=True
+            profiles,
+            quotas,
+            options,
+            seeds=seeds,
+            keep_power=True,
+            progress=True,
+            log_chances=chances,
         )
-
     dataset = _labelled(tables, quotas, options, is_batch=stakes.ndim == 2)
-    missed = warn_of_misses(tables.error, tolerance, method)
-    if tolerance is not None:
-        dataset.attrs.update(tolerance=tolerance, tolerance_missed=missed)
+    if chances is not None:
+        jobs, log10 = dataset["error"], chances / np.log(10)
+        for side, name in enumerate(("log10_lose", "log10_win")):
+            dataset[name] = jobs.dims, log10[..., side].reshape(jobs.shape)
     return dataset
 
 
@@ -164,8 +183,8 @@ def _check_memory(profiles: int, quotas: int, voters: int) -> None:
         )
 
 
-def warn_of_misses(errors: np.ndarray, tolerance: float | None, method: str) -> int:
-    """Warn of the jobs that `count_misses` counts, and return their number."""
+def warn_of_misses(errors: np.ndarray, tolerance: float | None, method: str) -> dict[str, Any]:
+    """Warn of the jobs that `count_misses` counts. Returns the attributes that record them."""
     missed = count_misses(errors, tolerance)
     if missed:
         message = describe_rough_jobs(missed, errors.size, method)
@@ -176,7 +195,7 @@ def warn_of_misses(errors: np.ndarray, tolerance: float | None, method: str) -> 
                 "shows each"
             )
         warnings.warn(message, WhalepowerWarning, stacklevel=3)
-    return missed
+    return {} if tolerance is None else {"tolerance": tolerance, "tolerance_missed": missed}
 
 
 def _labelled(
@@ -212,4 +231,6 @@ def _blank(shape: tuple[int, ...], quotas: tuple[float, ...], options: Options) 
         blank = np.broadcast_to(np.nan, [len(labels[dim]) for dim in dims])
         variables[name] = dims, blank, attributes
     rule = {"exponent": options.exponent, "approval": options.approval}
+    if options.correlation:
+        rule["correlation"] = options.correlation
     return xr.Dataset(variables, labels | rule, {"strict": int(options.strict)})

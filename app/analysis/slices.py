@@ -87,7 +87,7 @@ def setting_of(part: xr.Dataset) -> dict[str, Any]:
     coordinates = {str(name): values for name, values in part.coords.items() if values.size == 1}
     if "spec" in part.attrs and not part.attrs["spec"]["profiles"].get("count"):
         coordinates.pop("profile", None)  # a whole electorate is its only profile
-    order = ("fund", "alpha", "n", "exponent", "approval", "profile", "quota", "voter")
+    order = ("fund", "alpha", "n", "exponent", "approval", "correlation", *WITHIN_SETTING)
     names = [name for name in coordinates if name not in order]
     names += [name for name in order if name in coordinates]
     return {name: coordinates[name].item() for name in names}

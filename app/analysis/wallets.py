@@ -1,16 +1,15 @@
 """What a holder gains or loses by splitting one stake over several wallets."""
 
-import warnings
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import special
 
-from whalepower.analysis.power import banzhaf, warn_of_misses
-from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.analysis.power import solve, warn_of_misses
+from whalepower.errors import InputError
+from whalepower.kernels import Options
 from whalepower.kernels.games.inputs import as_stakes
 from whalepower.kernels.games.options import is_whole
 
@@ -26,6 +25,7 @@ def split_wallet(
     wallets: ArrayLike = 2,
     exponent: float = 1.0,
     approval: float = 0.5,
+    correlation: float = 0.0,
     strict: bool = False,
     method: str = "auto",
     tolerance: float | None = None,
@@ -34,8 +34,8 @@ def split_wallet(
 ) -> xr.Dataset:
     """A holder's power before and after a split into equal wallets.
 
-    As in the paper, the wallets vote independently, like any other voters, and the holder's power
-    is the sum of theirs. A raw sum can therefore pass 1; `normalized_after` cannot.
+    As in the paper, the wallets vote like any other voters, and the holder's power is the sum of
+    theirs. A raw sum can therefore pass 1; `normalized_after` cannot.
 
     Parameters
     ----------
@@ -45,7 +45,7 @@ def split_wallet(
         The holder's position in `stakes`. By default, the largest holder.
     wallets
         How many wallets: one number or many.
-    quotas, exponent, approval, strict, method, tolerance, samples, seed
+    quotas, exponent, approval, correlation, strict, method, tolerance, samples, seed
         As for `banzhaf`.
 
     Returns
@@ -64,14 +64,19 @@ def split_wallet(
     stakes = as_stakes(stakes)
     voter = _holder(stakes, voter)
     counts = _wallet_counts(wallets)
-    options: dict[str, Any] = {"exponent": exponent, "approval": approval, "strict": strict}
-    options |= {"method": method, "tolerance": tolerance, "samples": samples, "seed": seed}
-
+    options = Options(
+        method,
+        exponent=exponent,
+        approval=approval,
+        correlation=correlation,
+        strict=strict,
+        tolerance=tolerance,
+        samples=samples,
+    )
     errors: list[np.ndarray] = []
 
     def power(count: int) -> xr.Dataset:
-        with warnings.catch_warnings(action="ignore", category=WhalepowerWarning):
-            game = banzhaf(_split(stakes, voter, count), quotas, **options)
+        game = solve(_split(stakes, voter, count), quotas, options, seed=seed)
         errors.append(game.error.values)
         return _summed(game.isel(voter=slice(voter, voter + count)))
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-_BY_VOTER = "banzhaf", "log10_banzhaf", "normalized", "ratio", "ratio_error"
+_INDICES = "banzhaf", "shapley-shubik", "coleman"
 
 
 @commands.command()
@@ -28,11 +28,13 @@ def power(
     quota: Annotated[list[str], typer.Option(help="Such as 0.5 or 2/3. May be repeated.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print every voter, as JSON.")] = False,
     top: Annotated[int, typer.Option(min=1, help="How many of the largest holders to list.")] = 20,
+    index: Annotated[str, typer.Option(help="banzhaf, shapley-shubik or coleman.")] = "banzhaf",
     method: Annotated[
         str, typer.Option(help="auto, exact, lattice, fourier or montecarlo.")
     ] = "auto",
     exponent: Annotated[str, typer.Option(help="Weight is stake to this power: 0.5, 1/3.")] = "1",
     approval: Annotated[str, typer.Option(help="Chance that another voter says yes.")] = "0.5",
+    correlation: Annotated[str, typer.Option(help="Between two votes: 0 is independent.")] = "0",
     strict: Annotated[bool, typer.Option("--strict", help="Win only above the quota.")] = False,
     tolerance: Annotated[
         float | None, typer.Option(help="Refine to this error. Default: 0.01, unless it samples.")
@@ -43,7 +45,7 @@ def power(
     rules: RulesFile = None,
     **read_options: Any,
 ) -> None:
-    """Each holder's Banzhaf power, and its ratio to their share of stake."""
+    """Each holder's voting power, and its ratio to their share of stake."""
     from whalepower.cli.power_table import as_text
     from whalepower.kernels.games.inputs import as_quotas
     from whalepower.kernels.games.options import ROUGH_ERROR
@@ -56,11 +58,23 @@ def power(
         "approval": _number("approval", approval),
         "strict": strict,
     }
+    if correlated := _number("correlation", correlation):
+        rule["correlation"] = correlated
+    how: dict[str, Any] = {"method": method, "tolerance": tolerance}
+    if index not in _INDICES:
+        raise InputError(f"unknown index {index!r}: use {', '.join(_INDICES)}")
+    if index == "shapley-shubik" and (rule.pop("approval") != 0.5 or correlated):
+        raise InputError(
+            "the Shapley-Shubik index has a model of its own: leave out --approval and "
+            "--correlation, or leave out --index"
+        )
+    if index != "coleman":
+        how |= {"samples": samples, "seed": seed}
     holders = wp.read_weights(file, fund=fund, rules=rules, **read_options)
-    how: dict[str, Any] = {"method": method, "tolerance": tolerance, "samples": samples}
-    result = wp.banzhaf(holders["stake"], quotas, seed=seed, **how, **rule)
+    result = getattr(wp, index.replace("-", "_"))(holders["stake"], quotas, **how, **rule)
     if as_json:
-        print(json.dumps(rule | _as_json(holders, result), allow_nan=False))
+        named = {} if index == "banzhaf" else {"index": index}
+        print(json.dumps(named | rule | _as_json(holders, result), allow_nan=False))
     else:
         print("\n".join(as_text(holders, result, top=top, samples=samples)))
 
@@ -82,6 +96,7 @@ def _finite(values: "xr.DataArray") -> list[float | None]:
 def _as_json(holders: "pl.DataFrame", result: "xr.Dataset") -> dict[str, Any]:
     """Each list has the voters in the file's order. A value that is not finite becomes null."""
     jobs = [result.isel(quota=place) for place in range(result.sizes["quota"])]
+    names = [name for name in result.data_vars if name not in ("share", "method")]
     return {
         "tolerance": result.attrs.get("tolerance"),
         "tolerance_missed": result.attrs.get("tolerance_missed", 0),
@@ -89,8 +104,9 @@ def _as_json(holders: "pl.DataFrame", result: "xr.Dataset") -> dict[str, Any]:
         "stake": holders["stake"].to_list(),
         "share": _finite(result["share"]),
         "results": [
-            {"quota": job.quota.item(), "method": job.method.item(), "error": _finite(job.error)[0]}
-            | {name: _finite(job[name]) for name in _BY_VOTER}
+            {"quota": job.quota.item(), "method": job.method.item()}
+            | {name: _finite(job[name])[0] for name in names if not job[name].ndim}
+            | {name: _finite(job[name]) for name in names if job[name].ndim}
             for job in jobs
         ],
     }

@@ -15,6 +15,8 @@ _LOG10_UNDERFLOW = -300
 # The error of a smaller ratio may have underflowed, since errors are kept in single precision.
 _LEAST_RATIO_WITH_ERROR = 1e-25
 _UNSURE = "~"
+_WIDTHS = {"share": 12, "banzhaf": 14, "normalized": 12, "ratio": 12, "error": 9}
+_WIDTHS |= {"shapley_shubik": 16, "prevent": 14, "initiate": 14, "relative error": 16}
 
 
 def as_text(holders: pl.DataFrame, result: xr.Dataset, *, top: int, samples: int) -> Iterator[str]:
@@ -28,37 +30,58 @@ def as_text(holders: pl.DataFrame, result: xr.Dataset, *, top: int, samples: int
             + f"Quota {job.quota.item():g}, {holders.height:,} voters: "
             + f"method {job.method.item()}, error {job.error.item():.2g}"
         )
-        if job.ratio.isnull().all():
+        if "ratio" in job and job.ratio.isnull().all():
             yield "No pivot was drawn." if job.error.item() else "Nobody can swing."
             continue
-        rows = [_cells(job.isel(voter=voter), samples) for voter in largest["index"]]
-        header = "share", "banzhaf", "normalized", "ratio", "error"
-        for name, cells in zip(["voter", *names], [header, *rows], strict=True):
-            yield f"{name:<{width}}" + "{:>12}{:>14}{:>12}{:>12}{:>9}".format(*cells)
+        voters = [job.isel(voter=voter) for voter in largest["index"]]
+        if "act" in job:
+            rows, summary = list(map(_coleman_cells, voters)), _coleman_summary(job)
+        else:
+            rows, summary = [_cells(each, samples) for each in voters], _summary(job)
+        for name, cells in zip(
+            ["voter", *names], [{key: key for key in rows[0]}, *rows], strict=True
+        ):
+            yield f"{name:<{width}}" + "".join(cells[key].rjust(_WIDTHS[key]) for key in cells)
         if holders.height > top:
             yield f"... and {holders.height - top:,} more: see --top and --json"
-        yield (summary := _summary(job))
-        if _UNSURE in summary + "".join(map("".join, rows)):
+        yield summary
+        if _UNSURE in summary + "".join(cell for cells in rows for cell in cells.values()):
             yield f"A figure after {_UNSURE} has so large an error that not one digit is sure."
 
 
-def _cells(own: xr.Dataset, samples: int) -> tuple[str, ...]:
-    """One voter's row. Their three figures of power have about the same relative error."""
+def _cells(own: xr.Dataset, samples: int) -> dict[str, str]:
+    """One voter's row. Their figures of power all have about the same relative error."""
     ratio, error = own.ratio.item(), own.ratio_error.item()
     relative = index_relative = _relative(ratio, error)
-    if own.method == "montecarlo" and ratio > 0:
-        # The share of power can be surer than the chance of a swing.
-        index = own.banzhaf.item()
-        index_relative = max(relative, math.sqrt((1 - index) / (index * samples)))
-    elif own.method != "exact" and ratio < _LEAST_RATIO_WITH_ERROR and own.log10_banzhaf > -np.inf:
-        relative = index_relative = math.inf
-    return (
-        f"{own.share.item():.{_DIGITS}g}",
-        _chance(own.log10_banzhaf.item(), index_relative),
-        _figure(own.normalized.item(), relative),
-        _figure(ratio, relative),
-        f"{error:.1g}",
-    )
+    if "shapley_shubik" in own:
+        powers = {"shapley_shubik": _figure(own.shapley_shubik.item(), relative, _INDEX_DIGITS)}
+    else:
+        if own.method == "montecarlo" and ratio > 0:
+            # The share of power can be surer than the chance of a swing.
+            index = own.banzhaf.item()
+            index_relative = max(relative, math.sqrt((1 - index) / (index * samples)))
+        elif own.method != "exact" and ratio < _LEAST_RATIO_WITH_ERROR:
+            relative = index_relative = math.inf if own.log10_banzhaf > -np.inf else relative
+        powers = {
+            "banzhaf": _chance(own.log10_banzhaf.item(), index_relative),
+            "normalized": _figure(own.normalized.item(), relative),
+        }
+    share = f"{own.share.item():.{_DIGITS}g}"
+    return {"share": share, **powers, "ratio": _figure(ratio, relative), "error": f"{error:.1g}"}
+
+
+def _coleman_cells(own: xr.Dataset) -> dict[str, str]:
+    relative = own.relative_error.item()
+    indices = {
+        name: _chance(own[f"log10_{name}"].item(), relative) for name in ("prevent", "initiate")
+    }
+    share = f"{own.share.item():.{_DIGITS}g}"
+    return {"share": share, **indices, "relative error": f"{relative:.1g}"}
+
+
+def _coleman_summary(job: xr.Dataset) -> str:
+    relative = job.relative_error.values[job.share.values.argmax()]
+    return f"Chance that a motion passes (act): {_chance(job.log10_act.item(), relative)}"
 
 
 def _summary(job: xr.Dataset) -> str:
@@ -98,6 +121,8 @@ def _figure(value: float, relative_error: float, most: int = _DIGITS) -> str:
 
 def _chance(log10: float, relative_error: float) -> str:
     """Format a chance from its logarithm, since it may be too small for a float."""
+    if math.isnan(log10):
+        return "undefined"
     if log10 > _LOG10_UNDERFLOW or log10 == -math.inf:
         return _figure(10**log10, relative_error, _INDEX_DIGITS)
     return f"{_figure(10 ** (log10 % 1), relative_error)}e{math.floor(log10)}"

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from whalepower.catalyst_etl.files.source import PathLike
@@ -83,6 +84,26 @@ def load_stake(
     for caveat in caveats:
         warnings.warn(f"Fund {fund} {caveat}.", WhalepowerWarning, stacklevel=2)
     return tables["active"].select("voter", "lovelace")
+
+
+def load_yes_shares(
+    data: PathLike, fund: int, *, voters: Literal["all", "active"] = "all"
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each proposal's Yes stake as a share of these voters' stake, and their stakes in lovelace."""
+    stakes = load_stake(data, fund, voters=voters)["lovelace"]
+    _, tables = load_fund(data, fund, "proposals")
+    if "proposals" not in tables or tables["proposals"]["yes"].null_count():
+        raise InputError(
+            f"Fund {fund} in {data} lacks the tallies of its proposals. Ingest its results "
+            "workbook, or its vote plans as they were after the tally."
+        )
+    shares = tables["proposals"]["yes"].to_numpy() / stakes.sum()
+    if (shares > 1).any():
+        raise InputError(
+            f"Fund {fund} in {data} has a proposal with more Yes stake than its listed voters "
+            "hold. Ingest its whole stake."
+        )
+    return shares, stakes.to_numpy()
 
 
 def load_fund(data: PathLike, fund: int, *names: str) -> tuple[Entry, dict[str, pl.DataFrame]]:

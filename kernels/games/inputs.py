@@ -37,14 +37,22 @@ def as_stakes(stakes: Any) -> NDArray[Any]:
 
 def as_quotas(quotas: Any) -> NDArray[np.float64]:
     """One quota or many as a 1-D array of fractions in [0, 1]."""
-    array = np.atleast_1d(_as_numbers(quotas, "quotas")).astype(np.float64)
+    return _as_fractions(quotas, "quota")
+
+
+def as_yes_shares(shares: Any) -> NDArray[np.float64]:
+    return _as_fractions(shares, "Yes share")
+
+
+def _as_fractions(values: Any, name: str) -> NDArray[np.float64]:
+    array = np.atleast_1d(_as_numbers(values, f"{name}s")).astype(np.float64)
     if array.ndim != 1:
-        raise InputError("quotas must be one fraction or a flat list of them")
+        raise InputError(f"{name}s must be one fraction or a flat list of them")
     if array.size == 0:
-        raise InputError("quotas are empty: give at least one, such as 0.5")
+        raise InputError(f"{name}s are empty: give at least one, such as 0.5")
     outside = array[~((array >= 0) & (array <= 1))]
     if outside.size:
-        raise InputError(outside_unit_interval("quota", float(outside[0])))
+        raise InputError(outside_unit_interval(name, float(outside[0])))
     return array
 
 

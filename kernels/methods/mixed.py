@@ -45,7 +45,7 @@ class MixedTrial(TrialMethod):
         return _is_mixable(problem) and self._method.applies(problem)
 
     def attempt(self, problem: Problem, seconds: float) -> tuple[dict[int, Solution], float]:
-        """A count costs the same at every node, so the first shows which thresholds are in reach."""
+        """A count costs the same at every node, so the first shows which thresholds it reaches."""
         first, *others = _at_nodes(problem)
         found, spent = self._method.attempt(first, seconds / (1 + len(others)))
         if not found:

@@ -1,4 +1,4 @@
-"""The solver for correlated votes: it counts where it can, and else integrates independent votes."""
+"""The solver for correlated votes: it counts if it can, or else integrates independent votes."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -80,8 +80,11 @@ class _NodeSolver:
         low = [each.threshold for each in _each(problem) if not each.is_above_mean]
         below = problem._replace(thresholds=tuple(low))
         above = problem._replace(thresholds=problem.thresholds[len(low) :]).mirrored()
-        inverted = FourierInversion().solve
-        return inverted(below, groups) + [each.mirrored() for each in inverted(above, groups)[::-1]]
+        invert = FourierInversion().solve
+        found = invert(below, groups) + [each.mirrored() for each in invert(above, groups)[::-1]]
+        if problem.game.voters > policy.LUMPY_VOTERS:
+            return found
+        return [each._replace(variance=each.variance * policy.LUMPY_FACTOR**2) for each in found]
 
     def carefully(self, problem: Problem, groups: Integers) -> list[Solution]:
         return _solve_each(self.solver, problem, groups) if self.solver.seconds_left > 0 else []

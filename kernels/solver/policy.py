@@ -37,6 +37,9 @@ QUADRATURE_NODES = 25
 # Up to this error, divided by the effort, a quadrature keeps its quick estimates. Above it, care
 # may cost so much for each threshold, times the effort.
 QUADRATURE_ERROR, CAREFUL_SECONDS = 1e-3, 0.1
+# Among up to so many voters, a few coalitions can carry a low approval's power. The quick estimates
+# then understate their errors, by up to this factor in searches against exact counts.
+LUMPY_VOTERS, LUMPY_FACTOR = 500, 3
 
 
 def exact_budget(voters: int) -> float:
@@ -51,14 +54,14 @@ def refinement_budget(tolerance: float, voters: int, *, is_correlated: bool) -> 
     return seconds * max(1.0, ROUGH_ERROR / tolerance)
 
 
-def shared_pass_budget(thresholds: int, alone: float, *, must_be_exact: bool, effort: int) -> float:
+def shared_pass_budget(thresholds: int, alone: float, *, must_be_exact: bool, effort: float) -> float:
     """What one exact count over several thresholds may cost, if one `alone` would cost so much."""
     optional = CHEAP_SECONDS if effort == 1 else AFFORDABLE_SECONDS * effort
     each = MAX_EXACT_SECONDS if must_be_exact else optional
     return min(SHARED_PASS_SECONDS + each * thresholds, (CHEAP_SECONDS + alone) * thresholds)
 
 
-def second_opinion_budget(error: float, voters: int, effort: int) -> float:
+def second_opinion_budget(error: float, voters: int, effort: float) -> float:
     """What a further method may cost, after an estimate with this relative error."""
     if error <= GOOD_ERROR / effort:
         return 0.0

@@ -119,7 +119,8 @@ def _run_trial(work: Work, setting: Setting, budget: float) -> Trial:
     quotas, most = sorted(work.spec.quotas), len(work.plan.profiles(Block(setting, 0)))
     step = min(ceil(work.seconds(setting) / TRIAL_SECONDS), len(quotas))
     spec = work.spec.model_copy(update={"quotas": tuple(quotas[step // 2 :: step])})
-    work = replace(work, spec=spec, costs=estimate_costs(spec, {work.plan.voters(setting)}))
+    costs = estimate_costs(spec, {(work.plan.voters(setting), work.options(setting))})
+    work = replace(work, spec=spec, costs=costs)
     rows = 1
     values, seconds = _timed(work, setting, rows)
     while rows < most and seconds < budget / 2:

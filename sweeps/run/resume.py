@@ -61,7 +61,7 @@ def _check_extends(stored: Plan, new: Plan, store: str) -> None:
     if difference := _difference(stored, new):
         raise InputError(
             f"{store} holds another sweep: {difference}. A spec may only add profiles, or values "
-            "of alpha, n, fund, exponent or approval; for anything else, name a new store"
+            "to the axes that the store has; for anything else, name a new store"
         )
     for name, was in stored.inputs.items():
         if (now := new.inputs.get(name, was))["sha256"] != was["sha256"]:
@@ -81,8 +81,11 @@ def _difference(stored: Plan, new: Plan) -> str | None:
     for key in _FIXED_SOURCE_KEYS:
         was, now = stored.spec["profiles"].get(key), new.spec["profiles"].get(key)
         pairs.append((f"profiles.{key}", was, now))
-    if stored.dims != new.dims:
+    if stored.source_dims != new.source_dims:
         pairs.append(("profiles.n", stored.axes.get("n"), new.axes.get("n")))
+    for key in RULE_AXES:
+        if key not in stored.dims or key not in new.dims:
+            pairs.append((key, stored.spec.get(key), new.spec.get(key)))
     for key, was, now in pairs:
         if was != now:
             return f"`{key}` is {_brief(was)} there and {_brief(now)} in this spec"

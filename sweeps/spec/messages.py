@@ -1,6 +1,7 @@
 """Turns pydantic's list of errors in a spec into one message."""
 
 from difflib import get_close_matches
+from itertools import product
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -10,7 +11,11 @@ from whalepower.sweeps.spec.sources import SOURCES
 from whalepower.sweeps.spec.sources.fund import FundFit
 
 _INNER_TABLES: dict[str, type[BaseModel]] = {**SOURCES, "quotas": QuotaRange, "fit": FundFit}
-_BRANCHES = {*(("profiles", source) for source in SOURCES), ("alpha", "fit"), ("alpha", "number")}
+_BRANCHES = {
+    *product(["profiles"], SOURCES),
+    *product(["alpha", "axis"], ["fit", "number"]),
+    *product(["approval", "correlation"], ["axis"]),
+}
 _WANTED = {
     "int_type": "a whole number",
     "float_type": "a number",

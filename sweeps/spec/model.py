@@ -6,7 +6,6 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Mapping
-from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -16,7 +15,9 @@ from whalepower.errors import InputError
 from whalepower.kernels import Options
 from whalepower.sweeps.spec.fields import Axis, Number, Quotas, Table, Whole
 from whalepower.sweeps.spec.messages import explain
+from whalepower.sweeps.spec.rules import OWN_FUND, ModelAxis, rule_keys
 from whalepower.sweeps.spec.sources import AnySource
+from whalepower.sweeps.spec.sources.fund import FundFit
 
 SPEC_VERSION = 1
 MAX_SPEC_BYTES = 10_000_000
@@ -36,7 +37,8 @@ class Spec(Table):
     seed: Annotated[Whole, Field(ge=0)] = 0
     quotas: Quotas
     exponent: Axis[Number] = (1.0,)
-    approval: Axis[Number] = (0.5,)
+    approval: ModelAxis = (0.5,)
+    correlation: ModelAxis | None = None
     method: str = "auto"
     strict: bool = False
     tolerance: Number | None = None
@@ -66,14 +68,22 @@ class Spec(Table):
 
     @model_validator(mode="after")
     def _check_options(self) -> Self:
-        for exponent, approval in product(self.exponent, self.approval):
-            self.options(exponent, approval)
+        for key, given in rule_keys(self).items():
+            if given == OWN_FUND and self.profiles.source != "fund":
+                raise ValueError(
+                    f'`{key} = "{OWN_FUND}"` needs profiles with source = "fund"; to take it from '
+                    'one fund, write { data = "data", fund = 7 }'
+                )
+            for value in given if isinstance(given, tuple) else ():
+                if not isinstance(value, FundFit):
+                    Options(**{key: value})
+        self.options(1.0, 0.5)
         return self
 
-    def options(self, exponent: float, approval: float) -> Options:
+    def options(self, exponent: float, approval: float, correlation: float = 0.0) -> Options:
         """The kernel's options under one rule."""
         shared = self.model_dump(include={"method", "strict", "tolerance", "samples"})
-        return Options(exponent=exponent, approval=approval, **shared)
+        return Options(exponent=exponent, approval=approval, correlation=correlation, **shared)
 
 
 SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]

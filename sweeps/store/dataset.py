@@ -33,11 +33,11 @@ def open(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -> 
     Returns
     -------
     xarray.Dataset
-        Over the source's axes, then exponent, approval, profile, quota and voter. Unfinished
-        jobs are NaN, with `method` 0, and a warning says how many there are. Another counts
-        the jobs that miss the spec's tolerance, or without one those with an error above 0.01. If
-        several versions of the kernels have worked on the store, the variable `kernel_version`
-        says which computed each profile.
+        Over the source's axes, then exponent, approval, correlation (if the spec names it),
+        profile, quota and voter. Unfinished jobs are NaN, with `method` 0, and a warning says how
+        many there are. Another counts the jobs that miss the spec's tolerance, or without one those
+        with an error above 0.01. If several versions of the kernels have worked on the store, the
+        variable `kernel_version` says which computed each profile.
 
     Examples
     --------
@@ -61,7 +61,8 @@ def open_storage(storage: Storage) -> xr.Dataset:
         dim: np.array(labels[dim]) if dim in labels else pd.RangeIndex(length)
         for dim, length in plan.lengths.items()
     }
-    return xr.Dataset(variables, coordinates, copy.deepcopy(attributes(plan)))
+    by_fund = {name: ("fund", values) for name, values in plan.by_fund.items()}
+    return xr.Dataset(variables, coordinates | by_fund, copy.deepcopy(attributes(plan)))
 
 
 def _lazy(ledger: Ledger, variable: Variable, reader_type: type[Reader]) -> xr.Variable:

@@ -19,10 +19,11 @@ from whalepower.sweeps.store.shards import chunk_codecs, decode_chunk, encode_ch
 from whalepower.sweeps.store.storage import BOOKKEEPING, MARKERS, Storage, parse_object
 from whalepower.sweeps.store.variables import Variable
 
-# A store has format 1 until a second kernel version works on it, and then format 2, whose markers
-# name their kernels. Each format keeps its plan under another key, so that a release which cannot
-# read the store refuses it even if the root document is lost.
-_PLAN_KEYS = {1: "plan", 2: "plan_v2"}
+# A store has the lowest format that can hold it. In format 2, markers may name their kernels, as
+# they must once a second kernel version has worked on the store. In format 3, the last two leading
+# axes need not be exponent and approval. Each format keeps its plan under another key, so that a
+# release which cannot read the store refuses it even if the root document is lost.
+_PLAN_KEYS = {1: "plan", 2: "plan_v2", 3: "plan_v3"}
 FORMAT_VERSION = max(_PLAN_KEYS)
 ROOT = "zarr.json"
 # What file managers, and a freshly formatted volume, leave in a folder that is otherwise empty.
@@ -33,6 +34,8 @@ _VALUE_CHUNK = 2**12
 
 
 def format_version(plan: Plan) -> int:
+    if "correlation" in plan.spec or plan.by_fund:
+        return 3
     return 1 if len(plan.kernel_versions) == 1 else 2
 
 

@@ -74,6 +74,16 @@ class Plan:
         return kept_variables(self.spec["keep"])
 
     @cached_property
+    def source_dims(self) -> list[str]:
+        return [dim for dim in self.dims if dim not in RULE_AXES]
+
+    @property
+    def by_fund(self) -> dict[str, list[float]]:
+        """The values that have no axis, since each fund takes them from its own results."""
+        keys = [key for key in RULE_AXES if key in self.spec and key not in self.dims]
+        return {key: [self.inputs[f"fund {n}"][key] for n in self.axes["fund"]] for key in keys}
+
+    @cached_property
     def lengths(self) -> dict[str, int]:
         """The length of every dimension."""
         lengths = {dim: len(self.axes[dim]) for dim in self.dims}
@@ -96,7 +106,7 @@ class Plan:
 
     def voters(self, setting: Setting) -> int:
         position = 0
-        for dim, at in zip(self.dims[: -len(RULE_AXES)], setting, strict=False):
+        for dim, at in zip(self.source_dims, setting, strict=False):
             position = position * self.lengths[dim] + at
         return self.sizes[position]
 
@@ -110,14 +120,14 @@ class Plan:
         return len(position) == len(limits) and all(map(int.__lt__, position, limits))
 
     def leading_dims(self, variable: Variable) -> list[str]:
-        return self.dims if variable.per_rule else self.dims[: -len(RULE_AXES)]
+        return self.dims if variable.per_rule else self.source_dims
 
     def dims_of(self, variable: Variable) -> list[str]:
         return [*self.leading_dims(variable), "profile", *variable.dims]
 
     def owned(self, block: Block) -> list[Variable]:
         """The variables that a block writes. Those without rule axes go with the first rule."""
-        first_rule = not any(block.setting[-len(RULE_AXES) :])
+        first_rule = not any(block.setting[len(self.source_dims) :])
         return [each for each in self.variables if each.per_rule or first_rule]
 
     def extent(self, variable: Variable, setting: Setting, rows: int) -> tuple[int, ...]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from whalepower.kernels import METHODS
 
-RULE_AXES = ("exponent", "approval")
+# The leading axes that come after the source's. A store has the first, and may have the others.
+RULE_AXES = ("exponent", "approval", "correlation")
 
 
 @dataclass(frozen=True)

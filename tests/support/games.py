@@ -1,5 +1,6 @@
 """Plain, slow references for Banzhaf power, in exact arithmetic."""
 
+import itertools
 import math
 from collections import Counter
 from fractions import Fraction
@@ -53,3 +54,55 @@ def brute_force(weights, threshold):
         for i, weight in enumerate(weights):
             swings[i] += bool(members >> i & 1 and total - weight < threshold <= total)
     return swings
+
+
+def coalition_chance(size, voters, approval, correlation):
+    """Of one coalition, by the rising factorials of the beta-binomial distribution."""
+    if not correlation:
+        return approval**size * (1 - approval) ** (voters - size)
+    total = 1 / correlation - 1
+    a, b = approval * total, (1 - approval) * total
+    rising = [a + k for k in range(size)] + [b + k for k in range(voters - size)]
+    return math.prod(rising, start=Fraction(1)) / math.prod(total + k for k in range(voters))
+
+
+def losing_by_size(weights, least):
+    """How many coalitions below the least winning weight have each (size, weight)."""
+    found = Counter({(0, 0): 1} if least > 0 else {})
+    for weight, count in Counter(weights).items():
+        grown = Counter()
+        for (size, total), ways in found.items():
+            for k in range(count + 1):
+                if total + k * weight < least:
+                    grown[size + k, total + k * weight] += ways * math.comb(count, k)
+        found = grown
+    return found
+
+
+def correlated_indices(weights, least, approval, correlation):
+    """The chance to win, and each voter's chances to swing while saying yes and while saying no."""
+    n = len(weights)
+    chances = [coalition_chance(size, n, approval, correlation) for size in range(n + 1)]
+
+    def swings(weight):
+        others = list(weights)
+        others.remove(weight)
+        by_size = Counter()
+        for (size, total), ways in losing_by_size(others, least).items():
+            by_size[size] += ways * (total + weight >= least)
+        return [sum(ways * chances[size + own] for size, ways in by_size.items()) for own in (1, 0)]
+
+    lose = sum(ways * chances[size] for (size, _), ways in losing_by_size(weights, least).items())
+    by_weight = {weight: swings(weight) for weight in set(weights)}
+    on_yes, on_no = np.array([by_weight[weight] for weight in weights], object).T
+    return 1 - lose, on_yes, on_no
+
+
+def pivots_in_every_order(weights, least):
+    """Shapley and Shubik's definition: the share of all orders in which each voter decides."""
+    pivots = np.zeros(len(weights))
+    for order in itertools.permutations(range(len(weights))):
+        totals = itertools.accumulate(weights[voter] for voter in order)
+        reaching = [voter for voter, total in zip(order, totals, strict=True) if total >= least]
+        pivots[reaching[: least > 0]] += 1
+    return pivots / math.factorial(len(weights))

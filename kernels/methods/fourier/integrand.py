@@ -79,10 +79,10 @@ def transform(
     # phase is taken out, which leaves a factor near 1 in the chance of a no.
     repeated = np.flatnonzero(counts != 1)
     rarer, signs, powers, drift = chances[repeated], np.ones(len(repeated)), counts[repeated], 0.0
-    for place, i in enumerate(repeated):
-        if chances[i] > 0.5:
-            rarer[place], signs[place] = tilted_yes(weights[i], -log_odds, -rate), -1.0
-            drift += counts[i] * angles[i]
+    for place, j in enumerate(repeated):
+        if chances[j] > 0.5:
+            rarer[place], signs[place] = tilted_yes(weights[j], -log_odds, -rate), -1.0
+            drift += counts[j] * angles[j]
     phases, product = _first_phases(angles), np.empty(len(nodes), np.complex128)
     real, imaginary = np.empty(len(weights)), np.empty(len(weights))
     offsets = np.empty((2, len(repeated)))
@@ -90,10 +90,10 @@ def transform(
         _advance(phases, angles, nodes, k)
         for i in range(len(weights)):
             real[i], imaginary[i] = 1 + chances[i] * phases[0, i], chances[i] * phases[1, i]
-        for place, i in enumerate(repeated):
-            offsets[0, place] = rarer[place] * phases[0, i]
-            offsets[1, place] = rarer[place] * phases[1, i] * signs[place]
-            real[i], imaginary[i] = 1.0, 0.0
+        for place, j in enumerate(repeated):
+            offsets[0, place] = rarer[place] * phases[0, j]
+            offsets[1, place] = rarer[place] * phases[1, j] * signs[place]
+            real[j], imaginary[j] = 1.0, 0.0
         logarithm = _sum_of_logarithms(offsets[0], offsets[1], powers) - 1j * drift * nodes[k]
         product[k] = _product(real, imaginary) * np.exp(logarithm)
     return product, log_norms

@@ -42,7 +42,7 @@ class Lattice(Method):
         game, threshold = problem.game, problem.threshold
         base = max(_MIN_CELLS, min(_CELLS_A_VOTER * game.voters, _MAX_BASE_CELLS))
         factor = min(_MAX_HIGH_THRESHOLD_FACTOR, threshold // game.blocking_threshold(threshold))
-        return min(base * max(1, factor) * problem.effort, _MAX_CELLS, threshold)
+        return min(int(base * max(1, factor) * problem.effort), _MAX_CELLS, threshold)
 
     def seconds(self, problem: Problem) -> float:
         game, cells = problem.game, self.cells(problem)

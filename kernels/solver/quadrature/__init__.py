@@ -83,7 +83,9 @@ class Quadrature:
         step = max(1, int(_VALUES_AT_ONCE / values))
         for start in range(0, len(problem.thresholds), step):
             run = problem.thresholds[start : start + step]
-            integrals = [Integral(threshold, probes, grid, models, problem.effort) for threshold in run]
+            integrals = [
+                Integral(threshold, probes, grid, models, problem.effort) for threshold in run
+            ]
             self._settle(integrals, problem, probes.groups, grid)
             for integral in integrals:
                 solution, chances = integral.solutions()
@@ -102,7 +104,9 @@ class Quadrature:
             for node, asking in by_node.items():
                 thresholds = tuple(integral.threshold for integral in asking)
                 effort = max(wanted[integral][node] for integral in asking)
-                found = solve(Problem(problem.game, thresholds, grid.model_at(node), effort), groups)
+                found = solve(
+                    Problem(problem.game, thresholds, grid.model_at(node), effort), groups
+                )
                 for integral, solution in zip(asking, found, strict=False):
                     integral.add(node, solution)
                     answered.add(integral)

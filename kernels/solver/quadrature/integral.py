@@ -27,8 +27,8 @@ _NEGLIGIBLE, _PART_OF_ERROR = 3e-8, 0.01
 _MINOR_TERM, _MINOR_EFFORT = 3e-3, 0.1
 # In cycles a node. At exactly one half, a peak midway between two nodes would go unseen.
 _HIGH_FREQUENCY = 0.45
-# The stride is halved while that frequency holds more than the terms' error, and more than this over
-# the squared effort.
+# The stride is halved while that frequency holds more than the terms' error, and more than this
+# over the squared effort.
 _SMOOTH = 3e-5
 # What the ends may leave out, and what the finest stride may miss.
 _LEAST_ERROR = 1e-7
@@ -108,7 +108,7 @@ class Integral:
         return self._nodes[roughest[-_NODES_A_ROUND:]].tolist()
 
     def solutions(self) -> tuple[Solution, list[Solution]]:
-        """That of the probes; and for each model, a solution whose one power is the chance to lose."""
+        """That of the probes; and for each model, one whose only power is the chance to lose."""
         (log_sums, _, term_errors), size = self._sums, len(self._probes.groups)
         # A peak that falls between the nodes shows only as a step in a heavier voter's terms.
         roughness = self._roughness()
@@ -116,7 +116,9 @@ class Integral:
         errors = np.where(log_sums > -np.inf, errors + _LEAST_ERROR, 0.0)
         method = max(each.method for each in self._found.values())
         chances = []
-        for model, log_rarer, error in zip(self._models, log_sums[size:], errors[size:], strict=True):
+        for model, log_rarer, error in zip(
+            self._models, log_sums[size:], errors[size:], strict=True
+        ):
             chance = Solution.of(np.empty(0), log_rarer)
             chance = chance.mirrored() if self._is_win_rarer(model) else chance
             error *= math.exp(log_rarer - chance.log_lose)
@@ -142,7 +144,9 @@ class Integral:
         terms = np.exp(log_terms - largest)
         sums = terms.sum(axis=0)
         terms /= np.where(sums, sums, 1.0)
-        return _Sums(np.log(sums * self._stride) + largest, terms, np.where(terms, terms * errors, 0))
+        return _Sums(
+            np.log(sums * self._stride) + largest, terms, np.where(terms, terms * errors, 0)
+        )
 
     def _is_win_rarer(self, model: VoterModel) -> bool:
         return (2 * self.threshold - 1) / (2 * self._probes.game.total) > model.yes
@@ -171,7 +175,7 @@ class Integral:
         return (self._sums.terms / least).max(axis=1)
 
     def _widen(self) -> bool:
-        """Go as far as the terms would take to become negligible, at the rate at which they fall."""
+        """Go as far as the terms take to become negligible, at the rate at which they fall."""
         excess, count = self._excess(), len(self._nodes)
         ends, inner = np.log(excess[[0, -1]]), np.log(excess[[1, -2]])
         needed = np.where(inner > ends, np.ceil(ends / (inner - ends)), np.inf)

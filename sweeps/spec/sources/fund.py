@@ -1,4 +1,4 @@
-"""A fund's real stakes: the whole electorate, subsamples of it, or the alpha that fits it."""
+"""A fund's real stakes: the whole electorate, subsamples of it, or the values that fit it."""
 
 from functools import partial
 from itertools import product
@@ -49,7 +49,7 @@ class FundSource(Source):
 
 
 class FundFit(Table):
-    """The alpha that fits a fund's stakes."""
+    """Stands for the value that fits a fund: an alpha its stakes, or a model its results."""
 
     data: Location
     fund: Whole
@@ -63,8 +63,25 @@ class FundFit(Table):
         from whalepower.kernels.theory.gamma_fit import fit_gamma
 
         stakes = _load_stakes(self.data, self.fund, self.voters)
-        # Rounded, so that it can be typed into `sel` and is the same on every machine.
-        return {**describe_input(stakes), "alpha": float(f"{fit_gamma(stakes).alpha:.6g}")}
+        return {**describe_input(stakes), "alpha": _typable(fit_gamma(stakes).alpha)}
+
+    def load_results(self) -> dict[str, Any]:
+        from whalepower.catalyst_etl import load_yes_shares
+        from whalepower.kernels.theory.approval_fit import fit_approval
+
+        shares, stakes = load_yes_shares(self.data, self.fund, voters=self.voters)
+        fit = fit_approval(shares, stakes, of=self.name)
+        return describe_input(np.append(stakes, shares)) | {
+            "voters": len(stakes),
+            "proposals": fit.proposals,
+            "approval": _typable(fit.approval),
+            "correlation": _typable(fit.correlation),
+        }
+
+
+def _typable(fitted: float) -> float:
+    """Rounded, so that it can be typed into `sel` and is the same on every machine."""
+    return float(f"{fitted:.6g}")
 
 
 def _load_stakes(data: str, fund: int, voters: VoterGroup) -> np.ndarray:

@@ -257,8 +257,8 @@ def test_something_else_is_never_overwritten(kind, tmp_path):
 def test_a_newer_format_is_refused(tmp_path):
     root = fill(gamma_spec(), tmp_path) / "zarr.json"
     document = json.loads(root.read_text())
-    document["attributes"]["format_version"] = 3
+    document["attributes"]["format_version"] = 4
     root.write_text(json.dumps(document))
     for attempt in (lambda path: wp.sweep(gamma_spec(), path), open_quietly, wp.status):
-        with pytest.raises(wp.InputError, match=r"format_version 3.*upgrade"):
+        with pytest.raises(wp.InputError, match=r"format_version 4.*upgrade"):
             attempt(tmp_path)

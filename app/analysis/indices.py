@@ -1,0 +1,177 @@
+"""The other classical indices, which are chances of a swing too: Shapley-Shubik's and Coleman's."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from whalepower.analysis.power import solve, warn_of_misses
+from whalepower.errors import InputError
+from whalepower.kernels import Options
+from whalepower.kernels.games.model import SHAPLEY_SHUBIK, VoterModel
+
+_LOG_10 = np.log(10)
+_COLEMAN = {
+    "act": "Coleman's power of the body to act",
+    "prevent": "Coleman's power to prevent action",
+    "initiate": "Coleman's power to initiate action",
+}
+
+
+def shapley_shubik(
+    stakes: Any,
+    quotas: Any,
+    *,
+    method: str = "auto",
+    exponent: float = 1.0,
+    strict: bool = False,
+    tolerance: float | None = None,
+    samples: int = 15_000,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Each voter's Shapley-Shubik index, and its ratio to their share of stake, at every quota.
+
+    The index is the share of all orders of the voters in which this one casts the vote that
+    reaches the quota. It equals `banzhaf` with ``approval=0.5`` and ``correlation=1/3``, where
+    every approval from 0 to 1 is equally likely (Straffin, 1977).
+
+    Parameters
+    ----------
+    stakes, quotas, method, exponent, strict, tolerance, samples, seed
+        As for `banzhaf`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``shapley_shubik`` over ([profile,] quota, voter), which adds up to 1 unless nobody can
+        swing; and ``ratio``, ``ratio_error``, ``share``, ``error`` and ``method`` as in `banzhaf`.
+
+    Examples
+    --------
+    >>> shapley_shubik([9, 5, 3, 3], 0.55).shapley_shubik.values.round(3)
+    array([[0.5  , 0.167, 0.167, 0.167]])
+    """
+    options = Options(
+        method,
+        exponent=exponent,
+        approval=SHAPLEY_SHUBIK.yes,
+        correlation=SHAPLEY_SHUBIK.correlation,
+        strict=strict,
+        tolerance=tolerance,
+        samples=samples,
+    )
+    game = solve(stakes, quotas, options, seed=seed)
+    index = game.variables["normalized"]
+    if (nobody_swings := (game["error"] == 0) & game["ratio"].isnull().all("voter")).any():
+        index = index.where(~nobody_swings.variable, 0.0)
+    index.attrs = {"long_name": "Shapley-Shubik index"}
+    result = game.assign(shapley_shubik=index)
+    result = result[["shapley_shubik", "ratio", "ratio_error", "share", "error", "method"]]
+    return result.assign_attrs(warn_of_misses(game["error"].values, tolerance, method))
+
+
+def coleman(
+    stakes: Any,
+    quotas: Any,
+    *,
+    method: str = "auto",
+    exponent: float = 1.0,
+    approval: float = 0.5,
+    correlation: float = 0.0,
+    strict: bool = False,
+    tolerance: float | None = None,
+) -> xr.Dataset:
+    """Coleman's three indices (1971), at every quota.
+
+    ``act`` is the chance that a motion passes. ``prevent`` is the chance that a motion which
+    passed would have failed without this voter's yes. ``initiate`` is the chance that a motion
+    which failed would have passed with it. Coleman's own model is the default, a coin toss.
+
+    Parameters
+    ----------
+    stakes, quotas, method, exponent, approval, correlation, strict, tolerance
+        As for `banzhaf`, but ``montecarlo`` is not among the methods.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``act`` over ([profile,] quota); ``prevent`` and ``initiate`` over ([profile,] quota,
+        voter); and ``log10_`` of each, which keeps the digits of chances below 1e-308. An index is
+        NaN where no motion passes, or none fails. ``relative_error`` estimates the error of a
+        voter's two indices, as a part of them. ``share``, ``error`` and ``method`` are as in
+        `banzhaf`.
+
+    Examples
+    --------
+    >>> eec = coleman([4, 4, 4, 2, 2, 1], 12 / 17)
+    >>> round(eec.act.item(), 5), eec.initiate.values.round(2)
+    (0.21875, array([[0.2 , 0.2 , 0.2 , 0.12, 0.12, 0.  ]]))
+    """
+    options = Options(
+        method,
+        exponent=exponent,
+        approval=approval,
+        correlation=correlation,
+        strict=strict,
+        tolerance=tolerance,
+    )
+    if method == "montecarlo":
+        raise InputError('Coleman\'s indices are never sampled: use method "auto"')
+
+    def given(model: VoterModel) -> xr.Dataset:
+        others = replace(options, approval=model.yes, correlation=model.correlation)
+        game = solve(stakes, quotas, others, seed=None, with_chances=True)
+        return game.drop_vars(["approval", "correlation"], errors="ignore")
+
+    # A voter's own vote tells something of the others', unless votes are independent.
+    model = options.model
+    on_no = given(model.after_noes(1)[0])
+    on_yes = given(model.mirrored().after_noes(1)[0].mirrored()) if correlation else on_no
+    log_yes, log_no = np.log10(model[:2])
+    win, lose = (
+        np.logaddexp(_LOG_10 * (log_yes + on_yes[name]), _LOG_10 * (log_no + on_no[name])) / _LOG_10
+        for name in ("log10_win", "log10_lose")
+    )
+    with np.errstate(invalid="ignore", under="ignore"):
+        logs = {
+            "act": win,
+            "prevent": on_yes["log10_banzhaf"] + log_yes - win,
+            "initiate": on_no["log10_banzhaf"] + log_no - lose,
+        }
+        logs = {name: values.clip(max=0.0) for name, values in logs.items()}
+        result = xr.Dataset({name: 10**values for name, values in logs.items()}, attrs=on_no.attrs)
+    for name, text in _COLEMAN.items():
+        result[name].attrs = {"long_name": text}
+        result[f"log10_{name}"] = logs[name].drop_attrs().assign_attrs(long_name=f"log10 of {text}")
+    rougher = {
+        name: on_yes[name].where(on_yes["error"] > on_no["error"], on_no[name])
+        for name in ("error", "method")
+    }
+    relative = np.maximum(_relative_error(on_yes), _relative_error(on_no))
+    result = result.assign({"relative_error": relative, "share": on_no["share"], **rougher})
+    result.coords["approval"] = options.approval
+    if correlation:
+        result.coords["correlation"] = options.correlation
+    return result.assign_attrs(warn_of_misses(result["error"].values, tolerance, method))
+
+
+def chance_to_pass(stakes: Any, quotas: Any, approval: float, correlation: float) -> np.ndarray:
+    """Coleman's ``act`` alone, which takes half the work. It is good to draw, with no warning."""
+    options = Options(approval=approval, correlation=correlation)
+    with np.errstate(under="ignore"):
+        return (
+            10 ** solve(stakes, quotas, options, seed=None, with_chances=True)["log10_win"].values
+        )
+
+
+def _relative_error(game: xr.Dataset) -> xr.DataArray:
+    """That of a voter's power, plus that of the chance to win, taken as the largest holder's."""
+    # A ratio may underflow, and its error with it. Nothing is then known of an estimate's error.
+    is_sure = (game["error"] == 0) | (game["log10_banzhaf"] == -np.inf)
+    own = (game["ratio_error"] / game["ratio"]).where(game["ratio_error"] > 0, np.inf)
+    own = own.where(~is_sure, 0.0)
+    largest = own.isel(voter=game["share"].argmax("voter"), drop=True)
+    return (own + largest).assign_attrs(
+        long_name="estimated relative error of prevent and initiate"
+    )

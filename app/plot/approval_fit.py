@@ -1,0 +1,122 @@
+"""The fit of the voters' model as users get it: the kernel's figures, and how well they fit."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from whalepower.analysis.indices import chance_to_pass
+from whalepower.analysis.labels import label
+from whalepower.errors import InputError
+from whalepower.kernels.games.inputs import as_stakes, as_yes_shares
+from whalepower.kernels.theory import approval_fit
+from whalepower.plot.style import BLUE, GREY, ORANGE
+
+# The models are solved at up to so many of the real Yes shares, evenly spaced in rank, and at so
+# many more among the highest.
+_EVEN_POINTS, _TOP_POINTS = 40, 15
+
+
+@dataclass(frozen=True, eq=False)
+class ApprovalFit(approval_fit.ApprovalFit):
+    __doc__ = approval_fit.ApprovalFit.__doc__
+
+    _yes_shares: np.ndarray = field(repr=False)
+    _stakes: np.ndarray = field(repr=False)
+
+    @cached_property
+    def shares_reaching(self) -> xr.Dataset:
+        """The share of proposals that reach each ``yes_share``, over up to 55 of the real ones.
+
+        ``real`` is counted. ``fitted`` is this model's, and ``independent`` is that of independent
+        votes at the same approval.
+        """
+        descending = np.sort(self._yes_shares)[::-1]
+        ranks = [*np.linspace(1, self.proposals, _EVEN_POINTS)]
+        ranks += [*np.geomspace(1, self.proposals, _TOP_POINTS)]
+        levels = np.unique(descending[np.rint(ranks).astype(int) - 1])
+        shares = {"real": (self._yes_shares >= levels[:, None]).mean(axis=1)}
+        for name, correlation in ("fitted", self.correlation), ("independent", 0.0):
+            shares[name] = chance_to_pass(self._stakes, levels, self.approval, correlation)
+        variables = {name: ("yes_share", values) for name, values in shares.items()}
+        return xr.Dataset(variables, {"yes_share": levels})
+
+    @property
+    def distance(self) -> float:
+        """The largest gap between ``real`` and ``fitted`` in `shares_reaching`, from 0 to 1."""
+        return float(abs(self.shares_reaching.real - self.shares_reaching.fitted).max())
+
+    @property
+    def independent_distance(self) -> float:
+        """The same for independent votes."""
+        return float(abs(self.shares_reaching.real - self.shares_reaching.independent).max())
+
+    def plot(self) -> Any:
+        """The real Yes shares against those of both models, as a HoloViews overlay."""
+        from whalepower.plot import layers
+
+        shares = self.shares_reaching
+
+        def columns(name: str) -> dict[str, np.ndarray]:
+            return {"yes_share": shares.yes_share.values, "reaching": shares[name].values}
+
+        overlay = (
+            layers.line(columns("independent"), "Independent votes", ORANGE, dashed=True)
+            * layers.line(columns("fitted"), "Fitted model", BLUE)
+            * layers.dots(columns("real"), "Real proposals", GREY)
+        )
+        return layers.figure(
+            overlay,
+            xr.Dataset(coords={"approval": self.approval, "correlation": self.correlation}),
+            [f"fitted to {self.proposals:,} proposals"],
+            xlabel=label("yes_share"),
+            ylabel=label("reaching"),
+            xlim=(0.0, 1.05 * shares.yes_share.max().item()),
+            ylim=(0.5 / self.proposals, 1.2),
+            logy=True,
+        )
+
+
+def fit_approval(
+    yes_shares: ArrayLike | None = None,
+    stakes: ArrayLike | None = None,
+    *,
+    data: str | PathLike[str] | None = None,
+    fund: int | None = None,
+) -> ApprovalFit:
+    """Fit `banzhaf`'s approval and correlation to the results of real votes.
+
+    A warning says when the proposals are too few, or vary less than independent votes would. To
+    see how well the model fits, look at `plot()`, and at `distance` beside `independent_distance`.
+
+    Parameters
+    ----------
+    yes_shares : array_like, shape (proposal,)
+        Each proposal's Yes stake over all stake. A voter who stayed away counts as a No.
+    stakes : array_like, shape (voter,)
+        The electorate's. Under an exponent, give weights here and in the shares.
+    data, fund
+        In place of both: a data folder, and a fund in it that has stake and results.
+
+    Examples
+    --------
+    >>> fit = fit_approval([0.1, 0.2, 0.3, 0.6] * 10, [1] * 100)
+    >>> round(fit.approval, 3), round(fit.correlation, 3)
+    (0.3, 0.163)
+    """
+    given = [each is not None for each in (yes_shares, stakes, data, fund)]
+    if given not in ([True, True, False, False], [False, False, True, True]):
+        raise InputError("give either yes_shares and stakes, or data and fund")
+    if data is not None and fund is not None:
+        from whalepower.catalyst_etl import load_yes_shares
+
+        yes_shares, stakes = load_yes_shares(data, fund)
+    shares, stakes = as_yes_shares(yes_shares), as_stakes(stakes)
+    if stakes.ndim != 1:
+        raise InputError("a fit takes one vector of stakes: pass one profile at a time")
+    fit = approval_fit.fit_approval(shares, stakes, of=f"Fund {fund}" if data else "")
+    return ApprovalFit(**vars(fit), _yes_shares=shares.copy(), _stakes=stakes.copy())
