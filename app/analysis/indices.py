@@ -1,5 +1,6 @@
 """The other classical indices, which are chances of a swing too: Shapley-Shubik's and Coleman's."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,6 @@ from whalepower.errors import InputError
 from whalepower.kernels import Options
 from whalepower.kernels.games.model import SHAPLEY_SHUBIK, VoterModel
 
-_LOG_10 = np.log(10)
 _COLEMAN = {
     "act": "Coleman's power of the body to act",
     "prevent": "Coleman's power to prevent action",
@@ -120,19 +120,20 @@ def coleman(
         raise InputError('Coleman\'s indices are never sampled: use method "auto"')
 
     def given(model: VoterModel) -> xr.Dataset:
-        others = replace(options, approval=model.yes, correlation=model.correlation)
+        yes = min(model.yes, math.nextafter(1, 0))
+        others = replace(options, approval=yes, disapproval=model.no, correlation=model.correlation)
         game = solve(stakes, quotas, others, seed=None, with_chances=True)
         return game.drop_vars(["approval", "correlation"], errors="ignore")
 
     # A voter's own vote tells something of the others', unless votes are independent.
     model = options.model
-    on_no = given(model.after_noes(1)[0])
-    on_yes = given(model.mirrored().after_noes(1)[0].mirrored()) if correlation else on_no
+    on_yes = on_no = given(model.after_noes(1)[0])
     log_yes, log_no = np.log10(model[:2])
-    win, lose = (
-        np.logaddexp(_LOG_10 * (log_yes + on_yes[name]), _LOG_10 * (log_no + on_no[name])) / _LOG_10
-        for name in ("log10_win", "log10_lose")
-    )
+    win, lose = on_no["log10_win"], on_no["log10_lose"]
+    if options.correlation:
+        on_yes = given(model.mirrored().after_noes(1)[0].mirrored())
+        win = _log10_sum(log_yes + on_yes["log10_win"], log_no + win)
+        lose = _log10_sum(log_yes + on_yes["log10_lose"], log_no + lose)
     with np.errstate(invalid="ignore", under="ignore"):
         logs = {
             "act": win,
@@ -151,7 +152,7 @@ def coleman(
     relative = np.maximum(_relative_error(on_yes), _relative_error(on_no))
     result = result.assign({"relative_error": relative, "share": on_no["share"], **rougher})
     result.coords["approval"] = options.approval
-    if correlation:
+    if options.correlation:
         result.coords["correlation"] = options.correlation
     return result.assign_attrs(warn_of_misses(result["error"].values, tolerance, method))
 
@@ -163,6 +164,10 @@ def chance_to_pass(stakes: Any, quotas: Any, approval: float, correlation: float
         return (
             10 ** solve(stakes, quotas, options, seed=None, with_chances=True)["log10_win"].values
         )
+
+
+def _log10_sum(first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
+    return first.copy(data=np.logaddexp(first * np.log(10), second * np.log(10)) / np.log(10))
 
 
 def _relative_error(game: xr.Dataset) -> xr.DataArray:

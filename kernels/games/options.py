@@ -21,11 +21,17 @@ FEW_VOTERS = 20
 ROUGH_ERROR = 0.01
 # The true error may be this many times the stated one, so jobs are refined that much further.
 TOLERANCE_MARGIN = 3
+# Floats cannot resolve the Beta distribution of a smaller correlation. It is taken as 0, which it
+# is to rounding while both votes have at least that chance.
+_LEAST_CORRELATION, _LEAST_CHANCE = 1e-24, 1e-9
 
 
 @dataclass(frozen=True)
 class Options:
-    """The options of ``banzhaf``, checked."""
+    """The options of ``banzhaf``, checked.
+
+    `disapproval` is 1 - approval, for a caller who knows more of its digits than that gives.
+    """
 
     method: str = "auto"
     _: KW_ONLY
@@ -35,6 +41,7 @@ class Options:
     strict: bool = False
     tolerance: float | None = None
     samples: int = 15_000
+    disapproval: float | None = None
 
     def __post_init__(self) -> None:
         if self.method not in ("auto", *METHODS):
@@ -56,6 +63,13 @@ class Options:
                 f"correlation must be one number, at least 0 and below 1, not "
                 f"{self.correlation!r}: 0 is independent votes, and at 1 all would vote alike"
             )
+        if 0 < self.correlation < _LEAST_CORRELATION:
+            if min(self.approval, 1 - self.approval) < _LEAST_CHANCE:
+                raise InputError(
+                    f"at approval {self.approval!r}, a correlation of {self.correlation!r} is too "
+                    f"small to compute with: give 0, or at least {_LEAST_CORRELATION:g}"
+                )
+            object.__setattr__(self, "correlation", 0.0)
         if not isinstance(self.strict, bool | np.bool_):
             raise InputError(f"strict must be true or false, not {self.strict!r}")
         if self.tolerance is not None and not (is_finite(self.tolerance) and self.tolerance > 0):
@@ -71,7 +85,7 @@ class Options:
 
     @property
     def model(self) -> VoterModel:
-        return VoterModel(self.approval, 1 - self.approval, self.correlation)
+        return VoterModel(self.approval, self.disapproval or 1 - self.approval, self.correlation)
 
     @property
     def target_error(self) -> float:

@@ -54,7 +54,9 @@ def refinement_budget(tolerance: float, voters: int, *, is_correlated: bool) -> 
     return seconds * max(1.0, ROUGH_ERROR / tolerance)
 
 
-def shared_pass_budget(thresholds: int, alone: float, *, must_be_exact: bool, effort: float) -> float:
+def shared_pass_budget(
+    thresholds: int, alone: float, *, must_be_exact: bool, effort: float
+) -> float:
     """What one exact count over several thresholds may cost, if one `alone` would cost so much."""
     optional = CHEAP_SECONDS if effort == 1 else AFFORDABLE_SECONDS * effort
     each = MAX_EXACT_SECONDS if must_be_exact else optional

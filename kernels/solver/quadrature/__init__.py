@@ -51,11 +51,28 @@ class Quadrature:
 
     def solve(self, problem: Problem) -> Iterator[Solution]:
         """For ascending thresholds above 0. A crowd's solutions are made as they are asked for."""
-        for passers, thresholds in groupby(problem.thresholds, problem.game.passers):
-            yield from self._without_passers(problem._replace(thresholds=(*thresholds,)), passers)
+        game = problem.game
+
+        def deciders(threshold: int) -> tuple[int, int]:
+            """The groups of voters who win alone, or if there are none, who block alone."""
+            passers = game.passers(threshold)
+            return passers, 0 if passers else game.passers(game.blocking_threshold(threshold))
+
+        for (passers, blockers), thresholds in groupby(problem.thresholds, deciders):
+            alike = problem._replace(thresholds=(*thresholds,))
+            if blockers:
+                found = [
+                    each.mirrored() for each in self._without_passers(alike.mirrored(), blockers)
+                ]
+                yield from found[::-1]
+            else:
+                yield from self._without_passers(alike, passers)
 
     def _without_passers(self, problem: Problem, passers: int) -> Iterator[Solution]:
-        """The others matter only when all passers say no, which lowers the approval."""
+        """The others matter only when all passers say no, which lowers the approval.
+
+        Setting them aside also leaves an integrand that vanishes at both ends.
+        """
         light = problem.game.tail(passers)
         noes = problem.game.voters - light.voters
         model, all_no = problem.model.after_noes(noes)

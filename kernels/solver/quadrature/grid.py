@@ -12,6 +12,7 @@ from bisect import bisect_left
 import numpy as np
 
 from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.games.ties import EPSILON
 from whalepower.kernels.games.tilt import solve_rate
 from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.log_beta import log_densities
@@ -31,6 +32,8 @@ class Grid:
         self.model = model
         self._step = min(0.5 / math.sqrt(voters + sum(model.shapes)), _LARGEST_STEP)
         self._bend = _BEND_STEPS * self._step
+        # A node's place is rounded, which moves its weight by this part under a narrow Beta.
+        self.rounding = EPSILON / self._step
         self.bend_node = int(math.pi / 4 / self._step)
 
     def approvals(self, nodes: Integers) -> tuple[Floats, Floats, Floats]:

@@ -32,6 +32,8 @@ _HIGH_FREQUENCY = 0.45
 _SMOOTH = 3e-5
 # What the ends may leave out, and what the finest stride may miss.
 _LEAST_ERROR = 1e-7
+# Beside a smaller shape, the Beta distribution's far tail is lost in a subtraction.
+_TINY_SHAPE = 1e-6
 # The most nodes that are solved again at once, so that the roughest of all thresholds come first.
 _NODES_A_ROUND = 4
 
@@ -113,7 +115,7 @@ class Integral:
         # A peak that falls between the nodes shows only as a step in a heavier voter's terms.
         roughness = self._roughness()
         errors = term_errors.sum(axis=0) + np.maximum(roughness, min(roughness.max(), self._smooth))
-        errors = np.where(log_sums > -np.inf, errors + _LEAST_ERROR, 0.0)
+        errors = np.where(log_sums > -np.inf, errors + _LEAST_ERROR + self._grid.rounding, 0.0)
         method = max(each.method for each in self._found.values())
         chances = []
         for model, log_rarer, error in zip(
@@ -164,10 +166,12 @@ class Integral:
             a, b, yes, no = b, a, no, yes
             log_chances = np.array([each.log_win for each in found])
         concentration = (probes.counts @ probes.weights**2) / (probes.counts @ probes.weights) ** 2
-        if a > 1 and (a + b) * concentration > 1:
+        if a >= 1 and ((a + b) * concentration > 1 or b < _TINY_SHAPE):
             return log_chances + self._grid.log_weights(self._nodes, model)
         below = [log_between(a, b, (0.0, 1.0), each) for each in zip(yes, no, strict=True)]
-        return log_total + below + np.log(steps * yes * no)
+        return (
+            log_total + np.nan_to_num(below, nan=-np.inf, neginf=-np.inf) + np.log(steps * yes * no)
+        )
 
     def _excess(self) -> Floats:
         """For each node, by how many times its terms pass what is negligible."""
