@@ -32,14 +32,14 @@ class ApprovalFit(approval_fit.ApprovalFit):
     def shares_reaching(self) -> xr.Dataset:
         """The share of proposals that reach each ``yes_share``, over up to 55 of the real ones.
 
-        ``real`` is counted. ``fitted`` is this model's, and ``independent`` is that of independent
+        ``observed`` is counted. ``fitted`` is this model's, and ``independent`` is that of independent
         votes at the same approval.
         """
         descending = np.sort(self._yes_shares)[::-1]
         ranks = [*np.linspace(1, self.proposals, _EVEN_POINTS)]
         ranks += [*np.geomspace(1, self.proposals, _TOP_POINTS)]
         levels = np.unique(descending[np.rint(ranks).astype(int) - 1])
-        shares = {"real": (self._yes_shares >= levels[:, None]).mean(axis=1)}
+        shares = {"observed": (self._yes_shares >= levels[:, None]).mean(axis=1)}
         for name, correlation in ("fitted", self.correlation), ("independent", 0.0):
             shares[name] = chance_to_pass(self._stakes, levels, self.approval, correlation)
         variables = {name: ("yes_share", values) for name, values in shares.items()}
@@ -47,13 +47,13 @@ class ApprovalFit(approval_fit.ApprovalFit):
 
     @property
     def distance(self) -> float:
-        """The largest gap between ``real`` and ``fitted`` in `shares_reaching`, from 0 to 1."""
-        return float(abs(self.shares_reaching.real - self.shares_reaching.fitted).max())
+        """The largest gap between ``observed`` and ``fitted`` in `shares_reaching`, from 0 to 1."""
+        return float(abs(self.shares_reaching.observed - self.shares_reaching.fitted).max())
 
     @property
     def independent_distance(self) -> float:
         """The same for independent votes."""
-        return float(abs(self.shares_reaching.real - self.shares_reaching.independent).max())
+        return float(abs(self.shares_reaching.observed - self.shares_reaching.independent).max())
 
     def plot(self) -> Any:
         """The real Yes shares against those of both models, as a HoloViews overlay."""
@@ -67,7 +67,7 @@ class ApprovalFit(approval_fit.ApprovalFit):
         overlay = (
             layers.line(columns("independent"), "Independent votes", ORANGE, dashed=True)
             * layers.line(columns("fitted"), "Fitted model", BLUE)
-            * layers.dots(columns("real"), "Real proposals", GREY)
+            * layers.dots(columns("observed"), "Real proposals", GREY)
         )
         return layers.figure(
             overlay,

@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import roots_jacobi
 
 # Chances start from this and not from 1, which doubles the range that floats give them.
 START, DIGITS_OF_RANGE = 1e290, 570
@@ -24,8 +25,22 @@ class Electorate(NamedTuple):
         return self.lot * self.lots + self.rest
 
 
-def true_ratios(electorate, quotas, approval, strict, stakes):
-    """(quota, voter) power over share of `stakes`."""
+def true_ratios(electorate, quotas, approval, strict, stakes, correlation=0.0):
+    """(quota, voter) power over share of `stakes`. SciPy's Gauss-Jacobi rule mixes approvals."""
+    approvals, parts = [approval], [1.0]
+    if correlation:
+        total = 1 / correlation - 1
+        shapes = (1 - approval) * total - 1, approval * total - 1
+        nodes, parts = roots_jacobi(len(stakes) // 2 + 1, *shapes)
+        approvals, parts = (nodes + 1) / 2, parts / parts.sum()
+    power = sum(
+        part * scaled_power(electorate, quotas, each, strict)
+        for each, part in zip(approvals, parts, strict=True)
+    )
+    return power / power.sum(axis=1, keepdims=True) * (stakes / stakes.sum()) ** -1
+
+
+def scaled_power(electorate, quotas, approval, strict):
     weights, width = electorate.weights, int(electorate.rest.sum()) + 1
     places = electorate.lots * width + electorate.rest
     cells = np.arange(places.sum() + 1)
@@ -60,7 +75,7 @@ def true_ratios(electorate, quotas, approval, strict, stakes):
 
     distinct, counts = np.unique(places, return_counts=True)
     leave_one_out(with_voters(np.array([START]), np.repeat(distinct, counts - 1)), list(distinct))
-    return power / power.sum(axis=1, keepdims=True) * (stakes / stakes.sum()) ** -1
+    return power
 
 
 def ratios_by_halves(weights, quotas):

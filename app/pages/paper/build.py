@@ -13,6 +13,7 @@ from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.paper import sections
 from whalepower.pages.paper.experiments import FULL, QUICK, Experiments, run_experiments
 from whalepower.pages.paper.funds import FundVoters, read_funds
+from whalepower.pages.paper.model_section import other_models
 from whalepower.pages.paper.output import Output, prepare_folder
 from whalepower.pages.template.page import Page
 from whalepower.sweeps.run.cluster import connect, worker_count
@@ -60,4 +61,5 @@ def _write_page(
     sections.theorem(output, experiments)
     sections.within_vector(output, experiments)
     sections.real_funds(output, electorates, quotas)
+    other_models(output, experiments, electorates)
     return page.save(folder / "index.html")

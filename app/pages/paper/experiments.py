@@ -14,6 +14,7 @@ from whalepower.analysis.theory import ratio_moments
 from whalepower.errors import InputError
 from whalepower.sweeps import status, sweep
 from whalepower.sweeps.run.cluster import local_client
+from whalepower.sweeps.store.variables import RULE_AXES
 
 FITTED_ALPHA = 0.273568  # the paper's fit to Fund 13
 ALPHAS = (FITTED_ALPHA, 1.0, 5.0)
@@ -27,6 +28,9 @@ EXACT_UP_TO = 40  # the cost of an exact count doubles with every two more voter
 LARGEST_EXPERIMENT = 80
 ALPHA_SWEEP_N = 50
 LONG_RUN_N = 30
+BANZHAF, SHAPLEY_SHUBIK, FITTED = "Banzhaf (coin toss)", "Shapley-Shubik", "Fitted"
+# The approval and the correlation of the other models. The fit is that to Fund 7's results.
+MODELS = {SHAPLEY_SHUBIK: (0.5, 1 / 3), FITTED: (0.0156, 0.01)}
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,7 @@ class Experiments:
 
     `grid` and `alpha_sweep` have a `computed_by` dimension: SAMPLED, then KERNELS. `long_run` has
     many more exact games at one size, for the claims that 100 profiles cannot settle.
+    `other_models` has the profiles of `within_vector_grid` under each of `MODELS`.
     """
 
     scale: Scale
@@ -72,6 +77,7 @@ class Experiments:
     grid: xr.Dataset
     alpha_sweep: xr.Dataset
     long_run: xr.Dataset
+    other_models: dict[str, xr.Dataset]
 
     @property
     def within_vector_grid(self) -> xr.Dataset:
@@ -96,7 +102,14 @@ def specs(scale: Scale) -> dict[str, dict[str, Any]]:
     many = scale.long_profiles
     small = [n for n in scale.sizes if n <= EXACT_UP_TO]
     large = [n for n in scale.sizes if n > EXACT_UP_TO]
-    return {
+    # No affordable work would meet the tolerance for the smallest holders under these models.
+    within = spec(ALPHAS, [n for n in scale.sizes if n <= LARGEST_EXPERIMENT], "auto", keep="ratio")
+    other_models = {
+        _store_of(name): within
+        | {"tolerance": None, "approval": approval, "correlation": correlation}
+        for name, (approval, correlation) in MODELS.items()
+    }
+    return other_models | {
         "grid-sampled": spec(ALPHAS, scale.sizes, "montecarlo", keep="ratio"),
         "grid-exact": spec(ALPHAS, small, "exact", keep="ratio"),
         "grid-refined": spec(ALPHAS, large, "auto", keep="ratio"),
@@ -119,7 +132,9 @@ def run_experiments(
         for number, (name, spec) in enumerate(wanted.items(), 1):
             print(f"Sweep {number} of {len(wanted)}: {stores[name]}", file=sys.stderr)
             result = sweep(spec, stores[name], client=client)
-            results[name] = result.isel(exponent=0, approval=0, drop=True)
+            results[name] = result.squeeze(
+                [dim for dim in RULE_AXES if dim in result.dims], drop=True
+            )
     print("Computing the theorem", file=sys.stderr)
     kernels = xr.concat([results["grid-exact"], results["grid-refined"]], "n", join="outer")
     return Experiments(
@@ -128,7 +143,12 @@ def run_experiments(
         grid=_join_methods(results["grid-sampled"], kernels),
         alpha_sweep=_join_methods(results["alpha-sampled"], results["alpha-refined"]),
         long_run=results["long-exact"].load(),
+        other_models={name: results[_store_of(name)].load() for name in MODELS},
     )
+
+
+def _store_of(model: str) -> str:
+    return f"grid-{model.lower()}"
 
 
 def _is_finished(store: Path) -> bool:

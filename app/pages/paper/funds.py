@@ -1,9 +1,10 @@
 """What the paper says of Fund 13, whose stakes are not public, measured on any ingested fund."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,9 +12,10 @@ import polars as pl
 from whalepower.analysis.power import banzhaf
 from whalepower.catalyst_etl import fund_info, list_funds, load_stake, replay
 from whalepower.catalyst_etl.files.amounts import LOVELACE
-from whalepower.errors import InputError
+from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.paper.experiments import CATALYST_QUOTA, FITTED_ALPHA, TOLERANCE
 from whalepower.pages.synthetic import FUND13_ADA, FUND13_VOTERS
+from whalepower.plot.approval_fit import ApprovalFit, fit_approval
 from whalepower.plot.gamma_fit import GammaFit, fit_gamma
 
 Voters = Literal["all", "active"]
@@ -29,6 +31,14 @@ _PRINTED = {
 }
 
 
+class FundResults(NamedTuple):
+    """Each proposal's Yes share, the effective quota of its category, and the fitted model."""
+
+    yes_shares: np.ndarray
+    quotas: np.ndarray
+    fit: ApprovalFit
+
+
 @dataclass(frozen=True)
 class FundVoters:
     """A fund's registered or active voters. `lovelace` is in descending order, `fit` in ADA."""
@@ -38,6 +48,7 @@ class FundVoters:
     name: str
     lovelace: np.ndarray
     fit: GammaFit | None
+    results: FundResults | None
 
 
 def read_funds(
@@ -56,7 +67,7 @@ def read_funds(
         )
     chosen = sorted(set(funds or tables))
     electorates = [
-        _electorate(data, fund, voters)
+        _electorate(data, fund, voters, has_results="categories" in tables[fund])
         for fund in chosen
         for table, voters in _TABLES.items()
         if table in tables[fund]
@@ -116,11 +127,24 @@ def _name(data: Path, fund: int) -> str:
     return f"Fund {fund} (synthetic)" if fund_info(data, fund).synthetic else f"Fund {fund}"
 
 
-def _electorate(data: Path, fund: int, voters: Voters) -> FundVoters:
+def _electorate(data: Path, fund: int, voters: Voters, *, has_results: bool) -> FundVoters:
     lovelace = load_stake(data, fund, voters=voters)["lovelace"].to_numpy()
     name = f"{_name(data, fund)}, {'registered' if voters == 'all' else voters}"
     fit = fit_gamma(lovelace / LOVELACE) if lovelace[0] > lovelace[-1] else None
-    return FundVoters(fund, voters, name, lovelace, fit)
+    results = _results(data, fund, lovelace) if has_results and voters == "all" else None
+    return FundVoters(fund, voters, name, lovelace, fit, results)
+
+
+def _results(data: Path, fund: int, lovelace: np.ndarray) -> FundResults | None:
+    try:
+        fit = fit_approval(data=data, fund=fund)
+    except InputError as error:
+        warnings.warn(f"Fund {fund} has no fitted model: {error}", WhalepowerWarning, stacklevel=2)
+        return None
+    outcome = replay(data, fund)
+    rows = outcome.proposals.join(outcome.categories, on="category", how="left")
+    shares = rows.select(pl.col("yes", "last_funded_yes") / int(lovelace.sum()))
+    return FundResults(*shares.to_numpy().T, fit)
 
 
 def _quotas(data: Path, fund: int) -> pl.DataFrame:

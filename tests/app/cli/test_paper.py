@@ -22,6 +22,8 @@ FIGURES = {
     "boxes",
     "alpha_sweep",
     "gamma_fit_7_all",
+    *(f"models_alpha_{alpha:g}" for alpha in ALPHAS),
+    "models_funds",
 }
 
 
@@ -150,6 +152,27 @@ def test_effective_quotas_are_the_replays(paper, data):
     assert table(paper, "effective_quota_ranges").rows() == [
         ("Fund 13", 3, pytest.approx(quotas.min()), pytest.approx(quotas.max()))
     ]
+
+
+def test_the_grid_is_solved_again_under_the_other_models(paper):
+    profiles = shares(paper, "grid-exact", 1, 30)
+    for model, games in {
+        "Shapley-Shubik": wp.shapley_shubik(profiles, 0.07),
+        "Fitted": wp.banzhaf(profiles, 0.07, approval=0.0156, correlation=0.01),
+        "Banzhaf (coin toss)": wp.banzhaf(profiles, 0.07),
+    }.items():
+        ratios = games.ratio.values[:, 0]
+        misplaced = np.maximum(ratios * profiles - profiles, 0).sum(axis=1)
+        wanted = np.median([ratios.var(axis=1), misplaced, ratios[:, 0]], axis=1)
+        row = table(paper, "models_grid", model=model, alpha=1, n=30, quota=0.07)
+        assert row["variance", "misplaced", "largest"].row(0) == pytest.approx(wanted, rel=1e-4)
+
+
+def test_a_fund_without_results_has_no_fitted_model(paper):
+    rows = table(paper, "models_funds", quota=0.5)
+    assert rows["model"].to_list() == ["Banzhaf (coin toss)", "Shapley-Shubik"]
+    wanted = wp.shapley_shubik(STAKES, 0.5).ratio.values[0, STAKES.argmax()]
+    assert rows["largest"][1] == pytest.approx(wanted, rel=1e-4)
 
 
 def test_a_rerun_computes_only_what_is_missing(paper, client, tmp_path):

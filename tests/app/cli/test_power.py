@@ -30,6 +30,43 @@ def test_the_command_carries_every_option(cli_in_process, holders):
     assert second["ratio"] == [None] * 4
 
 
+@pytest.mark.parametrize(
+    ("flags", "wanted"),
+    [
+        # The whale swings unless both others say no, which has the chance 1/3 here.
+        (("--correlation", "1/3"), {"banzhaf": [1 / 6, 2 / 3, 0, 1 / 6]}),
+        (("--index", "shapley-shubik"), {"shapley_shubik": [1 / 6, 2 / 3, 0, 1 / 6]}),
+        (
+            ("--index", "coleman"),
+            {"act": 3 / 8, "prevent": [1 / 3, 1, 0, 1 / 3], "initiate": [0.2, 0.6, 0, 0.2]},
+        ),
+    ],
+)
+def test_the_command_takes_other_models_and_indices(cli_in_process, holders, flags, wanted):
+    command = "power", holders, "--quota", "25/27", *flags
+    (job,) = json.loads(cli_in_process(*command, "--json").stdout)["results"]
+    header, whale = (line.split() for line in cli_in_process(*command).stdout.splitlines()[1:3])
+    for name, values in wanted.items():
+        assert_allclose(job[name], values)
+        if name != "act":
+            assert float(whale[header.index(name)]) == pytest.approx(values[1], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (("--correlation", "1"), "correlation must be one number, at least 0 and below 1"),
+        (("--index", "penrose"), "unknown index 'penrose'"),
+        (("--index", "shapley-shubik", "--approval", "0.1"), "leave out --approval"),
+        (("--index", "coleman", "--method", "montecarlo"), "never sampled"),
+    ],
+)
+def test_a_bad_model_or_index_gets_one_message(cli_in_process, holders, flags, cause):
+    run = cli_in_process("power", holders, "--quota", "0.5", *flags)
+    assert (run.returncode, run.stdout, len(run.stderr.splitlines())) == (2, "", 1)
+    assert cause in run.stderr
+
+
 def test_the_command_lists_the_largest_holders(cli_in_process, holders):
     lines = cli_in_process("power", holders, "--quota", "0.5", "--top", "2").stdout.splitlines()
     assert lines[0] == "Quota 0.5, 4 voters: method exact, error 0"

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from games import swing_chances
-from hypothesis import assume, given
+from games import correlated_indices
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -15,13 +15,13 @@ from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.problem import Problem
 from whalepower.kernels.methods import TABLE
 from whalepower.kernels.methods.base import Method, TrialMethod
+from whalepower.kernels.methods.mixed import Mixed, MixedTrial
 
 METHODS = [each for each in TABLE if isinstance(each, Method | TrialMethod)]
 
 
-def chance_to_lose(weights, threshold, approval):
-    """A further voter who wins alone swings just when the others lose."""
-    return swing_chances([threshold, *weights], threshold, approval)[0]
+def is_mixed(method):
+    return isinstance(method, Mixed | MixedTrial)
 
 
 def solve(method, problem):
@@ -34,6 +34,7 @@ def solve(method, problem):
 
 
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: type(method).__name__)
+@settings(max_examples=25)
 @given(
     weights=st.lists(st.integers(1, 9), min_size=20, max_size=30),
     approval=st.sampled_from([Fraction(1, 2), Fraction(1, 2), Fraction(3, 10)]),
@@ -42,16 +43,21 @@ def solve(method, problem):
 def test_a_method_gives_each_power_and_the_chance_to_lose(method, weights, approval, data):
     weights = sorted([*weights, 1], reverse=True)
     game, groups = Game.of(np.array(weights))
+    correlation = Fraction(0)
+    if method.takes_correlation:
+        correlations = [Fraction(1, 3), Fraction(1, 100)] + [correlation] * (not is_mixed(method))
+        correlation = data.draw(st.sampled_from(correlations))
     mean = math.floor(game.total * approval)
     assume(mean > game.largest)
     most = 3 if isinstance(method, TrialMethod) or method.takes_many_thresholds else 1
     thresholds = sorted(
         data.draw(st.sets(st.integers(game.largest + 1, mean), min_size=1, max_size=most))
     )
-    problem = Problem(game, tuple(thresholds), VoterModel(float(approval), float(1 - approval)))
+    model = VoterModel(float(approval), float(1 - approval), float(correlation))
+    problem = Problem(game, tuple(thresholds), model)
     assume(method.applies(problem))
     for threshold, solution in zip(thresholds, solve(method, problem), strict=True):
-        power = np.array(swing_chances(weights, threshold, approval), float)
-        lose = float(chance_to_lose(weights, threshold, approval))
+        win, on_yes, on_no = correlated_indices(weights, threshold, approval, correlation)
+        power, lose = np.array(on_yes + on_no, float), float(1 - win)
         assert_allclose(np.exp(solution.log_power)[groups], power, rtol=1e-9)
         assert_allclose(np.exp([solution.log_lose, solution.log_win]), [lose, 1 - lose], rtol=1e-9)

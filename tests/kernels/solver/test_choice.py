@@ -59,9 +59,9 @@ def test_the_planner_prices_a_new_method_too(monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["auto", "exact", "lattice", "fourier", "montecarlo"])
-@pytest.mark.parametrize("exponent", [0, 0.5, 1, 60])
-def test_every_request_has_a_price(method, exponent):
+@pytest.mark.parametrize(("exponent", "correlation"), [(0, 0), (0.5, 0), (1, 0), (60, 0), (1, 0.2)])
+def test_every_request_has_a_price(method, exponent, correlation):
     for voters in 1, 21, 33, 201, 5000, 10**7:
         for quotas in QUOTAS, np.array([0.0]), np.array([1e-200, 1.0]):
-            options = Options(method, exponent=exponent, approval=0.1)
+            options = Options(method, exponent=exponent, approval=0.1, correlation=correlation)
             assert 0 < estimate_seconds(voters, quotas, options) < math.inf

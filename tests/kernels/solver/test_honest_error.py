@@ -4,10 +4,11 @@ import json
 
 import numpy as np
 import pytest
-from electorates import FAMILIES, Electorate, draw, ratios_by_halves, true_ratios
+from electorates import FAMILIES, Electorate, draw, log_uniform, ratios_by_halves, true_ratios
 from numpy.testing import assert_allclose
 
 import whalepower as wp
+from whalepower.kernels.solver.correlated import CorrelatedSolver
 
 pytestmark = pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning")
 
@@ -70,6 +71,30 @@ def test_a_long_search_finds_the_errors_honest(family):
     jobs, voters = search(family, range(100, 200), cells=1e6)
     print(f"\n{family.__name__}: {jobs:.2%} of jobs and {voters:.2%} of voters are covered")
     assert min(jobs, voters) >= COVERAGE
+
+
+MODELS = [(0.5, 1 / 3), (0.0156, 0.01), (0.5, 1 / 3), (0.2, 0.7), (0.3, 0.002), (0.9, 0.1)]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(
+    ("games", "most_voters", "cells"),
+    [(1, 40, 1e4), pytest.param(24, 150, 1e5, marks=pytest.mark.slow)],
+)
+def test_the_errors_of_correlated_votes_are_honest(monkeypatch, family, games, most_voters, cells):
+    # Most of these games would be counted, and it is the estimates that are on trial.
+    monkeypatch.setattr(CorrelatedSolver, "budget_factor", 1e-6)
+    quotas, covered = QUOTAS[::3], []
+    for seed in range(games):
+        seed += FAMILIES.index(family)
+        generator, (approval, correlation) = rng(seed), MODELS[seed % len(MODELS)]
+        electorate = family(generator, int(log_uniform(generator, 33, most_voters)), cells)
+        weights, tolerance = electorate.weights, TOLERANCE if seed % 4 == 3 else None
+        truth = true_ratios(electorate, quotas, approval, False, weights, correlation)
+        options = {"approval": approval, "correlation": correlation, "tolerance": tolerance}
+        covered += list(are_honest(wp.banzhaf(weights, quotas, **options), truth))
+    print(f"\n{family.__name__}, correlated: {np.mean(covered):.2%} of jobs are covered")
+    assert np.mean(covered) >= COVERAGE
 
 
 @pytest.mark.parametrize("profiles", [3, pytest.param(150, marks=pytest.mark.slow)])
