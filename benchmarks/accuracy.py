@@ -18,15 +18,15 @@ METHODS = "auto", "lattice", "montecarlo"
 TOLERANCE = 0.01
 
 
-def measure(alpha: float, n: int, profiles: int, approval: float) -> np.ndarray:
+def measure(alpha: float, n: int, profiles: int, model: dict[str, float]) -> np.ndarray:
     """(method, [true error, stated error], job). Where no pivot is drawn, both are infinite."""
     stakes = np.random.default_rng([n, round(1000 * alpha)]).gamma(alpha, size=(profiles, n))
     # The whole grid, as a sweep asks for it: the lattice's cells depend on the quotas.
     grid = np.arange(101) / 100
-    truth = wp.banzhaf(stakes, QUOTAS, method="exact", approval=approval).ratio
+    truth = wp.banzhaf(stakes, QUOTAS, method="exact", **model).ratio
     rows = []
     for method in METHODS:
-        result = wp.banzhaf(stakes, grid, method=method, approval=approval, seed=n)
+        result = wp.banzhaf(stakes, grid, method=method, seed=n, **model)
         result = result.sel(quota=list(QUOTAS))
         true = np.sqrt(((result.ratio - truth) ** 2).mean("voter", skipna=False)).fillna(np.inf)
         rows.append([true.values.ravel(), result.error.values.ravel()])
@@ -49,11 +49,11 @@ def summarise(label: str, errors: np.ndarray, method: str) -> bool:
     return bool(covered >= 0.97 and overstated <= 30 and gain >= 1000)
 
 
-def check_tolerance(n: int, profiles: int, approval: float) -> None:
+def check_tolerance(n: int, profiles: int, model: dict[str, float]) -> None:
     """How often a tolerance that is reported as met is not, where tiny voters make it hardest."""
     stakes = np.random.default_rng(n).gamma(ALPHAS[0], size=(profiles, n))
-    truth = wp.banzhaf(stakes, QUOTAS, method="exact", approval=approval).ratio
-    result = wp.banzhaf(stakes, QUOTAS, approval=approval, tolerance=TOLERANCE)
+    truth = wp.banzhaf(stakes, QUOTAS, method="exact", **model).ratio
+    result = wp.banzhaf(stakes, QUOTAS, tolerance=TOLERANCE, **model)
     true = np.sqrt(((result.ratio - truth) ** 2).mean("voter")).values[result.error <= TOLERANCE]
     print(
         f"n = {n}: of {true.size:,} jobs that report a tolerance of {TOLERANCE} as met, "
@@ -65,12 +65,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--profiles", type=int, default=20, help="at each alpha and n")
     parser.add_argument("--approval", type=float, default=0.5)
+    parser.add_argument("--correlation", type=float, default=0.0)
     options = parser.parse_args()
+    model = {"approval": options.approval, "correlation": options.correlation}
+    # Any other model than a coin toss is counted by size, which does not reach the last.
+    sizes = SIZES if (options.approval, options.correlation) == (0.5, 0) else SIZES[:-1]
     warnings.simplefilter("ignore", wp.WhalepowerWarning)
     print(f"{'':<31}{'covered':>9}{'overstated':>11}{'true error':>13}{'below Monte Carlo':>19}")
     everything = []
     for alpha in ALPHAS:
-        rows = [measure(alpha, n, options.profiles, options.approval) for n in SIZES]
+        rows = [measure(alpha, n, options.profiles, model) for n in sizes]
         everything += rows
         for method in METHODS[:2]:
             summarise(f"alpha {alpha:g}", np.concatenate(rows, axis=2), method)
@@ -78,7 +82,7 @@ def main() -> None:
     met = [summarise(f"all {errors.shape[2]:,} jobs", errors, method) for method in METHODS[:2]]
     print(f"{'targets':<31}{'97%':>9}{'30':>11}{'':>13}{'1,000':>19}")
     for n in 35, 40:
-        check_tolerance(n, 50 * options.profiles, options.approval)
+        check_tolerance(n, 50 * options.profiles, model)
     sys.exit(0 if all(met) else 1)
 
 

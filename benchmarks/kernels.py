@@ -193,7 +193,33 @@ def whole_fund() -> list[bool]:
     return [met, max(longer / ours, more / memory) <= 12]
 
 
-PARTS = gamma_profiles, with_tolerance, crowds, integer_game, whole_fund, jumps, first_call
+def shapley_shubik() -> list[bool]:
+    met, (name, fund) = [], fund_7()
+    for work, stakes, most, aim in (
+        ("n = 50, a batch of 200", rng.gamma(ALPHA, size=(200, 50)), 25, 8),
+        (name, fund, 15, 4),
+    ):
+        runs = [partial(index, stakes, QUOTAS) for index in (wp.shapley_shubik, wp.banzhaf)]
+        (ours, banzhaf), (memory, less) = map(seconds, runs), map(peak_bytes, runs)
+        errors = runs[0]().error.values
+        print(
+            f"Shapley-Shubik, {work}: {1e3 * ours:.0f} ms, {ours / banzhaf:.1f} x Banzhaf's time "
+            f"(at most {most} x; aim {aim} x) and {memory / less:.1f} x its memory (at most 2 x)\n"
+            f"  median error {np.median(errors):.0e}; {(errors > TOLERANCE).mean():.1%} are rough"
+        )
+        met += [ours / banzhaf <= most, memory / less <= 2]
+    weights = 1 + rng.multinomial(10**4 - 50, rng.dirichlet(np.full(50, ALPHA)))
+    ours, answers = seconds(lambda: wp.shapley_shubik(weights, QUOTAS, method="exact")), []
+    theirs = seconds(lambda: answers.append(powerindices.compute_ssi(5000, weights.tolist())), 1)
+    np.testing.assert_allclose(wp.shapley_shubik(weights, 0.5).shapley_shubik[0], answers[0])
+    work = "Shapley-Shubik, exact, total 1e4"
+    return [*met, show(work, ours, "powerindices, one quota", theirs, 20, 200)]
+
+
+PARTS = (
+    *(gamma_profiles, with_tolerance, crowds, integer_game, whole_fund),
+    *(shapley_shubik, jumps, first_call),
+)
 
 
 def main() -> None:

@@ -31,6 +31,7 @@ if __name__ == "__main__":
         lattice = pool.submit(_compile_lattice)
         for method, voters in ("fourier", 1000), ("montecarlo", 5), ("auto", 5):
             _compile(_STAKES[:voters], method)
+        compute_ratios(_STAKES, [1e-3, 0.5], Options(correlation=0.1))
         swing_counts(np.arange(1, 40), 100)
         lattice.result()
     _compile(_UNEQUAL_STAKES, "auto", tolerance=1e-4)

@@ -32,8 +32,8 @@ class ApprovalFit(approval_fit.ApprovalFit):
     def shares_reaching(self) -> xr.Dataset:
         """The share of proposals that reach each ``yes_share``, over up to 55 of the real ones.
 
-        ``observed`` is counted. ``fitted`` is this model's, and ``independent`` is that of independent
-        votes at the same approval.
+        ``observed`` is counted. ``fitted`` is this model's, and ``independent`` is that of
+        independent votes at the same approval.
         """
         descending = np.sort(self._yes_shares)[::-1]
         ranks = [*np.linspace(1, self.proposals, _EVEN_POINTS)]

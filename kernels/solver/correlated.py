@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
+import numpy as np
+
 from whalepower.kernels.games.model import COIN_TOSS
 from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS
 from whalepower.kernels.games.problem import Problem, Solution
@@ -25,9 +27,13 @@ from whalepower.kernels.solver.solver import (
 
 @dataclass
 class CorrelatedSolver(Solver):
-    """The chances to lose and to win cost more here, so they are found only `with_chances`."""
+    """The chances to lose and to win cost more here, so they are found only `with_chances`.
+
+    A problem with more effort than 1 is refined towards the `target_error`.
+    """
 
     with_chances: bool = False
+    target_error: float = 0.0
     budget_factor = policy.QUADRATURE_NODES
 
     def integrate(self, problem: Problem) -> Iterator[Solution]:
@@ -36,8 +42,8 @@ class CorrelatedSolver(Solver):
         self.seconds_left -= self.quick_seconds(problem)
         seconds = min(self.seconds_left, policy.CAREFUL_SECONDS * effort * len(problem.thresholds))
         nodes = _NodeSolver(Solver(self.asked, seconds_left=seconds))
-        quadrature = Quadrature(nodes, policy.QUADRATURE_ERROR / effort, self.with_chances)
-        for solution in quadrature.solve(problem):
+        goal = policy.QUADRATURE_ERROR if effort == 1 else self.target_error
+        for solution in Quadrature(nodes, goal, self.with_chances).solve(problem):
             self.seconds_left -= seconds - nodes.solver.seconds_left
             seconds = nodes.solver.seconds_left
             yield solution
@@ -74,20 +80,31 @@ class _NodeSolver:
     solver: Solver
 
     def quickly(self, problem: Problem, groups: Integers) -> list[Solution]:
-        """By Fourier inversion, which serves many thresholds and can leave out most groups."""
         if self.solver.asked == "lattice":
             return _solve_each(Solver("lattice"), problem._replace(effort=1), groups)
-        low = [each.threshold for each in _each(problem) if not each.is_above_mean]
-        below = problem._replace(thresholds=tuple(low))
-        above = problem._replace(thresholds=problem.thresholds[len(low) :]).mirrored()
-        invert = FourierInversion().solve
-        found = invert(below, groups) + [each.mirrored() for each in invert(above, groups)[::-1]]
-        if problem.game.voters > policy.LUMPY_VOTERS:
-            return found
-        return [each._replace(variance=each.variance * policy.LUMPY_FACTOR**2) for each in found]
+        return _invert(problem, groups)
 
     def carefully(self, problem: Problem, groups: Integers) -> list[Solution]:
-        return _solve_each(self.solver, problem, groups) if self.solver.seconds_left > 0 else []
+        """Among many distinct weights, no other method does better than more frequencies."""
+        if self.solver.seconds_left <= 0:
+            return []
+        if len(problem.game) <= policy.LUMPY_VOTERS or self.solver.asked == "lattice":
+            return _solve_each(self.solver, problem, groups)
+        problem = problem._replace(effort=float(np.clip(problem.effort, *policy.CAREFUL_EFFORTS)))
+        self.solver.seconds_left -= FourierInversion().seconds(problem)
+        return _invert(problem, groups)
+
+
+def _invert(problem: Problem, groups: Integers) -> list[Solution]:
+    """By Fourier inversion, which serves many thresholds and can leave out most groups."""
+    low = [each.threshold for each in _each(problem) if not each.is_above_mean]
+    below = problem._replace(thresholds=tuple(low))
+    above = problem._replace(thresholds=problem.thresholds[len(low) :]).mirrored()
+    invert = FourierInversion().solve
+    found = invert(below, groups) + [each.mirrored() for each in invert(above, groups)[::-1]]
+    if problem.game.voters > policy.LUMPY_VOTERS:
+        return found
+    return [each._replace(variance=each.variance * policy.LUMPY_FACTOR**2) for each in found]
 
 
 def _each(problem: Problem) -> list[Problem]:

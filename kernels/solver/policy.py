@@ -34,9 +34,11 @@ ERROR_FLOOR = 1e-9
 REFINEMENT_SECONDS, CORRELATED_REFINEMENT_SECONDS, CROWD_REFINEMENT_SECONDS = 1.5, 6.0, 30.0
 # Correlated votes are solved at about so many approvals, so an exact count may cost so much more.
 QUADRATURE_NODES = 25
-# Up to this error, divided by the effort, a quadrature keeps its quick estimates. Above it, care
-# may cost so much for each threshold, times the effort.
+# Up to this error a quadrature keeps its quick estimates, unless a tolerance asks for more. Care
+# may then cost so much for each threshold, times the effort.
 QUADRATURE_ERROR, CAREFUL_SECONDS = 1e-3, 0.1
+# The least and the most effort of a careful Fourier inversion.
+CAREFUL_EFFORTS = 4, 64
 # Among up to so many voters, a few coalitions can carry a low approval's power. The quick estimates
 # then understate their errors, by up to this factor in searches against exact counts.
 LUMPY_VOTERS, LUMPY_FACTOR = 500, 3

@@ -57,10 +57,15 @@ class Profile:
         self.batch, self.options = batch, batch.options
         self.game, self.destination = batch.game(row)
         self.log_chances = None if batch.log_chances is None else batch.log_chances[row]
-        with_chances, asked = self.log_chances is not None, self.options.method
-        self.solver = Solver(asked, len(batch.stakes) - row)
+        with_chances, profiles = self.log_chances is not None, len(batch.stakes) - row
+        self.solver = Solver(self.options.method, profiles)
         if self.options.correlation:
-            self.solver = CorrelatedSolver(asked, self.solver.profiles, with_chances=with_chances)
+            self.solver = CorrelatedSolver(
+                self.options.method,
+                profiles,
+                with_chances=with_chances,
+                target_error=self.options.target_error,
+            )
         # Both chances keep their digits only if losing is the rarer outcome.
         self.are_mirrored = batch.rule.quotas > self.options.approval if with_chances else None
         # Views of the tables, which change as results are recorded.

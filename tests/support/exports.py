@@ -7,8 +7,6 @@ import random
 import struct
 
 ADA = 10**6
-import whalepower as wp
-
 OPERATOR = 10**9
 REGISTERED = 4_000_000_000
 
@@ -203,18 +201,6 @@ def write_workbook(path, sheets, hidden=()):
 def write_results(path, fund=13, **options):
     """A workbook of 3 categories and 75 proposals, with 4 billion ADA registered."""
     return write_workbook(path, results_sheets(fund, **options))
-
-
-def write_fund(folder, fund, *, results=True, seed=None):
-    """Ingest a synthetic fund of 300 voters into `folder`/data, and return that path."""
-    draw = random.Random(fund)
-    sizes = [draw.uniform(1, 3) ** 2 for _ in range(300)]
-    stakes = [int(REGISTERED * size / sum(sizes)) for size in sizes]
-    files = [write_block(folder / f"synthetic{fund}_block0.bin", stakes)]
-    if results:
-        files.append(write_results(folder / f"synthetic{fund}.xlsx", fund, seed=seed or fund))
-    wp.ingest(files, fund=fund, data=folder / "data")
-    return folder / "data"
 
 
 def write_sheet_as_csv(path, rows, sign="₳"):

@@ -101,7 +101,9 @@ class Integral:
         power = np.exp(log_sums[:size] - log_sums[:size].max())
         ratios = power / probes.weights * (voters @ probes.weights) / (voters @ power)
         by_node = np.sqrt((errors[:, :size] * ratios) ** 2 @ voters / voters.sum())
-        by_node += errors[:, size:].sum(axis=1)
+        # The error of the total power, and that of a passer's, reach every ratio.
+        of_total = errors[:, :size] @ (voters * power) / (voters @ power)
+        by_node = np.maximum(by_node, of_total) + errors[:, size:].sum(axis=1)
         untried = by_node * ~np.isin(self._nodes, [*self._redone])
         if by_node.sum() <= goal or 2 * untried.sum() < by_node.sum():
             return []

@@ -3,7 +3,7 @@
 import holoviews as hv
 import numpy as np
 import pytest
-from exports import write_fund
+from funds import write_fund
 
 import whalepower as wp
 

@@ -88,8 +88,8 @@ def test_a_tolerance_is_met_beside_tiny_voters():
 
 
 def test_a_tolerance_makes_a_crowds_quadrature_finer():
-    stakes, model = rng(0).lognormal(0, 2, 5000), (0.5, 1 / 3)
-    quick, refined = power(stakes, 0.3, model), power(stakes, 0.3, model, tolerance=1e-6)
+    stakes, model = rng(0).lognormal(0, 2, 20_000), (0.5, 1 / 3)
+    quick, refined = power(stakes, 0.05, model), power(stakes, 0.05, model, tolerance=1e-6)
     assert refined.error.item() <= 1e-6 < quick.error.item()
     assert_agree(quick, refined)
 

@@ -6,7 +6,7 @@ import holoviews as hv
 import numpy as np
 import pytest
 import xarray as xr
-from exports import write_fund
+from funds import write_fund
 from numpy.testing import assert_allclose
 from stores import assert_same, fill, gamma_spec, write_spec
 

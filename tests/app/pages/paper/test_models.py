@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from exports import write_fund
+from funds import write_fund
 
 import whalepower as wp
 from whalepower.pages.paper import model_section, models
