@@ -144,7 +144,7 @@ def _results(data: Path, fund: int, lovelace: np.ndarray) -> FundResults | None:
     outcome = replay(data, fund)
     rows = outcome.proposals.join(outcome.categories, on="category", how="left")
     shares = rows.select(pl.col("yes", "last_funded_yes") / int(lovelace.sum()))
-    return FundResults(*shares.to_numpy().T, fit)
+    return FundResults(shares["yes"].to_numpy(), shares["last_funded_yes"].to_numpy(), fit)
 
 
 def _quotas(data: Path, fund: int) -> pl.DataFrame:

@@ -61,7 +61,7 @@ def other_models(output: Output, experiments: Experiments, funds: Sequence[FundV
 def _on_funds(output: Output, funds: Sequence[FundVoters]) -> None:
     output.page.heading("On real stakes", level=3).text(
         "A fund with its whole stake and its results has a fitted model of its own. Beside it "
-        "stand independent votes at the same approval."
+        "stand independent votes at the same approval. The tables give the error of the ratios."
     )
     curves, voters = zip(*map(models.fund_games, funds), strict=True)
     names = [each.name for each in funds]

@@ -16,7 +16,6 @@ from whalepower.pages.paper.experiments import (
     KERNELS,
     MODELS,
     SHAPLEY_SHUBIK,
-    TOLERANCE,
     Experiments,
 )
 from whalepower.pages.paper.funds import FundVoters
@@ -70,13 +69,8 @@ def fund_games(fund: FundVoters) -> tuple[xr.Dataset, xr.Dataset]:
     """Over the models: the measures at every quota, and every voter at the quotas shown."""
     curves, voters, models = [], [], fund_models(fund)
     for approval, correlation in models.values():
-        jobs = banzhaf(
-            fund.lovelace,
-            FUND_QUOTAS,
-            approval=approval,
-            correlation=correlation,
-            tolerance=TOLERANCE,
-        ).reset_coords(drop=True)
+        jobs = banzhaf(fund.lovelace, FUND_QUOTAS, approval=approval, correlation=correlation)
+        jobs = jobs.reset_coords(drop=True)
         curves.append(measures(jobs).assign(median=jobs.ratio[:, len(fund.lovelace) // 2].variable))
         voters.append(jobs[["ratio", "share"]].sel(quota=list(SHOWN_QUOTAS)))
     labels = xr.DataArray(list(models), dims="model", name="model")
