@@ -43,7 +43,7 @@ def other_models(output: Output, experiments: Experiments, funds: Sequence[FundV
         f"{correlation}: among so few voters, a typical proposal then has at most one Yes. "
         f"Results are exact up to {ALWAYS_EXACT_VOTERS} voters. Beyond that, the "
         "smallest holders get their average power under these two models, so where the error is "
-        "large the variance is too low. The other two measures hardly depend on those holders."
+        "large the variance is too low. The other two measures depend far less on those holders."
     )
     curves = models.grid_curves(experiments)
     output.csv("models_grid", tidy(curves, "model", "alpha", "n", "quota"))

@@ -34,7 +34,7 @@ def measures(jobs: xr.Dataset) -> xr.Dataset:
     """Three measures of each job's imbalance, with its error. Voter 0 must be the largest holder.
 
     `misplaced` is the part of all power that would have to change hands for perfect balance. Unlike
-    the variance, it hardly depends on the tiny voters, whose ratios are the least sure.
+    the variance, it depends little on the tiny voters, whose ratios are the least sure.
     """
     ratio = jobs.ratio.astype(float)
     return xr.Dataset(
