@@ -97,6 +97,11 @@ class Game:
         return np.log(self.weights)
 
     @cached_property
+    def herfindahl(self) -> float:
+        """The sum of the squared shares of weight."""
+        return float(self.counts @ self.weights**2 / (self.counts @ self.weights) ** 2)
+
+    @cached_property
     def lighter_deviations(self) -> Floats:
         """For each group but the last, the standard deviation of the lighter voters' yes weight."""
         return np.sqrt(np.cumsum((self.counts * self.weights**2)[:0:-1])[::-1]) / 2

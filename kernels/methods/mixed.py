@@ -48,14 +48,15 @@ class MixedTrial(TrialMethod):
         """A count costs the same at every node, so the first shows which thresholds it reaches."""
         first, *others = _at_nodes(problem)
         found, spent = self._method.attempt(first, seconds / (1 + len(others)))
-        if not found:
-            return {}, spent
-        by_node = [list(found.values())]
+        by_node = [found]
         for each in others:
-            again, more = self._method.attempt(each._replace(thresholds=(*found,)), np.inf)
-            by_node.append([again[threshold] for threshold in found])
+            if not found:
+                break
+            found, more = self._method.attempt(each._replace(thresholds=(*found,)), np.inf)
+            by_node.append(found)
             spent += more
-        return dict(zip(found, _mixed(problem, by_node), strict=True)), spent
+        reached = [[solutions[threshold] for threshold in found] for solutions in by_node]
+        return dict(zip(found, _mixed(problem, reached) if found else [], strict=True)), spent
 
 
 def _is_mixable(problem: Problem) -> bool:

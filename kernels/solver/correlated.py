@@ -69,7 +69,9 @@ class CorrelatedSolver(Solver):
         budget = self.budget_factor * policy.exact_budget(game.voters)
         if exact.seconds <= (policy.MAX_EXACT_SECONDS if self.asked == "exact" else budget):
             return self.accept(exact)[0]
-        if self.asked == "exact" and game.passers(problem.threshold) < len(game):
+        # Nothing is left to estimate if only those who win alone can win at all.
+        others_can_win = game.tail_totals[game.passers(problem.threshold)] >= problem.threshold
+        if self.asked == "exact" and others_can_win:
             raise too_large("exact", game.voters)
         (solution,) = self.integrate(problem)
         return solution

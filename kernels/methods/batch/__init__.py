@@ -16,7 +16,7 @@ from whalepower.kernels.games.ties import common_denominator
 from whalepower.kernels.jit import Floats, compiled
 from whalepower.kernels.methods.base import BatchMethod
 from whalepower.kernels.methods.batch.levels import FIXED_CELLS_VOTERS, has_tiny_voters
-from whalepower.kernels.methods.batch.profiles import QUADRATURE_ERROR, Profiles, is_counted
+from whalepower.kernels.methods.batch.profiles import MIXTURE_ERROR, Profiles, is_counted
 from whalepower.kernels.methods.meet_in_the_middle import walk_seconds
 
 MAX_VOTERS = 200
@@ -43,7 +43,7 @@ class SmallProfiles(BatchMethod):
         if is_counted(voters, options):
             return walk_seconds(2 ** (voters / 2), levels, options.model)
         cells = _LEAST_CELLS if voters <= FIXED_CELLS_VOTERS else _CELLS_FACTOR * voters**2
-        nodes = len(mixture(options.model, voters, QUADRATURE_ERROR).yes)
+        nodes = len(mixture(options.model, voters, MIXTURE_ERROR).yes)
         factor = 1 if options.model.is_coin_toss else _BIASED_FACTOR * nodes
         return _CELL_SECONDS * voters * cells * (_SWEEP_LEVELS + levels) * factor
 

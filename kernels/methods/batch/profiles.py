@@ -35,7 +35,7 @@ _COARSE_AGAIN = 0.25
 # A level is done again only if that gives it so many times the cells.
 _LEAST_GAIN = 2.5
 # The relative error that the quadrature over correlated votes may add to the lattice's.
-QUADRATURE_ERROR = 1e-5
+MIXTURE_ERROR = 1e-5
 
 
 def is_counted(voters: int, options: Options) -> bool:
@@ -97,7 +97,7 @@ class Profiles(NamedTuple):
         bands, capacity = levels.bands, _FEW_SUMS
         if is_counted(voters, options):
             bands, capacity = (), _ALL_SUMS
-        nodes = mixture(model, voters, QUADRATURE_ERROR) if bands and chances is not None else None
+        nodes = mixture(model, voters, MIXTURE_ERROR) if bands and chances is not None else None
         dtype = np.float32 if model.fits_floats(voters, _FLOAT32_LOG_RANGE) else np.float64
         works = [new_work(voters, band.thresholds[-1], dtype) for band in bands]
         least_errors = np.empty((profiles, len(levels.values)))

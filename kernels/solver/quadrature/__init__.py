@@ -15,9 +15,9 @@ from typing import Protocol
 import numpy as np
 
 from whalepower.kernels.games.model import VoterModel
-from whalepower.kernels.games.options import EXACT
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Integers
+from whalepower.kernels.solver.quadrature.chances import Chances
 from whalepower.kernels.solver.quadrature.grid import Grid
 from whalepower.kernels.solver.quadrature.integral import Integral
 from whalepower.kernels.solver.quadrature.probes import Probes
@@ -81,19 +81,19 @@ class Quadrature:
         winnable = tuple(each for each in problem.thresholds if each <= light.total)
         found = self._integrate(Problem(light, winnable, model, problem.effort), models)
         for threshold in problem.thresholds:
-            rest, chances = Solution.of(np.full(len(light), -np.inf), 0.0), [_LOST, _LOST]
+            rest, chances = Solution.of(np.full(len(light), -np.inf), 0.0), [Chances()]
             if threshold <= light.total:
                 rest, chances = next(found)
             if self.with_chances:
                 rest = rest._replace(log_lose=chances[-1].log_lose, log_win=chances[-1].log_win)
             if passers:
-                passer = chances[0].log_power[0] + others_no, chances[0].variance[0]
+                passer = chances[0].log_lose + others_no, chances[0].variance
                 rest = rest.with_passers(passers, *passer, all_no)
             yield rest
 
     def _integrate(
         self, problem: Problem, models: list[VoterModel]
-    ) -> Iterator[tuple[Solution, list[Solution]]]:
+    ) -> Iterator[tuple[Solution, list[Chances]]]:
         game = problem.game
         probes, grid = Probes(game, problem.effort), Grid(game.voters, problem.model)
         values = len(probes.groups) * _NODES_A_ROOT * math.sqrt(game.voters)
@@ -105,7 +105,7 @@ class Quadrature:
             ]
             self._settle(integrals, problem, probes.groups, grid)
             for integral in integrals:
-                solution, chances = integral.solutions()
+                solution, chances = integral.result()
                 log_power, error = probes.interpolate(solution.log_power, solution.variance**0.5)
                 yield solution._replace(log_power=log_power, variance=error**2), chances
 
@@ -134,7 +134,3 @@ class Quadrature:
                 unsettled = ask({i: i.missing_nodes() for i in unsettled}, self.solver.quickly)
             rough = {i: dict.fromkeys(i.rough_nodes(self.goal), problem.effort) for i in integrals}
             integrals = ask(rough, self.solver.carefully)
-
-
-# The chance to lose where the light voters cannot win.
-_LOST = Solution(np.zeros(1), np.zeros(1), EXACT, 0.0, -math.inf)

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from whalepower.kernels.games.model import VoterModel
-from whalepower.kernels.games.problem import Solution
+from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Floats
-from whalepower.kernels.log_beta import log_between
+from whalepower.kernels.solver.quadrature import chances
+from whalepower.kernels.solver.quadrature.chances import Chances
 from whalepower.kernels.solver.quadrature.grid import Grid
 from whalepower.kernels.solver.quadrature.probes import Probes
 
@@ -32,8 +33,6 @@ _HIGH_FREQUENCY = 0.45
 _SMOOTH = 3e-5
 # What the ends may leave out, and what the finest stride may miss.
 _LEAST_ERROR = 1e-7
-# Beside a smaller shape, the Beta distribution's far tail is lost in a subtraction.
-_TINY_SHAPE = 1e-6
 # The most nodes that are solved again at once, so that the roughest of all thresholds come first.
 _NODES_A_ROUND = 4
 
@@ -50,12 +49,13 @@ class _Sums(NamedTuple):
 
 
 class Integral:
-    """Besides power under the grid's model, it finds the chance to lose under each of `models`."""
+    """Besides power under the grid's model, it finds the `Chances` under each of `models`."""
 
     def __init__(
         self, threshold: int, probes: Probes, grid: Grid, models: list[VoterModel], effort: float
     ) -> None:
-        self.threshold, self._probes, self._grid, self._models = threshold, probes, grid, models
+        self.threshold, self._probes, self._grid = threshold, probes, grid
+        self._problems = [Problem(probes.game, (threshold,), model) for model in models]
         self._smooth = _SMOOTH / effort**2
         self._found: dict[int, Solution] = {}
         self._redone: set[int] = set()
@@ -111,68 +111,40 @@ class Integral:
         roughest = order[np.cumsum(untried[order]) > goal / 4]
         return self._nodes[roughest[-_NODES_A_ROUND:]].tolist()
 
-    def solutions(self) -> tuple[Solution, list[Solution]]:
-        """That of the probes; and for each model, one whose only power is the chance to lose."""
+    def result(self) -> tuple[Solution, list[Chances]]:
+        """The probes' solution, and the chances under each of the models."""
         (log_sums, _, term_errors), size = self._sums, len(self._probes.groups)
         # A peak that falls between the nodes shows only as a step in a heavier voter's terms.
         roughness = self._roughness()
         errors = term_errors.sum(axis=0) + np.maximum(roughness, min(roughness.max(), self._smooth))
         errors = np.where(log_sums > -np.inf, errors + _LEAST_ERROR + self._grid.rounding, 0.0)
         method = max(each.method for each in self._found.values())
-        chances = []
-        for model, log_rarer, error in zip(
-            self._models, log_sums[size:], errors[size:], strict=True
-        ):
-            chance = Solution.of(np.empty(0), log_rarer)
-            chance = chance.mirrored() if self._is_win_rarer(model) else chance
-            error *= math.exp(log_rarer - chance.log_lose)
-            power, variance = np.array([chance.log_lose]), np.array([error**2])
-            chances.append(chance._replace(log_power=power, variance=variance))
-        return Solution(log_sums[:size], errors[:size] ** 2, method, math.nan, math.nan), chances
+        solution = Solution(log_sums[:size], errors[:size] ** 2, method, math.nan, math.nan)
+        return solution, list(map(Chances.of, self._problems, log_sums[size:], errors[size:]))
 
     def _add_up(self) -> _Sums:
         found = [self._found[node] for node in self._nodes.tolist()]
         log_power = np.array([each.log_power for each in found])
         errors = np.sqrt([each.variance for each in found])
         log_terms = log_power + self._grid.log_weights(self._nodes, self._grid.model)[:, None]
-        if self._models:
+        if self._problems:
             largest = np.nan_to_num(log_power.max(axis=1, keepdims=True), neginf=0.0)
             power = np.exp(log_power - largest)
             total = np.abs(power @ self._probes.counts)
             log_total, parts = np.log(total) + largest[:, 0], np.nan_to_num(power / total[:, None])
             total_errors = (parts * errors) @ np.abs(self._probes.counts)
-            chances = [self._chance_terms(model, found, log_total) for model in self._models]
-            log_terms = np.column_stack([log_terms, *chances])
-            errors = np.column_stack([errors, *[total_errors] * len(chances)])
+            further = [
+                chances.log_terms(each, self._grid, self._nodes, found, log_total)
+                for each in self._problems
+            ]
+            log_terms = np.column_stack([log_terms, *further])
+            errors = np.column_stack([errors, *[total_errors] * len(further)])
         largest = np.nan_to_num(log_terms.max(axis=0), neginf=0.0)
         terms = np.exp(log_terms - largest)
         sums = terms.sum(axis=0)
         terms /= np.where(sums, sums, 1.0)
         return _Sums(
             np.log(sums * self._stride) + largest, terms, np.where(terms, terms * errors, 0)
-        )
-
-    def _is_win_rarer(self, model: VoterModel) -> bool:
-        return (2 * self.threshold - 1) / (2 * self._probes.game.total) > model.yes
-
-    def _chance_terms(self, model: VoterModel, found: list[Solution], log_total: Floats) -> Floats:
-        """The log terms of the chance to lose, or of that to win if it is the rarer.
-
-        That chance falls from 1 to 0 as the approval rises, and its slope is the total power
-        (Russo's formula). So under a wide Beta it is integrated by parts, which leaves one peak.
-        """
-        probes, (a, b) = self._probes, model.shapes
-        yes, no, steps = self._grid.approvals(self._nodes)
-        log_chances = np.array([each.log_lose for each in found])
-        if self._is_win_rarer(model):
-            a, b, yes, no = b, a, no, yes
-            log_chances = np.array([each.log_win for each in found])
-        concentration = (probes.counts @ probes.weights**2) / (probes.counts @ probes.weights) ** 2
-        if a >= 1 and ((a + b) * concentration > 1 or b < _TINY_SHAPE):
-            return log_chances + self._grid.log_weights(self._nodes, model)
-        below = [log_between(a, b, (0.0, 1.0), each) for each in zip(yes, no, strict=True)]
-        return (
-            log_total + np.nan_to_num(below, nan=-np.inf, neginf=-np.inf) + np.log(steps * yes * no)
         )
 
     def _excess(self) -> Floats:

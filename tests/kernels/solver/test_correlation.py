@@ -147,7 +147,9 @@ def test_a_correlation_outside_its_range_is_refused(correlation):
             function([3, 2, 1], 0.5, correlation=correlation)
 
 
-def test_an_exact_count_out_of_reach_is_refused():
+def test_an_exact_count_out_of_reach_is_refused_unless_a_dictator_settles_it():
+    stakes = np.append(1e5, rng(0).gamma(1, size=3000))
+    assert_allclose(power(stakes, 0.5, (0.5, 0.1), method="exact").banzhaf[0], stakes == 1e5)
     with pytest.raises(wp.InputError, match='use method "auto"'):
         power(rng(0).gamma(1, size=300), 0.5, (0.5, 0.1), method="exact")
 
