@@ -96,7 +96,6 @@ def fits(funds: Sequence[FundVoters]) -> pl.DataFrame:
     return pl.DataFrame(
         {"electorate": each.name}
         | {name: getattr(each.results.fit, name) for name in names}
-        | {"variance_over_independent": each.results.fit.variance_ratio}
         | {"gap_fitted": each.results.fit.distance}
         | {"gap_independent": each.results.fit.independent_distance}
         for each in funds
