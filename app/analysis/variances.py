@@ -117,6 +117,10 @@ def _check(power: str, quantiles: Sequence[float]) -> None:
 def _with_summaries(results: Results) -> xr.Dataset:
     """Give the results a profile dimension and a store's summary variables, if they lack them."""
     dataset = as_jobs(results)
+    if {"ratio", "shapley_shubik"} <= set(dataset.data_vars):
+        # This index is its own normalized form.
+        index = dataset.shapley_shubik.where(dataset.ratio.notnull())
+        dataset = dataset.assign(normalized=index, log10_banzhaf=np.log10(index.where(index > 0)))
     names = set(dataset.data_vars)
     if "ratio_variance" not in names and {"ratio", "normalized", "log10_banzhaf"} <= names:
         if "voter" not in dataset.dims:

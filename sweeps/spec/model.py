@@ -77,7 +77,7 @@ class Spec(Table):
             for value in given if isinstance(given, tuple) else ():
                 if not isinstance(value, FundFit):
                     Options(**{key: value})
-        self.options(1.0, 0.5)
+        self.options(Options.exponent, Options.approval)  # checks the keys that all rules share
         return self
 
     def options(self, exponent: float, approval: float, correlation: float = 0.0) -> Options:

@@ -76,9 +76,8 @@ class Rules:
 
     def at(self, setting: Mapping[str, Any]) -> dict[str, float]:
         """The rule of a setting, which has a value for every axis."""
-        return {key: setting[key] for key in self.axes} | self.by_fund.get(
-            setting.get("fund", 0), {}
-        )
+        own = self.by_fund[setting["fund"]] if self.by_fund else {}
+        return {key: setting[key] for key in self.axes} | own
 
     def under(self, source_setting: Mapping[str, Any]) -> Iterator[dict[str, float]]:
         """Every rule that goes with one value on each of the source's axes."""

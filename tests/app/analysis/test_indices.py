@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import polars as pl
 import pytest
+import xarray as xr
 from games import as_typed, correlated_indices, pivots_in_every_order
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -38,6 +39,13 @@ def test_shapley_shubik_sums_to_one_before_it_is_normalized(voters):
     assert (abs(raw.banzhaf.sum("voter") - 1) <= 3 * raw.error + 1e-12).all()
     assert_allclose(index.shapley_shubik.sum("voter"), 1, rtol=1e-12)
     assert_allclose(index.shapley_shubik, index.ratio * index.share)
+
+
+def test_the_papers_variances_take_the_shapley_shubik_index():
+    stakes, levels = rng(0).gamma(1, size=(5, 9)), [0, 0.3, 0.5]
+    index, raw = wp.shapley_shubik(stakes, levels), wp.banzhaf(stakes, levels, correlation=1 / 3)
+    for variance in wp.within_vector_variance, wp.single_agent_variance:
+        xr.testing.assert_allclose(variance(index), variance(raw))
 
 
 def assert_coleman(weights, quota, model, rtol, **options):

@@ -36,6 +36,7 @@ def test_close_votes_are_counted_and_predicted(data):
         assert row[column] == pytest.approx(simulated, abs=0.008)
 
 
+@pytest.mark.slow
 def test_a_fund_with_results_gets_four_models_and_its_figures(data, tmp_path, monkeypatch):
     monkeypatch.setattr(models, "FUND_QUOTAS", (*models.SHOWN_QUOTAS, 0.5))
     funds, _ = read_funds(data, [])
