@@ -11,6 +11,7 @@ from whalepower.analysis.bootstrap import Bootstrap, lowest
 from whalepower.analysis.labels import describe
 from whalepower.analysis.slices import WITHIN_SETTING, Results, read_summary, values_over
 from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.kernels.theory.concentration import herfindahl_index
 
 FIGURES = {
     "best_quota": "quota with the lowest within-vector variance",
@@ -207,7 +208,7 @@ def _concentration(part: xr.Dataset) -> np.ndarray:
     share = values_over(part["share"], "profile", "voter")
     weight = np.where(share > 0, share ** _parameter(part, "exponent", 1.0), 0)
     with np.errstate(invalid="ignore"):
-        return (weight**2).sum(axis=1) / weight.sum(axis=1) ** 2
+        return herfindahl_index(weight)
 
 
 def _median(part: xr.Dataset, name: str, quota: int, done: np.ndarray) -> float:

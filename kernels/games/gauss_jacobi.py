@@ -34,9 +34,13 @@ def mixture(model: VoterModel, voters: int, error: float = 0.0) -> Mixture:
     """The fewest nodes that keep within the error. Independent votes need one."""
     if not model.correlation:
         return Mixture(np.array([model.yes]), np.array([model.no]), np.zeros(1), 0.0)
-    counts = range(1, exact_nodes(voters) if error else 1)
-    failing = bisect_left(counts, True, key=lambda nodes: _rule(model, voters, nodes).error < error)
-    return _rule(model, voters, failing + 1 if error else exact_nodes(voters))
+    nodes = exact_nodes(voters)
+    if error:
+        fewer = range(1, nodes)
+        nodes = 1 + bisect_left(
+            fewer, True, key=lambda each: _rule(model, voters, each).error < error
+        )
+    return _rule(model, voters, nodes)
 
 
 def _rule(model: VoterModel, voters: int, nodes: int) -> Mixture:

@@ -11,6 +11,7 @@ import numpy as np
 
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels.jit import Floats
+from whalepower.kernels.theory.concentration import herfindahl_index
 
 # With fewer proposals, even normal Yes shares leave their variance unsure by more than a quarter.
 FEW_PROPOSALS = 30
@@ -43,8 +44,7 @@ class ApprovalFit:
 def fit_approval(yes_shares: Floats, stakes: np.ndarray, *, of: str = "") -> ApprovalFit:
     """Fit checked Yes shares and stakes. Messages name the proposals as being `of` something."""
     count, place = len(yes_shares), f" of {of}" if of else ""
-    relative = (stakes / stakes.max()).astype(np.float64)
-    herfindahl = float(relative @ relative / relative.sum() ** 2)
+    herfindahl = float(herfindahl_index((stakes / stakes.max()).astype(np.float64)))
     if count < 2:
         raise InputError(f"a fit needs the Yes shares of two proposals or more{place}, not {count}")
     if herfindahl == 1:

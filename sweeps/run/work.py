@@ -9,6 +9,7 @@ import whalepower
 from whalepower import kernels
 from whalepower.errors import InputError
 from whalepower.kernels import Options
+from whalepower.kernels.theory.concentration import herfindahl_index
 from whalepower.sweeps.spec.model import Spec
 from whalepower.sweeps.spec.rules import Rules
 from whalepower.sweeps.spec.sources.base import Profiles, Sampler
@@ -57,7 +58,7 @@ class Work:
             seeds=profile_streams(spec.seed, label, profiles.start, profiles.stop),
             keep_voters=spec.keep == "ratio",
         )
-        values = {"weight_concentration": _herfindahl_index(stakes, options.exponent)}
+        values = {"weight_concentration": _weight_concentration(stakes, options.exponent)}
         for variable in self.plan.variables:
             if variable.name not in values:
                 values[variable.name] = np.asarray(getattr(ratios, variable.name), variable.dtype)
@@ -122,7 +123,7 @@ def _check_sizes(spec: Spec, jobs: list[tuple[Sampler, Options]]) -> None:
         kernels.check_size(sampler.voters, quotas, options, stakes=stakes)
 
 
-def _herfindahl_index(stakes: np.ndarray, exponent: float) -> np.ndarray:
+def _weight_concentration(stakes: np.ndarray, exponent: float) -> np.ndarray:
     """The sum of each profile's squared shares of weight."""
     weights = np.where(stakes > 0, (stakes / stakes[:, :1]) ** exponent, 0.0)
-    return np.square(weights).sum(axis=1) / np.square(weights.sum(axis=1))
+    return herfindahl_index(weights)

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Discriminator, Tag
 
 from whalepower.errors import InputError
 from whalepower.sweeps.spec.fields import Axis, Number
-from whalepower.sweeps.spec.sources.fund import FundFit
+from whalepower.sweeps.spec.sources.fund import FundFit, OrFit
 
 # In place of an axis: each fund of the sweep takes the value that fits its own results.
 OWN_FUND = "fund"
@@ -23,11 +23,7 @@ def _not_in_a_list(value: Any) -> Any:
     return value
 
 
-_Value = Annotated[
-    Annotated[Number, BeforeValidator(_not_in_a_list), Tag("number")]
-    | Annotated[FundFit, Tag("fit")],
-    Discriminator(lambda value: "fit" if isinstance(value, dict | FundFit) else "number"),
-]
+_Value = OrFit[Annotated[Number, BeforeValidator(_not_in_a_list)]]
 ModelAxis = Annotated[
     Annotated[Axis[_Value], Tag("axis")] | Annotated[Literal["fund"], Tag("own")],
     Discriminator(lambda value: "own" if isinstance(value, str) and value == OWN_FUND else "axis"),

@@ -56,6 +56,11 @@ def brute_force(weights, threshold):
     return swings
 
 
+def least_winning(weights, quota, strict=False):
+    threshold = as_typed(quota) * sum(weights)
+    return math.floor(threshold) + 1 if strict else math.ceil(threshold)
+
+
 def coalition_chance(size, voters, approval, correlation):
     """Of one coalition, by the rising factorials of the beta-binomial distribution."""
     if not correlation:

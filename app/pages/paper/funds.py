@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from whalepower.analysis.power import banzhaf
-from whalepower.catalyst_etl import fund_info, list_funds, load_stake, replay
+from whalepower.catalyst_etl import Replay, fund_info, list_funds, load_stake, replay
 from whalepower.catalyst_etl.files.amounts import LOVELACE
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.paper.experiments import CATALYST_QUOTA, FITTED_ALPHA, TOLERANCE
@@ -66,13 +66,14 @@ def read_funds(
             "those with --fund, or add more with `whalepower ingest`."
         )
     chosen = sorted(set(funds or tables))
+    outcomes = {fund: replay(data, fund) for fund in chosen if "categories" in tables[fund]}
     electorates = [
-        _electorate(data, fund, voters, has_results="categories" in tables[fund])
+        _electorate(data, fund, voters, outcomes.get(fund))
         for fund in chosen
         for table, voters in _TABLES.items()
         if table in tables[fund]
     ]
-    return electorates, [_quotas(data, fund) for fund in chosen if "categories" in tables[fund]]
+    return electorates, [_quotas(data, outcome) for outcome in outcomes.values()]
 
 
 def stake_summary(electorates: Sequence[FundVoters]) -> pl.DataFrame:
@@ -127,28 +128,28 @@ def _name(data: Path, fund: int) -> str:
     return f"Fund {fund} (synthetic)" if fund_info(data, fund).synthetic else f"Fund {fund}"
 
 
-def _electorate(data: Path, fund: int, voters: Voters, *, has_results: bool) -> FundVoters:
+def _electorate(data: Path, fund: int, voters: Voters, outcome: Replay | None) -> FundVoters:
     lovelace = load_stake(data, fund, voters=voters)["lovelace"].to_numpy()
     name = f"{_name(data, fund)}, {'registered' if voters == 'all' else voters}"
     fit = fit_gamma(lovelace / LOVELACE) if lovelace[0] > lovelace[-1] else None
-    results = _results(data, fund, lovelace) if has_results and voters == "all" else None
+    results = _results(data, outcome, lovelace) if outcome and voters == "all" else None
     return FundVoters(fund, voters, name, lovelace, fit, results)
 
 
-def _results(data: Path, fund: int, lovelace: np.ndarray) -> FundResults | None:
+def _results(data: Path, outcome: Replay, lovelace: np.ndarray) -> FundResults | None:
+    fund = outcome.fund
     try:
         fit = fit_approval(data=data, fund=fund)
     except InputError as error:
         warnings.warn(f"Fund {fund} has no fitted model: {error}", WhalepowerWarning, stacklevel=2)
         return None
-    outcome = replay(data, fund)
     rows = outcome.proposals.join(outcome.categories, on="category", how="left")
     shares = rows.select(pl.col("yes", "last_funded_yes") / int(lovelace.sum()))
     return FundResults(shares["yes"].to_numpy(), shares["last_funded_yes"].to_numpy(), fit)
 
 
-def _quotas(data: Path, fund: int) -> pl.DataFrame:
+def _quotas(data: Path, outcome: Replay) -> pl.DataFrame:
     shares = pl.col("quota_of_registered", "quota_of_active", "quota_of_cast").cast(pl.Float64)
-    return replay(data, fund).categories.select(
-        pl.lit(_name(data, fund)).alias("fund"), "category", shares
+    return outcome.categories.select(
+        pl.lit(_name(data, outcome.fund)).alias("fund"), "category", shares
     )

@@ -2,13 +2,13 @@
 
 from functools import partial
 from itertools import product
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Discriminator, Tag, model_validator
 
 from whalepower.errors import InputError
-from whalepower.sweeps.spec.fields import Axis, Location, ProfileCount, Table, Voters, Whole
+from whalepower.sweeps.spec.fields import Axis, Location, ProfileCount, T, Table, Voters, Whole
 from whalepower.sweeps.spec.sources.base import Profiles, Sampler, Source, describe_input
 from whalepower.sweeps.spec.sources.streams import choose_voters
 
@@ -77,6 +77,13 @@ class FundFit(Table):
             "approval": _typable(fit.approval),
             "correlation": _typable(fit.correlation),
         }
+
+
+# A value of an axis: a number of this kind, or the table of a fund to fit it to.
+OrFit = Annotated[
+    Annotated[T, Tag("number")] | Annotated[FundFit, Tag("fit")],
+    Discriminator(lambda value: "fit" if isinstance(value, dict | FundFit) else "number"),
+]
 
 
 def _typable(fitted: float) -> float:

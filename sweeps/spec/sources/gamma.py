@@ -5,18 +5,15 @@ from itertools import product
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import Field
 
 from whalepower.errors import InputError
 from whalepower.sweeps.spec.fields import Axis, Number, ProfileCount, Voters
 from whalepower.sweeps.spec.sources.base import Profiles, Sampler, Source
-from whalepower.sweeps.spec.sources.fund import FundFit
+from whalepower.sweeps.spec.sources.fund import FundFit, OrFit
 from whalepower.sweeps.spec.sources.streams import gamma_stakes
 
-Alpha = Annotated[
-    Annotated[Number, Field(gt=0), Tag("number")] | Annotated[FundFit, Tag("fit")],
-    Discriminator(lambda value: "fit" if isinstance(value, dict | FundFit) else "number"),
-]
+Alpha = OrFit[Annotated[Number, Field(gt=0)]]
 
 
 class GammaSource(Source):

@@ -1,14 +1,13 @@
 """The Shapley-Shubik and Coleman indices, against their definitions and published values."""
 
 import json
-import math
 from fractions import Fraction
 
 import numpy as np
 import polars as pl
 import pytest
 import xarray as xr
-from games import as_typed, correlated_indices, pivots_in_every_order
+from games import as_typed, correlated_indices, least_winning, pivots_in_every_order
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -19,11 +18,6 @@ import whalepower as wp
 quotas = st.integers(0, 100).map(lambda percent: percent / 100)
 models = st.sampled_from([(0.5, 0), (0.5, 0), (0.1, 0), (0.02, 0.01), (0.9, 0.9), (0.3, 1e-4)])
 rng = np.random.default_rng
-
-
-def least_winning(weights, quota, strict=False):
-    threshold = as_typed(quota) * sum(weights)
-    return math.floor(threshold) + 1 if strict else math.ceil(threshold)
 
 
 @given(st.lists(st.integers(0, 30), min_size=1, max_size=6).filter(any), quotas, st.booleans())

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from games import as_typed, coalition_chance, correlated_indices
+from games import as_typed, coalition_chance, correlated_indices, least_winning
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -23,8 +23,7 @@ rng = np.random.default_rng
 
 
 def exact_power(weights, quota, approval, correlation, strict=False):
-    threshold = as_typed(quota) * sum(weights)
-    least = math.floor(threshold) + 1 if strict else math.ceil(threshold)
+    least = least_winning(weights, quota, strict)
     _, on_yes, on_no = correlated_indices(weights, least, as_typed(approval), as_typed(correlation))
     return np.array(on_yes + on_no, float)
 
