@@ -1,5 +1,6 @@
 from . import plot as plot
 from .analysis.balance import best_quota as best_quota
+from .analysis.concentration import concentration as concentration
 from .analysis.frames import to_frame as to_frame
 from .analysis.indices import coleman as coleman
 from .analysis.indices import shapley_shubik as shapley_shubik

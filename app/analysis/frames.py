@@ -87,7 +87,11 @@ def _column(name: str, variable: xr.Variable, sizes: dict[str, int]) -> pl.Serie
         codes = np.asarray(variable.attrs["flag_values"]).astype(values.dtype)
         return pl.Series(name, values).replace_strict(codes, meanings, default=None)
     if values.dtype.kind in "OT":
-        return pl.Series(name, values.tolist())
+        # Names may be of several types, as when owners are given for numbered voters.
+        items = values.tolist()
+        kinds = set(map(type, items))
+        is_plain = len(kinds - {type(None)}) == 1 and tuple not in kinds
+        return pl.Series(name, items if is_plain else list(map(str, items)))
     return pl.Series(name, values, nan_to_null=True)
 
 

@@ -1,17 +1,20 @@
 """The other classical indices, which are chances of a swing too: Shapley-Shubik's and Coleman's."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from whalepower.analysis.power import solve, warn_of_misses
+from whalepower.analysis.electorate import Electorate
+from whalepower.analysis.power import solve, solve_for_owners, warn_of_misses
 from whalepower.errors import InputError
 from whalepower.kernels import Options
 from whalepower.kernels.games.model import SHAPLEY_SHUBIK, VoterModel
 
+_BANZHAF_ONLY = "banzhaf", "log10_banzhaf", "normalized"
 _COLEMAN = {
     "act": "Coleman's power of the body to act",
     "prevent": "Coleman's power to prevent action",
@@ -25,6 +28,9 @@ def shapley_shubik(
     *,
     method: str = "auto",
     exponent: float = 1.0,
+    cap: float | None = None,
+    minimum: float | None = None,
+    owners: Mapping[Any, Any] | None = None,
     strict: bool = False,
     tolerance: float | None = None,
     samples: int = 15_000,
@@ -38,7 +44,7 @@ def shapley_shubik(
 
     Parameters
     ----------
-    stakes, quotas, method, exponent, strict, tolerance, samples, seed
+    stakes, quotas, method, exponent, cap, minimum, owners, strict, tolerance, samples, seed
         As for `banzhaf`.
 
     Returns
@@ -46,6 +52,7 @@ def shapley_shubik(
     xarray.Dataset
         ``shapley_shubik`` over ([profile,] quota, voter), which adds up to 1 unless nobody can
         swing; and ``ratio``, ``ratio_error``, ``share``, ``error`` and ``method`` as in `banzhaf`.
+        With ``owners``, also ``shapley_shubik_before`` and the rest that `banzhaf` adds.
 
     Examples
     --------
@@ -57,18 +64,25 @@ def shapley_shubik(
         exponent=exponent,
         approval=SHAPLEY_SHUBIK.yes,
         correlation=SHAPLEY_SHUBIK.correlation,
+        cap=cap,
+        minimum=minimum,
         strict=strict,
         tolerance=tolerance,
         samples=samples,
     )
-    game = solve(stakes, quotas, options, seed=seed)
-    index = game.variables["normalized"]
-    if (nobody_swings := (game["error"] == 0) & game["ratio"].isnull().all("voter")).any():
-        index = index.where(~nobody_swings.variable, 0.0)
-    index.attrs = {"long_name": "Shapley-Shubik index"}
-    result = game.assign(shapley_shubik=index)
-    result = result[["shapley_shubik", "ratio", "ratio_error", "share", "error", "method"]]
-    return result.assign_attrs(warn_of_misses(game["error"].values, tolerance, method))
+    game, errors = solve_for_owners(stakes, quotas, options, owners, seed=seed)
+    nobody_swings = (game["error"] == 0) & game["ratio"].isnull().all("voter")
+    indices = {}
+    for name in ["normalized", *["normalized_before"] * (owners is not None)]:
+        index = game.variables[name]
+        if nobody_swings.any():
+            index = index.where(~nobody_swings.variable, 0.0)
+        text = game[name].long_name.replace("normalized Banzhaf power", "Shapley-Shubik index")
+        index.attrs = {"long_name": text}
+        indices[name.replace("normalized", "shapley_shubik")] = index
+    shared = [name for name in game if not str(name).startswith(_BANZHAF_ONLY)]
+    result = game.assign(indices)[[*indices, *shared]]
+    return result.assign_attrs(warn_of_misses(errors, tolerance, method))
 
 
 def coleman(
@@ -79,6 +93,9 @@ def coleman(
     exponent: float = 1.0,
     approval: float = 0.5,
     correlation: float = 0.0,
+    cap: float | None = None,
+    minimum: float | None = None,
+    owners: Mapping[Any, Any] | None = None,
     strict: bool = False,
     tolerance: float | None = None,
 ) -> xr.Dataset:
@@ -90,8 +107,9 @@ def coleman(
 
     Parameters
     ----------
-    stakes, quotas, method, exponent, approval, correlation, strict, tolerance
-        As for `banzhaf`, but ``montecarlo`` is not among the methods.
+    stakes, quotas, method, exponent, approval, correlation, cap, minimum, owners, strict, tolerance
+        As for `banzhaf`, but ``montecarlo`` is not among the methods. These indices do not add
+        up over wallets, so with ``owners`` they are given after the merging only.
 
     Returns
     -------
@@ -113,16 +131,21 @@ def coleman(
         exponent=exponent,
         approval=approval,
         correlation=correlation,
+        cap=cap,
+        minimum=minimum,
         strict=strict,
         tolerance=tolerance,
     )
     if method == "montecarlo":
         raise InputError('Coleman\'s indices are never sampled: use method "auto"')
+    voters = Electorate.of(stakes)
+    if owners is not None:
+        voters, _ = voters.merged(owners)
 
     def given(model: VoterModel) -> xr.Dataset:
         yes = min(model.yes, math.nextafter(1, 0))
         others = replace(options, approval=yes, disapproval=model.no, correlation=model.correlation)
-        game = solve(stakes, quotas, others, seed=None, with_chances=True)
+        game = solve(voters, quotas, others, seed=None, with_chances=True)
         return game.drop_vars(["approval", "correlation"], errors="ignore")
 
     # A voter's own vote tells something of the others', unless votes are independent.

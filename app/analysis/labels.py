@@ -9,6 +9,7 @@ _LABELS = {
     "yes_share": "Yes stake, as a share of all stake",
     "reaching": "Share of proposals with at least that Yes stake",
     "rank": "Rank by stake (1 is the largest holder)",
+    "holder": "Name",
     "ratio": "Power / stake share",
     "ratio_mean": "Mean of power / stake share",
     "ratio_variance": "Within-vector variance of power / stake share",

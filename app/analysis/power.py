@@ -1,6 +1,7 @@
 """Banzhaf power with labels, and exact swing counts."""
 
 import warnings
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -9,6 +10,7 @@ import psutil
 import xarray as xr
 
 from whalepower.analysis.derived import derived
+from whalepower.analysis.electorate import Electorate
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels import METHODS, Options, compute_ratios, swing_counts
 from whalepower.kernels.games.inputs import as_quotas, as_stakes
@@ -43,6 +45,9 @@ def banzhaf(
     exponent: float = 1.0,
     approval: float = 0.5,
     correlation: float = 0.0,
+    cap: float | None = None,
+    minimum: float | None = None,
+    owners: Mapping[Any, Any] | None = None,
     strict: bool = False,
     tolerance: float | None = None,
     samples: int = 15_000,
@@ -54,6 +59,7 @@ def banzhaf(
     ----------
     stakes : array_like, shape (voter,) or (profile, voter)
         Finite and 0 or more, in any unit and any order. Integers keep all their digits.
+        A dict, a pandas Series or the table that `read_weights` returns also gives names.
     quotas : float or array_like
         Fractions of the total weight, read as the decimals that were typed.
     method : {"auto", "exact", "lattice", "fourier", "montecarlo"}
@@ -65,6 +71,14 @@ def banzhaf(
     correlation : float
         Between any two votes, from 0 up to but not 1. Above 0, each proposal has an approval of
         its own, drawn from a Beta distribution with mean ``approval``. `fit_approval` finds both.
+    cap : float, optional
+        The largest share of all counted weight that one voter may have. The largest weights are
+        lowered to one level, after the minimum and the exponent have been applied.
+    minimum : float, optional
+        A stake under this has no weight. Under every rule, shares and ratios are of real stake.
+    owners : dict, optional
+        The owner of each wallet that has one, by the wallet's name, or its position if there are
+        no names. An owner's wallets vote as one voter, who has their stake and the owner's name.
     strict : bool
         Whether a coalition must pass the quota, and not only reach it.
     tolerance : float, optional
@@ -80,33 +94,69 @@ def banzhaf(
         ``banzhaf``, ``log10_banzhaf``, ``normalized``, ``ratio`` and ``ratio_error`` (each voter's
         own) over ([profile,] quota, voter); ``error`` (the root mean square of ``ratio_error``)
         and ``method`` over ([profile,] quota); ``share`` over ([profile,] voter). An error of 0
-        means exact. ``ratio`` is NaN where nobody can swing, and for a zero stake.
+        means exact. ``ratio`` is NaN where nobody can swing, and for a zero stake. Named voters
+        get a coordinate ``name``. With ``owners``, ``wallets`` counts each voter's wallets, and
+        ``normalized_before``, ``ratio_before`` and ``ratio_error_before`` tell of the power that
+        those have together when each votes by itself.
 
     Examples
     --------
     >>> banzhaf([0.7, 0.1, 0.2], 0.8).banzhaf.values
     array([[0.75, 0.25, 0.25]])
+    >>> banzhaf({"ash": 60, "birch": 30, "cedar": 10}, 0.5, cap=0.4).ratio.sel(name="ash").item()
+    0.5555555555555556
     """
     options = Options(
         method,
         exponent=exponent,
         approval=approval,
         correlation=correlation,
+        cap=cap,
+        minimum=minimum,
         strict=strict,
         tolerance=tolerance,
         samples=samples,
     )
-    dataset = solve(stakes, quotas, options, seed=seed)
-    dataset.attrs.update(warn_of_misses(dataset.variables["error"].values, tolerance, method))
+    dataset, errors = solve_for_owners(stakes, quotas, options, owners, seed=seed)
+    dataset.attrs.update(warn_of_misses(errors, tolerance, method))
     return dataset
+
+
+def solve_for_owners(
+    stakes: Any, quotas: Any, options: Options, owners: Any, *, seed: int | None
+) -> tuple[xr.Dataset, np.ndarray]:
+    """As `solve`, with power before and after any merging; and each job's larger error."""
+    if owners is None:
+        game = solve(stakes, quotas, options, seed=seed)
+        return game, game.variables["error"].values
+    wallets = Electorate.of(stakes)
+    voters, voter_of = wallets.merged(owners)
+    after, before = (solve(each, quotas, options, seed=seed) for each in (voters, wallets))
+    counts = np.bincount(voter_of)
+
+    def by_owner(values: xr.DataArray) -> xr.Variable:
+        in_order = values.values[..., np.argsort(voter_of)]
+        return xr.Variable(
+            values.dims, np.add.reduceat(in_order, counts.cumsum() - counts, axis=-1)
+        )
+
+    share = after["share"].where(after["share"] > 0).variable
+    power = by_owner(before["normalized"])
+    error = by_owner((before["ratio_error"] * before["share"]).where(before["share"] > 0, 0.0))
+    summed = {"normalized": power, "ratio": power / share, "ratio_error": error / share}
+    for name, values in summed.items():
+        text = f"{after[name].long_name}, with wallets voting apart"
+        after[f"{name}_before"] = values.dims, values.values, {"long_name": text}
+    after["wallets"] = "voter", counts
+    return after, np.maximum(after["error"].values, before["error"].values)
 
 
 def solve(
     stakes: Any, quotas: Any, options: Options, *, seed: int | None, with_chances: bool = False
 ) -> xr.Dataset:
     """As `banzhaf`, without its warning. `with_chances` adds ``log10_lose`` and ``log10_win``."""
-    stakes, quotas = as_stakes(stakes), as_quotas(quotas)
-    profiles = np.atleast_2d(stakes)
+    voters, quotas = Electorate.of(stakes), as_quotas(quotas)
+    profiles = np.atleast_2d(voters.stakes)
     seeds = _seeds(seed, len(profiles))
     _check_memory(len(profiles), len(quotas), profiles.shape[1])
     chances = np.empty((len(profiles), len(quotas), 2)) if with_chances else None
@@ -120,12 +170,12 @@ def solve(
             progress=True,
             log_chances=chances,
         )
-    dataset = _labelled(tables, quotas, options, is_batch=stakes.ndim == 2)
+    dataset = _labelled(tables, quotas, options, is_batch=voters.stakes.ndim == 2)
     if chances is not None:
         jobs, log10 = dataset["error"], chances / np.log(10)
         for side, name in enumerate(("log10_lose", "log10_win")):
             dataset[name] = jobs.dims, log10[..., side].reshape(jobs.shape)
-    return dataset
+    return voters.label(dataset)
 
 
 def pivot_counts(weights: Any, threshold: int) -> list[int]:
@@ -231,6 +281,6 @@ def _blank(shape: tuple[int, ...], quotas: tuple[float, ...], options: Options) 
         blank = np.broadcast_to(np.nan, [len(labels[dim]) for dim in dims])
         variables[name] = dims, blank, attributes
     rule = {"exponent": options.exponent, "approval": options.approval}
-    if options.correlation:
-        rule["correlation"] = options.correlation
+    given = {"correlation": options.correlation, "cap": options.cap, "minimum": options.minimum}
+    rule |= {name: float(value) for name, value in given.items() if value}
     return xr.Dataset(variables, labels | rule, {"strict": int(options.strict)})

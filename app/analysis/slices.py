@@ -87,7 +87,17 @@ def setting_of(part: xr.Dataset) -> dict[str, Any]:
     coordinates = {str(name): values for name, values in part.coords.items() if values.size == 1}
     if "spec" in part.attrs and not part.attrs["spec"]["profiles"].get("count"):
         coordinates.pop("profile", None)  # a whole electorate is its only profile
-    order = ("fund", "alpha", "n", "exponent", "approval", "correlation", *WITHIN_SETTING)
+    order: tuple[str, ...] = (
+        "fund",
+        "alpha",
+        "n",
+        "exponent",
+        "approval",
+        "correlation",
+        "minimum",
+        "cap",
+    )
+    order += WITHIN_SETTING
     names = [name for name in coordinates if name not in order]
     names += [name for name in order if name in coordinates]
     return {name: coordinates[name].item() for name in names}
@@ -140,6 +150,7 @@ class Profile:
     share: np.ndarray
     ratio: np.ndarray
     done: bool
+    names: np.ndarray | None
 
 
 def read_profile(part: xr.Dataset) -> Profile:
@@ -150,7 +161,10 @@ def read_profile(part: xr.Dataset) -> Profile:
     order = np.argsort(rank)
     order = order[~np.isnan(share[order])]
     done = bool(finished(loaded, (1, len(ratio))).all())
-    return Profile(quotas, rank[order], share[order], ratio[:, order], done)
+    names = None
+    if "name" in part.coords:
+        names = np.array(list(map(str, values_over(part["name"], "voter")[order])), object)
+    return Profile(quotas, rank[order], share[order], ratio[:, order], done, names)
 
 
 def ranks(part: xr.Dataset) -> np.ndarray:

@@ -1,16 +1,18 @@
 """What a holder gains or loses by splitting one stake over several wallets."""
 
+from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import special
 
+from whalepower.analysis.electorate import Electorate
 from whalepower.analysis.power import solve, warn_of_misses
 from whalepower.errors import InputError
 from whalepower.kernels import Options
-from whalepower.kernels.games.inputs import as_stakes
 from whalepower.kernels.games.options import is_whole
 
 # Each wallet is one more voter in the game, and the kernels are made for about a million.
@@ -18,14 +20,16 @@ _MAX_WALLETS = 1_000_000
 
 
 def split_wallet(
-    stakes: ArrayLike,
+    stakes: Any,
     quotas: ArrayLike,
     *,
-    voter: int | None = None,
+    voter: int | str | None = None,
     wallets: ArrayLike = 2,
     exponent: float = 1.0,
     approval: float = 0.5,
     correlation: float = 0.0,
+    cap: float | None = None,
+    minimum: float | None = None,
     strict: bool = False,
     method: str = "auto",
     tolerance: float | None = None,
@@ -42,11 +46,11 @@ def split_wallet(
     stakes
         One vector of stakes.
     voter
-        The holder's position in `stakes`. By default, the largest holder.
+        The holder's position in `stakes`, or their name. By default, the largest holder.
     wallets
         How many wallets: one number or many.
-    quotas, exponent, approval, correlation, strict, method, tolerance, samples, seed
-        As for `banzhaf`.
+    quotas, exponent, approval, correlation, cap, minimum, strict, method, tolerance, samples, seed
+        As for `banzhaf`. The cap and the minimum apply to each wallet.
 
     Returns
     -------
@@ -61,14 +65,16 @@ def split_wallet(
     >>> split.banzhaf_before.item(), split.banzhaf_after.item()
     (0.75, 0.875)
     """
-    stakes = as_stakes(stakes)
-    voter = _holder(stakes, voter)
+    stakes, names = Electorate.of(stakes)
+    holder = _holder(stakes, names, voter)
     counts = _wallet_counts(wallets)
     options = Options(
         method,
         exponent=exponent,
         approval=approval,
         correlation=correlation,
+        cap=cap,
+        minimum=minimum,
         strict=strict,
         tolerance=tolerance,
         samples=samples,
@@ -76,9 +82,11 @@ def split_wallet(
     errors: list[np.ndarray] = []
 
     def power(count: int) -> xr.Dataset:
-        game = solve(_split(stakes, voter, count), quotas, options, seed=seed)
+        split, scale = _split(stakes, holder, count)
+        rule = replace(options, minimum=Fraction(str(minimum)) * scale) if minimum else options
+        game = solve(split, quotas, rule, seed=seed).drop_vars("minimum", errors="ignore")
         errors.append(game.error.values)
-        return _summed(game.isel(voter=slice(voter, voter + count)))
+        return _summed(game.isel(voter=slice(holder, holder + count)))
 
     powers = {count: power(count) for count in {1, *counts}}
     warn_of_misses(np.concatenate(errors), tolerance, method)
@@ -89,14 +97,21 @@ def split_wallet(
         | {f"{name}_after": after[name] for name in after}
     )
     relative = stakes / stakes.max()
+    labels = {"voter": holder} | ({"minimum": float(minimum)} if minimum else {})
+    if names:
+        labels["name"] = np.fromiter(names, object)[[holder]].squeeze()
     return result.assign(
-        gain=after.normalized / before.normalized, share=relative[voter] / relative.sum()
-    ).assign_coords(voter=voter)
+        gain=after.normalized / before.normalized, share=relative[holder] / relative.sum()
+    ).assign_coords(labels)
 
 
-def _holder(stakes: np.ndarray, voter: int | None) -> int:
+def _holder(stakes: np.ndarray, names: list[Any] | None, voter: Any) -> int:
     if stakes.ndim != 1:
         raise InputError("a split takes one vector of stakes: pass one profile at a time.")
+    if names and isinstance(voter, str):
+        if (found := names.count(voter)) != 1:
+            raise InputError(f"{found} voters are called {voter!r}: give one's name or position.")
+        voter = names.index(voter)
     if voter is None:
         return int(stakes.argmax())
     if not (is_whole(voter) and -stakes.size <= voter < stakes.size):
@@ -118,8 +133,8 @@ def _wallet_counts(wallets: ArrayLike) -> list[int]:
     return [int(count) for count in counts]
 
 
-def _split(stakes: np.ndarray, voter: int, count: int) -> np.ndarray:
-    """Replace the voter's stake with `count` equal parts.
+def _split(stakes: np.ndarray, voter: int, count: int) -> tuple[np.ndarray, int]:
+    """Replace the voter's stake with `count` equal parts. Also gives the factor on all stakes.
 
     A float cannot hold a third of 100, and rounding it would break ties with the quota. So where
     the part is not exact, everyone else's stake is multiplied instead, which gives the same game.
@@ -127,15 +142,15 @@ def _split(stakes: np.ndarray, voter: int, count: int) -> np.ndarray:
     part = Fraction(str(stakes[voter])) / count
     if stakes.dtype.kind == "f":
         if Fraction(str(float(part))) == part:
-            scaled, wallet = stakes, float(part)
+            scaled, wallet, scale = stakes, float(part), 1
         else:
             scaled = np.array([float(Fraction(str(stake)) * count) for stake in stakes])
-            wallet = stakes[voter]
+            wallet, scale = stakes[voter], count
     elif sum(stakes.tolist()) * part.denominator < 2**63:
-        scaled, wallet = stakes * part.denominator, part.numerator
+        scaled, wallet, scale = stakes * part.denominator, part.numerator, part.denominator
     else:
-        scaled, wallet = stakes.astype(np.float64), float(part)
-    return np.concatenate([scaled[:voter], np.full(count, wallet), scaled[voter + 1 :]])
+        scaled, wallet, scale = stakes.astype(np.float64), float(part), 1
+    return np.concatenate([scaled[:voter], np.full(count, wallet), scaled[voter + 1 :]]), scale
 
 
 def _summed(wallets: xr.Dataset) -> xr.Dataset:

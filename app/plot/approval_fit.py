@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from whalepower.analysis.indices import chance_to_pass
 from whalepower.analysis.labels import label
 from whalepower.errors import InputError
-from whalepower.kernels.games.inputs import as_stakes, as_yes_shares
+from whalepower.kernels.games.inputs import as_fractions, as_stakes
 from whalepower.kernels.theory import approval_fit
 from whalepower.plot.style import BLUE, GREY, ORANGE
 
@@ -115,7 +115,7 @@ def fit_approval(
         from whalepower.catalyst_etl import load_yes_shares
 
         yes_shares, stakes = load_yes_shares(data, fund)
-    shares, stakes = as_yes_shares(yes_shares), as_stakes(stakes)
+    shares, stakes = as_fractions(yes_shares, "Yes share"), as_stakes(stakes)
     if stakes.ndim != 1:
         raise InputError("a fit takes one vector of stakes: pass one profile at a time")
     fit = approval_fit.fit_approval(shares, stakes, of=f"Fund {fund}" if data else "")

@@ -13,6 +13,7 @@ from whalepower.plot.style import DIVERGING
 from whalepower.plot.widgets import with_widgets
 
 MAX_ROWS = 150  # so that a row is at least two pixels high
+MAX_NAMED_ROWS, MAX_NAME_LENGTH = 25, 24  # so that names fit beside the rows
 MAX_COLOUR_RATIO = 10.0  # a ratio of 10 or 1/10 gets the deepest colour
 MIN_COLOUR_RATIO = 1.1  # so that ratios which are all near 1 stay pale
 
@@ -22,6 +23,7 @@ def heatmap(dataset: Results) -> Any:
 
     Red holds more power than stake, and blue less. Past 150 voters the ranks are on a log scale,
     and each row shows a group of neighbouring ranks, by their total power over their total stake.
+    Up to 25 voters who have names are listed by name.
 
     Parameters
     ----------
@@ -76,7 +78,19 @@ def _draw(part: xr.Dataset) -> hv.QuadMesh:
         logy=part.sizes.get("voter", 1) > MAX_ROWS,
         invert_yaxis=True,
         show_grid=False,
+        **_name_ticks(profile),
     )
+
+
+def _name_ticks(profile: Profile) -> dict[str, Any]:
+    if profile.names is None or len(profile.names) > MAX_NAMED_ROWS:
+        return {}
+    # Bokeh and Matplotlib would take what stands between dollar signs for mathematics.
+    names = [
+        name[:MAX_NAME_LENGTH].replace("$", "\N{FULLWIDTH DOLLAR SIGN}") for name in profile.names
+    ]
+    ranks = profile.rank.tolist()
+    return {"yticks": [(rank, f"{name}  {rank}") for rank, name in zip(ranks, names, strict=True)]}
 
 
 def _rows(profile: Profile) -> tuple[np.ndarray, np.ndarray]:

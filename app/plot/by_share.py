@@ -58,6 +58,8 @@ def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
             "true_ratio": one.ratio[0, kept],
             "rank": one.rank[kept],
         }
+        if one.names is not None:
+            columns["holder"] = one.names[kept]
         elements.append(layers.dots(columns, name or "Voters", colour, size=4 if crowded else 7))
     return layers.figure(
         hv.Overlay(elements),

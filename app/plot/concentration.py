@@ -21,6 +21,8 @@ STEPS = 400
 def lorenz(dataset: Results, *, quota: Quotas = None, by: str | None = None) -> Any:
     """Plot the Lorenz curves of stake and of power for one profile, with their Gini coefficients.
 
+    Voters who hold no stake are left out.
+
     Parameters
     ----------
     dataset
@@ -47,8 +49,9 @@ def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
     for (name, one), colour in zip(profiles.items(), PALETTE, strict=False):
         suffix = f", {name}" if name else ""
         stake_name, stake_colour = ("Stake", "black") if same_stakes else (f"Stake{suffix}", colour)
-        stakes[stake_name] = (one.share, stake_colour)
-        powers[f"Power{suffix}"] = (np.where(one.share > 0, one.ratio[0] * one.share, 0), colour)
+        holds = one.share > 0
+        stakes[stake_name] = (one.share[holds], stake_colour)
+        powers[f"Power{suffix}"] = ((one.ratio[0] * one.share)[holds], colour)
     curves = [layers.guide({"voters": [0.0, 1.0], "held": [0.0, 1.0]}, "Equal shares")]
     # Stake goes on top in dashes, so that both show where they coincide.
     for group in (powers, stakes):

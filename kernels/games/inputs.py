@@ -1,5 +1,6 @@
 """Checks on stakes and quotas, which turn whatever a caller holds into plain arrays."""
 
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -10,13 +11,16 @@ from numpy.typing import NDArray
 from whalepower.errors import InputError
 
 
-def as_stakes(stakes: Any) -> NDArray[Any]:
-    """Stakes as a (voter,) or (profile, voter) array.
+def as_stakes(stakes: Any, names: Sequence[Any] | None = None) -> NDArray[Any]:
+    """Stakes as a (voter,) or (profile, voter) array. `names` are for messages.
 
     Whole numbers stay whole, since totals in lovelace pass 2**53: they come back as int64, or
     as Python integers when they are too large for that. Anything else is float64.
     """
-    array = _as_numbers(stakes, "stakes")
+    is_mapping = isinstance(stakes, Mapping)
+    array = _as_numbers(list(stakes.values()) if is_mapping else stakes, "stakes")
+    if is_mapping and array.ndim != 1:
+        raise InputError("a dict of stakes must give one number for each name")
     if array.ndim not in (1, 2):
         raise InputError(
             "stakes must be a list of voters or a 2-D array (profile, voter), "
@@ -25,9 +29,9 @@ def as_stakes(stakes: Any) -> NDArray[Any]:
     if array.size == 0:
         raise InputError("stakes are empty: give at least one voter")
     if array.dtype.kind == "f":
-        _refuse(np.isnan(array), array, "is NaN or missing")
-        _refuse(np.isinf(array), array, "is infinite")
-    _refuse(array < 0, array, "is negative")
+        _refuse(np.isnan(array), array, "is NaN or missing", names)
+        _refuse(np.isinf(array), array, "is infinite", names)
+    _refuse(array < 0, array, "is negative", names)
     idle = np.flatnonzero(~np.atleast_2d(array > 0).any(axis=1))
     if idle.size:
         where = f" in profile {idle[0]}" if array.ndim == 2 else ""
@@ -37,14 +41,11 @@ def as_stakes(stakes: Any) -> NDArray[Any]:
 
 def as_quotas(quotas: Any) -> NDArray[np.float64]:
     """One quota or many as a 1-D array of fractions in [0, 1]."""
-    return _as_fractions(quotas, "quota")
+    return as_fractions(quotas, "quota")
 
 
-def as_yes_shares(shares: Any) -> NDArray[np.float64]:
-    return _as_fractions(shares, "Yes share")
-
-
-def _as_fractions(values: Any, name: str) -> NDArray[np.float64]:
+def as_fractions(values: Any, name: str) -> NDArray[np.float64]:
+    """As `as_quotas`, for any other fractions. `name` is what messages call one of them."""
     array = np.atleast_1d(_as_numbers(values, f"{name}s")).astype(np.float64)
     if array.ndim != 1:
         raise InputError(f"{name}s must be one fraction or a flat list of them")
@@ -66,12 +67,15 @@ def outside_unit_interval(name: str, value: float) -> str:
     return f"{message}: give a fraction, such as 0.5"
 
 
-def _refuse(bad: NDArray[np.bool_], stakes: NDArray[Any], fault: str) -> None:
+def _refuse(
+    bad: NDArray[np.bool_], stakes: NDArray[Any], fault: str, names: Sequence[Any] | None
+) -> None:
     if bad.any():
         place = np.argwhere(bad)[0]
+        voter = repr(names[place[-1]]) if names else place[-1]
         profile = f" in profile {place[0]}" if stakes.ndim == 2 else ""
         raise InputError(
-            f"the stake of voter {place[-1]}{profile} {fault} ({stakes[tuple(place)]}): "
+            f"the stake of voter {voter}{profile} {fault} ({stakes[tuple(place)]}): "
             "stakes must be finite numbers, 0 or more"
         )
 

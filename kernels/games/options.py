@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from fractions import Fraction
 from numbers import Integral, Real
 
 import numpy as np
 
 from whalepower.errors import InputError
-from whalepower.kernels.games.inputs import outside_unit_interval
+from whalepower.kernels.games.inputs import as_quotas, outside_unit_interval
 from whalepower.kernels.games.model import VoterModel
 
 # The methods that a user can name, and their codes in the same order. Stores hold the codes.
@@ -38,6 +39,8 @@ class Options:
     exponent: float = 1.0
     approval: float = 0.5
     correlation: float = 0.0
+    cap: float | None = None
+    minimum: float | Fraction | None = None
     strict: bool = False
     tolerance: float | None = None
     samples: int = 15_000
@@ -70,6 +73,7 @@ class Options:
                     f"small to compute with: give 0, or at least {_LEAST_CORRELATION:g}"
                 )
             object.__setattr__(self, "correlation", 0.0)
+        self._check_cap_and_minimum()
         if not isinstance(self.strict, bool | np.bool_):
             raise InputError(f"strict must be true or false, not {self.strict!r}")
         if self.tolerance is not None and not (is_finite(self.tolerance) and self.tolerance > 0):
@@ -82,6 +86,20 @@ class Options:
         for name in "exponent", "approval", "correlation":
             object.__setattr__(self, name, float(getattr(self, name)))
         object.__setattr__(self, "samples", int(self.samples))
+
+    def _check_cap_and_minimum(self) -> None:
+        if self.cap is not None:
+            if not (is_finite(self.cap) and 0 < self.cap <= 1):
+                raise InputError(
+                    f"cap must be one share, above 0 and at most 1, not {self.cap!r}: "
+                    "for 2% write 0.02"
+                )
+            object.__setattr__(self, "cap", float(as_quotas(self.cap)[0]))
+        if self.minimum is not None and not (is_finite(self.minimum) and self.minimum >= 0):
+            raise InputError(
+                f"minimum must be one number, 0 or more, not {self.minimum!r}: "
+                "it is the least stake that counts, in the unit of the stakes"
+            )
 
     @property
     def model(self) -> VoterModel:

@@ -132,7 +132,7 @@ class LevelQuotas(NamedTuple):
 def record(tables: Tables, destination: Destination, results: Results, levels: LevelQuotas) -> None:
     """Write each level's results to its quotas, unless those hold results with less error."""
     size = destination.groups.shape[1]
-    _record(tables, destination, results, levels, np.empty((4, size)), np.empty(size, np.uint32))
+    _record(tables, destination, results, levels, np.empty((5, size)), np.empty(size, np.uint32))
 
 
 @ordered_loop
@@ -144,14 +144,16 @@ def _record(
     rows: Floats,
     places: NDArray[np.uint32],
 ) -> None:
-    # `inverses` holds 1 / share, and 0 for a voter without stake.
-    inverses, power, error, ratio = rows[0], rows[1], rows[2], rows[3]
+    # `inverses` holds 1 / share, and 0 for a voter without stake. Stake under a minimum has no weight.
+    inverses, has_weight, power, error, ratio = rows[0], rows[1], rows[2], rows[3], rows[4]
     groups = results.power.shape[2]
     for profile in range(len(destination.rows)):
         row, group_of, holders = destination.rows[profile], destination.groups[profile], 0
         for i in range(len(places)):
-            holders += group_of[i] < groups
-            inverses[i] = 1 / tables.share[row, i] if group_of[i] < groups else 0.0
+            share = tables.share[row, i]
+            holders += share > 0
+            inverses[i] = 1 / share if share > 0 else 0.0
+            has_weight[i] = group_of[i] < groups
             places[i] = min(group_of[i], groups - 1)
         for level in range(len(levels.starts) - 1):
             method, log_scale = results.method[profile, level], results.log_scale[profile, level]
@@ -160,7 +162,7 @@ def _record(
             by_group, errors_by_group = results.power[profile, level], results.error[profile, level]
             for i in range(len(places)):
                 power[i], error[i] = by_group[places[i]], errors_by_group[places[i]]
-            total, total_error = _totals(power, error, inverses)
+            total, total_error = _totals(power, error, has_weight)
             # Sampling gives the errors of the shares of power, which include that of the total.
             _divide(power, error, inverses, total, total_error * (method != MONTECARLO), ratio)
             mean, variance, rms_error = _summary(ratio, error, inverses, holders)
@@ -185,12 +187,14 @@ def _copy(values: Floats, out: NDArray[Any]) -> None:
 
 
 @inner_loop
-def _totals(power: Floats, error: Floats, inverses: Floats) -> tuple[float, float]:
+def _totals(power: Floats, error: Floats, has_weight: Floats) -> tuple[float, float]:
+    """Clear the power and the error of voters without weight, and add up those of the others."""
     total = total_error = 0.0
     for i in range(len(power)):
-        power[i] = power[i] if inverses[i] else 0.0
+        power[i] = power[i] if has_weight[i] else 0.0
+        error[i] = error[i] if has_weight[i] else 0.0
         total += max(power[i], 0.0)
-        total_error += error[i] if inverses[i] else 0.0
+        total_error += error[i]
     return _total_in_order(power) if len(power) <= FEW_VOTERS else total, total_error
 
 

@@ -1,5 +1,6 @@
 """The voting rule: how stakes become weights, and how much weight wins."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -8,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from whalepower.errors import InputError
+from whalepower.kernels.games.cap import capped_weights, capped_whole_weights
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import Options
 from whalepower.kernels.games.roots import whole_powers
-from whalepower.kernels.games.ties import common_denominator, threshold
+from whalepower.kernels.games.ties import common_denominator, quota_fraction, threshold
 from whalepower.kernels.jit import Floats, Integers
 
 # The smallest stake or weight, over the largest, that floats still hold with all its digits.
@@ -23,45 +25,70 @@ _MAX_EXACT_EXPONENT, _MAX_DEGREE, _MAX_EXACT_ROOTS = 8, 20, 256
 
 @dataclass(frozen=True)
 class Rule:
-    """Weight is stake to the `exponent`. A coalition must reach a quota, or pass it if `strict`."""
+    """Weight is stake to the `exponent`. A coalition must reach a quota, or pass it if `strict`.
+
+    A stake under `minimum` has no weight, and no voter has more than `cap` of all the weight.
+    """
 
     quotas: Floats
     strict: bool
     exponent: float
+    cap: float = 1.0
+    minimum: float | Fraction = 0
 
     @classmethod
     def of(cls, quotas: Floats, options: Options) -> "Rule":
-        return cls(quotas, options.strict, options.exponent)
+        return cls(quotas, options.strict, options.exponent, options.cap or 1, options.minimum or 0)
 
     def threshold(self, position: int, total: int) -> int:
         """The least whole weight that wins at the quota in this position."""
         return threshold(float(self.quotas[position]), total, strict=self.strict)
 
     def shares_and_weights(self, stakes: NDArray[Any]) -> tuple[Floats, Floats]:
-        """Both as (profile, voter) floats. Weights are in proportion; a zero stake has none."""
-        floats, exponent = stakes.astype(np.float64, order="C"), self.exponent
-        # A power of 64 changes no digit of a stake, of its square root or of its cube root.
-        _, powers = np.frexp(floats.max(axis=1, keepdims=True))
-        scaled = np.ldexp(floats, -6 * (powers // 6))
-        if exponent == 0:
-            weights = (floats > 0).astype(np.float64)
-        elif exponent == 1:
-            weights = scaled
-        elif exponent in (1 / 2, 1 / 3):
-            weights = np.sqrt(scaled) if exponent == 1 / 2 else np.cbrt(scaled)
-        else:
-            weights = (scaled / scaled.max(axis=1, keepdims=True)) ** exponent
-        for name, values in (("stakes", scaled), (f"weights at exponent {exponent:g}", weights)):
-            least = _LEAST_PROPORTION * values.max(axis=1, keepdims=True)
-            if ((values < least) & (floats > 0)).any():
-                raise InputError(
-                    f"the {name} span more than 300 orders of magnitude, which floats cannot hold: "
-                    "set the smallest stakes to 0"
-                )
+        """Both as (profile, voter) floats. Shares are of real stake, and weights in proportion."""
+        scaled = counted = _scaled(stakes)
+        if self.minimum:
+            counted = _scaled(self._counted(stakes))
+        weights = self._powers(counted)
+        if self.cap < 1:
+            weights = capped_weights(weights, quota_fraction(self.cap))
         return scaled / scaled.sum(axis=1, keepdims=True), weights
 
     def game(self, stakes: NDArray[Any], weights: Floats) -> tuple[Game, Integers]:
-        """As `Game.of`, for one profile. Under a simple exponent, stakes keep all their digits."""
+        """As `Game.of`, for one profile and what `shares_and_weights` gave for it."""
+        if self.minimum:
+            stakes = self._counted(stakes)
+        if self.cap == 1:
+            return self._uncapped_game(stakes, weights)
+        game, groups = self._uncapped_game(stakes, self._powers(_scaled(stakes[None]))[0])
+        capped = capped_whole_weights(game, quota_fraction(self.cap))
+        return Game.of(np.array([*capped, 0], object)[groups])
+
+    def _counted(self, stakes: NDArray[Any]) -> NDArray[Any]:
+        """The stakes, with 0 for each that is under the minimum."""
+        is_float = stakes.dtype.kind == "f"
+        least = float(self.minimum) if is_float else math.ceil(Fraction(str(self.minimum)))
+        if (largest := stakes.max(axis=-1, keepdims=True).min()) < least:
+            raise InputError(
+                f"every stake is under the minimum of {float(self.minimum):,.15g}, so nobody can "
+                f"vote: the largest is {largest:,.15g}"
+            )
+        return np.where(stakes < least, 0, stakes)
+
+    def _powers(self, scaled: Floats) -> Floats:
+        exponent = self.exponent
+        if exponent == 1:
+            return scaled
+        if exponent == 0:
+            return (scaled > 0).astype(np.float64)
+        if exponent in (1 / 2, 1 / 3):
+            return np.sqrt(scaled) if exponent == 1 / 2 else np.cbrt(scaled)
+        weights = (scaled / scaled.max(axis=1, keepdims=True)) ** exponent
+        _check_range(f"weights at exponent {exponent:g}", weights, scaled)
+        return weights
+
+    def _uncapped_game(self, stakes: NDArray[Any], weights: Floats) -> tuple[Game, Integers]:
+        """Under a simple exponent, stakes keep all their digits."""
         exponent = Fraction(self.exponent).limit_denominator(_MAX_DEGREE)
         if not 0 < float(exponent) == self.exponent <= _MAX_EXACT_EXPONENT:
             return Game.of(weights)
@@ -75,6 +102,24 @@ class Rule:
         else:
             powers = whole_powers(game.whole_weights, game.counts.tolist(), exponent)
         return Game.of(np.array([*powers, 0], object)[groups])
+
+
+def _scaled(stakes: NDArray[Any]) -> Floats:
+    """A power of 64 changes no digit of a stake, of its square root or of its cube root."""
+    floats = stakes.astype(np.float64, order="C")
+    _, powers = np.frexp(floats.max(axis=1, keepdims=True))
+    scaled = np.ldexp(floats, -6 * (powers // 6))
+    _check_range("stakes", scaled, floats)
+    return scaled
+
+
+def _check_range(name: str, values: Floats, stakes: Floats) -> None:
+    least = _LEAST_PROPORTION * values.max(axis=1, keepdims=True)
+    if ((values < least) & (stakes > 0)).any():
+        raise InputError(
+            f"the {name} span more than 300 orders of magnitude, which floats cannot hold: "
+            "set the smallest stakes to 0"
+        )
 
 
 def _takes_exact_roots(stakes: NDArray[Any], weights: Floats) -> bool:

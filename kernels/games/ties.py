@@ -58,14 +58,18 @@ def whole_weights(weights: NDArray[Any]) -> list[int]:
     return whole if factor == 1 else [each // factor for each in whole]
 
 
+def are_typed(weights: Floats) -> bool:
+    """Whether these floats have so few digits that they were typed, and not computed."""
+    return all(float(f"{each:.{TYPED_WEIGHT_DIGITS}g}") == each for each in weights.tolist())
+
+
 def _from_floats(weights: Floats) -> list[int]:
     if weights[0] <= 2**53 and (weights == np.rint(weights)).all():
         return weights.astype(np.int64).tolist()
     if units := common_denominator(weights):
         return np.rint(weights / weights[0] * units).astype(np.int64).tolist()
-    values = weights.tolist()
-    if all(float(f"{each:.{TYPED_WEIGHT_DIGITS}g}") == each for each in values):
-        ratios = [Decimal(repr(each)).as_integer_ratio() for each in values]
+    if are_typed(weights):
+        ratios = [Decimal(repr(each)).as_integer_ratio() for each in weights.tolist()]
         common = math.lcm(*{denominator for _, denominator in ratios})
         return [numerator * (common // denominator) for numerator, denominator in ratios]
     fractions, powers = np.frexp(weights)

@@ -13,7 +13,7 @@ from whalepower.pages.template.page import Page
 from whalepower.plot.gamma_fit import fit_gamma
 
 # The shares of stake whose Nakamoto count is listed beside the quota's.
-THRESHOLDS = (0.33, 0.5, 0.9)
+THRESHOLDS = (1 / 3, 0.5, 0.9)
 SIGNIFICANCE = 0.05
 
 
