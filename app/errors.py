@@ -1,13 +1,25 @@
 """The errors and the warning that every layer may raise. This module imports nothing."""
 
 
-class InputError(ValueError):
+def printable(text: str) -> str:
+    """Text from a file or its name, with spaces for line breaks and other control characters."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+class _Message(Exception):
+    """Messages quote users' files, and a terminal would obey an escape code in them."""
+
+    def __str__(self) -> str:
+        return "\n".join(map(printable, super().__str__().split("\n")))
+
+
+class InputError(_Message, ValueError):
     """Bad input. The message names the cause, the place and the remedy."""
 
 
-class SweepError(OSError):
+class SweepError(_Message, OSError):
     """A sweep did not finish, or a store is damaged. Finished work is kept."""
 
 
-class WhalepowerWarning(UserWarning):
+class WhalepowerWarning(_Message, UserWarning):
     """A result is usable, but there is something to know about it before publishing it."""

@@ -93,7 +93,7 @@ def nakamoto(values: np.ndarray, share: float) -> int:
 
 
 def _measure(values: np.ndarray, thresholds: list[float]) -> tuple[np.ndarray, ...]:
-    """The four measures over the last axis. NaN is no voter: a store pads small profiles with it."""
+    """The four measures over the last axis. NaN, which pads a store's profiles, is no voter."""
     rows = values.reshape(-1, values.shape[-1])
     is_voter = ~np.isnan(rows) if rows.dtype.kind == "f" else np.ones(rows.shape, bool)
     rows = np.sort(np.where(is_voter, rows, 0))

@@ -97,7 +97,7 @@ def split_wallet(
         | {f"{name}_after": after[name] for name in after}
     )
     relative = stakes / stakes.max()
-    labels = {"voter": holder} | ({"minimum": float(minimum)} if minimum else {})
+    labels: dict[str, Any] = {"voter": holder} | ({"minimum": float(minimum)} if minimum else {})
     if names:
         labels["name"] = np.fromiter(names, object)[[holder]].squeeze()
     return result.assign(

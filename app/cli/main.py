@@ -1,5 +1,6 @@
 """The ``whalepower`` command: gathers the commands and turns bad input into one message."""
 
+import io
 import sys
 import warnings
 from typing import Annotated, Any
@@ -43,6 +44,9 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def run() -> None:
     """Run the command line. Bad input exits 2, and a failure of the system exits 1."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A letter that the terminal's code page lacks is shown by its number.
+        sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", WhalepowerWarning)
     try:

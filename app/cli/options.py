@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -16,7 +16,7 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask s
 RulesFile = Annotated[Path | None, typer.Option(help="A TOML file that extends the fund rules.")]
 
 # The type and the help of each field of `catalyst_etl.ReadOptions`.
-_READ_OPTIONS = {
+_READ_OPTIONS: dict[str, tuple[Any, str]] = {
     "unit": (str, "Unit of the amounts: ada or lovelace (other chains: token, wei, 1e-9)."),
     "voter_column": (str, "Header or position of the holders' column."),
     "stake_column": (str, "Header or position of the amounts' column."),
@@ -24,8 +24,13 @@ _READ_OPTIONS = {
     "duplicates": (str, "For a holder listed twice: sum, first, last or separate."),
     "encoding": (str, "Code page of text that is not Unicode."),
     "sheet": (str, "Sheet of a workbook that lists the holders."),
-    "minimum": (float, "Least stake that makes a voter."),
-    "cap": (float, "Largest share of one voter, such as 0.02."),
+    "records": (list[str], "Path of the holders' list in a JSON document. Repeat to join lists."),
+    "where": (list[str], "Keep the rows that pass a test, such as status=active. Repeatable."),
+    "drop": (list[str], "Set this holder aside. Repeatable."),
+    "keep": (list[str], "Keep this holder, who would be set aside unasked. Repeatable."),
+    "skip_blank": (bool, "Set aside the rows that have no amount."),
+    "minimum": (float, "Least stake that counts, in whole coins if the unit is known."),
+    "cap": (float, "Largest share of all counted weight for one voter, such as 0.02."),
 }
 
 
@@ -33,7 +38,8 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the options above in place of the command's last parameter, ``**read_options``."""
     *own, last = inspect.signature(command).parameters.values()
     for name, (kind, text) in _READ_OPTIONS.items():
-        option = Annotated[kind | None, typer.Option(help=text)]  # type: ignore[valid-type]
+        flag = typer.Option("--" + name.replace("_", "-"), help=text)
+        option = Annotated[kind | None, flag]  # type: ignore[valid-type]
         own.append(last.replace(name=name, kind=last.KEYWORD_ONLY, default=None, annotation=option))
     command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
     return command

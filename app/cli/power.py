@@ -1,20 +1,15 @@
 """The command for one electorate, with no store."""
 
 import json
-import math
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import whalepower as wp
 from whalepower.cli.options import RulesFile, with_read_options
-from whalepower.errors import InputError
-
-if TYPE_CHECKING:
-    import polars as pl
-    import xarray as xr
+from whalepower.errors import InputError, printable
 
 commands = typer.Typer()
 
@@ -32,7 +27,12 @@ def power(
     method: Annotated[
         str, typer.Option(help="auto, exact, lattice, fourier or montecarlo.")
     ] = "auto",
-    exponent: Annotated[str, typer.Option(help="Weight is stake to this power: 0.5, 1/3.")] = "1",
+    exponent: Annotated[
+        str | None, typer.Option(help="Weight is stake to this power: 0.5, 1/3. Default: 1.")
+    ] = None,
+    owners: Annotated[
+        Path | None, typer.Option(help="A table of wallets and owners. An owner votes as one.")
+    ] = None,
     approval: Annotated[str, typer.Option(help="Chance that another voter says yes.")] = "0.5",
     correlation: Annotated[str, typer.Option(help="Between two votes: 0 is independent.")] = "0",
     strict: Annotated[bool, typer.Option("--strict", help="Win only above the quota.")] = False,
@@ -46,6 +46,10 @@ def power(
     **read_options: Any,
 ) -> None:
     """Each holder's voting power, and its ratio to their share of stake."""
+    from whalepower.analysis.electorate import Electorate
+    from whalepower.catalyst_etl.pipeline.stake_files import read_real_stake
+    from whalepower.catalyst_etl.readers.owners import read_owners
+    from whalepower.cli.power_json import as_document
     from whalepower.cli.power_table import as_text
     from whalepower.kernels.games.inputs import as_quotas
     from whalepower.kernels.games.options import ROUGH_ERROR
@@ -54,7 +58,7 @@ def power(
         tolerance = ROUGH_ERROR
     quotas = as_quotas([_number("quota", each) for each in quota])
     rule: dict[str, Any] = {
-        "exponent": _number("exponent", exponent),
+        "exponent": _number("exponent", exponent or "1"),
         "approval": _number("approval", approval),
         "strict": strict,
     }
@@ -70,13 +74,19 @@ def power(
         )
     if index != "coleman":
         how |= {"samples": samples, "seed": seed}
-    holders = wp.read_weights(file, fund=fund, rules=rules, **read_options)
-    result = getattr(wp, index.replace("-", "_"))(holders["stake"], quotas, **how, **rule)
+    reading = read_real_stake(file, fund=fund, rules=rules, **read_options)
+    rule |= reading.rule | ({"exponent": rule["exponent"]} if exponent else {})
+    if owners is not None:
+        how["owners"] = read_owners(owners, reading.voters["voter"])
+    result = getattr(wp, index.replace("-", "_"))(reading.voters, quotas, **how, **rule)
+    voters = Electorate.of(reading.voters)
+    stakes = (voters if owners is None else voters.merged(how["owners"])[0]).stakes
     if as_json:
         named = {} if index == "banzhaf" else {"index": index}
-        print(json.dumps(named | rule | _as_json(holders, result), allow_nan=False))
+        print(json.dumps(named | rule | as_document(reading, stakes, result), allow_nan=False))
     else:
-        print("\n".join(as_text(holders, result, top=top, samples=samples)))
+        print("\n".join(as_text(stakes, result, top=top, samples=samples)))
+        print(printable(f"Read {file}: {reading.description}"))
 
 
 def _number(name: str, text: str) -> float:
@@ -87,26 +97,3 @@ def _number(name: str, text: str) -> float:
             "it looks like a percentage: for 7% write 0.07" if "%" in text else "write 0.5 or 2/3"
         )
         raise InputError(f"{name} {text!r} is not a number; {hint}") from None
-
-
-def _finite(values: "xr.DataArray") -> list[float | None]:
-    return [value if math.isfinite(value) else None for value in values.values.ravel().tolist()]
-
-
-def _as_json(holders: "pl.DataFrame", result: "xr.Dataset") -> dict[str, Any]:
-    """Each list has the voters in the file's order. A value that is not finite becomes null."""
-    jobs = [result.isel(quota=place) for place in range(result.sizes["quota"])]
-    names = [name for name in result.data_vars if name not in ("share", "method")]
-    return {
-        "tolerance": result.attrs.get("tolerance"),
-        "tolerance_missed": result.attrs.get("tolerance_missed", 0),
-        "voter": holders["voter"].to_list(),
-        "stake": holders["stake"].to_list(),
-        "share": _finite(result["share"]),
-        "results": [
-            {"quota": job.quota.item(), "method": job.method.item()}
-            | {name: _finite(job[name])[0] for name in names if not job[name].ndim}
-            | {name: _finite(job[name]) for name in names if job[name].ndim}
-            for job in jobs
-        ],
-    }

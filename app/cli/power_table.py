@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import polars as pl
 import xarray as xr
+
+from whalepower.analysis.concentration import concentration
+from whalepower.kernels.games.ties import quota_fraction
 
 _NAME_WIDTH = 24
 # The digits of an exact figure: of a Banzhaf index, and of any other.
@@ -17,23 +19,29 @@ _LEAST_RATIO_WITH_ERROR = 1e-25
 _UNSURE = "~"
 _WIDTHS = {"share": 12, "banzhaf": 14, "normalized": 12, "ratio": 12, "error": 9}
 _WIDTHS |= {"shapley_shubik": 16, "prevent": 14, "initiate": 14, "relative error": 16}
+_WIDTHS |= {"wallets": 9, "power before": 14, "ratio before": 14}
 
 
-def as_text(holders: pl.DataFrame, result: xr.Dataset, *, top: int, samples: int) -> Iterator[str]:
-    largest = holders.with_row_index().sort("stake", descending=True, maintain_order=True).head(top)
-    names = [_printable(name) for name in largest["voter"]]
+def as_text(stakes: np.ndarray, result: xr.Dataset, *, top: int, samples: int) -> Iterator[str]:
+    largest = np.argsort(-stakes, kind="stable")[:top]
+    names = [_printable(name) for name in result["name"].values[largest]]
     width = max(len("voter"), *map(len, names))
+    rule = "".join(
+        f", {name} {result[name].item():,.15g}"
+        for name in ("minimum", "cap")
+        if name in result.coords
+    )
     for place in range(result.sizes["quota"]):
         job = result.isel(quota=place)
         yield (
             "\n" * bool(place)
-            + f"Quota {job.quota.item():g}, {holders.height:,} voters: "
+            + f"Quota {job.quota.item():g}{rule}, {len(stakes):,} voters: "
             + f"method {job.method.item()}, error {job.error.item():.2g}"
         )
         if "ratio" in job and job.ratio.isnull().all():
             yield "No pivot was drawn." if job.error.item() else "Nobody can swing."
             continue
-        voters = [job.isel(voter=voter) for voter in largest["index"]]
+        voters = [job.isel(voter=voter) for voter in largest]
         if "act" in job:
             rows, summary = list(map(_coleman_cells, voters)), _coleman_summary(job)
         else:
@@ -42,11 +50,27 @@ def as_text(holders: pl.DataFrame, result: xr.Dataset, *, top: int, samples: int
             ["voter", *names], [{key: key for key in rows[0]}, *rows], strict=True
         ):
             yield f"{name:<{width}}" + "".join(cells[key].rjust(_WIDTHS[key]) for key in cells)
-        if holders.height > top:
-            yield f"... and {holders.height - top:,} more: see --top and --json"
+        if len(stakes) > top:
+            yield f"... and {len(stakes) - top:,} more: see --top and --json"
         yield summary
+        if "ratio" in job:
+            yield _concentration("power", concentration(job).sel(of="power"))
         if _UNSURE in summary + "".join(cell for cells in rows for cell in cells.values()):
             yield f"A figure after {_UNSURE} has so large an error that not one digit is sure."
+    holders = stakes[stakes > 0]
+    yield "\n" + _concentration(
+        f"stake, among the {len(holders):,} who hold any", concentration(holders)
+    )
+    if "wallets" in result:
+        yield "The columns marked 'before' are of each owner's wallets, voting apart."
+
+
+def _concentration(of: str, measures: xr.Dataset) -> str:
+    gini, hhi, theil = (measures[name].item() for name in ("gini", "hhi", "theil"))
+    counts = zip(measures["nakamoto"].values, measures["threshold"].values.tolist(), strict=True)
+    fewest = ", ".join(f"{count:,.0f} for {quota_fraction(share)}" for count, share in counts)
+    indices = f"Gini {gini:.3f}, HHI {hhi:.3g}, Theil {theil:.3g}"
+    return f"Concentration of {of}: {indices}; Nakamoto count {fewest}"
 
 
 def _cells(own: xr.Dataset, samples: int) -> dict[str, str]:
@@ -67,7 +91,14 @@ def _cells(own: xr.Dataset, samples: int) -> dict[str, str]:
             "normalized": _figure(own.normalized.item(), relative),
         }
     share = f"{own.share.item():.{_DIGITS}g}"
-    return {"share": share, **powers, "ratio": _figure(ratio, relative), "error": f"{error:.1g}"}
+    cells = {"share": share, **powers, "ratio": _figure(ratio, relative), "error": f"{error:.1g}"}
+    if "wallets" in own:
+        ratio = own.ratio_before.item()
+        relative = _relative(ratio, own.ratio_error_before.item())
+        cells["wallets"] = f"{own.wallets.item():,}"
+        cells["power before"] = _figure(np.nan_to_num(ratio) * own.share.item(), relative)
+        cells["ratio before"] = _figure(ratio, relative)
+    return cells
 
 
 def _coleman_cells(own: xr.Dataset) -> dict[str, str]:

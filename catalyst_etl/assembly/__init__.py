@@ -20,6 +20,8 @@ def assemble(number: int, rules: Rules, inputs: dict[str, Extract]) -> FundBuild
     fund = FundBuilder(number, rules, dict(sorted(inputs.items())))
     for name, extract in fund.inputs.items():
         fund.notes += [f"{name}: {note}" for note in extract.notes]
+        if "coin" in extract.facts:
+            fund.facts["coin"] = extract.facts["coin"]
     for step in (add_stake, add_tallies, add_ballots, add_active, add_results):
         step(fund)
     note_missing_ballots(fund)

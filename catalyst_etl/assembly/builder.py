@@ -36,7 +36,8 @@ class FundBuilder:
     def concatenated(self, table: str) -> pl.DataFrame | None:
         """Those parts as one table."""
         parts = self.parts(table)
-        return pl.concat(parts.values()) if parts else None
+        # An input that an earlier release read may lack a column.
+        return pl.concat(parts.values(), how="diagonal") if parts else None
 
     def set_aside(self, rows: pl.DataFrame, where: Mask, reason: str, *, item: str) -> pl.DataFrame:
         """Record the rows that meet ``where`` under their own file, and return the others."""
@@ -70,4 +71,5 @@ class FundBuilder:
             lovelace=extract.lovelace,
             kept_lovelace=kept_lovelace,
             set_aside=by_reason(self.rows_set_aside(name)),
+            coin=extract.facts.get("coin", "ADA"),
         )

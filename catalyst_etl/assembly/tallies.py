@@ -9,6 +9,8 @@ from whalepower.errors import InputError
 
 _KEY = ["plan", "proposal"]
 _NO_OPTION = 2**16  # an index past the end of any tally
+_IDS = ("chain_id", "listed_chain_id", "listed_id")
+_LISTED = ("title", "challenge", "category", "budget", "requested", "listed_id", "^.*_index$")
 _COLUMNS = {
     "plan": pl.String(),
     "proposal": pl.Int64(),
@@ -43,16 +45,36 @@ def add_tallies(fund: FundBuilder) -> None:
         rows = rows.join(named, on="challenge", how="left", maintain_order="left")
     rows = rows.select(
         pl.col(name) if name in rows.columns else pl.lit(None, kind).alias(name)
-        for name, kind in _COLUMNS.items()
+        for name, kind in (_COLUMNS | dict.fromkeys(_IDS, pl.String())).items()
     )
+    rows = _across_groups(rows)
     votes = {name: _votes(name) for name in ("yes", "no", "abstain")}
     # Under the yes-only rule the option that is still labelled "no" is Abstain.
     if fund.rules.ranking == "yes":
         votes["abstain"] = pl.coalesce(votes["abstain"], votes["no"])
         votes["no"] = pl.lit(None, pl.Int64)
-    fund.tables["tallies"] = rows = rows.with_columns(**votes)
+    rows = rows.with_columns(**votes)
+    fund.tables["tallies"] = rows.drop("first_row")
     if listed is not None and not fund.parts("sheets"):
         _add_proposals(rows.drop_nulls("title"), fund)
+
+
+def _across_groups(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add ``first_row``, which is the same for one proposal in the plans of all voting groups.
+
+    The plans share the proposal's id, and proposals.json may list it under one of them or each.
+    """
+    row = pl.int_range(pl.len())
+
+    def first_row(key: pl.Expr) -> pl.Expr:
+        is_shared = key.is_not_null() & (pl.col("plan").n_unique() == pl.len()).over(key)
+        return pl.when(is_shared).then(pl.col("first_row").min().over(key)).otherwise("first_row")
+
+    rows = rows.with_columns(first_row=row, chain_id=pl.coalesce("chain_id", "listed_chain_id"))
+    rows = rows.with_columns(first_row=first_row(pl.col("chain_id")))
+    rows = rows.with_columns(pl.col(_LISTED).forward_fill().over("first_row"))
+    listing = pl.concat_str("listed_id", "challenge", "title", separator=" ")
+    return rows.with_columns(first_row=first_row(listing)).drop(_IDS)
 
 
 def _votes(option: str) -> pl.Expr:
@@ -80,7 +102,18 @@ def _unique(fund: FundBuilder, table: str, key: list[str]) -> pl.DataFrame | Non
     return rows.drop("file", "row")
 
 
-def _add_proposals(rows: pl.DataFrame, fund: FundBuilder) -> None:
+def _add_proposals(places: pl.DataFrame, fund: FundBuilder) -> None:
+    """The tallies of all voting groups are added up. If one is missing, so is their sum."""
+    counts = pl.col("votes_cast", "yes", "no", "abstain")
+    rows = places.group_by("first_row", maintain_order=True).agg(
+        pl.col("title", "challenge", "category", "budget", "requested").first(),
+        pl.when(counts.null_count() == 0).then(counts.sum()),
+    )
+    if rows.height < places.height:
+        fund.notes.append(
+            f"{rows.height:,} proposals have {places.height:,} places in vote plans, as when each "
+            "voting group has plans of its own. Each proposal's tallies were added up"
+        )
     rows = rows.with_columns(pl.col("category").fill_null(pl.format("challenge {}", "challenge")))
     unknown = pl.lit(None, pl.Boolean)
     fund.tables["proposals"] = rows.select(

@@ -24,12 +24,12 @@ def add_stake(fund: FundBuilder) -> None:
     for other, its_stake in others:
         if not _by_key(stake).equals(_by_key(its_stake)):
             raise InputError(
-                f"{name} ({_size(stake)}) and {other} ({_size(its_stake)}) give different stake "
-                f"for Fund {fund.number}. Leave one out, or join them into one file."
+                f"{name} ({_size(stake, fund)}) and {other} ({_size(its_stake, fund)}) give "
+                f"different stake for Fund {fund.number}. Leave one out, or join the two."
             )
     fund.tables["stake"] = _largest_first(stake.select("voter", "lovelace"))
     below = (stake["lovelace"] < fund.rules.minimum * LOVELACE).sum()
-    if below and fund.inputs[name].format.startswith("table"):
+    if below and fund.inputs[name].format.startswith("table") and "coin" not in fund.facts:
         fund.notes.append(
             f"{name}: {below:,} holders below the fund's minimum of {fund.rules.minimum:,g} ADA "
             "were kept, since a plain table is taken as it is. --minimum sets them aside"
@@ -114,5 +114,6 @@ def _by_key(stake: pl.DataFrame) -> pl.DataFrame:
     return with_keys(stake).select("key", "lovelace").sort("key", "lovelace")
 
 
-def _size(stake: pl.DataFrame) -> str:
-    return f"{stake.height:,} voters, {format_ada(exact_sum(stake['lovelace']))} ADA"
+def _size(stake: pl.DataFrame, fund: FundBuilder) -> str:
+    total = format_ada(exact_sum(stake["lovelace"]))
+    return f"{stake.height:,} voters, {total} {fund.facts.get('coin', 'ADA')}"

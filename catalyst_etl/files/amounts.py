@@ -20,10 +20,9 @@ INT64_MAX = 2**63 - 1
 
 # Appended to a decimal that its file stores as a number, since "1.234e0" cannot be a thousand.
 NUMBER_SUFFIX = "e0"
-TOO_LARGE = (
-    "is too large for 64-bit lovelace. Check the unit: tokens of 18 decimals "
-    f"take {option('unit', 'wei')}."
-)
+TOO_LARGE = "is too large for 64 bits. Check the amounts and their unit."
+# What a spreadsheet leaves in a cell whose formula failed.
+ERROR_CELL = r"^#(?:N/A|[A-Z][A-Z_/0]+[!?])$"
 
 # Says where the cell at an index lies in its file, for messages.
 Place = Callable[[int], str]
@@ -52,7 +51,7 @@ def quoted(cell: str | None) -> str:
 
 
 def format_ada(lovelace: int) -> str:
-    """Lovelace as ADA, with every digit that is not zero."""
+    """Lovelace as ADA, or millionths as tokens, with every digit that is not zero."""
     whole, part = divmod(lovelace, LOVELACE)
     return f"{whole:,}" + f".{part:06d}".rstrip("0").rstrip(".")
 
@@ -69,21 +68,25 @@ def parse(
     *,
     decimal: str | None = None,
     comma_groups: bool = False,
+    remedy: Callable[[int], str] = lambda _: "Correct or remove the row.",
 ) -> pl.Series:
     """Cells of text as plain decimals such as ``1234.5``. A blank or negative cell is refused.
 
     With ``comma_groups``, an ambiguous ``1,234`` is read as 1234 with a note, and not refused.
+    ``remedy`` says what to do about the bad cell at an index.
     """
     if cells.str.contains(rf"^[0-9]{{1,{limits.DIGITS}}}$").fill_null(False).all():
         return cells
     bare = _without_signs(cells)
     readings = {mark: _read_with_mark(bare, mark) for mark in decimal or ".,"}
+    fits_none = pl.DataFrame(readings).select(pl.all_horizontal(pl.all().is_null())).to_series()
+    condition = f" with {decimal!r} as the decimal mark" if decimal else ""
+    _refuse_invalid(fits_none, cells, place, condition, remedy)
     decimal = decimal or _decimal_mark(cells, readings, place, notes, comma_groups=comma_groups)
-    plain = readings[decimal]
-    _refuse_invalid(plain.is_null(), cells, place, f" with {decimal!r} as the decimal mark")
-    plain = _expand_exponents(plain, cells, place, notes)
-    negative = plain.str.contains(r"^-.*[1-9]")
-    refuse_first(negative, cells, place, "{} is negative. Correct or remove the row.")
+    plain = _expand_exponents(readings[decimal], cells, place, notes)
+    if (negative := plain.str.contains(r"^-.*[1-9]")).any():
+        at = first_true(negative)
+        raise InputError(f"{place(at)}: {quoted(cells[at])} is negative. {remedy(at)}")
     return plain.str.strip_prefix("-")
 
 
@@ -173,7 +176,6 @@ def _decimal_mark(
 ) -> str:
     """Choose between the readings of a column with a decimal point and with a decimal comma."""
     point, comma = readings["."], readings[","]
-    _refuse_invalid(point.is_null() & comma.is_null(), cells, place)
     if point.has_nulls() and comma.has_nulls():
         one, other = first_true(point.is_null()), first_true(comma.is_null())
         raise InputError(
@@ -215,7 +217,9 @@ def _expand_exponents(
     return plain.clone().scatter(rows, [format(number, "f") for number in numbers])
 
 
-def _refuse_invalid(bad: pl.Series, cells: pl.Series, place: Place, condition: str = "") -> None:
+def _refuse_invalid(
+    bad: pl.Series, cells: pl.Series, place: Place, condition: str, remedy: Callable[[int], str]
+) -> None:
     if not bad.any():
         return
     at = first_true(bad)
@@ -224,9 +228,11 @@ def _refuse_invalid(bad: pl.Series, cells: pl.Series, place: Place, condition: s
         cause = "the amount is missing (an empty cell, or a file that is cut off)"
     elif word in ("inf", "infinity", "\N{INFINITY}"):
         cause = f"{quoted(cells[at])} is infinite"
+    elif re.match(ERROR_CELL, cells[at]):
+        cause = f"the cell holds the spreadsheet error {cells[at]}"
     elif word == "nan":
         cause = "the amount is NaN, not a number"
     else:
         cause = f"{quoted(cells[at])} is not a number{condition}"
     others = f" ({bad.sum():,} cells are like it)" if bad.sum() > 1 else ""
-    raise InputError(f"{place(at)}: {cause}{others}. Correct or remove the row.")
+    raise InputError(f"{place(at)}: {cause}{others}. {remedy(at)}")

@@ -49,6 +49,11 @@ def elements(source: Source) -> Iterator[Any]:
             raise cursor.broken("more text after the closing bracket")
 
 
+def members(value: dict[str, Any]) -> list[tuple[str, Any]]:
+    """An object's keys and values, with any key that occurs twice."""
+    return value.pairs if isinstance(value, DuplicateKeys) else list(value.items())
+
+
 def batches(records: Iterator[Any]) -> Iterator[tuple[int, list[Any]]]:
     """Lists of records, each with the number of its first record, counted from 1."""
     start = 1
@@ -58,10 +63,10 @@ def batches(records: Iterator[Any]) -> Iterator[tuple[int, list[Any]]]:
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    members = dict(pairs)
-    if len(members) == len(pairs):
-        return members
-    repeating = DuplicateKeys(members)
+    plain = dict(pairs)
+    if len(plain) == len(pairs):
+        return plain
+    repeating = DuplicateKeys(plain)
     repeating.pairs = pairs
     return repeating
 
@@ -94,14 +99,15 @@ class _Cursor:
     def array(self) -> Iterator[Any]:
         self.at += 1
         while (mark := self.peek()) != "]":
-            yield self.value()
+            yield self.value(depth=1)
             if (mark := self.peek()) == ",":
                 self.at += 1
             elif mark != "]":
                 raise self.broken("expecting ',' or ']'")
         self.at += 1
 
-    def value(self) -> Any:
+    def value(self, depth: int = 0) -> Any:
+        """The next value, which lies inside ``depth`` brackets."""
         while True:
             try:
                 value, end = self.decode(self.buffer, self.at)
@@ -116,7 +122,7 @@ class _Cursor:
             except ValueError:
                 raise self.broken("a number of thousands of digits") from None
             if not (self._near_the_end(end) and self._read_more()):
-                self._check(value, self.buffer[self.at : end])
+                self._check(value, self.buffer[self.at : end], limits.NESTING - depth)
                 self.at = end
                 return value
 
@@ -130,9 +136,10 @@ class _Cursor:
     def _read_more(self) -> bool:
         """Double what is unread, so that a long value is parsed only a few times."""
         unread = len(self.buffer) - self.at
-        limits.check(unread, limits.JSON_VALUE_BYTES, "bytes in one JSON value", self.source.place)
+        self._check_length(unread - _LOOKAHEAD)
         more, size = [], 0
-        while size <= unread and (piece := next(self.pieces, None)) is not None:
+        wanted = min(unread, limits.JSON_VALUE_CHARACTERS + _LOOKAHEAD - unread)
+        while size <= wanted and (piece := next(self.pieces, None)) is not None:
             more.append(piece)
             size += len(piece)
         if size:
@@ -140,10 +147,15 @@ class _Cursor:
             self.buffer, self.at = "".join([self.buffer[self.at :], *more]), 0
         return size > 0
 
-    def _check(self, value: Any, text: str) -> None:
-        if text.count("[") + text.count("{") > limits.NESTING:
+    def _check_length(self, length: int) -> None:
+        what = "characters in one JSON value"
+        limits.check(length, limits.JSON_VALUE_CHARACTERS, what, self.source.place)
+
+    def _check(self, value: Any, text: str, levels: int) -> None:
+        self._check_length(len(text))
+        if text.count("[") + text.count("{") > levels:
             steps = (1 if mark in "[{" else -1 for mark in _NOT_BRACKETS.sub("", text))
-            if max(accumulate(steps), default=0) > limits.NESTING:
+            if max(accumulate(steps), default=0) > levels:
                 raise self._too_deep()
         if "\\u" in text and _LONE_SURROGATE.search(text):
             try:

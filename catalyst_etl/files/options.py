@@ -3,14 +3,40 @@
 import codecs
 import math
 import re
+import shlex
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from difflib import get_close_matches
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from whalepower.errors import InputError
 
 _UNITS = {"ada": 0, "token": 0, "lovelace": 6, "wei": 18}
 _CHOICES = {"decimal": (".", ","), "duplicates": ("sum", "first", "last", "separate")}
+_LISTS = ("records", "where", "drop", "keep")
+_FILTER = re.compile(r"(?s)\s*(.+?)\s*(!=|<=|>=|==?|<|>)\s*(.*?)\s*")
+
+
+class Filter(NamedTuple):
+    """A test of one column, such as ``status=bonded``."""
+
+    column: str
+    relation: str
+    value: str
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        if not (parts := _FILTER.fullmatch(text)):
+            raise InputError(
+                f"where must be a column, one of = != < <= > >=, and a value, not {text!r}. "
+                "An example is status=active."
+            )
+        if parts[2][0] in "<>" and not re.fullmatch(r"-?\d+(\.\d+)?(e[+-]?\d+)?", parts[3]):
+            raise InputError(f"where compares numbers with {parts[2]}, and {parts[3]!r} is none.")
+        return cls(parts[1], parts[2].replace("==", "="), parts[3])
+
+    def __str__(self) -> str:
+        return "".join(self)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +58,18 @@ class ReadOptions:
         The code page of a text file that is not Unicode.
     sheet
         The sheet of a workbook that lists the holders.
+    records
+        The path of the list of holders inside a JSON document, such as ``"result.current"``.
+        Several lists are joined.
+    where
+        Tests that a row must pass, such as ``"status=bonded"`` or ``"expiry>=520"``. Several
+        ``=`` tests of one column are alternatives.
+    drop, keep
+        Holders to set aside; and holders to keep who would be set aside unasked, as a total is.
+    skip_blank
+        Set aside the rows that have no amount.
     minimum
-        The least stake that makes a voter, in ADA.
+        The least stake that makes a voter, in ADA or tokens.
     cap
         The largest share that one voter may hold, above 0 and at most 1.
     """
@@ -45,19 +81,29 @@ class ReadOptions:
     duplicates: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    records: Sequence[str] | None = None
+    where: Sequence[str] | None = None
+    drop: Sequence[str] | None = None
+    keep: Sequence[str] | None = None
+    skip_blank: bool | None = None
     minimum: float | None = None
     cap: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in self.given().items():
-            numeric = isinstance(value, int | float) and not isinstance(value, bool)
             if name in ("minimum", "cap"):
-                if not (numeric and math.isfinite(value) and value >= 0):
+                if not (_is_number(value) and math.isfinite(value) and value >= 0):
                     raise InputError(f"{name} must be a number, 0 or more, not {value!r}.")
-            elif numeric or isinstance(value, str):
-                object.__setattr__(self, name, str(value))
+            elif name == "skip_blank":
+                if not isinstance(value, bool):
+                    raise InputError(f"{name} must be true or false, not {value!r}.")
+                object.__setattr__(self, name, value or None)
+            elif name in _LISTS:
+                values = value if isinstance(value, list | tuple | set) else [value]
+                texts = dict.fromkeys(_as_text(name, each) for each in values)
+                object.__setattr__(self, name, list(texts) or None)
             else:
-                raise InputError(f"{name} must be text, not {value!r}.")
+                object.__setattr__(self, name, _as_text(name, value))
             if name in _CHOICES and value not in _CHOICES[name]:
                 choices = ", ".join(map(repr, _CHOICES[name]))
                 raise InputError(f"{name} must be one of {choices}, not {value!r}.")
@@ -69,6 +115,8 @@ class ReadOptions:
             decimals_of(self.unit)
         if self.encoding is not None:
             _check_encoding(self.encoding)
+        for test in self.where or ():
+            Filter.parse(test)
 
     @classmethod
     def of(cls, options: dict[str, Any]) -> Self:
@@ -89,7 +137,7 @@ def decimals_of(unit: str) -> int:
     name = unit.strip().lower()
     if name in _UNITS:
         return _UNITS[name]
-    if power := re.fullmatch(r"1e-([0-2]?\d)", name):
+    if power := re.fullmatch(r"1e-(\d\d?)", name):
         return int(power[1])
     raise InputError(
         f"unit must be 'ada' or 'lovelace', not {unit!r}. For other chains there are 'token', "
@@ -97,11 +145,31 @@ def decimals_of(unit: str) -> int:
     )
 
 
+def coin_of(unit: str) -> str:
+    """What amounts in this unit are called."""
+    return "ADA" if unit.strip().lower() in ("ada", "lovelace") else "tokens"
+
+
+def as_unicode(text: str) -> str:
+    """A file's name or an argument. Python keeps bytes that its locale lacks as surrogates."""
+    return text.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
 def option(name: str, *values: str) -> str:
     """An option as a message spells it, for the command line and for Python alike."""
     flag = "--" + name.replace("_", "-")
-    spelt = " or ".join(f"{flag} {value}" for value in values) or flag
+    spelt = " or ".join(f"{flag} {shlex.quote(value)}" for value in values) or flag
     return f"{spelt} ({name}= in Python or TOML)"
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _as_text(name: str, value: Any) -> str:
+    if not (_is_number(value) or isinstance(value, str)):
+        raise InputError(f"{name} must be text, not {value!r}.")
+    return as_unicode(str(value))
 
 
 def _check_encoding(name: str) -> None:

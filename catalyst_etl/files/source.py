@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 
 from whalepower.catalyst_etl.files import limits
-from whalepower.catalyst_etl.files.options import option
+from whalepower.catalyst_etl.files.options import as_unicode, option
 from whalepower.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -39,7 +39,7 @@ class Source:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"Expected the path of a file, not a {type(path).__name__}.")
         self.path = Path(path).expanduser()
-        self.place = str(path)
+        self.place = as_unicode(str(path))
         self.notes: list[str] = []
         self._stated_encoding = encoding
         if self.path.is_dir():
@@ -48,7 +48,7 @@ class Source:
             raise InputError(f"{path}: no such file. Check the path.")
         if not self.path.is_file():
             raise InputError(f"{path} is a pipe or a device. Save it as a file first.")
-        limits.check(self.path.stat().st_size, limits.FILE_BYTES, "bytes", self.place)
+        self.check_size(limits.FILE_BYTES)
         self.head = next(self.chunks(_HEAD_BYTES), b"")
         if not self.head:
             raise InputError(f"{path} is empty. Export or download it again.")
@@ -61,12 +61,16 @@ class Source:
     @property
     def stem(self) -> str:
         """The file's name without its extension."""
-        return Path(self.path.name.removesuffix(".gz")).stem
+        return as_unicode(Path(self.path.name.removesuffix(".gz")).stem)
 
     @property
     def is_workbook(self) -> bool:
         """Whether the content is a zip archive, as xlsx is."""
         return self.head.startswith(b"PK\x03\x04")
+
+    def check_size(self, limit: int) -> None:
+        """Refuse a file of more bytes than the limit without reading it."""
+        limits.check(self.path.stat().st_size, limit, "bytes", self.place)
 
     def chunks(self, size: int = _CHUNK_BYTES) -> Iterator[bytes]:
         """The content, inflated if it is gzipped."""
@@ -85,6 +89,7 @@ class Source:
 
     def read(self, limit: int) -> bytes:
         """The whole content, for the formats that cannot be streamed."""
+        self.check_size(limit)
         content = io.BytesIO()
         for chunk in self.chunks():
             limits.check(content.tell() + len(chunk), limit, "bytes", self.place)

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-import polars as pl
-
 from whalepower.catalyst_etl.files.amounts import format_ada
-from whalepower.catalyst_etl.readers.base import Reasons, by_reason
+from whalepower.catalyst_etl.folder.versions import Entry
+from whalepower.catalyst_etl.readers.base import Reasons
+from whalepower.errors import printable
 
 _NOUNS = {
     "stake": ("voter", "voters"),
@@ -28,6 +28,7 @@ class FileAccount:
     lovelace: int | None
     kept_lovelace: int | None
     set_aside: Reasons
+    coin: str = "ADA"
 
     def __post_init__(self) -> None:
         rows = self.kept + sum(count for _, count, _ in self.set_aside)
@@ -41,11 +42,11 @@ class FileAccount:
             ("kept", self.kept, self.kept_lovelace, ""),
         ]
         items += [("set aside", rows, amount, reason) for reason, rows, amount in self.set_aside]
-        width = max(len(_in_ada(amount)) for _, _, amount, _ in items)
+        width = max(len(_amount(amount, self.coin)) for _, _, amount, _ in items)
         lines = [printable(f"  {self.name}: {self.format}")]
         for verb, rows, amount, reason in items:
             noun = "row " if rows == 1 else "rows"
-            stake = f"{_in_ada(amount):>{width}}  " if width else ""
+            stake = f"{_amount(amount, self.coin):>{width}}  " if width else ""
             lines.append(printable(f"    {verb:<9} {rows:>10,} {noun}  {stake}{reason}").rstrip())
         return "\n".join(lines)
 
@@ -63,11 +64,12 @@ class Account:
     lovelace: dict[str, int]
     notes: list[str]
     changes: list[str] = field(default_factory=list)
+    coin: str = "ADA"
 
     def __str__(self) -> str:
         held = [
             f"{self.tables[name]:,} {nouns[self.tables[name] != 1]}"
-            + (f" with {format_ada(self.lovelace[name])} ADA" if name in self.lovelace else "")
+            + (f" with {_amount(self.lovelace[name], self.coin)}" if name in self.lovelace else "")
             for name, nouns in _NOUNS.items()
             if name in self.tables
         ]
@@ -76,19 +78,22 @@ class Account:
         return "\n".join([title, *map(str, self.files), *changes])
 
 
-def describe_reasons(set_aside: pl.DataFrame) -> str:
+def describe_reasons(reasons: Reasons, coin: str) -> str:
     """Each reason in a few words, such as ``3 rows, 20 ADA (below the minimum)``."""
     phrases = []
-    for reason, rows, amount in by_reason(set_aside):
-        sizes = [f"{rows:,} row{'s' * (rows > 1)}" if rows else "", _in_ada(amount or None)]
+    for reason, rows, amount in reasons:
+        sizes = [f"{rows:,} row{'s' * (rows > 1)}" if rows else "", _amount(amount or None, coin)]
         phrases.append(f"{', '.join(filter(None, sizes))} ({reason})")
     return "; ".join(phrases)
 
 
-def printable(text: str) -> str:
-    """Text from a file, with spaces for its line breaks and other control characters."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+def file_accounts(entry: Entry) -> list[FileAccount]:
+    """The accounts of a fund's inputs, from its entry in the manifest."""
+    stored = (record["account"] for record in entry["inputs"].values())
+    return [
+        FileAccount(**one | {"set_aside": list(map(tuple, one["set_aside"]))}) for one in stored
+    ]
 
 
-def _in_ada(lovelace: int | None) -> str:
-    return "" if lovelace is None else f"{format_ada(lovelace)} ADA"
+def _amount(millionths: int | None, coin: str) -> str:
+    return "" if millionths is None else f"{format_ada(millionths)} {coin}"

@@ -9,8 +9,9 @@ import numpy as np
 import polars as pl
 
 from whalepower.catalyst_etl.files.source import PathLike
+from whalepower.catalyst_etl.folder.account import FileAccount, file_accounts
 from whalepower.catalyst_etl.folder.versions import DataFolder, Entry, Outdated
-from whalepower.catalyst_etl.rules.rulebook import check_fund
+from whalepower.catalyst_etl.rules.rulebook import Rulebook, Rules, check_fund
 from whalepower.errors import InputError, WhalepowerWarning
 
 
@@ -25,6 +26,8 @@ class FundInfo:
     synthetic: bool
     registered_lovelace: int | None
     currency: str
+    coin: str  # of its stake: "ADA" or "tokens"
+    files: list[FileAccount]
 
 
 def list_funds(data: PathLike) -> dict[int, tuple[str, ...]]:
@@ -43,7 +46,23 @@ def fund_info(data: PathLike, fund: int) -> FundInfo:
         synthetic=any("synthetic" in name.lower() for name in entry["inputs"]),
         registered_lovelace=entry["facts"].get("registered", [None])[0],
         currency=entry["rules"]["currency"],
+        coin=entry["facts"].get("coin", "ADA"),
+        files=file_accounts(entry),
     )
+
+
+def stored_rules(fund: int, entry: Entry) -> Rules:
+    """The rules that a fund was ingested with. Any that did not exist then are today's."""
+    return Rules(**Rulebook(entry["added_rules"], {}).of(fund).model_dump() | entry["rules"])
+
+
+def require_linear_tallies(fund: int, data: PathLike) -> None:
+    """Refuse a fund whose tallies are not stake, for a use that compares them with stake."""
+    if (exponent := stored_rules(fund, load_fund(data, fund)[0]).exponent) != "1":
+        raise InputError(
+            f"Fund {fund} was tallied with each stake to the power {exponent}, so its tallies "
+            "cannot be compared with stake. `whalepower replay` shows its results."
+        )
 
 
 def load_table(data: PathLike, fund: int, name: str) -> pl.DataFrame:
@@ -91,6 +110,7 @@ def load_yes_shares(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each proposal's Yes stake as a share of these voters' stake, and their stakes in lovelace."""
     stakes = load_stake(data, fund, voters=voters)["lovelace"]
+    require_linear_tallies(fund, data)
     _, tables = load_fund(data, fund, "proposals")
     if "proposals" not in tables or tables["proposals"]["yes"].null_count():
         raise InputError(

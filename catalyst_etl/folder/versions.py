@@ -23,7 +23,8 @@ from whalepower.catalyst_etl.files.source import PathLike, checksum
 from whalepower.errors import InputError
 
 FORMAT = "whalepower data"
-FORMAT_VERSION = 1
+# Version 2 only adds keys to the manifest, so a folder of version 1 is read as it is.
+FORMAT_VERSION = 2
 
 Entry = dict[str, Any]
 
@@ -62,10 +63,10 @@ class DataFolder:
                 f"{self.path} is not a whalepower data folder, and holds something else. "
                 "Give a data folder, or a new or empty one."
             )
-        if manifest.get("format_version") != FORMAT_VERSION:
+        if manifest.get("format_version") not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{self.path} has format version {manifest.get('format_version')}, and this "
-                f"whalepower reads version {FORMAT_VERSION}. Upgrade whalepower."
+                f"whalepower reads up to version {FORMAT_VERSION}. Upgrade whalepower."
             )
         with suppress(KeyError, TypeError, ValueError, AttributeError):
             funds = {int(fund): entry for fund, entry in manifest["funds"].items()}

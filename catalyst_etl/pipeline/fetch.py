@@ -2,6 +2,7 @@
 
 import logging
 import os
+import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from urllib.parse import quote
@@ -9,11 +10,12 @@ from urllib.parse import quote
 from whalepower.catalyst_etl.files.source import PathLike, checksum
 from whalepower.catalyst_etl.rules.published import Published, published
 from whalepower.catalyst_etl.rules.rulebook import check_fund
-from whalepower.errors import InputError
+from whalepower.errors import InputError, WhalepowerWarning
 
 GITHUB = "https://raw.githubusercontent.com"
 
 _TIMEOUT_SECONDS = 30
+_MAX_UNANSWERED = 3  # after so many files in a row, the server is taken to be out of reach
 
 
 def fetch(
@@ -26,6 +28,8 @@ def fetch(
     """Download the public exports at their pinned commits, and check each by SHA-256.
 
     A file that is there already and right is left alone. One that differs is kept as ``.bak``.
+    A file that cannot be had does not stop the others. If it is a fund's, an error follows at the
+    end; if it is a sample of a format, only a warning.
 
     Parameters
     ----------
@@ -47,18 +51,29 @@ def fetch(
         )
     if root.exists() and not root.is_dir():
         raise InputError(f"{exports} is a file. Name a folder for the exports.")
-    failures = []
+    fetched: list[Path] = []
+    failures: list[Exception] = []
+    unanswered = 0
     for file in files:
         try:
             outcome = _fetch_one(file, root / file.name, base)
-        except InputError as failure:
-            failures.append(str(failure))
+        except (InputError, ConnectionError) as failure:
+            unanswered = unanswered + 1 if isinstance(failure, ConnectionError) else 0
+            if unanswered == _MAX_UNANSWERED:
+                raise
+            if file.fund is None:
+                warnings.warn(f"a sample was left out: {failure}", WhalepowerWarning, stacklevel=2)
+            else:
+                failures.append(failure)
         else:
+            fetched.append(root / file.name)
+            unanswered = 0
             if progress:
                 progress(root / file.name, outcome)
     if failures:
-        raise InputError("\n".join(failures))
-    return [root / file.name for file in files]
+        count = f"{len(fetched)} of the {len(files)} files are in {exports}, and can be used."
+        raise type(failures[0])("\n".join([*map(str, failures), count]))
+    return fetched
 
 
 def _wanted(fund: int | Iterable[int] | None) -> list[Published]:

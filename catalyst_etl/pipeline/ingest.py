@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from whalepower.catalyst_etl.files.options import ReadOptions
+from whalepower.catalyst_etl.files.options import ReadOptions, as_unicode
 from whalepower.catalyst_etl.files.source import PathLike
-from whalepower.catalyst_etl.folder.account import Account, printable
+from whalepower.catalyst_etl.folder.account import Account
 from whalepower.catalyst_etl.folder.versions import DataFolder
 from whalepower.catalyst_etl.pipeline.update import GivenFile, Update
 from whalepower.catalyst_etl.rules.rulebook import Rulebook, check_fund
-from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.errors import InputError, WhalepowerWarning, printable
 
 
 def ingest(
@@ -55,7 +55,7 @@ def ingest(
     given = []
     for file in dict.fromkeys(files):
         name = file.name if names.count(file.name) == 1 else file.as_posix()
-        given.append(GivenFile(name, file, options=settings))
+        given.append(GivenFile(as_unicode(name), file, options=settings))
     book = None if rules is None else Rulebook.load(rules)
     update = Update(folder, fund, given, rulebook=book, replace=replace)
     account = update.run()

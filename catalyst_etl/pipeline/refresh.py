@@ -5,19 +5,19 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
-from whalepower.catalyst_etl.files.options import ReadOptions
+from whalepower.catalyst_etl.files.options import ReadOptions, as_unicode
 from whalepower.catalyst_etl.files.source import PathLike, checksum
-from whalepower.catalyst_etl.folder.account import Account, printable
+from whalepower.catalyst_etl.folder.account import Account
 from whalepower.catalyst_etl.folder.versions import DataFolder
 from whalepower.catalyst_etl.pipeline.ingest import warn_about_notes
 from whalepower.catalyst_etl.pipeline.update import GivenFile, Update
 from whalepower.catalyst_etl.rules.fund_names import fund_in_name
 from whalepower.catalyst_etl.rules.published import fund_of_checksum
 from whalepower.catalyst_etl.rules.rulebook import Rulebook, check_fund
-from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.errors import InputError, WhalepowerWarning, printable
 
 RULES_FILE = "rules.toml"
 
@@ -124,7 +124,7 @@ def _sort_into_funds(
     funds: dict[int, list[GivenFile]] = {}
     skipped, unmatched = {}, set(book.files)
     for path in _files(root, data):
-        name, suffix = path.relative_to(root).as_posix(), path.suffix.lower()
+        name, suffix = as_unicode(path.relative_to(root).as_posix()), path.suffix.lower()
         patterns = [each for each in book.files if each == name or fnmatchcase(name, each)]
         unmatched -= set(patterns)
         own = {key: value for pattern in patterns for key, value in book.files[pattern].items()}
@@ -140,7 +140,7 @@ def _sort_into_funds(
             skipped[name] = "the rules file says to skip it"
         elif path.name.startswith((".", "~$")) or suffix in _NEVER_DATA or not path.is_file():
             skipped[name] = "it is not an export"
-        elif (fund := _fund(root, name) if stated is None else stated) is None:
+        elif (fund := _fund(root, path) if stated is None else stated) is None:
             skipped[name] = "neither its name nor its folder's gives a fund"
         else:
             given = GivenFile(
@@ -171,9 +171,10 @@ def _files(root: Path, data: Path) -> Iterator[Path]:
         yield from (Path(parent, name) for name in sorted(names))
 
 
-def _fund(root: Path, name: str) -> int | None:
+def _fund(root: Path, path: Path) -> int | None:
     """A file's fund: by the nearest folder that names one, or its name, checksum or root folder."""
-    *folders, file = PurePosixPath(name).parts
+    name = path.relative_to(root)
+    *folders, file = name.parts
     own = fund_in_name(file)
     for folder in reversed(folders):
         if (fund := fund_in_name(folder)) is not None:
@@ -182,7 +183,7 @@ def _fund(root: Path, name: str) -> int | None:
             return fund
     if own is not None:
         return own
-    return fund_of_checksum(checksum(root / name)) or fund_in_name(root.resolve().name)
+    return fund_of_checksum(checksum(path)) or fund_in_name(root.resolve().name)
 
 
 def _warn(message: str) -> None:

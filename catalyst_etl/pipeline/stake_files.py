@@ -1,19 +1,39 @@
 """Stake straight from a file, with no data folder."""
 
+import sys
 import warnings
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import polars as pl
 
 from whalepower.catalyst_etl import readers
 from whalepower.catalyst_etl.files import amounts
-from whalepower.catalyst_etl.files.options import ReadOptions, decimals_of, option
+from whalepower.catalyst_etl.files.options import ReadOptions, decimals_of
 from whalepower.catalyst_etl.files.source import PathLike, Source
 from whalepower.catalyst_etl.folder.account import describe_reasons
-from whalepower.catalyst_etl.readers import electorate, holder_rows, holders
-from whalepower.catalyst_etl.readers.base import InputFile
+from whalepower.catalyst_etl.readers import electorate, holders, raw_snapshot
+from whalepower.catalyst_etl.readers.base import InputFile, by_reason
+from whalepower.catalyst_etl.readers.holders.table import read_table
 from whalepower.catalyst_etl.rules.rulebook import Rulebook, check_fund
-from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.errors import InputError, WhalepowerWarning, printable
+
+_EXAMPLES = 3  # of the rows that were set aside, in a warning
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A file's ``voter`` and ``stake``, and how they were read.
+
+    ``rule`` holds any ``minimum``, ``cap`` and ``exponent`` that are still to be applied.
+    """
+
+    voters: pl.DataFrame
+    description: str
+    set_aside: pl.DataFrame
+    notes: list[str]
+    rule: dict[str, Any]
 
 
 def read_stake(
@@ -22,6 +42,7 @@ def read_stake(
     fund: int | None = None,
     unit: str | None = None,
     rules: PathLike | None = None,
+    quiet: bool = False,
     **options: Any,
 ) -> pl.DataFrame:
     """Read the voters of any file of stake, recognised by its content.
@@ -36,19 +57,22 @@ def read_stake(
         ``"ada"`` or ``"lovelace"``, for a table that does not say.
     rules
         A TOML file that extends the built-in fund rules.
+    quiet
+        Leave out the line on standard error that says which columns were taken.
     **options
         ``voter_column``, ``stake_column``, ``decimal``, ``duplicates``, ``encoding``, ``sheet``,
-        ``minimum`` and ``cap``, as :class:`ReadOptions` describes them.
+        ``records``, ``where``, ``drop``, ``keep``, ``skip_blank``, ``minimum`` and ``cap``, as
+        :class:`ReadOptions` describes them.
 
     Returns
     -------
     polars.DataFrame
-        ``voter`` (String) and ``lovelace`` (Int64, above zero), in the file's order. A warning
-        counts the rows that were set aside.
+        ``voter`` (String) and ``lovelace`` (Int64, above zero), in the file's order. Warnings
+        tell of each guess, and of the rows that were set aside.
     """
     file = _open(path, fund, rules, {"unit": unit, **options})
-    voters = _stake(file)
-    _warn(file)
+    voters, description = _stake(file)
+    _tell(file, voters, description, quiet=quiet)
     return voters
 
 
@@ -58,6 +82,7 @@ def read_weights(
     fund: int | None = None,
     unit: str | None = None,
     rules: PathLike | None = None,
+    quiet: bool = False,
     **options: Any,
 ) -> pl.DataFrame:
     """Read as :func:`read_stake` does, where only the voters' relative stakes matter.
@@ -70,10 +95,27 @@ def read_weights(
         ``voter`` and ``stake``: Int64 if all are whole and their total fits, else Float64.
     """
     file = _open(path, fund, rules, {"unit": unit, **options})
-    is_table = readers.reader_for(file) is holders
-    voters = _table_weights(file) if is_table else _stake(file)
-    _warn(file)
-    return voters.select("voter", stake=pl.nth(1))
+    voters, description, _ = _weights(file, file.options.minimum)
+    _tell(file, voters, description, quiet=quiet)
+    return voters
+
+
+def read_real_stake(
+    path: PathLike, *, fund: int | None, rules: PathLike | None, **options: Any
+) -> Reading:
+    """As :func:`read_weights`, but a minimum and a cap come back as a rule and change no stake."""
+    file = _open(path, fund, rules, options)
+    given, is_raw = file.options, readers.reader_for(file) is raw_snapshot
+    file.options = replace(given, cap=1, minimum=None if given.minimum is None else 0)
+    voters, description, decimals = _weights(file, None)
+    _tell(file, voters, description, quiet=True)
+    cap = given.cap or (file.rules.cap if is_raw else 1)
+    rule = {"cap": cap} if cap < 1 else {}
+    if given.minimum:
+        rule["minimum"] = _in_file_units(given.minimum, decimals)
+    if fund is not None:
+        rule["exponent"] = float(Fraction(file.rules.exponent))
+    return Reading(voters, description, file.rows_set_aside, list(dict.fromkeys(file.notes)), rule)
 
 
 def _open(
@@ -84,42 +126,54 @@ def _open(
     return InputFile(Source(path, encoding=settings.encoding), fund, Rulebook.load(rules), settings)
 
 
-def _stake(file: InputFile) -> pl.DataFrame:
+def _stake(file: InputFile) -> tuple[pl.DataFrame, str]:
     extract = readers.read(file)
     voters = extract.tables.get("stake", extract.tables.get("active"))
     if voters is None or "lovelace" not in voters.columns:
         raise _no_stake(file, extract.format)
     if file.fund is not None:
         file.notes.extend(file.rulebook.caveat(file.fund))
-    return voters.select("voter", "lovelace")
+    return voters.select("voter", "lovelace"), extract.format
 
 
-def _table_weights(file: InputFile) -> pl.DataFrame:
-    table = holder_rows.read_table(file)
+def _weights(file: InputFile, minimum: float | None) -> tuple[pl.DataFrame, str, int]:
+    """The voters, what was read, and the decimals of their unit as far as it is known."""
+    if readers.reader_for(file) is not holders:
+        voters, description = _stake(file)
+        return voters.rename({"lovelace": "stake"}), description, amounts.ADA_DECIMALS
+    table = read_table(file)
     options, place = file.options, table.grid.place
     if "amount" not in table.rows.columns:
         raise _no_stake(file, "list of active voters")
-    stakes = table.rows["amount"].str.replace(r"\.0*$", "").cast(pl.Int64, strict=False)
+    rows, stake = table.holdings(table.rows, file), pl.col("stake")
+    stakes = rows["amount"].str.replace(r"\.0*$", "").cast(pl.Int64, strict=False)
     if stakes.has_nulls() or amounts.exact_sum(stakes) > amounts.INT64_MAX:
-        stakes = table.rows["amount"].cast(pl.Float64)
+        stakes = rows["amount"].cast(pl.Float64)
     if not (stakes > 0).any():
         raise electorate.all_zero(place)
-    stake = pl.col("stake")
-    rows = electorate.resolve_duplicates(table.rows.with_columns(stake=stakes), file)
-    if options.minimum:
-        unit = file.unit(table.unit, certain=True) if table.unit else options.unit
-        least = float(f"{options.minimum:f}e{decimals_of(unit)}" if unit else options.minimum)
+    rows = rows.with_columns(stake=stakes)
+    unit = options.unit or table.unit
+    if table.unit and options.minimum is not None:
+        unit = file.unit(table.unit, certain=True)
+    decimals = decimals_of(unit) if unit else 0
+    if minimum:
+        least = float(_in_file_units(minimum, decimals))
         rows = file.set_aside(rows, stake.sum().over("voter") < least, "below the minimum")
         if rows.is_empty():
-            raise InputError(
-                f"{place}: every holder is below the minimum. Lower {option('minimum')}."
-            )
+            raise electorate.nobody_left(file)
     voters = electorate.sum_by_voter(rows["voter", "stake", "row"]).drop("row")
-    if options.cap:
+    if options.cap and options.cap < 1:
         # Small whole weights would be far from the cap if the level were rounded down.
         lowered = electorate.capped(voters["stake"].cast(pl.Float64), options.cap, place)
+        if (lowered < voters["stake"]).any():
+            file.notes.append(electorate.CAPPED)
         voters = voters.with_columns(lowered)
-    return voters
+    return voters, "table of holders" + table.description, decimals
+
+
+def _in_file_units(coins: float, decimals: int) -> int | float:
+    amount = Fraction(str(coins)) * 10**decimals
+    return int(amount) if amount.denominator == 1 else float(amount)
 
 
 def _no_stake(file: InputFile, content: str) -> InputError:
@@ -129,8 +183,15 @@ def _no_stake(file: InputFile, content: str) -> InputError:
     )
 
 
-def _warn(file: InputFile) -> None:
-    if reasons := describe_reasons(file.rows_set_aside):
-        file.notes.append(f"set aside {reasons}")
-    for note in dict.fromkeys(file.notes):
-        warnings.warn(f"{file.source.place}: {note}.", WhalepowerWarning, stacklevel=3)
+def _tell(file: InputFile, voters: pl.DataFrame, description: str, *, quiet: bool) -> None:
+    place, rows = file.source.place, file.rows_set_aside
+    if not quiet:
+        print(printable(f"{place}: {description}; voters: {voters.height:,}"), file=sys.stderr)
+    notes = list(dict.fromkeys(file.notes))
+    if rows.height:
+        first = rows.sort("row").head(_EXAMPLES)["row", "item"].rows()
+        examples = ", ".join(f"{amounts.quoted(item)} in row {row:,}" for row, item in first)
+        reasons = describe_reasons(by_reason(rows), file.coin)
+        notes.append(f"set aside {reasons}: {examples}{' and more' * (rows.height > _EXAMPLES)}")
+    for note in notes:
+        warnings.warn(f"{place}: {note}.", WhalepowerWarning, stacklevel=3)

@@ -15,13 +15,14 @@ from whalepower.catalyst_etl.assembly.builder import FundBuilder
 from whalepower.catalyst_etl.files.amounts import exact_sum
 from whalepower.catalyst_etl.files.options import ReadOptions
 from whalepower.catalyst_etl.files.source import Source
-from whalepower.catalyst_etl.folder.account import Account, FileAccount
+from whalepower.catalyst_etl.folder.account import Account, file_accounts
+from whalepower.catalyst_etl.folder.loading import stored_rules
 from whalepower.catalyst_etl.folder.versions import DataFolder, Entry, Outdated
 from whalepower.catalyst_etl.readers.base import Extract, InputFile, NotAnExport, SideFile
 from whalepower.catalyst_etl.rules.rulebook import Rulebook
 
 # Raise this when a reader's output changes for the same file, so that refresh reads it again.
-READERS_VERSION = 1
+READERS_VERSION = 2
 
 # The fields of an Extract that the manifest holds. Its tables are stored as files.
 _FIELDS = ("format", "slot", "rows", "kept", "lovelace", "facts", "notes")
@@ -146,7 +147,7 @@ class Update:
                 changes.append(f"{name} is replaced by {slots[old['slot']]}")
             else:
                 records[name] = old
-                if previous["rules"] != book.of(self.fund).model_dump():
+                if stored_rules(self.fund, previous) != book.of(self.fund):
                     changes.append(
                         f"{name} stays as read under the earlier rules: ingest it to apply these"
                     )
@@ -190,8 +191,5 @@ def _settings(file: InputFile) -> str:
 
 
 def _account(fund: int, entry: Entry, changes: list[str]) -> Account:
-    files = []
-    for record in entry["inputs"].values():
-        reasons = [tuple(reason) for reason in record["account"]["set_aside"]]  # lists in JSON
-        files.append(FileAccount(**record["account"] | {"set_aside": reasons}))
-    return Account(fund, files, entry["tables"], entry["lovelace"], entry["notes"], changes)
+    tables, notes, coin = entry["tables"], entry["notes"], entry["facts"].get("coin", "ADA")
+    return Account(fund, file_accounts(entry), tables, entry["lovelace"], notes, changes, coin)

@@ -32,4 +32,6 @@ def read(file: InputFile) -> Extract:
     extract = reader_for(file).read(file)
     extract.set_aside = file.rows_set_aside
     extract.notes = list(dict.fromkeys(file.notes))
+    if file.coin != "ADA":
+        extract.facts["coin"] = file.coin
     return extract

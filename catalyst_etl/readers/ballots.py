@@ -7,8 +7,9 @@ import polars as pl
 from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.files.amounts import refuse_first
 from whalepower.catalyst_etl.files.grids import Grid, Row
+from whalepower.catalyst_etl.files.options import as_unicode
 from whalepower.catalyst_etl.readers.base import Extract, InputFile
-from whalepower.catalyst_etl.readers.holder_rows import TOTAL
+from whalepower.catalyst_etl.readers.holders.words import TOTAL
 
 _REQUIRED = ("caster", "proposal", "choice")
 # A time is epoch.slot, and is parsed as text. As a float, slot 10 of epoch 5 would be slot 1.
@@ -48,7 +49,7 @@ def _table(file: InputFile) -> tuple[Grid, Row] | None:
 
 def _plan(file: InputFile) -> str:
     """The vote plan's id, from the file's name. The rows give only a proposal's index in it."""
-    name = file.source.path.name.lower()
+    name = as_unicode(file.source.path.name).lower()
     if found := re.search("([0-9a-f]{64})", name) or re.search(r"vote[\W_]?plan[\W_]([^.]+)", name):
         return found[1]
     file.notes.append(

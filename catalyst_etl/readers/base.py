@@ -48,6 +48,7 @@ class InputFile:
     _: KW_ONLY
     # A unit that is given for a whole folder applies only to the files that do not state theirs.
     unit_is_default: bool = False
+    coin: str = "ADA"  # what the amounts are called, once a reader knows their unit
     _removed: list[pl.DataFrame] = field(default_factory=list)
 
     @property
@@ -61,7 +62,7 @@ class InputFile:
 
     @cached_property
     def grids(self) -> list[Grid]:
-        return grids_of(self.source)
+        return grids_of(self.source, self.options.records or ())
 
     @cached_property
     def fields(self) -> set[str]:

@@ -9,8 +9,17 @@ from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.files.amounts import LOVELACE, exact_sum, format_ada, quoted
 from whalepower.catalyst_etl.files.options import option
 from whalepower.catalyst_etl.readers.base import Extract, InputFile, Mask
-from whalepower.catalyst_etl.readers.keys import canonical_keys
+from whalepower.catalyst_etl.readers.keys import are_among, canonical_keys
 from whalepower.errors import InputError
+
+CAPPED = (
+    "the cap has lowered the largest stakes themselves, so a share or a ratio that is worked out "
+    "from them is not of real stake. `power --cap` and wp.banzhaf(cap=) keep the real stake"
+)
+_ON_DUPLICATES = (
+    f"If the rows are parts of one holding, give {option('duplicates', 'sum')}; if they repeat it, "
+    "give first or last in place of sum; and if they are different voters, separate."
+)
 
 
 def checked_total(holdings: pl.DataFrame, place: str) -> int:
@@ -30,7 +39,18 @@ def all_zero(place: str) -> InputError:
     return InputError(f"{place}: every stake is zero, so nobody can vote. Check the export.")
 
 
-def resolve_duplicates(holdings: pl.DataFrame, file: InputFile) -> pl.DataFrame:
+def nobody_left(file: InputFile) -> InputError:
+    """The error for a file whose rows have all been set aside."""
+    reasons = "; ".join(file.rows_set_aside["reason"].unique(maintain_order=True))
+    return InputError(
+        f"{file.source.place}: no voter is left ({reasons}). Check the fund, the unit, any "
+        f"filters and {option('minimum')}."
+    )
+
+
+def resolve_duplicates(
+    holdings: pl.DataFrame, file: InputFile, advice: str | None = None
+) -> pl.DataFrame:
     """Apply the choice for holders listed twice. Rows to be added up get one ``voter``."""
     holder = pl.col("holder")
     rows = holdings.with_columns(holder=canonical_keys(holdings["voter"]))
@@ -54,7 +74,7 @@ def resolve_duplicates(holdings: pl.DataFrame, file: InputFile) -> pl.DataFrame:
             raise InputError(
                 f"{file.source.place}: {quoted(duplicates['voter'][0])} is listed twice, in rows "
                 f"{one:,} and {other:,} (duplicate holders: {duplicates['holder'].n_unique():,}). "
-                f"Say what to do with {option('duplicates', 'sum, first, last or separate')}."
+                + (advice or _ON_DUPLICATES)
             )
     return rows.drop("holder")
 
@@ -67,16 +87,23 @@ def build(
     rows: int,
     lovelace: int,
     raw: bool = False,
+    is_filtered: bool = False,
 ) -> Extract:
     """Add up ``row, voter, lovelace`` by voter, then apply the minimum, then the cap.
 
     The fund's own minimum and cap apply only to a ``raw`` snapshot. Other formats have been through
     them already, or are not Catalyst's. ``rows`` and ``lovelace`` are what the file held.
+    A plain table ``is_filtered`` by its own reader, which sees all its columns.
     """
     options, rules, place = file.options, file.rules, file.source.place
     minimum = options.minimum if options.minimum is not None else rules.minimum * raw
     cap = options.cap or (rules.cap if raw else 1)
 
+    if not is_filtered:
+        dropped = are_among([holdings["voter"]], options.drop, "drop", place)
+        holdings = _drop(holdings, dropped, file, "dropped by name")
+        if options.where:
+            file.notes.append(f"it is no plain table, so {option('where')} was not applied")
     holdings = file.set_aside(holdings, pl.col("lovelace") == 0, "no stake")
     if rules.operator_keys:
         operators = canonical_keys(pl.Series(rules.operator_keys)).implode()
@@ -85,18 +112,17 @@ def build(
     # Through its text, the minimum is the decimal that was typed and not the nearest float.
     if least := min(math.ceil(Fraction(str(minimum)) * LOVELACE), amounts.INT64_MAX):
         too_small = pl.col("lovelace").sum().over("voter") < least
-        holdings = _drop(holdings, too_small, file, f"below the minimum of {format_ada(least)} ADA")
+        reason = f"below the minimum of {format_ada(least)} {file.coin}"
+        holdings = _drop(holdings, too_small, file, reason)
     if holdings.is_empty():
-        reasons = "; ".join(file.rows_set_aside["reason"].unique(maintain_order=True))
-        raise InputError(
-            f"{place}: no voter is left ({reasons}). "
-            f"Check the fund, the unit and {option('minimum')}."
-        )
+        raise nobody_left(file)
 
     voters = sum_by_voter(holdings)
     if cap < 1:
-        lowered = pl.lit(capped(voters["lovelace"], cap, place))
-        voters = _lower(voters, lowered, file, f"above the cap of {cap * 100:g}%")
+        lowered = capped(voters["lovelace"], cap, place)
+        if not lowered.equals(voters["lovelace"]):
+            file.notes.append(CAPPED)
+        voters = _lower(voters, pl.lit(lowered), file, f"above the cap of {cap * 100:g}%")
     if raw and rules.whole_ada:
         whole = pl.col("lovelace") // LOVELACE * LOVELACE
         voters = _lower(voters, whole, file, "rounded down to whole ADA").filter(whole > 0)

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl.files import amounts
+from whalepower.catalyst_etl.files import amounts, limits
 from whalepower.catalyst_etl.files.amounts import LOVELACE, format_ada
-from whalepower.catalyst_etl.files.options import decimals_of, option
+from whalepower.catalyst_etl.files.options import coin_of, decimals_of, option
 from whalepower.catalyst_etl.readers import electorate
 from whalepower.catalyst_etl.readers.base import Extract, InputFile
 from whalepower.catalyst_etl.rules.fund_names import fund_in_name
@@ -13,36 +13,101 @@ from whalepower.catalyst_etl.rules.rulebook import Operators
 from whalepower.errors import InputError
 
 ACCOUNT = 5  # the kind of address that operators have
+_POLICY_HASH_BYTES = 28
+TOKENS = pl.Schema(dict.fromkeys(["token", "voter", "value"], pl.String))
 _ALL_ADA = 45 * 10**9
 # The operator account of Funds 4 to 7 holds this much, so a voter who has as much gets a note.
 _SUSPECT_LOVELACE = 10**9 * LOVELACE
 
 
-def to_extract(entries: pl.DataFrame, start: int | None, file: InputFile, name: str) -> Extract:
-    """Voters from the ``kind, voter, value`` of each entry, with ``value`` as text."""
+def to_extract(
+    funds: pl.DataFrame,
+    tokens: pl.DataFrame,
+    plans: list[bytes],
+    start: int | None,
+    file: InputFile,
+    name: str,
+) -> Extract:
+    """Voters from the ``kind, voter, value`` of each entry of funds, with ``value`` as text.
+
+    If the genesis mints ``tokens`` (``token, voter, value``), the ledger counts those as the votes.
+    They are numbered after the funds. ``plans`` are the bytes of its vote plans.
+    """
     place = file.source.place
     fund, certain = _fund(start, file)
     rules = file.rulebook.of(fund)
     unit = file.unit(rules.unit, certain=certain)
+    file.coin = coin_of(unit)
 
     def at(index: int) -> str:
         return f"{place}, entry {index + 1:,}"
 
+    entries = pl.concat([funds, tokens], how="diagonal")
     values = amounts.whole_numbers(entries["value"], at)
-    if decimals_of(unit) == 0 and amounts.exact_sum(values) > _ALL_ADA:
+    if (
+        decimals_of(unit) == 0
+        and amounts.exact_sum(values.tail(tokens.height or len(values))) > _ALL_ADA
+    ):
         raise InputError(
             f"{place}: read as ADA, it holds more than the {_ALL_ADA:,} that exist. If it is in "
             f"lovelace, as Fund 2's is, name its fund or give {option('unit', 'lovelace')}."
         )
     lovelace = amounts.to_millionths(values, at, unit=unit)
-    holdings = entries.select(row=pl.int_range(1, pl.len() + 1), voter="voter", lovelace=lovelace)
+    entries = entries.select("voter", row=pl.int_range(1, pl.len() + 1), lovelace=lovelace)
+    holdings = entries.head(funds.height)
+    operators = _operators(holdings, funds["kind"], rules.operators)
+    found = int(operators.sum())
+    if tokens.height:
+        funded, holdings = holdings, entries.tail(tokens.height)
+        _set_funds_aside(funded, operators, holdings["voter"], file)
+        operators = holdings["voter"].is_in(funded["voter"].filter(operators).implode())
     read = electorate.checked_total(holdings, place)
-
-    operators = _operators(holdings, entries["kind"], rules.operators)
     holdings = file.set_aside(holdings, operators, "operator account")
-    _check_operators(int(operators.sum()), holdings, rules.operators, file)
-    holdings = electorate.resolve_duplicates(holdings, file)
+    _check_operators(found, holdings, rules.operators, file)
+    if tokens.height:
+        holdings = _voting_tokens(
+            holdings.with_columns(tokens["token"].filter(~operators)), plans, file
+        )
+        name += ", votes from its tokens"
+    else:
+        holdings = electorate.resolve_duplicates(holdings, file)
     return electorate.build(holdings, file, name=name, rows=entries.height, lovelace=read)
+
+
+def _set_funds_aside(
+    funded: pl.DataFrame, operators: pl.Series, holders: pl.Series, file: InputFile
+) -> None:
+    file.set_aside(funded.drop("lovelace"), True, "funds, in a ledger that counts tokens")
+    if idle := (~operators & ~funded["voter"].is_in(holders.implode())).sum():
+        file.notes.append(f"{idle:,} funded accounts hold no token, and so have no vote")
+
+
+def _voting_tokens(holdings: pl.DataFrame, plans: list[bytes], file: InputFile) -> pl.DataFrame:
+    """The balances that some vote plan counts. Each group of voters has a token of its own."""
+    minted = holdings["token"].unique(maintain_order=True).to_list()
+    limits.check(len(minted), limits.TOKENS, "kinds of token", file.source.place)
+    in_plans = b"".join(plans)
+    if voting := [token for token in minted if _token_id(token) in in_plans]:
+        is_idle = ~pl.col("token").is_in(voting)
+        holdings = file.set_aside(holdings, is_idle, "token that no vote plan counts")
+    elif (twice := holdings.filter(pl.col("token").n_unique().over("voter") > 1)).height:
+        raise InputError(
+            f"{file.source.place}: {twice['voter'][0]} holds several kinds of token, and no vote "
+            "plan in the file says which are votes. Give a genesis with its vote plans, or the "
+            "snapshot that it was made from."
+        )
+    if (groups := holdings["token"].n_unique()) > 1:
+        file.notes.append(
+            f"it has {groups} voting groups, each with a token of its own. Their tallies are added "
+            "up, so they were taken as one electorate"
+        )
+    return holdings.drop("token")
+
+
+def _token_id(token: str) -> bytes:
+    """As a vote plan names a token: the hash of an empty policy, then a length and the name."""
+    name = bytes.fromhex(token)
+    return bytes(_POLICY_HASH_BYTES) + bytes([len(name)]) + name
 
 
 def _fund(start: int | None, file: InputFile) -> tuple[int | None, bool]:
@@ -82,6 +147,6 @@ def _check_operators(found: int, voters: pl.DataFrame, rule: Operators, file: In
     suspects = voters.filter(pl.col("lovelace") >= _SUSPECT_LOVELACE).head(3)
     for voter, lovelace in suspects["voter", "lovelace"].rows():
         file.notes.append(
-            f"{voter} holds {format_ada(lovelace)} ADA and was kept. If it is an operator's "
-            "account, add it to operator_keys in a rules file"
+            f"{voter} holds {format_ada(lovelace)} {file.coin} and was kept. If it is an "
+            "operator's account, add it to operator_keys in a rules file"
         )

@@ -1,7 +1,8 @@
-"""Jormungandr's genesis block: an 84-byte header, then fragments, each behind its length.
+"""Jormungandr's genesis block: an 82-byte header, then fragments, each behind its length.
 
-Funds 2 to 5 write that length in 2 bytes. Later funds use 4, and put an expiry date before each
-transaction. The header does not say which, so the layout is the one that ends where the body does.
+Older blocks put the header's own length before it. Funds 2 to 5 write a fragment's length in 2
+bytes. Later funds use 4, and put an expiry date before each transaction. The header does not say
+which, so the layout is the one that ends where the body does.
 """
 
 import hashlib
@@ -17,13 +18,14 @@ from whalepower.catalyst_etl.readers import genesis
 from whalepower.catalyst_etl.readers.base import Extract, InputFile
 from whalepower.catalyst_etl.readers.keys import to_hex
 
-_MAGIC = b"\x00\x52\x00\x00"  # a header of 82 bytes, unsigned
-_HEADER_BYTES = 84
-_BODY_LENGTH, _BODY_HASH = slice(4, 8), slice(20, 52)  # in the header
-_SETTINGS, _FUNDING, _VOTE_PLAN = 0, 2, 10  # the tags of fragments
+_HEADER_BYTES = 82
+_OLD_OPENING = b"\x00\x52\x00\x00"  # the header's length, and its kind, which is unsigned
+_KIND, _BODY_LENGTH, _DATE, _BODY_HASH = slice(2), slice(2, 6), slice(6, 18), slice(18, 50)
+_SETTINGS, _FUNDING, _VOTE_PLAN, _MINT = 0, 2, 10, 13  # the tags of fragments
 _START_TIME = 2  # the tag of a setting
 _PAYLOAD_TYPE = slice(24, 25)  # in a vote plan, after its three dates
 _OUTPUT = np.dtype([("kind", "u1"), ("key", "u1", 32), ("value", ">u8")])
+_KEY_BYTES, _VALUE_BYTES = 32, 8
 _ONE_KEY_KINDS = (3, genesis.ACCOUNT, 6)
 _BALLOTS = {b"\x01": "public", b"\x02": "private"}
 
@@ -35,18 +37,23 @@ class _Malformed(Exception):
 @dataclass
 class _Content:
     outputs: bytearray = field(default_factory=bytearray)
+    tokens: list[tuple[str, str, str]] = field(default_factory=list)
+    plans: list[bytes] = field(default_factory=list)
     start: int | None = None
     ballots: set[str] = field(default_factory=set)
     unread: int = 0
 
 
 def recognises(file: InputFile) -> bool:
-    return _MAGIC.startswith(file.source.head[:4])
+    head = file.source.head
+    is_current = head[_KIND] + head[_DATE] == bytes(14)  # unsigned, and first in its chain
+    return is_current or _OLD_OPENING.startswith(head[:4])
 
 
 def read(file: InputFile) -> Extract:
     source = file.source
-    content = _parse(_body(source), source)
+    start = _HEADER_BYTES + 2 * source.head.startswith(_OLD_OPENING[:2])
+    content = _parse(_body(source, start), start, source)
     outputs = np.frombuffer(content.outputs, _OUTPUT)
     kinds = outputs["kind"] & 0x7F
     if not np.isin(kinds, _ONE_KEY_KINDS).all():
@@ -55,22 +62,25 @@ def read(file: InputFile) -> Extract:
     entries = pl.DataFrame({"kind": kinds, "voter": to_hex(outputs["key"]), "value": values})
     if content.unread:
         file.notes.append(
-            f"{content.unread:,} fragments are not settings, funding or vote plans, and were not "
-            "read. Voting power that they mint as tokens is not counted"
+            f"{content.unread:,} fragments are not settings, funding, tokens or vote plans, and "
+            "were not read"
         )
-    extract = genesis.to_extract(entries, content.start, file, "genesis block")
+    tokens = pl.DataFrame(content.tokens, genesis.TOKENS, orient="row")
+    extract = genesis.to_extract(
+        entries, tokens, content.plans, content.start, file, "genesis block"
+    )
     if len(content.ballots) == 1:
         extract.facts["ballots"] = content.ballots.pop()
     return extract
 
 
-def _body(source: Source) -> bytes:
-    header = source.head[:_HEADER_BYTES]
+def _body(source: Source, start: int) -> bytes:
+    header = source.head[start - _HEADER_BYTES : start]
     if len(header) < _HEADER_BYTES:
         raise source.damaged("the genesis block is cut off inside its header")
     stated = int.from_bytes(header[_BODY_LENGTH])
     limits.check(stated, limits.BLOCK_BYTES, "bytes, by the length in its header", source.place)
-    body = source.read(_HEADER_BYTES + limits.BLOCK_BYTES)[_HEADER_BYTES:]
+    body = source.read(limits.BLOCK_BYTES)[start:]
     if len(body) != stated:
         fault = "is cut off" if len(body) < stated else "is too long"
         raise source.damaged(
@@ -82,7 +92,7 @@ def _body(source: Source) -> bytes:
     return body
 
 
-def _parse(body: bytes, source: Source) -> _Content:
+def _parse(body: bytes, start: int, source: Source) -> _Content:
     faults = []
     for width in (4, 2):
         try:
@@ -91,9 +101,7 @@ def _parse(body: bytes, source: Source) -> _Content:
             faults.append(fault.args)
     # The layout that got further is the likelier one.
     offset, cause = max(faults)
-    raise source.damaged(
-        f"the genesis block is damaged at byte {_HEADER_BYTES + offset:,}: {cause}"
-    )
+    raise source.damaged(f"the genesis block is damaged at byte {start + offset:,}: {cause}")
 
 
 def _content(body: bytes, width: int, source: Source) -> _Content:
@@ -110,9 +118,22 @@ def _content(body: bytes, width: int, source: Source) -> _Content:
             content.start = _start_time(payload)
         elif tag == _VOTE_PLAN and payload[_PAYLOAD_TYPE] in _BALLOTS:
             content.ballots.add(_BALLOTS[payload[_PAYLOAD_TYPE]])
+            content.plans.append(payload)
+        elif tag == _MINT:
+            content.tokens.append(_minted(payload, offset))
         else:
             content.unread += 1
     return content
+
+
+def _minted(payload: bytes, offset: int) -> tuple[str, str, str]:
+    """The token's name behind its length, a zero for its empty policy, an account and a value."""
+    policy = 1 + int.from_bytes(payload[:1])
+    value = policy + 1 + _KEY_BYTES
+    if len(payload) < value + _VALUE_BYTES or payload[policy]:
+        raise _Malformed(offset + 1, "a fragment that mints tokens is not of the known form")
+    amount = int.from_bytes(payload[value : value + _VALUE_BYTES])
+    return payload[1:policy].hex(), payload[policy + 1 : value].hex(), str(amount)
 
 
 def _fragments(body: bytes, width: int) -> Iterator[tuple[int, int, bytes]]:

@@ -14,13 +14,13 @@ from whalepower.catalyst_etl.files.amounts import first_true, quoted
 from whalepower.catalyst_etl.files.source import Source
 from whalepower.catalyst_etl.readers import genesis
 from whalepower.catalyst_etl.readers.base import Extract, InputFile
-from whalepower.catalyst_etl.readers.keys import decode_addresses
+from whalepower.catalyst_etl.readers.keys import bech32_bytes, decode_addresses
 from whalepower.errors import InputError
 
 _OPENING = re.compile(
     r"""(?m)(^|[{,])\s*["']?(blockchain_configuration["']?\s*:|initial["']?\s*:\s*(\[|-|#))"""
 )
-_START = ("blockchain_configuration", "block0_date")
+_TOKEN_ID = re.compile(r"[0-9a-fA-F]+\.((?:[0-9a-fA-F]{2}){0,32})")  # a policy, and a name
 
 _Path = tuple[str | int, ...]
 
@@ -31,15 +31,41 @@ def recognises(file: InputFile) -> bool:
 
 def read(file: InputFile) -> Extract:
     source = file.source
+    source.check_size(limits.YAML_BYTES)
     limits.check(sum(map(len, source.chunks())), limits.YAML_BYTES, "bytes", source.place)
     text = "".join(source.text())
-    start, found = None, dict[_Path, dict[str, str]]()
+    start, plans, names = None, [], {}
+    funded: dict[_Path, dict[str, str]] = {}
+    minted: dict[_Path, dict[str, str]] = {}
     for path, value in _scalars(text, source):
-        if path == _START and re.fullmatch("[0-9]{1,18}", value):
-            start = int(value)
-        elif len(path) == 5 and (path[0], path[2]) == ("initial", "fund"):
-            found.setdefault(path[:4], {})[str(path[4])] = value
-    listed = pl.DataFrame(list(found.values()), {"address": pl.String, "value": pl.String})
+        match path:
+            case ("blockchain_configuration", "block0_date") if re.fullmatch("[0-9]{1,18}", value):
+                start = int(value)
+            case ("initial", _, "fund", _, str(name)):
+                funded.setdefault(path[:-1], {})[name] = value
+            case ("initial", _, "token", "to", _, str(name)):
+                minted.setdefault(path[:-1], {})[name] = value
+            case ("initial", item, "token", "token_id") if parts := _TOKEN_ID.fullmatch(value):
+                names[item] = parts[1].lower()
+            case ("initial", _, "cert"):
+                plans.append(bech32_bytes(value))
+    if any(path[1] not in names for path in minted):
+        raise source.damaged("a token has no valid token_id: the file is cut off or damaged")
+    entries = _entries([*funded.values(), *minted.values()], source)
+    token = pl.Series("token", [names[path[1]] for path in minted], pl.String)
+    tokens = entries.tail(len(minted)).select(token, "voter", "value")
+    entries = entries.head(len(funded))
+    extract = genesis.to_extract(entries, tokens, plans, start, file, "genesis YAML")
+    # YAML has no closing mark, but a genesis whose operators come last shows where it should end.
+    rules = (file.rulebook.of(fund) for fund in file.rulebook.funds)
+    last = next((rule.operators.last for rule in rules if start and rule.start == start), None)
+    if last and not text.endswith("\n") and entries.height not in file.rows_set_aside["row"]:
+        raise source.damaged("the genesis is cut off: it ends in mid-line, before its last account")
+    return extract
+
+
+def _entries(items: list[dict[str, str]], source: Source) -> pl.DataFrame:
+    listed = pl.DataFrame(items, {"address": pl.String, "value": pl.String})
     decoded = decode_addresses(listed["address"])
     if decoded["key"].has_nulls():
         at = first_true(decoded["key"].is_null())
@@ -47,14 +73,7 @@ def read(file: InputFile) -> Extract:
             f"entry {at + 1:,}, {quoted(listed['address'][at])}, is not a valid address: "
             "the file is cut off or damaged"
         )
-    entries = decoded.select("kind", voter="key", value=listed["value"])
-    extract = genesis.to_extract(entries, start, file, "genesis YAML")
-    # YAML has no closing mark, but a genesis whose operators come last shows where it should end.
-    rules = (file.rulebook.of(fund) for fund in file.rulebook.funds)
-    last = next((rule.operators.last for rule in rules if start and rule.start == start), None)
-    if last and not text.endswith("\n") and entries.height not in file.rows_set_aside["row"]:
-        raise source.damaged("the genesis is cut off: it ends in mid-line, before its last account")
-    return extract
+    return decoded.select("kind", voter="key", value=listed["value"])
 
 
 def _scalars(text: str, source: Source) -> Iterator[tuple[_Path, str]]:

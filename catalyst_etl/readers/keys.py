@@ -1,7 +1,14 @@
 """Voting keys. Files spell one key as hex, as 0x hex or inside a Bech32 address."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
+
+from whalepower.catalyst_etl.files.amounts import quoted
+from whalepower.catalyst_etl.files.grids.grid import normalize_text
+from whalepower.catalyst_etl.files.options import option
+from whalepower.errors import InputError
 
 _ALPHABET = "qpzry9x8gf2tvdw0s3jn54khce6mua7l"
 _GENERATOR = (0x3B6A57B2, 0x26508E6D, 0x1EA119FA, 0x3D4233DD, 0x2A1462B3)
@@ -27,6 +34,12 @@ def decode_addresses(addresses: pl.Series) -> pl.DataFrame:
     return frame.join(decoded, on="address", how="left", maintain_order="left").drop("address")
 
 
+def bech32_bytes(text: str) -> bytes:
+    """The data of any Bech32 text, such as a certificate. Its checksum is not checked."""
+    words = [_ALPHABET.find(letter) % 32 for letter in text.rpartition("1")[2][:-6]]
+    return np.packbits(np.unpackbits(np.array(words, np.uint8)[:, None], axis=1)[:, 3:]).tobytes()
+
+
 def to_hex(keys: np.ndarray) -> pl.Series:
     """Rows of 32 bytes as hex."""
     digits = np.ascontiguousarray(keys).tobytes().hex()
@@ -41,6 +54,25 @@ def canonical_keys(voters: pl.Series) -> pl.Series:
     plain = voters.to_frame().select(spelt.then(lower.str.strip_prefix("0x")).otherwise(name))
     keys = decode_addresses(voters.str.to_lowercase())["key"]
     return keys.fill_null(plain.to_series()).alias(voters.name)
+
+
+def are_among(
+    names: list[pl.Series], wanted: Sequence[str] | None, flag: str, place: str
+) -> pl.Series:
+    """Which rows go by a wanted name in any of these columns. Each must be found."""
+    if not wanted:
+        return pl.repeat(False, len(names[0]), eager=True)
+    keys = canonical_keys(normalize_text(pl.Series(wanted).str.strip_chars()))
+    spelt = pl.DataFrame({str(at): canonical_keys(column) for at, column in enumerate(names)})
+    for name, key in zip(wanted, keys, strict=True):
+        if not any(key in column for column in spelt):
+            raise InputError(
+                f"{place} has no holder {quoted(name)}. Give {option(flag)} a name as the file "
+                f"spells it, such as {quoted(names[0][0])}, and repeat it for each holder."
+            )
+    return (
+        spelt.select(pl.any_horizontal(pl.all().is_in(keys.implode()))).to_series().fill_null(False)
+    )
 
 
 def _polymod(words: np.ndarray) -> np.ndarray:

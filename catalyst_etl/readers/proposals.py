@@ -29,6 +29,8 @@ def _proposals(batch: Records) -> pl.DataFrame:
         fund=batch.text("fund_id", required=False),
         plan=batch.text("chain_voteplan_id").str.to_lowercase(),
         proposal=batch.integers("chain_proposal_index"),
+        listed_chain_id=batch.text("chain_proposal_id", required=False).str.to_lowercase(),
+        listed_id=batch.text("proposal_id", required=False),
         title=batch.text("proposal_title"),
         requested=batch.millionths("proposal_funds"),
         challenge=batch.text("challenge_id"),

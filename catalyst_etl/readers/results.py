@@ -11,9 +11,10 @@ import polars as pl
 from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.files.amounts import looks_like_number, quoted
 from whalepower.catalyst_etl.files.grids import Grid, Row, header_name
+from whalepower.catalyst_etl.files.grids.grid import without_errors
 from whalepower.catalyst_etl.readers import validation_sheet
 from whalepower.catalyst_etl.readers.base import Extract, InputFile
-from whalepower.catalyst_etl.readers.holder_rows import TOTAL
+from whalepower.catalyst_etl.readers.holders.words import TOTAL
 from whalepower.errors import InputError
 
 _HEADERS = {
@@ -29,7 +30,8 @@ _HEADERS = {
     "depletion": r"fund depletion.*",
     "flag": r"\d+ funded",
 }
-_NUMBERS = ("yes", "no", "abstain", "requested", "depletion", "votes_cast")
+_AMOUNTS = ("yes", "no", "abstain", "requested")
+_NUMBERS = (*_AMOUNTS, "depletion", "votes_cast")
 _NO_OUTCOME = pl.col("official").is_null() & ~pl.col("barred")
 _FUNDED = {"funded": True, "approved": True, "not funded": False, "not approved": False}
 _FILE_PREFIX = re.compile(
@@ -75,7 +77,7 @@ def read(file: InputFile) -> Extract:
             for sheet in sheets
         )
     kept = sum(table.height for table in tables.values())
-    if len(file.grids) > 1:
+    if file.source.is_workbook and len(file.grids) > 1:
         return Extract("results workbook", "results", tables, rows=count, kept=kept)
     # A workbook of a single sheet is one category's file, as a CSV is.
     slot = f"results {header_name(file.source.stem)}"
@@ -105,6 +107,8 @@ def _sheet(grid: Grid, header: Row, file: InputFile) -> _Sheet:
     if not file.source.is_workbook:
         name = _FILE_PREFIX.sub("", name) or name
     rows = pl.concat(grid.below(header, dict.fromkeys(_HEADERS) | _columns(header)))
+    # An error among the votes or the requests is refused by name. Elsewhere it is as a blank.
+    rows = rows.with_columns(without_errors(pl.col(_HEADERS.keys() - set(_AMOUNTS))))
     status = pl.col("status").str.to_lowercase().str.replace_all(r"[\W_]+", " ").str.strip_chars()
     rows = rows.with_columns(
         item=pl.format("{}: {}", pl.lit(name), pl.col("title").fill_null("")),
@@ -184,7 +188,7 @@ def _numbers(
     cells, place, no_outcome = {}, grid.places(rows), rows.select(_NO_OUTCOME).to_series()
     for name in _NUMBERS:
         column = rows[name]
-        if name in ("depletion", "votes_cast") or name not in columns:
+        if name not in _AMOUNTS or name not in columns:
             valid = [cell if looks_like_number(cell or "") else None for cell in column]
             cells[name] = pl.Series(valid, dtype=pl.String)
             continue

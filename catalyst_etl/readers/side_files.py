@@ -1,4 +1,6 @@
-"""Files that Catalyst's tools write beside an export, and that must not pass for one."""
+"""Files that lie beside an export or look like one, and that must not pass for one."""
+
+import re
 
 from whalepower.catalyst_etl.readers.base import Extract, InputFile, SideFile
 
@@ -22,4 +24,6 @@ def _description(file: InputFile) -> str | None:
         return "holds decryption shares, not votes"
     if "voting_history_of" in name:
         return "is one voter's history, which does not name its vote plans"
+    if re.match(r"(?i)\s*META\s+key;value", file.source.opening):
+        return "is a Pabulib file of participatory budgeting, which holds ballots and no stakes"
     return None

@@ -7,6 +7,7 @@ import polars as pl
 from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.files.amounts import looks_like_number
 from whalepower.catalyst_etl.files.grids import Grid, header_name
+from whalepower.catalyst_etl.files.grids.grid import without_errors
 from whalepower.catalyst_etl.readers.base import InputFile
 
 FIGURES = pl.Schema({"label": pl.String, "amount": pl.Int64})
@@ -26,7 +27,8 @@ def read(grid: Grid, file: InputFile) -> tuple[int, pl.DataFrame]:
     count, heading = 0, ""
     found, unused = [], []
     for batch in grid.filled():
-        for row, *cells in batch.iter_rows():
+        rows = batch.with_columns(without_errors(pl.exclude("row")))
+        for row, *cells in rows.filter(pl.any_horizontal(pl.exclude("row").is_not_null())).rows():
             count += 1
             label, *rest = filter(None, cells)
             if looks_like_number(label) and not rest:

@@ -35,6 +35,7 @@ def _proposals(plans: Records, factor: int) -> pl.DataFrame:
     tallies = [_tally(tally, factor, listed, at) for at, tally in enumerate(listed.values("tally"))]
     return listed.frame(
         proposal=listed.integers("index"),
+        chain_id=listed.text("proposal_id", required=False).str.to_lowercase(),
         votes_cast=listed.integers("votes_cast", default=0),
         tally=pl.Series(tallies, dtype=pl.List(pl.Int64)),
     ).join(about, on="row", maintain_order="left")

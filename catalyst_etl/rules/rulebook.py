@@ -9,7 +9,7 @@ from importlib.resources import files
 from numbers import Integral
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from whalepower.catalyst_etl.files import limits
 from whalepower.catalyst_etl.files.source import PathLike, Source
@@ -17,13 +17,14 @@ from whalepower.errors import InputError
 
 FORMAT_VERSION = 1
 
-# Each term as multiples of Yes, No and registered stake.
+# Each term as multiples of Yes, No, registered stake and active stake.
 _TERMS = {
-    "Yes": (1, 0, 0),
-    "No": (0, 1, 0),
-    "Yes minus No": (1, -1, 0),
-    "Yes plus No": (1, 1, 0),
-    "registered stake": (0, 0, 1),
+    "Yes": (1, 0, 0, 0),
+    "No": (0, 1, 0, 0),
+    "Yes minus No": (1, -1, 0, 0),
+    "Yes plus No": (1, 1, 0, 0),
+    "registered stake": (0, 0, 1, 0),
+    "active stake": (0, 0, 0, 1),
 }
 # Each measure, with the terms of its numerator and its denominator.
 _MEASURES = {
@@ -31,8 +32,10 @@ _MEASURES = {
     "(yes-no)/(yes+no)": ("Yes minus No", "Yes plus No"),
     "(yes+no)/registered": ("Yes plus No", "registered stake"),
     "yes/registered": ("Yes", "registered stake"),
+    "(yes+no)/active": ("Yes plus No", "active stake"),
+    "yes/active": ("Yes", "active stake"),
 }
-_NOT_INHERITED = ("registered", "start")
+_NOT_INHERITED = ("registered", "active", "start")
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,9 @@ class Condition:
         relation = "above" if self.strict else "at least"
         return f"{numerator} {relation} {float(self.bound * 100):.10g}% of {denominator}"
 
-    def holds(self, yes: int, no: int, registered: int) -> bool:
-        of_yes, of_no, of_registered = self._coefficients
-        excess = of_yes * yes + of_no * no + of_registered * registered
+    def holds(self, yes: int, no: int, registered: int, active: int = 0) -> bool:
+        of_yes, of_no, of_registered, of_active = self._coefficients
+        excess = of_yes * yes + of_no * no + of_registered * registered + of_active * active
         return excess > 0 if self.strict else excess >= 0
 
     @cached_property
@@ -72,6 +75,15 @@ class Condition:
 def _valid_test(text: str) -> str:
     Condition.parse(text)
     return text
+
+
+def _valid_exponent(value: Any) -> str:
+    """As the text of a fraction, so that 1, 1.0 and "1" are one rule."""
+    if not re.fullmatch(r"\d(\.\d{1,20})?|\d{1,3}/[1-9]\d{0,2}", str(value)):
+        raise ValueError('write a number or a fraction, such as 0.5 or "1/3"')
+    if not 0 < (exponent := Fraction(str(value)).limit_denominator(10**6)) <= 1:
+        raise ValueError("it must be above 0 and at most 1")
+    return str(exponent)
 
 
 class _Strict(BaseModel):
@@ -95,12 +107,17 @@ class Rules(_Strict):
     minimum: float = Field(ge=0)
     cap: float = Field(gt=0, le=1)
     whole_ada: bool
+    exponent: Annotated[str, BeforeValidator(_valid_exponent)]
     ballots: Literal["public", "private"]
     currency: Literal["USD", "ADA"]
     ranking: Literal["yes", "yes-no"]
     threshold: list[Annotated[str, AfterValidator(_valid_test)]]
     unopposed_pass: bool
+    leftovers: bool
+    leftovers_excluded: list[str]
+    separate_budgets: list[str]
     registered: int | None = Field(None, gt=0)
+    active: int | None = Field(None, gt=0)
     start: int | None = None
 
     @property
@@ -179,7 +196,7 @@ def _built_in() -> dict[str, dict[str, Any]]:
 
 def _read(path: PathLike) -> dict[str, Any]:
     source = Source(path)
-    limits.check(source.path.stat().st_size, limits.MIB, "bytes", source.place)
+    source.check_size(limits.RULES_BYTES)
     try:
         document = tomllib.loads("".join(source.text()))
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -66,11 +66,16 @@ class Election:
     """One fund's vote under its rules."""
 
     def __init__(
-        self, categories: dict[str, Category], leftovers: Leftovers, rules: Rules, registered: int
+        self,
+        categories: dict[str, Category],
+        leftovers: Leftovers,
+        rules: Rules,
+        registered: int,
+        active: int = 0,
     ) -> None:
         self.categories, self.leftovers = categories, leftovers
         self._conditions = rules.conditions
-        self._unopposed_pass, self._registered = rules.unopposed_pass, registered
+        self._unopposed_pass, self._totals = rules.unopposed_pass, (registered, active)
         self._passing = {
             name: ranked(filter(self.passes, category.proposals))
             for name, category in categories.items()
@@ -106,7 +111,7 @@ class Election:
     def _meets_threshold(self, yes: int, against: int) -> bool:
         if self._unopposed_pass and against == 0:
             return True
-        return all(each.holds(yes, against, self._registered) for each in self._conditions)
+        return all(each.holds(yes, against, *self._totals) for each in self._conditions)
 
     def _yes_to_lead(self, proposal: Proposal) -> int:
         """The least Yes stake that leads a category with a single winner. It is 0 in any other."""

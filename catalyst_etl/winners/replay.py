@@ -8,7 +8,7 @@ import polars as pl
 
 from whalepower.catalyst_etl.files.amounts import LOVELACE
 from whalepower.catalyst_etl.files.source import PathLike
-from whalepower.catalyst_etl.folder.loading import load_fund
+from whalepower.catalyst_etl.folder.loading import load_fund, stored_rules
 from whalepower.catalyst_etl.folder.versions import Entry
 from whalepower.catalyst_etl.rules.rulebook import Rulebook, Rules
 from whalepower.catalyst_etl.winners.greedy_approval import (
@@ -18,6 +18,8 @@ from whalepower.catalyst_etl.winners.greedy_approval import (
     Proposal,
     ranked,
 )
+from whalepower.catalyst_etl.winners.leftovers import leftovers_by_rule
+from whalepower.catalyst_etl.winners.totals import Totals
 from whalepower.errors import InputError, WhalepowerWarning
 
 
@@ -34,6 +36,8 @@ class Replay:
     categories
         Budgets and counts, and the effective quota: the Yes stake of the last proposal funded in
         the category's own round, over registered stake, active stake, or the stake cast on it.
+    exponent
+        Unless it is "1", every figure of stake is a sum of stakes to this power, in millionths.
     """
 
     fund: int
@@ -44,6 +48,7 @@ class Replay:
     proposals: pl.DataFrame
     categories: pl.DataFrame
     notes: list[str]
+    exponent: str = "1"
 
     def summary(self) -> dict[str, int]:
         """The counts. ``funded`` includes the leftovers round."""
@@ -68,23 +73,26 @@ def replay(data: PathLike, fund: int, *, rules: PathLike | None = None) -> Repla
     rules
         A TOML file of other rules to try, in place of those that the fund was ingested with.
     """
-    entry, tables = load_fund(data, fund, "proposals", "categories", "leftovers")
-    fund_rules = Rules(**entry["rules"]) if rules is None else Rulebook.load(rules).of(fund)
-    registered, source = entry["facts"].get("registered", (None, None))
-    _check_inputs(f"Fund {fund} in {data}", tables, fund_rules, registered, entry)
-    election, everyone = _election(tables, entry, fund_rules, registered or 0)
+    entry, tables = load_fund(data, fund, "proposals", "categories", "leftovers", "stake", "active")
+    place, ingested = f"Fund {fund} in {data}", stored_rules(fund, entry)
+    fund_rules = ingested if rules is None else Rulebook.load(rules).of(fund)
+    _check_inputs(place, tables, fund_rules, ingested, entry)
+    totals = Totals.of(place, entry, tables, fund_rules)
+    election, everyone, caveats = _election(tables, entry, fund_rules, totals)
     proposals = _outcomes(election, everyone, tables)
-    active = None if "active_is_partial" in entry["facts"] else entry["lovelace"].get("active")
     result = Replay(
         fund=int(fund),
-        rule=_describe(fund_rules, "leftovers" in tables),
+        rule=_describe(fund_rules, bool(election.leftovers.entrants)),
         currency=fund_rules.currency,
-        registered_lovelace=registered,
-        registered_source=source,
+        registered_lovelace=totals.registered,
+        registered_source=totals.source,
         proposals=proposals,
-        categories=_categories(proposals, tables["categories"], registered, active),
-        notes=entry["notes"],
+        categories=_categories(proposals, tables["categories"], totals.registered, totals.active),
+        notes=entry["notes"] + caveats,
+        exponent=fund_rules.exponent,
     )
+    for caveat in caveats:
+        warnings.warn(f"Fund {fund}: {caveat}.", WhalepowerWarning, stacklevel=2)
     if mismatches := result.summary()["mismatches"]:
         warnings.warn(
             f"Fund {fund}: {mismatches:,} statuses differ from the official ones. Check the fund's "
@@ -96,7 +104,7 @@ def replay(data: PathLike, fund: int, *, rules: PathLike | None = None) -> Repla
 
 
 def _check_inputs(
-    place: str, tables: dict[str, pl.DataFrame], rules: Rules, registered: int | None, entry: Entry
+    place: str, tables: dict[str, pl.DataFrame], rules: Rules, ingested: Rules, entry: Entry
 ) -> None:
     if "proposals" not in tables:
         raise InputError(
@@ -117,10 +125,12 @@ def _check_inputs(
             f"{place} has no budget for {unknown[0]!r}. Ingest its challenges, its Validation "
             "sheet, or sheets with their Fund depletion column."
         )
-    if registered is None and any("registered" in test.lower() for test in rules.threshold):
+    if rules.exponent != ingested.exponent:
         raise InputError(
-            f"{place}: the threshold needs the registered stake, which no input gives. Ingest the "
-            "fund's stake or its Validation sheet, or set `registered` in a rules file."
+            f"{place}: its tallies were ingested as sums of stakes to the power "
+            f"{ingested.exponent}, and cannot be counted again under exponent {rules.exponent}. If "
+            "they were made under that exponent, ingest them with these rules. If not, leave the "
+            "exponent out."
         )
     if rules.ranking == "yes-no" and not proposals["no"].count():
         raise InputError(
@@ -130,9 +140,9 @@ def _check_inputs(
 
 
 def _election(
-    tables: dict[str, pl.DataFrame], entry: Entry, rules: Rules, registered: int
-) -> tuple[Election, list[Proposal]]:
-    """The election and its proposals, from votes and budgets alone. No official status is used."""
+    tables: dict[str, pl.DataFrame], entry: Entry, rules: Rules, totals: Totals
+) -> tuple[Election, list[Proposal], list[str]]:
+    """The election, its proposals and any caveats, from votes and budgets. No status is used."""
 
     def proposal(position: int, category: str | None, row: dict[str, Any]) -> Proposal:
         # Fund 10's one-winner vote has no No, and its threshold counts Abstain in that place.
@@ -152,8 +162,17 @@ def _election(
         listed = proposal(at, None, row)
         original = listed if row["proposal"] is None else everyone[row["proposal"]]
         entrants[original] = None if row["barred"] else listed
+    stakes = totals.registered or 0, totals.active or 0
     leftovers = Leftovers(entry["facts"].get("leftovers_pot", 0), entrants)
-    return Election(categories, leftovers, rules, registered), everyone
+    election = Election(categories, leftovers, rules, *stakes)
+    if "leftovers" in tables or not rules.leftovers:
+        return election, everyone, []
+    if any("sheets" in record["stored"] for record in entry["inputs"].values()):
+        # Some categories' sheets may be missing too, and the pot would then be too small.
+        caveat = "the leftovers round was not replayed, since its sheet is not among the results"
+        return election, everyone, [caveat]
+    leftovers, caveat = leftovers_by_rule(election, rules)
+    return Election(categories, leftovers, rules, *stakes), everyone, [caveat]
 
 
 def _outcomes(
@@ -222,4 +241,6 @@ def _describe(rules: Rules, leftovers: bool) -> str:
     conditions = ", and ".join(map(str, rules.conditions))
     threshold = f" passes the threshold ({conditions}) and" if conditions else ""
     second = "; then do the same in the leftovers round" if leftovers else ""
-    return f"In order of {ranking}, fund each proposal that{threshold} fits the budget{second}."
+    weights = f"Raise each voter's stake to the power {rules.exponent}. " * (rules.exponent != "1")
+    rule = f"In order of {ranking}, fund each proposal that{threshold} fits the budget{second}."
+    return weights + rule

@@ -6,8 +6,8 @@ import polars as pl
 from rich.cells import cell_len
 
 from whalepower.catalyst_etl.files.amounts import LOVELACE, format_ada
-from whalepower.catalyst_etl.folder.account import printable
 from whalepower.catalyst_etl.winners.replay import Replay
+from whalepower.errors import printable
 
 _DENOMINATORS = {
     "registered": "all registered stake",
@@ -23,7 +23,8 @@ def as_document(replay: Replay) -> dict[str, Any]:
     return replay.summary() | {
         "rule": replay.rule,
         "currency": replay.currency,
-        "stake_unit": "lovelace",
+        "stake_unit": "lovelace" if replay.exponent == "1" else "millionths of weight",
+        "exponent": replay.exponent,
         "registered_lovelace": replay.registered_lovelace,
         "registered_source": replay.registered_source,
         "quota_denominators": {f"quota_of_{name}": text for name, text in _DENOMINATORS.items()},
@@ -45,7 +46,7 @@ def as_text(replay: Replay, *, every_proposal: bool) -> str:
     ]
     if replay.registered_lovelace:
         lines.append(
-            f"Registered stake: {format_ada(replay.registered_lovelace)} ADA, "
+            f"Registered stake: {format_ada(replay.registered_lovelace)} {_unit(replay)}, "
             f"from {replay.registered_source}."
         )
     lines += [printable(f"Note: {note}.") for note in replay.notes]
@@ -53,13 +54,13 @@ def as_text(replay: Replay, *, every_proposal: bool) -> str:
     proposals = replay.proposals
     if counts["mismatches"]:
         lines += ["", "Mismatches, with the status computed here:"]
-        lines += _proposals(proposals.filter("mismatch"))
+        lines += _proposals(proposals.filter("mismatch"), _unit(replay))
     which = "Every proposal"
     if not every_proposal:
         which = "The closest calls (--all lists every proposal)"
         proposals = proposals.drop_nulls("margin").sort("margin", maintain_order=True)[:_CLOSEST]
     lines += ["", f"{which}. The margin is the Yes stake that would have changed its fate:"]
-    return "\n".join(lines + _proposals(proposals))
+    return "\n".join(lines + _proposals(proposals, _unit(replay)))
 
 
 def _quotas(replay: Replay) -> list[str]:
@@ -74,7 +75,7 @@ def _quotas(replay: Replay) -> list[str]:
         ]
         for row in replay.categories.iter_rows(named=True)
     ]
-    header = ["Category", f"Budget {replay.currency}", "Funded", "Last Yes ADA"]
+    header = ["Category", f"Budget {replay.currency}", "Funded", f"Last Yes {_unit(replay)}"]
     header += [f"Of {name}" for name in known]
     return [
         "Effective quota: the Yes stake of the last proposal funded in the category's own round,",
@@ -83,10 +84,16 @@ def _quotas(replay: Replay) -> list[str]:
     ]
 
 
-def _proposals(proposals: pl.DataFrame) -> list[str]:
+def _unit(replay: Replay) -> str:
+    return "ADA" if replay.exponent == "1" else "weight"
+
+
+def _proposals(proposals: pl.DataFrame, unit: str) -> list[str]:
     listed = proposals["title", "category", "status", "yes", "margin"].rows()
     rows = [[*words, _whole_ada(yes), _whole_ada(margin)] for *words, yes, margin in listed]
-    return _table([["Proposal", "Category", "Status", "Yes ADA", "Margin ADA"], *rows], left=3)
+    return _table(
+        [["Proposal", "Category", "Status", f"Yes {unit}", f"Margin {unit}"], *rows], left=3
+    )
 
 
 def _percent(share: float | None) -> str:

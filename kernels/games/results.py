@@ -144,7 +144,7 @@ def _record(
     rows: Floats,
     places: NDArray[np.uint32],
 ) -> None:
-    # `inverses` holds 1 / share, and 0 for a voter without stake. Stake under a minimum has no weight.
+    # `inverses` holds 1 / share, and 0 for a voter without stake.
     inverses, has_weight, power, error, ratio = rows[0], rows[1], rows[2], rows[3], rows[4]
     groups = results.power.shape[2]
     for profile in range(len(destination.rows)):

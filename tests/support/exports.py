@@ -32,14 +32,18 @@ def address(hex_key, kind=5):
     return "ca1" + "".join(_ALPHABET[word] for word in words)
 
 
-def with_header(body):
-    """A block with a true header over any body."""
+def with_header(body, *, current=False):
+    """A block with a true header over any body. The current layout has no header length."""
     digest = hashlib.blake2b(body, digest_size=32).digest()
-    return struct.pack(">HHI12x", 82, 0, len(body)) + digest + bytes(32) + body
+    header = struct.pack(">HI12x", 0, len(body)) + digest + bytes(32)
+    return (b"" if current else len(header).to_bytes(2)) + header + body
 
 
-def block(entries, *, width=4, start=1_700_000_000, private=True):
-    """A genesis block of (kind, hex key, value), with fragment lengths of 2 or 4 bytes."""
+def block(entries, *, width=4, start=1_700_000_000, private=True, tokens=(), voting=(), **layout):
+    """A genesis block of (kind, hex key, value), with fragment lengths of 2 or 4 bytes.
+
+    ``tokens`` are (name, hex key, value), and each name in ``voting`` has a vote plan.
+    """
 
     def fragment(tag, payload):
         return (len(payload) + 2).to_bytes(width) + bytes([0, tag]) + payload
@@ -54,8 +58,15 @@ def block(entries, *, width=4, start=1_700_000_000, private=True):
         body.append(
             fragment(2, bytes(8 * (width == 4)) + bytes([0, len(outputs), *b"".join(outputs)]))
         )
-    body.append(fragment(10, bytes(24) + bytes([2 if private else 1, 0])))
-    return with_header(b"".join(body))
+    for name, hex_key, value in tokens:
+        minted = bytes([len(name), *name, 0]) + bytes.fromhex(hex_key) + value.to_bytes(8)
+        body.append(fragment(13, minted + bytes(10)))
+    body += [fragment(10, _vote_plan(name, private)) for name in voting or [b""]]
+    return with_header(b"".join(body), **layout)
+
+
+def _vote_plan(token, private=True):
+    return bytes(24) + bytes([2 if private else 1, 0, 0]) + bytes(28) + bytes([len(token), *token])
 
 
 def write_block(path, stakes, **layout):
@@ -64,12 +75,20 @@ def write_block(path, stakes, **layout):
     return write(path, block([(5, key("operator"), OPERATOR), *voters], **layout))
 
 
-def genesis_yaml(entries, start=1_700_000_000):
-    funds = "".join(
-        f"      - address: {address(hex_key, kind)}\n        value: {value}\n"
-        for kind, hex_key, value in entries
-    )
-    return f"---\nblockchain_configuration:\n  block0_date: {start}\ninitial:\n  - fund:\n{funds}"
+def genesis_yaml(entries, start=1_700_000_000, tokens=(), voting=()):
+    def listed(kind, hex_key, value):
+        return f"      - address: {address(hex_key, kind)}\n        value: {value}\n"
+
+    text = f"---\nblockchain_configuration:\n  block0_date: {start}\ninitial:\n  - fund:\n"
+    text += "".join(listed(*entry) for entry in entries)
+    for name, *entry in tokens:
+        text += f"  - token:\n      token_id: {'00' * 28}.{name.hex()}\n      to:\n"
+        text += listed(5, *entry)
+    for name in voting:
+        bits = "".join(f"{byte:08b}" for byte in b"\x06" + _vote_plan(name)) + "0000"
+        letters = (_ALPHABET[int(bits[at : at + 5], 2)] for at in range(0, len(bits) - 4, 5))
+        text += f"  - cert: signedcert1{''.join(letters)}qqqqqq\n"
+    return text
 
 
 def registration(holder, lovelace, delegations, **fields):

@@ -6,9 +6,10 @@ import polars as pl
 from markupsafe import Markup
 
 from whalepower import __version__
+from whalepower.catalyst_etl.folder.account import FileAccount, describe_reasons
 from whalepower.pages.report.fund import Electorate, Fund
 from whalepower.pages.report.games import DAGGER
-from whalepower.pages.report.wording import finding, percent, short_ada
+from whalepower.pages.report.wording import finding, percent, short_coins
 from whalepower.pages.template.page import Page
 
 # If the listed and the registered stake differ by less than this part, the page has no note on it.
@@ -19,7 +20,7 @@ ASSUMPTIONS = {
     "One proposal, one fixed quota.": "A proposal wins when its Yes votes reach the quota. Real "
     "proposals compete for a budget, and up to Fund 10 No votes counted against them. The "
     "effective quota stands in for all that. Under other rules the real bar would move too.",
-    "One ADA is one vote,": "except where the page names another rule.",
+    "One coin is one vote,": "except where the page names another rule.",
     "Only Yes counts.": "No, Abstain and not voting are treated alike.",
     "One voting key is one voter.": "A person with several wallets is counted several times, and "
     "an exchange or a representative once.",
@@ -57,9 +58,9 @@ def _about_the_stake(fund: Fund, voters: Electorate) -> Iterator[str]:
         part = f", {percent(total / registered)} of registered stake" if registered else ""
         yield finding(
             "The stake comes from a list of people who voted, and the list may be incomplete.",
-            f"They hold {short_ada(total)}{part}. Shares, quotas and power are worked out as if "
-            "they were the only voters. A larger holder may be missing, so the largest listed "
-            "voter need not be the fund's largest.",
+            f"They hold {voters.short_amount(total)}{part}. Shares, quotas and power are worked "
+            "out as if they were the only voters. A larger holder may be missing, so the largest "
+            "listed voter need not be the fund's largest.",
             "The tallies count missing voters too, which would make the quota and the approval "
             "too high."
             if fund.results
@@ -68,8 +69,8 @@ def _about_the_stake(fund: Fund, voters: Electorate) -> Iterator[str]:
     elif registered and abs(total / registered - 1) > MAX_STAKE_MISMATCH:
         yield finding(
             "The list of stake and the results disagree.",
-            f"The list adds up to {short_ada(total)}, and the results give "
-            f"{short_ada(registered)} as registered. Power is worked out from the list.",
+            f"The list adds up to {short_coins(total)}, and the results give "
+            f"{short_coins(registered)} as registered. Power is worked out from the list.",
         )
 
 
@@ -94,6 +95,12 @@ def terms(voters: Electorate) -> str:
     )
 
 
+def _reading(file: FileAccount) -> str:
+    reasons = describe_reasons(file.set_aside, file.coin)
+    aside = f" Set aside: {reasons}." if reasons else ""
+    return f"{file.name}: {file.format}. {file.kept:,} of {file.rows:,} rows were kept.{aside}"
+
+
 def write_assumptions(page: Page, fund: Fund) -> None:
     page.heading("Assumptions and sources")
     if fund.voters:
@@ -104,6 +111,7 @@ def write_assumptions(page: Page, fund: Fund) -> None:
         page.bullets(finding(*pair) for pair in ASSUMPTIONS.items())
     if fund.results:
         page.text(f"How winners were chosen. {fund.results.rule}")
+    page.text("What was read:").bullets(map(_reading, fund.info.files))
     if fund.notes:
         page.text("Notes on the data:").bullets(fund.notes)
     inputs = fund.info.inputs

@@ -10,6 +10,7 @@ import numpy as np
 from bokeh.models import CustomJSTickFormatter
 
 from whalepower.catalyst_etl.files.amounts import LOVELACE
+from whalepower.pages.report.fund import Electorate
 from whalepower.pages.report.games import MIN_RATIO, Game
 from whalepower.plot.style import DASHES, GREY, PALETTE
 from whalepower.plot.ticks import set_log_ticks
@@ -66,17 +67,17 @@ def sample_positions(stake: np.ndarray) -> np.ndarray:
     return np.unique(np.concatenate([by_rank, by_stake.clip(max=len(stake) - 1)]))
 
 
-def ratio_by_stake(stake: np.ndarray, games: Mapping[str, Game]) -> Any:
-    at = sample_positions(stake)
-    ada = stake[at] / LOVELACE
+def ratio_by_stake(voters: Electorate, games: Mapping[str, Game]) -> Any:
+    at = sample_positions(voters.stake)
+    coins = voters.stake[at] / LOVELACE
     curves = {
-        name + game.dagger: (ada, (game.power[at] / game.share[at]).clip(MIN_RATIO))
+        name + game.dagger: (coins, (game.power[at] / game.share[at]).clip(MIN_RATIO))
         for name, game in games.items()
     }
     ratios = np.concatenate([ratio for _, ratio in curves.values()])
     # The axis always spans 0.5 to 2, so that a curve that is flat at 1 does not look like a slope.
     limits = ratios.min(initial=0.6) / 1.2, ratios.max(initial=1.7) * 1.2
-    x, y = "The voter's stake (ADA)", "Share of power over share of stake"
+    x, y = f"The voter's stake ({voters.coin})", "Share of power over share of stake"
     return lines(curves, x, y, level=1, logx=True, logy=True, ylim=limits)
 
 

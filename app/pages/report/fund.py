@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 from whalepower.catalyst_etl import FundInfo, Replay, fund_info, load_stake, replay
+from whalepower.catalyst_etl.folder.loading import require_linear_tallies
 from whalepower.errors import InputError
-from whalepower.pages.report.wording import ada, percent
+from whalepower.pages.report.wording import coins, percent, short_coins
 
 # For a fund with no results: the paper's quota, and an approval near real funds'.
 ASSUMED_QUOTA = 0.07
@@ -35,6 +36,13 @@ class Electorate:
     quota: Parameter
     approval: Parameter
     category_quotas: list[tuple[str, float]]
+    coin: str = "ADA"
+
+    def amount(self, lovelace: float) -> str:
+        return coins(lovelace, self.coin)
+
+    def short_amount(self, lovelace: float) -> str:
+        return short_coins(lovelace, self.coin)
 
     @property
     def quota_name(self) -> str:
@@ -67,6 +75,7 @@ def load_fund(data: Path, number: int, *, quota: float | None, approval: float |
     voters, results, notes = None, None, list(info.notes)
     try:
         if "proposals" in info.tables or not has_stake:
+            require_linear_tallies(number, data)
             results = replay(data, number)
     except InputError as error:
         # While a fund is open, its proposals are known and its tallies are not.
@@ -85,6 +94,7 @@ def load_fund(data: Path, number: int, *, quota: float | None, approval: float |
             quota=_chosen(quota, "--quota") or _quota(categories, whole),
             approval=_chosen(approval, "--approval") or _approval(results, total, whole),
             category_quotas=categories,
+            coin=info.coin,
         )
     return Fund(number, info, voters, results, notes)
 
@@ -125,5 +135,5 @@ def _approval(results: Replay | None, total: int, whole: str) -> Parameter:
     if not 0 < _as_printed(yes / total) < 1:
         source = "No result gives this fund's own, so this is an assumption."
         return Parameter(ASSUMED_APPROVAL, "assumed", source)
-    source = f"It is the Yes stake of the median proposal, {ada(yes)}, over {whole}."
+    source = f"It is the Yes stake of the median proposal, {coins(yes)}, over {whole}."
     return Parameter(_as_printed(yes / total), "results", source)

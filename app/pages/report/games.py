@@ -37,7 +37,7 @@ class Rule:
         return stake if self.cap is None else capped(pl.Series(stake), self.cap).to_numpy()
 
 
-LINEAR = Rule("One ADA, one vote")
+LINEAR = Rule("One coin, one vote")
 SQUARE_ROOT = Rule("Square-root weights", exponent=1 / 2)
 CUBE_ROOT = Rule("Cube-root weights", exponent=1 / 3)
 

@@ -123,7 +123,7 @@ class PowerSection:
                 f"Approval {percent(approval)}": self.study.game(Scenario(quota, approval))
                 for approval in self.study.approvals
             }
-            plots[f"{percent(quota)}, {names[quota]}"] = charts.ratio_by_stake(voters.stake, games)
+            plots[f"{percent(quota)}, {names[quota]}"] = charts.ratio_by_stake(voters, games)
         return charts.menu("Quota", plots)
 
     def _write_chances(self, page: Page) -> None:

@@ -12,7 +12,7 @@ from whalepower.catalyst_etl import Replay
 from whalepower.catalyst_etl.files.amounts import LOVELACE
 from whalepower.pages.report import charts
 from whalepower.pages.report.fund import Electorate
-from whalepower.pages.report.wording import ada, count, finding, percent, short_ada
+from whalepower.pages.report.wording import coins, count, finding, percent, short_coins
 from whalepower.pages.template.page import Page
 
 # Stand-ins for real holders, in a fund whose stake is unknown.
@@ -49,11 +49,11 @@ class ResultsSection:
         """A large stake and a small one, each with its name."""
         if (voters := self.voters) is None:
             stakes = [amount * LOVELACE for amount in (WHALE_ADA, LARGE_ADA)]
-            return [(stake, f"a stake of {short_ada(stake)}") for stake in stakes]
+            return [(stake, f"a stake of {short_coins(stake)}") for stake in stakes]
         large, small = int(voters.stake[0]), int(voters.stake[voters.median])
         return [
-            (large, f"the {voters.largest}'s {short_ada(large)}"),
-            (small, f"the median voter's {ada(small)}"),
+            (large, f"the {voters.largest}'s {short_coins(large)}"),
+            (small, f"the median voter's {coins(small)}"),
         ]
 
     def _margin_finding(self) -> str:
@@ -73,12 +73,12 @@ class ResultsSection:
         if winning_yes.is_empty():
             return []
         span = dict.fromkeys([winning_yes[0], winning_yes[-1]])
-        lead = f"It took {' to '.join(map(short_ada, span))} of Yes votes to be funded"
+        lead = f"It took {' to '.join(map(short_coins, span))} of Yes votes to be funded"
         registered = self.results.registered_lovelace
         if registered:
             lead += f", or {' to '.join(percent(yes / registered) for yes in span)}"
             lead += " of registered stake"
-        whole = f"Registered stake was {ada(registered)}." if registered else ""
+        whole = f"Registered stake was {coins(registered)}." if registered else ""
         basis = "That is the Yes stake of the last proposal funded, category by category."
         return [finding(f"{lead}.", basis, whole)]
 
@@ -117,12 +117,14 @@ class ResultsSection:
 
     def _holders(self) -> dict[str, int]:
         if (voters := self.voters) is None:
-            return {f"A holder of {short_ada(a * LOVELACE)}": a * LOVELACE for a in HOLDINGS_ADA}
+            return {f"A holder of {short_coins(a * LOVELACE)}": a * LOVELACE for a in HOLDINGS_ADA}
         places = {voters.largest.capitalize(): 0}
         places |= {f"{rank:,}th largest": rank - 1 for rank in (10, 100, 1000)}
         places = {name: at for name, at in places.items() if at == 0 or at < voters.median}
         places["Median voter"] = voters.median
-        return {f"{name}: {ada(voters.stake[at])}": voters.stake[at] for name, at in places.items()}
+        return {
+            f"{name}: {coins(voters.stake[at])}": voters.stake[at] for name, at in places.items()
+        }
 
     def _margin_counts(self) -> pl.DataFrame:
         funded, unfunded = len(self.funded), len(self.unfunded)

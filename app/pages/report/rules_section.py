@@ -5,7 +5,7 @@ import polars as pl
 from whalepower.pages.report import charts
 from whalepower.pages.report.games import CUBE_ROOT, LINEAR, SQUARE_ROOT, GroupPower, Rule, Scenario
 from whalepower.pages.report.study import WALLETS, Study
-from whalepower.pages.report.wording import CELL_LEGEND, ada, count, digits, direction, finding
+from whalepower.pages.report.wording import CELL_LEGEND, count, digits, direction, finding
 from whalepower.pages.template.page import Page
 
 
@@ -80,7 +80,7 @@ class RulesSection:
         )
         plots = {
             str(scenario): charts.ratio_by_stake(
-                voters.stake, {rule.name: study.game(scenario, rule) for rule in study.rules}
+                voters, {rule.name: study.game(scenario, rule) for rule in study.rules}
             )
             for scenario in study.scenarios
         }
@@ -104,7 +104,9 @@ class RulesSection:
             return "There are too few voters for all to fit under the cap, so it is left out."
         level = cap.counted(self.voters.stake)[0]
         effect = (
-            f"counts at most {ada(level)} each" if self._capped_voters(cap) else "touches nobody"
+            f"counts at most {self.voters.amount(level)} each"
+            if self._capped_voters(cap)
+            else "touches nobody"
         )
         return (
             f"{cap.name} lowers the largest stakes until none is more than that share of all "

@@ -8,7 +8,7 @@ from whalepower.catalyst_etl.files.amounts import LOVELACE
 from whalepower.errors import InputError
 from whalepower.pages.report import charts
 from whalepower.pages.report.fund import Electorate
-from whalepower.pages.report.wording import ada, count, digits, finding, percent, short_ada
+from whalepower.pages.report.wording import count, digits, finding, percent
 from whalepower.pages.template.page import Page
 from whalepower.plot.gamma_fit import fit_gamma
 
@@ -28,7 +28,7 @@ class StakeSection:
         voters = self.voters
         return {
             "Registered voters" if voters.complete else "Listed voters": f"{len(voters.stake):,}",
-            "Their stake, in ADA": short_ada(self.total).removesuffix(" ADA"),
+            f"Their stake, in {voters.coin}": voters.short_amount(self.total).rpartition(" ")[0],
             "Gini (0 is equal, 1 is one holder)": f"{self.gini:.3f}",
             "Fewest who hold half of their stake": f"{self.half:,}",
         }
@@ -41,19 +41,20 @@ class StakeSection:
             finding(
                 f"{self.half:,} of {count(len(stake), 'voter')} "
                 f"{'holds' if self.half == 1 else 'hold'} at least half of {voters.whole}.",
-                f"The {voters.largest} has {short_ada(stake[0])}, or "
+                f"The {voters.largest} has {voters.short_amount(stake[0])}, or "
                 f"{percent(stake[0] / self.total)} of it; the median voter has "
-                f"{ada(stake[voters.median])}.",
+                f"{voters.amount(stake[voters.median])}.",
                 f"The {enough} could meet {voters.quota_name} of {percent(voters.quota.value)}.",
             )
         ]
 
     def write(self, page: Page) -> None:
         voters, stake = self.voters, self.voters.stake
+        amount = voters.amount
         page.heading("Who holds the stake").text(
-            f"The stake of {count(len(stake), 'voter')} comes to {ada(self.total)}. The smallest "
-            f"is {ada(stake[-1])}, the median {ada(np.median(stake))}, the mean "
-            f"{ada(self.total / len(stake))} and the largest {ada(stake[0])}. The Gini "
+            f"The stake of {count(len(stake), 'voter')} comes to {amount(self.total)}. The "
+            f"smallest is {amount(stake[-1])}, the median {amount(np.median(stake))}, the mean "
+            f"{amount(self.total / len(stake))} and the largest {amount(stake[0])}. The Gini "
             f"coefficient is {self.gini:.3f}, on a scale from 0, where all hold the same, to 1, "
             "where one voter holds everything."
         )
@@ -97,14 +98,14 @@ class StakeSection:
         page.text(
             "Research on voting power often describes stakes by a Gamma distribution. Its shape, "
             f"alpha, is smaller the more unequal they are. Here alpha is {digits(fit.alpha, 4)}, "
-            f"and the scale is {ada(fit.scale * LOVELACE)}. The fit would give the largest 1% of "
-            f"voters {percent(fit.fitted_top_share)} of {self.voters.whole}; they hold "
-            f"{percent(fit.top_share)}. At its worst, it misjudges the share of voters below a "
-            f"given stake by {digits(100 * fit.ks_distance, 2)} percentage points. {verdict}. "
+            f"and the scale is {self.voters.amount(fit.scale * LOVELACE)}. The fit would give the "
+            f"largest 1% of voters {percent(fit.fitted_top_share)} of {self.voters.whole}; they "
+            f"hold {percent(fit.top_share)}. At its worst, it misjudges the share of voters below "
+            f"a given stake by {digits(100 * fit.ks_distance, 2)} percentage points. {verdict}. "
             "No other figure on this page relies on the fit."
         )
         page.plot(
-            fit.qq_plot(unit="ADA").opts(title="", toolbar=None, height=340),
+            fit.qq_plot(unit=self.voters.coin).opts(title="", toolbar=None, height=340),
             caption="Each voter's stake against the stake that the fit gives to a voter of the "
             "same rank. With a perfect fit, every point would lie on the dashed line.",
         )

@@ -29,16 +29,17 @@ def percent(fraction: float) -> str:
     return f"{digits(100 * fraction)}%"
 
 
-def ada(lovelace: float) -> str:
+def coins(lovelace: float, coin: str = "ADA") -> str:
+    """An amount in millionths of a coin, as ADA or as tokens."""
     amount = lovelace / LOVELACE
-    return f"{amount:,.0f} ADA" if amount >= 100 else f"{digits(amount)} ADA"
+    return f"{amount:,.0f} {coin}" if amount >= 100 else f"{digits(amount)} {coin}"
 
 
-def short_ada(lovelace: float) -> str:
+def short_coins(lovelace: float, coin: str = "ADA") -> str:
     for size, name in ((1e9, "billion"), (1e6, "million")):
         if lovelace / LOVELACE >= size:
-            return f"{digits(lovelace / LOVELACE / size)} {name} ADA"
-    return ada(lovelace)
+            return f"{digits(lovelace / LOVELACE / size)} {name} {coin}"
+    return coins(lovelace, coin)
 
 
 def count(number: int, noun: str) -> str:

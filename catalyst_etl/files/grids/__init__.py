@@ -1,5 +1,6 @@
 """Any file that holds tables, as grids of text. Readers then go by headers alone."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from whalepower.catalyst_etl.files import limits
@@ -11,13 +12,13 @@ from whalepower.catalyst_etl.files.source import Source
 __all__ = ["Grid", "Row", "grids_of", "header_name"]
 
 
-def grids_of(source: Source) -> list[Grid]:
-    """The tables of a file, or none if it is of no tabular format."""
+def grids_of(source: Source, paths: Sequence[str] = ()) -> list[Grid]:
+    """The tables of a file, or none if it is of no tabular format. ``paths`` choose in JSON."""
     if source.is_workbook:
         return workbook.sheets(source)
     if source.head.startswith(b"PAR1"):
         batches = partial(parquet.batches, source.read(limits.PARQUET_BYTES), source)
         return [Grid(source.place, source.stem, batches)]
     if is_json(source):
-        return [Grid(source.place, source.stem, partial(records.batches, source))]
+        return records.grids(source, paths)
     return [delimited.grid(source)] if source.opening else []

@@ -18,13 +18,16 @@ from whalepower.catalyst_etl.files.source import Source
 # Commas also occur inside numbers, so the others win a tie. Spaces are tried only if these fail.
 _DELIMITERS = "\t;|,"
 _ONE_COLUMN = "\x1f"  # a delimiter that no line holds
+# Numbers in a line, which are not the digits of one number in groups of three.
+_SPACED_NUMBERS = re.compile(r"(?!\d{1,3}( \d{3})+(\.\d+)?$)[\d.]+( +[\d.]+)+")
 
 
 def grid(source: Source) -> Grid:
     """The file's table. Its first lines decide the delimiter and the number of columns."""
-    lines = [line for line in re.split(r"\n+", source.opening)[:HEAD_ROWS] if line.strip()]
-    longest = max(map(len, lines), default=0)
-    limits.check(longest, csv.field_size_limit(), "characters in a line", source.place)
+    # The csv module's own limit on a cell is for the whole process, and lower than ours on a line.
+    csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_CHARACTERS))
+    opening = re.split(r"\n+", next(_blocks(source), ""), maxsplit=HEAD_ROWS)[:HEAD_ROWS]
+    lines = [line for line in opening if line.strip()]
     delimiter = _delimiter(lines)
     width = max((len(row) for row in _sample(lines, delimiter)), default=1)
     limits.check(width, limits.COLUMNS, "columns", source.place)
@@ -43,6 +46,8 @@ def _sample(lines: list[str], delimiter: str) -> list[list[str]]:
 
 def _delimiter(lines: list[str]) -> str:
     """The character that splits the most lines into the same number of cells."""
+    if len(lines) == 1 and _SPACED_NUMBERS.fullmatch(lines[0].strip()):
+        return " "
     numbers = [looks_like_number(line.strip().strip('"')) and "\t" not in line for line in lines]
     words = [line for line, number in zip(lines, numbers, strict=True) if not number]
     # In a bare column of numbers, commas and spaces belong to the numbers. But with no header
@@ -85,12 +90,21 @@ def _blocks(source: Source) -> Iterator[str]:
     for piece in source.text():
         text = rest + piece
         end = text.rfind("\n") + 1
-        limits.check(len(text) - end, limits.LINE_BYTES, "characters in a line", source.place)
+        _check_lines(text, source)
         if end:
             yield text[:end]
         rest = text[end:]
     if rest:
         yield rest + "\n"
+
+
+def _check_lines(text: str, source: Source) -> None:
+    """Step from line end to line end, as far at a time as the limit allows."""
+    start, limit = 0, limits.LINE_CHARACTERS
+    while len(text) - start > limit:
+        start = text.rfind("\n", start, start + limit + 1) + 1
+        if not start:
+            raise limits.exceeded(limit, "characters in a line", source.place)
 
 
 def _csv_rows(text: str, delimiter: str, source: Source, start: int) -> tuple[list[list[str]], str]:

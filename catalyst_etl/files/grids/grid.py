@@ -9,7 +9,7 @@ from functools import cached_property
 import polars as pl
 
 from whalepower.catalyst_etl.files import limits
-from whalepower.catalyst_etl.files.amounts import Place
+from whalepower.catalyst_etl.files.amounts import ERROR_CELL, Place
 from whalepower.errors import InputError
 
 HEAD_ROWS = 100  # how far down a table its header and the types of its columns are looked for
@@ -39,6 +39,9 @@ class Grid:
 
     ``batches`` gives frames of a column ``row`` and text columns ``0``, ``1``, ... Rows are
     numbered as the user sees them; field names, which are in no row, are row 0.
+
+    ``path`` says where the table lies in a JSON document. ``is_map`` marks an object of numbers,
+    whose two headers are made up.
     """
 
     place: str
@@ -46,6 +49,8 @@ class Grid:
     batches: Callable[[], Iterable[pl.DataFrame]]
     hidden: bool = False
     delimiter: str | None = None
+    path: str | None = None
+    is_map: bool = False
 
     @cached_property
     def head(self) -> list[Row]:
@@ -83,7 +88,8 @@ class Grid:
                 name: pl.lit(None, pl.String) if at is None else normalize_text(rows[str(at)])
                 for name, at in columns.items()
             }
-            filled = pl.sum_horizontal(pl.exclude("row").is_not_null())
+            cells = pl.exclude("row") if self.delimiter else without_errors(pl.exclude("row"))
+            filled = pl.sum_horizontal(cells.is_not_null())
             yield rows.select("row", **chosen, filled=filled)
 
     def filled(self) -> Iterator[pl.DataFrame]:
@@ -115,6 +121,11 @@ def normalize_text(cells: pl.Series) -> pl.Series:
         return cells
     invisible = {"\N{NO-BREAK SPACE}": " ", "\N{ZERO WIDTH SPACE}": ""}
     return cells.str.normalize("NFC").str.replace_many(invisible)
+
+
+def without_errors(cells: pl.Expr) -> pl.Expr:
+    """Null for each cell that holds a spreadsheet's error."""
+    return pl.when(~cells.str.contains(ERROR_CELL)).then(cells)
 
 
 def header_name(cell: str) -> str:

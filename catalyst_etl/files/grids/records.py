@@ -1,29 +1,72 @@
-"""JSON and JSON Lines as a table: records, rows, columns, or a map from holder to amount."""
+"""JSON and JSON Lines as grids, with a row for each record and a column for each field."""
 
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import polars as pl
 
 from whalepower.catalyst_etl.files import json_stream, limits
-from whalepower.catalyst_etl.files.amounts import looks_like_number
-from whalepower.catalyst_etl.files.grids.grid import HEAD_ROWS, names_row, numbered
+from whalepower.catalyst_etl.files.amounts import quoted
+from whalepower.catalyst_etl.files.grids.grid import HEAD_ROWS, Grid, names_row, numbered
+from whalepower.catalyst_etl.files.grids.json_tables import ROOT, Table, records_at, tables_in
+from whalepower.catalyst_etl.files.options import option
 from whalepower.catalyst_etl.files.source import Source
 from whalepower.errors import InputError
 
+# What a cell shows for a list of values, and for a list of records.
+VALUES, RECORDS = "[...]", "[{...}]"
+_MAX_TABLES = 100  # that are looked for in one document
 
-def batches(source: Source) -> Iterator[pl.DataFrame]:
+
+def grids(source: Source, paths: Sequence[str]) -> list[Grid]:
+    """The tables at these paths as one grid. With no path, a grid for each table there is."""
+
+    def grid(records: Callable[[], Iterable[Any]], path: str = ROOT, is_map: bool = False) -> Grid:
+        place = source.place if path == ROOT else f"{source.place}, records {quoted(path)}"
+        batches = partial(_batches, records, place)
+        return Grid(place, source.stem, batches, path=path, is_map=is_map)
+
+    if paths:
+        return [grid(partial(_records_at, source, paths), " + ".join(paths))]
+    opening = list(islice(json_stream.elements(source), 2))
+    if len(opening) == 1 and source.opening.lstrip().startswith("{"):
+        tables = list(islice(tables_in(opening[0]), _MAX_TABLES)) or [Table(ROOT, opening)]
+        return [grid(table.records.copy, table.path, table.is_map) for table in tables]
+    return [grid(partial(json_stream.elements, source))]
+
+
+def _records_at(source: Source, paths: Sequence[str]) -> Iterator[Any]:
+    """A path may be given by its last keys alone, if no other table's ends in them."""
+    first = next(json_stream.elements(source), None)
+    known = [table.path for table in islice(tables_in(first), _MAX_TABLES)]
+    del first
+    for path in paths:
+        fitting = [each for each in known if each.endswith(f".{path}")]
+        whole, found = fitting[0] if len(fitting) == 1 and path not in known else path, False
+        for element in json_stream.elements(source):
+            for record in records_at(element, whole):
+                found = True
+                yield record
+        if not found:
+            raise InputError(
+                f"{source.place} has no records at {quoted(path)}. Give {option('records')} one of "
+                f"{', '.join(map(quoted, known[:12])) or 'its keys'}, or leave it out."
+            )
+
+
+def _batches(records: Callable[[], Iterable[Any]], place: str) -> Iterator[pl.DataFrame]:
     """The field names as row 0, if the records have names, and then the records as text."""
     names = None
-    for start, objects in json_stream.batches(_records(source)):
+    for start, objects in json_stream.batches(iter(records())):
         for at, record in enumerate(objects, start):
             if isinstance(record, json_stream.DuplicateKeys):
-                raise InputError(f"{source.place}, row {at:,}: a field is given twice. Remove one.")
+                raise InputError(f"{place}, row {at:,}: a field is given twice. Remove one.")
         batch = [_flat(record) for record in objects]
         if names is None:
             names = list(dict.fromkeys(name for record in batch[:HEAD_ROWS] for name in record))
-            limits.check(len(names), limits.COLUMNS, "fields", source.place)
+            limits.check(len(names), limits.COLUMNS, "fields", place)
             if any(isinstance(name, str) for name in names):
                 yield names_row(map(str, names))
         rows = [[record.get(name) for name in names] for record in batch]
@@ -33,46 +76,14 @@ def batches(source: Source) -> Iterator[pl.DataFrame]:
         yield numbered(pl.DataFrame(rows if names else None, schema, orient="row"), start)
 
 
-def _records(source: Source) -> Iterator[Any]:
-    stream = json_stream.elements(source)
-    opening = list(islice(stream, 2))
-    if len(opening) == 1 and source.opening.lstrip().startswith("{"):
-        return iter(_unwrap(opening[0], source))
-    return chain(opening, stream)
-
-
-def _unwrap(document: dict[str, Any], source: Source) -> Iterable[Any]:
-    """The records inside one object."""
-    pairs = document.pairs if isinstance(document, json_stream.DuplicateKeys) else document.items()
-    values = list(document.values())
-    inner = {name: value for name, value in pairs if isinstance(value, list | dict) and value}
-    if not inner:
-        numbers = sum(looks_like_number(str(value)) for value in values)
-        if 2 * numbers <= len(values):
-            return [document]
-        return ({"voter": voter, "stake": stake} for voter, stake in pairs)
-    if len(inner) == 1:
-        (only,) = inner.values()
-        return only if isinstance(only, list) else _unwrap(only, source)
-    if all(isinstance(value, dict) for value in values) and len({*map(frozenset, values)}) == 1:
-        return ({"voter": voter, **record} for voter, record in pairs)
-    lists = {name: value for name, value in inner.items() if isinstance(value, list)}
-    if len(lists) == 1:
-        return next(iter(lists.values()))
-    if len({*map(len, lists.values())}) == 1 and not any(
-        isinstance(column[0], list | dict) for column in lists.values()
-    ):
-        return (dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True))
-    raise InputError(
-        f"{source.place}: any of {', '.join(map(repr, list(inner)[:5]))} could list the holders. "
-        "Save the right one as a JSON array of its own."
-    )
-
-
 def _flat(record: Any, prefix: str = "") -> dict[str | int, str]:
     """A record's cells by field name, or by position where it has no names."""
     if not isinstance(record, dict):
         cells = record if isinstance(record, list) else [record]
+        if len(cells) == 2 and isinstance(cells[0], dict):
+            cells = [_name(cells[0]), cells[1]]
+        if len(cells) == 2 and isinstance(cells[1], dict):
+            return _flat({"voter": cells[0], **cells[1]})
         return {at: _text(cell) for at, cell in enumerate(cells)}
     flat: dict[str | int, str] = {}
     for name, value in record.items():
@@ -83,5 +94,14 @@ def _flat(record: Any, prefix: str = "") -> dict[str | int, str]:
     return flat
 
 
+def _name(key: dict[str, Any]) -> str:
+    """A pair's key that is an object, such as ``{"tag": "KeyHash", "contents": "ab12"}``."""
+    parts = {name: text for name, text in _flat(key).items() if text and text != VALUES}
+    untagged = [text for name, text in parts.items() if not str(name).endswith("tag")]
+    return " ".join(untagged or parts.values() or key)
+
+
 def _text(value: Any) -> str:
-    return "" if value is None else "[...]" if isinstance(value, list | dict) else str(value)
+    if not isinstance(value, list | dict):
+        return "" if value is None else str(value)
+    return RECORDS if value and isinstance(next(iter(value)), list | dict) else VALUES

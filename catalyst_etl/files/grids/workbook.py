@@ -16,6 +16,7 @@ from whalepower.catalyst_etl.files.source import Source
 _FILLED_CELL = re.compile(
     rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d{1,15})["'][^<>]*(?<!/)>"""
 )
+_ERROR_TYPE = re.compile(rb"""(<(?:\w+:)?c\s[^<>]*?\bt=["'])e(["'])""")
 _DECIMAL_TEXT = re.compile(rb">\s*(-?\d+\.\d+)\s*</(?:\w+:)?t>")
 
 
@@ -26,7 +27,7 @@ def sheets(source: Source) -> list[Grid]:
     content = source.read(limits.WORKBOOK_BYTES)
     try:
         texts = _inspect(content, source)
-        book = fastexcel.read_excel(content)
+        book = fastexcel.read_excel(_with_errors_as_text(content))
         found = []
         for name in book.sheet_names:
             load = partial(book.load_sheet, name, header_row=None, skip_rows=0)
@@ -64,6 +65,17 @@ def _inspect(content: bytes, source: Source) -> list[str]:
             cells += _extent(xml)
             limits.check(cells, limits.CELLS, "cells, counting the blank ones", source.place)
     return [text.decode() for text in texts]
+
+
+def _with_errors_as_text(content: bytes) -> bytes:
+    """fastexcel gives a cell such as ``#REF!`` as a blank one, unless its type says text."""
+    changed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(changed, "w") as new:
+        for name in dict.fromkeys(old.namelist()):
+            xml = old.read(name)
+            has_errors = b't="e"' in xml or b"t='e'" in xml
+            new.writestr(name, _ERROR_TYPE.sub(rb"\1str\2", xml) if has_errors else xml)
+    return changed.getvalue()
 
 
 def _extent(xml: bytes) -> int:

@@ -24,6 +24,11 @@ class FileSource(Source):
     duplicates: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    records: str | list[str] | None = None
+    where: str | list[str] | None = None
+    drop: str | list[str] | None = None
+    keep: str | list[str] | None = None
+    skip_blank: bool | None = None
     minimum: Number | None = None
     cap: Number | None = None
 

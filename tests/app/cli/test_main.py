@@ -2,10 +2,12 @@
 
 import dataclasses
 import inspect
+import os
 import subprocess
 import sys
 
 import pytest
+from exports import write
 
 from whalepower.catalyst_etl import ReadOptions
 from whalepower.cli.options import with_read_options
@@ -33,3 +35,21 @@ def test_every_option_of_the_readers_is_a_flag():
     command = with_read_options(lambda **read_options: None)
     names = [field.name for field in dataclasses.fields(ReadOptions)]
     assert list(inspect.signature(command).parameters) == names
+
+
+def test_accents_under_an_ascii_locale(cli, tmp_path):
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    path = write(tmp_path / "données.csv", "nom,réserve ADA\nZoë,5\nJosé,3\n")
+    command = "ingest", path, "--fund", 13, "--data", tmp_path / "data", "--drop", "José"
+    done = cli(*command, env=ascii_only)
+    assert done.returncode == 0, done.stderr
+    assert r"donn\xe9es.csv: table of holders, stake from 'r\xe9serve ADA'" in done.stdout
+    assert "1 voter with 5 ADA" in done.stdout
+
+
+@pytest.mark.parametrize("more", [[], ["x\x1b[2J"], ["--\x1b[2J"]], ids=["file", "extra", "flag"])
+def test_escape_codes_in_a_name_do_not_reach_the_terminal(cli_in_process, tmp_path, more):
+    path = write(tmp_path / "a\x1b]0;title\x07\x9b.csv", "holder,stake\na,-1\n")
+    done = cli_in_process("power", path, "--quota", "0.5", *more)
+    assert done.returncode == 2
+    assert done.stderr.replace("\n", "").isprintable()

@@ -1,10 +1,13 @@
 """The `power` command."""
 
 import json
+import re
 from decimal import Decimal
 
 import numpy as np
 import pytest
+from exports import write
+from games import swing_chances
 from numpy.testing import assert_allclose
 
 import whalepower as wp
@@ -131,3 +134,70 @@ def test_every_printed_digit_is_supported(cli_in_process, unequal, how):
 )
 def test_the_last_digit_is_worth_at_least_the_error(value, error, text):
     assert _figure(value, error / value) == text
+
+
+@pytest.fixture
+def whale(tmp_path):
+    """One holder of 20.8%, 99 of 0.8% and one of next to nothing."""
+    rows = "".join(f"0xa{at},8000000\n" for at in range(99))
+    (path := tmp_path / "whale.csv").write_text(f"address,lovelace\n0xb,208000000\n{rows}0xc,1\n")
+    return path
+
+
+def test_a_cap_and_a_minimum_leave_shares_of_real_stake(cli_in_process, whale):
+    command = "power", whale, "--quota", "0.5", "--cap", "0.02", "--minimum", "8"
+    printed = json.loads(cli_in_process(*command, "--json").stdout)
+    # Capped, the whale weighs 99/49 of another voter.
+    power = np.array(swing_chances([99] + [49] * 99, 99 * 25), float)
+    assert (printed["cap"], printed["minimum"]) == (0.02, 8_000_000)
+    assert (printed["stake"][0], printed["share"][0]) == (208_000_000, pytest.approx(0.208))
+    ratio = printed["results"][0]["ratio"]
+    assert (ratio[0], ratio[-1]) == (pytest.approx(power[0] / power.sum() / 0.208), 0)
+    assert printed["concentration"]["nakamoto"] == [17, 38, 59]
+    assert printed["results"][0]["concentration"]["gini"] < printed["concentration"]["gini"]
+    text = cli_in_process(*command).stdout
+    assert text.splitlines()[2].split()[:2] == ["0xb", "0.208"]
+    assert "Nakamoto count 17 for 1/3, 38 for 1/2, 59 for 2/3" in text
+    assert text.endswith("table of holders, stake from 'lovelace', names from 'address'\n")
+
+
+@pytest.mark.parametrize(
+    "owners",
+    [
+        "Synthetic owners\nOwner;Wallet\nash;0xA0\nash;0xb\n;0xc\n",
+        "0xa0,ash\n0xb,ash\n",
+        '{"0xa0": "ash", "0xb": "ash"}',
+        '{"ash": ["0xa0", "0xb"]}',
+        '[{"address": "0xa0", "owner": "ash"}, {"address": "0xb", "owner": "ash"}]',
+    ],
+)
+def test_owners_from_a_file(cli_in_process, whale, tmp_path, owners):
+    command = "power", whale, "--quota", "0.5", "--owners", write(tmp_path / "owners", owners)
+    printed = json.loads(cli_in_process(*command, "--json").stdout)
+    assert [printed[name][0] for name in ("voter", "stake", "wallets")] == ["ash", 216_000_000, 2]
+    (job,) = printed["results"]
+    assert job["normalized"][0] > job["normalized_before"][0] > 0.216
+    row = cli_in_process(*command).stdout.splitlines()[2].split()
+    assert float(row[-2]) == pytest.approx(job["normalized_before"][0], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("owners", "cause"),
+    [
+        ("wallet,owner\n0xff,ash\n", "'0xff' is not among the voters"),
+        ("wallet,owner\n0xb,ash\n0xB,elm\n", "two owners"),
+        ("wallet,owner\n", "names no owner"),
+        ("a,b,c\n0xb,1,2\n", "not one table of wallets"),
+    ],
+)
+def test_a_bad_file_of_owners(cli_in_process, whale, tmp_path, owners, cause):
+    run = cli_in_process("power", whale, "--quota", 0.5, "--owners", write(tmp_path / "o", owners))
+    assert (run.returncode, run.stderr.count("\n")) == (2, 1)
+    assert cause in run.stderr
+
+
+def test_the_real_dreps(cli_in_process, shared):
+    run = cli_in_process("power", shared / "governance/cardano_dreps.csv", "--quota", "0.67")
+    assert "drep_always_abstain" in run.stderr
+    assert "always" not in run.stdout
+    assert re.search(r"stake, among the 862 .* Gini 0\.936, .* 12 for 1/2", run.stdout)

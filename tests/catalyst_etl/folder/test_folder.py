@@ -35,7 +35,8 @@ def test_bad_input_exits_2_with_one_line_and_writes_nothing(cli, tmp_path, data,
     bad = write(tmp_path / "bad.csv", "voter,ada\na,-1\n")
     done = cli("ingest", block, bad, "--fund", 7, "--data", data)
     assert (done.returncode, done.stdout) == (2, "")
-    assert done.stderr == f"error: {bad}, row 2: '-1' is negative. Correct or remove the row.\n"
+    assert done.stderr.startswith(f"error: {bad}, row 2: '-1' is negative. Correct it, or leave")
+    assert done.stderr.count("\n") == 1
     assert not data.exists()
 
 
@@ -76,7 +77,7 @@ def test_a_folder_that_holds_something_else_is_left_alone(data, block, name, con
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format_version": 1', '"format_version": 2', "version 2.*Upgrade whalepower"),
+        ('"format_version": 2', '"format_version": 3', "version 3.*Upgrade whalepower"),
         ('"funds"', "", "damaged"),
         ("fund7/v0001", "../elsewhere", "damaged"),
     ],

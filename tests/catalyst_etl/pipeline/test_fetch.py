@@ -4,12 +4,13 @@ import hashlib
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
+from importlib import import_module
 from types import SimpleNamespace
 
 import pytest
 from exports import write, write_block
 
-from whalepower import InputError
+from whalepower import InputError, WhalepowerWarning
 from whalepower.catalyst_etl import fetch, refresh
 from whalepower.catalyst_etl.rules.published import Published, published
 
@@ -71,6 +72,14 @@ def test_a_wrong_or_missing_file_is_not_kept_and_the_rest_are(mirror, exports, c
     with pytest.raises(InputError, match=cause):
         fetch(exports)
     assert names(exports) == ["fund7.bin"]
+
+
+def test_a_missing_sample_fails_nothing(mirror, exports, monkeypatch):
+    table = import_module(PUBLISHED.removesuffix(".published")).published()
+    sample = Published("formats/sample.json", "0" * 64, "o/r", "gone", "sample.json", None)
+    monkeypatch.setattr(PUBLISHED, lambda: [sample, *table])
+    with pytest.warns(WhalepowerWarning, match="a sample was left out.*404"):
+        assert [path.name for path in fetch(exports)] == ["fund6.bin", "fund7.bin"]
 
 
 def test_a_server_that_is_down(mirror, exports):

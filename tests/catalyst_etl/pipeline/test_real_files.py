@@ -33,6 +33,8 @@ def real(shared):
         ("stake/fund6_block0.bin", 44_587, 3_580_813_483),
         ("stake/fund7_block0.bin", 52_354, 3_691_922_823),
         ("votes/fund14_active_voters_partial.csv", 2_568, 1_018_331_391),
+        ("formats/vitup_block0.bin", 1, 1_000_000),
+        ("formats/vitup_genesis.yaml", 1, 1_000_000),
         ("formats/voting_tools_mock_out.json", 1, 13_972_784),
     ],
 )

@@ -153,3 +153,43 @@ def test_fuzz_behind_a_true_hash(tmp_path_factory, body):
 @given(st.integers(0, len(WHOLE)), st.binary(max_size=90))
 def test_fuzz_of_the_header_and_the_end(tmp_path_factory, cut, tail):
     assert reads_cleanly(tmp_path_factory.getbasetemp(), WHOLE[:cut] + tail)
+
+
+DIRECT, REP, OTHER = b"direct", b"r" * 32, b"other"
+FORMS = {
+    "current block": lambda **tokens: block(ENTRIES[:4], current=True, **tokens),
+    "older block": lambda **tokens: block(ENTRIES[:4], **tokens),
+    "yaml": lambda **tokens: genesis_yaml(ENTRIES[:4], **tokens),
+}
+
+
+def test_the_current_layout_with_no_tokens_and_when_it_is_cut_off(tmp_path):
+    content = block(ENTRIES, current=True)
+    assert read_stake(write(tmp_path / "b", content), fund=9).rows() == EXPECTED
+    for length in (30, 82, len(content) - 1):
+        with pytest.raises(InputError, match="cut off"):
+            read_stake(write(tmp_path / "b", content[:length]), fund=9)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_tokens_are_the_votes(tmp_path, data, form):
+    tokens = [(DIRECT, key("operator"), OPERATOR), (DIRECT, key(0), 700), (DIRECT, key(0), 50)]
+    tokens += [(REP, key(1), 9000), (REP, key(0), 4), (OTHER, key(1), 10**6)]
+    path = write(tmp_path / "genesis", FORMS[form](tokens=tokens, voting=[DIRECT, REP]))
+    account = ingest(path, fund=9, data=data)
+    assert load_table(data, 9, "stake").rows() == [(key(1), 9000 * ADA), (key(0), 754 * ADA)]
+    assert [(reason.split()[0], rows) for reason, rows, _ in account.files[0].set_aside] == [
+        ("funds,", 4),
+        ("operator", 1),
+        ("token", 1),
+    ]
+    assert "1 funded accounts hold no token" in account.notes[0]
+    assert "2 voting groups" in account.notes[1]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_two_tokens_of_one_voter_are_not_added_unless_vote_plans_count_both(tmp_path, form):
+    tokens = [(DIRECT, key(0), 700), (REP, key(1), 900)]
+    assert read_stake(write(tmp_path / "a", FORMS[form](tokens=tokens)), fund=9).height == 2
+    with pytest.raises(InputError, match="several kinds of token"):
+        read_stake(write(tmp_path / "b", FORMS[form](tokens=[*tokens, (REP, key(0), 1)])), fund=9)

@@ -164,7 +164,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(
     ("text", "told", "lovelace"),
     [
         ('voter,ada\na,"1,234"\n', "read as 1234; --decimal", [1234 * ADA]),
-        ("voter,stake\na,1.5\n", "so they are ADA", [1_500_000]),
+        ("voter,stake\na,1.5\n", "so they are tokens", [1_500_000]),
         (
             "voter,ada\na,1\nb,2\nTotal,9\n",
             "says '9' and the other rows add up to 3",

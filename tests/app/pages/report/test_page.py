@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from browser import open_page, plotted
-from exports import ADA, results_sheets, write_block, write_results, write_workbook
+from exports import ADA, results_sheets, write, write_block, write_results, write_workbook
 
 import whalepower as wp
 from whalepower.pages.report import fund_report, games
@@ -188,3 +188,15 @@ def test_real_fund_7(read, shared, tmp_path):
     largest = re.search(r"Largest holder 1.71% \S+ \((\S+)×\) \S+ \((\S+)×\)", text)
     assert np.array(largest.groups(), float) == pytest.approx([0.14, 0.0095], rel=0.02)
     assert "†" not in text
+
+
+def test_another_chains_table_is_described_as_it_was_read(read, tmp_path):
+    rows = "holder,votes\nash,332\n" + "".join(f"h{at},167\n" for at in range(4)) + "Total,1000\n"
+    wp.ingest(write(tmp_path / "dao.csv", rows), fund=99, data=tmp_path / "data", unit="token")
+    text = read(tmp_path / "data", fund=99)
+    assert "comes to 1,000 tokens" in text
+    assert "ADA" not in text
+    assert "33.3% 2 40%" in text
+    assert "stake from 'votes', names from 'holder'. 5 of 6 rows were kept" in text
+    assert "1 row (totals row)" in text
+    assert "no header says stake" in text

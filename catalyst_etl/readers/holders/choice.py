@@ -1,0 +1,153 @@
+"""Which of a file's sheets or JSON lists holds the holders, and which way up it lies."""
+
+import re
+from typing import NamedTuple
+
+import polars as pl
+
+from whalepower.catalyst_etl.files.amounts import looks_like_number, quoted
+from whalepower.catalyst_etl.files.grids import Grid, header_name
+from whalepower.catalyst_etl.files.grids.grid import names_row, numbered
+from whalepower.catalyst_etl.files.grids.json_tables import ROOT
+from whalepower.catalyst_etl.files.options import option
+from whalepower.catalyst_etl.readers.base import InputFile, NotAnExport
+from whalepower.catalyst_etl.readers.holders import words
+from whalepower.catalyst_etl.readers.holders.columns import Columns, find_columns
+from whalepower.errors import InputError
+
+_MAX_LISTED = 8
+_MAX_METADATA = 30  # a JSON object of more numbers than this is no metadata
+_NAMES_HOLDERS = re.compile(r"\b(balances|holders|voters|accounts|distribution)$")
+
+
+def choose_table(file: InputFile) -> Columns:
+    """The one table that is likeliest to list holders. A tie is for the user to settle."""
+    grids, tables, faults = _candidates(file), [], []
+    for grid in grids:
+        try:
+            tables.append(_columns(grid, file))
+        except InputError as fault:
+            faults.append((grid, fault))
+    best = max(map(_likelihood, tables), default=None)
+    # A table with two columns of stake outranks one with none, so its question is asked.
+    questions = [fault for grid, fault in faults if _asks_about_stake(grid, fault)]
+    if questions and not (best and best.is_named):
+        raise questions[0]
+    if best is None:
+        raise max(faults, key=lambda pair: len(pair[0].head))[1]
+    tied = [table for table in tables if _likelihood(table) == best]
+    chosen, *rivals = [one for one in tied if not any(_is_inside(one.grid, t.grid) for t in tied)]
+    if rivals:
+        raise _question([table.grid for table in (chosen, *rivals)], file)
+    if unread := [grid for grid in grids if _is_apart(grid, chosen.grid)]:
+        flag = option("sheet" if file.source.is_workbook else "records")
+        file.notes.append(
+            f"only {_titles([chosen.grid])} was read, and not {_titles(unread)}. {flag} chooses"
+        )
+    file.notes.extend(chosen.notes)
+    return chosen
+
+
+def _candidates(file: InputFile) -> list[Grid]:
+    grids, wanted, place = file.grids, file.options.sheet, file.source.place
+    if not grids:
+        raise NotAnExport(
+            f"{place} is of no known format, or is damaged. whalepower reads genesis blocks, "
+            "YAML, JSON, CSV, xlsx and Parquet; save an old .xls as .xlsx."
+        )
+    if wanted is not None and file.source.is_workbook:
+        name = wanted.strip().casefold()
+        grids = [grid for grid in grids if grid.name.strip().casefold() == name]
+        if not grids:
+            names = ", ".join(repr(grid.name) for grid in file.grids)
+            raise InputError(f"{place} has no sheet {wanted!r}. Its sheets are {names}.")
+    filled = [grid for grid in grids if grid.head]
+    return [grid for grid in filled if not (grid.hidden or _is_metadata(grid))] or filled or grids
+
+
+def _is_metadata(grid: Grid) -> bool:
+    """Whether this is a JSON object of a few numbers, such as a page and its size."""
+    return grid.is_map and len(grid.head) <= _MAX_METADATA and not _is_titled(grid)
+
+
+def _columns(grid: Grid, file: InputFile) -> Columns:
+    if file.options.stake_column or file.options.voter_column or not _runs_across(grid):
+        return find_columns(grid, file.options)
+    *names, amounts = (row.cells[: grid.head[-1].width] for row in grid.head)
+    header = ["voter", "stake"][-len(grid.head) :]
+    batches = [names_row(header), numbered(pl.DataFrame([*names, amounts], orient="col"), 1)]
+    turned = Grid(
+        f"{grid.place}, read across", grid.name, batches.copy, path=grid.path, is_map=True
+    )
+    columns = find_columns(turned, file.options)
+    columns.notes.append(
+        f"it has one line of numbers, which were taken for {len(amounts):,} voters"
+    )
+    return columns
+
+
+def _runs_across(grid: Grid) -> bool:
+    """Whether the table is one line of weights, with or without a line of names above."""
+    if not 1 <= len(grid.head) <= 2:
+        return False
+    *above, last = grid.head
+    cells = last.cells[: last.width]
+    # In 1,000 the zeros are digits of one number.
+    are_weights = all(looks_like_number(cell) and not re.match(r"0\d", cell) for cell in cells)
+    are_names = all(
+        row.width == last.width
+        and not any(map(looks_like_number, row.cells))
+        and not any(
+            words.names_stake(name) or words.is_label(name) for name in row.names if name != "ada"
+        )
+        for row in above
+    )
+    return len(cells) > 1 and are_weights and are_names
+
+
+def _asks_about_stake(grid: Grid, fault: InputError) -> bool:
+    return not isinstance(fault, NotAnExport) and any(map(words.names_stake, grid.head[0].names))
+
+
+def _is_titled(grid: Grid) -> bool:
+    key = header_name((grid.path or "").rpartition(".")[2])
+    return words.names_stake(key) or _NAMES_HOLDERS.search(key) is not None
+
+
+class _Likelihood(NamedTuple):
+    is_named: bool  # for stake, by a header or by its key in a JSON document
+    has_stake: bool
+
+
+def _likelihood(table: Columns) -> _Likelihood:
+    has_stake, has_header = table.stake is not None, table.stake_is_named and not table.grid.is_map
+    return _Likelihood(has_stake and (has_header or _is_titled(table.grid)), has_stake)
+
+
+def _is_inside(inner: Grid, outer: Grid) -> bool:
+    if inner is outer or inner.path is None or inner.path == outer.path:
+        return False
+    return outer.path == ROOT or inner.path.startswith(f"{outer.path}.")
+
+
+def _is_apart(grid: Grid, chosen: Grid) -> bool:
+    is_part = _is_inside(grid, chosen) or (_is_inside(chosen, grid) and not grid.is_map)
+    return _title(grid) != _title(chosen) and not is_part
+
+
+def _question(grids: list[Grid], file: InputFile) -> InputError:
+    if file.source.is_workbook:
+        where, remedy = "on any of the sheets", f"Choose with {option('sheet', 'NAME')}."
+    else:
+        paths = list(map(_title, grids[:_MAX_LISTED]))
+        where = "in any of"
+        remedy = f"Choose with {option('records', *paths)}, or repeat it to join them."
+    return InputError(f"{file.source.place}: the holders may be {where} {_titles(grids)}. {remedy}")
+
+
+def _title(grid: Grid) -> str:
+    return grid.path or grid.name
+
+
+def _titles(grids: list[Grid]) -> str:
+    return ", ".join(quoted(_title(grid)) for grid in grids[:_MAX_LISTED])

@@ -1,0 +1,225 @@
+"""Which columns of a plain table hold the voters and the stakes. Every guess leaves a note."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from re import Pattern
+
+from whalepower.catalyst_etl.files.amounts import quoted
+from whalepower.catalyst_etl.files.grids import Grid, Row, header_name
+from whalepower.catalyst_etl.files.grids.json_tables import ROOT
+from whalepower.catalyst_etl.files.grids.records import RECORDS
+from whalepower.catalyst_etl.files.options import ReadOptions, option
+from whalepower.catalyst_etl.readers.base import NotAnExport
+from whalepower.catalyst_etl.readers.holders import words
+from whalepower.catalyst_etl.readers.holders.header import Header, find_header
+from whalepower.catalyst_etl.readers.holders.words import Kind
+from whalepower.errors import InputError
+
+_MAX_LISTED, _MAX_IDENTIFIERS = 12, 3
+
+
+@dataclass
+class Columns:
+    """Positions in a grid, as its first rows show them."""
+
+    grid: Grid
+    header: Header
+    rows: list[Row]
+    voter: int | None = None
+    stake: int | None = None
+    votes_cast: int | None = None
+    stake_is_named: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        return [words.kind_of(self.cells(at)) for at in range(len(self.names))]
+
+    @property
+    def names(self) -> list[str]:
+        return self.header.row.names
+
+    @property
+    def stake_header(self) -> str:
+        is_real = self.header.is_real and self.stake is not None
+        return self.header.row.cells[self.stake or 0] if is_real else ""
+
+    @property
+    def voter_name(self) -> str:
+        return "" if self.voter is None else self.names[self.voter]
+
+    @property
+    def lists_wallets(self) -> bool:
+        """Whether the voters' header is a word such as "address", and more than a name or an id."""
+        return words.voter_word(self.voter_name) not in (None, "name", "member", "id")
+
+    @property
+    def identifiers(self) -> list[int]:
+        """The other columns that may tell one holder from another, text first."""
+        found = [at for at in self.of_kind(Kind.TEXT, Kind.NUMBERS) if at != self.voter]
+        return [at for at in found if words.names_identifier(self.names[at])][:_MAX_IDENTIFIERS]
+
+    def cells(self, at: int) -> list[str]:
+        return [row.cells[at] for row in self.rows]
+
+    def title(self, at: int) -> str:
+        """What an option calls a column: its header, or else its position."""
+        return self.header.row.cells[at] or str(at + 1)
+
+    def listed(self, positions: list[int]) -> str:
+        return ", ".join(quoted(self.title(at)) for at in positions[:_MAX_LISTED])
+
+    def matching(self, pattern: Pattern[str]) -> list[int]:
+        found = [at for at, name in enumerate(self.names) if pattern.fullmatch(name)]
+        return [at for at in found if at not in (self.stake, self.voter, self.votes_cast)]
+
+    def position(self, wanted: str, name: str) -> int:
+        """The column that the option ``name`` asks for."""
+        top, years = self.header.row, self.header.years or self.header.row
+        for cells, cell in (
+            (top.cells, wanted),
+            (top.names, header_name(wanted)),
+            (years.cells, wanted),
+        ):
+            if cells.count(cell) == 1:
+                return cells.index(cell)
+        if wanted.isdecimal() and 1 <= int(wanted[:9]) <= max(top.width, years.width):
+            return int(wanted) - 1
+        raise InputError(
+            f"{self.grid.place}: {quoted(wanted)} in {option(name)} does not name one column. "
+            f"Give one of {self.listed(list(range(top.width)))}, or a position from 1."
+        )
+
+    def of_kind(self, *kinds: Kind) -> list[int]:
+        taken, columns = (self.stake, self.votes_cast), range(self.header.row.width)
+        return [
+            at for kind in kinds for at in columns if self.kinds[at] == kind and at not in taken
+        ]
+
+
+def find_columns(grid: Grid, options: ReadOptions) -> Columns:
+    """The columns of a table of holders."""
+    if not grid.head:
+        raise NotAnExport(f"{grid.place} is empty: it lists no stake. Export it again.")
+    header = find_header(grid, options.stake_column)
+    rows = [row for row in grid.head if row.number > (header.years or header.row).number]
+    if not rows:
+        raise NotAnExport(f"{grid.place} is empty below its first line: it lists no stake.")
+    columns = Columns(grid, header, rows)
+    if options.voter_column:
+        columns.voter = columns.position(options.voter_column, "voter_column")
+    if options.stake_column:
+        columns.stake = columns.position(options.stake_column, "stake_column")
+        columns.stake_is_named = True
+    counts = (at for at, name in enumerate(columns.names) if name in words.VOTES_CAST)
+    columns.votes_cast = next((at for at in counts if at != columns.stake), None)
+    if columns.stake is None:
+        columns.stake = _stake(columns)
+    if columns.voter is None:
+        columns.voter = _voter(columns)
+    if columns.stake is None and columns.votes_cast is None and not _are_all_keys(columns):
+        raise _no_stake(columns)
+    return columns
+
+
+def _stake(columns: Columns) -> int | None:
+    """A column that is named for stake; or else, with a note, the likeliest column of numbers."""
+    names, kinds = columns.names, columns.kinds
+    free = [at for at in range(len(names)) if at not in (columns.voter, columns.votes_cast)]
+    numbers = [at for at in free if kinds[at] == Kind.NUMBERS]
+    if not columns.header.is_real:
+        return _only(numbers, columns)
+    possible = [at for at in numbers if not _is_label(columns, at)]
+    plausible = [at for at in possible if not words.is_derived(names[at])]
+    votes = [at for at in plausible if words.names_votes(names[at])]
+    named = [at for at in free if words.names_stake(names[at])]
+    if named:
+        # A column of stake may be full of bad cells, and "stake pool" is no stake at all.
+        rivals = [at for at in plausible if at not in named]
+        blank = [at for at in named if kinds[at] == Kind.BLANK]
+        numeric = [at for at in named if at in numbers]
+        stake = _only(numeric or blank or named + rivals, columns) or 0
+        columns.stake_is_named = True
+        own = set(names[stake].split())
+        is_plain = own <= words.STAKE | {"voting"}
+        others = [] if is_plain else votes if own & words.STAKE else rivals
+        others, doubt = [at for at in others if at != stake], ""
+        if not others:
+            return stake
+    elif (only := _only(votes or plausible or possible, columns)) is None:
+        return None
+    else:
+        stake, doubt = only, "no header says stake, so "
+        others = [at for at in possible if at != stake]
+    beside = f", and not {columns.listed(others)}" if others else ""
+    columns.notes.append(
+        f"{doubt}{columns.listed([stake])} was taken for the stake{beside}. Check that it is; "
+        f"{option('stake_column', columns.title(stake))} confirms it"
+    )
+    return stake
+
+
+def _only(candidates: list[int], columns: Columns) -> int | None:
+    if len(candidates) > 1:
+        is_bare = not columns.header.is_real and len(candidates) == columns.header.row.width
+        hint = " If each line is one number with commas in it, add a header."
+        raise InputError(
+            f"{columns.grid.place}: the stake may be in any of {columns.listed(candidates)}. "
+            f"Choose with {option('stake_column', 'NAME')}."
+            + hint
+            * (is_bare and columns.grid.delimiter == ",")
+        )
+    return next(iter(candidates), None)
+
+
+def _is_label(columns: Columns, at: int) -> bool:
+    name = columns.names[at]
+    return words.is_label(name) or (
+        words.are_times(columns.cells(at)) and not words.names_votes(name)
+    )
+
+
+def _voter(columns: Columns) -> int | None:
+    """A column that is named for holders, or else the first of text. Dates name nobody."""
+    text = columns.of_kind(Kind.TEXT)
+    for positions in (text, columns.of_kind(Kind.NUMBERS, Kind.BLANK)):
+        named = {at: word for at in positions if (word := words.voter_word(columns.names[at]))}
+        if named:
+            return min(named, key=lambda at: words.VOTER.index(named[at]))
+    if len(text) > 1:
+        columns.notes.append(
+            f"no header says holder, so {columns.listed(text[:1])} was taken for the names. "
+            f"{option('voter_column')} chooses another column"
+        )
+    elif not text and (dates := columns.of_kind(Kind.DATES)):
+        columns.notes.append(
+            f"{columns.listed(dates[:1])} holds dates and no column holds names, so the rows were "
+            "numbered. Check that each row is a holder, and not a point in time"
+        )
+    return next(iter(text), None)
+
+
+def _are_all_keys(columns: Columns) -> bool:
+    """A bare list of addresses, which is a list of those who voted."""
+    at = columns.voter
+    return at is not None and all(
+        words.is_key(row.cells[at]) and row.width == 1 for row in columns.rows
+    )
+
+
+def _no_stake(columns: Columns) -> NotAnExport:
+    grid, width = columns.grid, columns.header.row.width
+    remedy = "Export it again, with each holder's amount in a column that is headed stake."
+    if nested := [at for at in range(width) if RECORDS in columns.cells(at)]:
+        inside = "" if grid.path == ROOT else f"{grid.path}."
+        paths = [inside + columns.title(at) for at in nested]
+        remedy = f"If the holders are inside its records, give {option('records', *paths)}."
+    elif numbers := columns.of_kind(Kind.NUMBERS):
+        remedy = f"The numbers in {columns.listed(numbers)} are ids, ranks or times. {remedy}"
+        if unsure := [at for at in numbers if not words.is_label(columns.names[at])]:
+            remedy += (
+                f" If they are stakes, give {option('stake_column', *map(columns.title, unsure))}."
+            )
+    return NotAnExport(
+        f"{grid.place} is of no known format, and as a table it has no column of stake. {remedy}"
+    )

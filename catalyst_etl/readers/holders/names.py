@@ -1,0 +1,73 @@
+"""What each holder is called, and what it means when a name is there twice."""
+
+import polars as pl
+
+from whalepower.catalyst_etl.files.amounts import first_true, quoted
+from whalepower.catalyst_etl.files.options import option
+from whalepower.catalyst_etl.readers.base import InputFile
+from whalepower.catalyst_etl.readers.holders import words
+from whalepower.catalyst_etl.readers.holders.columns import Columns
+from whalepower.catalyst_etl.readers.holders.words import Kind
+
+
+def with_names(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.DataFrame:
+    """Add ``name``, which no row lacks. Two people may share a name, so a unique id replaces it."""
+    if columns.voter is None:
+        return rows.with_columns(name=pl.int_range(1, pl.len() + 1).cast(pl.String))
+    is_a_name = words.voter_word(columns.voter_name) in ("name", None)
+    if is_a_name and not file.options.voter_column and not columns.matching(words.OF_A_BALLOT):
+        at = _unique_identifier(rows, columns)
+        # Numbers may only count the rows, so they do not overrule what the user says of duplicates.
+        if at is not None and not (file.options.duplicates and columns.kinds[at] == Kind.NUMBERS):
+            file.notes.append(
+                f"names in {columns.listed([columns.voter])} repeat or are missing, so holders "
+                f"were told apart by {columns.listed([at])}. "
+                f"{option('voter_column', columns.title(at))} confirms it"
+            )
+            rows, columns.voter = rows.with_columns(voter=pl.coalesce(str(at), "voter")), at
+    return rows.with_columns(name=pl.col("voter").fill_null(pl.format("(row {})", "row")))
+
+
+def note_unnamed(rows: pl.DataFrame, columns: Columns, file: InputFile) -> None:
+    unnamed = rows["voter"].is_null() & rows["reason"].is_null()
+    if columns.voter is not None and unnamed.any():
+        file.notes.append(
+            f"{unnamed.sum():,} rows name no holder (the first is row "
+            f"{rows['row'][first_true(unnamed)]:,}), and each was kept as a voter of its own"
+        )
+
+
+def advice_on_duplicates(rows: pl.DataFrame, columns: Columns, file: InputFile) -> str | None:
+    """What to do about a holder who is listed twice, where the other columns show why."""
+    rows, is_summed = rows.filter(pl.col("reason").is_null()), file.options.duplicates == "sum"
+    if of_ballots := columns.matching(words.OF_A_BALLOT):
+        cause = f"its rows look like ballots, since it has {columns.listed(of_ballots)}"
+        effect = ". Adding them up multiplies each stake by its turnout" * is_summed
+        file.notes.append(f"{cause}, so it lists only those who voted{effect}")
+        return (
+            f"{cause.capitalize()[0]}{cause[1:]}. To take each voter once, with the weight of "
+            f"their last row, give {option('duplicates', 'last')}."
+        )
+    if not rows["name"].is_duplicated().any():
+        return None
+    for at in columns.matching(words.PERIOD):
+        periods = rows[str(at)].drop_nulls()
+        if periods.n_unique() > 1 and rows.select("name", str(at)).is_unique().all():
+            title = columns.title(at)
+            if is_summed:
+                file.notes.append(f"amounts of different {quoted(title)} were added up")
+            return (
+                f"The rows differ in {quoted(title)}. If each is the stake at that time, choose "
+                f"one time, as with {option('where', f'{title}={periods[-1]}')}. If they are "
+                f"deposits, add them up with {option('duplicates', 'sum')}."
+            )
+    return None
+
+
+def _unique_identifier(rows: pl.DataFrame, columns: Columns) -> int | None:
+    """A column in which no cell repeats, and which tells more rows apart than the names do."""
+    if not columns.identifiers:
+        return None
+    named = rows["voter"].drop_nulls().n_unique()
+    cells = {at: rows[str(at)].drop_nulls() for at in columns.identifiers}
+    return next((at for at, ids in cells.items() if len(ids) == ids.n_unique() > named), None)

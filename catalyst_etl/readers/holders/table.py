@@ -1,0 +1,153 @@
+"""The rows of a plain table of holders, in its own unit."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import polars as pl
+
+from whalepower.catalyst_etl.files import amounts
+from whalepower.catalyst_etl.files.amounts import quoted
+from whalepower.catalyst_etl.files.grids import Grid, Row
+from whalepower.catalyst_etl.files.grids.json_tables import ROOT
+from whalepower.catalyst_etl.files.options import option
+from whalepower.catalyst_etl.readers import electorate
+from whalepower.catalyst_etl.readers.base import InputFile
+from whalepower.catalyst_etl.readers.holders import filters, names, summaries, units, words
+from whalepower.catalyst_etl.readers.holders.choice import choose_table
+from whalepower.catalyst_etl.readers.holders.columns import Columns
+from whalepower.errors import InputError
+
+
+@dataclass(frozen=True)
+class HolderTable:
+    """``rows`` has ``row`` and ``voter``, then ``amount`` (a plain decimal) or ``votes_cast``.
+
+    A row with a ``reason`` is still to be set aside, and its amount may be null.
+    ``description`` says which columns were taken, and ``advice`` what to do about duplicates.
+    """
+
+    grid: Grid
+    rows: pl.DataFrame
+    rows_read: int
+    unit: str | None
+    description: str
+    advice: str | None
+
+    def holdings(self, rows: pl.DataFrame, file: InputFile) -> pl.DataFrame:
+        """These rows without those that have a reason, and with duplicates settled."""
+        for reason in rows["reason"].drop_nulls().unique(maintain_order=True):
+            rows = file.set_aside(rows, pl.col("reason") == reason, reason)
+        if rows.is_empty():
+            raise electorate.nobody_left(file)
+        return electorate.resolve_duplicates(rows.drop("reason"), file, self.advice)
+
+
+def read_table(file: InputFile) -> HolderTable:
+    """Read the table of holders that a file has."""
+    columns = choose_table(file)
+    grid, tests = columns.grid, filters.tests_by_column(columns, file)
+    rows, rows_read = _cells(columns, [*tests], file)
+    last_row = rows["row"].max()
+    rows = names.with_names(summaries.without_notes(rows, columns, file), columns, file)
+    rows = _without_years(filters.with_reasons(rows, columns, tests, file), columns, file)
+    unit = units.stated_unit(columns.stake_header, rows["cell"], grid.place)
+    if columns.stake is not None:
+        rows = summaries.without_totals(_with_amounts(rows, grid, unit, file), columns, file)
+    if rows.is_empty():
+        raise InputError(f"{grid.place} is empty: it lists no stake. Export it again.")
+    _refuse_cut_row(rows, last_row, grid, file)
+    if columns.votes_cast is not None:
+        cells = pl.when(pl.col("reason").is_null()).then("votes_cast").fill_null("0")
+        counts = rows.select(cells.str.to_lowercase().replace(words.BOOLEANS)).to_series()
+        counts = amounts.whole_numbers(counts, grid.places(rows), decimal=file.options.decimal)
+        rows = rows.with_columns(votes_cast=counts)
+    names.note_unnamed(rows, columns, file)
+    advice = names.advice_on_duplicates(rows, columns, file)
+    numbers = ["amount"] * (columns.stake is not None) + ["votes_cast"] * (
+        columns.votes_cast is not None
+    )
+    rows = rows.select("row", "reason", *numbers, voter="name")
+    return HolderTable(grid, rows, rows_read, unit, _description(columns, file), advice)
+
+
+def _cells(columns: Columns, tested: list[int], file: InputFile) -> tuple[pl.DataFrame, int]:
+    """The columns that matter, as text, and the number of rows read. Some go by position."""
+    grid, header = columns.grid, columns.header
+    others = [*tested, *columns.identifiers]
+    for pattern in (words.STATUS, words.TYPE, words.PERIOD):
+        others += columns.matching(pattern)
+    chosen = {"voter": columns.voter, "cell": columns.stake, "votes_cast": columns.votes_cast}
+    if columns.identifiers and columns.voter is not None:
+        others.append(columns.voter)
+    widest = max(header.row, header.years or header.row, key=lambda row: row.width)
+    top = Row(header.row.number, widest.cells)
+    rows = pl.concat(grid.below(top, chosen | {str(at): at for at in others}))
+    titles = grid.above(header.row.number + (not header.is_real))
+    return rows, rows.height + file.set_aside_titles(titles)
+
+
+def _without_years(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.DataFrame:
+    if (years := columns.header.years) is None or columns.stake is None:
+        return rows
+    is_years = (pl.col("row") == years.number) & ~pl.col("is_kept")
+    for name, year in rows.filter(is_years)["name", "cell"].rows():
+        file.notes.append(
+            f"row {years.number:,} was taken for a second header of years, and the stake is that "
+            f"of {year}. {option('stake_column')} takes a year, and {option('keep', name)} makes "
+            "the row a holder"
+        )
+    return file.set_aside(rows, is_years, "second row of the header", item="cell")
+
+
+def _with_amounts(
+    rows: pl.DataFrame, grid: Grid, unit: str | None, file: InputFile
+) -> pl.DataFrame:
+    """A row that is left out anyway may have a bad amount. Then none of those rows is parsed."""
+    is_whole = "lovelace" in (unit, (file.options.unit or "").lower())
+
+    def remedy(at: int) -> str:
+        if filters.is_blank(rows["cell"])[at]:
+            return f"If such rows hold nothing, set them aside with {option('skip_blank')}."
+        return f"Correct it, or leave the holder out with {option('drop', rows['name'][at])}."
+
+    def parsed(skipped: pl.Series) -> pl.DataFrame:
+        plain = amounts.parse(
+            rows["cell"].set(skipped, "0"),
+            grid.places(rows),
+            file.notes,
+            decimal=file.options.decimal,
+            comma_groups=is_whole or grid.delimiter == ",",
+            remedy=remedy,
+        )
+        return rows.with_columns(amount=plain.set(skipped, None))
+
+    is_out = rows["reason"].is_not_null()
+    if is_out.any():
+        with suppress(InputError):
+            return parsed(is_out & filters.is_blank(rows["cell"]))
+    return parsed(is_out)
+
+
+def _refuse_cut_row(rows: pl.DataFrame, last_row: object, grid: Grid, file: InputFile) -> None:
+    """A file that stops inside an amount would give a smaller number, and no other sign."""
+    filled = rows["filled"]
+    short = rows.height > 1 and (filled.head(-1) > filled[-1]).all()
+    if short and grid.delimiter and rows["row"][-1] == last_row and file.source.ends_mid_line():
+        raise InputError(
+            f"{grid.at(rows['row'][-1])}: the file is cut off, since its last row has fewer cells "
+            "than the others and no line end. Export it again, or end the row if it is whole."
+        )
+
+
+def _description(columns: Columns, file: InputFile) -> str:
+    """Such as ", stake from 'ADA', names from 'holder'"."""
+    grid, parts = columns.grid, []
+    if file.source.is_workbook or grid.path not in (None, ROOT):
+        parts.append(f"records {quoted(grid.path)}" if grid.path else f"sheet {quoted(grid.name)}")
+    for role, at in {"stake": columns.stake, "names": columns.voter}.items():
+        if at is not None:
+            has_header = columns.header.is_real and not grid.is_map and columns.header.row.cells[at]
+            parts.append(
+                f"{role} from {columns.listed([at]) if has_header else f'column {at + 1}'}"
+            )
+    return "".join(f", {part}" for part in parts)
