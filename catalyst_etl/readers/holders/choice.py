@@ -13,6 +13,7 @@ from whalepower.catalyst_etl.files.options import option
 from whalepower.catalyst_etl.readers.base import InputFile, NotAnExport
 from whalepower.catalyst_etl.readers.holders import words
 from whalepower.catalyst_etl.readers.holders.columns import Columns, find_columns
+from whalepower.catalyst_etl.readers.holders.words import Kind
 from whalepower.errors import InputError
 
 _MAX_LISTED = 8
@@ -73,8 +74,10 @@ def _is_metadata(grid: Grid) -> bool:
 def _columns(grid: Grid, file: InputFile) -> Columns:
     if file.options.stake_column or file.options.voter_column or not _runs_across(grid):
         return find_columns(grid, file.options)
-    *names, amounts = (row.cells[: grid.head[-1].width] for row in grid.head)
-    header = ["voter", "stake"][-len(grid.head) :]
+    *above, last = grid.head
+    names = [row.cells[: last.width] for row in above if row.width > 1]
+    amounts = last.cells[: last.width]
+    header = ["voter"] * len(names) + ["stake"]
     batches = [names_row(header), numbered(pl.DataFrame([*names, amounts], orient="col"), 1)]
     turned = Grid(
         f"{grid.place}, read across", grid.name, batches.copy, path=grid.path, is_map=True
@@ -87,22 +90,21 @@ def _columns(grid: Grid, file: InputFile) -> Columns:
 
 
 def _runs_across(grid: Grid) -> bool:
-    """Whether the table is one line of weights, with or without a line of names above."""
-    if not 1 <= len(grid.head) <= 2:
+    """Whether the table is one line of weights, below any titles and perhaps a line of names."""
+    if not grid.head or grid.head[-1].width < 2:
         return False
     *above, last = grid.head
-    cells = last.cells[: last.width]
+    first, *others = last.cells[: last.width]
     # In 1,000 the zeros are digits of one number.
-    are_weights = all(looks_like_number(cell) and not re.match(r"0\d", cell) for cell in cells)
-    are_names = all(
-        row.width == last.width
-        and not any(map(looks_like_number, row.cells))
-        and not any(
-            words.names_stake(name) or words.is_label(name) for name in row.names if name != "ada"
-        )
-        for row in above
-    )
-    return len(cells) > 1 and are_weights and are_names
+    if any(re.match(r"0\d", cell) for cell in others) or words.kind_of(others) != Kind.NUMBERS:
+        return False
+    names = [row for row in above if row.width > 1 or looks_like_number(row.cells[0])]
+    if not names:
+        return looks_like_number(first) or (len(others) > 1 and words.is_missing(first))
+    is_weights = all(map(looks_like_number, [first, *others]))
+    is_header = any(map(words.is_usual_header, names[0].names))
+    are_names = names[0].width == last.width and not any(map(looks_like_number, names[0].cells))
+    return len(names) == 1 and is_weights and are_names and not is_header
 
 
 def _asks_about_stake(grid: Grid, fault: InputError) -> bool:

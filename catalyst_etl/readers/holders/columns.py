@@ -135,7 +135,7 @@ def _stake(columns: Columns) -> int | None:
     named = [at for at in free if words.names_stake(names[at])]
     if named:
         # A column of stake may be full of bad cells, and "stake pool" is no stake at all.
-        rivals = [at for at in plausible if at not in named]
+        rivals = [at for at in plausible if at not in named and not words.is_count(names[at])]
         blank = [at for at in named if kinds[at] == Kind.BLANK]
         numeric = [at for at in named if at in numbers]
         stake = _only(numeric or blank or named + rivals, columns) or 0

@@ -1,11 +1,10 @@
 """Where a plain table's header is."""
 
-import re
 from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
-from whalepower.catalyst_etl.files.amounts import ERROR_CELL, looks_like_number
+from whalepower.catalyst_etl.files.amounts import looks_like_number
 from whalepower.catalyst_etl.files.grids import Grid, Row, header_name
 from whalepower.catalyst_etl.readers.holders import words
 
@@ -27,7 +26,7 @@ def find_header(grid: Grid, stake_column: str | None) -> Header:
     if rows[0].number == 0:
         return Header(rows[0], True)
     header = _first_row(rows, header_name(stake_column or ""))
-    below = [row for row in rows if row.number > header.row.number]
+    below = [row for row in rows if row.number > header.row.number and _has_value(row)]
     if len(below) < 2 or not (years := words.years_in(below[0].cells)):
         return header
     first, second = below[:2]
@@ -83,5 +82,5 @@ def _is_holders_header(row: Row, below: Row, is_stake: Callable[[str], bool]) ->
 def _has_value(row: Row) -> bool:
     if any(looks_like_number(cell) or words.is_key(cell) for cell in row.cells):
         return True
-    missing = any(cell.lower() in words.BLANKS or re.match(ERROR_CELL, cell) for cell in row.cells)
+    missing = any(map(words.is_missing, row.cells))
     return missing and not any(map(words.names_stake, row.names))

@@ -71,7 +71,7 @@ def without_totals(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.
     gap = pl.min_horizontal((value - others).abs(), (value - counted).abs())
     adds_up = (gap <= _FLOAT_ERROR * value + rounding).fill_null(False)
     at_an_end = (pl.col("row") == pl.col("row").min()) | (pl.col("row") == pl.col("row").max())
-    unnamed = pl.col("voter").is_null() & (columns.voter is not None)
+    unnamed = pl.col("voter").is_null() & pl.col("voter").is_not_null().any()
     is_total = only_label | (adds_up & at_an_end & (label.str.contains(TOTAL) | unnamed))
     marked = rows.with_columns(others=others, adds_up=adds_up, total=is_total & ~pl.col("is_kept"))
     wrong = marked.filter("total").tail(1).filter(~pl.col("adds_up"), value.is_not_null())

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from enum import Enum, auto
 
-from whalepower.catalyst_etl.files.amounts import looks_like_number
+from whalepower.catalyst_etl.files.amounts import ERROR_CELL, looks_like_number
 from whalepower.catalyst_etl.files.grids.records import RECORDS, VALUES
 
 TOTAL = (
@@ -18,7 +18,8 @@ STAKE |= {"weight", "weights", "holding", "holdings", "tokens", "shares"}
 _AMOUNT = {"amount", "quantity", "value"}  # of stake or of anything else
 _VOTES = {"votes", "seats", "population"}  # which may be a weight or a tally
 _COUNT = {"count", "num", "represented", "holders", "delegators", "voters", "members", "accounts"}
-_DERIVED = {"percent", "percentage", "pct", "share", "fraction", "usd", "no", "nr", "number"}
+_DERIVED = {"percent", "percentage", "pct", "share", "fraction", "usd"}
+_NUMBER = {"no", "nr", "number"}
 _IDENTIFIER = {"address", "key", "id", "rank", "index", "row", "unnamed"}
 _TIME = {"date", "time", "epoch", "slot", "year"}
 _EVENT = {"timestamp", "created", "updated", "block", "height", "expiry", "start", "end"}
@@ -74,17 +75,24 @@ def names_stake(name: str) -> bool:
     """Whether a header says that its column holds stake."""
     words = set(name.split())
     is_named = bool(words & STAKE or (words & _AMOUNT and not words & _COUNT))
-    return is_named and not words & (_DERIVED | _IDENTIFIER | _TIME) and not name.endswith(" at")
+    is_about_stake = words & (_DERIVED | _NUMBER | _IDENTIFIER | _TIME) or name.endswith(" at")
+    return is_named and not is_about_stake
 
 
 def names_votes(name: str) -> bool:
     words = set(name.split())
-    return bool(words & _VOTES) and not is_derived(name)
+    return bool(words & _VOTES) and not words & (_COUNT | _NUMBER) and not is_derived(name)
 
 
 def is_derived(name: str) -> bool:
-    """Whether a column of numbers holds counts, percentages or prices, by its header."""
-    return not name or bool(set(name.split()) & (_DERIVED | _COUNT))
+    """Whether a column of numbers holds percentages, prices or the like, by its header."""
+    words = set(name.split())
+    is_beside_the_point = words & (_NUMBER | _IDENTIFIER | _TIME) and not words & (STAKE | _VOTES)
+    return not name or bool(words & _DERIVED or is_beside_the_point)
+
+
+def is_count(name: str) -> bool:
+    return bool(set(name.split()) & _COUNT)
 
 
 def is_label(name: str) -> bool:
@@ -92,8 +100,19 @@ def is_label(name: str) -> bool:
     *others, last = name.split() or [""]
     if name in (*VOTER, "no", "nr") or last in (*_IDENTIFIER, "at"):
         return True
-    words = {*others, last}
-    return bool(words & (_IDENTIFIER | _TIME | _EVENT)) and not words & (STAKE | _AMOUNT | _VOTES)
+    # As in "epoch no" and "unnamed 0", the telling word may stand before a number.
+    telling = others[-1] if others and (last in _NUMBER or last.isdecimal()) else last
+    return telling in _IDENTIFIER | _TIME | _EVENT and not {*others} & (STAKE | _AMOUNT | _VOTES)
+
+
+def is_usual_header(name: str) -> bool:
+    """Whether a word heads a column, and is no holder's name. Ada may be either."""
+    return name != "ada" and (names_stake(name) or is_label(name) or is_derived(name))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell stands where a number is lacking."""
+    return cell.lower() in BLANKS or re.match(ERROR_CELL, cell) is not None
 
 
 def voter_word(name: str) -> str | None:

@@ -86,6 +86,9 @@ READ = [
     ("Country,2030\nAshby,450\nBrill,300\n", [450, 300], "'2030' was taken"),
     ("holder,stake\na,2030\nb,2031\nc,5\n", [2030, 2031, 5], None),
     ("ash,birch,cedar\n7,5,3\n", [7, 5, 3], "taken for 3 voters"),
+    ("Synthetic weights\n7;5;3\n", [7, 5, 3], "taken for 3 voters"),
+    ("holder,stake\n,9\n,6\n,3\n", [9, 6, 3], "3 rows name no holder"),
+    ("pool,block reward,rank\na,70,1\nb,30,2\n", [70, 30], "'block reward' was taken"),
     ("7 5 3 2\n", [7, 5, 3, 2], "taken for 4 voters"),
     ("1 234 567\n", [1_234_567], None),
     # Where the table lies in a JSON document
@@ -121,6 +124,7 @@ FOLLOWED = [
     ((["holder", "stake"], ["a", "#N/A"], ["b", 5]), "spreadsheet error #N/A", [5]),
     ([{"epoch": 7, "rows": dreps(id="ab", stake=[9, 6])}], "inside its records", [9, 6]),
     ([[{"keyHash": "a"}, {"stake": 6}], [{"scriptHash": "b"}, {"expiry": 1}]], "missing", [6]),
+    ("n/a,5,3\n", "row 1: 'n/a'", [5, 3]),
     ({"a": 3, "b": None, "c": 1}, "missing", [3, 1]),
     (
         "who,size\na,1500000001\nb,1600001002\nc,1700000003\n",

@@ -149,7 +149,7 @@ def test_an_exponent_is_not_applied_to_tallies_of_another(tmp_path, data, fund_1
 def test_active_stake_must_be_known(tmp_path, data):
     ingest(exports(tmp_path, BUDGETS, PROPOSALS), fund=11, data=data)
     text = '[fund.11]\nthreshold = ["yes/active >= 0.09"]\n'
-    with pytest.raises(InputError, match="needs the active stake.*set `active`"):
+    with pytest.raises(InputError, match=r"needs the active stake.*set `active`"):
         replay(data, 11, rules=write(tmp_path / "a.toml", text))
     rules = write(tmp_path / "b.toml", text + "active = 1_000_000_000\n")
     assert replay(data, 11, rules=rules).proposals["passes"].sum() == 3

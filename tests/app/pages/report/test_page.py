@@ -190,6 +190,7 @@ def test_real_fund_7(read, shared, tmp_path):
     assert "†" not in text
 
 
+@pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning")
 def test_another_chains_table_is_described_as_it_was_read(read, tmp_path):
     rows = "holder,votes\nash,332\n" + "".join(f"h{at},167\n" for at in range(4)) + "Total,1000\n"
     wp.ingest(write(tmp_path / "dao.csv", rows), fund=99, data=tmp_path / "data", unit="token")
