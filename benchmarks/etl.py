@@ -1,8 +1,8 @@
 """The ETL at Fund 13's size and at ten times that: `python benchmarks/etl.py`.
 
 Refreshes a synthetic raw snapshot and its ballots, each size in a process of its own, and prints
-the peak memory and the ratio of the times beside their targets. Takes a few minutes and 2 GB of the
-temporary folder.
+the peak memory and the ratio of the times beside their targets. Then does the same for plain tables
+of holders and their concentration. Takes a few minutes and 2 GB of the temporary folder.
 """
 
 import argparse
@@ -11,6 +11,7 @@ import resource
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -26,6 +27,7 @@ from exports import ADA, address, key, registration
 REGISTRATIONS, BALLOTS = 60_000, 300_000
 PLANS, PROPOSALS = 7, 255
 FRAGMENT_DIGITS = 300
+HOLDERS = 100_000
 
 
 class Measurement(NamedTuple):
@@ -70,9 +72,52 @@ def measure(exports: Path, data: Path) -> Measurement:
     finished, cpu = time.perf_counter(), time.process_time() - cpu
     refresh(exports, data=data)
     again = time.perf_counter() - finished
+    return Measurement(finished - started, cpu, peak_bytes(), again, tables)
+
+
+def peak_bytes() -> int:
     unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    return Measurement(finished - started, cpu, peak, again, tables)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+def write_holders(path: Path, count: int) -> None:
+    """Validators whose names repeat, a tenth of them inactive. The JSON is one document."""
+    stakes = np.random.default_rng(1).gamma(0.273568, 287_000 * ADA, count).astype(np.int64) + 1
+    at = pl.int_range(count)
+    rows = pl.select(
+        id=pl.format("validator{}", at),
+        name=pl.format("name {}", at // 2),
+        active=at % 10 > 0,
+        stake=pl.Series(stakes),
+    )
+    is_csv = path.suffix == ".csv"
+    path.write_text(rows.write_csv() if is_csv else f'{{"holders": {rows.write_json()}}}')
+
+
+def measure_holders(path: Path) -> tuple[float, float, int]:
+    """The seconds to read a table through filters and to measure its concentration; and memory."""
+    from whalepower import concentration, read_weights
+
+    warnings.simplefilter("ignore")
+    started = time.perf_counter()
+    holders = read_weights(path, where="active=true", drop="validator1", quiet=True)
+    read = time.perf_counter()
+    concentration(holders["stake"])
+    return read - started, time.perf_counter() - read, peak_bytes()
+
+
+def run_holders(name: str, trials: int) -> None:
+    sizes = []
+    with tempfile.TemporaryDirectory() as folder:
+        for count in HOLDERS, 10 * HOLDERS:
+            in_new_process(write_holders, path := Path(folder, name), count)
+            sizes.append(np.min([in_new_process(measure_holders, path) for _ in range(trials)], 0))
+    (read, measured, peak), growth = sizes[1], sizes[1] / sizes[0]
+    print(
+        f"{name}, {10 * HOLDERS:,} rows against a tenth: read in {read:.1f} s ({growth[0]:.1f} x), "
+        f"{peak / 1e9:.2f} GB ({growth[2]:.1f} x), concentration in {measured:.2f} s "
+        f"({growth[1]:.1f} x) (target: at most 12 x)"
+    )
 
 
 def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -112,6 +157,8 @@ def main() -> None:
         f"{large.cpu_seconds / small.cpu_seconds:.1f} x in CPU (target: at most 12 x)"
     )
     print(f"Peak memory: {large.peak_bytes / 1e9:.2f} GB (target: under 2 GB)")
+    for name in "holders.csv", "holders.json":
+        run_holders(name, trials)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from whalepower.errors import InputError
 
 _MAX_LISTED = 8
 _MAX_METADATA = 30  # a JSON object of more numbers than this is no metadata
+_METADATA = re.compile(r"\b(pages?|size|total|count|limit|offset|version|code|status|supply)\b")
 _NAMES_HOLDERS = re.compile(r"\b(balances|holders|voters|accounts|distribution)$")
 
 
@@ -40,6 +41,8 @@ def choose_table(file: InputFile) -> Columns:
     chosen, *rivals = [one for one in tied if not any(_is_inside(one.grid, t.grid) for t in tied)]
     if rivals:
         raise _question([table.grid for table in (chosen, *rivals)], file)
+    if file.options.sheet is None:
+        grids += [grid for grid in file.grids if grid.hidden and grid.head and grid not in grids]
     if unread := [grid for grid in grids if _is_apart(grid, chosen.grid)]:
         flag = option("sheet" if file.source.is_workbook else "records")
         file.notes.append(
@@ -68,7 +71,10 @@ def _candidates(file: InputFile) -> list[Grid]:
 
 def _is_metadata(grid: Grid) -> bool:
     """Whether this is a JSON object of a few numbers, such as a page and its size."""
-    return grid.is_map and len(grid.head) <= _MAX_METADATA and not _is_titled(grid)
+    if not grid.is_map or len(grid.head) > _MAX_METADATA or _is_titled(grid):
+        return False
+    keys = (header_name(row.cells[0]) for row in grid.head[1:])
+    return any(words.is_usual_header(key) or _METADATA.search(key) for key in keys)
 
 
 def _columns(grid: Grid, file: InputFile) -> Columns:
@@ -102,7 +108,7 @@ def _runs_across(grid: Grid) -> bool:
     if not names:
         return looks_like_number(first) or (len(others) > 1 and words.is_missing(first))
     is_weights = all(map(looks_like_number, [first, *others]))
-    is_header = any(map(words.is_usual_header, names[0].names))
+    is_header = any(map(words.is_usual_header, names[0].names[: last.width]))
     are_names = names[0].width == last.width and not any(map(looks_like_number, names[0].cells))
     return len(names) == 1 and is_weights and are_names and not is_header
 
@@ -119,11 +125,13 @@ def _is_titled(grid: Grid) -> bool:
 class _Likelihood(NamedTuple):
     is_named: bool  # for stake, by a header or by its key in a JSON document
     has_stake: bool
+    is_list: bool
 
 
 def _likelihood(table: Columns) -> _Likelihood:
-    has_stake, has_header = table.stake is not None, table.stake_is_named and not table.grid.is_map
-    return _Likelihood(has_stake and (has_header or _is_titled(table.grid)), has_stake)
+    has_stake, is_list = table.stake is not None, not table.grid.is_map
+    is_named = (table.stake_is_named and is_list) or _is_titled(table.grid)
+    return _Likelihood(has_stake and is_named, has_stake, is_list)
 
 
 def _is_inside(inner: Grid, outer: Grid) -> bool:

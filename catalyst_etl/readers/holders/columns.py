@@ -132,42 +132,50 @@ def _stake(columns: Columns) -> int | None:
     possible = [at for at in numbers if not _is_label(columns, at)]
     plausible = [at for at in possible if not words.is_derived(names[at])]
     votes = [at for at in plausible if words.names_votes(names[at])]
-    named = [at for at in free if words.names_stake(names[at])]
-    if named:
-        # A column of stake may be full of bad cells, and "stake pool" is no stake at all.
-        rivals = [at for at in plausible if at not in named and not words.is_count(names[at])]
-        blank = [at for at in named if kinds[at] == Kind.BLANK]
-        numeric = [at for at in named if at in numbers]
-        stake = _only(numeric or blank or named + rivals, columns) or 0
+    if named := [at for at in free if words.names_stake(names[at])]:
         columns.stake_is_named = True
-        own = set(names[stake].split())
+        rivals = [at for at in plausible if at not in named and not words.is_count(names[at])]
+        return _named_stake(columns, named, rivals)
+    stake = _only(votes or plausible or possible, columns)
+    if stake is not None:
+        _note_guess(columns, stake, possible, "no header says stake, so ")
+    return stake
+
+
+def _named_stake(columns: Columns, named: list[int], rivals: list[int]) -> int | None:
+    """A column of stake may be full of bad cells, and "stake pool" is no stake at all."""
+    numeric, blank = (
+        [at for at in named if columns.kinds[at] == kind] for kind in (Kind.NUMBERS, Kind.BLANK)
+    )
+    stake = _only(numeric or blank or named + rivals, columns)
+    assert stake is not None
+    own = set(columns.names[stake].split())
+    if own & words.STAKE:
+        # Only votes can rival a header such as "self stake", and nothing can rival "stake".
         is_plain = own <= words.STAKE | {"voting"}
-        others = [] if is_plain else votes if own & words.STAKE else rivals
-        others, doubt = [at for at in others if at != stake], ""
-        if not others:
-            return stake
-    elif (only := _only(votes or plausible or possible, columns)) is None:
-        return None
-    else:
-        stake, doubt = only, "no header says stake, so "
-        others = [at for at in possible if at != stake]
+        rivals = [at for at in rivals if words.names_votes(columns.names[at]) and not is_plain]
+    if rivals:
+        _note_guess(columns, stake, rivals)
+    return stake
+
+
+def _note_guess(columns: Columns, stake: int, candidates: list[int], cause: str = "") -> None:
+    others = [at for at in candidates if at != stake]
     beside = f", and not {columns.listed(others)}" if others else ""
     columns.notes.append(
-        f"{doubt}{columns.listed([stake])} was taken for the stake{beside}. Check that it is; "
+        f"{cause}{columns.listed([stake])} was taken for the stake{beside}. Check that it is; "
         f"{option('stake_column', columns.title(stake))} confirms it"
     )
-    return stake
 
 
 def _only(candidates: list[int], columns: Columns) -> int | None:
     if len(candidates) > 1:
         is_bare = not columns.header.is_real and len(candidates) == columns.header.row.width
-        hint = " If each line is one number with commas in it, add a header."
+        may_be_one = is_bare and columns.grid.delimiter == ","
+        hint = " If each line is one number with commas in it, add a header." * may_be_one
         raise InputError(
             f"{columns.grid.place}: the stake may be in any of {columns.listed(candidates)}. "
-            f"Choose with {option('stake_column', 'NAME')}."
-            + hint
-            * (is_bare and columns.grid.delimiter == ",")
+            f"Choose with {option('stake_column', 'NAME')}.{hint}"
         )
     return next(iter(candidates), None)
 

@@ -98,6 +98,7 @@ READ = [
         [3, 2],
         "not 'skipped'",
     ),
+    ({"epoch": 5, "dreps": {"d1": 3, "d2": 2}, "gone": ["c"]}, [3, 2], "only 'dreps'"),
     ({"pools": {"p": {"stake": 600, "cost": 5}}}, [600], None),
     ({"p": {"stake": 6, "by": [{"id": "a", "stake": 1}]}, "q": {"stake": 3}}, [6, 3], None),
     ({"a": 3, "stake": 2, "Ada": 1}, [3, 2, 1], None),
