@@ -99,6 +99,7 @@ def measure_holders(path: Path) -> tuple[float, float, int]:
     from whalepower import concentration, read_weights
 
     warnings.simplefilter("ignore")
+    concentration([1])  # its first call imports more
     started = time.perf_counter()
     holders = read_weights(path, where="active=true", drop="validator1", quiet=True)
     read = time.perf_counter()

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from itertools import accumulate, islice
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from whalepower.catalyst_etl.files import limits
 from whalepower.catalyst_etl.files.amounts import NUMBER_SUFFIX
@@ -14,6 +15,9 @@ from whalepower.errors import InputError
 _BATCH_RECORDS = 4_000
 # A token that ends this close to the end of the buffer may go on in the next piece of the file.
 _LOOKAHEAD = 16
+# While a value is unfinished, so many times its length is read, and it is parsed again.
+_READ_AHEAD = 7
+_FIRST_ELEMENTS: WeakKeyDictionary[Source, list[Any]] = WeakKeyDictionary()
 
 # JSON behind a comment or a code fence is refused as JSON, not misread as a table.
 _OPENING = re.compile(r'\s*((//|```).*\n\s*)?(\{\s*("|\}|$)|\[\s*([-\d"\[\]{]|null|NaN|Inf|$))')
@@ -47,6 +51,13 @@ def elements(source: Source) -> Iterator[Any]:
             yield element
         if mark == "[" and cursor.peek():
             raise cursor.broken("more text after the closing bracket")
+
+
+def first_elements(source: Source) -> list[Any]:
+    """The first two elements. They are decoded once, since the first may be a whole document."""
+    if source not in _FIRST_ELEMENTS:
+        _FIRST_ELEMENTS[source] = list(islice(elements(source), 2))
+    return _FIRST_ELEMENTS[source]
 
 
 def members(value: dict[str, Any]) -> list[tuple[str, Any]]:
@@ -134,11 +145,11 @@ class _Cursor:
         return len(self.buffer) - position < _LOOKAHEAD
 
     def _read_more(self) -> bool:
-        """Double what is unread, so that a long value is parsed only a few times."""
+        """Add to the buffer, but no further than the limit on a value. False at the end."""
         unread = len(self.buffer) - self.at
         self._check_length(unread - _LOOKAHEAD)
         more, size = [], 0
-        wanted = min(unread, limits.JSON_VALUE_CHARACTERS + _LOOKAHEAD - unread)
+        wanted = min(_READ_AHEAD * unread, limits.JSON_VALUE_CHARACTERS + _LOOKAHEAD - unread)
         while size <= wanted and (piece := next(self.pieces, None)) is not None:
             more.append(piece)
             size += len(piece)

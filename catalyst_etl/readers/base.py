@@ -69,7 +69,7 @@ class InputFile:
         """The field names of the first record of a JSON file."""
         if not json_stream.is_json(self.source):
             return set()
-        record = next(json_stream.elements(self.source), None)
+        record = next(iter(json_stream.first_elements(self.source)), None)
         return set(record) if isinstance(record, dict) else set()
 
     def unit(self, evident: str, *, certain: bool) -> str:

@@ -30,7 +30,7 @@ def grids(source: Source, paths: Sequence[str]) -> list[Grid]:
 
     if paths:
         return [grid(partial(_records_at, source, paths), " + ".join(paths))]
-    opening = list(islice(json_stream.elements(source), 2))
+    opening = json_stream.first_elements(source)
     if len(opening) == 1 and source.opening.lstrip().startswith("{"):
         tables = list(islice(tables_in(opening[0]), _MAX_TABLES)) or [Table(ROOT, opening)]
         return [grid(table.records.copy, table.path, table.is_map) for table in tables]
@@ -39,13 +39,12 @@ def grids(source: Source, paths: Sequence[str]) -> list[Grid]:
 
 def _records_at(source: Source, paths: Sequence[str]) -> Iterator[Any]:
     """A path may be given by its last keys alone, if no other table's ends in them."""
-    first = next(json_stream.elements(source), None)
-    known = [table.path for table in islice(tables_in(first), _MAX_TABLES)]
-    del first
+    opening = json_stream.first_elements(source)
+    known = [table.path for first in opening[:1] for table in islice(tables_in(first), _MAX_TABLES)]
     for path in paths:
         fitting = [each for each in known if each.endswith(f".{path}")]
         whole, found = fitting[0] if len(fitting) == 1 and path not in known else path, False
-        for element in json_stream.elements(source):
+        for element in opening if len(opening) == 1 else json_stream.elements(source):
             for record in records_at(element, whole):
                 found = True
                 yield record
