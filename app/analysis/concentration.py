@@ -47,7 +47,7 @@ def concentration(values: Any, thresholds: Any = THRESHOLDS) -> xr.Dataset:
     Examples
     --------
     >>> measures = concentration([60, 30, 10])
-    >>> measures.hhi.item(), measures.nakamoto.values
+    >>> round(measures.hhi.item(), 3), measures.nakamoto.values
     (0.46, array([1, 1, 2]))
     """
     levels = [

@@ -38,7 +38,8 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the options above in place of the command's last parameter, ``**read_options``."""
     *own, last = inspect.signature(command).parameters.values()
     for name, (kind, text) in _READ_OPTIONS.items():
-        flag = typer.Option("--" + name.replace("_", "-"), help=text)
+        metavar = "TEXT" if kind == list[str] else None
+        flag = typer.Option("--" + name.replace("_", "-"), help=text, metavar=metavar)
         option = Annotated[kind | None, flag]  # type: ignore[valid-type]
         own.append(last.replace(name=name, kind=last.KEYWORD_ONLY, default=None, annotation=option))
     command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]

@@ -56,6 +56,11 @@ def add_tallies(fund: FundBuilder) -> None:
     rows = rows.with_columns(**votes)
     fund.tables["tallies"] = rows.drop("first_row")
     if listed is not None and not fund.parts("sheets"):
+        if unlisted := rows["title"].null_count():
+            fund.notes.append(
+                f"{unlisted:,} places in its vote plans belong to no listed proposal, so their "
+                "votes count for none. Check that proposals.json is whole"
+            )
         _add_proposals(rows.drop_nulls("title"), fund)
 
 

@@ -192,6 +192,6 @@ def _tell(file: InputFile, voters: pl.DataFrame, description: str, *, quiet: boo
         first = rows.sort("row").head(_EXAMPLES)["row", "item"].rows()
         examples = ", ".join(f"{amounts.quoted(item)} in row {row:,}" for row, item in first)
         reasons = describe_reasons(by_reason(rows), file.coin)
-        notes.append(f"set aside {reasons}: {examples}{' and more' * (rows.height > _EXAMPLES)}")
+        notes.append(f"set aside {reasons}. They include {examples}")
     for note in notes:
         warnings.warn(f"{place}: {note}.", WhalepowerWarning, stacklevel=3)

@@ -84,6 +84,12 @@ def test_the_leftovers_round_is_worked_out_and_groups_are_added_up(tmp_path, dat
     assert rows["margin"][2] == 20 * MILLION * ADA + 1
 
 
+def test_votes_that_cannot_be_tied_to_a_proposal_are_told_of(tmp_path, data):
+    files = exports(tmp_path, BUDGETS, PROPOSALS, groups=2, same_ids=False)
+    with pytest.warns(WhalepowerWarning, match="5 places in its vote plans belong to no listed"):
+        ingest(files, fund=11, data=data)
+
+
 def test_a_rules_file_changes_the_leftovers_round(tmp_path, data):
     ingest(exports(tmp_path, BUDGETS, PROPOSALS), fund=11, data=data)
     for rule, winners in ("leftovers_excluded = []", [0, 3, 4]), ("leftovers = false", [0, 3]):
