@@ -65,6 +65,8 @@ def _draw(part: xr.Dataset) -> hv.QuadMesh:
         colorbar=True,
         clabel=label("ratio"),
     )
+    if profile.names is not None and len(profile.names) <= MAX_NAMED_ROWS:
+        mesh = _with_names(mesh, profile.rank.tolist(), profile.names.tolist())
     grey = "grey: nobody swings, or no stake" if np.isnan(ratios).any() else ""
     return layers.figure(
         mesh,
@@ -78,19 +80,15 @@ def _draw(part: xr.Dataset) -> hv.QuadMesh:
         logy=part.sizes.get("voter", 1) > MAX_ROWS,
         invert_yaxis=True,
         show_grid=False,
-        **_name_ticks(profile),
     )
 
 
-def _name_ticks(profile: Profile) -> dict[str, Any]:
-    if profile.names is None or len(profile.names) > MAX_NAMED_ROWS:
-        return {}
-    # Bokeh and Matplotlib would take what stands between dollar signs for mathematics.
-    names = [
-        name[:MAX_NAME_LENGTH].replace("$", "\N{FULLWIDTH DOLLAR SIGN}") for name in profile.names
-    ]
-    ranks = profile.rank.tolist()
-    return {"yticks": [(rank, f"{name}  {rank}") for rank, name in zip(ranks, names, strict=True)]}
+def _with_names(mesh: hv.QuadMesh, ranks: list[int], names: list[str]) -> hv.QuadMesh:
+    short = [name[:MAX_NAME_LENGTH] + "..." * (len(name) > MAX_NAME_LENGTH) for name in names]
+    ticks = [(rank, f"{name} ({rank})") for rank, name in zip(ranks, short, strict=True)]
+    # Matplotlib would take what stands between dollar signs for mathematics.
+    escaped = [(rank, text.replace("$", r"\$")) for rank, text in ticks]
+    return layers.styled(mesh, bokeh={"yticks": ticks}, matplotlib={"yticks": escaped})
 
 
 def _rows(profile: Profile) -> tuple[np.ndarray, np.ndarray]:

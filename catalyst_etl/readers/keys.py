@@ -59,19 +59,20 @@ def canonical_keys(voters: pl.Series) -> pl.Series:
 def are_among(
     names: list[pl.Series], wanted: Sequence[str] | None, flag: str, place: str
 ) -> pl.Series:
-    """Which rows go by a wanted name in any of these columns. Each must be found."""
+    """Which rows go by a wanted name. The first of the columns that has a name counts."""
+    found = pl.repeat(False, len(names[0]), eager=True)
     if not wanted:
-        return pl.repeat(False, len(names[0]), eager=True)
-    keys = canonical_keys(normalize_text(pl.Series(wanted).str.strip_chars()))
-    spelt = pl.DataFrame({str(at): canonical_keys(column) for at, column in enumerate(names)})
-    for name, key in zip(wanted, keys, strict=True):
-        if not any(key in column for column in spelt):
-            raise InputError(
-                f"{place} has no holder {quoted(name)}. Give {option(flag)} a name as the file "
-                f"spells it, such as {quoted(names[0][0])}, and repeat it for each holder."
-            )
-    return (
-        spelt.select(pl.any_horizontal(pl.all().is_in(keys.implode()))).to_series().fill_null(False)
+        return found
+    keys = canonical_keys(normalize_text(pl.Series(wanted).str.strip_chars())).alias("key")
+    missing = pl.DataFrame([pl.Series("name", wanted), keys])
+    for column in map(canonical_keys, names):
+        found |= column.is_in(missing["key"].implode()).fill_null(False)
+        missing = missing.filter(~pl.col("key").is_in(column.drop_nulls().implode()))
+        if missing.is_empty():
+            return found
+    raise InputError(
+        f"{place} has no holder {quoted(missing['name'][0])}. Give {option(flag)} a name as the "
+        f"file spells it, such as {quoted(next(iter(names[0]), None))}, and repeat it for each holder."
     )
 
 

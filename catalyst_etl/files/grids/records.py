@@ -60,7 +60,8 @@ def _batches(records: Callable[[], Iterable[Any]], place: str) -> Iterator[pl.Da
     names = None
     for start, objects in json_stream.batches(iter(records())):
         for at, record in enumerate(objects, start):
-            if isinstance(record, json_stream.DuplicateKeys):
+            parts = record if isinstance(record, list) else [record]
+            if json_stream.DuplicateKeys in map(type, parts):
                 raise InputError(f"{place}, row {at:,}: a field is given twice. Remove one.")
         batch = [_flat(record) for record in objects]
         if names is None:

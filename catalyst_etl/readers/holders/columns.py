@@ -56,7 +56,8 @@ class Columns:
     @property
     def identifiers(self) -> list[int]:
         """The other columns that may tell one holder from another, text first."""
-        found = [at for at in self.of_kind(Kind.TEXT, Kind.NUMBERS) if at != self.voter]
+        numbers = [at for at in self.of_kind(Kind.NUMBERS) if words.is_label(self.names[at])]
+        found = [at for at in self.of_kind(Kind.TEXT) + numbers if at != self.voter]
         return [at for at in found if words.names_identifier(self.names[at])][:_MAX_IDENTIFIERS]
 
     def cells(self, at: int) -> list[str]:

@@ -18,6 +18,7 @@ from whalepower.errors import InputError
 
 # Cardano's always-abstain and always-no-confidence, which its tools list among the DReps.
 _PREDEFINED = r"(?i)^(drep[\W_]*)?((always|auto)[\W_]*)?(abstain|no[\W_]*confidence)$"
+_REGISTERED_DREP = r"^drep(_script)?1"
 # In a Cosmos chain, only bonded validators vote.
 _NOT_BONDED = r"(?i)^(bond_status_)?unbond(ed|ing)$"
 _BURN_ADDRESS = r"(?i)^0x0{36}(0000|dead)$"
@@ -98,13 +99,14 @@ def _passes(cells: pl.Series, tests: list[Filter], place: str) -> pl.Series:
 def _without_predefined(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.DataFrame:
     """A holder who merely delegates to such an option has it in another column, and stays."""
     found = rows["name"].str.contains(_PREDEFINED)
-    for at in columns.identifiers + columns.matching(words.TYPE):
-        cells = rows[str(at)]
+    others = [rows[str(at)] for at in columns.identifiers + columns.matching(words.TYPE)]
+    for cells in others:
         if (named := cells.str.contains(_PREDEFINED).fill_null(False)).any():
-            is_own = rows["voter"].is_null() | (
-                not columns.lists_wallets and cells.is_unique().all()
-            )
-            found |= named & is_own
+            is_an_id = not columns.lists_wallets and cells.is_unique().all()
+            found |= named & (rows["voter"].is_null() | is_an_id)
+    # Anyone may register under such a name.
+    for cells in [rows["name"], *others] if found.any() else []:
+        found &= ~cells.str.contains(_REGISTERED_DREP).fill_null(False)
     found &= rows.select(_IS_OPEN).to_series()
     if found.any():
         names = rows.filter(found)["name"].unique(maintain_order=True).head(2)

@@ -41,11 +41,11 @@ def advice_on_duplicates(rows: pl.DataFrame, columns: Columns, file: InputFile) 
     """What to do about a holder who is listed twice, where the other columns show why."""
     rows, is_summed = rows.filter(pl.col("reason").is_null()), file.options.duplicates == "sum"
     if of_ballots := columns.matching(words.OF_A_BALLOT):
-        cause = f"its rows look like ballots, since it has {columns.listed(of_ballots)}"
+        cause = f"rows look like ballots, since it has {columns.listed(of_ballots)}"
         effect = ". Adding them up multiplies each stake by its turnout" * is_summed
-        file.notes.append(f"{cause}, so it lists only those who voted{effect}")
+        file.notes.append(f"its {cause}, so it lists only those who voted{effect}")
         return (
-            f"{cause.capitalize()[0]}{cause[1:]}. To take each voter once, with the weight of "
+            f"Its {cause}. To take each voter once, with the weight of "
             f"their last row, give {option('duplicates', 'last')}."
         )
     if not rows["name"].is_duplicated().any():

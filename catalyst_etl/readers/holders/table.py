@@ -63,9 +63,8 @@ def read_table(file: InputFile) -> HolderTable:
         rows = rows.with_columns(votes_cast=counts)
     names.note_unnamed(rows, columns, file)
     advice = names.advice_on_duplicates(rows, columns, file)
-    numbers = ["amount"] * (columns.stake is not None) + ["votes_cast"] * (
-        columns.votes_cast is not None
-    )
+    positions = {"amount": columns.stake, "votes_cast": columns.votes_cast}
+    numbers = [name for name, at in positions.items() if at is not None]
     rows = rows.select("row", "reason", *numbers, voter="name")
     return HolderTable(grid, rows, rows_read, unit, _description(columns, file), advice)
 

@@ -224,6 +224,7 @@ def test_a_named_code_page_and_a_holder_whose_name_starts_with_total(tmp_path):
         ("{}", "empty"),
         ('{"a": 1.5, "a": 2}', "listed twice"),
         ('[{"voter": "a", "ada": 1, "ada": 2}]', "twice"),
+        ('[["a", {"ada": 1, "ada": 2}]]', "twice"),
         ('[{"voter": "a", "ada": 1}, {}]', "row 2"),
         ('[{"voter": "\\ud800", "ada": 1}]', "Unicode"),
         ("Dear reader,\nthis is prose.\n", "no known format"),
