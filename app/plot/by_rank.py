@@ -1,5 +1,6 @@
 """The heat map of ratio over quota and rank."""
 
+import re
 from typing import Any
 
 import holoviews as hv
@@ -86,9 +87,10 @@ def _draw(part: xr.Dataset) -> hv.QuadMesh:
 def _with_names(mesh: hv.QuadMesh, ranks: list[int], names: list[str]) -> hv.QuadMesh:
     short = [name[:MAX_NAME_LENGTH] + "..." * (len(name) > MAX_NAME_LENGTH) for name in names]
     ticks = [(rank, f"{name} ({rank})") for rank, name in zip(ranks, short, strict=True)]
-    # Matplotlib would take what stands between dollar signs for mathematics.
+    # Both backends would take what stands between dollar signs for mathematics.
+    parted = [(rank, re.sub(r"([$\\])", "\\1\N{ZERO WIDTH SPACE}", text)) for rank, text in ticks]
     escaped = [(rank, text.replace("$", r"\$")) for rank, text in ticks]
-    return layers.styled(mesh, bokeh={"yticks": ticks}, matplotlib={"yticks": escaped})
+    return layers.styled(mesh, bokeh={"yticks": parted}, matplotlib={"yticks": escaped})
 
 
 def _rows(profile: Profile) -> tuple[np.ndarray, np.ndarray]:

@@ -70,9 +70,10 @@ def are_among(
         missing = missing.filter(~pl.col("key").is_in(column.drop_nulls().implode()))
         if missing.is_empty():
             return found
+    example = next(iter(names[0]), None)
     raise InputError(
         f"{place} has no holder {quoted(missing['name'][0])}. Give {option(flag)} a name as the "
-        f"file spells it, such as {quoted(next(iter(names[0]), None))}, and repeat it for each holder."
+        f"file spells it, such as {quoted(example)}, and repeat it for each holder."
     )
 
 

@@ -1,6 +1,7 @@
 """Names, owners, and the cap and the minimum as rules."""
 
 import math
+import re
 from fractions import Fraction
 
 import holoviews as hv
@@ -152,6 +153,8 @@ def test_names_reach_plots():
     assert dots["holder"].tolist() == ["ash", "birch", "dock", "cedar"]
     labels = hv.render(wp.plot.heatmap(result)).yaxis[0].major_label_overrides
     assert labels[1].startswith("ash")
+    marked = hv.render(wp.plot.heatmap(wp.banzhaf({"$$x$$": 2, r"\(y\)": 1}, 0.5)))
+    assert not re.search(r"\$\$|\\\(", "".join(marked.yaxis[0].major_label_overrides.values()))
 
 
 @pytest.mark.parametrize(
