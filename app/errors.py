@@ -1,9 +1,9 @@
 """The errors and the warning that every layer may raise. This module imports nothing."""
 
 
-def printable(text: str) -> str:
-    """Text from a file or its name, with spaces for line breaks and other control characters."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+def printable(text: str, instead: str = " ") -> str:
+    """Text from a file or its name, with its line breaks and other control characters replaced."""
+    return "".join(letter if letter.isprintable() else instead for letter in text)
 
 
 class _Message(Exception):

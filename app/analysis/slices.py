@@ -16,6 +16,8 @@ from whalepower.errors import InputError
 Results = xr.Dataset | xr.DataArray | str | Path
 # A setting is one value of each dimension other than these, such as alpha = 1 and n = 30.
 WITHIN_SETTING = ("profile", "quota", "voter")
+_RULE_AND_MODEL = ("exponent", "approval", "correlation", "minimum", "cap")
+_LABEL_ORDER = ("fund", "alpha", "n", *_RULE_AND_MODEL, *WITHIN_SETTING)
 
 
 def as_dataset(results: Results) -> xr.Dataset:
@@ -87,19 +89,8 @@ def setting_of(part: xr.Dataset) -> dict[str, Any]:
     coordinates = {str(name): values for name, values in part.coords.items() if values.size == 1}
     if "spec" in part.attrs and not part.attrs["spec"]["profiles"].get("count"):
         coordinates.pop("profile", None)  # a whole electorate is its only profile
-    order: tuple[str, ...] = (
-        "fund",
-        "alpha",
-        "n",
-        "exponent",
-        "approval",
-        "correlation",
-        "minimum",
-        "cap",
-    )
-    order += WITHIN_SETTING
-    names = [name for name in coordinates if name not in order]
-    names += [name for name in order if name in coordinates]
+    names = [name for name in coordinates if name not in _LABEL_ORDER]
+    names += [name for name in _LABEL_ORDER if name in coordinates]
     return {name: coordinates[name].item() for name in names}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis.concentration import concentration
+from whalepower.errors import printable
 from whalepower.kernels.games.ties import quota_fraction
 
 _NAME_WIDTH = 24
@@ -161,5 +162,5 @@ def _chance(log10: float, relative_error: float) -> str:
 
 def _printable(name: str) -> str:
     """A holder's name, short and with no control characters for the terminal to obey."""
-    name = "".join(letter if letter.isprintable() else "?" for letter in name)
+    name = printable(name, "?")
     return name if len(name) <= _NAME_WIDTH else f"{name[: _NAME_WIDTH - 9]}...{name[-6:]}"

@@ -95,7 +95,7 @@ def read_weights(
         ``voter`` and ``stake``: Int64 if all are whole and their total fits, else Float64.
     """
     file = _open(path, fund, rules, {"unit": unit, **options})
-    voters, description, _ = _weights(file, file.options.minimum)
+    voters, description, _ = _weights(file)
     _tell(file, voters, description, quiet=quiet)
     return voters
 
@@ -107,7 +107,7 @@ def read_real_stake(
     file = _open(path, fund, rules, options)
     given, is_raw = file.options, readers.reader_for(file) is raw_snapshot
     file.options = replace(given, cap=1, minimum=None if given.minimum is None else 0)
-    voters, description, decimals = _weights(file, None)
+    voters, description, decimals = _weights(file)
     _tell(file, voters, description, quiet=True)
     cap = given.cap or (file.rules.cap if is_raw else 1)
     rule = {"cap": cap} if cap < 1 else {}
@@ -136,7 +136,7 @@ def _stake(file: InputFile) -> tuple[pl.DataFrame, str]:
     return voters.select("voter", "lovelace"), extract.format
 
 
-def _weights(file: InputFile, minimum: float | None) -> tuple[pl.DataFrame, str, int]:
+def _weights(file: InputFile) -> tuple[pl.DataFrame, str, int]:
     """The voters, what was read, and the decimals of their unit as far as it is known."""
     if readers.reader_for(file) is not holders:
         voters, description = _stake(file)
@@ -156,8 +156,8 @@ def _weights(file: InputFile, minimum: float | None) -> tuple[pl.DataFrame, str,
     if table.unit and options.minimum is not None:
         unit = file.unit(table.unit, certain=True)
     decimals = decimals_of(unit) if unit else 0
-    if minimum:
-        least = float(_in_file_units(minimum, decimals))
+    if options.minimum:
+        least = float(_in_file_units(options.minimum, decimals))
         rows = file.set_aside(rows, stake.sum().over("voter") < least, "below the minimum")
         if rows.is_empty():
             raise electorate.nobody_left(file)

@@ -26,8 +26,8 @@ def sheets(source: Source) -> list[Grid]:
 
     content = source.read(limits.WORKBOOK_BYTES)
     try:
-        texts = _inspect(content, source)
-        book = fastexcel.read_excel(_with_errors_as_text(content))
+        texts, has_errors = _inspect(content, source)
+        book = fastexcel.read_excel(_with_errors_as_text(content) if has_errors else content)
         found = []
         for name in book.sheet_names:
             load = partial(book.load_sheet, name, header_row=None, skip_rows=0)
@@ -49,9 +49,10 @@ def sheets(source: Source) -> list[Grid]:
     return found
 
 
-def _inspect(content: bytes, source: Source) -> list[str]:
-    """Check the limits, and list the decimals that are stored as text and so may be ambiguous."""
+def _inspect(content: bytes, source: Source) -> tuple[list[str], bool]:
+    """Check the limits. Returns the decimals stored as text, and whether any cell is an error."""
     texts: set[bytes] = set()
+    has_errors = False
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         limits.check_inflation(size, len(content), source.place)
@@ -62,9 +63,10 @@ def _inspect(content: bytes, source: Source) -> list[str]:
             with archive.open(member) as stream:
                 xml = stream.read(member.file_size + 1)
             texts.update(_DECIMAL_TEXT.findall(xml))
+            has_errors |= b't="e"' in xml or b"t='e'" in xml
             cells += _extent(xml)
             limits.check(cells, limits.CELLS, "cells, counting the blank ones", source.place)
-    return [text.decode() for text in texts]
+    return [text.decode() for text in texts], has_errors
 
 
 def _with_errors_as_text(content: bytes) -> bytes:
@@ -72,9 +74,7 @@ def _with_errors_as_text(content: bytes) -> bytes:
     changed = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(changed, "w") as new:
         for name in dict.fromkeys(old.namelist()):
-            xml = old.read(name)
-            has_errors = b't="e"' in xml or b"t='e'" in xml
-            new.writestr(name, _ERROR_TYPE.sub(rb"\1str\2", xml) if has_errors else xml)
+            new.writestr(name, _ERROR_TYPE.sub(rb"\1str\2", old.read(name)))
     return changed.getvalue()
 
 

@@ -22,7 +22,8 @@ _REGISTERED_DREP = r"^drep(_script)?1"
 # In a Cosmos chain, only bonded validators vote.
 _NOT_BONDED = r"(?i)^(bond_status_)?unbond(ed|ing)$"
 _BURN_ADDRESS = r"(?i)^0x0{36}(0000|dead)$"
-_IS_OPEN = pl.col("reason").is_null() & ~pl.col("is_kept")
+# A row that is neither marked to go nor kept by the user.
+IS_OPEN = pl.col("reason").is_null() & ~pl.col("is_kept")
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _MAX_STATUSES = 6  # a column with more values than this is no status
 
@@ -58,7 +59,7 @@ def with_reasons(
         rows = _without_unbonded(rows, rows[name], title, file)
     if options.skip_blank and columns.stake is not None:
         rows = _marked(rows, is_blank(rows["cell"]), "no amount")
-    _note_doubts(rows.filter(_IS_OPEN), {} if tests else statuses, file)
+    _note_doubts(rows.filter(IS_OPEN), {} if tests else statuses, file)
     return rows
 
 
@@ -107,7 +108,7 @@ def _without_predefined(rows: pl.DataFrame, columns: Columns, file: InputFile) -
     # Anyone may register under such a name.
     for cells in [rows["name"], *others] if found.any() else []:
         found &= ~cells.str.contains(_REGISTERED_DREP).fill_null(False)
-    found &= rows.select(_IS_OPEN).to_series()
+    found &= rows.select(IS_OPEN).to_series()
     if found.any():
         names = rows.filter(found)["name"].unique(maintain_order=True).head(2)
         file.notes.append(
@@ -121,7 +122,7 @@ def _without_predefined(rows: pl.DataFrame, columns: Columns, file: InputFile) -
 def _without_unbonded(
     rows: pl.DataFrame, cells: pl.Series, title: str, file: InputFile
 ) -> pl.DataFrame:
-    found = cells.str.contains(_NOT_BONDED).fill_null(False) & rows.select(_IS_OPEN).to_series()
+    found = cells.str.contains(_NOT_BONDED).fill_null(False) & rows.select(IS_OPEN).to_series()
     if found.any():
         file.notes.append(
             f"only bonded validators vote, so the others were left out by their {quoted(title)}. "

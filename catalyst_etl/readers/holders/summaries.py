@@ -11,6 +11,7 @@ from whalepower.catalyst_etl.files.options import option
 from whalepower.catalyst_etl.readers.base import InputFile
 from whalepower.catalyst_etl.readers.holders import words
 from whalepower.catalyst_etl.readers.holders.columns import Columns
+from whalepower.catalyst_etl.readers.holders.filters import IS_OPEN
 from whalepower.catalyst_etl.readers.holders.words import TOTAL
 
 _AVERAGE = r"(?i)^(average|mean|median)\W*$"
@@ -80,7 +81,7 @@ def without_totals(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.
             f"row {row:,} was set aside as a total, but it says {quoted(cell)} and the other "
             f"rows add up to {summed:,.15g}. Check that no row is missing"
         )
-    is_open = ~pl.col("total") & ~pl.col("is_kept") & pl.col("reason").is_null()
+    is_open = IS_OPEN & ~pl.col("total")
     doubtful = marked.filter(
         at_an_end, "adds_up", is_open, value > 0, pl.len() >= _MIN_ROWS_FOR_TOTAL
     )
