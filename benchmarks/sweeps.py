@@ -1,6 +1,7 @@
 """Sweeps at scale on two workers: `python benchmarks/sweeps.py [PART ...]`.
 
-Prints each ratio beside its target. All parts take a few minutes and 4 GB of the temporary folder.
+Prints each ratio beside its target. The parts take a few minutes and 4 GB of the temporary folder.
+One more, `billion`, runs only when named: it takes a quarter of an hour and 35 GB.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -24,12 +26,15 @@ import whalepower as wp
 from whalepower.kernels import Options, compute_ratios
 from whalepower.sweeps.run import dispatch
 from whalepower.sweeps.run.cluster import local_client
+from whalepower.sweeps.run.in_process import SMALL_BLOCKS
 from whalepower.sweeps.store import chunk_layout
 
 WORKERS = 2
 ALPHA = 0.273568
 QUOTAS = np.arange(101) / 100
 TEN_MILLION = 99_010
+# The speed of a shared machine drifts, so what is compared takes turns, and the medians count.
+ROUNDS = 5
 
 
 def write_spec(folder: Path, count: int, n: Any = 50, keep: str = "ratio") -> Path:
@@ -56,8 +61,9 @@ def sweep_seconds(spec: Any, store: Path, client: Any) -> float:
 
 
 def files_and_bytes(store: Path) -> tuple[int, int]:
-    sizes = [path.stat().st_size for path in store.rglob("*") if path.is_file()]
-    return len(sizes), sum(sizes)
+    """The bytes are those that the disk gives to the files and their folders."""
+    paths = list(store.rglob("*"))
+    return sum(map(Path.is_file, paths)), sum(512 * path.stat().st_blocks for path in paths)
 
 
 def bare_seconds(n: int, profiles: int) -> float:
@@ -86,15 +92,18 @@ def throughput(folder: Path) -> None:
     with local_client(WORKERS) as client:
         sweep_seconds(write_spec(folder, 8192), folder / "warm", client)
         shutil.rmtree(folder / "warm")
-        bare, before = bare_seconds(50, TEN_MILLION // 5), cpu_seconds(client)
-        seconds = sweep_seconds(write_spec(folder, TEN_MILLION), folder / "store", client)
-        cpu = cpu_seconds(client) - before
-        bare = min(bare, bare_seconds(50, TEN_MILLION // 5))
+        rounds = []
+        for _ in range(ROUNDS):
+            shutil.rmtree(folder / "store", ignore_errors=True)
+            bare, before = bare_seconds(50, TEN_MILLION // 5), cpu_seconds(client)
+            seconds = sweep_seconds(write_spec(folder, TEN_MILLION), folder / "store", client)
+            rounds.append([bare, seconds, cpu_seconds(client) - before])
+    bare, seconds, cpu = np.median(rounds, axis=0)
     files, size = files_and_bytes(folder / "store")
     show("bare kernel, one core", f"{101 / bare:,.0f} jobs/s")
     show("sweep, start-up aside", f"{101 * TEN_MILLION / seconds:,.0f} jobs/s, {seconds:.1f} s")
     share = bare * TEN_MILLION / WORKERS / seconds
-    show("over twice the bare rate", f"{share:.0%}", "65% or more; aim 85%")
+    show("over twice the bare rate", f"{share:.0%}", "78% or more; aim 90%")
     show("the kernel's part of all CPU time", f"{bare * TEN_MILLION / cpu:.0%}")
     show("store", f"{files} files, {size / 1e6:,.0f} MB")
     _reads(folder / "store")
@@ -149,16 +158,55 @@ def _peak_bytes(process: psutil.Process) -> int:
     return process.memory_info().rss
 
 
-def memory(folder: Path) -> None:
-    """Peak memory with keep = "summary", at 10 and 100 million jobs"""
+def _compare_memory(folder: Path, factor: int) -> float:
+    """Sweeps 10 million jobs, and then `factor` times as many, whose seconds it returns."""
     peaks = []
-    for count in (TEN_MILLION, 10 * TEN_MILLION):
-        peaks.append(_watched_sweep(write_spec(folder, count, keep="summary"), folder / "s")[1])
-        shutil.rmtree(folder / "s")
+    for count in (TEN_MILLION, factor * TEN_MILLION):
+        shutil.rmtree(folder / "s", ignore_errors=True)
+        seconds, peak = _watched_sweep(write_spec(folder, count, keep="summary"), folder / "s")
+        peaks.append(peak)
     for kind, small in peaks[0].items():
         large = peaks[1][kind]
         figure = f"{small / 1e6:.0f} MB, {large / 1e6:.0f} MB: {large / small:.2f} x"
         show(kind, figure, "1.5 x at most, under 1 GB")
+    return seconds
+
+
+def memory(folder: Path) -> None:
+    """Peak memory with keep = "summary", at 10 and 100 million jobs"""
+    _compare_memory(folder, 10)
+
+
+def billion(folder: Path) -> None:
+    """A billion jobs with keep = "summary", beside 10 million, and then best_quota"""
+    bare = bare_seconds(50, TEN_MILLION)
+    seconds, profiles = _compare_memory(folder, 100), 100 * TEN_MILLION
+    bare = (bare + bare_seconds(50, TEN_MILLION)) / 2
+    show("whole command", f"{101 * profiles / seconds:,.0f} jobs/s, {seconds:.0f} s")
+    show("over twice the bare rate", f"{bare * profiles / WORKERS / seconds:.0%}")
+    files, size = files_and_bytes(folder / "s")
+    show("store", f"{files:,} files, {size / 1e9:.1f} GB")
+    seconds = timed(lambda: print(wp.to_frame(wp.best_quota(folder / "s")).row(0, named=True)))
+    show("best_quota", f"{seconds:.0f} s, {_peak_bytes(psutil.Process()) / 1e9:.1f} GB")
+
+
+def start_up(folder: Path) -> None:
+    """Ten jobs, the whole command, beside the same on a local cluster"""
+    spec = folder / "spec.toml"
+    spec.write_text('quotas = 0.5\n[profiles]\nsource = "gamma"\nalpha = 1\nn = 10\ncount = 10\n')
+    launch = (
+        "from whalepower.sweeps.run import in_process; in_process.SMALL_BLOCKS = {};"
+        "from whalepower.cli.main import run; run()"
+    ).format
+
+    def run(most_blocks: int) -> None:
+        command = [sys.executable, "-c", launch(most_blocks), "sweep", spec, folder / "store"]
+        subprocess.run(command, check=True, capture_output=True)
+        shutil.rmtree(folder / "store")
+
+    rounds = [[timed(partial(run, blocks)) for blocks in (SMALL_BLOCKS, 0)] for _ in range(ROUNDS)]
+    here, cluster = np.median(rounds, axis=0)
+    show("ten jobs", f"{here:.1f} s over {cluster:.1f} s: {here / cluster:.2f} x", "aim 0.5 x")
 
 
 def _dry_run(spec: Path, store: Path) -> dict[str, Any]:
@@ -228,11 +276,12 @@ def scheduler(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (throughput, memory, planning, mixing, scheduler)}
+    usual = throughput, start_up, memory, planning, mixing, scheduler
+    parts = {part.__name__: part for part in (*usual, billion)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     warnings.filterwarnings("ignore", "All-NaN slice|.* jobs are rough")
-    for name in parser.parse_args().parts or parts:
+    for name in parser.parse_args().parts or [part.__name__ for part in usual]:
         print(parts[name].__doc__)
         with tempfile.TemporaryDirectory(prefix="whalepower-") as scratch:
             parts[name](Path(scratch))

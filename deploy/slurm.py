@@ -23,6 +23,8 @@ from distributed import SchedulerPlugin, Security
 from whalepower import InputError
 
 LOGS = "slurm-logs"
+# How long the sweep waits while all of its jobs are in the queue.
+QUEUE_SECONDS = 30 * 86_400
 TLS_FILES = {"ca-file": "ca.pem", "cert": "cert.pem", "key": "key.pem"}
 
 
@@ -142,7 +144,7 @@ def main(
     check_setting(interface, tls, memory)
     tls_flags = [f"--tls-{flag}={tls / name}" for flag, name in TLS_FILES.items()]
     sweep = run_sweep(
-        [str(spec), store, *tls_flags],
+        [str(spec), store, *tls_flags, f"--worker-timeout={QUEUE_SECONDS}"],
         jobs,
         poll,
         job_name="whalepower",

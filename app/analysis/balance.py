@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis import bias, slices
-from whalepower.analysis.bootstrap import Bootstrap, lowest
+from whalepower.analysis.bootstrap import Bootstrap, can_win, lowest
 from whalepower.analysis.labels import describe
-from whalepower.analysis.slices import WITHIN_SETTING, Results, read_summary, values_over
+from whalepower.analysis.quota_scores import Setting
+from whalepower.analysis.slices import WITHIN_SETTING, Results, values_over
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels.theory.concentration import herfindahl_index
 
@@ -129,13 +130,11 @@ def _quotas_between(quotas: np.ndarray, between: Sequence[float]) -> np.ndarray:
 
 def _find_best(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> dict[str, float]:
     """The figures of one setting. Where no quota is best, there is only the count of profiles."""
-    summary = read_summary(part, "ratio_variance")
-    quotas, done = summary.quotas, np.asarray(summary.done.all(axis=1))
-    if not done.any():
+    setting, quotas = Setting(part), values_over(part["quota"], "quota")
+    if not (done := setting.done).any():
         return {"profiles": 0}
-    variances = np.ascontiguousarray(summary.values.T[:, done])
-    variances[np.isnan(variances)] = np.inf
-    scores = bootstrap.score(variances)
+    found = setting.scores(bootstrap)
+    scores = found.score
     tied = lowest(np.where(allowed, scores, np.inf))
     if not tied.any():
         return {"profiles": done.sum()}
@@ -144,44 +143,28 @@ def _find_best(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> d
     candidates = allowed.copy()
     if _parameter(part, "approval", 0.5) == 0.5:
         candidates &= ~_mirrored(quotas, allowed, quotas[best])
-    low, high = bootstrap.interval(quotas[candidates], variances[candidates])
+    contenders = np.flatnonzero(candidates)
+    contenders = contenders[can_win(found.lowest[contenders], found.highest[contenders])]
+    low, high = bootstrap.interval(quotas[contenders], setting.variances(contenders))
     mirror = round(1 - quotas[best], QUOTA_DECIMALS)
     at_mirror = scores[np.abs(quotas - mirror) < QUOTA_ROUNDING]
-    biased = _biased_contenders(part, variances, scores, done, best, bootstrap)
+    # These quotas have a biased score, and without the bias they could be the best.
+    biased = bias.is_biased(scores, found.high) & (found.low <= found.high[best])
     return {
         "best_quota": quotas[best],
         "interval_low": min(low, quotas[tied & candidates].min()),
         "interval_high": max(high, quotas[tied & candidates].max()),
         "mirror_quota": mirror,
-        "sz_quota": np.median(1 + np.sqrt(_concentration(part)[done])) / 2,
+        "sz_quota": (1 + _median(np.sqrt(_concentration(part)[done]))) / 2,
         "ratio_variance": scores[best],
         "mirror_variance": at_mirror[0] if at_mirror.size else np.nan,
-        "ratio_mean": _median(part, "ratio_mean", best, done),
-        "error": _median(part, "error", best, done),
+        "ratio_mean": _median_at(part, setting, "ratio_mean", best),
+        "error": _median_at(part, setting, "error", best),
         "tied_quotas": len(np.unique(quotas[tied & candidates])) - 1,
         "profiles": done.sum(),
-        "no_swing": np.isinf(variances[best]).sum(),
+        "no_swing": np.isinf(setting.variances(np.array([best]))).sum(),
         "biased_quotas": (biased & allowed).sum(),
     }
-
-
-def _biased_contenders(
-    part: xr.Dataset,
-    variances: np.ndarray,
-    scores: np.ndarray,
-    done: np.ndarray,
-    best: int,
-    bootstrap: Bootstrap,
-) -> np.ndarray:
-    """Mark the quotas whose score is biased, if without the bias they could be the best."""
-    if not slices.has_summary(part, "error"):
-        return np.zeros(len(variances), bool)
-    moves = bias.possible_bias(read_summary(part, "error").values.T[:, done])
-    if not moves.any():
-        return np.zeros(len(variances), bool)
-    moves[np.isinf(variances)] = 0.0
-    low, high = bootstrap.score(variances - moves), bootstrap.score(variances + moves)
-    return bias.is_biased(scores, high) & (low <= high[best])
 
 
 def _mirrored(quotas: np.ndarray, allowed: np.ndarray, best: float) -> np.ndarray:
@@ -203,7 +186,7 @@ def _concentration(part: xr.Dataset) -> np.ndarray:
     """Each profile's sum of squared weight shares (the Herfindahl index)."""
     if "weight_concentration" in part:
         return values_over(part["weight_concentration"], "profile")
-    if "share" not in part:
+    if "share" not in part or _parameter(part, "cap", 1) < 1 or _parameter(part, "minimum", 0):
         return np.full(part.sizes.get("profile", 1), np.nan)
     share = values_over(part["share"], "profile", "voter")
     weight = np.where(share > 0, share ** _parameter(part, "exponent", 1.0), 0)
@@ -211,11 +194,14 @@ def _concentration(part: xr.Dataset) -> np.ndarray:
         return herfindahl_index(weight)
 
 
-def _median(part: xr.Dataset, name: str, quota: int, done: np.ndarray) -> float:
-    if not slices.has_summary(part, name):
-        return np.nan
-    values = read_summary(part.isel(quota=quota, missing_dims="ignore"), name).values
-    return float(slices.quantiles(values[done].T, [0.5]).item())
+def _median_at(part: xr.Dataset, setting: Setting, name: str, quota: int) -> float:
+    has_it = slices.has_summary(part, name)
+    return _median(setting.read(name, np.array([quota]))[0]) if has_it else np.nan
+
+
+def _median(values: np.ndarray) -> float:
+    """Of those that are finite."""
+    return float(slices.quantiles(values[None], [0.5]).item())
 
 
 def _caveats(found: dict[str, float], profiles: int) -> Iterator[str]:

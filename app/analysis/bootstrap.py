@@ -27,6 +27,11 @@ def lowest(scores: np.ndarray) -> np.ndarray:
     return np.isfinite(scores) & (scores <= _tie_limit(scores.min(axis=-1, keepdims=True)))
 
 
+def can_win(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Mark the quotas that may be the lowest, given the range of each one's score."""
+    return low <= _tie_limit(high.min())
+
+
 def _tie_limit(score: np.ndarray) -> np.ndarray:
     return score * (1 + RELATIVE_TIE) + ABSOLUTE_TIE
 
@@ -55,11 +60,24 @@ class Bootstrap:
         """The median or the mean over profiles, for each quota."""
         return getattr(np, self.statistic)(variances, axis=1)
 
+    def score_range(self, variances: np.ndarray) -> np.ndarray:
+        """The lowest and the highest score that a resample can give each quota."""
+        profiles = variances.shape[1]
+        if self.statistic == "mean":
+            return np.array([variances.min(axis=1), variances.max(axis=1)])
+        width = int(MAX_STANDARD_ERRORS * np.sqrt(profiles) / 2) + 1
+        ends = np.clip([(profiles - 1) // 2 - width, profiles // 2 + width], 0, profiles - 1)
+        return np.array([np.partition(values, ends)[ends] for values in variances]).T
+
     def interval(self, quotas: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
         """The interval of the quota with the lowest score. It covers every quota of a tie."""
         if self.statistic == "median":
-            contending, variances = _clip_around_median(variances)
-            quotas = quotas[contending]
+            low, high = self.score_range(variances)
+            wins = can_win(low, high)
+            quotas, variances = (
+                quotas[wins],
+                variances[wins].clip(low[wins, None], high[wins, None]),
+            )
         winners = lowest(self._resample(variances))
         winners = winners[winners.any(axis=1)]
         if len(winners) == 0:
@@ -85,16 +103,6 @@ class Bootstrap:
             counts = generator.multinomial(profiles, copies / profiles, size)
             scores.append(weighted(distinct, counts, profiles))
         return np.concatenate(scores)
-
-
-def _clip_around_median(variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Mark the quotas that can win, and clip their values to the range of a resample's median."""
-    profiles = variances.shape[1]
-    width = int(MAX_STANDARD_ERRORS * np.sqrt(profiles) / 2) + 1
-    ends = np.clip([(profiles - 1) // 2 - width, profiles // 2 + width], 0, profiles - 1)
-    low, high = np.array([np.sort(values)[ends] for values in variances]).T
-    contending = low <= _tie_limit(high.min())
-    return contending, np.clip(variances[contending], low[contending, None], high[contending, None])
 
 
 def _distinct(variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

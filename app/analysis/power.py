@@ -16,8 +16,10 @@ from whalepower.kernels import METHODS, Options, compute_ratios, swing_counts
 from whalepower.kernels.games.inputs import as_quotas, as_stakes
 from whalepower.kernels.games.options import count_misses, describe_rough_jobs, is_finite, is_whole
 from whalepower.kernels.games.results import Tables, banzhaf_index, log10_index, normalized_index
+from whalepower.kernels.games.rule import Rule
 from whalepower.kernels.games.ties import quota_fraction
 from whalepower.kernels.solver.small_games import interpreted_if_small
+from whalepower.kernels.theory.concentration import herfindahl_index
 
 # Below this size, asking how much memory is free would only cost time.
 _SURELY_FITS_BYTES = 2**28
@@ -97,7 +99,8 @@ def banzhaf(
         means exact. ``ratio`` is NaN where nobody can swing, and for a zero stake. Named voters
         get a coordinate ``name``. With ``owners``, ``wallets`` counts each voter's wallets, and
         ``normalized_before``, ``ratio_before`` and ``ratio_error_before`` tell of the power that
-        those have together when each votes by itself.
+        those have together when each votes by itself. With a ``cap`` or a ``minimum``,
+        ``weight_concentration`` is the sum of the squared shares of weight.
 
     Examples
     --------
@@ -175,6 +178,12 @@ def solve(
         jobs, log10 = dataset["error"], chances / np.log(10)
         for side, name in enumerate(("log10_lose", "log10_win")):
             dataset[name] = jobs.dims, log10[..., side].reshape(jobs.shape)
+    if options.cap or options.minimum:
+        # Under other rules, it follows from the shares.
+        weights = Rule.of(quotas, options).shares_and_weights(profiles)[1]
+        share, values = dataset["share"], herfindahl_index(weights)
+        text = {"long_name": "sum of squared shares of weight"}
+        dataset["weight_concentration"] = share.dims[:-1], values.reshape(share.shape[:-1]), text
     return voters.label(dataset)
 
 

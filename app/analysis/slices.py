@@ -17,7 +17,7 @@ Results = xr.Dataset | xr.DataArray | str | Path
 # A setting is one value of each dimension other than these, such as alpha = 1 and n = 30.
 WITHIN_SETTING = ("profile", "quota", "voter")
 _RULE_AND_MODEL = ("exponent", "approval", "correlation", "minimum", "cap")
-_LABEL_ORDER = ("fund", "alpha", "n", *_RULE_AND_MODEL, *WITHIN_SETTING)
+_LABEL_ORDER = ("fund", "alpha", "sigma", "shape", "n", *_RULE_AND_MODEL, *WITHIN_SETTING)
 
 
 def as_dataset(results: Results) -> xr.Dataset:
@@ -87,7 +87,8 @@ def locate(dataset: xr.Dataset, name: str, value: Any) -> int:
 def setting_of(part: xr.Dataset) -> dict[str, Any]:
     """The coordinates that have one value throughout a part."""
     coordinates = {str(name): values for name, values in part.coords.items() if values.size == 1}
-    if "spec" in part.attrs and not part.attrs["spec"]["profiles"].get("count"):
+    source = part.attrs.get("spec", {}).get("profiles", {})
+    if source.get("source") in ("file", "fund") and not source.get("count"):
         coordinates.pop("profile", None)  # a whole electorate is its only profile
     names = [name for name in coordinates if name not in _LABEL_ORDER]
     names += [name for name in _LABEL_ORDER if name in coordinates]

@@ -33,6 +33,10 @@ def sweep(
     tls_ca_file: Annotated[Path | None, typer.Option(help="The CA's certificate (PEM).")] = None,
     tls_cert: Annotated[Path | None, typer.Option(help="This client's certificate.")] = None,
     tls_key: Annotated[Path | None, typer.Option(help="This client's private key.")] = None,
+    worker_timeout: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Wait this long for a worker. Default: a day."),
+    ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print what the sweep would take; write nothing.")
     ] = False,
@@ -44,8 +48,7 @@ def sweep(
     if scheduler is None and (tls_ca_file or tls_cert or tls_key):
         raise InputError("the --tls options are for a scheduler; add --scheduler tls://HOST:PORT")
     with stopping_cleanly(store), ExitStack() as held:
-        from whalepower.sweeps.run.cluster import connect
-        from whalepower.sweeps.run.dry_run import estimate
+        from whalepower.sweeps.run.cluster import connected
         from whalepower.sweeps.run.runner import Run
         from whalepower.sweeps.run.submit import run_to_end
         from whalepower.sweeps.spec.model import as_spec
@@ -54,14 +57,18 @@ def sweep(
 
         checked, client = as_spec(spec), None
         if scheduler is not None:
-            client = connect(scheduler, ca_file=tls_ca_file, cert=tls_cert, key=tls_key)
-            held.callback(client.close, timeout=2)
+            client = held.enter_context(
+                connected(scheduler, ca_file=tls_ca_file, cert=tls_cert, key=tls_key)
+            )
         if dry_run:
+            from whalepower.sweeps.run.dry_run import estimate
+
             threads = max(1, sum(client.nthreads().values())) if client else workers
             found = estimate(checked, store, workers=threads)
             print(json.dumps(asdict(found)) if as_json else _describe(found))
             return
-        run = Run(checked, as_storage(store), client=client, workers=workers)
+        storage = as_storage(store)
+        run = Run(checked, storage, client=client, workers=workers, worker_timeout=worker_timeout)
         run_to_end(run, progress=True)
         warn_if_incomplete(store, run.status, checked.method)
         print(json.dumps(asdict(run.status)) if as_json else f"{store}: {run.status}")
@@ -82,7 +89,7 @@ def verify(store: Store, as_json: AsJson = False) -> None:
     lines += [f"  {fault}" for fault in found.faults[:MAX_FAULTS_SHOWN]]
     if len(found.faults) > MAX_FAULTS_SHOWN:
         lines.append(f"  and {len(found.faults) - MAX_FAULTS_SHOWN:,} more; --json lists them all")
-    if found.jobs_damaged:
+    if found.jobs_damaged and found.is_marked:
         lines.append(f"{found.jobs_damaged:,} jobs are pending again; run the sweep to redo them.")
     print(json.dumps(asdict(found)) if as_json else "\n".join(lines))
     if found.faults:

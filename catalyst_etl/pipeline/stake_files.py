@@ -100,6 +100,16 @@ def read_weights(
     return voters
 
 
+def read_weights_and_decimals(
+    path: PathLike, fund: int | None, options: dict[str, Any]
+) -> tuple[pl.DataFrame, int]:
+    """As :func:`read_weights`, with the power of ten by which its unit is below a whole coin."""
+    file = _open(path, fund, None, options)
+    voters, description, decimals = _weights(file)
+    _tell(file, voters, description, quiet=False)
+    return voters, decimals
+
+
 def read_real_stake(
     path: PathLike, *, fund: int | None, rules: PathLike | None, **options: Any
 ) -> Reading:

@@ -14,7 +14,8 @@ from whalepower.errors import InputError
 
 CAPPED = (
     "the cap has lowered the largest stakes themselves, so a share or a ratio that is worked out "
-    "from them is not of real stake. `power --cap` and wp.banzhaf(cap=) keep the real stake"
+    "from them is not of real stake. `power --cap`, wp.banzhaf(cap=) and a spec's axis `cap` keep "
+    "the real stake"
 )
 _ON_DUPLICATES = (
     f"If the rows are parts of one holding, give {option('duplicates', 'sum')}; if they repeat it, "

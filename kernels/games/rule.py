@@ -44,6 +44,14 @@ class Rule:
         """The least whole weight that wins at the quota in this position."""
         return threshold(float(self.quotas[position]), total, strict=self.strict)
 
+    def voters_with_weight(self, stakes: NDArray[Any]) -> Integers:
+        """Of each profile. The rule can be applied to those that have `fewest_voters`."""
+        return np.count_nonzero((stakes > 0) & (stakes >= self._least(stakes)), axis=-1)
+
+    @property
+    def fewest_voters(self) -> int:
+        return math.ceil(1 / quota_fraction(self.cap))
+
     def shares_and_weights(self, stakes: NDArray[Any]) -> tuple[Floats, Floats]:
         """Both as (profile, voter) floats. Shares are of real stake, and weights in proportion."""
         scaled = counted = _scaled(stakes)
@@ -64,10 +72,13 @@ class Rule:
         capped = capped_whole_weights(game, quota_fraction(self.cap))
         return Game.of(np.array([*capped, 0], object)[groups])
 
+    def _least(self, stakes: NDArray[Any]) -> float:
+        is_float = stakes.dtype.kind == "f"
+        return float(self.minimum) if is_float else math.ceil(Fraction(str(self.minimum)))
+
     def _counted(self, stakes: NDArray[Any]) -> NDArray[Any]:
         """The stakes, with 0 for each that is under the minimum."""
-        is_float = stakes.dtype.kind == "f"
-        least = float(self.minimum) if is_float else math.ceil(Fraction(str(self.minimum)))
+        least = self._least(stakes)
         if (largest := stakes.max(axis=-1, keepdims=True).min()) < least:
             raise InputError(
                 f"every stake is under the minimum of {float(self.minimum):,.15g}, so nobody can "

@@ -1,17 +1,17 @@
 """Computes one block and writes it. No other code stores results."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from whalepower import kernels
-from whalepower.errors import SweepError
-from whalepower.kernels.games.options import count_misses
 from whalepower.sweeps.run.work import Values, Work
-from whalepower.sweeps.store.ledger import Ledger, Marker
+from whalepower.sweeps.store.ledger import Ledger
+from whalepower.sweeps.store.markers import Marker, marker_text, new_marker
 from whalepower.sweeps.store.plan import Block
-from whalepower.sweeps.store.reader import DamagedShardError, Reader
+from whalepower.sweeps.store.reader import read_stored
 from whalepower.sweeps.store.shards import encode_shard, shards_of
 from whalepower.sweeps.store.storage import Storage
 
@@ -19,82 +19,69 @@ from whalepower.sweeps.store.storage import Storage
 MAX_STAKES_AT_ONCE = 2**23
 
 
-class ClaimLostError(SweepError):
-    """The client has ended, or another has taken the store over."""
-
-
 @dataclass(frozen=True)
 class BlockWriter:
-    """Writes to a store for as long as the file `claim`, its client's hold on the lock, exists."""
+    """Writes to a store that is guarded by its client's claim."""
 
     work: Work
     storage: Storage
-    claim: str
 
-    def complete(self, block: Block, before: Marker) -> Marker:
-        """Add the profiles that a block lacks, given the marker that the client saw.
+    def prepare(self, block: Block, before: Marker) -> Callable[[], Marker]:
+        """Compute the jobs that a block lacks, given the marker that the client saw.
 
-        It is safe to run this twice, as Dask does with a task whose worker was lost.
+        The function that this returns writes them. It is safe to do both twice, as happens to a
+        task whose worker was lost or paused.
         """
-        self._check_claim()
+        self.storage.check_claim()
+        if not before.jobs:
+            return partial(
+                self._write, block, before, self._compute(block, slice(None), slice(None))
+            )
+        # The stored jobs keep their bits, unless they are damaged.
         plan = self.work.plan
-        marker = before.extended(len(plan.profiles(block)), version=kernels.KERNEL_VERSION)
-        if not self.storage.exists(marker.key(plan, block)):
-            marker = self._extend(block, before) if before.rows else self._write(block, before, [])
-        if before.rows:
-            self.storage.delete(before.key(plan, block))
-        return marker
+        values = read_stored(self.storage, plan, block, before)
+        if not (values and self.storage.exists(before.key)):
+            ledger = Ledger(self.storage, plan)
+            if not ledger.missing_jobs(block):
+                # An earlier attempt has finished the block.
+                return partial(ledger.marker, block)
+            # The old markers go first, or after a kill they would credit new jobs to old kernels.
+            ledger.forget(block)
+            return self.prepare(block, Marker())
+        if before.quotas < len(plan.quotas):
+            added = self._compute(block, slice(before.rows), slice(before.quotas, None))
+            for name in (each.name for each in plan.variables if "quota" in each.dims):
+                values[name] = np.concatenate([values[name], added.pop(name)], axis=1)
+        if before.rows < len(plan.profiles(block)):
+            values = _joined([values, self._compute(block, slice(before.rows, None), slice(None))])
+        return partial(self._write, block, before, values)
 
-    def _extend(self, block: Block, before: Marker) -> Marker:
-        """Fill up a block that has some rows. Those keep their bits, unless they are damaged."""
-        plan, stored = self.work.plan, self._read(block, before)
-        if stored and self.storage.exists(before.key(plan, block)):
-            return self._write(block, before, [stored])
-        ledger = Ledger(self.storage, plan)
-        if not ledger.missing_rows(block):
-            # An earlier attempt has finished the block.
-            return ledger.marker(block)
-        # The old markers go first, or after a kill they would credit new rows to the old kernels.
-        self._check_claim()
-        ledger.forget(block)
-        return self._write(block, Marker(), [])
-
-    def _read(self, block: Block, marker: Marker) -> Values | None:
-        """The stored rows of a block, or None if they are damaged."""
-        plan, values = self.work.plan, {}
-        for variable in plan.owned(block):
-            _, *further = map(range, plan.extent(variable, block.setting, marker.rows))
-            reader = Reader(self.storage, plan, variable, {block: marker})
-            try:
-                profiles = plan.profiles(block)[: marker.rows]
-                values[variable.name] = reader.read_block(block, profiles, *further)
-            except DamagedShardError:
-                return None
-        return values
-
-    def _write(self, block: Block, before: Marker, batches: list[Values]) -> Marker:
-        """Compute the rows after those in `batches`. Write the shards, and then the marker."""
-        plan, tolerance = self.work.plan, self.work.spec.tolerance
-        profiles = plan.profiles(block)
+    def _compute(self, block: Block, rows: slice, quotas: slice) -> Values:
+        plan = self.work.plan
+        profiles = plan.profiles(block)[rows]
         step = max(1, MAX_STAKES_AT_ONCE // plan.voters(block.setting))
-        for start in range(before.rows, len(profiles), step):
-            batches.append(self.work.compute(block.setting, profiles[start : start + step]))
-        missed = sum(count_misses(batch["error"], tolerance) for batch in batches)
+        batches = (profiles[start : start + step] for start in range(0, len(profiles), step))
+        return _joined(
+            [self.work.compute(block.setting, each, plan.quotas[quotas]) for each in batches]
+        )
+
+    def _write(self, block: Block, before: Marker, values: Values) -> Marker:
+        """Write the shards, then the marker, and then delete the marker before it."""
+        plan = self.work.plan
+        marker = new_marker(plan, block, values, before=before, version=kernels.KERNEL_VERSION)
+        contents = marker.content, before.content
         for variable in plan.owned(block):
-            parts = [batch.pop(variable.name) for batch in batches]
-            values = np.concatenate(parts) if len(parts) > 1 else parts[0]
-            for key, region in shards_of(plan, variable, block, len(profiles)):
-                shard = encode_shard(plan, variable, values[region])
-                self.storage.put(key, self._while_claimed(shard))
-        marker = before.extended(len(profiles), version=kernels.KERNEL_VERSION, missed=missed)
-        self.storage.put(marker.key(plan, block), self._while_claimed([]))
+            for key, region in shards_of(plan, variable, block, marker.rows, marker.quotas):
+                part = values[variable.name][region]
+                self.storage.put(key, encode_shard(plan, variable, key, part, contents))
+        self.storage.put(marker.key, [marker_text(plan, block)])
+        if before.jobs:
+            self.storage.delete(before.key)
         return marker
 
-    def _while_claimed(self, parts: Iterable[bytes]) -> Iterator[bytes]:
-        """Check the claim once the draft is whole. A later takeover deletes the draft."""
-        yield from parts
-        self._check_claim()
 
-    def _check_claim(self) -> None:
-        if not self.storage.exists(self.claim):
-            raise ClaimLostError(self.storage.name)
+def _joined(batches: list[Values]) -> Values:
+    """The rows of all batches, for the variables of the first. The batches are used up."""
+    if len(batches) == 1:
+        return batches[0]
+    return {name: np.concatenate([each.pop(name) for each in batches]) for name in list(batches[0])}

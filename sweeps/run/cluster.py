@@ -5,16 +5,22 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent import futures
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from ssl import SSLError
 from typing import TYPE_CHECKING
 
+import psutil
+
 from whalepower.errors import InputError, SweepError
+from whalepower.sweeps.run.waiting import Waiter, in_background
 
 if TYPE_CHECKING:
     from distributed import Client
 
-CONNECT_SECONDS = 15
+# The limits for reaching a scheduler, for starting a local cluster, and for leaving either.
+CONNECT_SECONDS, START_SECONDS, CLOSE_SECONDS = 15, 120, 3
 _LOG_CHARACTERS_SHOWN = 2000
 
 
@@ -30,7 +36,7 @@ def worker_count(workers: int | None) -> int:
 
 
 @contextmanager
-def local_client(workers: int | None = None) -> Iterator["Client"]:
+def local_client(workers: int | None = None, waiter: Waiter | None = None) -> Iterator["Client"]:
     """A client of worker processes on 127.0.0.1, which cannot outlive this process."""
     command = [sys.executable, "-P", "-m", f"{__package__}.local_cluster"]
     with (
@@ -48,18 +54,36 @@ def local_client(workers: int | None = None) -> Iterator["Client"]:
     ):
         assert host.stdin and host.stdout
         try:
-            from distributed import Client
+            # The scheduler's process starts while this one imports Dask.
+            import distributed  # noqa: F401
 
-            if not (address := host.stdout.readline().decode().strip()):
+            waiter, line = waiter or Waiter(), in_background(host.stdout.readline)
+            if not (
+                waiter.wait(line, START_SECONDS) and (address := line.result().decode().strip())
+            ):
                 log.seek(0)
-                tail = log.read()[-_LOG_CHARACTERS_SHOWN:]
+                tail = log.read()[-_LOG_CHARACTERS_SHOWN:] or f"no answer in {START_SECONDS} s"
                 raise SweepError(f"the local cluster did not start:\n{tail}")
-            with Client(address, set_as_default=False) as client:
+            with connected(address, waiter=waiter) as client:
                 yield client
         finally:
-            # Closing the pipe is not enough if a fork of this process holds it too.
-            with suppress(OSError):
-                host.stdin.write(b"\n")
+            _end(host)
+
+
+def _end(host: subprocess.Popen[bytes]) -> None:
+    assert host.stdin
+    # Closing the pipe is not enough if a fork of this process holds it too.
+    with suppress(OSError):
+        host.stdin.write(b"\n")
+    try:
+        host.wait(CLOSE_SECONDS)
+    except subprocess.TimeoutExpired:
+        # It is paused, and cannot end its workers.
+        with suppress(psutil.Error):
+            for worker in psutil.Process(host.pid).children(recursive=True):
+                with suppress(psutil.Error):
+                    worker.kill()
+        host.kill()
 
 
 def _import_path() -> str:
@@ -71,11 +95,29 @@ def _import_path() -> str:
     return os.pathsep.join(filter(None, inherited if ordinary else found + inherited))
 
 
-def connect(
-    address: str, *, ca_file: Path | None = None, cert: Path | None = None, key: Path | None = None
-) -> "Client":
+@contextmanager
+def connected(
+    address: str,
+    *,
+    ca_file: Path | None = None,
+    cert: Path | None = None,
+    key: Path | None = None,
+    waiter: Waiter | None = None,
+) -> Iterator["Client"]:
     """A client of a running scheduler. Without TLS files, Dask's own configuration applies."""
+    client = in_background(_connect, address, ca_file, cert, key)
+    if not (waiter or Waiter()).wait(client, START_SECONDS):
+        raise SweepError(f"the scheduler at {address} has not answered for {START_SECONDS} s")
+    try:
+        yield client.result()
+    finally:
+        if not client.exception():
+            futures.wait([in_background(client.result().close, CLOSE_SECONDS)], CLOSE_SECONDS)
+
+
+def _connect(address: str, ca_file: Path | None, cert: Path | None, key: Path | None) -> "Client":
     from distributed import Client, Security
+    from distributed.comm.core import FatalCommClosedError
 
     files = {"tls_ca_file": ca_file, "tls_client_cert": cert, "tls_client_key": key}
     given = {name: str(path) for name, path in files.items() if path}
@@ -91,7 +133,11 @@ def connect(
         return Client(address, security=security, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         cause = f"{error} ({error.__cause__})" if error.__cause__ else error
-        raise InputError(
+        # A scheduler that is down may be back later. A bad address or certificate stays bad.
+        is_down = isinstance(error, OSError) and not isinstance(
+            error, FatalCommClosedError | SSLError
+        )
+        raise (SweepError if is_down else InputError)(
             f"cannot connect to the scheduler at {address}: {cause}; check the address, that the "
             "scheduler runs, and for tls:// the three --tls options"
         ) from None

@@ -1,26 +1,30 @@
 """Estimates what a sweep would take, from its plan and from timing a few profiles here."""
 
 import time
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from functools import cache, partial
 from math import ceil, log
 from operator import ne
 from typing import NamedTuple
 
+import numpy as np
 from numba.core.event import install_recorder
 
+from whalepower import kernels
 from whalepower.sweeps.run.cluster import worker_count
-from whalepower.sweeps.run.disk_and_memory import disk_shortage, raw_bytes, worker_bytes
+from whalepower.sweeps.run.disk import disk_bytes, disk_shortage
+from whalepower.sweeps.run.in_process import is_small
+from whalepower.sweeps.run.memory import raw_bytes, worker_bytes
 from whalepower.sweeps.run.resume import fit_to_store, warn_of_other_kernels
-from whalepower.sweeps.run.work import Values, Work, estimate_costs, plan_work
+from whalepower.sweeps.run.work import Values, Work, plan_work
 from whalepower.sweeps.spec.model import SpecLike, as_spec
 from whalepower.sweeps.store.metadata import stale_objects
 from whalepower.sweeps.store.plan import Block, Plan, Setting
-from whalepower.sweeps.store.shards import encode_shard, shards_of
+from whalepower.sweeps.store.shards import encode_shard, shards_of, tail_bytes
 from whalepower.sweeps.store.storage import StoreLike, as_storage
 
 # Rough costs that a trial in memory does not meet.
-START_UP_SECONDS = 5.0
+START_UP_SECONDS, CLUSTER_START_UP_SECONDS = 1.5, 2.5
 FILE_SECONDS = 3e-4
 STORED_BYTES_PER_SECOND = 6e8
 # The trials aim to take TRIAL_SECONDS in all. If the kernels are far slower than they estimate,
@@ -65,42 +69,47 @@ def estimate(spec: SpecLike, store: StoreLike, *, workers: int | None = None) ->
     work, ledger = fit_to_store(plan_work(as_spec(spec)), storage)
     warn_of_other_kernels(ledger)
     plan, backlog = work.plan, ledger.backlog()
-    by_cost = sorted(backlog, key=lambda each: backlog[each].rows * work.seconds(each))
+    by_cost = sorted(backlog, key=lambda each: work.seconds(each, backlog[each].jobs))
     trials = _run_trials(work, by_cost)
-    disk = seconds = longest_block = 0.0
-    files = 0
-    for setting, (rows, blocks) in backlog.items():
-        trial = trials[min(trials, key=partial(_distance, work, setting))]
-        raw = raw_bytes(plan, setting, rows)
-        needed = rows * work.seconds(setting) * trial.seconds_over_estimate
-        needed += raw / STORED_BYTES_PER_SECOND
-        disk += raw * trial.stored_over_raw_bytes
+
+    @cache
+    def trial_like(setting: Setting) -> Trial:
+        return trials[min(trials, key=partial(_distance, work, setting))]
+
+    seconds = longest_block = 0.0
+    files, quotas = 0, len(plan.quotas)
+    for setting, (jobs, blocks) in backlog.items():
+        needed = work.seconds(setting, jobs) * trial_like(setting).seconds_over_estimate
+        needed += raw_bytes(plan, setting, ceil(jobs / quotas)) / STORED_BYTES_PER_SECOND
         seconds += needed
-        longest_block = max(longest_block, needed * min(1, plan.layout.block / rows))
+        longest_block = max(longest_block, needed / blocks)
         files += blocks * _files_per_block(plan, Block(setting, 0))
     seconds += files * FILE_SECONDS
+    if not is_small(work, ledger):
+        seconds = CLUSTER_START_UP_SECONDS + max(seconds / workers, longest_block)
     return Estimate(
         jobs_total=plan.jobs,
-        jobs=len(plan.quotas) * sum(missing.rows for missing in backlog.values()),
+        jobs=sum(missing.jobs for missing in backlog.values()),
         blocks=sum(missing.blocks for missing in backlog.values()),
         files=files + sum(1 for _ in stale_objects(storage, plan)),
-        disk_bytes=round(disk),
+        disk_bytes=disk_bytes(ledger, lambda each: trial_like(each).stored_over_raw_bytes),
         free_bytes=storage.free_bytes(),
         refusal=disk_shortage(ledger),
         worker_memory_bytes=worker_bytes(ledger),
         workers=workers,
-        seconds=START_UP_SECONDS + max(seconds / workers, longest_block) if backlog else 0.0,
+        seconds=START_UP_SECONDS + seconds if backlog else 0.0,
     )
 
 
 def _files_per_block(plan: Plan, block: Block) -> int:
     """Its shards and its marker."""
-    return 1 + sum(1 for each in plan.owned(block) for _ in shards_of(plan, each, block, 1))
+    quotas = len(plan.quotas)
+    return 1 + sum(1 for each in plan.owned(block) for _ in shards_of(plan, each, block, 1, quotas))
 
 
 def _distance(work: Work, one: Setting, other: Setting) -> tuple[int, float]:
     """On how many axes two settings differ, and then how far apart their costs are."""
-    return sum(map(ne, one, other)), abs(log(work.seconds(one) / work.seconds(other)))
+    return sum(map(ne, one, other)), abs(log(work.seconds(one, 1) / work.seconds(other, 1)))
 
 
 def _run_trials(work: Work, by_cost: list[Setting]) -> dict[Setting, Trial]:
@@ -117,25 +126,24 @@ def _run_trials(work: Work, by_cost: list[Setting]) -> dict[Setting, Trial]:
 def _run_trial(work: Work, setting: Setting, budget: float) -> Trial:
     """Time a setting. If even one profile would take long, only a few of its quotas are tried."""
     quotas, most = sorted(work.spec.quotas), len(work.plan.profiles(Block(setting, 0)))
-    step = min(ceil(work.seconds(setting) / TRIAL_SECONDS), len(quotas))
-    spec = work.spec.model_copy(update={"quotas": tuple(quotas[step // 2 :: step])})
-    costs = estimate_costs(spec, {(work.plan.voters(setting), work.options(setting))})
-    work = replace(work, spec=spec, costs=costs)
-    rows = 1
-    values, seconds = _timed(work, setting, rows)
+    step = min(ceil(work.seconds(setting, len(quotas)) / TRIAL_SECONDS), len(quotas))
+    quotas, rows = quotas[step // 2 :: step], 1
+    values, seconds = _timed(work, setting, rows, quotas)
     while rows < most and seconds < budget / 2:
         rows = min(TRIAL_GROWTH * rows, most)
-        values, seconds = _timed(work, setting, rows)
-    estimated = rows * work.seconds(setting)
-    return Trial(seconds, seconds / estimated, _compression(work.plan, setting, values))
+        values, seconds = _timed(work, setting, rows, quotas)
+    each = kernels.estimate_seconds(
+        work.plan.voters(setting), np.array(quotas), work.options(setting)
+    )
+    return Trial(seconds, seconds / (rows * each), _compression(work.plan, setting, values))
 
 
-def _timed(work: Work, setting: Setting, rows: int) -> tuple[Values, float]:
+def _timed(work: Work, setting: Setting, rows: int, quotas: list[float]) -> tuple[Values, float]:
     """Results and their CPU time. A run that had to load or compile a kernel is repeated."""
     for _ in range(2):
         with install_recorder("numba:compiler_lock") as loads:
             started = time.thread_time()
-            values = work.compute(setting, range(rows))
+            values = work.compute(setting, range(rows), quotas)
             seconds = time.thread_time() - started
         if not loads.buffer:
             break
@@ -150,8 +158,9 @@ def _compression(plan: Plan, setting: Setting, values: Values) -> float:
     if not plan.layout.compress and not padded:
         return 1.0
     stored = sum(
-        sum(map(len, encode_shard(plan, variable, values[variable.name][region])))
+        sum(map(len, encode_shard(plan, variable, key, values[variable.name][region], [None] * 2)))
+        - tail_bytes(plan, variable)
         for variable in plan.owned(block)
-        for _, region in shards_of(plan, variable, block, len(values["error"]))
+        for key, region in shards_of(plan, variable, block, *values["error"].shape)
     )
     return stored / sum(values[variable.name].nbytes for variable in plan.owned(block))

@@ -39,9 +39,12 @@ def _host(workers: int) -> None:
             "distributed.admin.tick.interval": "1s",
             "distributed.admin.system-monitor.interval": "10s",
             "distributed.admin.system-monitor.gil.enabled": False,
-            # Dask's default has glibc return every freed array, and fault it in again.
-            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
-            "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+            # When the machine wakes from sleep, Dask would take all its workers for dead.
+            "distributed.scheduler.worker-ttl": None,
+            # By default glibc returns each freed array to the system, and faults it in again.
+            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
+            "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_MAX_": 0,
+            "distributed.nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,
         }
     )
     cluster = LocalCluster(

@@ -7,15 +7,13 @@ from typing import Any
 from whalepower import kernels
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.sweeps.run.work import Work
+from whalepower.sweeps.spec.model import without_folders
 from whalepower.sweeps.store.ledger import Ledger
 from whalepower.sweeps.store.metadata import find_plan
-from whalepower.sweeps.store.plan import Plan
+from whalepower.sweeps.store.plan import FIXED_KEYS, FIXED_SOURCE_KEYS, Plan
 from whalepower.sweeps.store.storage import Storage
 from whalepower.sweeps.store.variables import RULE_AXES
 
-# The keys of a spec, and of its `[profiles]`, that an extension may not change.
-_FIXED_KEYS = ("seed", "quotas", "method", "strict", "tolerance", "samples", "keep")
-_FIXED_SOURCE_KEYS = ("source", "voters")
 _MAX_VALUES_SHOWN = 6
 
 
@@ -34,10 +32,15 @@ def fit_to_store(work: Work, storage: Storage) -> tuple[Work, Ledger]:
             layout=stored.layout,
             whalepower_version=stored.whalepower_version,
             kernel_version=stored.kernel_version,
+            stored_quotas=list(dict.fromkeys(stored.quotas + plan.quotas)),
+            older_lengths=stored.unsealed_lengths or None,
         )
     ledger = Ledger(storage, plan)
     if ledger.backlog():
         ledger.plan = plan.with_kernels([kernels.KERNEL_VERSION])
+    elif stored and plan.spec == without_folders(stored.spec):
+        # With nothing to add, a store stays as it is, and so in a format that its release reads.
+        ledger.plan = stored
     return replace(work, plan=ledger.plan), ledger
 
 
@@ -60,14 +63,15 @@ def _check_extends(stored: Plan, new: Plan, store: str) -> None:
     """Refuse a plan that does not contain the stored one."""
     if difference := _difference(stored, new):
         raise InputError(
-            f"{store} holds another sweep: {difference}. A spec may only add profiles, or values "
-            "to the axes that the store has; for anything else, name a new store"
+            f"{store} holds another sweep: {difference}. A spec may only add profiles, quotas, "
+            "or values to the axes that the store has; for anything else, name a new store"
         )
-    for name, was in stored.inputs.items():
-        if (now := new.inputs.get(name, was))["sha256"] != was["sha256"]:
+    # A fund's entry also has what was fitted to its results, so a change of those is named first.
+    for name, was in reversed(stored.inputs.items()):
+        if (now := new.inputs.get(name, was)) != was:
             raise InputError(
                 f"{store}: the data of {name} has changed since this store was made "
-                f"({_summary(was)} then, {_summary(now)} now); sweep it into a new store"
+                f"({_summary(was, now)} then, {_summary(now, was)} now); sweep it into a new store"
             )
     if dropped := _dropped(stored, new):
         raise InputError(
@@ -77,8 +81,8 @@ def _check_extends(stored: Plan, new: Plan, store: str) -> None:
 
 
 def _difference(stored: Plan, new: Plan) -> str | None:
-    pairs = [(key, stored.spec[key], new.spec[key]) for key in _FIXED_KEYS]
-    for key in _FIXED_SOURCE_KEYS:
+    pairs = [(key, stored.spec[key], new.spec[key]) for key in FIXED_KEYS]
+    for key in FIXED_SOURCE_KEYS:
         was, now = stored.spec["profiles"].get(key), new.spec["profiles"].get(key)
         pairs.append((f"profiles.{key}", was, now))
     if stored.source_dims != new.source_dims:
@@ -97,6 +101,8 @@ def _dropped(stored: Plan, new: Plan) -> str | None:
         if lost := sorted(set(stored.axes[dim]) - set(new.axes[dim])):
             key = dim if dim in RULE_AXES else f"profiles.{dim}"
             return f"`{key}` lacks {_brief(lost)}"
+    if lost := sorted(set(stored.quotas) - set(new.quotas)):
+        return f"`quotas` lacks {_brief(lost)}"
     if new.count < stored.count:
         return f"`profiles.count` is {stored.count:,} there and {new.count:,} in this spec"
     return None
@@ -108,5 +114,8 @@ def _brief(value: Any) -> str:
     return "not set" if value is None else repr(value)
 
 
-def _summary(described: dict[str, Any]) -> str:
+def _summary(described: dict[str, Any], other: dict[str, Any]) -> str:
+    if described["sha256"] == other["sha256"]:
+        differing = (key for key in described if described[key] != other.get(key))
+        return ", ".join(f"{key} {described[key]}" for key in differing)
     return f"{described['voters']:,} voters with checksum {described['sha256'][:8]}"

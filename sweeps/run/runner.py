@@ -1,44 +1,57 @@
 """One run of a sweep: lock the store, commit the plan, and compute what is missing."""
 
-import threading
-import warnings
 from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING
 
-from distributed import Client
-from distributed.comm import CommClosedError
-
-from whalepower.errors import InputError, SweepError, WhalepowerWarning
-from whalepower.sweeps.run import disk_and_memory
+from whalepower.errors import InputError, SweepError
+from whalepower.kernels.games.options import is_finite
+from whalepower.sweeps.run import disk, in_process, memory
 from whalepower.sweeps.run.block_writer import BlockWriter
-from whalepower.sweeps.run.cluster import local_client, worker_count
-from whalepower.sweeps.run.dispatch import Dispatcher
+from whalepower.sweeps.run.cluster import START_SECONDS, local_client, worker_count
 from whalepower.sweeps.run.resume import fit_to_store, warn_of_other_kernels
+from whalepower.sweeps.run.tasks import Outcome
+from whalepower.sweeps.run.waiting import StoppedError, Waiter
 from whalepower.sweeps.run.work import Work, plan_work
-from whalepower.sweeps.run.workers import check_cluster
 from whalepower.sweeps.spec.model import Spec
-from whalepower.sweeps.store.ledger import Marker
+from whalepower.sweeps.store.ledger import Ledger
 from whalepower.sweeps.store.lock import Lock
-from whalepower.sweeps.store.metadata import ROOT, commit_plan, stale_objects
+from whalepower.sweeps.store.markers import Marker
+from whalepower.sweeps.store.metadata import ROOT, commit_plan, find_plan, stale_objects
 from whalepower.sweeps.store.plan import Block
+from whalepower.sweeps.store.recovery import recover_markers
 from whalepower.sweeps.store.status import count_jobs, with_errors, with_markers
-from whalepower.sweeps.store.storage import BOOKKEEPING, Storage
+from whalepower.sweeps.store.storage import BOOKKEEPING, ClaimLostError, Storage
 
-WORKER_POLL_SECONDS = 0.25
-_LOST_CONNECTION = (CommClosedError, ConnectionError)
+if TYPE_CHECKING:
+    from distributed import Client
+
+# A batch system may keep a cluster's workers in its queue for many hours.
+WORKER_TIMEOUT_SECONDS = 86_400.0
 
 
 class Run:
-    """Making a run checks the input and locks the store. `execute` does the work and unlocks it."""
+    """Making a run checks the input and locks the store. `execute` does the work and unlocks it.
+
+    Dask is imported only once a cluster is needed, since a small sweep takes less time than that.
+    """
 
     def __init__(
-        self, spec: Spec, storage: Storage, *, client: Client | None, workers: int | None
+        self,
+        spec: Spec,
+        storage: Storage,
+        *,
+        client: "Client | None",
+        workers: int | None,
+        worker_timeout: float | None = None,
     ) -> None:
-        _check_client(client, workers)
-        self.storage, self._client, self._workers = storage, client, worker_count(workers)
-        self.stop = threading.Event()
-        self._held, self._lock = ExitStack(), Lock(storage)
+        _check_cluster_options(client, workers, worker_timeout)
+        self.storage, self._client, self._workers = storage, client, workers
+        self._worker_timeout = worker_timeout or (
+            WORKER_TIMEOUT_SECONDS if client else START_SECONDS
+        )
+        self.waiter, self._held = Waiter(), ExitStack()
         work = plan_work(spec)
-        self._read_store(work)
+        self._read_store(work, storage)
         # A finished store is left untouched, so it may be read-only.
         self._committed = not self._ledger.backlog() and not any(
             stale_objects(storage, self._work.plan)
@@ -47,45 +60,51 @@ class Run:
             return
         with ExitStack() as held:
             held.callback(self._remove_empty_store, keep_folder=storage.exists(""))
-            held.enter_context(self._lock)
+            guarded = held.enter_context(Lock(storage)).guarded
+            if stored := find_plan(storage):
+                recover_markers(Ledger(guarded, stored))
             # Another client may have changed the store before the lock was taken.
-            self._read_store(work)
+            self._read_store(work, guarded)
             warn_of_other_kernels(self._ledger)
             self._held = held.pop_all()
 
     def commit(self) -> None:
         """Create or extend the store."""
         if not self._committed:
-            commit_plan(self.storage, self._work.plan)
+            # First, so that the new plan never shows what another one left in its places.
+            self._ledger.discard_foreign()
+            commit_plan(self._ledger.storage, self._work.plan)
             self._ledger.forget_failures()
             self._committed = True
 
     def execute(self) -> None:
-        with self._held:
+        with self._held, suppress(StoppedError):
             if not self._ledger.backlog():
                 self.commit()
                 return
-            client = self._client or self._held.enter_context(local_client(self._local_workers))
-            try:
-                self._compute(client)
-            except Exception as error:
-                if client.status == "running" and not isinstance(error, _LOST_CONNECTION):
-                    raise
-                raise SweepError(
-                    f"lost the connection to the scheduler. {self.storage.name} keeps what is "
-                    "done; run the sweep again to resume"
-                ) from error
+            writer = BlockWriter(self._work, self._ledger.storage)
+            if self._client is None and in_process.is_small(self._work, self._ledger):
+                self.commit()
+                in_process.compute_here(writer, self._ledger, self._record, self.waiter)
+            if self._ledger.backlog():
+                self._compute_on_cluster(writer)
+            # A client that woke from a pause may meanwhile have written its old plan into a bucket.
+            commit_plan(self._ledger.storage, self._work.plan)
 
     def unlock(self) -> None:
         self._held.close()
 
-    def _read_store(self, work: Work) -> None:
-        self._work, self._ledger = fit_to_store(work, self.storage)
-        if shortage := disk_and_memory.disk_shortage(self._ledger):
+    def _read_store(self, work: Work, storage: Storage) -> None:
+        self._work, self._ledger = fit_to_store(work, storage)
+        if shortage := disk.disk_shortage(self._ledger):
             raise InputError(f"{self.storage.name}: {shortage}")
-        if self._client is None:
-            self._local_workers = disk_and_memory.local_worker_count(self._ledger, self._workers)
+        if self._client is None and not in_process.is_small(self._work, self._ledger):
+            self._local_workers()
         self.status = count_jobs(self._ledger, with_failures=False)
+
+    def _local_workers(self) -> int:
+        """Refuses a sweep of which no block fits in this machine's memory."""
+        return memory.local_worker_count(self._ledger, worker_count(self._workers))
 
     def _remove_empty_store(self, *, keep_folder: bool) -> None:
         """A run that is refused before its commit leaves no folders behind."""
@@ -93,43 +112,63 @@ class Run:
             if not self.storage.exists(ROOT):
                 self.storage.prune(BOOKKEEPING if keep_folder else "")
 
-    def _compute(self, client: Client) -> None:
-        self._wait_for_a_worker(client)
-        if self.stop.is_set():
-            return
-        check_cluster(client, self.storage, self._lock.key)
-        disk_and_memory.check_worker_memory(client, self._ledger)
-        self.commit()
-        writer = BlockWriter(self._work, self.storage, self._lock.key)
-        Dispatcher(client, writer, self._ledger, self._record).run(self.stop)
+    def _compute_on_cluster(self, writer: BlockWriter) -> None:
+        writer.storage.check_claim()
+        client = self._client or self._held.enter_context(
+            local_client(self._local_workers(), self.waiter)
+        )
+        from distributed.comm import CommClosedError
 
-    def _wait_for_a_worker(self, client: Client) -> None:
-        if not client.nthreads():
-            message = "the scheduler has no workers yet; waiting for one"
-            warnings.warn(message, WhalepowerWarning, stacklevel=2)
-            # An adaptive cluster starts a worker only once a task waits for one.
-            demand = client.submit(int, pure=False)
-            while not client.nthreads() and not self.stop.wait(WORKER_POLL_SECONDS):
-                pass
-            demand.release()
+        from whalepower.sweeps.run.dispatch import Dispatcher
+        from whalepower.sweeps.run.roster import Roster
+        from whalepower.sweeps.run.workers import check_cluster
 
-    def _record(self, block: Block, outcome: Marker | str) -> None:
+        roster = Roster(client, writer.storage, self.waiter, worker_timeout=self._worker_timeout)
+        try:
+            roster.wait_for_a_worker()
+            check_cluster(roster, writer.storage)
+            memory.check_worker_memory(roster.memory_limits, self._ledger)
+            self.commit()
+            Dispatcher(roster, writer, self._ledger, self._record).run()
+        except (StoppedError, ClaimLostError):
+            raise
+        except Exception as error:
+            is_cut_off = isinstance(error, CommClosedError | ConnectionError)
+            if client.status == "running" and not is_cut_off:
+                raise
+            writer.storage.check_claim()
+            raise SweepError(
+                f"lost the connection to the scheduler. {self.storage.name} keeps what is "
+                "done; run the sweep again to resume"
+            ) from error
+
+    def _record(self, block: Block, outcome: Outcome) -> None:
         ledger, plan = self._ledger, self._work.plan
         if isinstance(outcome, Marker):
             self.status = with_markers(
                 self.status, plan, added=[outcome], removed=[ledger.marker(block)]
             )
+            ledger.done[block] = outcome
             return
-        jobs = len(plan.quotas) * ledger.missing_rows(block)
-        self.status = with_errors(self.status, jobs, [f"{plan.describe(block)}: {outcome}"])
+        ledger.storage.check_claim()
+        error = f"{plan.describe(block)}: {outcome}"
+        self.status = with_errors(self.status, ledger.missing_jobs(block), [error])
         # If this cannot be written, the block stays pending, and this run still reports it.
         with suppress(OSError):
             ledger.record_failure(block, outcome)
 
 
-def _check_client(client: Client | None, workers: int | None) -> None:
+def _check_cluster_options(
+    client: "Client | None", workers: int | None, timeout: float | None
+) -> None:
+    if timeout is not None and not (is_finite(timeout) and timeout > 0):
+        raise InputError(f"worker_timeout must be a number of seconds above 0, not {timeout!r}")
     if client is None:
+        if workers is not None:
+            worker_count(workers)
         return
+    from distributed import Client
+
     if not isinstance(client, Client):
         raise InputError(f"client must be a distributed.Client, not {type(client).__name__}")
     if client.asynchronous or client.status != "running":

@@ -4,11 +4,10 @@ import atexit
 import math
 import threading
 import time
+import warnings
 from typing import TYPE_CHECKING, Any
 
-from distributed import Client
-
-from whalepower.errors import SweepError
+from whalepower.errors import SweepError, WhalepowerWarning
 from whalepower.kernels.solver.progress import progress_bar
 from whalepower.sweeps.run.runner import Run
 from whalepower.sweeps.spec.model import SpecLike, as_spec
@@ -17,9 +16,12 @@ from whalepower.sweeps.store.storage import StoreLike, as_storage
 
 if TYPE_CHECKING:
     import xarray as xr
+    from distributed import Client
 
 # How often progress is read.
 POLL_SECONDS = 0.1
+# A run stops within seconds, unless its store does not answer.
+CANCEL_SECONDS = 30.0
 
 
 class Sweep:
@@ -57,8 +59,15 @@ class Sweep:
 
     def cancel(self) -> None:
         """Stop, and keep what is done. Submitting the spec again resumes."""
-        self._run.stop.set()
-        self._ended.wait()
+        self._run.waiter.stop.set()
+        atexit.unregister(self.cancel)
+        if not self._ended.wait(CANCEL_SECONDS):
+            warnings.warn(
+                f"{self._run.storage.name} has not answered for {CANCEL_SECONDS:.0f} s; the sweep "
+                "stops when it does, or when this process ends",
+                WhalepowerWarning,
+                stacklevel=2,
+            )
 
     def __repr__(self) -> str:
         state = "running"
@@ -110,10 +119,11 @@ def sweep(
     spec: SpecLike,
     store: StoreLike,
     *,
-    client: Client | None = None,
+    client: "Client | None" = None,
     workers: int | None = None,
     progress: bool = True,
     storage_options: dict[str, Any] | None = None,
+    worker_timeout: float | None = None,
 ) -> "xr.Dataset":
     """Compute the jobs of a spec that a store lacks, and open the store.
 
@@ -124,13 +134,16 @@ def sweep(
     store
         A path or an fsspec URL: new, empty, or holding this spec or a part of it.
     client
-        The cluster to use. Without one, a LocalCluster runs for the length of the call.
+        The cluster to use. Without one, a LocalCluster runs for the length of the call, unless
+        the sweep is so small that this process computes it sooner.
     workers
         The most processes that the LocalCluster starts. The default is one for each core.
     progress
         Whether to show a bar on stderr.
     storage_options
         Passed to fsspec, for a URL, on the client and the workers.
+    worker_timeout
+        How many seconds to wait while the cluster of `client` has no worker. The default is a day.
 
     Raises
     ------
@@ -138,14 +151,16 @@ def sweep(
         The spec is wrong, the store holds something else or is in use, or a worker cannot
         take part.
     SweepError
-        Blocks failed, or the scheduler was lost. Calling again does only what is missing.
+        Blocks failed, the cluster was lost, or another sweep took the store over. Calling again
+        does only what is missing.
 
     Examples
     --------
     >>> wp.sweep("examples/paper.toml", "paper.zarr").sizes["quota"]  # doctest: +SKIP
     101
     """
-    run = Run(as_spec(spec), as_storage(store, storage_options), client=client, workers=workers)
+    spec, storage = as_spec(spec), as_storage(store, storage_options)
+    run = Run(spec, storage, client=client, workers=workers, worker_timeout=worker_timeout)
     try:
         return run_to_end(run, progress=progress).partial()
     except KeyboardInterrupt as interrupt:
@@ -157,9 +172,10 @@ def submit(
     spec: SpecLike,
     store: StoreLike,
     *,
-    client: Client | None = None,
+    client: "Client | None" = None,
     workers: int | None = None,
     storage_options: dict[str, Any] | None = None,
+    worker_timeout: float | None = None,
 ) -> Sweep:
     """Start a sweep, and return once its store can be opened. It takes the arguments of `sweep`.
 
@@ -170,7 +186,8 @@ def submit(
     Sweep
         With `progress()`, `partial()`, `wait()`, `cancel()` and `done()`.
     """
-    run = Run(as_spec(spec), as_storage(store, storage_options), client=client, workers=workers)
+    spec, storage = as_spec(spec), as_storage(store, storage_options)
+    run = Run(spec, storage, client=client, workers=workers, worker_timeout=worker_timeout)
     try:
         run.commit()
     except BaseException:

@@ -2,24 +2,29 @@
 
 import pickle
 import pkgutil
+import time
 import uuid
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
-from distributed import Client, WorkerPlugin, get_worker
+from distributed import WorkerPlugin, get_worker, secede
 
 import whalepower
 from whalepower import kernels
 from whalepower.errors import InputError
 from whalepower.kernels.compile_notice import NOTICE
 from whalepower.sweeps.run.block_writer import BlockWriter
+from whalepower.sweeps.run.roster import Roster
+from whalepower.sweeps.run.tasks import attempt
 from whalepower.sweeps.store import metadata
-from whalepower.sweeps.store.ledger import Marker
+from whalepower.sweeps.store.markers import Marker, parse_marker
 from whalepower.sweeps.store.plan import Block
 from whalepower.sweeps.store.storage import DRAFTS, Storage
 
-# A worker logs an event under this topic when it has to compile.
-COMPILING_TOPIC = "whalepower-compiling"
+# Workers log events under these topics, when they have to compile and when a task has ended.
+COMPILING_TOPIC, OUTCOMES_TOPIC = "whalepower-compiling", "whalepower-outcomes"
+# A task may reach a worker before the plugin does. It looks this often, and this far apart.
+_PLUGIN_LOOKS, _PLUGIN_PAUSE_SECONDS = 200, 0.05
 _SAME_RELEASE = "install the same whalepower on the client, the scheduler and every worker"
 
 
@@ -30,20 +35,19 @@ class SweepPlugin(WorkerPlugin):
     """
 
     def __init__(self, writer: BlockWriter) -> None:
-        # Named after the store, so that a resumed sweep replaces what a killed client left.
-        self.name = f"whalepower-{uuid.uuid5(uuid.NAMESPACE_URL, writer.storage.address)}"
-        self.claim, self.release, self.content = writer.claim, release(), pickle.dumps(writer)
+        # The plugins of one store share a prefix, by which a run finds those of killed clients.
+        # Each has a name of its own, so a client that wakes from a pause can remove no other.
+        self.prefix = f"whalepower-{uuid.uuid5(uuid.NAMESPACE_URL, writer.storage.address)}"
+        self.name = f"{self.prefix}-{uuid.uuid4().hex}"
+        self.release, self.content = release(), pickle.dumps(writer)
 
     @cached_property
     def writer(self) -> BlockWriter:
         return pickle.loads(self.content)
 
 
-class UnusableWorker(NamedTuple):
-    """The answer of a worker that cannot take part."""
-
-    address: str
-    reason: str
+def plugin_names(dask_scheduler: Any) -> list[str]:
+    return list(dask_scheduler.worker_plugins)
 
 
 def release() -> str:
@@ -54,51 +58,67 @@ def release() -> str:
     )
 
 
-def run_blocks(
-    plugin_name: str, claim: str, blocks: list[tuple[Block, Marker]]
-) -> list[Marker | str] | UnusableWorker:
-    """The task. For each block it returns the new marker, or what went wrong."""
+def run_blocks(plugin_name: str, blocks: list[tuple[str, str]]) -> None:
+    """The task. It takes the names of blocks, each with that of its marker if it has one.
+
+    The outcome travels as an event. A result would have to be fetched from this worker, and the
+    client would hang on that if the worker were paused by then.
+    """
     worker = get_worker()
-    plugin: Any = worker.plugins.get(plugin_name)
-    if plugin is None or plugin.claim != claim:
-        return ["the worker did not receive this sweep"] * len(blocks)
-    # The release is compared first, since another one may be unable to unpickle the writer.
-    mismatch = _release_mismatch(release(), plugin.release)
-    if reason := mismatch or _store_unreachable(plugin.writer.storage, claim):
-        return UnusableWorker(worker.address, reason)
-    NOTICE.relay = partial(worker.log_event, COMPILING_TOPIC, None)
-    return [_attempt(plugin.writer, Block(*block), Marker(*before)) for block, before in blocks]
+    outcome = _outcome(worker, plugin_name, blocks)
+    worker.log_event(OUTCOMES_TOPIC, {"task": worker.get_current_task(), **outcome})
 
 
-def check_cluster(client: Client, storage: Storage, claim: str) -> None:
+def check_cluster(roster: Roster, storage: Storage) -> None:
     """Refuse a cluster that has another whalepower, or cannot reach the store."""
+    find_version = pkgutil.resolve_name, "whalepower:__version__"
     try:
-        version = client.run_on_scheduler(pkgutil.resolve_name, "whalepower:__version__")
+        version = roster.ask(roster.client.run_on_scheduler, *find_version)
     except ImportError:
         raise InputError(f"the scheduler has no whalepower; {_SAME_RELEASE}") from None
     if reason := _release_mismatch(f"whalepower {version}", f"whalepower {whalepower.__version__}"):
         raise InputError(f"the scheduler {reason}")
     # Asked through the standard library first, since a worker may have no whalepower to run.
-    answers = client.run(pkgutil.resolve_name, "whalepower:__version__", on_error="return")
-    for address, found in answers.items():
+    for address, found in roster.run(*find_version).items():
         if isinstance(found, ImportError):
             raise InputError(f"worker {address} has no whalepower; {_SAME_RELEASE}")
-    answers = client.run(_worker_problem, release(), storage, claim, on_error="return")
+    answers = roster.run(_worker_problem, release(), storage)
+    # The workers look for this client's claim, and are not at fault if that has gone.
+    storage.check_claim()
     for address, reason in answers.items():
+        if isinstance(reason, TypeError | AttributeError | ImportError):
+            reason = _release_mismatch("another whalepower", release())
         # A worker that has just left is no fault.
         if reason and not isinstance(reason, OSError):
             raise InputError(f"worker {address} {reason}")
 
 
-def _attempt(writer: BlockWriter, block: Block, before: Marker) -> Marker | str:
-    try:
-        return writer.complete(block, before)
-    except Exception as error:
-        return f"{type(error).__name__}: {error}"
+def _outcome(worker: Any, plugin_name: str, blocks: list[tuple[str, str]]) -> dict[str, Any]:
+    """For each block the name of its new marker or an error; or why this worker is unusable."""
+    for _ in range(_PLUGIN_LOOKS):
+        if plugin := worker.plugins.get(plugin_name):
+            break
+        time.sleep(_PLUGIN_PAUSE_SECONDS)
+    else:
+        return {"blocks": ["the worker did not receive this sweep"] * len(blocks)}
+    # The release is compared first, since another one may be unable to unpickle the writer.
+    mismatch = _release_mismatch(release(), plugin.release)
+    if reason := mismatch or _store_unreachable(plugin.writer.storage):
+        return {"address": worker.address, "unusable": reason}
+    NOTICE.relay = partial(worker.log_event, COMPILING_TOPIC, None)
+    plan = plugin.writer.work.plan
+    work = [
+        (Block.named(block), parse_marker(plan, before) or Marker()) for block, before in blocks
+    ]
+    writes = attempt(plugin.writer, work)
+    # The worker's next task may begin while this one waits for the disk.
+    secede()
+    outcomes = [each.result() for each in writes]
+    return {"blocks": [each if isinstance(each, str) else each.name for each in outcomes]}
 
 
-def _worker_problem(wanted: str, storage: Storage, claim: str) -> str | None:
-    if reason := _release_mismatch(release(), wanted) or _store_unreachable(storage, claim):
+def _worker_problem(wanted: str, storage: Storage) -> str | None:
+    if reason := _release_mismatch(release(), wanted) or _store_unreachable(storage):
         return reason
     probe = f"{DRAFTS}/{uuid.uuid4().hex}"
     try:
@@ -113,9 +133,9 @@ def _release_mismatch(found: str, wanted: str) -> str | None:
     return None if found == wanted else f"has {found}, not {wanted}; {_SAME_RELEASE}"
 
 
-def _store_unreachable(storage: Storage, claim: str) -> str | None:
+def _store_unreachable(storage: Storage) -> str | None:
     try:
-        if storage.exists(claim):
+        if storage.exists(storage.claim or ""):
             return None
         cause = ""
     except (OSError, InputError) as error:

@@ -118,7 +118,20 @@ def _decimal(value: float) -> Fraction:
 
 
 def _expanded(value: Any) -> Any:
-    return QuotaRange.model_validate(dict(value)).expand() if isinstance(value, Mapping) else value
+    """The quotas of a list of ranges and values. One that a range gives again is listed once."""
+    quotas: list[Any] = []
+    in_ranges: set[float] = set()
+    for part in map(_number, _listed(value)):
+        if isinstance(part, Mapping):
+            new = list(map(_as_typed, QuotaRange.model_validate(dict(part)).expand()))
+            before = {_as_typed(each) for each in quotas if isinstance(each, int | float)}
+            in_ranges.update(new)
+            quotas += [each for each in new if each not in before]
+            if len(quotas) > MAX_QUOTAS:
+                raise ValueError(f"the ranges have too many quotas; the limit is {MAX_QUOTAS:,}")
+        elif not (type(part) in (int, float) and _as_typed(part) in in_ranges):
+            quotas.append(part)
+    return quotas
 
 
 def _as_typed(quota: float) -> float:

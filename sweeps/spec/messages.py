@@ -13,7 +13,7 @@ from whalepower.sweeps.spec.sources.fund import FundFit
 _INNER_TABLES: dict[str, type[BaseModel]] = {**SOURCES, "quotas": QuotaRange, "fit": FundFit}
 _BRANCHES = {
     *product(["profiles"], SOURCES),
-    *product(["alpha", "axis"], ["fit", "number"]),
+    *product(["alpha", "sigma", "shape", "axis"], ["fit", "number"]),
     *product(["approval", "correlation"], ["axis"]),
 }
 _WANTED = {

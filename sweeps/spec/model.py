@@ -6,7 +6,7 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Mapping
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
@@ -15,12 +15,13 @@ from whalepower.errors import InputError
 from whalepower.kernels import Options
 from whalepower.sweeps.spec.fields import Axis, Number, Quotas, Table, Whole
 from whalepower.sweeps.spec.messages import explain
-from whalepower.sweeps.spec.rules import OWN_FUND, ModelAxis, rule_keys
+from whalepower.sweeps.spec.rules import OPTIONAL_AXES, OWN_FUND, ModelAxis, rule_keys
 from whalepower.sweeps.spec.sources import AnySource
 from whalepower.sweeps.spec.sources.fund import FundFit
 
 SPEC_VERSION = 1
 MAX_SPEC_BYTES = 10_000_000
+_PATH_KEYS = ("data", "path")
 
 
 class Spec(Table):
@@ -39,6 +40,8 @@ class Spec(Table):
     exponent: Axis[Number] = (1.0,)
     approval: ModelAxis = (0.5,)
     correlation: ModelAxis | None = None
+    cap: Axis[Number] | None = None
+    minimum: Axis[Number] | None = None
     method: str = "auto"
     strict: bool = False
     tolerance: Number | None = None
@@ -80,10 +83,35 @@ class Spec(Table):
         self.options(Options.exponent, Options.approval)  # checks the keys that all rules share
         return self
 
-    def options(self, exponent: float, approval: float, correlation: float = 0.0) -> Options:
-        """The kernel's options under one rule."""
-        shared = self.model_dump(include={"method", "strict", "tolerance", "samples"})
-        return Options(exponent=exponent, approval=approval, correlation=correlation, **shared)
+    def options(
+        self, exponent: float, approval: float, correlation: float = 0.0, **rule: Any
+    ) -> Options:
+        """The kernel's options under one rule, which may have a `cap` and a `minimum`."""
+        rule |= self.model_dump(include={"method", "strict", "tolerance", "samples"})
+        return Options(exponent=exponent, approval=approval, correlation=correlation, **rule)
+
+
+def for_the_record(spec: Spec) -> dict[str, Any]:
+    """The spec as a store records it, with no stakes and no folders."""
+    left_out: dict[str, Any] = {key: True for key in OPTIONAL_AXES if getattr(spec, key) is None}
+    return without_folders(
+        spec.model_dump(mode="json", exclude=left_out | {"profiles": {"stakes"}})
+    )
+
+
+def without_folders(keys: Any) -> Any:
+    """Stores get published, so of each path in a spec they keep only the last name.
+
+    A Windows path is split at either kind of slash, so this serves a store from any system.
+    """
+    if isinstance(keys, list):
+        return list(map(without_folders, keys))
+    if not isinstance(keys, dict):
+        return keys
+    return {
+        key: PureWindowsPath(each).name if key in _PATH_KEYS and each else without_folders(each)
+        for key, each in keys.items()
+    }
 
 
 SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]

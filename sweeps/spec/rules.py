@@ -13,6 +13,8 @@ from whalepower.sweeps.spec.sources.fund import FundFit, OrFit
 
 # In place of an axis: each fund of the sweep takes the value that fits its own results.
 OWN_FUND = "fund"
+# Each of these is a dimension only in a spec that names it.
+OPTIONAL_AXES = ("correlation", "cap", "minimum")
 
 
 def _not_in_a_list(value: Any) -> Any:
@@ -32,7 +34,7 @@ ModelAxis = Annotated[
 
 def rule_keys(spec: Any) -> dict[str, Any]:
     """What a spec gives for each of these axes. It is None for one that the spec does not name."""
-    return {key: getattr(spec, key) for key in ("exponent", "approval", "correlation")}
+    return {key: getattr(spec, key) for key in ("exponent", "approval", *OPTIONAL_AXES)}
 
 
 @dataclass(frozen=True)

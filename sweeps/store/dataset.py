@@ -1,6 +1,7 @@
 """Opens a store as a lazy xarray Dataset."""
 
 import copy
+from dataclasses import replace
 from math import prod
 from typing import Any
 
@@ -11,9 +12,9 @@ import xarray as xr
 from whalepower.sweeps.store.hvplot_accessor import offer_hvplot
 from whalepower.sweeps.store.lazy_indexing import lazy_variable
 from whalepower.sweeps.store.ledger import Ledger
-from whalepower.sweeps.store.metadata import attributes, read_plan
+from whalepower.sweeps.store.metadata import attributes
 from whalepower.sweeps.store.reader import KernelVersionReader, Reader
-from whalepower.sweeps.store.status import count_jobs, warn_if_incomplete
+from whalepower.sweeps.store.status import count_jobs, read_ledger, warn_if_incomplete
 from whalepower.sweeps.store.storage import Storage, StoreLike, as_storage
 from whalepower.sweeps.store.variables import KERNEL_VERSION_VARIABLE, Variable
 
@@ -33,11 +34,11 @@ def open(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -> 
     Returns
     -------
     xarray.Dataset
-        Over the source's axes, then exponent, approval, correlation (if the spec names it),
-        profile, quota and voter. Unfinished jobs are NaN, with `method` 0, and a warning says how
-        many there are. Another counts the jobs that miss the spec's tolerance, or without one those
-        with an error above 0.01. If several versions of the kernels have worked on the store, the
-        variable `kernel_version` says which computed each profile.
+        Over the source's axes, then exponent and approval, then those of correlation, cap and
+        minimum that the spec names, then profile, quota and voter. Unfinished jobs are NaN, with
+        `method` 0, and a warning says how many there are. Another counts the jobs that miss the
+        spec's tolerance, or without one those with an error above 0.01. If several versions of the
+        kernels have worked on the store, the variable `kernel_version` says which computed what.
 
     Examples
     --------
@@ -48,15 +49,17 @@ def open(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -> 
 
 def open_storage(storage: Storage) -> xr.Dataset:
     offer_hvplot()
-    ledger = Ledger(storage, read_plan(storage))
+    ledger = read_ledger(storage)
     state = count_jobs(ledger)
     warn_if_incomplete(storage.name, state, ledger.plan.spec["method"])
     # A sweep with other kernels may have begun between the reading of the plan and the listing.
     plan = ledger.plan.with_kernels(state.jobs_by_kernel_version)
     variables = {each.name: _lazy(ledger, each, Reader) for each in plan.variables}
     if len(plan.kernel_versions) > 1:
-        variables["kernel_version"] = _lazy(ledger, KERNEL_VERSION_VARIABLE, KernelVersionReader)
-    labels = {**plan.axes, "quota": plan.quotas}
+        by_quota = any(each.steps[0].quotas < each.quotas for each in ledger.done.values())
+        version = replace(KERNEL_VERSION_VARIABLE, dims=("quota",) if by_quota else ())
+        variables["kernel_version"] = _lazy(ledger, version, KernelVersionReader)
+    labels = {**plan.axes, "quota": plan.spec["quotas"]}
     coordinates = {
         dim: np.array(labels[dim]) if dim in labels else pd.RangeIndex(length)
         for dim, length in plan.lengths.items()

@@ -6,10 +6,12 @@ needs no file locks and no conditional writes, so it works on NFS and S3 alike.
 
 A claim from this machine is dead when its process is. A claim from another machine is a lease: it
 is dead if its heartbeat does not change while we watch, so the two clocks need not agree.
-Workers check for their client's claim before each write, so a dead client's tasks stop too.
+The holder and its workers change the store only while its claim exists, so they stop if another
+client takes over.
 """
 
 import json
+import math
 import random
 import socket
 import threading
@@ -34,14 +36,17 @@ _BACKOFF_SECONDS = (0.02, 0.4)
 _WITHDRAWAL_SECONDS = 0.25
 # Two readings of one process's start time can differ by this much if the clock is adjusted.
 _START_TIME_SLACK_SECONDS = 5
+_BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+_PID_NAMESPACE = Path("/proc/self/ns/pid")
 
 
 class Lock:
-    """Holds a store for the length of a `with` block. `key` names this client's claim."""
+    """Holds a store for the length of a `with` block. Change the store through `guarded`."""
 
     def __init__(self, storage: Storage) -> None:
         self.storage = storage
         self.key = f"{CLAIMS}/{uuid.uuid4().hex}"
+        self.guarded = storage.under(self.key)
         self._released = threading.Event()
         self._heartbeat = threading.Thread(
             target=self._renew_claim, name="whalepower-lock", daemon=True
@@ -52,15 +57,14 @@ class Lock:
             if holder := self._live_holder():
                 break
             try:
-                self._write_claim()
+                self.storage.put(self.key, [_claim()])
             except FileNotFoundError:
                 # A client that has just won clears all drafts, and so that of this claim.
                 if not self._other_claims():
                     raise
                 continue
-            if not self._other_claims():
+            if self._is_sole_holder():
                 self._heartbeat.start()
-                self._clear_drafts()
                 return self
             self.storage.delete(self.key)
             time.sleep(random.uniform(*_BACKOFF_SECONDS))
@@ -71,11 +75,29 @@ class Lock:
 
     def __exit__(self, *_: object) -> None:
         self._released.set()
-        self._heartbeat.join()
+        self._heartbeat.join(LEASE_SECONDS)
         # A claim that cannot be removed lapses by itself.
         with suppress(OSError):
+            drafts = self._drafts()
             self.storage.delete(self.key)
-            self._clear_drafts()
+            self._delete(drafts)
+
+    def _is_sole_holder(self) -> bool:
+        """Clears the drafts. Until they are gone, one of them could renew a claim that lapsed."""
+        if self._other_claims():
+            return False
+        self._delete(self._drafts())
+        return not self._other_claims()
+
+    def _drafts(self) -> list[str]:
+        """Refuses to list the drafts of a client that has taken over."""
+        keys = [f"{DRAFTS}/{name}" for name in self.storage.names(DRAFTS)]
+        self.guarded.check_claim()
+        return keys
+
+    def _delete(self, keys: list[str]) -> None:
+        for key in keys:
+            self.storage.delete(key)
 
     def _other_claims(self) -> dict[str, bytes]:
         keys = (f"{CLAIMS}/{name}" for name in self.storage.names(CLAIMS))
@@ -107,42 +129,42 @@ class Lock:
             WhalepowerWarning,
             stacklevel=2,
         )
-        deadline = time.monotonic() + LEASE_SECONDS
-        while time.monotonic() < deadline:
-            time.sleep(HEARTBEAT_SECONDS / _POLLS_PER_HEARTBEAT)
+        # The looks are counted, and not the time, of which some may have passed in a pause.
+        pause = HEARTBEAT_SECONDS / _POLLS_PER_HEARTBEAT
+        for _ in range(math.ceil(LEASE_SECONDS / pause)):
+            time.sleep(pause)
             if (now := self.storage.get(key)) != first:
                 return now is not None
         return False
 
-    def _write_claim(self) -> None:
-        process = psutil.Process()
-        claim = {
-            "host": socket.gethostname(),
-            "machine": _machine(),
-            "pid": process.pid,
-            "started": _age_at_start(process),
-            "heartbeat": time.time(),
-        }
-        self.storage.put(self.key, [json.dumps(claim).encode()])
-
     def _renew_claim(self) -> None:
         while not self._released.wait(HEARTBEAT_SECONDS):
             with suppress(OSError):
-                if not self.storage.exists(self.key):
-                    return
-                self._write_claim()
+                self.guarded.put(self.key, [_claim()])
 
-    def _clear_drafts(self) -> None:
-        for name in self.storage.names(DRAFTS):
-            self.storage.delete(f"{DRAFTS}/{name}")
+
+def _claim() -> bytes:
+    process = psutil.Process()
+    claim = {
+        "host": socket.gethostname(),
+        "machine": _machine(),
+        "pid": process.pid,
+        "started": _age_at_start(process),
+        "heartbeat": time.time(),
+    }
+    return json.dumps(claim).encode()
 
 
 def _machine() -> str:
-    """Names the set of processes that this one can see: containers may share a host name."""
-    namespace = ""
-    with suppress(OSError):
-        namespace = str(Path("/proc/self/ns/pid").readlink())
-    return f"{socket.gethostname()} {namespace}"
+    """Names the set of processes that this one can see.
+
+    Two machines may have one host name, and on Linux one name for their first set of process ids
+    too. Its random id for each boot tells them apart. Elsewhere the network card's address does.
+    """
+    try:
+        return f"{socket.gethostname()} {_BOOT_ID.read_text().strip()} {_PID_NAMESPACE.readlink()}"
+    except OSError:
+        return f"{socket.gethostname()} {uuid.getnode():x}"
 
 
 def _age_at_start(process: psutil.Process) -> float:

@@ -19,11 +19,11 @@ from whalepower.sweeps.store.shards import chunk_codecs, decode_chunk, encode_ch
 from whalepower.sweeps.store.storage import BOOKKEEPING, MARKERS, Storage, parse_object
 from whalepower.sweeps.store.variables import Variable
 
-# A store has the lowest format that can hold it. In format 2, markers may name their kernels, as
-# they must once a second kernel version has worked on the store. In format 3, the last two leading
-# axes need not be exponent and approval. Each format keeps its plan under another key, so that a
-# release which cannot read the store refuses it even if the root document is lost.
-_PLAN_KEYS = {1: "plan", 2: "plan_v2", 3: "plan_v3"}
+# Sweeps write format 4, in which markers and shards have digests. Of the earlier ones, format 2 has
+# several kernel versions, and format 3 other rule axes than exponent and approval. Each keeps its
+# plan under another key, so that a release which cannot read a store refuses it even if the root
+# document is lost.
+_PLAN_KEYS = {1: "plan", 2: "plan_v2", 3: "plan_v3", 4: "plan_v4"}
 FORMAT_VERSION = max(_PLAN_KEYS)
 ROOT = "zarr.json"
 # What file managers, and a freshly formatted volume, leave in a folder that is otherwise empty.
@@ -34,6 +34,8 @@ _VALUE_CHUNK = 2**12
 
 
 def format_version(plan: Plan) -> int:
+    if plan.stored_quotas:
+        return 4
     if "correlation" in plan.spec or plan.by_fund:
         return 3
     return 1 if len(plan.kernel_versions) == 1 else 2
@@ -110,8 +112,9 @@ def _root(plan: Plan) -> dict[str, Any]:
 
 def _nodes(plan: Plan) -> dict[str, dict[str, Any]]:
     nodes = {dim: _coordinate(plan, dim) for dim in plan.lengths}
-    nodes |= {variable.name: _variable(plan, variable) for variable in plan.variables}
-    key, record = _PLAN_KEYS[format_version(plan)], asdict(plan)
+    nodes |= {variable.name: array_metadata(plan, variable) for variable in plan.variables}
+    key = _PLAN_KEYS[format_version(plan)]
+    record = {field: value for field, value in asdict(plan).items() if value is not None}
     return nodes | {BOOKKEEPING: _group({key: record, "plan_sha256": _checksum(record)})}
 
 
@@ -132,7 +135,7 @@ def _array(plan: Plan, dims: Sequence[str], dtype: str, tile: Sequence[int]) -> 
     }
 
 
-def _variable(plan: Plan, variable: Variable) -> dict[str, Any]:
+def array_metadata(plan: Plan, variable: Variable) -> dict[str, Any]:
     ones = [1] * len(plan.leading_dims(variable))
     shard, chunk = plan.layout.shards[variable.name], plan.layout.chunks[variable.name]
     return _array(plan, plan.dims_of(variable), variable.dtype, ones + shard) | {
@@ -162,8 +165,12 @@ def _stale_coordinates(
         key, part = f"{dim}/c/{number}", labels[start : start + size]
         found = decode_chunk(storage.get(key) or b"", dtype)
         if found is None or not np.array_equal(found[: len(part)], _as_array(part, dtype)):
-            # Encoded only when written: a dry run merely counts them.
-            yield key, (encode_chunk(_as_array(each, dtype), [size], 0) for each in [part])
+            yield key, _encoded_labels(part, dtype, size)
+
+
+def _encoded_labels(labels: Sequence[Any], dtype: str, size: int) -> Iterator[bytes]:
+    """They are encoded only when written: a dry run merely counts the chunks."""
+    yield from encode_chunk(_as_array(labels, dtype), [size], 0)
 
 
 def _as_array(labels: Sequence[Any], dtype: str) -> np.ndarray:

@@ -3,8 +3,10 @@
 Blocks are counted by arithmetic and listed lazily, so a plan's size does not grow with its jobs.
 """
 
+import hashlib
+import json
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import product
 from math import prod
@@ -15,6 +17,19 @@ from whalepower.sweeps.store.variables import RULE_AXES, Variable, kept_variable
 
 Setting = tuple[int, ...]
 """A position on each leading axis, in the order in which the store holds its values."""
+
+# The keys of a spec, and of its `[profiles]`, that hold for every job. No extension changes them.
+FIXED_KEYS = ("seed", "method", "strict", "tolerance", "samples", "keep")
+FIXED_SOURCE_KEYS = ("source", "voters")
+# The names under which `inputs` describes the stakes of the sources that read one file.
+_FILE_INPUTS = ("the stake file", "the array")
+_DIGEST_BYTES = 8
+
+
+def digest(value: Any) -> str:
+    """A short hash of anything that JSON can hold."""
+    text = json.dumps(value, sort_keys=True)
+    return hashlib.blake2b(text.encode(), digest_size=_DIGEST_BYTES).hexdigest()
 
 
 class Block(NamedTuple):
@@ -42,6 +57,9 @@ class Plan:
     `sizes` has the number of voters at each position of the source's axes, in row-major order.
     `whalepower_version` is the release that began the store. `kernel_version` is a list once more
     than one version has worked on the store, and the first in it is the one that began the store.
+
+    The last two fields came with format 4. `stored_quotas` has the quotas in the order in which
+    they were added. `older_lengths` has the lengths that the store had in an earlier format.
     """
 
     spec: dict[str, Any]
@@ -54,6 +72,8 @@ class Plan:
     layout: ChunkLayout
     whalepower_version: str
     kernel_version: int | list[int]
+    stored_quotas: list[float] | None = None
+    older_lengths: dict[str, int] | None = None
 
     @property
     def kernel_versions(self) -> list[int]:
@@ -67,7 +87,35 @@ class Plan:
 
     @property
     def quotas(self) -> list[float]:
-        return self.spec["quotas"]
+        """In the order in which the store holds them."""
+        return self.stored_quotas or self.spec["quotas"]
+
+    @property
+    def unsealed_lengths(self) -> dict[str, int]:
+        """The part of the store that may hold blocks of formats 1 to 3, which have no digests."""
+        return (self.older_lengths or {}) if self.stored_quotas else self.lengths
+
+    def may_be_unsealed(self, setting: Setting) -> bool:
+        lengths = self.unsealed_lengths
+        return all(at < lengths.get(dim, 0) for dim, at in zip(self.dims, setting, strict=True))
+
+    def fingerprint(self, block: Block, quotas: int) -> str:
+        """A digest of all that decides a block's results at the store's first `quotas` quotas."""
+        known = self._digests
+        if quotas not in known:
+            fixed = [self.spec[key] for key in FIXED_KEYS]
+            fixed += [self.spec["profiles"].get(key) for key in FIXED_SOURCE_KEYS]
+            known[quotas] = digest([fixed, asdict(self.layout), self.quotas[:quotas]])
+        if block.setting not in known:
+            values = self.values(block.setting)
+            names = (*_FILE_INPUTS, f"fund {values.get('fund')}")
+            known[block.setting] = digest([values, [self.inputs.get(name) for name in names]])
+        return digest(f"{known[quotas]} {known[block.setting]} {block.number}")
+
+    @cached_property
+    def _digests(self) -> dict[int | Setting, str]:
+        """The parts of fingerprints that many blocks share."""
+        return {}
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -130,9 +178,11 @@ class Plan:
         first_rule = not any(block.setting[len(self.source_dims) :])
         return [each for each in self.variables if each.per_rule or first_rule]
 
-    def extent(self, variable: Variable, setting: Setting, rows: int) -> tuple[int, ...]:
-        """The shape of the values that `rows` profiles of a setting have."""
-        lengths = {"quota": len(self.quotas), "voter": self.voters(setting)}
+    def extent(
+        self, variable: Variable, setting: Setting, rows: int, quotas: int
+    ) -> tuple[int, ...]:
+        """The shape of the values that so many profiles of a setting have at so many quotas."""
+        lengths = {"quota": quotas, "voter": self.voters(setting)}
         return (rows, *(lengths[dim] for dim in variable.dims))
 
     def describe(self, block: Block) -> str:

@@ -1,5 +1,6 @@
-"""Reads one variable of a store, showing only the rows that the markers record as done."""
+"""Reads one variable of a store, showing only the jobs that the markers record as done."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from functools import cached_property
 from itertools import product
@@ -8,21 +9,23 @@ from typing import Any
 import numpy as np
 
 from whalepower.errors import SweepError
-from whalepower.sweeps.store.ledger import Marker
+from whalepower.sweeps.store.ledger import Ledger
+from whalepower.sweeps.store.markers import Marker
+from whalepower.sweeps.store.metadata import array_metadata, read_plan
 from whalepower.sweeps.store.plan import Block, Plan, Setting
-from whalepower.sweeps.store.shards import shard_fault, shards_of
-from whalepower.sweeps.store.storage import Storage
+from whalepower.sweeps.store.shards import is_sealed_for, shard_faults, shards_of, tail_bytes
+from whalepower.sweeps.store.storage import Folder, Storage
 from whalepower.sweeps.store.variables import Variable
 
 
 class DamagedShardError(SweepError):
-    """A shard of a finished block is missing, or fails its checksum."""
+    """A shard of a finished block is missing, fails its checksum, or is not its marker's."""
 
 
 class Reader:
     """An array whose axes are in the spec's order. It is indexed with one slice for each axis.
 
-    The rows that are not in `done` read as the fill value.
+    The jobs that are not in `done` read as the fill value.
     """
 
     def __init__(
@@ -31,29 +34,73 @@ class Reader:
         self._storage, self._plan, self._variable, self._done = storage, plan, variable, done
         self.shape = tuple(plan.lengths[dim] for dim in plan.dims_of(variable))
         self.dtype = np.dtype(variable.dtype)
-        self._positions = [_positions(plan, dim) for dim in plan.leading_dims(variable)]
+        self._positions = [
+            _positions(plan.axes[dim], plan.stored_axes[dim]) for dim in plan.leading_dims(variable)
+        ]
+        self._quotas = None
+        if "quota" in variable.dims and plan.quotas != plan.spec["quotas"]:
+            self._quotas = np.array(_positions(plan.spec["quotas"], plan.quotas))
 
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         spans = [range(length)[part] for length, part in zip(self.shape, key, strict=True)]
-        values = self._read_spans([span if span.step > 0 else span[::-1] for span in spans])
-        return values[tuple(slice(None, None, 1 if span.step > 0 else -1) for span in spans)]
+        order: list[Any] = [slice(None, None, 1 if span.step > 0 else -1) for span in spans]
+        if self._quotas is not None and all(spans):
+            # Quotas that were added later lie after the others. Read a range that has all wanted.
+            axis = len(self._positions) + 1
+            stored = self._quotas[key[axis]]
+            spans[axis], order[axis] = range(stored.min(), stored.max() + 1), stored - stored.min()
+        return self._read_spans([span if span.step > 0 else span[::-1] for span in spans])[*order]
 
     def read_block(self, block: Block, profiles: range, *further: range) -> np.ndarray:
-        """Some of a done block's values. Zarr alone would give NaN for a shard that is lost."""
-        shards = dict(shards_of(self._plan, self._variable, block, self._done[block].rows))
-        leading = block.setting[: len(self._positions)]
-        region = [slice(span.start, span.stop, span.step) for span in (profiles, *further)]
+        """Some of a done block's values, with the quotas in the store's order."""
+        marker, spans = self._done[block], (profiles, *further)
         with suppress(Exception):
-            if all(map(self._storage.exists, shards)):
-                return np.asarray(self._array[(*leading, *region)])
-        for key, part in shards.items():
-            if fault := shard_fault(self._plan, self._variable, part, self._storage.get(key)):
-                raise DamagedShardError(
-                    f"{self._storage.name}: {key} {fault}; run `whalepower verify` on the store, "
-                    "then the sweep again"
-                )
-        # The shards are sound: an extension replaced one in mid-read, or a request failed.
-        return np.asarray(self._array[(*leading, *region)])
+            return self._read_sealed(block, spans, {marker.content})
+        contents = {marker.content} | self._later_contents(block)
+        size = marker.rows, marker.quotas
+        faults = shard_faults(self._storage, self._plan, block, size, contents, [self._variable])
+        for key, fault in faults.items():
+            raise self._damaged(key, fault)
+        # The shards are sound: an extension has replaced them, or a request failed.
+        return self._read_sealed(block, spans, contents)
+
+    def _read_sealed(
+        self, block: Block, spans: tuple[range, ...], contents: Collection[str | None]
+    ) -> np.ndarray:
+        """Zarr alone would give NaN for a lost shard, and take any shard for the right one."""
+        plan, marker = self._plan, self._done[block]
+        keys = [
+            key
+            for key, region in shards_of(plan, self._variable, block, marker.rows, marker.quotas)
+            if all(map(_overlaps, spans[1:], region[1:]))
+        ]
+        self._check_seals(keys, contents)
+        region = [slice(span.start, span.stop, span.step) for span in spans]
+        values = np.asarray(self._array[(*block.setting[: len(self._positions)], *region)])
+        self._check_seals(keys, contents)
+        return values
+
+    def _check_seals(self, keys: list[str], contents: Collection[str | None]) -> None:
+        length = tail_bytes(self._plan, self._variable)
+        for key in keys:
+            tail = self._storage.get(key, last=length)
+            if tail is None or not is_sealed_for(key, tail, contents):
+                raise self._damaged(key, "changed while it was read")
+
+    def _later_contents(self, block: Block) -> set[str | None]:
+        """The digests of the block's markers as they are now, if it still has the same jobs."""
+        marker, now = self._done[block], read_plan(self._storage)
+        if not now.holds(block) or marker.quotas > len(now.quotas):
+            return set()
+        if now.fingerprint(block, marker.quotas) != self._plan.fingerprint(block, marker.quotas):
+            return set()
+        return Ledger(self._storage, now).contents(block, marker)
+
+    def _damaged(self, key: str, fault: str) -> DamagedShardError:
+        return DamagedShardError(
+            f"{self._storage.name}: {key} {fault}; run `whalepower verify` on the store, "
+            "then the sweep again"
+        )
 
     def _read_spans(self, spans: list[range]) -> np.ndarray:
         values = np.full(list(map(len, spans)), self._variable.fill, self.dtype)
@@ -66,40 +113,72 @@ class Reader:
 
     def _fill(self, values: np.ndarray, setting: Setting, profiles: range, *further: range) -> None:
         size = self._plan.layout.block
-        _, *lengths = self._plan.extent(self._variable, setting, 0)
-        present = [_below(span, length) for span, length in zip(further, lengths, strict=True)]
         for number in range(profiles[0] // size, profiles[-1] // size + 1):
             block, start = Block(setting, number), number * size
-            before = len(_below(profiles, start))
-            wanted = _below(profiles[before:], start + self._done.get(block, Marker()).rows)
+            marker, before = self._done.get(block, Marker()), len(_below(profiles, start))
+            rows, *lengths = self._plan.extent(self._variable, setting, marker.rows, marker.quotas)
+            wanted = _below(profiles[before:], start + rows)
+            present = list(map(_below, further, lengths))
             if wanted and all(present):
                 target = slice(before, before + len(wanted)), *(slice(len(p)) for p in present)
                 values[target] = self.read_block(block, wanted, *present)
 
     @cached_property
     def _array(self) -> Any:
-        import zarr
-
-        address = f"{self._storage.address}/{self._variable.name}"
-        options = self._storage.options
-        return zarr.open_array(address, mode="r", zarr_format=3, storage_options=options)
+        return open_array(self._storage, self._plan, self._variable)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_array"}
 
 
 class KernelVersionReader(Reader):
-    """Reads which kernel version computed each profile. The markers hold that, and no shard."""
+    """Reads which kernel version computed each job. The markers hold that, and no shard."""
 
     def read_block(self, block: Block, profiles: range, *further: range) -> np.ndarray:
-        versions, rows = zip(*self._done[block].kernels, strict=True)
-        return np.repeat(versions, rows)[np.array(profiles) - self._plan.profiles(block).start]
+        marker = self._done[block]
+        versions = np.empty((marker.rows, marker.quotas if further else 1), self.dtype)
+        for version, rows, quotas in reversed(marker.steps):
+            versions[:rows, :quotas] = version
+        versions = versions[np.array(profiles) - self._plan.profiles(block).start]
+        return versions[:, further[0]] if further else versions[:, 0]
 
 
-def _positions(plan: Plan, dim: str) -> list[int]:
+def read_stored(
+    storage: Storage, plan: Plan, block: Block, marker: Marker
+) -> dict[str, np.ndarray] | None:
+    """All that a marker records of a block, or None if any of it is damaged."""
+    values, profiles = {}, plan.profiles(block)[: marker.rows]
+    for variable in plan.owned(block):
+        _, *further = map(range, plan.extent(variable, block.setting, marker.rows, marker.quotas))
+        try:
+            reader = Reader(storage, plan, variable, {block: marker})
+            values[variable.name] = reader.read_block(block, profiles, *further)
+        except DamagedShardError:
+            return None
+    return values
+
+
+def open_array(storage: Storage, plan: Plan, variable: Variable) -> Any:
+    """Zarr's array, as the plan describes it. Its own stored metadata could be another plan's."""
+    import zarr
+    from zarr.storage import FsspecStore, LocalStore, StorePath
+
+    store: Any
+    if isinstance(storage, Folder):
+        store = LocalStore(storage.path, read_only=True)
+    else:
+        store = FsspecStore.from_url(storage.address, storage.options, read_only=True)
+    return zarr.Array.from_dict(StorePath(store, variable.name), array_metadata(plan, variable))
+
+
+def _positions(wanted: list[Any], stored: list[Any]) -> list[int]:
     """Where the store holds each of the spec's values on an axis."""
-    stored = {value: at for at, value in enumerate(plan.stored_axes[dim])}
-    return [stored[value] for value in plan.axes[dim]]
+    places = {value: at for at, value in enumerate(stored)}
+    return [places[value] for value in wanted]
+
+
+def _overlaps(span: range, part: slice) -> bool:
+    return span[0] < part.stop and span[-1] >= part.start
 
 
 def _below(span: range, limit: int) -> range:

@@ -8,10 +8,12 @@ from typing import Any
 
 from whalepower.errors import WhalepowerWarning
 from whalepower.kernels.games.options import ROUGH_ERROR, describe_rough_jobs
-from whalepower.sweeps.store.ledger import Ledger, Marker
+from whalepower.sweeps.store.ledger import Ledger
+from whalepower.sweeps.store.markers import Marker
 from whalepower.sweeps.store.metadata import read_plan
 from whalepower.sweeps.store.plan import Plan
-from whalepower.sweeps.store.storage import StoreLike, as_storage
+from whalepower.sweeps.store.recovery import unmarked_blocks
+from whalepower.sweeps.store.storage import Storage, StoreLike, as_storage
 
 MAX_ERRORS_SHOWN = 5
 
@@ -24,6 +26,7 @@ class Status:
     If the spec has none, `jobs_rough` counts those whose `error` is above 0.01.
     `errors` says why the first few failed blocks failed.
     `jobs_by_kernel_version` counts the done jobs that each version of the kernels computed.
+    `jobs_void` counts the done jobs in which the minimum leaves no voter, or too few for the cap.
     """
 
     jobs_total: int
@@ -34,6 +37,7 @@ class Status:
     errors: tuple[str, ...] = ()
     jobs_by_kernel_version: dict[int, int] = field(default_factory=dict, hash=False)
     jobs_rough: int = 0
+    jobs_void: int = 0
 
     def __str__(self) -> str:
         counts = (
@@ -44,6 +48,8 @@ class Status:
             counts += f"; {self.jobs_missed_tolerance:,} of those done miss the tolerance"
         if self.jobs_rough:
             counts += f"; {self.jobs_rough:,} of those done have an error above {ROUGH_ERROR:g}"
+        if self.jobs_void:
+            counts += f"; {self.jobs_void:,} of those done have too few voters for their rule"
         if len(versions := self.jobs_by_kernel_version) > 1:
             parts = (f"{jobs:,} by kernel version {version}" for version, jobs in versions.items())
             counts += f"; {', '.join(parts)}"
@@ -60,20 +66,32 @@ def status(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -
     storage_options
         Passed to fsspec, for a URL.
     """
-    storage = as_storage(store, storage_options)
-    return count_jobs(Ledger(storage, read_plan(storage)))
+    return count_jobs(read_ledger(as_storage(store, storage_options)))
+
+
+def read_ledger(storage: Storage) -> Ledger:
+    """A store's ledger, with a warning if the store holds results that the ledger cannot show."""
+    ledger = Ledger(storage, read_plan(storage))
+    if any(unmarked_blocks(ledger)):
+        warnings.warn(
+            f"{storage.name} holds results without the markers that record them as done, as a copy "
+            "does that left out the empty files. `whalepower verify` recovers what it can",
+            WhalepowerWarning,
+            stacklevel=4,
+        )
+    return ledger
 
 
 def count_jobs(ledger: Ledger, *, with_failures: bool = True) -> Status:
     """The status of a ledger. Without failures, the failed jobs count as pending."""
-    plan, quotas = ledger.plan, len(ledger.plan.quotas)
+    plan = ledger.plan
     state = Status(plan.jobs, 0, jobs_pending=plan.jobs, jobs_failed=0, jobs_missed_tolerance=0)
     state = with_markers(state, plan, added=ledger.done.values())
-    failed = sorted(filter(ledger.missing_rows, ledger.failed)) if with_failures else []
+    failed = sorted(filter(ledger.missing_jobs, ledger.failed)) if with_failures else []
     errors = [
         f"{plan.describe(each)}: {ledger.read_failure(each)}" for each in failed[:MAX_ERRORS_SHOWN]
     ]
-    return with_errors(state, quotas * sum(map(ledger.missing_rows, failed)), errors)
+    return with_errors(state, sum(map(ledger.missing_jobs, failed)), errors)
 
 
 def with_markers(
@@ -81,18 +99,20 @@ def with_markers(
 ) -> Status:
     """The status after a change of markers."""
     jobs, has_tolerance = Counter(state.jobs_by_kernel_version), plan.spec["tolerance"] is not None
-    missed, quotas = state.jobs_missed_tolerance + state.jobs_rough, len(plan.quotas)
+    missed, void = state.jobs_missed_tolerance + state.jobs_rough, state.jobs_void
     for sign, markers in ((1, added), (-1, removed)):
         for marker in markers:
             missed += sign * marker.missed
-            for version, rows in marker.kernels:
-                jobs[version] += sign * rows * quotas
+            void += sign * marker.void * marker.quotas
+            for version, count in marker.jobs_by_version():
+                jobs[version] += sign * count
     return replace(
         state,
         jobs_done=jobs.total(),
         jobs_pending=state.jobs_total - jobs.total() - state.jobs_failed,
         jobs_missed_tolerance=missed if has_tolerance else 0,
         jobs_rough=0 if has_tolerance else missed,
+        jobs_void=void,
         jobs_by_kernel_version={version: n for version, n in sorted(jobs.items()) if n},
     )
 
@@ -108,7 +128,7 @@ def with_errors(state: Status, jobs: int, errors: list[str]) -> Status:
 
 
 def warn_if_incomplete(store: str, state: Status, method: str) -> None:
-    """Warn of the jobs that are unfinished, and of those that are rough or miss the tolerance."""
+    """Warn of the jobs that are unfinished, rough or void, or that miss the tolerance."""
     messages = []
     if unfinished := state.jobs_total - state.jobs_done:
         messages.append(
@@ -123,5 +143,10 @@ def warn_if_incomplete(store: str, state: Status, method: str) -> None:
     if state.jobs_rough:
         rough = describe_rough_jobs(state.jobs_rough, state.jobs_total, method)
         messages.append(f"{rough}, in a new store")
+    if state.jobs_void:
+        messages.append(
+            f"in {state.jobs_void:,} of {state.jobs_total:,} jobs no voter has weight, or too few "
+            "for the cap. Their ratios read as NaN, and so does `weight_concentration`"
+        )
     for message in messages:
         warnings.warn(f"{store}: {message}", WhalepowerWarning, stacklevel=4)

@@ -1,30 +1,62 @@
 """The objects of a store, in a folder or behind an fsspec URL. Every write is atomic."""
 
+import copy
 import json
 import os
 import shutil
 import time
 import uuid
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from whalepower.errors import InputError, SweepError
-from whalepower.sweeps.store.write_behind import write_behind
+from whalepower.sweeps.store.direct_write import write_file
 
 BOOKKEEPING = "_sweep"
 CLAIMS = f"{BOOKKEEPING}/claims"
 DRAFTS = f"{BOOKKEEPING}/drafts"
 MARKERS = f"{BOOKKEEPING}/blocks"
 RETRY_PAUSES = (0.5, 1, 2, 4, 8, 15)
+# Most file systems give a file a whole number of blocks of this size.
+DISK_BLOCK_BYTES = 4096
 
 T = TypeVar("T")
 StoreLike = str | os.PathLike[str]
 
 
-class Folder:
-    """A store on a local or shared file system. A file is written as a draft, and then renamed."""
+class ClaimLostError(SweepError):
+    """The client has ended, or another has taken the store over."""
+
+
+class _Guarded:
+    """A store that can be told to change only for as long as a claim on its lock exists."""
+
+    name: str
+    claim: str | None = None
+    exists: Callable[..., bool]
+
+    def under(self, claim: str) -> Self:
+        guarded = copy.copy(self)
+        guarded.claim = claim
+        return guarded
+
+    def check_claim(self) -> None:
+        if self.claim and not self.exists(self.claim):
+            raise ClaimLostError(
+                f"{self.name} was removed, or another sweep took it over while this one was paused "
+                "or cut off. This one has stopped; `whalepower status` shows what is done"
+            ) from None
+
+
+class Folder(_Guarded):
+    """A store on a local or shared file system.
+
+    Every change is a rename out of a draft or into one. The claim is checked once the draft exists,
+    and whoever takes the store over deletes all drafts. So a process that was paused just after
+    its check cannot complete the change when it wakes.
+    """
 
     def __init__(self, path: StoreLike) -> None:
         self.name = os.fspath(path)
@@ -32,9 +64,13 @@ class Folder:
         self.address = str(self.path)
         self.options = None
 
-    def get(self, key: str) -> bytes | None:
+    def get(self, key: str, *, last: int | None = None) -> bytes | None:
+        """A file's bytes, or only the `last` so many."""
         try:
-            return (self.path / key).read_bytes()
+            with (self.path / key).open("rb") as file:
+                if last:
+                    file.seek(max(0, os.fstat(file.fileno()).st_size - last))
+                return file.read()
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
 
@@ -50,21 +86,23 @@ class Folder:
             raise InputError(f"{self.name} is a file or lies in one; name a folder") from None
 
     def put(self, key: str, parts: Iterable[bytes]) -> None:
-        draft, target = self.path / DRAFTS / uuid.uuid4().hex, self.path / key
-        draft.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("wb") as file:
-                file.writelines(parts)
-                size = file.tell()
+        target = self.path / key
+        with self._draft() as draft:
+            write_file(draft, parts)
+            self.check_claim()
             target.parent.mkdir(parents=True, exist_ok=True)
             draft.replace(target)
-        except BaseException:
-            draft.unlink(missing_ok=True)
-            raise
-        write_behind(target, size)
 
     def delete(self, key: str) -> None:
-        (self.path / key).unlink(missing_ok=True)
+        if not self.claim:
+            _remove(self.path / key)
+        elif self.exists(key):
+            with self._draft() as draft:
+                draft.mkdir()
+                self.check_claim()
+                with suppress(FileNotFoundError):
+                    (self.path / key).rename(draft / "deleted")
+                self.check_claim()
 
     def prune(self, prefix: str) -> None:
         """Remove the empty folders at and below `prefix`."""
@@ -73,20 +111,54 @@ class Folder:
                 Path(folder).rmdir()
 
     def free_bytes(self) -> int | None:
-        nearest = next(each for each in (self.path, *self.path.parents) if each.exists())
-        return shutil.disk_usage(nearest).free
+        return shutil.disk_usage(self._nearest_folder()).free
+
+    def allocation(self) -> tuple[int, int]:
+        """The unit in which files take up disk, and what a folder takes, in bytes."""
+        takes_room = getattr(self._nearest_folder().stat(), "st_blocks", 0) > 0
+        return DISK_BLOCK_BYTES, DISK_BLOCK_BYTES * takes_room
+
+    def _nearest_folder(self) -> Path:
+        return next(each for each in (self.path, *self.path.parents) if each.exists())
+
+    @contextmanager
+    def _draft(self) -> Iterator[Path]:
+        self.check_claim()
+        draft = self.path / DRAFTS / uuid.uuid4().hex
+        draft.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+        except FileNotFoundError:
+            self.check_claim()
+            raise
+        finally:
+            _remove(draft)
 
 
-class Bucket:
-    """A store in object storage. Requests are retried for half a minute."""
+def _remove(path: Path) -> None:
+    # Two processes may clear the same draft.
+    with suppress(FileNotFoundError):
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+
+
+class Bucket(_Guarded):
+    """A store in object storage. Requests are retried for half a minute.
+
+    The claim is checked before each change, which leaves a gap in which a process may be paused.
+    The digests in markers and shards show up a change that came too late.
+    """
 
     def __init__(self, url: str, options: dict[str, Any] | None) -> None:
         self.name = self.address = url.rstrip("/")
         # A cached listing would hide what other processes have written.
         self.options = {**(options or {}), "use_listings_cache": False}
 
-    def get(self, key: str) -> bytes | None:
-        return self._request(key, lambda fs, path: fs.cat_file(path), missing=None)
+    def get(self, key: str, *, last: int | None = None) -> bytes | None:
+        start = -last if last else None
+        return self._request(key, lambda fs, path: fs.cat_file(path, start=start), missing=None)
 
     def exists(self, key: str) -> bool:
         return self._request(key, lambda fs, path: bool(fs.info(path)), missing=False)
@@ -102,17 +174,30 @@ class Bucket:
 
     def put(self, key: str, parts: Iterable[bytes]) -> None:
         content = b"".join(parts)
-        if not self._request(key, lambda fs, path: [fs.pipe_file(path, content)], missing=None):
+        if not self._change(key, lambda fs, path: fs.pipe_file(path, content)):
             raise InputError(f"{self.name}: its bucket does not exist; create the bucket first")
 
     def delete(self, key: str) -> None:
-        self._request(key, lambda fs, path: fs.rm_file(path), missing=None)
+        self._change(key, lambda fs, path: fs.rm_file(path))
 
     def prune(self, prefix: str) -> None:
         """Object storage has no folders to remove."""
 
     def free_bytes(self) -> int | None:
         return None
+
+    def allocation(self) -> tuple[int, int]:
+        return 1, 0
+
+    def _change(self, key: str, action: Callable[[Any, str], object]) -> bool:
+        """Each attempt checks the claim afresh. The result is False if the place does not exist."""
+
+        def guarded(filesystem: Any, path: str) -> bool:
+            self.check_claim()
+            action(filesystem, path)
+            return True
+
+        return self._request(key, guarded, missing=False)
 
     def _request(self, key: str, action: Callable[[Any, str], T], *, missing: T) -> T:
         filesystem, root = self._filesystem()
@@ -122,7 +207,7 @@ class Bucket:
                 return action(filesystem, f"{root}/{key}".rstrip("/"))
             except FileNotFoundError:
                 return missing
-            except InputError:
+            except (InputError, SweepError):
                 raise
             # Each backend has its own exceptions, and not all are OSErrors.
             except Exception as error:

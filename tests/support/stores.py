@@ -44,9 +44,10 @@ def fill(spec, store, blocks=None):
     work, ledger = fit_to_store(plan_work(as_spec(spec)), storage)
     todo = [block for setting in work.plan.settings() for block in ledger.unfinished(setting)]
     with Lock(storage) as lock:
+        ledger.discard_foreign()
         commit_plan(storage, work.plan)
         for block in todo[:blocks]:
-            BlockWriter(work, storage, lock.key).complete(block, ledger.marker(block))
+            BlockWriter(work, lock.guarded).prepare(block, ledger.marker(block))()
     return store
 
 

@@ -16,7 +16,7 @@ from whalepower.pages.paper.funds import FundVoters, read_funds
 from whalepower.pages.paper.model_section import other_models
 from whalepower.pages.paper.output import Output, prepare_folder
 from whalepower.pages.template.page import Page
-from whalepower.sweeps.run.cluster import connect, worker_count
+from whalepower.sweeps.run.cluster import connected, worker_count
 
 
 def build_paper(
@@ -37,7 +37,7 @@ def build_paper(
     with warnings.catch_warnings():
         # The paper's sampling is rough, and the tables are there to show by how much.
         warnings.filterwarnings("ignore", ".* rough", WhalepowerWarning)
-        with nullcontext() if scheduler is None else connect(scheduler) as client:
+        with nullcontext() if scheduler is None else connected(scheduler) as client:
             prepare_folder(folder)
             experiments = run_experiments(folder / "stores", scale, client=client, workers=workers)
         return _write_page(folder, experiments, *real_funds)

@@ -4,13 +4,14 @@ from typing import Annotated, get_args
 
 from pydantic import Field
 
+from whalepower.sweeps.spec.sources.array import ArraySource
 from whalepower.sweeps.spec.sources.base import Source
+from whalepower.sweeps.spec.sources.distributions import GammaSource, LognormalSource, ParetoSource
 from whalepower.sweeps.spec.sources.file import FileSource
 from whalepower.sweeps.spec.sources.fund import FundSource
-from whalepower.sweeps.spec.sources.gamma import GammaSource
 
 # A new source is one module, and its class here.
-_Sources = GammaSource | FundSource | FileSource
+_Sources = GammaSource | LognormalSource | ParetoSource | FundSource | FileSource | ArraySource
 
 AnySource = Annotated[_Sources, Field(discriminator="source")]
 SOURCES: dict[str, type[Source]] = {

@@ -34,17 +34,22 @@ class Sampler:
     def stakes(self, seed: int, profiles: range) -> np.ndarray:
         """(profile, voter), largest first."""
         streams = profile_streams(seed, self.label, profiles.start, profiles.stop)
-        return _largest_first(self.draw(streams))
+        return largest_first(self.draw(streams))
 
 
 @dataclass(frozen=True)
 class Profiles:
-    """A source with its files read. `count` is None for whole electorates, one profile each."""
+    """A source with its files read. `count` is None for whole electorates, one profile each.
+
+    `coin` is the stake that a `minimum` of 1 stands for. It is None for random stakes, which have
+    no unit: there it is each profile's mean stake.
+    """
 
     axes: dict[str, tuple[Any, ...]]
     count: int | None
     samplers: dict[tuple[Any, ...], Sampler]
     inputs: dict[str, dict[str, Any]]
+    coin: int | None = 1
 
     def sizes(self, axes: dict[str, list[Any]]) -> list[int]:
         """The number of voters at each position of the source's axes, ordered as in `axes`."""
@@ -63,11 +68,15 @@ def _repeat(stakes: np.ndarray, streams: np.ndarray) -> np.ndarray:
     return np.tile(stakes, (len(streams), 1))
 
 
-def _largest_first(stakes: np.ndarray) -> np.ndarray:
+def largest_first(stakes: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.sort(stakes, axis=-1)[..., ::-1])
 
 
 def describe_input(stakes: np.ndarray) -> dict[str, Any]:
     """A checksum of the sorted amounts, so that moving or re-saving a file does not change it."""
-    amounts = _largest_first(stakes).astype(stakes.dtype.newbyteorder("<")).tobytes()
-    return {"sha256": hashlib.sha256(amounts).hexdigest(), "voters": len(stakes)}
+    ordered = largest_first(stakes)
+    if ordered.dtype == object:
+        amounts = str(ordered.tolist()).encode()
+    else:
+        amounts = ordered.astype(ordered.dtype.newbyteorder("<"), copy=False).tobytes()
+    return {"sha256": hashlib.sha256(amounts).hexdigest(), "voters": stakes.shape[-1]}

@@ -34,13 +34,14 @@ class FileSource(Source):
 
     def load(self) -> Profiles:
         # Imported here so that workers, which read no files, do not load Polars.
-        from whalepower.catalyst_etl import read_weights
+        from whalepower.catalyst_etl.pipeline.stake_files import read_weights_and_decimals
 
-        options = self.model_dump(exclude={"source", "path"}, exclude_none=True)
-        holders = read_weights(self.path, **options)
+        options = self.model_dump(exclude={"source", "path", "fund"}, exclude_none=True)
+        holders, decimals = read_weights_and_decimals(self.path, self.fund, options)
         try:
             stakes = as_stakes(holders["stake"].to_numpy())
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
         sampler = Sampler.of_electorate("file", stakes)
-        return Profiles({}, None, {(): sampler}, {"the stake file": describe_input(stakes)})
+        inputs = {"the stake file": describe_input(stakes)}
+        return Profiles({}, None, {(): sampler}, inputs, coin=10**decimals)

@@ -1,5 +1,6 @@
 """A fund's real stakes: the whole electorate, subsamples of it, or the values that fit it."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from typing import Annotated, Any, Literal, Self
@@ -13,6 +14,7 @@ from whalepower.sweeps.spec.sources.base import Profiles, Sampler, Source, descr
 from whalepower.sweeps.spec.sources.streams import choose_voters
 
 VoterGroup = Literal["all", "active"]
+_LOVELACE_PER_ADA = 10**6
 
 
 class FundSource(Source):
@@ -34,7 +36,7 @@ class FundSource(Source):
         axes = {"fund": self.fund} | ({"n": self.n} if self.n else {})
         samplers = {key: self._sampler(stakes[key[0]], *key) for key in product(*axes.values())}
         inputs = {f"fund {fund}": describe_input(each) for fund, each in stakes.items()}
-        return Profiles(axes, self.count, samplers, inputs)
+        return Profiles(axes, self.count, samplers, inputs, coin=_LOVELACE_PER_ADA)
 
     def _sampler(self, stakes: np.ndarray, fund: int, n: int | None = None) -> Sampler:
         label = f"fund {fund} {self.voters}"
@@ -49,7 +51,7 @@ class FundSource(Source):
 
 
 class FundFit(Table):
-    """Stands for the value that fits a fund: an alpha its stakes, or a model its results."""
+    """Stands for the value that fits a fund: a distribution its stakes, or a model its results."""
 
     data: Location
     fund: Whole
@@ -59,11 +61,9 @@ class FundFit(Table):
     def name(self) -> str:
         return f"fund {self.fund}" + (" (active voters)" if self.voters == "active" else "")
 
-    def load(self) -> dict[str, Any]:
-        from whalepower.kernels.theory.gamma_fit import fit_gamma
-
+    def load(self, parameter: str, fit: Callable[[np.ndarray], float]) -> dict[str, Any]:
         stakes = _load_stakes(self.data, self.fund, self.voters)
-        return {**describe_input(stakes), "alpha": _typable(fit_gamma(stakes).alpha)}
+        return {**describe_input(stakes), parameter: _typable(fit(stakes))}
 
     def load_results(self) -> dict[str, Any]:
         from whalepower.catalyst_etl import load_yes_shares

@@ -76,6 +76,30 @@ def gamma_stakes(streams: np.ndarray, alpha: float, n: int) -> np.ndarray:
 
 
 @compiled
+def lognormal_stakes(streams: np.ndarray, sigma: float, n: int) -> np.ndarray:
+    """(profile, voter) lognormal stakes, each over the largest of its profile."""
+    stakes = np.empty((len(streams), n))
+    for profile, state in enumerate(streams):
+        row = stakes[profile]
+        for voter in range(n):
+            state, row[voter] = _normal(state)
+        row[:] = np.exp(np.maximum((row - row.max()) * sigma, _LOG_FLOOR))
+    return stakes
+
+
+@compiled
+def pareto_stakes(streams: np.ndarray, shape: float, n: int) -> np.ndarray:
+    """(profile, voter) Pareto stakes U^(-1/shape), each over the largest of its profile."""
+    stakes = np.empty((len(streams), n))
+    for profile, state in enumerate(streams):
+        row = stakes[profile]
+        for voter in range(n):
+            state, row[voter] = _uniform(state)
+        row[:] = np.exp(np.maximum(np.log(row.min() / row) / shape, _LOG_FLOOR))
+    return stakes
+
+
+@compiled
 def choose_voters(streams: np.ndarray, electorate: int, n: int) -> np.ndarray:
     """(profile, voter) distinct positions below `electorate`, by Floyd's algorithm."""
     chosen = np.empty((len(streams), n), np.int64)

@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -23,7 +24,7 @@ from stores import (
 from sweep_faults import files_limited_to, slow_spec
 
 import whalepower as wp
-from whalepower.sweeps.run import cluster, dispatch, runner
+from whalepower.sweeps.run import cluster, dispatch, workers
 from whalepower.sweeps.store import storage
 
 
@@ -136,7 +137,7 @@ def test_a_worker_without_whalepower_is_named(tmp_path, client):
 
 
 def test_a_worker_of_another_release_that_joins_late_is_left_out(tmp_path, client, monkeypatch):
-    monkeypatch.setattr(runner, "check_cluster", lambda *_: None)
+    monkeypatch.setattr(workers, "check_cluster", lambda *_: None)
     with (
         on_workers(client, OLDER, CURRENT, workers=list(client.nthreads())[:1]),
         pytest.warns(wp.WhalepowerWarning, match="leaving out worker"),
@@ -207,14 +208,18 @@ def test_tls_with_a_worker_that_comes_after_the_stake_file_has_gone(cli_in_proce
     assert_same(tmp_path / "store", clean)
 
 
-def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
-    import socket
-
+def test_a_scheduler_that_is_down_is_worth_another_try_and_a_bad_address_is_not(
+    cli_in_process, tmp_path, monkeypatch
+):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    sweep = "sweep", write_spec(tmp_path / "spec.toml", gamma_spec()), tmp_path / "store"
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
-        with pytest.raises(wp.InputError, match="cannot connect to the scheduler"):
-            cluster.connect(f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+        for scheme, status in ("tcp", 1), ("tpc", 2):
+            address = f"{scheme}://127.0.0.1:{ours.getsockname()[1]}"
+            done = cli_in_process(*sweep, "--scheduler", address)
+            assert (done.returncode, done.stderr.count("\n")) == (status, 1), done.stderr
+            assert "cannot connect to the scheduler" in done.stderr
 
 
 def test_an_adaptive_cluster_with_no_workers_is_asked_for_one(tmp_path):

@@ -1,8 +1,4 @@
-"""Works out the disk and memory that a sweep needs, and refuses one that cannot have them."""
-
-from dask.utils import format_bytes
-from distributed import Client
-from distributed.system import MEMORY_LIMIT
+"""Works out the memory that a sweep needs, and refuses one that cannot have it."""
 
 from whalepower.errors import InputError
 from whalepower.sweeps.run.block_writer import MAX_STAKES_AT_ONCE
@@ -13,8 +9,10 @@ from whalepower.sweeps.store.plan import Block, Plan, Setting
 # Python, numba and Dask, before any work.
 IDLE_WORKER_BYTES = 230 * 2**20
 # At its peak, a worker holds about this many arrays of the size of its results, and of its stakes.
-RESULT_COPIES = 2
+RESULT_COPIES = 3
 STAKE_COPIES = 4
+# It holds an `array` source as it arrived, and unpacked.
+ARRAY_COPIES = 3
 
 
 def raw_bytes(plan: Plan, setting: Setting, rows: int) -> int:
@@ -33,31 +31,21 @@ def worker_bytes(ledger: Ledger) -> int:
         stakes = STAKE_BYTES * min(rows * voters, max(MAX_STAKES_AT_ONCE, voters))
         return RESULT_COPIES * raw_bytes(plan, setting, rows) + STAKE_COPIES * stakes
 
-    return IDLE_WORKER_BYTES + max(map(block_bytes, ledger.backlog()), default=0)
+    array = STAKE_BYTES * plan.count * plan.sizes[0] if "the array" in plan.inputs else 0
+    blocks = max(map(block_bytes, ledger.backlog()), default=0)
+    return IDLE_WORKER_BYTES + ARRAY_COPIES * array + blocks
 
 
-def disk_shortage(ledger: Ledger) -> str | None:
-    """Why the unfinished blocks may not fit on the disk, or None if they fit."""
-    backlog = ledger.backlog().items()
-    needed = sum(raw_bytes(ledger.plan, setting, missing.rows) for setting, missing in backlog)
-    free = ledger.storage.free_bytes()
-    if free is None or needed <= free:
-        return None
-    lighter = ', keep = "summary"' if ledger.plan.spec["keep"] == "ratio" else ""
-    return (
-        f"the sweep needs up to {format_bytes(needed)} of disk space, and {format_bytes(free)} is "
-        f"free; use a larger disk{lighter} or fewer profiles"
-    )
-
-
-def check_worker_memory(client: Client, ledger: Ledger) -> None:
+def check_worker_memory(limits: dict[str, int], ledger: Ledger) -> None:
     needed = worker_bytes(ledger)
-    for address, worker in client.scheduler_info(n_workers=-1)["workers"].items():
-        _check_memory(needed, worker["memory_limit"], f"worker {address}")
+    for address, limit in limits.items():
+        _check_memory(needed, limit, f"worker {address}")
 
 
 def local_worker_count(ledger: Ledger, wanted: int) -> int:
     """At most `wanted`, and no more than have a block to do and fit in this machine's memory."""
+    from distributed.system import MEMORY_LIMIT
+
     needed = worker_bytes(ledger)
     _check_memory(needed, MEMORY_LIMIT, "this machine")
     blocks = sum(missing.blocks for missing in ledger.backlog().values())
@@ -65,9 +53,11 @@ def local_worker_count(ledger: Ledger, wanted: int) -> int:
 
 
 def _check_memory(needed: int, limit: int, holder: str) -> None:
+    from dask.utils import format_bytes
+
     if limit and needed > limit:
         raise InputError(
             f"a block of this sweep needs about {format_bytes(needed)} of memory, and {holder} has "
             f'{format_bytes(limit)}; use fewer quotas or keep = "summary", or, if this extends a '
-            "store made for fewer voters, a new store"
+            "store made for fewer voters or quotas, a new store"
         )

@@ -1,0 +1,77 @@
+"""Makes markers again from the shards, for a copy of a store that has lost them.
+
+The markers of formats 1 to 3 are empty files, which some tools leave out of a copy.
+"""
+
+from collections.abc import Iterator
+
+from whalepower.sweeps.store.ledger import Ledger
+from whalepower.sweeps.store.markers import Marker, Step, marker_text, new_marker
+from whalepower.sweeps.store.plan import Block
+from whalepower.sweeps.store.reader import open_array, read_stored
+from whalepower.sweeps.store.shards import shard_faults
+
+# A block writes this variable last, so its shard shows that the others were written.
+_LAST_WRITTEN = "method/c"
+
+
+def unmarked_blocks(ledger: Ledger) -> Iterator[Block]:
+    """The blocks that have results and no marker, if the store has lost its markers.
+
+    Beside other markers of its kind, such a block is merely one that a sweep is still writing.
+    """
+    plan, storage = ledger.plan, ledger.storage
+    if ledger.foreign or not all(marker.content for marker in ledger.done.values()):
+        return
+    if (ledger.done and not plan.unsealed_lengths) or not storage.names(_LAST_WRITTEN):
+        return
+    for setting in (
+        filter(plan.may_be_unsealed, plan.settings()) if ledger.done else plan.settings()
+    ):
+        folder = "/".join(map(str, (_LAST_WRITTEN, *setting)))
+        for number in sorted(map(int, filter(str.isdecimal, storage.names(folder)))):
+            block = Block(setting, number)
+            is_unmarked = plan.holds(block) and block not in ledger.done
+            if is_unmarked and storage.exists(f"{folder}/{number}/0"):
+                yield block
+
+
+def recover_markers(ledger: Ledger) -> int:
+    """Mark each unmarked block whose shards are sound, and count those.
+
+    Only a marker can tell the work of one kernel version from that of another, so a store of
+    several versions is left to be computed again.
+    """
+    plan, recovered = ledger.plan, 0
+    for block in list(unmarked_blocks(ledger)) if len(plan.kernel_versions) == 1 else []:
+        if marker := _marker_from_shards(ledger, block):
+            ledger.storage.put(marker.key, [marker_text(plan, block)])
+            recovered += 1
+    return recovered
+
+
+def _marker_from_shards(ledger: Ledger, block: Block) -> Marker | None:
+    plan, storage, version = ledger.plan, ledger.storage, ledger.plan.kernel_versions[0]
+    rows, quotas = _stored_jobs(ledger, block)
+    found = Marker(steps=(Step(version, rows, quotas),))
+    if not (values := found.jobs and read_stored(storage, plan, block, found)):
+        return None
+    sealed = new_marker(plan, block, values, before=Marker(), version=version)
+    if not shard_faults(storage, plan, block, (rows, quotas), {sealed.content}):
+        return sealed
+    if plan.may_be_unsealed(block.setting) and quotas == plan.unsealed_lengths["quota"]:
+        return found._replace(name=f"{block.name}-done-{rows}-missed-{sealed.missed}")
+    return None
+
+
+def _stored_jobs(ledger: Ledger, block: Block) -> tuple[int, int]:
+    """The rows and the quotas of a block that have a method, and so have been computed."""
+    plan, profiles = ledger.plan, ledger.plan.profiles(block)
+    array = open_array(ledger.storage, plan, plan.variables[-1])
+    try:
+        is_done = array[(*block.setting, slice(profiles.start, profiles.stop))] > 0
+    # Zarr's codecs raise errors of many kinds for a damaged shard.
+    except Exception:
+        return 0, 0
+    rows, quotas = int(is_done[:, 0].sum()), int(is_done[0].sum())
+    return (rows, quotas) if is_done[:rows, :quotas].all() else (0, 0)
