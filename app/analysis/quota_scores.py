@@ -46,7 +46,7 @@ class Setting:
         """A figure of the finished profiles, over (quota, profile), at these positions."""
         part = self._at(quotas).drop_vars("method", errors="ignore")
         values = slices.read_summary(part, name).values
-        return values.T.compress(self.done, axis=1)
+        return (values if self.done.all() else values[self.done]).T.copy()
 
     def variances(self, quotas: np.ndarray) -> np.ndarray:
         """As `read`. A profile in which nobody swings is infinitely unbalanced."""

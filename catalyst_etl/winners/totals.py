@@ -41,8 +41,9 @@ class Totals(NamedTuple):
                     f"{place}: a proposal has more Yes than all voters weigh under exponent "
                     f"{rules.exponent}, so its tallies are not of that rule. Ingest it without."
                 )
+        sheet = " or its Validation sheet" * (rules.exponent == "1")
         exports = {
-            "registered": (registered, "the fund's stake"),
+            "registered": (registered, f"the fund's stake{sheet}"),
             "active": (active, "its stake and all its ballots, or a whole table of active voters"),
         }
         for name, (total, export) in exports.items():

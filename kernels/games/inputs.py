@@ -1,5 +1,6 @@
 """Checks on stakes and quotas, which turn whatever a caller holds into plain arrays."""
 
+import math
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from numbers import Integral, Real
@@ -107,8 +108,13 @@ def _as_numbers(values: Any, name: str) -> NDArray[Any]:
     return array.astype(np.float64, copy=False)
 
 
+def _is_whole_decimal(item: Any) -> bool:
+    """Parquet holds amounts in wei as decimals, whose digits a float would round."""
+    return isinstance(item, Decimal) and math.isfinite(item) and item == int(item)
+
+
 def _from_objects(array: NDArray[Any], name: str) -> NDArray[Any]:
-    items = array.ravel().tolist()
+    items = [int(item) if _is_whole_decimal(item) else item for item in array.ravel().tolist()]
     for item in items:
         if item is not None and not isinstance(item, Real | Decimal):
             raise InputError(f"{name} must be numbers, but one is {item!r:.60}")

@@ -27,6 +27,8 @@ CHUNK_BYTES = 96_000
 CHUNK_PROFILES = 512
 # Variables other than `ratio` are small and mostly read whole, so they have larger chunks.
 SUMMARY_CHUNK_FACTOR = 4
+# A median over many profiles takes a few quotas at a time, so those chunks are long and narrow.
+SUMMARY_CHUNK_PROFILES = 8192
 # The voter axis is cut so that padding makes the smallest profile at most MAX_PADDING times longer.
 MAX_PADDING = 4
 MAX_CHUNK_VOTERS = 2**16
@@ -94,7 +96,8 @@ def _chunk(variable: Variable, most_rows: int, quotas: int, voters: int) -> dict
     cell = variable.itemsize * (voters if "voter" in variable.dims else 1)
     quotas = quotas if "quota" in variable.dims else 1
     factor = 1 if len(variable.dims) == 2 else SUMMARY_CHUNK_FACTOR
-    rows, wanted = min(factor * CHUNK_PROFILES, most_rows), factor * CHUNK_BYTES
+    rows = SUMMARY_CHUNK_PROFILES if variable.dims == ("quota",) else factor * CHUNK_PROFILES
+    rows, wanted = min(rows, most_rows), factor * CHUNK_BYTES
     while rows < most_rows and rows * quotas * cell < wanted:
         rows *= 2
     sizes = {"quota": _even_split(quotas, ceil(wanted / (rows * cell))), "voter": voters}

@@ -30,12 +30,41 @@ Folder.put = counted
 run()
 """
 
+SILENT_SECONDS = 4
+# Runs the command line under another host name and with short limits. It pauses at the worst of
+# moments: just after its Nth check that it still holds the store.
+_ON_A_HOST = f"""
+import itertools, os, signal, socket, sys, threading
+from whalepower.cli.main import run
+from whalepower.sweeps.run import roster
+from whalepower.sweeps.store import lock, storage
+
+host, pause, checks = sys.argv.pop(1), int(sys.argv.pop(1)), itertools.count(1)
+socket.gethostname = lambda: host
+lock.HEARTBEAT_SECONDS, lock.LEASE_SECONDS = 0.5, 2
+roster.CHECK_SECONDS, roster.SILENT_SECONDS, roster.ANSWER_SECONDS = 0.5, {SILENT_SECONDS}, 12
+check_claim = storage._Guarded.check_claim
+
+def pausing(store):
+    check_claim(store)
+    if store.claim and next(checks) == pause:
+        signal.pthread_kill(threading.get_ident(), signal.SIGSTOP)
+
+storage._Guarded.check_claim = pausing
+run()
+"""
+
 
 @contextmanager
-def running(*arguments, **options):
-    """A Python process, ended with its descendants when the block is left."""
+def running(*arguments, inside=(), **options):
+    """A Python process, ended with its descendants when the block is left.
+
+    `inside` is a command that runs it, such as one that enters a network namespace.
+    """
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, *map(str, arguments)], **streams | options) as process:
+    with subprocess.Popen(
+        [*inside, sys.executable, *map(str, arguments)], **streams | options
+    ) as process:
         try:
             yield process
         finally:
@@ -45,10 +74,21 @@ def running(*arguments, **options):
                         each.kill()
 
 
-def sweeping(*arguments, killed_at_write=None, **options):
+def command(*arguments, killed_at_write=None, paused_at_check=None, host=None, **options):
+    """The command line in a process of its own. With a `host` name, its limits are short too."""
     if killed_at_write:
-        return running("-c", _KILLED_AT_A_WRITE, killed_at_write, "sweep", *arguments, **options)
-    return running("-m", "whalepower", "sweep", *arguments, **options)
+        return running("-c", _KILLED_AT_A_WRITE, killed_at_write, *arguments, **options)
+    if host:
+        return running("-c", _ON_A_HOST, host, paused_at_check or 0, *arguments, **options)
+    return running("-m", "whalepower", *arguments, **options)
+
+
+def sweeping(*arguments, **options):
+    return command("sweep", *arguments, **options)
+
+
+def is_paused(process):
+    return process.poll() is None and psutil.Process(process.pid).status() == psutil.STATUS_STOPPED
 
 
 def descendants(process):
@@ -67,24 +107,26 @@ def gone(processes):
     return not any(map(alive, processes))
 
 
-def _dask(role, *arguments):
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+def _dask(role, *arguments, address="127.0.0.1", inside=()):
+    private = ["--host", address, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    return running("-m", "dask", role, *arguments, *loopback, **silent)
+    return running("-m", "dask", role, *arguments, *private, inside=inside, **silent)
 
 
 @contextmanager
-def dask_scheduler(folder, *arguments):
+def dask_scheduler(folder, *arguments, **place):
     """The process and its address."""
     announcement = folder / f"scheduler-{time.monotonic_ns()}.json"
-    with _dask("scheduler", "--port", 0, "--scheduler-file", announcement, *arguments) as process:
+    with _dask(
+        "scheduler", "--port", 0, "--scheduler-file", announcement, *arguments, **place
+    ) as process:
         wait_until(lambda: announcement.exists() and announcement.read_text().endswith("}"))
         yield process, json.loads(announcement.read_text())["address"]
 
 
-def dask_worker(folder, address, *arguments):
+def dask_worker(folder, scheduler, *arguments, **place):
     alone = ["--nthreads", 1, "--no-nanny", "--local-directory", folder]
-    return _dask("worker", address, *alone, *arguments)
+    return _dask("worker", scheduler, *alone, *arguments, **place)
 
 
 class S3:

@@ -45,7 +45,7 @@ def fill(spec, store, blocks=None):
     todo = [block for setting in work.plan.settings() for block in ledger.unfinished(setting)]
     with Lock(storage) as lock:
         ledger.discard_foreign()
-        commit_plan(storage, work.plan)
+        commit_plan(lock.guarded, work.plan)
         for block in todo[:blocks]:
             BlockWriter(work, lock.guarded).prepare(block, ledger.marker(block))()
     return store
@@ -112,6 +112,11 @@ def assert_same(store, clean, **options):
     xr.testing.assert_identical(plain.sel(dict(expected.indexes)), expected)
     assert wp.status(store, **options) == wp.status(clean)
     assert not wp.verify(store, **options).faults
+
+
+def markers(store):
+    """The names of a store's markers, without their digests."""
+    return sorted(path.name.split("-plan-")[0] for path in Path(store).glob("_sweep/blocks/*"))
 
 
 def contents(folder):

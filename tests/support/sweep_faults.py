@@ -6,7 +6,7 @@ The quick tests run each once; the soak runs them again and again, at random mom
 import resource
 import signal
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from random import Random
 
@@ -41,7 +41,10 @@ class Trial:
 
     @property
     def arguments(self):
-        return write_spec(self.folder / "spec.toml", self.spec), self.store
+        return write_spec(self.folder / f"spec-{id(self)}.toml", self.spec), self.store
+
+    def with_profiles(self, **keys):
+        return replace(self, spec=self.spec | {"profiles": self.spec["profiles"] | keys})
 
     @property
     def on_cluster(self):
@@ -58,7 +61,7 @@ class Trial:
         wait_until(lambda: jobs_done(self.store) > share * wp.status(self.store).jobs_total)
 
 
-def _ends_with(process, code):
+def ends_with(process, code):
     _, errors = process.communicate(timeout=300)
     assert process.returncode == code, errors
     assert "Traceback" not in errors, errors
@@ -69,7 +72,7 @@ def worker_killed(trial):
     with sweeping(*trial.arguments, "--workers", 2) as sweep:
         trial.wait_for_progress(sweep)
         trial.random.choice(local_workers(sweep)).kill()
-        _ends_with(sweep, 0)
+        ends_with(sweep, 0)
 
 
 def scheduler_killed(trial):
@@ -80,7 +83,7 @@ def scheduler_killed(trial):
     ):
         trial.wait_for_progress(sweep)
         scheduler.kill()
-        assert "run the sweep again to resume" in _ends_with(sweep, 1)
+        assert "run the sweep again to resume" in ends_with(sweep, 1)
     state = wp.status(trial.store)
     assert state.jobs_pending and not state.jobs_failed
     trial.resume()
@@ -94,7 +97,7 @@ def every_worker_replaced(trial):
             trial.wait_for_progress(sweep)
         assert wp.status(trial.store).jobs_pending
         held.enter_context(dask_worker(trial.folder, address))
-        _ends_with(sweep, 0)
+        ends_with(sweep, 0)
 
 
 def client_killed_while_writing(trial):
@@ -118,14 +121,14 @@ def client_killed_while_its_tasks_run_on(trial):
 
 def client_killed_while_creating(trial, write=None):
     with sweeping(*trial.on_cluster, killed_at_write=write or trial.random.randint(1, 24)) as sweep:
-        _ends_with(sweep, -signal.SIGKILL)
+        ends_with(sweep, -signal.SIGKILL)
     trial.resume()
 
 
 def client_killed_while_extending(trial):
     profiles = trial.spec["profiles"]
-    smaller = profiles | {"alpha": profiles["alpha"][1::2], "count": profiles["count"] // 2}
-    fill(trial.spec | {"profiles": smaller}, trial.store)
+    smaller = trial.with_profiles(alpha=profiles["alpha"][1::2], count=profiles["count"] // 2)
+    fill(smaller.spec | {"quotas": trial.spec["quotas"][1::2]}, trial.store)
     client_killed_while_creating(trial, write=trial.random.randint(2, 14))
 
 
@@ -135,7 +138,7 @@ def interrupted(trial):
         trial.wait_for_progress(sweep)
         cluster = descendants(sweep)
         sweep.send_signal(number)
-        assert "run the same command again to resume" in _ends_with(sweep, 128 + number)
+        assert "run the same command again to resume" in ends_with(sweep, 128 + number)
         wait_until(lambda: gone(cluster), seconds=30)
     assert wp.status(trial.store).jobs_pending
     trial.resume()

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import whalepower as wp
-from whalepower.analysis import bootstrap
+from whalepower.analysis import bootstrap, quota_scores
 
 pytestmark = pytest.mark.filterwarnings("error::whalepower.WhalepowerWarning")
 QUOTAS = np.arange(101) / 100
@@ -186,10 +186,36 @@ def test_counts_stand_for_repeated_profiles(values, counts):
     np.testing.assert_allclose([median[0], mean[0]], [np.median(repeated, 1), repeated.mean(1)])
 
 
+@pytest.mark.parametrize("statistic", ["median", "mean"])
+@pytest.mark.filterwarnings("ignore:best_quota", "ignore:.* jobs are rough")
+def test_reading_a_few_quotas_at_a_time_changes_nothing(statistic, monkeypatch):
+    stakes = np.random.default_rng(1).gamma(0.3, size=(60, 40))
+    results = wp.banzhaf(stakes, np.arange(21) / 20)
+    at_once = wp.best_quota(results, statistic=statistic)
+    monkeypatch.setattr(quota_scores, "JOBS_AT_ONCE", 4 * 60)
+    xr.testing.assert_identical(wp.best_quota(results, statistic=statistic), at_once)
+
+
+@pytest.mark.parametrize(
+    ("rule", "weights"),
+    [({"cap": 0.3}, [150, 140, 105, 84, 21]), ({"minimum": 5}, [50, 20, 15, 12])],
+)
+@pytest.mark.filterwarnings("ignore:best_quota")
+def test_the_sz_quota_is_of_the_weights_under_a_cap_or_a_minimum(rule, weights):
+    result = wp.banzhaf([50, 20, 15, 12, 3], [0.5, 0.6], **rule)
+    expected = (1 + np.linalg.norm(weights) / sum(weights)) / 2
+    assert wp.best_quota(result).sz_quota.item() == pytest.approx(expected, rel=1e-12)
+    assert wp.best_quota(result[["ratio", "share"]]).sz_quota.isnull()
+
+
 def test_clipping_and_pruning_change_no_resamples_winner():
     generator = np.random.default_rng(3)
     values = (1 + np.arange(30)[:, None] / 100) * generator.lognormal(0, 0.3, (30, 2000))
-    contending, clipped = bootstrap._clip_around_median(values)
+    low, high = bootstrap.Bootstrap("median", confidence=0.9, resamples=1, seed=0).score_range(
+        values
+    )
+    contending = bootstrap.can_win(low, high)
+    clipped = values.clip(low[:, None], high[:, None])[contending]
     assert 1 < contending.sum() < 30
     for draw in generator.integers(2000, size=(50, 2000)):
         whole = np.median(values[:, draw], axis=1)

@@ -11,6 +11,7 @@ from contextlib import ExitStack
 import pytest
 from distributed import Client, LocalCluster
 from services import S3, dask_scheduler, dask_worker
+from shared_cluster import in_place_of_local_clusters
 from stores import (
     assert_same,
     contents,
@@ -24,7 +25,8 @@ from stores import (
 from sweep_faults import files_limited_to, slow_spec
 
 import whalepower as wp
-from whalepower.sweeps.run import cluster, dispatch, workers
+from whalepower.sweeps.run import cluster, dispatch, in_process, roster, workers
+from whalepower.sweeps.run.work import Work
 from whalepower.sweeps.store import storage
 
 
@@ -32,7 +34,10 @@ def test_one_worker_and_two_write_the_same_bytes(tmp_path, client):
     """The one worker is started by a script with no `__main__` guard."""
     spec = gamma_spec(n=[6, 40], exponent=[1, 0.5])
     script = tmp_path / "script.py"
-    script.write_text(f"import whalepower as wp\nprint(wp.sweep({spec}, 'one', workers=1).n.size)")
+    script.write_text(
+        "import whalepower as wp, whalepower.sweeps.run.in_process as here; here.SMALL_BLOCKS = 0\n"
+        f"print(wp.sweep({spec}, 'one', workers=1).n.size)"
+    )
     done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout == "2\n", done.stderr
     assert "160/160" in done.stderr
@@ -40,6 +45,48 @@ def test_one_worker_and_two_write_the_same_bytes(tmp_path, client):
     wp.sweep(spec, tmp_path / "two", client=client)
     assert contents(tmp_path / "one") == contents(tmp_path / "two")
     assert "whalepower" not in str(client.run(lambda dask_worker: list(dask_worker.plugins)))
+
+
+def test_a_small_sweep_needs_no_cluster_and_writes_the_same_bytes(tmp_path, client):
+    code = """
+import sys, whalepower.cli.main as main
+try:
+    main.run()
+finally:
+    print("distributed" in sys.modules)
+"""
+    spec = write_spec(tmp_path / "spec.toml", gamma_spec())
+    command = [sys.executable, "-c", code, "sweep", spec, tmp_path / "here"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.stdout.endswith("80 of 80 jobs done, 0 pending, 0 failed\nFalse\n"), done.stderr
+    wp.sweep(spec, tmp_path / "there", client=client)
+    assert contents(tmp_path / "here") == contents(tmp_path / "there")
+
+
+@pytest.mark.parametrize("cause", ["slow", "failing"])
+def test_a_sweep_that_only_looked_small_goes_on_on_a_cluster(cause, tmp_path, client, monkeypatch):
+    clean, here, compute = fill(gamma_spec(), tmp_path / "clean"), [], Work.compute
+
+    def counted(*arguments):
+        here.append(arguments)
+        return 1 / 0 if cause == "failing" else compute(*arguments)
+
+    monkeypatch.setattr(in_process, "HAND_OVER_SECONDS", -1 if cause == "slow" else 60)
+    monkeypatch.setattr(Work, "compute", counted)
+    with in_place_of_local_clusters(client):
+        wp.sweep(gamma_spec(), tmp_path / "store")
+    assert len(here) == 1
+    assert contents(tmp_path / "store") == contents(clean)
+
+
+def test_a_task_with_no_result_in_time_fails_its_blocks(tmp_path, client, monkeypatch):
+    monkeypatch.setattr(dispatch, "task_limit", lambda _: 0.01)
+    monkeypatch.setattr(dispatch, "RETRY_PAUSES", ())
+    monkeypatch.setattr(dispatch, "_deliver", lambda _: None)
+    monkeypatch.setattr(dispatch, "ANSWER_SECONDS", 0.2)
+    monkeypatch.setattr(roster, "CHECK_SECONDS", 0.1)
+    with pytest.raises(wp.SweepError, match="its worker gave no result within"):
+        wp.sweep(gamma_spec(alpha=1, n=6), tmp_path, client=client)
 
 
 def test_a_handle_shows_progress_cancels_and_resumes(tmp_path, client):
@@ -232,6 +279,8 @@ def test_an_adaptive_cluster_with_no_workers_is_asked_for_one(tmp_path):
         handle = wp.submit(gamma_spec(), tmp_path, client=idle)
         wait_until(lambda: idle.sync(idle.scheduler.adaptive_target) == 1, seconds=60)
         handle.cancel()
+        with pytest.raises(wp.SweepError, match="no worker that answers"):
+            wp.sweep(gamma_spec(), tmp_path, client=idle, worker_timeout=0.1)
     assert handle.progress().jobs_done == 0
 
 

@@ -5,8 +5,14 @@ import json
 import pytest
 from stores import contents, fill, gamma_spec, write_spec
 
+import whalepower as wp
 from whalepower.sweeps.run import dry_run
 from whalepower.sweeps.run.work import Work
+from whalepower.sweeps.store.storage import Folder
+
+
+def on_disk(store):
+    return sum(512 * path.stat().st_blocks for path in store.rglob("*"))
 
 
 @pytest.fixture
@@ -25,8 +31,23 @@ def test_a_dry_run_writes_nothing_and_estimates_the_store(cli_in_process, tmp_pa
     assert estimated["jobs"] == 2 * 2 * 300 * 21
     assert estimated["files"] == len(written)
     assert estimated["blocks"] == sum("-done-" in key for key in written)
-    assert estimated["disk_bytes"] == pytest.approx(sum(map(len, written.values())), rel=0.1)
+    assert estimated["disk_bytes"] == pytest.approx(on_disk(store), rel=0.1)
     assert estimated["refusal"] is None
+
+
+@pytest.mark.parametrize("keep", ["ratio", "summary"])
+def test_many_small_files_are_sized_as_the_disk_holds_them(
+    keep, tmp_path, monkeypatch, short_trials
+):
+    spec = gamma_spec(alpha=list(range(1, 13)), n=[3, 5], count=2, exponent=[1, 0.5], keep=keep)
+    estimated = dry_run.estimate(spec, tmp_path / "store").disk_bytes
+    needed = on_disk(fill(spec, tmp_path / "store"))
+    assert estimated == pytest.approx(needed, rel=0.1)
+    monkeypatch.setattr(Folder, "free_bytes", lambda _: int(0.95 * needed))
+    with pytest.raises(wp.InputError, match="disk space"):
+        wp.sweep(spec, tmp_path / "other")
+    monkeypatch.setattr(Folder, "free_bytes", lambda _: int(1.2 * needed))
+    assert dry_run.estimate(spec, tmp_path / "other").refusal is None
 
 
 def test_only_what_is_missing_is_counted(tmp_path, short_trials):
@@ -45,7 +66,7 @@ def test_a_sweep_too_large_for_the_disk_is_sized_and_flagged(tmp_path, short_tri
 def test_a_slow_profile_is_tried_at_one_quota(tmp_path, monkeypatch):
     tried, compute = set(), Work.compute
     monkeypatch.setattr(dry_run, "TRIAL_SECONDS", 1e-9)
-    monkeypatch.setattr(Work, "compute", lambda *a: tried.add(a[0].spec.quotas) or compute(*a))
+    monkeypatch.setattr(Work, "compute", lambda *a: tried.add(tuple(a[3])) or compute(*a))
     assert dry_run.estimate(gamma_spec(), tmp_path).jobs == 80
     assert tried == {(0.5,)}
 

@@ -1,9 +1,12 @@
 """Resuming and extending a store."""
 
 import shutil
+import tomllib
 from functools import partial
 
+import numpy as np
 import pytest
+import xarray as xr
 import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,14 +14,8 @@ from stores import assert_same, contents, fill, gamma_spec, killed_copies, open_
 
 import whalepower as wp
 from whalepower.sweeps.run import runner
-from whalepower.sweeps.run.block_writer import BlockWriter
-from whalepower.sweeps.run.work import Work, plan_work
-from whalepower.sweeps.spec.model import as_spec
+from whalepower.sweeps.run.work import Work
 from whalepower.sweeps.store import chunk_layout
-from whalepower.sweeps.store.ledger import Marker
-from whalepower.sweeps.store.lock import Lock
-from whalepower.sweeps.store.plan import Block
-from whalepower.sweeps.store.storage import Folder
 
 SMALL = gamma_spec(alpha=[1, 5], n=6, count=6)
 LARGE = gamma_spec(alpha=[1, 2, 5], n=[14, 6], count=7, exponent=[0.5, 1], approval=[0.1, 0.5])
@@ -41,7 +38,7 @@ def test_an_extension_equals_a_fresh_run_and_computes_only_what_is_new(
 @given(st.data())
 def test_any_series_of_extensions_and_interruptions_equals_a_fresh_run(tmp_path_factory, data):
     folder = tmp_path_factory.mktemp("series")
-    axes = {"alpha": [0.3, 2], "n": [2, 5, 11], "exponent": [1, 0.5]}
+    axes = {"alpha": [0.3, 2], "n": [2, 5, 11], "exponent": [1, 0.5], "quotas": [0.2, 0.5, 0.7]}
     arrivals = {dim: data.draw(st.permutations(values)) for dim, values in axes.items()}
     profiles = 0
     with pytest.MonkeyPatch.context() as patch:
@@ -54,7 +51,8 @@ def test_any_series_of_extensions_and_interruptions_equals_a_fresh_run(tmp_path_
 
 
 def test_an_extension_cut_off_at_any_write_reads_true_and_resumes(tmp_path, small_blocks):
-    old, new = gamma_spec(alpha=5, n=3, count=2), gamma_spec(alpha=5, n=[4, 3], count=3)
+    old = gamma_spec(alpha=5, n=3, count=2, quotas=[0.8, 0.5, 0.07])
+    new = gamma_spec(alpha=5, n=[4, 3], count=3)
     begun = fill(old, tmp_path / "begun")
     undisturbed = fill(new, shutil.copytree(begun, tmp_path / "undisturbed"))
     assert_same(undisturbed, fill(new, tmp_path / "fresh"))
@@ -63,10 +61,10 @@ def test_an_extension_cut_off_at_any_write_reads_true_and_resumes(tmp_path, smal
         kills += 1
         method = open_quietly(store).method.compute(scheduler="sync").values
         assert zarr.open_group(store, mode="r")["method"].shape == method.shape
-        assert (method > 0).sum() == wp.status(store).jobs_done >= 8
+        assert (method > 0).sum() == wp.status(store).jobs_done >= 6
         # A kill at the very end leaves a block's earlier marker, which the later one overrides.
         resumed = contents(fill(new, store))
-        resumed.pop("_sweep/blocks/0.0.0.0.0-done-2-missed-0", None)
+        resumed = {key: each for key, each in resumed.items() if "-done-2-" not in key}
         assert resumed == contents(undisturbed)
     assert kills > 30
 
@@ -83,8 +81,9 @@ def test_a_damaged_last_block_is_computed_afresh_when_extended(tmp_path, small_b
     ("change", "field"),
     [
         ({"seed": 2}, "`seed` is 1 there and 2"),
-        ({"quotas": [0.5]}, "`quotas`"),
+        ({"quotas": [0.5, 0.6]}, r"`quotas` lacks \[0.0, 0.07, 0.8\]"),
         ({"method": "exact"}, "`method`"),
+        ({"cap": 1}, r"`cap` is not set there and \[1.0\]"),
         ({"strict": True}, "`strict`"),
         ({"tolerance": 0.1}, "`tolerance` is not set"),
         ({"samples": 10}, "`samples`"),
@@ -103,15 +102,58 @@ def test_any_other_difference_is_refused_by_name(change, field, tmp_path):
 
 def test_a_finished_sweep_starts_no_cluster_and_touches_nothing(tmp_path, monkeypatch):
     before = stamps(fill(gamma_spec(), tmp_path))
-    monkeypatch.setattr(runner, "local_client", lambda _: pytest.fail("a cluster was started"))
+    monkeypatch.setattr(runner, "local_client", lambda *_: pytest.fail("a cluster was started"))
     assert wp.sweep(gamma_spec(), tmp_path).sizes["profile"] == 5
     assert stamps(tmp_path) == before
     assert wp.sweep(gamma_spec(alpha=[5, 1]), tmp_path).alpha.values.tolist() == [5, 1]
 
 
-def test_a_task_that_is_run_again_skips_its_finished_blocks(tmp_path, monkeypatch):
-    work, storage = plan_work(as_spec(SMALL)), Folder(fill(SMALL, tmp_path))
-    monkeypatch.setattr(Work, "compute", lambda *_: pytest.fail("computed twice"))
-    with Lock(storage) as lock:
-        writer = BlockWriter(work, storage, lock.key)
-        assert writer.complete(Block((1, 0, 0, 0), 0), Marker()).rows == 6
+@pytest.mark.parametrize("keys", [{}, {"keep": "summary"}, {"method": "montecarlo", "samples": 50}])
+def test_more_quotas_compute_only_the_new_jobs(keys, tmp_path, small_blocks, monkeypatch):
+    store, jobs, compute = (
+        fill(SMALL | keys | {"quotas": [0.5, 0.3]}, tmp_path / "store"),
+        [],
+        Work.compute,
+    )
+    early = wp.open(store)
+    before = early.compute()
+    steps = [SMALL | {"quotas": [0.1, 0.3, 0.5]}, LARGE | {"quotas": [0.9, 0.5, 0.4, 0.3, 0.1]}]
+    with monkeypatch.context() as patch:
+        patch.setattr(Work, "compute", lambda *a: jobs.append(len(a[2]) * len(a[3])) or compute(*a))
+        for spec in steps:
+            fill(spec | keys, store)
+    assert sum(jobs) == wp.status(store).jobs_done - before.method.size
+    assert_same(store, fill(steps[-1] | keys, tmp_path / "fresh"))
+    # A dataset that was opened two extensions ago still reads as it did.
+    xr.testing.assert_identical(early.compute(), before)
+    found = wp.open(store).ratio_mean
+    for quotas in (3, slice(None, None, -2), [4, 0], slice(0)):
+        xr.testing.assert_identical(
+            found.isel(quota=quotas).compute(), found.compute().isel(quota=quotas)
+        )
+
+
+def test_estimates_at_added_quotas_agree_with_a_fresh_run_within_their_errors(tmp_path):
+    spec = gamma_spec(alpha=1, n=60, quotas=[0.1, 0.3, 0.5])
+    extended = wp.open(fill(spec, fill(spec | {"quotas": 0.5}, tmp_path / "store"))).load()
+    fresh = wp.open(fill(spec, tmp_path / "fresh")).load()
+    gap = np.sqrt(((extended.ratio - fresh.ratio) ** 2).mean("voter"))
+    assert (gap <= 3 * (extended.error + fresh.error) + 1e-6).all()
+
+
+def test_more_quotas_extend_a_released_store(released, client):
+    spec, was = (
+        tomllib.loads((released / "gamma.toml").read_text()),
+        np.load(released / "gamma.npz"),
+    )
+    old = wp.open(released / "gamma.zarr").quota.values.tolist()
+    spec["quotas"] = sorted([0.123, *old])
+    with pytest.warns(wp.WhalepowerWarning, match="kernel version 1, and"):
+        found = wp.sweep(spec, released / "gamma.zarr", client=client, progress=False).load()
+    for name, values in was.items():
+        assert np.array_equal(found.sel(quota=old)[name], values, equal_nan=True), name
+    assert (found["kernel_version"] == xr.where(found.quota == 0.123, 2, 1)).all()
+    job = found.sel(quota=0.123, n=12).isel(alpha=0, exponent=0, approval=0, voter=slice(12))
+    rule = {"exponent": job.exponent.item(), "approval": job.approval.item()}
+    np.testing.assert_allclose(job.ratio, wp.banzhaf(job.share, 0.123, **rule).ratio[:, 0], 1e-6)
+    assert not wp.verify(released / "gamma.zarr").faults

@@ -4,6 +4,8 @@ from random import Random
 
 import pytest
 import sweep_faults as faults
+import sweep_pauses as pauses
+from hosts import can_make_hosts
 from stores import assert_same, fill, gamma_spec
 
 
@@ -20,9 +22,14 @@ def clean(tmp_path_factory):
         faults.client_killed_while_writing,
         faults.interrupted,
         pytest.param(faults.s3_fails_for_a_while, marks=pytest.mark.slow),
+        pauses.client_paused_while_another_extends,
+        *(pytest.param(each, marks=pytest.mark.slow) for each in pauses.PAUSES[1:]),
+        *(pytest.param(each, marks=pytest.mark.slow) for each in pauses.CUT_LINKS),
     ],
 )
 def test_a_fault_in_mid_sweep(fault, clean, tmp_path, client):
+    if fault in pauses.CUT_LINKS and not can_make_hosts():
+        pytest.skip("network namespaces cannot be made here")
     trial = faults.Trial(tmp_path, faults.slow_spec(), client, Random(1), workers=1)
     fault(trial)
     assert_same(trial.store, clean)

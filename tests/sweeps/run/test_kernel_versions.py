@@ -2,9 +2,9 @@
 
 import json
 import shutil
-import tarfile
 import tomllib
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from stores import (
     fill,
     gamma_spec,
     killed_copies,
+    markers,
     on_workers,
     open_quietly,
     stamps,
@@ -28,6 +29,7 @@ from whalepower.sweeps.run.resume import fit_to_store
 from whalepower.sweeps.run.work import Work, plan_work
 from whalepower.sweeps.spec.model import as_spec
 from whalepower.sweeps.store.lock import Lock
+from whalepower.sweeps.store.metadata import commit_plan, read_plan
 from whalepower.sweeps.store.plan import Block
 from whalepower.sweeps.store.reader import Reader
 from whalepower.sweeps.store.storage import Folder
@@ -77,14 +79,6 @@ def recorded_versions(store):
 
 
 @pytest.fixture
-def released(root, tmp_path):
-    """Specs and stores that release 0.1.0 wrote, with kernel version 1."""
-    with tarfile.open(root / "tests/released/0edd4ec.tar.gz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    return tmp_path
-
-
-@pytest.fixture
 def sweep_later(client, monkeypatch):
     """Sweeps on worker processes as a later release, and checks that it warns once."""
 
@@ -112,7 +106,7 @@ def test_a_later_release_resumes_a_released_store(released, sweep_later):
     assert np.array_equal(found.share, np.load(released / "finished.npz")["share"], equal_nan=True)
     for opened in (found, xr.open_zarr(store)):
         assert opened.attrs["kernel_version"] == [1, LATER]
-        assert (opened.attrs["format_version"], opened.attrs["whalepower_version"]) == (2, "0.1.0")
+        assert (opened.attrs["format_version"], opened.attrs["whalepower_version"]) == (4, "0.1.0")
     assert f"90 by kernel version 1, 90 by kernel version {LATER}" in str(wp.status(store))
     assert not wp.verify(store).faults
 
@@ -126,7 +120,8 @@ def test_a_later_release_extends_a_released_store_and_redoes_its_damage(released
         assert np.array_equal(kept[name], values, equal_nan=True), name
     assert (kept["kernel_version"] == 1).all()
     assert (found["kernel_version"] == LATER).sum() == 8 * (2 * 2 + 7)
-    assert (store / f"_sweep/blocks/0.0.0.0.0-done-7-missed-0-kernels-1x5.{LATER}x2").exists()
+    quotas = found.sizes["quota"]
+    assert markers(store)[0].endswith(f"-kernels-1x5x{quotas}.{LATER}x7x{quotas}")
 
     (store / ERROR_SHARD).unlink()
     assert wp.verify(store).blocks_damaged == 1
@@ -150,30 +145,41 @@ def test_versions_take_turns_in_any_order(tmp_path, small_blocks):
     for version, count in [(3, 1), (2, 2), (2, 3), (3, 5), (1, 9)]:
         fill_with(version, spec(count), tmp_path)
     assert recorded_versions(tmp_path) == [3, 2, 2, 3, 3, 1, 1, 1, 1]
-    assert sorted(path.name for path in tmp_path.glob("_sweep/blocks/*")) == [
-        "0.0.0.0.0-done-4-missed-0-kernels-3x1.2x2.3x1",
-        "0.0.0.0.1-done-4-missed-0-kernels-3x1.1x3",
-        "0.0.0.0.2-done-1-missed-0-kernels-1x1",
+    assert markers(tmp_path) == [
+        "0.0.0.0.0-done-4-missed-0-quotas-4-void-0-kernels-3x1x4.2x3x4.3x4x4",
+        "0.0.0.0.1-done-4-missed-0-quotas-4-void-0-kernels-3x1x4.1x4x4",
+        "0.0.0.0.2-done-1-missed-0-quotas-4-void-0-kernels-1x1x4",
     ]
     backwards = wp.open(tmp_path)["kernel_version"].isel(profile=slice(6, 0, -2))
     assert backwards.values.ravel().tolist() == [1, 3, 2]
 
 
-def test_a_store_of_one_version_has_the_first_format(tmp_path):
+def test_a_store_of_one_version_does_not_speak_of_versions(tmp_path):
     fill_with(7, spec(3), fill_with(7, spec(2), tmp_path))
     assert recorded_versions(tmp_path) == [7, 7, 7]
-    assert wp.open(tmp_path).attrs["format_version"] == 1
-    assert [path.name for path in tmp_path.glob("_sweep/blocks/*")] == ["0.0.0.0.0-done-3-missed-0"]
+    assert "kernel_version" not in wp.open(tmp_path)
     assert "kernel" not in str(wp.status(tmp_path))
 
 
-def test_a_mixed_store_has_no_plan_that_the_first_release_would_read(tmp_path):
+def test_a_new_store_has_no_plan_that_the_first_release_would_read(tmp_path):
     store = fill_with(2, spec(3), fill_with(1, spec(2), tmp_path / "store"))
     assert "plan" not in json.loads((store / "_sweep/zarr.json").read_text())["attributes"]
     sound = shutil.copytree(store, tmp_path / "sound")
     (store / "zarr.json").unlink()
     assert wp.verify(store).faults
     assert contents(store) == contents(sound)
+
+
+@pytest.mark.parametrize(("version", "keys"), [(2, {}), (3, {"correlation": 0.1})])
+def test_stores_of_formats_2_and_3_open_and_extend(version, keys, tmp_path):
+    store = fill_with(2, spec(3, **keys), fill_with(1, spec(2, **keys), tmp_path))
+    (marker,) = store.glob("_sweep/blocks/*")
+    marker.unlink()
+    marker.with_name(marker.name.split("-quotas")[0] + "-kernels-1x2.2x1").touch()
+    commit_plan(Folder(store), replace(read_plan(Folder(store)), stored_quotas=None))
+    assert (wp.open(store).format_version, recorded_versions(store)) == (version, [1, 1, 2])
+    assert recorded_versions(fill_with(3, spec(4, **keys), store)) == [1, 1, 2, 3]
+    assert not wp.verify(store).faults
 
 
 def test_a_dry_run_warns_and_changes_nothing(tmp_path, monkeypatch):
@@ -206,13 +212,16 @@ def test_a_kill_at_any_write_keeps_the_finished_rows_and_a_true_record(tmp_path,
 @pytest.fixture
 def damaged(tmp_path):
     """One damaged block of versions 1, 1, 2, which a kill has left with its earlier marker too."""
-    store = fill_with(2, spec(3), fill_with(1, spec(2), tmp_path / "store"))
-    (store / "_sweep/blocks/0.0.0.0.0-done-2-missed-0").touch()
+    store = fill_with(1, spec(2), tmp_path / "store")
+    (earlier,) = store.glob("_sweep/blocks/*")
+    fill_with(2, spec(3), store)
+    earlier.touch()
     (store / "method/c/0/0/0/0/0/0").write_bytes(b"junk")
     return store
 
 
 @pytest.mark.parametrize("mend", [partial(fill_with, 3, spec(4)), wp.verify])
+@pytest.mark.filterwarnings("ignore:.* without the markers")
 def test_a_kill_while_damage_is_mended_leaves_a_true_record(mend, damaged):
     seen = set()
     for store in killed_copies(damaged, mend):
@@ -228,7 +237,7 @@ def one_task(spec, store):
     before = ledger.marker(block)
     fill(spec, store, blocks=0)
     with Lock(storage) as lock:
-        yield partial(BlockWriter(work, storage, lock.key).complete, block, before)
+        yield lambda: BlockWriter(work, lock.guarded).prepare(block, before)()
 
 
 @pytest.mark.parametrize(("damage", "expected"), [(False, [1, 1, 2]), (True, [2, 2, 2])])

@@ -1,7 +1,5 @@
 """The axis of correlation, and approvals and correlations that are fitted to funds."""
 
-import json
-
 import holoviews as hv
 import numpy as np
 import pytest
@@ -52,12 +50,9 @@ def test_correlation_is_an_axis_of_the_store(store):
     xr.testing.assert_identical(xr.open_zarr(store, chunks=None).load(), results.load())
 
 
-def test_only_a_store_that_names_it_has_the_new_format(store, tmp_path):
+def test_only_a_store_that_names_an_axis_has_it(tmp_path):
     plain = wp.open(fill(gamma_spec(), tmp_path))
-    assert "correlation" not in {*plain.coords, *plain.attrs["spec"]}
-    assert (plain.format_version, wp.open(store).format_version) == (1, 3)
-    # Release 0.1.0 would take the last two axes for exponent and approval.
-    assert "plan" not in json.loads((store / "_sweep/zarr.json").read_text())["attributes"]
+    assert not {"correlation", "cap", "minimum"} & {*plain.coords, *plain.attrs["spec"]}
 
 
 def test_plots_tables_and_the_explorer_know_the_axis(store):

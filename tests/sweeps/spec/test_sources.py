@@ -12,6 +12,10 @@ from stores import assert_same, contents, fill, gamma_spec
 import whalepower as wp
 from whalepower.catalyst_etl import ReadOptions
 from whalepower.sweeps.spec.sources.file import FileSource
+from whalepower.sweeps.store.ledger import Ledger
+from whalepower.sweeps.store.metadata import read_plan
+from whalepower.sweeps.store.plan import Block
+from whalepower.sweeps.store.storage import Folder
 
 STAKES = {6: [900, 800, 700, 600], 7: [9000, 5000, 3000, 2000, 1100, 700, 600, 550]}
 
@@ -89,6 +93,31 @@ def test_alpha_from_a_funds_fit(data, tmp_path):
     fitted, _, _ = stats.gamma.fit(STAKES[7], floc=0)
     found = wp.open(fill(spec, tmp_path / "store"))
     assert found.alpha.values.tolist() == [float(f"{fitted:.6g}"), 5]
+
+
+@pytest.mark.parametrize(("source", "name"), [("lognormal", "sigma"), ("pareto", "shape")])
+def test_a_heavy_tail_from_a_funds_fit(source, name, data, tmp_path, client):
+    law = stats.lognorm if source == "lognormal" else stats.pareto
+    profiles = {"source": source, name: [{"fund": 7, "data": data}, 5], "n": 6, "count": 3}
+    found = wp.sweep({"quotas": 0.5, "profiles": profiles}, tmp_path / "store", client=client)
+    assert found.share.dims == (name, "n", "profile", "voter")
+    assert found[name].values.tolist() == [float(f"{law.fit(STAKES[7], floc=0)[0]:.6g}"), 5]
+    ingest(data, 7, [600, 600])
+    with pytest.raises(wp.InputError, match="two different stakes"):
+        wp.sweep({"quotas": 0.5, "profiles": profiles}, tmp_path / "other")
+
+
+def test_a_store_does_not_tell_where_its_authors_files_lie(data, tmp_path):
+    specs = [
+        fund_spec(data, fund=7),
+        gamma_spec(alpha=[{"fund": 7, "data": data}]),
+        {"quotas": 0.5, "profiles": {"source": "file", "path": tmp_path / "synthetic7.csv"}},
+    ]
+    for number, spec in enumerate(specs):
+        storage = Folder(fill(spec, tmp_path / str(number)))
+        Ledger(storage, read_plan(storage)).record_failure(Block((0,), 0), f"{storage.address}/x")
+        assert tmp_path.name.encode() not in b"".join(contents(storage.path).values())
+    assert wp.open(storage.path).attrs["spec"]["profiles"]["path"] == "synthetic7.csv"
 
 
 @pytest.mark.parametrize("use", ["stakes", "fit"])

@@ -22,6 +22,12 @@ def test_a_range_by_step_or_number_lands_on_decimals(start, step, steps):
     assert as_spec(gamma_spec(quotas=ends | {"step": step / 1000})).quotas == expected
 
 
+def test_quotas_may_be_a_list_of_ranges_and_values_that_overlap():
+    coarse, fine = {"start": 0, "stop": 1, "num": 3}, {"start": 0.4, "stop": 0.6, "step": 0.1}
+    quotas = as_spec(gamma_spec(quotas=[0.6, coarse, "2/3", fine, 0.4, 1])).quotas
+    assert quotas == (0.6, 0, 0.5, 1, 2 / 3, 0.4)
+
+
 def test_numpy_values_and_fractions_are_taken():
     spec = as_spec(
         gamma_spec(
@@ -67,6 +73,13 @@ def test_numpy_values_and_fractions_are_taken():
         (gamma_spec(quotas={"start": 0, "stop": 1, "step": 0.3}), "do not land on 1"),
         (gamma_spec(quotas={"start": 0, "stop": 1}), "either num or step"),
         (gamma_spec(quotas={"start": 0, "stop": 1, "num": 10**12}), "the limit is"),
+        (gamma_spec(quotas=[0.5, {"start": 0, "stop": 1, "nun": 3}]), "`quotas.nun`.*`num`"),
+        (gamma_spec(quotas=[{"start": 0, "stop": 1, "num": 3}, True]), "must be a number"),
+        (gamma_spec(quotas=[0.3, 0.3]), "0.3 is listed 2 times"),
+        (
+            {"quotas": 1, "profiles": {"source": "pareto", "shape": 0, "n": 2, "count": 1}},
+            "`profiles.shape`: must be greater",
+        ),
         (gamma_spec(alpha=[1, 1.0]), "`profiles.alpha`: 1.0 is listed 2 times"),
         (gamma_spec(alpha=0), "`profiles.alpha`: must be greater than 0"),
         (gamma_spec(n=2.5), "`profiles.n`: must be a whole number"),

@@ -7,7 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from whalepower.sweeps.spec.sources.streams import choose_voters, gamma_stakes, profile_streams
+from whalepower.sweeps.spec.sources.streams import (
+    choose_voters,
+    gamma_stakes,
+    lognormal_stakes,
+    pareto_stakes,
+    profile_streams,
+)
 
 
 def test_streams_are_splitmix64_of_a_hash():
@@ -33,10 +39,23 @@ def test_shares_follow_the_dirichlet_law(alpha):
     assert abs(np.corrcoef(shares[1:, 0], shares[:-1, 0])[0, 1]) < 4 / np.sqrt(100_000)
 
 
-@given(st.floats(5e-324, 1e300), st.integers(1, 40), st.integers(0, 10**9))
-def test_any_alpha_gives_positive_stakes_that_do_not_depend_on_the_batch(alpha, n, start):
-    stakes = gamma_stakes(profile_streams(3, "any", start, start + 6), alpha, n)
-    alone = gamma_stakes(profile_streams(3, "any", start + 4, start + 5), alpha, n)
+@pytest.mark.parametrize("value", [0.3, 1, 2.5])
+@pytest.mark.parametrize(
+    ("draw", "law"), [(lognormal_stakes, stats.lognorm), (pareto_stakes, stats.pareto)]
+)
+def test_shares_follow_those_of_scipys_draws(draw, law, value):
+    ours = draw(profile_streams(1, "law", 0, 50_000), float(value), 8)
+    theirs = law(value).rvs((50_000, 8), random_state=1)
+    for voter in (0, 7):
+        shares = (each[:, voter] / each.sum(axis=1) for each in (ours, theirs))
+        assert stats.ks_2samp(*shares).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("draw", [gamma_stakes, lognormal_stakes, pareto_stakes])
+@given(value=st.floats(5e-324, 1e300), n=st.integers(1, 40), start=st.integers(0, 10**9))
+def test_any_parameter_gives_positive_stakes_that_do_not_depend_on_the_batch(draw, value, n, start):
+    stakes = draw(profile_streams(3, "any", start, start + 6), value, n)
+    alone = draw(profile_streams(3, "any", start + 4, start + 5), value, n)
     assert np.isfinite(stakes).all()
     assert (stakes / stakes.sum(axis=1, keepdims=True) > 0).all()
     assert np.array_equal(alone[0], stakes[4])

@@ -1,18 +1,28 @@
+import errno
 import os
+from random import Random
 
 import pytest
-from stores import wait_until
 
-from whalepower.sweeps.store.storage import Folder
-from whalepower.sweeps.store.write_behind import MIN_BYTES, write_behind
+from whalepower.sweeps.store.direct_write import BUFFER_BYTES, MIN_DIRECT_BYTES, write_file
+
+SIZES = [0, 5, MIN_DIRECT_BYTES, MIN_DIRECT_BYTES + 1, BUFFER_BYTES, 2 * BUFFER_BYTES + 300_001]
 
 
-@pytest.mark.skipif(not hasattr(os, "posix_fadvise"), reason="this system takes no such advice")
-def test_only_large_files_are_flushed_and_a_vanished_one_does_no_harm(tmp_path, monkeypatch):
-    flushed = []
-    monkeypatch.setattr(os, "posix_fadvise", lambda fd, *_: flushed.append(os.fstat(fd).st_ino))
-    write_behind(tmp_path / "vanished", MIN_BYTES)
-    Folder(tmp_path).put("small", [bytes(MIN_BYTES - 1)])
-    Folder(tmp_path).put("large", [bytes(MIN_BYTES)])
-    wait_until(lambda: (tmp_path / "large").stat().st_ino in flushed)
-    assert (tmp_path / "small").stat().st_ino not in flushed
+@pytest.mark.parametrize("size", SIZES)
+def test_the_file_holds_its_parts_however_they_are_cut(size, tmp_path):
+    content, cut = Random(size).randbytes(size), size // 3
+    write_file(tmp_path / "file", [content[:cut], b"", content[cut:]])
+    assert (tmp_path / "file").read_bytes() == content
+
+
+@pytest.mark.skipif(not hasattr(os, "O_DIRECT"), reason="this system has no direct writes")
+def test_a_file_system_without_direct_writes_gets_ordinary_ones(tmp_path, monkeypatch):
+    def refuse(file, command, flags):
+        if flags:
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr("fcntl.fcntl", refuse)
+    content = Random(1).randbytes(SIZES[-1])
+    write_file(tmp_path / "file", [content])
+    assert (tmp_path / "file").read_bytes() == content

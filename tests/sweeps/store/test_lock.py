@@ -8,13 +8,13 @@ from stores import contents, fill, gamma_spec
 
 import whalepower as wp
 from whalepower.sweeps.run import block_writer
-from whalepower.sweeps.run.block_writer import BlockWriter, ClaimLostError
+from whalepower.sweeps.run.block_writer import BlockWriter
 from whalepower.sweeps.run.work import plan_work
 from whalepower.sweeps.spec.model import as_spec
 from whalepower.sweeps.store import lock
-from whalepower.sweeps.store.ledger import Marker
+from whalepower.sweeps.store.markers import Marker
 from whalepower.sweeps.store.plan import Block
-from whalepower.sweeps.store.storage import Folder
+from whalepower.sweeps.store.storage import ClaimLostError, Folder
 
 
 @pytest.fixture
@@ -74,15 +74,15 @@ def test_a_silent_claim_lapses_and_its_tasks_write_no_more(tmp_path, short_lease
     with pytest.warns(wp.WhalepowerWarning, match="another machine"):
         before = contents(fill(gamma_spec(count=9), tmp_path))
     assert time.monotonic() - started >= lock.LEASE_SECONDS
-    straggler = BlockWriter(plan_work(as_spec(gamma_spec(count=2))), storage, claim)
+    straggler = BlockWriter(plan_work(as_spec(gamma_spec(count=2))), storage.under(claim))
     with pytest.raises(ClaimLostError):
-        straggler.complete(Block((0, 0, 0, 0), 0), Marker())
+        straggler.prepare(Block((0, 0, 0, 0), 0), Marker())()
     assert contents(tmp_path) == before
 
 
 def test_a_task_that_stalls_in_mid_write_while_the_store_is_taken_over(tmp_path, monkeypatch):
     storage, claim = Folder(tmp_path), f"{lock.CLAIMS}/dead"
-    straggler = BlockWriter(plan_work(as_spec(gamma_spec(count=2))), storage, claim)
+    straggler = BlockWriter(plan_work(as_spec(gamma_spec(count=2))), storage.under(claim))
     storage.put(claim, [json.dumps({"machine": lock._machine()}).encode()])
     encode, after = block_writer.encode_shard, {}
 
@@ -93,5 +93,33 @@ def test_a_task_that_stalls_in_mid_write_while_the_store_is_taken_over(tmp_path,
 
     monkeypatch.setattr(block_writer, "encode_shard", stalling)
     with pytest.raises(ClaimLostError):
-        straggler.complete(Block((0, 0, 0, 0), 0), Marker())
+        straggler.prepare(Block((0, 0, 0, 0), 0), Marker())()
     assert contents(tmp_path) == after
+
+
+@pytest.mark.skipif(not lock._BOOT_ID.exists(), reason="only Linux has an id for each boot")
+def test_two_machines_with_one_host_name_are_told_apart(tmp_path, short_lease, monkeypatch):
+    """The other machine's process id means nothing here, so only its heartbeat may count."""
+    (tmp_path / "boot_id").write_text("another boot")
+    with monkeypatch.context() as there:
+        there.setattr(lock, "_BOOT_ID", tmp_path / "boot_id")
+        claim = json.loads(lock._claim()) | {"pid": 2**22 + 1}
+    storage = Folder(tmp_path / "store")
+
+    def beat(_=None):
+        storage.put(
+            f"{lock.CLAIMS}/theirs", [json.dumps(claim | {"heartbeat": time.time()}).encode()]
+        )
+
+    beat()
+    monkeypatch.setattr(time, "sleep", beat)
+    with pytest.warns(wp.WhalepowerWarning), pytest.raises(wp.InputError, match="in use"):
+        lock.Lock(storage).__enter__()
+
+
+def test_a_client_that_lost_the_store_leaves_the_new_holders_drafts(tmp_path):
+    storage = Folder(tmp_path)
+    with lock.Lock(storage) as woken:
+        storage.delete(woken.key)
+        (tmp_path / "_sweep/drafts/theirs").touch()
+    assert list(contents(tmp_path)) == ["_sweep/drafts/theirs"]

@@ -75,7 +75,7 @@ def test_layout(plain):
     assert plain.method.flag_values == [0, 1, 2, 3, 4]
     assert (plain.method == plain.method.flag_values[1]).all()
     assert plain.ratio.sel(quota=0).isnull().all()
-    assert (plain.format_version, plain.whalepower_version) == (1, wp.__version__)
+    assert (plain.format_version, plain.whalepower_version) == (4, wp.__version__)
 
 
 def test_the_stored_spec_makes_the_same_store(plain, tmp_path):
@@ -257,8 +257,8 @@ def test_something_else_is_never_overwritten(kind, tmp_path):
 def test_a_newer_format_is_refused(tmp_path):
     root = fill(gamma_spec(), tmp_path) / "zarr.json"
     document = json.loads(root.read_text())
-    document["attributes"]["format_version"] = 4
+    document["attributes"]["format_version"] = 5
     root.write_text(json.dumps(document))
     for attempt in (lambda path: wp.sweep(gamma_spec(), path), open_quietly, wp.status):
-        with pytest.raises(wp.InputError, match=r"format_version 4.*upgrade"):
+        with pytest.raises(wp.InputError, match=r"format_version 5.*upgrade"):
             attempt(tmp_path)

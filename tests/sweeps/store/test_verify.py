@@ -1,13 +1,16 @@
+import errno
 import json
 import shutil
 
 import pytest
+import xarray as xr
 import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from stores import assert_same, contents, fill, gamma_spec, stamps
 
 import whalepower as wp
+from whalepower.sweeps.store.storage import Folder
 
 SPEC = gamma_spec(alpha=1)
 SHARD = "ratio/c/0/1/0/0/0/0/0"
@@ -84,3 +87,43 @@ def test_the_commands_report_damage(cli_in_process, store):
     counts = json.loads(cli_in_process("status", store, "--json").stdout)
     assert [counts[f"jobs_{each}"] for each in ("total", "done", "failed")] == [40, 20, 0]
     assert cli_in_process("verify", store).returncode == 0
+
+
+def test_a_read_only_store_is_told_its_damage(cli_in_process, store, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    DAMAGE["flipped"](store / SHARD)
+    monkeypatch.setattr(Folder, "put", refuse)
+    found = cli_in_process("verify", store)
+    assert found.returncode == 1
+    assert "1 of 2 blocks damaged" in found.stdout
+    assert f"{SHARD} has a chunk that fails its checksum" in found.stdout
+    assert "pending again" not in found.stdout
+    assert "cannot be written (Read-only file system)" in found.stderr
+
+
+def test_a_new_store_has_no_empty_file_to_lose(clean):
+    assert all(contents(clean).values())
+
+
+@pytest.mark.parametrize("name", ["gamma", "unfinished", "fund", "sampled"])
+@pytest.mark.filterwarnings("ignore:.* jobs are unfinished")
+def test_a_released_store_that_lost_its_empty_markers_is_recovered(name, released):
+    store = released / f"{name}.zarr"
+    before = wp.open(store).load()
+    shutil.rmtree(store / "_sweep/blocks")
+    with pytest.warns(wp.WhalepowerWarning, match="left out the empty files"):
+        assert wp.status(store).jobs_done == 0
+    assert "sound blocks are recovered" in wp.verify(store).faults[-1]
+    xr.testing.assert_identical(wp.open(store).load(), before)
+    assert not wp.verify(store).faults
+
+
+def test_a_sweep_recovers_the_markers_of_sound_blocks_only(store, clean):
+    shutil.rmtree(store / "_sweep/blocks")
+    shutil.copy(store / "error/c/0/0/0/0/0/0", store / "error/c/0/1/0/0/0/0")
+    sound = {key: time for key, time in stamps(store).items() if "/c/0/0/" in key}
+    wp.sweep(SPEC, store, progress=False)
+    assert sound.items() < stamps(store).items()
+    assert contents(store) == contents(clean)
