@@ -28,6 +28,10 @@ _PROFILE_SECONDS, _VALUE_SECONDS = 1e-5, 4e-9
 _THRESHOLD_SECONDS = 1e-4
 # So many thresholds, and so many distinct stakes, stand for all of a request's.
 _PRICED_LEVELS, _PRICED_STAKES = 64, 4096
+# A cap below so many equal shares makes many weights equal, and the batch leaves such games to the
+# solver. For up to so many voters, that was measured to take about so many times as long.
+_TIGHT_CAP = 2.5
+_TIGHT_CAP_FACTORS = {ALWAYS_EXACT_VOTERS: 15, 64: 3000, 200: 500}
 
 
 class _DryRun(Solver):
@@ -87,6 +91,8 @@ def estimate_seconds(voters: int, quotas: Any, options: Options) -> float:
         seconds = each * len(levels)
     is_estimate = options.method not in ("exact", "montecarlo") and voters > ALWAYS_EXACT_VOTERS
     effort = min(policy.REFINEMENTS) if is_estimate and options.tolerance else 1
+    if options.method == "auto" and (options.cap or 1) < min(1, _TIGHT_CAP / voters):
+        seconds *= next((each for most, each in _TIGHT_CAP_FACTORS.items() if voters <= most), 1)
     return _PROFILE_SECONDS + _VALUE_SECONDS * voters * len(quotas) + seconds * effort
 
 

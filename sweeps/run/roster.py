@@ -5,12 +5,14 @@ sooner in its heartbeats. Such a worker is only left out, not removed, since oth
 the cluster. It takes part again when its heartbeats do.
 """
 
+import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
 from distributed import Client
+from tqdm import tqdm
 
 from whalepower.errors import InputError, SweepError, WhalepowerWarning
 from whalepower.sweeps.run.waiting import Waiter, in_background
@@ -41,7 +43,8 @@ class Roster:
         self.unusable: dict[str, str] = {}
         # Each worker's latest heartbeat by the scheduler's clock, and when it was first seen here.
         self._heartbeats: dict[str, tuple[float, float]] = {}
-        self._alone_since: float | None = None
+        # While no worker can be used: since when, and for how long that may go on.
+        self._alone: tuple[float, float] | None = None
         self._next_check = 0.0
 
     def ask(self, function: Callable[..., T], *arguments: Any) -> T:
@@ -132,16 +135,17 @@ class Roster:
     def _limit_time_alone(self) -> None:
         limit = min(ANSWER_SECONDS, self._worker_timeout) if self.silent else self._worker_timeout
         if self.threads:
-            self._alone_since = None
-        elif self._alone_since is None:
-            self._alone_since = self.waiter.now()
+            self._alone = None
+        elif self._alone is None or self._alone[1] != limit:
+            self._alone = self.waiter.now(), limit
             state = "no worker answers" if self.silent else "the scheduler has no workers yet"
             _warn(f"{state}; waiting up to {limit:,.0f} s for one")
-        elif self.waiter.now() - self._alone_since > limit:
+        elif self.waiter.now() - self._alone[0] > limit:
             raise SweepError(
                 f"the cluster has had no worker that answers for {limit:,.0f} s. {_RESUME}"
             )
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, WhalepowerWarning, stacklevel=2)
+    with tqdm.external_write_mode(file=sys.stderr):
+        warnings.warn(message, WhalepowerWarning, stacklevel=2)

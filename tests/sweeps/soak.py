@@ -11,6 +11,7 @@ import shutil
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 from random import Random
 
@@ -58,6 +59,7 @@ if __name__ == "__main__":
     parser.add_argument("--trials", type=int, default=66)
     parser.add_argument("--only", nargs="+", choices=by_name, default=list(by_name))
     chosen = parser.parse_args()
+    warnings.filterwarnings("ignore", ".* jobs are rough")
     scratch = Path(tempfile.mkdtemp(prefix="whalepower-soak-"))
     print(f"A failed trial's store stays in {scratch}")
     soak(chosen.seed, chosen.trials, [by_name[name] for name in chosen.only], scratch)

@@ -187,8 +187,8 @@ def test_counts_stand_for_repeated_profiles(values, counts):
 
 
 @pytest.mark.parametrize("statistic", ["median", "mean"])
-@pytest.mark.filterwarnings("ignore:best_quota", "ignore:.* jobs are rough")
 def test_reading_a_few_quotas_at_a_time_changes_nothing(statistic, monkeypatch):
+    warnings.filterwarnings("ignore", ".*rough")
     stakes = np.random.default_rng(1).gamma(0.3, size=(60, 40))
     results = wp.banzhaf(stakes, np.arange(21) / 20)
     at_once = wp.best_quota(results, statistic=statistic)
@@ -200,7 +200,6 @@ def test_reading_a_few_quotas_at_a_time_changes_nothing(statistic, monkeypatch):
     ("rule", "weights"),
     [({"cap": 0.3}, [150, 140, 105, 84, 21]), ({"minimum": 5}, [50, 20, 15, 12])],
 )
-@pytest.mark.filterwarnings("ignore:best_quota")
 def test_the_sz_quota_is_of_the_weights_under_a_cap_or_a_minimum(rule, weights):
     result = wp.banzhaf([50, 20, 15, 12, 3], [0.5, 0.6], **rule)
     expected = (1 + np.linalg.norm(weights) / sum(weights)) / 2

@@ -229,6 +229,14 @@ def test_a_billion_jobs_make_few_files():
     assert plan.blocks_per_setting <= 10_000
 
 
+def test_a_tight_cap_makes_blocks_as_short_as_its_slow_games_need():
+    def block(cap):
+        quotas = {"start": 0, "stop": 1, "num": 101}
+        return plan_work(as_spec(gamma_spec(n=50, quotas=quotas, cap=cap))).plan.layout.block
+
+    assert block(0.03) <= 8 < 1000 < block(0.2) == block(1)
+
+
 def test_a_tolerance_makes_blocks_small_enough_to_share_out():
     plan = plan_work(as_spec(gamma_spec(alpha=1, n=40, count=100, tolerance=1e-6))).plan
     assert plan.blocks_per_setting == 25
