@@ -48,7 +48,7 @@ def sweep(
     if scheduler is None and (tls_ca_file or tls_cert or tls_key):
         raise InputError("the --tls options are for a scheduler; add --scheduler tls://HOST:PORT")
     with stopping_cleanly(store), ExitStack() as held:
-        from whalepower.sweeps.run.cluster import connected
+        from whalepower.sweeps.run.cluster import connected, thread_count
         from whalepower.sweeps.run.runner import Run
         from whalepower.sweeps.run.submit import run_to_end
         from whalepower.sweeps.spec.model import as_spec
@@ -63,7 +63,7 @@ def sweep(
         if dry_run:
             from whalepower.sweeps.run.dry_run import estimate
 
-            threads = max(1, sum(client.nthreads().values())) if client else workers
+            threads = thread_count(client) if client else workers
             found = estimate(checked, store, workers=threads)
             print(json.dumps(asdict(found)) if as_json else _describe(found))
             return

@@ -58,9 +58,8 @@ def local_client(workers: int | None = None, waiter: Waiter | None = None) -> It
             import distributed  # noqa: F401
 
             waiter, line = waiter or Waiter(), in_background(host.stdout.readline)
-            if not (
-                waiter.wait(line, START_SECONDS) and (address := line.result().decode().strip())
-            ):
+            address = line.result().decode().strip() if waiter.wait(line, START_SECONDS) else ""
+            if not address:
                 log.seek(0)
                 tail = log.read()[-_LOG_CHARACTERS_SHOWN:] or f"no answer in {START_SECONDS} s"
                 raise SweepError(f"the local cluster did not start:\n{tail}")
@@ -115,6 +114,14 @@ def connected(
             futures.wait([in_background(client.result().close, CLOSE_SECONDS)], CLOSE_SECONDS)
 
 
+def thread_count(client: "Client") -> int:
+    """How many tasks a cluster runs at once. One with no workers yet is taken to get one."""
+    threads = in_background(client.nthreads)
+    if not Waiter().wait(threads, CONNECT_SECONDS):
+        raise SweepError(f"the scheduler has not answered for {CONNECT_SECONDS} s")
+    return max(1, sum(threads.result().values()))
+
+
 def _connect(address: str, ca_file: Path | None, cert: Path | None, key: Path | None) -> "Client":
     from distributed import Client, Security
     from distributed.comm.core import FatalCommClosedError
@@ -134,10 +141,8 @@ def _connect(address: str, ca_file: Path | None, cert: Path | None, key: Path | 
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         cause = f"{error} ({error.__cause__})" if error.__cause__ else error
         # A scheduler that is down may be back later. A bad address or certificate stays bad.
-        is_down = isinstance(error, OSError) and not isinstance(
-            error, FatalCommClosedError | SSLError
-        )
-        raise (SweepError if is_down else InputError)(
+        is_final = isinstance(error, FatalCommClosedError | SSLError)
+        raise (SweepError if isinstance(error, OSError) and not is_final else InputError)(
             f"cannot connect to the scheduler at {address}: {cause}; check the address, that the "
             "scheduler runs, and for tls:// the three --tls options"
         ) from None

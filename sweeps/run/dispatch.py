@@ -97,9 +97,7 @@ class Dispatcher:
             if name.startswith(self._plugin.prefix):
                 in_background(client.unregister_worker_plugin, name)
         sent = in_background(client.register_plugin, self._plugin)
-        if self._waiter.wait(
-            sent, ANSWER_SECONDS, lambda: roster.refresh() and bool(roster.silent)
-        ):
+        if self._waiter.wait(sent, ANSWER_SECONDS, roster.has_silent_workers):
             sent.result()
 
     def _tidy(self) -> None:

@@ -7,7 +7,6 @@ from typing import Any
 from whalepower import kernels
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.sweeps.run.work import Work
-from whalepower.sweeps.spec.model import without_folders
 from whalepower.sweeps.store.ledger import Ledger
 from whalepower.sweeps.store.metadata import find_plan
 from whalepower.sweeps.store.plan import FIXED_KEYS, FIXED_SOURCE_KEYS, Plan
@@ -38,7 +37,7 @@ def fit_to_store(work: Work, storage: Storage) -> tuple[Work, Ledger]:
     ledger = Ledger(storage, plan)
     if ledger.backlog():
         ledger.plan = plan.with_kernels([kernels.KERNEL_VERSION])
-    elif stored and plan.spec == without_folders(stored.spec):
+    elif stored and _coordinates(plan) == _coordinates(stored):
         # With nothing to add, a store stays as it is, and so in a format that its release reads.
         ledger.plan = stored
     return replace(work, plan=ledger.plan), ledger
@@ -57,6 +56,10 @@ def warn_of_other_kernels(ledger: Ledger) -> None:
             WhalepowerWarning,
             stacklevel=4,
         )
+
+
+def _coordinates(plan: Plan) -> tuple[Any, ...]:
+    return plan.axes, plan.spec["quotas"], plan.count
 
 
 def _check_extends(stored: Plan, new: Plan, store: str) -> None:

@@ -112,6 +112,10 @@ class Roster:
         self._next_check = self.waiter.now() + (CHECK_SECONDS if self.threads else _SEARCH_SECONDS)
         return True
 
+    def has_silent_workers(self) -> bool:
+        self.refresh()
+        return bool(self.silent)
+
     def _has_lost(self, workers: list[str]) -> bool:
         self.refresh()
         return not self.threads.keys() >= set(workers)

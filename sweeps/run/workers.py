@@ -74,8 +74,9 @@ def check_cluster(roster: Roster, storage: Storage) -> None:
     find_version = pkgutil.resolve_name, "whalepower:__version__"
     try:
         version = roster.ask(roster.client.run_on_scheduler, *find_version)
-    except ImportError:
-        raise InputError(f"the scheduler has no whalepower; {_SAME_RELEASE}") from None
+        roster.ask(roster.client.run_on_scheduler, plugin_names)
+    except (ImportError, AttributeError):
+        raise InputError(f"the scheduler has no whalepower, or another; {_SAME_RELEASE}") from None
     if reason := _release_mismatch(f"whalepower {version}", f"whalepower {whalepower.__version__}"):
         raise InputError(f"the scheduler {reason}")
     # Asked through the standard library first, since a worker may have no whalepower to run.

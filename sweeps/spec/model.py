@@ -6,7 +6,7 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Mapping
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
@@ -94,22 +94,19 @@ class Spec(Table):
 def for_the_record(spec: Spec) -> dict[str, Any]:
     """The spec as a store records it, with no stakes and no folders."""
     left_out: dict[str, Any] = {key: True for key in OPTIONAL_AXES if getattr(spec, key) is None}
-    return without_folders(
+    return _without_folders(
         spec.model_dump(mode="json", exclude=left_out | {"profiles": {"stakes"}})
     )
 
 
-def without_folders(keys: Any) -> Any:
-    """Stores get published, so of each path in a spec they keep only the last name.
-
-    A Windows path is split at either kind of slash, so this serves a store from any system.
-    """
+def _without_folders(keys: Any) -> Any:
+    """Stores get published, so of each path in a spec they keep only the last name."""
     if isinstance(keys, list):
-        return list(map(without_folders, keys))
+        return list(map(_without_folders, keys))
     if not isinstance(keys, dict):
         return keys
     return {
-        key: PureWindowsPath(each).name if key in _PATH_KEYS and each else without_folders(each)
+        key: Path(each).name if key in _PATH_KEYS and each else _without_folders(each)
         for key, each in keys.items()
     }
 

@@ -23,7 +23,8 @@ def write_file(path: Path, parts: Iterable[bytes]) -> None:
     space, used = np.empty(BUFFER_BYTES + mmap.PAGESIZE, np.uint8), 0
     buffer = space[-space.ctypes.data % mmap.PAGESIZE :][:BUFFER_BYTES].data
     with FileIO(path, "w") as file:
-        for part in map(memoryview, parts):
+        for each in parts:
+            part = memoryview(each)
             while part:
                 taken = min(len(part), BUFFER_BYTES - used)
                 buffer[used : used + taken], part = part[:taken], part[taken:]

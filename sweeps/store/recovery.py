@@ -25,9 +25,9 @@ def unmarked_blocks(ledger: Ledger) -> Iterator[Block]:
         return
     if (ledger.done and not plan.unsealed_lengths) or not storage.names(_LAST_WRITTEN):
         return
-    for setting in (
-        filter(plan.may_be_unsealed, plan.settings()) if ledger.done else plan.settings()
-    ):
+    for setting in plan.settings():
+        if ledger.done and not plan.may_be_unsealed(setting):
+            continue
         folder = "/".join(map(str, (_LAST_WRITTEN, *setting)))
         for number in sorted(map(int, filter(str.isdecimal, storage.names(folder)))):
             block = Block(setting, number)

@@ -73,7 +73,7 @@ def verify(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -
 
 def _mend(ledger: Ledger, suspects: list[Block]) -> Verdict:
     damage = _find_damage(ledger, [block for block in suspects if block in ledger.done])
-    verdict = _verdict(ledger, damage)
+    verdict = _verdict(ledger, damage, remedy=", and is mended")
     commit_plan(ledger.storage, ledger.plan)
     if recovered := recover_markers(ledger):
         verdict = replace(
@@ -87,14 +87,14 @@ def _mend(ledger: Ledger, suspects: list[Block]) -> Verdict:
     return verdict
 
 
-def _verdict(ledger: Ledger, damage: Damage) -> Verdict:
+def _verdict(ledger: Ledger, damage: Damage, remedy: str = "") -> Verdict:
     plan = ledger.plan
     foreign = {
         block: dict.fromkeys(keys, "records other results than the plan has there")
         for block, keys in ledger.foreign.items()
         if block not in ledger.done
     }
-    faults = [f"{key} was not as planned" for key, _ in stale_objects(ledger.storage, plan)]
+    faults = [f"{key} was not as planned{remedy}" for key, _ in stale_objects(ledger.storage, plan)]
     for block, objects in (damage | foreign).items():
         faults += [f"{key} {fault} ({plan.describe(block)})" for key, fault in objects.items()]
     if unmarked := sum(1 for _ in unmarked_blocks(ledger)):

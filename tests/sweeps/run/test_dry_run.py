@@ -50,6 +50,12 @@ def test_many_small_files_are_sized_as_the_disk_holds_them(
     assert dry_run.estimate(spec, tmp_path / "other").refusal is None
 
 
+def test_a_dry_run_on_a_cluster_counts_its_workers(cli_in_process, tmp_path, client, short_trials):
+    sweep = "sweep", write_spec(tmp_path / "spec.toml", gamma_spec()), tmp_path / "store"
+    done = cli_in_process(*sweep, "--scheduler", client.scheduler.address, "--dry-run")
+    assert "on 2 worker(s)" in done.stdout
+
+
 def test_only_what_is_missing_is_counted(tmp_path, short_trials):
     store = fill(gamma_spec(), tmp_path, blocks=3)
     found = dry_run.estimate(gamma_spec(), store)

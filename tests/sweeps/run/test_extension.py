@@ -157,3 +157,16 @@ def test_more_quotas_extend_a_released_store(released, client):
     rule = {"exponent": job.exponent.item(), "approval": job.approval.item()}
     np.testing.assert_allclose(job.ratio, wp.banzhaf(job.share, 0.123, **rule).ratio[:, 0], 1e-6)
     assert not wp.verify(released / "gamma.zarr").faults
+
+
+@pytest.mark.filterwarnings("ignore:.* kernel version 1")
+def test_a_released_store_keeps_its_format_and_its_paths_until_it_grows(released):
+    store, spec = released / "fund.zarr", tomllib.loads((released / "fund.toml").read_text())
+    spec["profiles"]["data"], before = released / "data", stamps(store)
+    assert wp.sweep(spec, store).attrs["spec"]["profiles"]["data"].startswith("/")
+    assert stamps(store) == before
+    spec["profiles"]["count"] += 1
+    found = wp.sweep(spec, store, progress=False)
+    assert (found.format_version, found.attrs["spec"]["profiles"]["data"]) == (4, "data")
+    was = np.load(released / "fund.npz")["ratio_variance"]
+    assert np.array_equal(found.ratio_variance.isel(profile=slice(-1)), was, equal_nan=True)
