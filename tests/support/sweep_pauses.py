@@ -38,12 +38,16 @@ def paused(*processes):
 
 
 def _wake_to_a_lost_store(process):
-    """It exits 1 if it notices at once, and 2 if it first asks for the store again."""
+    """It notices at once, or asks for the store again, or is a `verify` with nothing left to do."""
     process.send_signal(signal.SIGCONT)
-    _, errors = process.communicate(timeout=300)
-    assert "Traceback" not in errors, errors
-    expected = {1: ["took it over"], 2: ["in use by another sweep", "holds more than"]}
-    assert any(words in errors for words in expected[process.returncode]), errors
+    printed = "".join(process.communicate(timeout=300))
+    assert "Traceback" not in printed, printed
+    expected = {
+        0: [": 0 of"],
+        1: ["took it over", "blocks damaged"],
+        2: ["in use by another sweep", "holds more than"],
+    }
+    assert any(words in printed for words in expected[process.returncode]), printed
 
 
 def client_paused_while_another_extends(trial, check=None):
