@@ -13,7 +13,7 @@ from whalepower.sweeps.store.markers import Marker
 from whalepower.sweeps.store.metadata import read_plan
 from whalepower.sweeps.store.plan import Plan
 from whalepower.sweeps.store.recovery import unmarked_blocks
-from whalepower.sweeps.store.storage import Storage, StoreLike, as_storage
+from whalepower.sweeps.store.storage import CLAIMS, Storage, StoreLike, as_storage
 
 MAX_ERRORS_SHOWN = 5
 
@@ -72,7 +72,8 @@ def status(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -
 def read_ledger(storage: Storage) -> Ledger:
     """A store's ledger, with a warning if the store holds results that the ledger cannot show."""
     ledger = Ledger(storage, read_plan(storage))
-    if any(unmarked_blocks(ledger)):
+    # A sweep that holds the store may be just about to write its first marker.
+    if any(unmarked_blocks(ledger)) and not storage.names(CLAIMS):
         warnings.warn(
             f"{storage.name} holds results without the markers that record them as done, as a copy "
             "does that left out the empty files. `whalepower verify` recovers what it can",

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from stores import assert_same, contents, fill, gamma_spec, stamps
 
 import whalepower as wp
+from whalepower.sweeps.store.lock import Lock
 from whalepower.sweeps.store.storage import Folder
 
 SPEC = gamma_spec(alpha=1)
@@ -118,6 +119,13 @@ def test_a_released_store_that_lost_its_empty_markers_is_recovered(name, release
     assert "sound blocks are recovered" in wp.verify(store).faults[-1]
     xr.testing.assert_identical(wp.open(store).load(), before)
     assert not wp.verify(store).faults
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_sweep_before_its_first_marker_is_not_taken_for_a_bad_copy(store):
+    shutil.rmtree(store / "_sweep/blocks")
+    with Lock(Folder(store)):
+        assert wp.status(store).jobs_pending == 40
 
 
 def test_a_sweep_recovers_the_markers_of_sound_blocks_only(store, clean):
