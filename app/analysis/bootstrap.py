@@ -70,14 +70,13 @@ class Bootstrap:
         return np.array([np.partition(values, ends)[ends] for values in variances]).T
 
     def interval(self, quotas: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
-        """The interval of the quota with the lowest score. It covers every quota of a tie."""
+        """The interval of the quota with the lowest score. It covers every quota of a tie.
+
+        It is quickest when given only the quotas that `can_win`.
+        """
         if self.statistic == "median":
             low, high = self.score_range(variances)
-            wins = can_win(low, high)
-            quotas, variances = (
-                quotas[wins],
-                variances[wins].clip(low[wins, None], high[wins, None]),
-            )
+            variances = variances.clip(low[:, None], high[:, None])
         winners = lowest(self._resample(variances))
         winners = winners[winners.any(axis=1)]
         if len(winners) == 0:

@@ -94,19 +94,22 @@ def read_weights(
     polars.DataFrame
         ``voter`` and ``stake``: Int64 if all are whole and their total fits, else Float64.
     """
-    file = _open(path, fund, rules, {"unit": unit, **options})
-    voters, description, _ = _weights(file)
-    _tell(file, voters, description, quiet=quiet)
-    return voters
+    options = {"unit": unit, **options}
+    return read_weights_and_decimals(path, fund, options, rules=rules, quiet=quiet)[0]
 
 
 def read_weights_and_decimals(
-    path: PathLike, fund: int | None, options: dict[str, Any]
+    path: PathLike,
+    fund: int | None,
+    options: dict[str, Any],
+    *,
+    rules: PathLike | None = None,
+    quiet: bool = False,
 ) -> tuple[pl.DataFrame, int]:
     """As :func:`read_weights`, with the power of ten by which its unit is below a whole coin."""
-    file = _open(path, fund, None, options)
+    file = _open(path, fund, rules, options)
     voters, description, decimals = _weights(file)
-    _tell(file, voters, description, quiet=False)
+    _tell(file, voters, description, quiet=quiet, stacklevel=4)
     return voters, decimals
 
 
@@ -193,7 +196,9 @@ def _no_stake(file: InputFile, content: str) -> InputError:
     )
 
 
-def _tell(file: InputFile, voters: pl.DataFrame, description: str, *, quiet: bool) -> None:
+def _tell(
+    file: InputFile, voters: pl.DataFrame, description: str, *, quiet: bool, stacklevel: int = 3
+) -> None:
     place, rows = file.source.place, file.rows_set_aside
     if not quiet:
         print(printable(f"{place}: {description}; voters: {voters.height:,}"), file=sys.stderr)
@@ -204,4 +209,4 @@ def _tell(file: InputFile, voters: pl.DataFrame, description: str, *, quiet: boo
         reasons = describe_reasons(by_reason(rows), file.coin)
         notes.append(f"set aside {reasons}. They include {examples}")
     for note in notes:
-        warnings.warn(f"{place}: {note}.", WhalepowerWarning, stacklevel=3)
+        warnings.warn(f"{place}: {note}.", WhalepowerWarning, stacklevel=stacklevel)

@@ -14,9 +14,14 @@ from whalepower.kernels.games.game import Game
 from whalepower.kernels.jit import Floats
 
 
+def voters_needed(cap: Fraction) -> int:
+    """Among fewer voters with weight, even equal ones would each be above the cap."""
+    return math.ceil(1 / cap)
+
+
 def capped_weights(weights: Floats, cap: Fraction) -> Floats:
     """The (profile, voter) weights under the cap, to the precision of floats."""
-    needed, voters = math.ceil(1 / cap), int(np.count_nonzero(weights, axis=1).min())
+    needed, voters = voters_needed(cap), int(np.count_nonzero(weights, axis=1).min())
     if voters < needed:
         raise InputError(
             f"a cap of {float(cap):g} needs at least {needed:,} voters with weight, and there are "

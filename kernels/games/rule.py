@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from whalepower.errors import InputError
-from whalepower.kernels.games.cap import capped_weights, capped_whole_weights
+from whalepower.kernels.games.cap import capped_weights, capped_whole_weights, voters_needed
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import Options
 from whalepower.kernels.games.roots import whole_powers
@@ -50,7 +50,7 @@ class Rule:
 
     @property
     def fewest_voters(self) -> int:
-        return math.ceil(1 / quota_fraction(self.cap))
+        return voters_needed(quota_fraction(self.cap))
 
     def shares_and_weights(self, stakes: NDArray[Any]) -> tuple[Floats, Floats]:
         """Both as (profile, voter) floats. Shares are of real stake, and weights in proportion."""

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from ssl import SSLError
 from typing import TYPE_CHECKING
@@ -104,22 +105,19 @@ def connected(
     waiter: Waiter | None = None,
 ) -> Iterator["Client"]:
     """A client of a running scheduler. Without TLS files, Dask's own configuration applies."""
-    client = in_background(_connect, address, ca_file, cert, key)
-    if not (waiter or Waiter()).wait(client, START_SECONDS):
-        raise SweepError(f"the scheduler at {address} has not answered for {START_SECONDS} s")
+    connect = partial(_connect, address, ca_file, cert, key)
+    complaint = f"the scheduler at {address} has not answered for {START_SECONDS} s"
+    client = (waiter or Waiter()).call(connect, START_SECONDS, complaint)
     try:
-        yield client.result()
+        yield client
     finally:
-        if not client.exception():
-            futures.wait([in_background(client.result().close, CLOSE_SECONDS)], CLOSE_SECONDS)
+        futures.wait([in_background(client.close, CLOSE_SECONDS)], CLOSE_SECONDS)
 
 
 def thread_count(client: "Client") -> int:
     """How many tasks a cluster runs at once. One with no workers yet is taken to get one."""
-    threads = in_background(client.nthreads)
-    if not Waiter().wait(threads, CONNECT_SECONDS):
-        raise SweepError(f"the scheduler has not answered for {CONNECT_SECONDS} s")
-    return max(1, sum(threads.result().values()))
+    complaint = f"the scheduler has not answered for {CONNECT_SECONDS} s"
+    return max(1, sum(Waiter().call(client.nthreads, CONNECT_SECONDS, complaint).values()))
 
 
 def _connect(address: str, ca_file: Path | None, cert: Path | None, key: Path | None) -> "Client":

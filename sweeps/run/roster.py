@@ -49,12 +49,8 @@ class Roster:
 
     def ask(self, function: Callable[..., T], *arguments: Any) -> T:
         """Call a method of the client that needs only the scheduler."""
-        answer = in_background(function, *arguments)
-        if not self.waiter.wait(answer, ANSWER_SECONDS):
-            raise SweepError(
-                f"the scheduler has not answered for {ANSWER_SECONDS:.0f} s. {_RESUME}"
-            )
-        return answer.result()
+        complaint = f"the scheduler has not answered for {ANSWER_SECONDS:.0f} s. {_RESUME}"
+        return self.waiter.call(partial(function, *arguments), ANSWER_SECONDS, complaint)
 
     def run(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
         """Each worker's result or error. If one falls silent, the rest are asked again."""

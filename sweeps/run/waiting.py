@@ -10,6 +10,8 @@ from collections.abc import Callable
 from concurrent import futures
 from typing import Any, TypeVar
 
+from whalepower.errors import SweepError
+
 # How often a request to stop is noticed.
 STOP_CHECK_SECONDS = 0.1
 # A longer gap between two readings of the clock is taken for a pause of this process.
@@ -55,6 +57,13 @@ class Waiter:
     def sleep(self) -> None:
         self.stop.wait(STOP_CHECK_SECONDS)
         self.check_stop()
+
+    def call(self, function: Callable[[], T], seconds: float, complaint: str) -> T:
+        """A function's result. If that does not come within the limit, the sweep fails."""
+        answer = in_background(function)
+        if not self.wait(answer, seconds):
+            raise SweepError(complaint)
+        return answer.result()
 
     def wait(
         self, answer: futures.Future[Any], seconds: float, unless: Callable[[], bool] = bool

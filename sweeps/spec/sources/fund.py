@@ -14,7 +14,6 @@ from whalepower.sweeps.spec.sources.base import Profiles, Sampler, Source, descr
 from whalepower.sweeps.spec.sources.streams import choose_voters
 
 VoterGroup = Literal["all", "active"]
-_LOVELACE_PER_ADA = 10**6
 
 
 class FundSource(Source):
@@ -32,11 +31,13 @@ class FundSource(Source):
         return self
 
     def load(self) -> Profiles:
+        from whalepower.catalyst_etl.files.amounts import LOVELACE
+
         stakes = {fund: _load_stakes(self.data, fund, self.voters) for fund in self.fund}
         axes = {"fund": self.fund} | ({"n": self.n} if self.n else {})
         samplers = {key: self._sampler(stakes[key[0]], *key) for key in product(*axes.values())}
         inputs = {f"fund {fund}": describe_input(each) for fund, each in stakes.items()}
-        return Profiles(axes, self.count, samplers, inputs, coin=_LOVELACE_PER_ADA)
+        return Profiles(axes, self.count, samplers, inputs, coin=LOVELACE)
 
     def _sampler(self, stakes: np.ndarray, fund: int, n: int | None = None) -> Sampler:
         label = f"fund {fund} {self.voters}"
