@@ -2,6 +2,9 @@
 
 # These are invisible, but part of the spelling of Persian words and of emoji.
 _JOINERS = "\N{ZERO WIDTH NON-JOINER}\N{ZERO WIDTH JOINER}"
+# What no written file may hold: the codes that a terminal obeys, other than tabs and line ends,
+# and those that reorder the text around them.
+CONTROL_CHARACTERS = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
 
 
 def printable(text: str, instead: str = " ") -> str:

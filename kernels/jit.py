@@ -42,7 +42,16 @@ class _Kernel:
         self.py_func, self._wrap = function, wrap
 
     def __call__(self, *arguments: Any) -> Any:
-        return (self.py_func if _is_interpreting.get() else self._wrapped)(*arguments)
+        try:
+            return (self.py_func if _is_interpreting.get() else self._wrapped)(*arguments)
+        except SystemError as error:
+            # Ctrl-C lands while numba hands back a result, and numba wraps it in these errors.
+            cause: BaseException = error
+            while cause.__cause__:
+                cause = cause.__cause__
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
+            raise
 
     @cached_property
     def _wrapped(self) -> Any:

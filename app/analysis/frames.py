@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -12,9 +11,9 @@ import polars as pl
 import psutil
 import xarray as xr
 
-from whalepower.analysis.output import atomic_write
 from whalepower.analysis.slices import WITHIN_SETTING, Results, as_dataset
-from whalepower.errors import InputError
+from whalepower.errors import CONTROL_CHARACTERS, InputError
+from whalepower.output import atomic_write
 
 # An export holds at most this many rows in memory.
 ROWS_AT_ONCE = 2**20
@@ -121,15 +120,20 @@ def write_frames(frames: Iterable[pl.DataFrame], path: Path) -> int:
 
 
 def write_csv(frames: Iterable[pl.DataFrame], file: BinaryIO) -> int:
-    """Write frames as CSV. Text that a spreadsheet would run as a formula gets a leading quote."""
+    """Write frames as CSV, with text that neither a terminal nor a spreadsheet would obey."""
     rows = 0
     for number, frame in enumerate(frames):
         text = pl.selectors.by_dtype(pl.String, pl.Categorical) | pl.selectors.enum()
-        safe = frame.with_columns(text.cast(pl.String).str.replace(FORMULA, "'$1"))
-        safe = safe.rename(lambda name: re.sub(FORMULA, r"'\1", name))
+        safe = frame.with_columns(_harmless(text.cast(pl.String)))
+        safe.columns = pl.select(_harmless(pl.lit(pl.Series(frame.columns)))).to_series().to_list()
         file.write(safe.write_csv(include_header=number == 0).encode())
         rows += frame.height
     return rows
+
+
+def _harmless(text: pl.Expr) -> pl.Expr:
+    """Control characters become spaces, and what would run as a formula gets a leading quote."""
+    return text.str.replace_all(CONTROL_CHARACTERS, " ").str.replace(FORMULA, "'$1")
 
 
 def _write_parquet(frames: Iterable[pl.DataFrame], file: BinaryIO) -> int:

@@ -10,6 +10,7 @@ from typer.core import TyperCommand
 
 from whalepower import __version__
 from whalepower.cli import ballots, cardano, data, explore, pages, power, report, stores
+from whalepower.cli.stopping import stopping_on_signals
 from whalepower.errors import InputError, WhalepowerWarning
 
 
@@ -69,7 +70,8 @@ def run() -> None:
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", WhalepowerWarning)
     try:
-        app(prog_name="whalepower")
+        with stopping_on_signals():
+            app(prog_name="whalepower")
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from whalepower.analysis.typed_numbers import number_in
 from whalepower.errors import InputError
+from whalepower.typed_numbers import is_percentage, number_in
 
 Store = Annotated[
     str,
@@ -91,7 +91,7 @@ def as_number(name: str, text: str) -> float:
     """A flag's value, written as 0.5, 2/3 or 50%."""
     if (number := number_in(text)) is None:
         raise InputError(f"{name} {text!r} is not a number; write 0.5, 2/3 or 50%")
-    if number > 1 and "%" in text:
+    if number > 1 and is_percentage(text):
         raise InputError(f"{name} {text!r} is more than the whole; write 100% or less")
     return number
 

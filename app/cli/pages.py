@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from whalepower.cli.options import Scheduler, Workers
-from whalepower.cli.stores import stopping_cleanly
+from whalepower.cli.stopping import resumable
 
 commands = typer.Typer()
 
@@ -61,7 +61,7 @@ def paper(
       whalepower paper paper --quick
       whalepower paper paper --data data --fund 7
     """
-    with stopping_cleanly(str(folder)):
+    with resumable(str(folder)):
         from whalepower.pages.paper.build import build_paper
 
         page = build_paper(

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -127,6 +128,8 @@ def report(
     if file is not None and file.is_dir():
         flags.refuse({"data": data}, "the data folder is given already")
         file, data = None, file
+    inputs = [file, owners, ballots, rule, quorum]
+    check_page = partial(flags.check_page, inputs=inputs, is_named=output is not None)
 
     if file is None and (ballots is None or fund or data):
         given = {"rule": rule, "ballots": ballots, "unit": len(unit or []) > bool(coin)}
@@ -134,10 +137,10 @@ def report(
             given | of_ballots | read_options, "a data folder has its own rules and results"
         )
         if output:  # before the folder is read, whose funds give the default name
-            flags.check_output(output, [owners])
+            check_page(output)
         numbers = _funds(data, fund)
         output = output or Path(f"fund{'s' * (len(numbers) > 1)}{'-'.join(map(str, numbers))}.html")
-        flags.check_output(output, [owners])
+        check_page(output)
         page = _page_of_funds(data or _DEFAULT_DATA, numbers, common, trials, chosen, title)
     else:
         flags.refuse({"data": data, "fund": len(fund or []) > 1}, "a table is one electorate")
@@ -147,12 +150,13 @@ def report(
         flags.refuse(with_rule if rule else {}, "--rule has its own quotas")
         name = (file or ballots or Path()).name.removesuffix(".gz")
         output = output or Path(f"{Path(name).stem}.html")
-        flags.check_output(output, [file, owners, ballots])
+        check_page(output)
         read_options |= {"unit": scale, "fund": fund[0] if fund else None, "rule": rule}
         if ballots:
             how = as_meanings(choice or []), as_options(ballot_option or [])
             read_options["votes"] = ballots, quorum or 0, *how
         page = _page_of_files(file, common | read_options, trials, chosen, title)
+    check_page(output)  # again, since the work may have taken minutes
     print(page.save(output))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from whalepower.cli.options import as_number
 from whalepower.errors import InputError
+from whalepower.output import check_output, is_own_page, refuse_folder
 
 _USUAL_COINS = {"ada": "ADA", "token": "tokens"}
 
@@ -59,9 +60,12 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def check_output(output: Path, inputs: list[Path | None]) -> None:
-    if output.is_dir():
-        raise InputError(f"{output} is a folder. Name a file, such as {output / 'report.html'}.")
-    is_an_input = output.resolve() in [path.resolve() for path in inputs if path]
-    if is_an_input or (output.exists() and output.suffix.lower() not in (".html", ".htm")):
-        raise InputError(f"{output} exists and is not a page. Name a new file, or an .html file.")
+def check_page(page: Path, inputs: list[Path | str | None], *, is_named: bool) -> None:
+    """A page never takes the place of a file of another kind, even one that the user named."""
+    refuse_folder(page)
+    is_page = page.suffix.lower() in (".html", ".htm")
+    remedy = "Name another page with -o." if is_page else "Name a new file, or an .html file."
+    paths = [Path(path) for path in inputs if path]
+    check_output(
+        page, paths, may_replace=is_page and (is_named or is_own_page(page)), remedy=remedy
+    )

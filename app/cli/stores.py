@@ -1,20 +1,19 @@
 """Commands that fill, check and export a store."""
 
 import json
-import logging
-import signal
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import whalepower as wp
 from whalepower.cli.options import AsJson, Scheduler, Store, Workers
+from whalepower.cli.stopping import resumable
 from whalepower.errors import InputError
+from whalepower.output import check_output
 
 if TYPE_CHECKING:
     from whalepower.sweeps.run.dry_run import Estimate
@@ -65,7 +64,7 @@ def sweep(
         raise InputError("--workers sizes a local cluster; give either it or --scheduler")
     if scheduler is None and (tls_ca_file or tls_cert or tls_key):
         raise InputError("the --tls options are for a scheduler; add --scheduler tls://HOST:PORT")
-    with stopping_cleanly(store), ExitStack() as held:
+    with resumable(store), ExitStack() as held:
         from whalepower.sweeps.run.cluster import connected, thread_count
         from whalepower.sweeps.run.runner import Run
         from whalepower.sweeps.run.submit import run_to_end
@@ -161,8 +160,12 @@ def export(
     """
     from whalepower.analysis import frames, slices
     from whalepower.cli.selectors import select
+    from whalepower.cli.sweep_inputs import inputs_at
 
     dataset = slices.as_dataset(store)
+    if output is not None:
+        inputs = inputs_at(output, dataset.attrs["spec"])
+        check_output(output, inputs, may_replace=True, remedy="Name another file with -o.")
     if voters:
         slices.require_voters(dataset)
     else:
@@ -172,30 +175,6 @@ def export(
         frames.write_csv(tables, sys.stdout.buffer)
     else:
         print(f"Wrote {frames.write_frames(tables, output):,} rows to {output}")
-
-
-@contextmanager
-def stopping_cleanly(store: str) -> Iterator[None]:
-    """Treat Ctrl-C and a batch system's SIGTERM alike, and exit as a shell would report them."""
-    # Dask logs tracebacks when a connection is cut, which the command reports in one line.
-    logging.disable(logging.ERROR)
-    received = signal.SIGINT
-
-    def interrupt(number: int, _: Any) -> None:
-        nonlocal received
-        received = signal.Signals(number)
-        raise KeyboardInterrupt
-
-    before = {each: signal.signal(each, interrupt) for each in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    except KeyboardInterrupt:
-        message = f"Stopped. {store} keeps what is done; run the same command again to resume."
-        print(message, file=sys.stderr)
-        raise typer.Exit(128 + received) from None
-    finally:
-        for each, handler in before.items():
-            signal.signal(each, handler)
 
 
 def _describe(found: "Estimate") -> str:

@@ -7,14 +7,15 @@ from pathlib import Path
 import polars as pl
 
 import whalepower as wp
-from whalepower.analysis.output import atomic_write
 from whalepower.catalyst_etl.files.amounts import LOVELACE
 from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.output import atomic_write, check_output, is_own_page
 from whalepower.pages.demo_page import DemoResults, demo_page
 from whalepower.pages.synthetic import FUND13_VOTERS, write_synthetic_export
 from whalepower.sweeps.run.cluster import local_client, worker_count
 
 EXPORT = "synthetic_fund13.csv"
+PAGE = "index.html"
 # It also marks the folder as the demo's own.
 README = "Written by `whalepower demo`. Everything here is synthetic. Open index.html.\n"
 FUND_SPEC = """\
@@ -68,7 +69,7 @@ def run_demo(folder: Path, *, workers: int | None = None, profiles: int = 2_000)
         wp.load_stake(folder / "data", 13)["lovelace"].to_numpy() / LOVELACE,
     )
     ratios, best = results.ratios(), results.best_quotas()
-    path = demo_page(results, ratios, best).save(folder / "index.html")
+    path = demo_page(results, ratios, best).save(folder / PAGE)
     parts = (
         _fund_lines(results, ratios),
         _gamma_lines(results, best),
@@ -79,15 +80,14 @@ def run_demo(folder: Path, *, workers: int | None = None, profiles: int = 2_000)
 
 def _prepare_folder(folder: Path, specs: dict[str, str]) -> None:
     """Write the demo's own files, unless that would change or mix with someone else's."""
-    files, remedy = {"README.txt": README} | specs, "Name a new folder: whalepower demo DIR"
+    files, remedy = {"README.txt": README} | specs, "Move it away, or name a new folder."
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. {remedy}")
-    is_demo = _has_content(folder / "README.txt", README)
-    if folder.exists() and any(folder.iterdir()) and not is_demo:
+    if not (folder / "README.txt").exists() and folder.exists() and any(folder.iterdir()):
         raise InputError(f"{folder} holds something that is not a demo. {remedy}")
     for name, text in files.items():
-        if (folder / name).exists() and not _has_content(folder / name, text):
-            raise InputError(f"{folder / name} is not as the demo wrote it. {remedy}")
+        check_output(folder / name, may_replace=_has_content(folder / name, text), remedy=remedy)
+    check_output(folder / PAGE, may_replace=is_own_page(folder / PAGE), remedy=remedy)
     folder.mkdir(parents=True, exist_ok=True)
     for name, text in files.items():
         (folder / name).write_text(text, encoding="utf-8", newline="\n")

@@ -7,6 +7,7 @@
 A fund changes when the manifest is replaced, which is one atomic step after all else is on disk.
 """
 
+import hashlib
 import json
 import os
 import re
@@ -23,8 +24,9 @@ from whalepower.catalyst_etl.files.source import PathLike, checksum
 from whalepower.errors import InputError
 
 FORMAT = "whalepower data"
-# Version 2 only adds keys to the manifest, so a folder of version 1 is read as it is.
-FORMAT_VERSION = 2
+# Version 2 only adds keys to the manifest. Version 3 has a digest in place of each `origin`.
+FORMAT_VERSION = 3
+_ORIGIN_DIGITS = 16
 
 Entry = dict[str, Any]
 
@@ -74,6 +76,8 @@ class DataFolder:
                 entry.keys() >= _ENTRY_KEYS and _VERSION.fullmatch(entry["version"])
                 for entry in funds.values()
             ):
+                if manifest["format_version"] < 3:
+                    _migrate_origins(funds)
                 return dict(sorted(funds.items()))
         raise self._unreadable()
 
@@ -156,6 +160,22 @@ class DataFolder:
             f"{self.path / MANIFEST} is damaged, or is not whalepower's. Restore it, or refresh "
             "into a new folder."
         )
+
+
+def is_data_folder(path: Path) -> bool:
+    return (path / MANIFEST).is_file() and FORMAT.encode() in (path / MANIFEST).read_bytes()
+
+
+def origin_of(exports: str) -> str:
+    """What the manifest keeps of a folder's absolute path. People share data folders."""
+    return hashlib.sha256(os.fsencode(exports)).hexdigest()[:_ORIGIN_DIGITS]
+
+
+def _migrate_origins(funds: dict[int, Entry]) -> None:
+    """Versions 1 and 2 kept each folder of exports by its path."""
+    for entry in funds.values():
+        for record in entry["inputs"].values():
+            record["origin"] = record["origin"] and origin_of(record["origin"])
 
 
 def _write(frame: pl.DataFrame, path: Path) -> str:

@@ -51,11 +51,8 @@ def ingest(
     """
     settings, folder, fund = ReadOptions.of(options).given(), DataFolder(data), check_fund(fund)
     files = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-    names = [file.name for file in files]
-    given = []
-    for file in dict.fromkeys(files):
-        name = file.name if names.count(file.name) == 1 else file.as_posix()
-        given.append(GivenFile(as_unicode(name), file, options=settings))
+    files = list(dict.fromkeys(files))
+    given = [GivenFile(_name(file, files), file, options=settings) for file in files]
     book = None if rules is None else Rulebook.load(rules)
     update = Update(folder, fund, given, rulebook=book, replace=replace)
     account = update.run()
@@ -66,6 +63,13 @@ def ingest(
         warnings.warn(f"skipped: {error}", WhalepowerWarning, stacklevel=2)
     warn_about_notes(account)
     return account
+
+
+def _name(file: Path, files: list[Path]) -> str:
+    """The file's name, with only those of its folders that tell it from others of that name."""
+    namesakes = [each.absolute() for each in files if each.name == file.name]
+    shared = os.path.commonpath([each.parent for each in namesakes])
+    return as_unicode(file.absolute().relative_to(shared).as_posix())
 
 
 def warn_about_notes(account: Account) -> None:

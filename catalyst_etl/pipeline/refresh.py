@@ -11,7 +11,7 @@ from typing import Any
 from whalepower.catalyst_etl.files.options import ReadOptions, as_unicode
 from whalepower.catalyst_etl.files.source import PathLike, checksum
 from whalepower.catalyst_etl.folder.account import Account
-from whalepower.catalyst_etl.folder.versions import DataFolder
+from whalepower.catalyst_etl.folder.versions import DataFolder, origin_of
 from whalepower.catalyst_etl.pipeline.ingest import warn_about_notes
 from whalepower.catalyst_etl.pipeline.update import GivenFile, Update
 from whalepower.catalyst_etl.rules.fund_names import fund_in_name
@@ -81,7 +81,7 @@ def refresh(
         raise InputError(
             f"{exports} is not a folder. Name a folder of exports, or use `whalepower ingest`."
         )
-    origin, held = str(root.resolve()), folder.funds()
+    origin, held = origin_of(str(root.resolve())), folder.funds()
     if rules is None and (root / RULES_FILE).is_file():
         rules = root / RULES_FILE
     book, defaults, report = Rulebook.load(rules), ReadOptions.of(options).given(), Refresh()

@@ -20,9 +20,10 @@ from whalepower.catalyst_etl.folder.loading import stored_rules
 from whalepower.catalyst_etl.folder.versions import DataFolder, Entry, Outdated
 from whalepower.catalyst_etl.readers.base import Extract, InputFile, NotAnExport, SideFile
 from whalepower.catalyst_etl.rules.rulebook import Rulebook
+from whalepower.output import check_output
 
 # Raise this when a reader's output changes for the same file, so that refresh reads it again.
-READERS_VERSION = 2
+READERS_VERSION = 3
 
 # The fields of an Extract that the manifest holds. Its tables are stored as files.
 _FIELDS = ("format", "slot", "rows", "kept", "lovelace", "facts", "notes")
@@ -44,7 +45,7 @@ class GivenFile:
 class Update:
     """One fund's update. After ``run``, ``changed`` and ``skipped`` say what it did.
 
-    ``origin`` is the folder of exports that is being refreshed. An earlier input from that folder
+    ``origin`` stands for the folder of exports that is being refreshed. An earlier input from there
     is dropped when its file is gone. Other earlier inputs stay, unless a given file has their slot.
     """
 
@@ -65,6 +66,11 @@ class Update:
                 return self._attempt(self.folder.funds().get(self.fund))
 
     def _attempt(self, entry: Entry | None) -> Account | None:
+        if entry:
+            inputs, remedy = [file.path for file in self.files], "Ingest a copy of it."
+            check_output(
+                self.folder.path / entry["version"], inputs, may_replace=True, remedy=remedy
+            )
         previous = entry if entry and not self.replace else {"inputs": {}, "added_rules": {}}
         book = self.rulebook or Rulebook(previous["added_rules"], {})
         records, fresh = self._read_files(previous, book)

@@ -10,9 +10,9 @@ from typing import Any
 
 import panel as pn
 
-from whalepower.analysis.typed_numbers import number_in
 from whalepower.errors import InputError
 from whalepower.pages.explorer import markup
+from whalepower.typed_numbers import number_in
 
 _MAX_CHOICES_LISTED = 12
 _FULL_WIDTH: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": 0}

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis.power import solve
-from whalepower.analysis.typed_numbers import number_in
 from whalepower.errors import InputError
 from whalepower.kernels import Options
 from whalepower.kernels.games.model import SHAPLEY_SHUBIK
@@ -27,6 +26,7 @@ from whalepower.pages.explorer.source import (
     rough_note,
 )
 from whalepower.pages.explorer.views import VIEWS, View
+from whalepower.typed_numbers import number_in
 
 # The quotas of a view against quota. Catalyst's real ones are low, so those are denser.
 QUOTAS = (0.01, 0.02, 0.03, 0.05, 0.07, *(step / 20 for step in range(2, 20)))

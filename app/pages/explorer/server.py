@@ -11,7 +11,7 @@ from typing import Any
 
 import panel as pn
 
-from whalepower.catalyst_etl.folder.versions import FORMAT, MANIFEST
+from whalepower.catalyst_etl.folder.versions import MANIFEST, is_data_folder
 from whalepower.errors import InputError
 from whalepower.pages.explorer import markup
 from whalepower.pages.explorer.electorates import read_file, read_funds
@@ -41,7 +41,7 @@ def find_source(place: str, **options: Any) -> Callable[[], Source]:
         _refuse(options, f"{place} is a store")
         Store(place)  # so that a bad one is refused in the terminal
         return partial(Store, place)
-    if _is_data_folder(path):
+    if is_data_folder(path):
         fund = options.pop("fund", None)
         _refuse(options, f"{place} is a data folder")
         source = _funds(path, fund)
@@ -59,16 +59,12 @@ def _is_store(path: Path) -> bool:
     return (path / ROOT).is_file() or (path / BOOKKEEPING).is_dir()
 
 
-def _is_data_folder(path: Path) -> bool:
-    return (path / MANIFEST).is_file() and FORMAT.encode() in (path / MANIFEST).read_bytes()
-
-
 def _why_no_table(path: Path) -> str | None:
     if path.is_dir():
         return "is a folder, but neither a data folder nor a store"
     if not path.exists():
         return "does not exist"
-    if path.name == ROOT or (path.name == MANIFEST and _is_data_folder(path.parent)):
+    if path.name == ROOT or (path.name == MANIFEST and is_data_folder(path.parent)):
         return "only describes the folder that it lies in"
     return None
 

@@ -11,7 +11,6 @@ import xarray as xr
 from whalepower import sweeps
 from whalepower.analysis.labels import describe, show
 from whalepower.analysis.slices import WITHIN_SETTING, locate, read, setting_of, values_over
-from whalepower.analysis.typed_numbers import number_in
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.explorer import markup
 from whalepower.pages.explorer.axes import Axis, first_axis
@@ -26,6 +25,7 @@ from whalepower.pages.explorer.source import (
 )
 from whalepower.pages.explorer.views import SUMMARY_VIEWS, VIEWS, View
 from whalepower.plot.widgets import MAX_MENU_LENGTH, first_choice
+from whalepower.typed_numbers import number_in
 
 # The axes are chosen from a sample of the store that is about this large at most.
 _SAMPLED_SETTINGS, _SAMPLED_PROFILES, _SAMPLED_VALUES = 64, 100, 2_000_000

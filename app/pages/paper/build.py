@@ -15,7 +15,7 @@ from whalepower.pages.paper.experiments import FULL, QUICK, Experiments, run_exp
 from whalepower.pages.paper.findings import add_findings
 from whalepower.pages.paper.funds import FundVoters, read_funds
 from whalepower.pages.paper.model_section import other_models
-from whalepower.pages.paper.output import Output, prepare_folder
+from whalepower.pages.paper.output import PAGE, Output, prepare_folder
 from whalepower.pages.template.page import Page
 from whalepower.sweeps.run.cluster import connected, worker_count
 
@@ -70,4 +70,4 @@ def _write_page(
         sections.real_funds(output, electorates, quotas)
     with page.folded("When votes move together: other models"):
         other_models(output, grid, games, profiles=experiments.scale.profiles)
-    return page.save(folder / "index.html")
+    return page.save(folder / PAGE)

@@ -8,13 +8,14 @@ from matplotlib.figure import Figure
 
 from whalepower.analysis.frames import write_frames
 from whalepower.analysis.labels import show
-from whalepower.analysis.output import atomic_write
 from whalepower.errors import InputError
+from whalepower.output import atomic_write, check_output, is_own_page
 from whalepower.pages.opening import DOTS_PER_INCH
 from whalepower.pages.template.page import Page
 
+PAGE = "index.html"
 _MARKER = ".whalepower-paper"
-_OWN = ("index.html", "figures", "tables", "stores")
+_FOLDERS = ("figures", "tables", "stores")
 
 
 def prepare_folder(folder: Path) -> None:
@@ -22,12 +23,10 @@ def prepare_folder(folder: Path) -> None:
     for path in (folder, *folder.parents):
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file. Name a folder for the paper.")
-    taken = [name for name in _OWN if (folder / name).exists()]
-    if taken and not (folder / _MARKER).exists():
-        raise InputError(
-            f"{folder} already holds {', '.join(taken)}, which `whalepower paper` did not write. "
-            "Name a new folder."
-        )
+    remedy = "Move it away, or name a new folder."
+    check_output(folder / PAGE, may_replace=is_own_page(folder / PAGE), remedy=remedy)
+    for name in _FOLDERS:
+        check_output(folder / name, may_replace=(folder / _MARKER).exists(), remedy=remedy)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / _MARKER).touch()
 

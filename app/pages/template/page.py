@@ -11,7 +11,8 @@ from typing import Any, Self
 import polars as pl
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from whalepower.analysis.output import atomic_write
+from whalepower.errors import CONTROL_CHARACTERS
+from whalepower.output import atomic_write, signed
 
 Format = str | Callable[[Any], str]
 
@@ -35,7 +36,7 @@ class Page:
     """
 
     def __init__(self, title: str, *, subtitle: str = "") -> None:
-        self._head = {"title": title, "subtitle": subtitle}
+        self._head = _without_controls({"title": title, "subtitle": subtitle})
         self._blocks: list[dict[str, Any]] = []
 
     def heading(self, text: str, *, level: int = 2) -> Self:
@@ -125,11 +126,11 @@ class Page:
     def save(self, path: Path) -> Path:
         with atomic_write(path) as scratch:
             # An argument or a file's name may hold bytes that are no text.
-            scratch.write_text(self.html(), encoding="utf-8", errors="replace")
+            scratch.write_bytes(signed(self.html().encode(errors="replace")))
         return path
 
     def _add(self, kind: str, **content: Any) -> Self:
-        self._blocks.append({"kind": kind, **content})
+        self._blocks.append({"kind": kind, **_without_controls(content)})
         return self
 
     def _scripts(self) -> list[str]:
@@ -138,6 +139,15 @@ class Page:
         from bokeh.resources import Resources
 
         return Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
+
+
+def _without_controls(value: Any) -> Any:
+    """Text, or lists and dicts of it, with a space for each control character."""
+    if isinstance(value, str):
+        return type(value)(re.sub(CONTROL_CHARACTERS, " ", value))  # `Markup` stays `Markup`
+    if isinstance(value, dict):
+        return {_without_controls(key): _without_controls(each) for key, each in value.items()}
+    return list(map(_without_controls, value)) if isinstance(value, list | tuple) else value
 
 
 def _cell(value: Any, pattern: Format | None) -> str:

@@ -21,7 +21,7 @@ FILES = {
         ("--fund 7 --cap nan", "--cap 'nan' is not a number"),
         ("--fund 7 --cap 1e999999999%", "is not a number"),
         ("--fund 7 -o .", "is a folder"),
-        ("--fund 7 -o stake.csv", "exists and is not a page"),
+        ("--fund 7 -o stake.csv", "Name a new file, or an .html file"),
         ("--fund 7 --rule eu-council", "--rule cannot be used here"),
         ("--fund 7 --drop ash", "--drop cannot be used here"),
         ("stake.csv --fund 6 --fund 7", "a table is one electorate"),

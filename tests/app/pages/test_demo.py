@@ -65,8 +65,9 @@ def test_the_page_opens_with_findings_fits_a_phone_and_draws_offline(finished):
     ("files", "message"),
     [
         ({"index.html": "mine"}, "not a demo"),
-        ({"README.txt": "mine"}, "not a demo"),
-        ({"README.txt": demo.README, "gamma.toml": "edited"}, "gamma.toml is not as the demo"),
+        ({"README.txt": "mine"}, "README.txt exists, and whalepower did not write it"),
+        ({"README.txt": demo.README, "gamma.toml": "edited"}, "gamma.toml exists.*has changed"),
+        ({"README.txt": demo.README, "index.html": "mine"}, "index.html exists.*did not write"),
     ],
 )
 def test_it_never_overwrites_other_files(tmp_path, files, message):

@@ -77,7 +77,7 @@ def test_a_folder_that_holds_something_else_is_left_alone(data, block, name, con
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format_version": 2', '"format_version": 3', "version 3.*Upgrade whalepower"),
+        ('"format_version": 3', '"format_version": 4', "version 4.*Upgrade whalepower"),
         ('"funds"', "", "damaged"),
         ("fund7/v0001", "../elsewhere", "damaged"),
     ],

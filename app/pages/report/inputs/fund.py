@@ -66,7 +66,7 @@ def _add_results(subject: Subject, data: Path, info: FundInfo, *, required: bool
         # While a fund is open, its proposals are known and its tallies are not.
         if required:
             raise
-        subject.assumptions.append(str(error))
+        subject.assumptions.append(str(error).replace(f" in {data}", ""))  # pages travel
     if subject.results and (mismatches := subject.results.summary()["mismatches"]):
         lead = f"The rules and the official results differ on {count(mismatches, 'proposal')}."
         subject.cautions.append(with_lead(lead, "Margins and quotas follow the rules."))

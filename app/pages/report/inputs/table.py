@@ -47,7 +47,7 @@ def from_table(path: Path, reading: Reading, *, owners: Path | None, coin: str |
 def add_source(subject: Subject, path: Path, description: str, notes: list[str]) -> None:
     name = as_unicode(path.name)
     subject.sources.append(f"{name}: {description}.")
-    subject.notes += notes
+    subject.notes += [note.replace(as_unicode(str(path)), name) for note in notes]  # pages travel
     # A pipe cannot be read a second time.
     if path.expanduser().is_file():
         with path.expanduser().open("rb") as file:
