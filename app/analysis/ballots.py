@@ -1,6 +1,7 @@
 """Checks on a frame of ballots, which turn it into arrays with exact weights."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
 
@@ -93,6 +94,27 @@ class Ballots:
                 f"{total:,.15g}, and the ballots on one proposal weigh {most:,.15g}."
             )
         return total
+
+    def electorates(self, stakes: Any) -> list[Fraction]:
+        """The exact weight of all who could vote on each proposal.
+
+        Without `stakes`, those are all the voters here, each at the weight of their nearest ballot
+        in the order of the proposals. Of two that are equally near, the earlier counts.
+        """
+        count = len(self.proposals)
+        if stakes is not None:
+            from whalepower.analysis.electorate import Electorate
+
+            held = Electorate.of(stakes).stakes.ravel().tolist()
+            return [sum(map(Fraction, map(str, held)), Fraction(0))] * count
+        order = np.lexsort((self.proposal, self.voter))
+        proposal, units = self.proposal[order].astype(np.int64), self.units[order]
+        is_first = np.diff(self.voter[order].astype(np.int64), prepend=-1) != 0
+        # A ballot takes over from the voter's one before it, past the middle between the two.
+        start = np.where(is_first, 0, (np.roll(proposal, 1) + proposal) // 2 + 1)
+        changes = np.zeros(count, units.dtype)
+        np.add.at(changes, start, units - np.where(is_first, 0, np.roll(units, 1)))
+        return [Fraction(int(total), 10**self.decimals) for total in changes.cumsum()]
 
 
 def _place(at: int) -> str:

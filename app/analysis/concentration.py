@@ -31,9 +31,9 @@ def concentration(values: Any, thresholds: Any = THRESHOLDS) -> xr.Dataset:
     Parameters
     ----------
     values : array_like, shape (voter,) or (profile, voter)
-        Stakes or power, in any unit. A zero counts as a voter who has nothing. A variable of a
-        result, such as ``result.normalized``, keeps its other dimensions. A whole result gives
-        both stake and power, along a dimension ``of``, among the voters who hold stake.
+        Stakes in any unit; or a variable of a result, such as ``result.normalized``, which keeps
+        its other dimensions; or a whole result, which gives both stake and power along a dimension
+        ``of``. An empty account is no holder and never counts. A holder with no power does.
     thresholds : float or array_like
         The shares of the total for which the Nakamoto count is wanted.
 
@@ -57,17 +57,21 @@ def concentration(values: Any, thresholds: Any = THRESHOLDS) -> xr.Dataset:
         require_voters(values)
         share = values["share"].where(values["share"] > 0)
         both = xr.broadcast(share, values["ratio"] * share)
-        values = xr.concat(both, "of").assign_coords(of=["stake", "power"])
-    if not (isinstance(values, xr.DataArray) and "voter" in values.dims):
+        values = xr.concat(both, "of").assign_coords(of=["stake", "power"]).rename("both")
+    is_labelled = isinstance(values, xr.DataArray) and "voter" in values.dims
+    if not is_labelled:
         stakes = Electorate.of(values).stakes
         values = xr.DataArray(stakes, dims=("profile", "voter")[-stakes.ndim :])
         values = values.assign_coords({name: values[name] for name in values.dims})
+    are_stakes = not is_labelled or values.name in ("share", "stake")
+    if "has_stake" in values.coords:
+        values = values.where(values["has_stake"])
     if values.size == 0:
         raise InputError("the selection is empty: widen it")
     *measures, counts = xr.apply_ufunc(
         _measure,
         values.chunk(voter=-1) if values.chunks else values,
-        kwargs={"thresholds": levels},
+        kwargs={"thresholds": levels, "are_stakes": are_stakes},
         input_core_dims=[["voter"]],
         output_core_dims=[[], [], [], ["threshold"]],
         dask="parallelized",
@@ -92,10 +96,14 @@ def nakamoto(values: np.ndarray, share: float) -> int:
     return int(_measure(values, [share])[-1].item())
 
 
-def _measure(values: np.ndarray, thresholds: list[float]) -> tuple[np.ndarray, ...]:
+def _measure(
+    values: np.ndarray, thresholds: list[float], are_stakes: bool = False
+) -> tuple[np.ndarray, ...]:
     """The four measures over the last axis. NaN, which pads a store's profiles, is no voter."""
     rows = values.reshape(-1, values.shape[-1])
     is_voter = ~np.isnan(rows) if rows.dtype.kind == "f" else np.ones(rows.shape, bool)
+    if are_stakes:
+        is_voter &= rows != 0
     rows = np.sort(np.where(is_voter, rows, 0))
     has_any = (rows != 0).any(axis=1)
     measures = np.full((len(rows), 3 + len(thresholds)), np.nan)

@@ -13,9 +13,8 @@ import numpy as np
 import polars as pl
 
 from whalepower.analysis.ballots import CHOICES, NO, YES, Ballots
-from whalepower.analysis.proposal_rules import by_proposal
+from whalepower.analysis.proposal_rules import ProposalRules
 from whalepower.catalyst_etl.files.amounts import from_units, without_loss
-from whalepower.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +34,14 @@ class Decisiveness:
         ``decisive_share`` (of all decisive ballots), and the ``ratio`` of that to their share.
     is_decisive
         For each row of the ballots, whether it was decisive.
+    rule
+        The rule that was applied, in a sentence.
     """
 
     proposals: pl.DataFrame
     voters: pl.DataFrame
     is_decisive: pl.Series
+    rule: str
 
     @property
     def passed(self) -> int:
@@ -53,7 +55,12 @@ class Decisiveness:
 
 
 def decisive(
-    ballots: Any, quota: Any = 0.5, *, strict: bool = False, quorum: Any = 0, stakes: Any = None
+    ballots: Any,
+    quota: Any = None,
+    *,
+    strict: bool | None = None,
+    quorum: Any = 0,
+    stakes: Any = None,
 ) -> Decisiveness:
     """Find each proposal's result, and the ballots whose opposite vote would have changed it.
 
@@ -65,12 +72,15 @@ def decisive(
     ballots
         What `read_ballots` returns, or a Polars or pandas frame with the same four columns.
     quota
-        The share of Yes and No together that Yes must reach, such as ``0.5`` or ``"2/3"``.
+        The share of Yes and No together that Yes must reach, such as ``0.5``, ``"2/3"`` or
+        ``"67%"``. Without one, a proposal needs more Yes than No.
     strict
-        Pass only above the quota, so that a tie fails. It has no bearing on the quorum.
+        Pass only above the quota, so that a tie fails. By default, only if no quota is given. It
+        has no bearing on the quorum.
     quorum
-        The least Yes weight that can win. Like the quota, it may differ by proposal: give a dict,
-        a pandas Series, or a frame or file with a column ``quorum`` (``quota``) or ``threshold``.
+        The least Yes weight that can win, or a share of all stake such as ``"4%"``. Like the quota,
+        it may differ by proposal: give a dict, a pandas Series, or a frame or file with a column
+        ``quorum`` (``quota``) or ``threshold``.
     stakes
         The whole electorate's, in the unit of the weights. A voter's share is their mean weight
         over the total of these, or without them, over the total of those who cast a ballot.
@@ -84,16 +94,18 @@ def decisive(
     >>> result.voters.filter(decisive_ballots=1)["voter"].to_list()
     ['ash']
     """
-    if not isinstance(strict, bool | np.bool_):
-        raise InputError(f"strict must be True or False, not {strict!r}.")
     checked = Ballots.of(ballots)
-    quotas = by_proposal(quota, "quota", checked.proposals)
-    quorums = by_proposal(quorum, "quorum", checked.proposals)
-    proposals, turns = _proposals(checked, quotas, quorums, bool(strict))
+    total_stake = checked.total_stake(stakes)
+    rules = ProposalRules.of(checked, quota, strict=strict, quorum=quorum, stakes=stakes)
+    return count_ballots(checked, rules, total_stake)
+
+
+def count_ballots(ballots: Ballots, rules: ProposalRules, total_stake: float) -> Decisiveness:
+    proposals, turns = _proposals(ballots, rules.quotas, rules.quorums, rules.strict)
     is_decisive = np.zeros(len(turns), bool)
-    is_decisive[checked.row] = turns
-    voters = _voters(checked, turns, checked.total_stake(stakes))
-    return Decisiveness(proposals, voters, pl.Series("is_decisive", is_decisive))
+    is_decisive[ballots.row] = turns
+    voters = _voters(ballots, turns, total_stake)
+    return Decisiveness(proposals, voters, pl.Series("is_decisive", is_decisive), rules.in_words)
 
 
 def _proposals(

@@ -71,19 +71,13 @@ def _checked(owners: Any, names: list[Hashable]) -> dict[Hashable, Hashable]:
             f"owners must map each wallet's name to its owner's, not be a {type(owners).__name__}: "
             'write owners={"wallet 1": "ash", "wallet 2": "ash"}'
         )
-    checked: dict[Hashable, Hashable] = {}
+    # Imported here so that a call with no owners does not load Polars.
+    from whalepower.catalyst_etl.readers.owners import match_owners
+
     for wallet, owner in owners.items():
-        if not isinstance(owner, Hashable) or pd.isna(owner) is True:
+        if not isinstance(owner, Hashable):
             raise InputError(f"the owner of {wallet!r} must be one name, not {owner!r}")
-        if checked.setdefault(wallet, owner) != owner:
-            raise InputError(f"owners gives {wallet!r} two owners: keep one")
-    known = set(names)
-    if unknown := [wallet for wallet in checked if wallet not in known]:
-        raise InputError(
-            f"owners lists {unknown[0]!r}, which is not among the voters ({len(unknown):,} of its "
-            f"{len(checked):,} wallets are not): correct or remove it. Voters have names such as "
-            f"{names[0]!r}"
-        )
+    checked = match_owners(owners.items(), names, "owners")
     for wallet, owner in checked.items():
         if checked.get(owner, owner) != owner:
             raise InputError(

@@ -93,6 +93,7 @@ def banzhaf(
     owners : dict, optional
         The owner of each wallet that has one, by the wallet's name, or its position if there are
         no names. An owner's wallets vote as one voter, who has their stake and the owner's name.
+        A blank owner, such as None or "n/a", is none.
     strict : bool
         Whether a coalition must pass the quota, and not only reach it.
     tolerance : float, optional
@@ -111,7 +112,8 @@ def banzhaf(
         means exact. ``ratio`` is NaN where nobody can swing, and for a zero stake. Named voters
         get a coordinate ``name``. With ``owners``, ``wallets`` counts each voter's wallets, and
         ``normalized_before``, ``ratio_before`` and ``ratio_error_before`` tell of the power that
-        those have together when each votes by itself. With a ``cap`` or a ``minimum``,
+        those have together when each votes by itself; they are NaN if a ``minimum`` then leaves
+        too few voters. With a ``cap`` or a ``minimum``,
         ``weight_concentration`` is the sum of the squared shares of weight.
 
     Examples
@@ -147,7 +149,10 @@ def solve_for_owners(
         return game, game.variables["error"].values
     wallets = Electorate.of(stakes)
     voters, voter_of = wallets.merged(owners)
-    after, before = (solve(each, quotas, options, seed=seed) for each in (voters, wallets))
+    after, before = (
+        solve(voters, quotas, options, seed=seed),
+        _apart(wallets, quotas, options, seed),
+    )
     counts = np.bincount(voter_of)
 
     def by_owner(values: xr.DataArray) -> xr.Variable:
@@ -158,13 +163,26 @@ def solve_for_owners(
 
     share = after["share"].where(after["share"] > 0).variable
     power = by_owner(before["normalized"])
-    error = by_owner((before["ratio_error"] * before["share"]).where(before["share"] > 0, 0.0))
+    error = by_owner((before["ratio_error"] * before["share"]).where(before["share"] != 0, 0.0))
     summed = {"normalized": power, "ratio": power / share, "ratio_error": error / share}
     for name, values in summed.items():
         text = f"{after[name].long_name}, with wallets voting apart"
         after[f"{name}_before"] = values.dims, values.values, {"long_name": text}
     after["wallets"] = "voter", counts
-    return after, np.maximum(after["error"].values, before["error"].values)
+    return after, np.fmax(after["error"].values, before["error"].values)
+
+
+def _apart(wallets: Electorate, quotas: Any, options: Options, seed: int | None) -> xr.Dataset:
+    """The wallets' own game. It is all NaN where too few of them reach the minimum for the rule."""
+    rule, profiles = Rule.of(as_quotas(quotas), options), np.atleast_2d(wallets.stakes)
+    has_game = rule.voters_with_weight(profiles) >= rule.fewest_voters
+    if has_game.all():
+        return solve(wallets, quotas, options, seed=seed)
+    if has_game.any():
+        game = solve(profiles[has_game], quotas, options, seed=seed)
+        game = game.drop_vars("method").assign_coords(profile=np.flatnonzero(has_game))
+        return game.reindex(profile=range(len(profiles)))
+    return _blank(wallets.stakes.shape, tuple(rule.quotas.tolist()), options)
 
 
 def solve(
@@ -197,6 +215,9 @@ def solve(
         share, values = dataset["share"], herfindahl_index(weights)
         text = {"long_name": "sum of squared shares of weight"}
         dataset["weight_concentration"] = share.dims[:-1], values.reshape(share.shape[:-1]), text
+    if not voters.stakes.all():
+        # A variable of power then knows by itself who is no holder, as `concentration` must.
+        dataset.coords["has_stake"] = dataset["share"].dims, voters.stakes > 0
     return voters.label(dataset)
 
 

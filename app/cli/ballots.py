@@ -10,7 +10,7 @@ import typer
 
 import whalepower as wp
 from whalepower.cli.legend import as_legend
-from whalepower.cli.options import AsJson, Strict, as_number, with_ballot_options
+from whalepower.cli.options import AsJson, Strict, with_ballot_options
 from whalepower.errors import InputError, printable
 
 if TYPE_CHECKING:
@@ -49,19 +49,20 @@ def ballots(
         ),
     ],
     quota: Annotated[
-        str,
+        str | None,
         typer.Option(
             metavar="SHARE",
             help="The share of Yes and No together that Yes must reach: 50%, 0.5 or 2/3. Or a file "
-            "with each proposal's quota.",
+            "with each proposal's quota. Default: more Yes than No.",
         ),
-    ] = "0.5",
+    ] = None,
     strict: Strict = False,
     quorum: Annotated[
         str,
         typer.Option(
             metavar="WEIGHT",
-            help="The least Yes weight that can win. Or a file with each proposal's quorum.",
+            help="The least Yes weight that can win, or a share of all stake such as 4%. Or a file "
+            "with each proposal's quorum.",
         ),
     ] = "0",
     as_json: AsJson = False,
@@ -94,13 +95,12 @@ def ballots(
 
     \b
     Examples:
-      whalepower ballots votes.csv --quota 50% --strict --quorum 400000
+      whalepower ballots votes.csv --quorum 400000
       whalepower ballots votes.csv --quota 2/3 --holders holders.csv
     """
     from whalepower.catalyst_etl.pipeline.ballot_files import read_with_account
 
-    # `decisive` reads any other text itself, as an exact number or as the name of a file.
-    share = as_number("quota", quota) if quota.strip().endswith("%") else quota
+    strict = strict or quota is None
     reading = read_with_account(
         file,
         choices=as_meanings(choice or []),
@@ -110,7 +110,7 @@ def ballots(
         **read_options,
     )
     result = wp.decisive(
-        reading.ballots, share, strict=strict, quorum=quorum, stakes=reading.stakes
+        reading.ballots, quota, strict=strict, quorum=quorum, stakes=reading.stakes
     )
     share_of = "those who voted" if reading.stakes is None else "all holders"
     if as_json:
@@ -144,6 +144,7 @@ def as_options(pairs: list[str]) -> dict[str, Any]:
 def _document(result: "Decisiveness", reading: "BallotReading") -> dict[str, Any]:
     """Sums of weights are text, since most readers of JSON would round them."""
     return {
+        "rule": result.rule,
         "proposals": result.proposals.height,
         "passed": result.passed,
         "decisive_ballots": result.decisive_ballots,
@@ -163,6 +164,7 @@ def _document(result: "Decisiveness", reading: "BallotReading") -> dict[str, Any
 
 def _lines(result: "Decisiveness", top: int, share_of: str) -> Iterator[str]:
     proposals, voters = result.proposals, result.voters
+    yield result.rule
     yield (
         f"Proposals: {proposals.height:,}, of which {result.passed:,} passed. Decisive ballots: "
         f"{result.decisive_ballots:,} of {len(result.is_decisive):,}, in "

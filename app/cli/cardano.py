@@ -9,7 +9,7 @@ import typer
 
 import whalepower as wp
 from whalepower.cli.legend import as_list
-from whalepower.cli.options import AsJson, as_number, with_read_options
+from whalepower.cli.options import AsJson, as_number, with_read_options_by_table
 from whalepower.cli.power_model import (
     Abstention,
     Approval,
@@ -29,14 +29,14 @@ commands = typer.Typer()
 
 _PREFIX = "cardano-"
 _BODIES = "dreps", "pools", "committee"
-_ALL_ACTIVE = "every DRep of the table is active; --where can leave out those who have expired"
+_ALL_ACTIVE = "every DRep is active, unless the table marks them as expired or retired"
 _CAN_BLOCK = "'can block' is the fewest of a body whose No stops the action, if all others say Yes"
 _NO_DEFAULTS = "the pools' defaults are ignored: every pool votes, or else is a No"
 _DEFAULTS = "a pool with a default never votes, except on a hard fork (see --ignore-defaults)"
 
 
 @commands.command()
-@with_read_options
+@with_read_options_by_table
 def cardano(
     dreps: Annotated[
         Path,
@@ -92,7 +92,7 @@ def cardano(
     Examples:
       whalepower cardano dreps.csv pools.csv --top 3
       whalepower cardano dreps.csv pools.csv --action hard-fork --turnout 80%
-      whalepower cardano dreps.csv pools.csv --where dreps:active=true
+      whalepower cardano dreps.csv pools.csv --stake-column pools:live_stake
     """
     from whalepower.analysis.rule_files.applied import AppliedRule
     from whalepower.analysis.rule_files.voters import together
@@ -147,7 +147,7 @@ def _read_tables(
 
     tables, with_both = {}, load_rule(f"{_PREFIX}no-confidence")
     for body, path in paths.items():
-        own = {name: _for_table(value, body) for name, value in options.items()}
+        own = {name: _for_table(name, value, body) for name, value in options.items()}
         try:
             tables[body] = read_body(with_both, body, path, **own)
         except InputError as error:
@@ -168,13 +168,22 @@ def _warn(path: Path, message: str) -> None:
     warnings.warn(f"{path}: {message}.", WhalepowerWarning, stacklevel=2)
 
 
-def _for_table(value: Any, body: str) -> Any:
-    """An option's value without this body's prefix, or None if it has another's."""
-    if isinstance(value, list):
-        return [own for each in value if (own := _for_table(each, body)) is not None]
-    if isinstance(value, str) and (parts := value.partition(":"))[1] and parts[0] in _BODIES:
-        return parts[2] if parts[0] == body else None
-    return value
+def _for_table(name: str, given: Any, body: str) -> Any:
+    """An option for one table: the values that start with its body, and those that name none."""
+    from whalepower.catalyst_etl.files.options import LISTS
+
+    if not isinstance(given, list):
+        return given
+    own = [each.removeprefix(f"{body}:") for each in given if each.startswith(f"{body}:")]
+    shared = [each for each in given if not each.startswith(("dreps:", "pools:"))]
+    if name in LISTS:
+        return shared + own
+    if len(values := list(dict.fromkeys(own or shared))) > 1:
+        raise InputError(
+            f"--{name.replace('_', '-')} has two values for the {body}: start one with dreps: and "
+            "the other with pools:"
+        )
+    return next(iter(values), None)
 
 
 def _for_bodies(model: dict[str, Any], bodies: list[str]) -> dict[str, Any]:

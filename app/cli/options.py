@@ -52,6 +52,7 @@ _READ_OPTIONS: dict[str, tuple[Any, str]] = {
     "drop": (list[str], "Leave this holder out. Repeatable."),
     "keep": (list[str], "Count a row that would be left out, as one named Total is. Repeatable."),
     "skip_blank": (bool, "Leave out the rows that have no amount."),
+    "complete": (bool, "Take the file for the whole list, although rows seem to be missing."),
     "minimum": (float, "The least stake that has a vote, in whole coins if the unit is known."),
     "cap": (float, "The largest share of all counted weight that one voter may have, such as 2%."),
 }
@@ -61,13 +62,17 @@ _BALLOT_OPTIONS: dict[str, tuple[Any, str]] = {
         f"{role}_column": (str, f"The column of each ballot's {role}, by header or position.")
         for role in ("proposal", "voter", "choice", "weight", "time")
     },
-    "duplicates": (str, "Which of a voter's repeated ballots counts: last (the default) or first."),
+    "duplicates": (
+        str,
+        "Which of a voter's repeated ballots counts: last or first. Default: the latest in time.",
+    ),
     "skip_blank": (bool, "Leave out the ballots with no proposal, voter, choice or known weight."),
     "skip_polls": (bool, "Leave out the proposals with choices beyond Yes, No and Abstain."),
+    "one_vote_each": (bool, "Give every voter a weight of 1, as in a parliament."),
     "drop": (list[str], "Leave out this voter's ballots. Repeatable."),
     "sheet": (str, "The sheet of a workbook that lists the ballots."),
     "records": (list[str], "Where a JSON file lists the ballots, as in data.votes. Repeatable."),
-    **{name: _READ_OPTIONS[name] for name in ("where", "decimal", "encoding")},
+    **{name: _READ_OPTIONS[name] for name in ("where", "complete", "decimal", "encoding")},
 }
 # What the help calls an option's value, where that is not the last word of the option's name.
 _METAVARS = {
@@ -100,6 +105,15 @@ def with_read_options(command: Command) -> Command:
     """Give a command the options for reading stake, except any that it declares itself."""
     own = inspect.signature(command).parameters
     options = {name: each for name, each in _READ_OPTIONS.items() if name not in own}
+    return _with_options(command, options)
+
+
+def with_read_options_by_table(command: Command) -> Command:
+    """As `with_read_options`, for a command with several tables: any text may be repeated."""
+    options = {
+        name: (list[str] if kind is str else kind, text)
+        for name, (kind, text) in _READ_OPTIONS.items()
+    }
     return _with_options(command, options)
 
 

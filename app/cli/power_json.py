@@ -30,7 +30,7 @@ def as_document(reading: Reading, stakes: np.ndarray, result: xr.Dataset) -> dic
         "stake": stakes.tolist(),
         **json_values(result[by_voter]),
         "thresholds": THRESHOLDS,
-        "concentration": json_values(concentration(stakes[stakes > 0])),
+        "concentration": json_values(concentration(stakes)),
         "results": jobs,
     }
 

@@ -80,9 +80,8 @@ def as_text(
             yield _concentration("power", concentration(job).sel(of="power"))
         if UNSURE in summary + "".join(cell for cells in rows for cell in cells.values()):
             yield UNSURE_NOTE
-    holders = stakes[stakes > 0]
     yield "\n" + _concentration(
-        f"stake, among the {len(holders):,} who hold any", concentration(holders)
+        f"stake, among the {np.count_nonzero(stakes):,} who hold any", concentration(stakes)
     )
     yield from as_legend({column: MEANINGS[column] for column in columns})
     yield from _CONCENTRATION
@@ -126,8 +125,10 @@ def _cells(own: xr.Dataset, samples: int) -> dict[str, str]:
         ratio = own.ratio_before.item()
         relative = _relative(ratio, own.ratio_error_before.item())
         cells["wallets"] = f"{own.wallets.item():,}"
-        cells["power before"] = format_figure(np.nan_to_num(ratio) * own.share.item(), relative)
+        cells["power before"] = format_figure(ratio * own.share.item(), relative)
         cells["ratio before"] = format_figure(ratio, relative)
+        if math.isnan(ratio):
+            cells["power before"] = cells["ratio before"] = "undefined" if own.share else "-"
     return cells
 
 

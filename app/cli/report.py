@@ -70,7 +70,8 @@ def report(
     quorum: Annotated[
         str | None,
         option(
-            "WEIGHT", "For the ballots: the least Yes weight that wins, or a table by proposal."
+            "WEIGHT",
+            "For the ballots: the least Yes weight that wins, a share such as 4%, or a table.",
         ),
     ] = None,
     choice: Annotated[
@@ -110,12 +111,12 @@ def report(
     """Write one offline page on who holds the power.
 
     It opens with three findings and a picture. Without --quota or --rule, a fund's quotas come from
-    its results; any other page covers the usual quotas, and says so.
+    its results, and ballots need more Yes than No; any other page covers the usual quotas.
 
     \b
     Examples:
       whalepower report holders.csv --quota 2/3 --title "Our DAO" --unit MANA
-      whalepower report holders.csv --quota 50% --strict --ballots votes.csv
+      whalepower report holders.csv --ballots votes.csv
       whalepower report --fund 7 --data data -o fund7.html
       whalepower report --fund 6 --fund 7
     """

@@ -35,6 +35,7 @@ _LONGEST_NUMBER = 2 * limits.DIGITS  # in characters, with room for separators a
 _SCIENTIFIC = r"^-?[0-9]+(?:[.,][0-9]*)?[eE][+-]?[0-9]{1,3}$"
 _DIGITS = rf"[0-9]{{1,{limits.DIGITS}}}"
 _WITH_POINT = rf"^{_DIGITS}(?:\.{_DIGITS})?(?:e[+-]?[0-9]{{1,3}})?$"
+_OF_A_NUMBER = "digits in a number"
 _INT128_DIGITS = 38  # the most that Polars' Int128 and Decimal hold
 # The parts of a plain decimal, without the zeros that end its fraction.
 _WHOLE = pl.first().str.splitn(".", 2).struct[0]
@@ -85,6 +86,8 @@ def parse(
     if cells.str.contains(rf"^{_DIGITS}$").fill_null(False).all():
         return cells
     is_plain = decimal != "," and cells.str.contains(_WITH_POINT).fill_null(False).all()
+    if (cells.str.len_bytes() > limits.DIGITS).any():
+        _check_digits(cells, place)
     if is_plain and (decimal or not _may_group_thousands(cells)):
         return _expand_exponents(cells, cells, place, notes)
     bare = _without_signs(cells)
@@ -184,6 +187,12 @@ def first_true(mask: pl.Series) -> int:
     return int(mask.arg_true()[0])
 
 
+def _check_digits(cells: pl.Series, place: Place) -> None:
+    too_long = cells.str.count_matches("[0-9]") > limits.DIGITS
+    if too_long.any():
+        raise limits.exceeded(limits.DIGITS, _OF_A_NUMBER, place(first_true(too_long)))
+
+
 def _may_group_thousands(cells: pl.Series) -> bool:
     """Whether the points in a column of plain numbers all have three digits after them."""
     is_decimal = cells.str.contains(r"\.(?:[0-9]{1,2}|[0-9]{4,})$").any()
@@ -280,7 +289,8 @@ def _expand_exponents(
         return plain
     numbers = [Decimal(text) for text in plain.gather(rows)]
     for at, number in zip(rows, numbers, strict=True):
-        limits.check(abs(number.adjusted()), limits.DIGITS, "digits in a number", place(at))
+        places = max(number.adjusted() + 1, -number.adjusted())
+        limits.check(places, limits.DIGITS, _OF_A_NUMBER, place(at))
     shortened = cells.str.contains(r"[.,]\d{1,5}E\+\d\d")
     if shortened.any():
         notes.append(

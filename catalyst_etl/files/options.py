@@ -13,8 +13,8 @@ from whalepower.errors import InputError
 
 _UNITS = {"ada": 0, "token": 0, "lovelace": 6, "wei": 18}
 _CHOICES = {"decimal": (".", ","), "duplicates": ("sum", "first", "last", "separate")}
-_LISTS = ("records", "where", "drop", "keep")
-_FLAGS = ("skip_blank", "skip_polls")
+LISTS = ("records", "where", "drop", "keep")
+FLAGS = ("skip_blank", "complete", "skip_polls", "one_vote_each")
 _FILTER = re.compile(r"(?s)\s*(.+?)\s*(!=|<=|>=|==?|<|>)\s*(.*?)\s*")
 
 
@@ -69,6 +69,8 @@ class ReadOptions:
         Holders to set aside; and holders to keep who would be set aside unasked, as a total is.
     skip_blank
         Set aside the rows that have no amount.
+    complete
+        No row is missing, although the file looks like one page of a service's longer list.
     minimum
         The least stake that makes a voter, in ADA or tokens.
     cap
@@ -89,6 +91,7 @@ class ReadOptions:
     drop: Sequence[str] | None = None
     keep: Sequence[str] | None = None
     skip_blank: bool | None = None
+    complete: bool | None = None
     minimum: float | None = None
     cap: float | None = None
 
@@ -97,11 +100,11 @@ class ReadOptions:
             if name in ("minimum", "cap"):
                 if not (_is_number(value) and math.isfinite(value) and value >= 0):
                     raise InputError(f"{name} must be a number, 0 or more, not {value!r}.")
-            elif name in _FLAGS:
+            elif name in FLAGS:
                 if not isinstance(value, bool):
                     raise InputError(f"{name} must be true or false, not {value!r}.")
                 object.__setattr__(self, name, value or None)
-            elif name in _LISTS:
+            elif name in LISTS:
                 values = value if isinstance(value, list | tuple | set) else [value]
                 texts = dict.fromkeys(_as_text(name, each) for each in values)
                 object.__setattr__(self, name, list(texts) or None)
@@ -144,11 +147,14 @@ class BallotOptions(ReadOptions):
     proposal_column, voter_column, choice_column, weight_column, time_column
         A header, or a position counted from 1.
     duplicates
-        Which of a voter's ballots on one proposal counts: the ``"last"`` or the ``"first"``.
+        Which of a voter's ballots on one proposal counts: the ``"last"`` or the ``"first"``. It
+        also says that the order of the rows decides where no time does.
     skip_blank
         Set aside the ballots that lack a proposal, a voter, a choice or a weight.
     skip_polls
         Set aside every proposal that has a choice other than Yes, No and Abstain.
+    one_vote_each
+        Give every voter a weight of 1, as in a parliament.
     """
 
     _UNUSED = ("unit", "stake_column", "keep", "minimum", "cap")
@@ -158,6 +164,7 @@ class BallotOptions(ReadOptions):
     weight_column: str | None = None
     time_column: str | None = None
     skip_polls: bool | None = None
+    one_vote_each: bool | None = None
 
     def __post_init__(self) -> None:
         if self.duplicates not in (None, "first", "last"):

@@ -119,8 +119,8 @@ class Source:
             ) from None
 
     def ends_mid_line(self) -> bool:
-        """Whether the text lacks a last line end. It is read again to find out."""
-        return not deque(filter(None, self.text()), maxlen=1)[0].endswith("\n")
+        """Whether the text ends in neither a line end nor a quote. It is read again to find out."""
+        return not deque(filter(None, self.text()), maxlen=1)[0].endswith(("\n", '"'))
 
     def damaged(self, cause: str) -> InputError:
         """The error for content that is cut off or corrupt."""

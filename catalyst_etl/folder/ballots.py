@@ -1,7 +1,5 @@
 """A Catalyst fund's public ballots, as a plain table of ballots."""
 
-import math
-
 import polars as pl
 
 from whalepower.catalyst_etl.files.options import option
@@ -23,8 +21,8 @@ def only_fund(data: PathLike) -> int:
     return funds[0]
 
 
-def load_ballots(data: PathLike, fund: int) -> tuple[pl.DataFrame, list[str]]:
-    """The ballots, with ``plan`` and any ``category`` to choose them by; and notes on them.
+def load_ballots(data: PathLike, fund: int) -> pl.DataFrame:
+    """The ballots, with ``plan`` and any ``category`` to choose them by.
 
     A proposal is called ``plan:index``. A private ballot has no choice, and a choice that
     no proposals.json names stays a number.
@@ -45,17 +43,36 @@ def load_ballots(data: PathLike, fund: int) -> tuple[pl.DataFrame, list[str]]:
     meanings = {"blank": "abstain"}
     if loading.stored_rules(fund, entry).ranking == "yes":
         meanings["no"] = "abstain"  # as in the tallies, since such a fund has no vote against
-    notes = []
+    ballots = ballots.with_columns(place=pl.format("{}:{}", "plan", "proposal"))
     if "tallies" in tables:
-        if tables["tallies"]["title"].count() > entry["tables"].get("proposals", math.inf):
-            notes.append(
-                "it has more places in vote plans than proposals, as when each voting group has "
-                "plans of its own. Each place was counted as a proposal"
-            )
-        categories = tables["tallies"].select("plan", "proposal", "category")
-        ballots = ballots.join(categories, ["plan", "proposal"], "left", maintain_order="left")
+        places = _places(
+            tables["tallies"], entry["tables"].get("proposals"), f"Fund {fund} in {data}"
+        )
+        ballots = ballots.join(places, "place", "left", maintain_order="left")
+        ballots = ballots.with_columns(place=pl.coalesce("first_place", "place")).drop(
+            "first_place"
+        )
     named = ballots.with_columns(
-        proposal=pl.format("{}:{}", "plan", "proposal"),
+        proposal="place",
         choice=pl.coalesce(pl.col("option").replace(meanings), pl.col("choice").cast(pl.String)),
     )
-    return named.drop("option", "epoch", "slot"), notes
+    return named.drop("option", "epoch", "slot", "place")
+
+
+def _places(tallies: pl.DataFrame, proposals: int | None, fund: str) -> pl.DataFrame:
+    """Each ``place`` in a vote plan, with its ``category`` and its proposal's ``first_place``.
+
+    Where each voting group has plans of its own, a proposal has a place in each group's.
+    """
+    place = first = pl.format("{}:{}", "plan", "proposal")
+    listed = tallies.drop_nulls("title")
+    if listed.height > (proposals or listed.height):
+        if listed.n_unique(["challenge", "title"]) != proposals:
+            raise InputError(
+                f"{fund} has several vote plans for each proposal, and proposals of one title, so "
+                "its ballots cannot be told apart. `whalepower replay` shows its results."
+            )
+        first = pl.when(pl.col("title").is_not_null()).then(
+            place.first().over("challenge", "title")
+        )
+    return tallies.select("category", place=place, first_place=first)

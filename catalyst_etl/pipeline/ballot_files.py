@@ -3,15 +3,17 @@
 import os
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from whalepower.catalyst_etl.files import frames
-from whalepower.catalyst_etl.files.grids import Grid
+from whalepower.catalyst_etl.files.grids import Grid, header_name
 from whalepower.catalyst_etl.files.options import BallotOptions, as_unicode, option
 from whalepower.catalyst_etl.files.source import PathLike, Source
 from whalepower.catalyst_etl.folder.ballots import load_ballots, only_fund
@@ -19,8 +21,10 @@ from whalepower.catalyst_etl.folder.loading import load_stake
 from whalepower.catalyst_etl.folder.versions import MANIFEST
 from whalepower.catalyst_etl.pipeline.ballot_holders import read_holders
 from whalepower.catalyst_etl.pipeline.stake_files import warnings_of
-from whalepower.catalyst_etl.readers.ballot_tables.choices import checked_meanings
-from whalepower.catalyst_etl.readers.ballot_tables.layout import choose_grid
+from whalepower.catalyst_etl.readers.any_table.words import OF_A_BALLOT
+from whalepower.catalyst_etl.readers.ballot_tables.choices import checked_meanings, usual_meaning
+from whalepower.catalyst_etl.readers.ballot_tables.finding import choose_grid
+from whalepower.catalyst_etl.readers.ballot_tables.layout import find_layout
 from whalepower.catalyst_etl.readers.ballot_tables.rows import read_table
 from whalepower.catalyst_etl.readers.base import InputFile
 from whalepower.catalyst_etl.rules.rulebook import Rulebook
@@ -39,7 +43,7 @@ class BallotReading:
     rows: int
     set_aside: pl.DataFrame
     notes: list[str]
-    stakes: pl.Series | None
+    stakes: Any
 
 
 def read_ballots(
@@ -54,8 +58,8 @@ def read_ballots(
 ) -> pl.DataFrame:
     """Read a table with one row for each ballot, as Snapshot, Tally, Governor or Koios give it.
 
-    Of a voter's ballots on one proposal the latest counts, or the last row if there are no times.
-    Warnings tell of each guess, and of the rows that were set aside.
+    Of a voter's ballots on one proposal the latest counts. If they differ and nothing says which
+    that is, the file is refused. Warnings tell of each guess, and of the rows that were set aside.
 
     Parameters
     ----------
@@ -74,8 +78,9 @@ def read_ballots(
         Leave out the line on standard error that says which columns were taken.
     **options
         ``proposal_column``, ``voter_column``, ``choice_column``, ``weight_column``,
-        ``time_column``, ``duplicates``, ``skip_blank``, ``skip_polls``, ``where``, ``drop``,
-        ``decimal``, ``encoding``, ``sheet`` and ``records``, as :class:`BallotOptions` has them.
+        ``time_column``, ``duplicates``, ``skip_blank``, ``skip_polls``, ``one_vote_each``,
+        ``complete``, ``where``, ``drop``, ``decimal``, ``encoding``, ``sheet`` and ``records``, as
+        :class:`BallotOptions` has them.
 
     Returns
     -------
@@ -102,27 +107,44 @@ def read_ballots(
 
 
 def read_with_account(
-    path: PathLike, *, choices: Any, holders: Any, holder_options: Any, fund: Any, **options: Any
+    path: PathLike,
+    excluded: Sequence[str] = (),
+    /,
+    *,
+    choices: Any,
+    holders: Any,
+    holder_options: Any,
+    fund: Any,
+    **options: Any,
 ) -> BallotReading:
-    """As :func:`read_ballots`, with what became of every row."""
+    """As :func:`read_ballots`, with what became of every row. `excluded` voters are left out."""
     settings = BallotOptions.of(options)
     meanings = checked_meanings({} if choices is None else choices)
     if holder_options and not isinstance(holders, str | os.PathLike):
         raise InputError(f"Options for the holders need their file: give {option('holders')}.")
     if not isinstance(holder_options or {}, Mapping):
         raise InputError("holder_options must be a dict, such as {'stake_column': 'amount'}.")
-    held, notes = (None, []) if holders is None else read_holders(holders, holder_options or {})
-    stakes = None if held is None else held["amount"].cast(pl.Float64)
+    held = None
+    notes: list[str] = []
+    stakes: Any = None
+    if holders is not None:
+        held, notes, left_out = read_holders(holders, holder_options or {})
+        if settings.one_vote_each:
+            held = held.with_columns(amount=pl.lit("1"))
+        excluded, stakes = [*excluded, *left_out], list(map(Decimal, held["amount"]))
     if isinstance(path, str | os.PathLike) and Path(path).expanduser().is_dir():
         fund = only_fund(path) if fund is None else fund
         file, grid = _open_fund(path, fund, settings)
-        stakes = load_stake(path, fund)["lovelace"] if held is None else stakes
+        if held is None:
+            stakes = load_stake(path, fund)["lovelace"]
+            stakes = stakes.clip(upper_bound=1) if settings.one_vote_each else stakes
     else:
         source = Source(path, encoding=settings.encoding)
         file = InputFile(source, None, Rulebook.load(None), settings)
         if fund is not None:
             raise InputError(f"{path} is a file, and no data folder. Leave out {option('fund')}.")
-        grid = choose_grid(file)
+        grid = choose_grid(file, meanings, None if held is None else held["voter"])
+    file.excluded = list(excluded)
     ballots, rows, description = read_table(grid, file, meanings, held)
     set_aside = file.rows_set_aside.select("row", "item", "reason").sort("row")
     if ballots.height + set_aside.height != rows:
@@ -134,11 +156,24 @@ def read_with_account(
     return BallotReading(ballots, description, rows, set_aside, notes, stakes)
 
 
+def has_ballots(path: PathLike) -> bool:
+    """Whether a file has a table with a voter and a choice in each row."""
+    with suppress(InputError):
+        file = InputFile(Source(path), None, Rulebook.load(None), BallotOptions())
+        layout = find_layout(choose_grid(file, {}, None), file, needs_weight=False)
+        if layout.marks:
+            return True
+        cells = layout.columns.cells(layout.roles["choice"])
+        are_numbered = OF_A_BALLOT.fullmatch(header_name(layout.title("choice")))
+        found = [cell for cell in cells if usual_meaning(cell) or (are_numbered and len(cell) == 1)]
+        return 2 * len(found) > len(cells)
+    return False
+
+
 def _open_fund(data: PathLike, fund: int, settings: BallotOptions) -> tuple[InputFile, Grid]:
     """A fund's ballots as if they were a file, so that every option applies to them too."""
-    ballots, notes = load_ballots(data, fund)
+    ballots = load_ballots(data, fund)
     source = Source(Path(data, MANIFEST))
     source.place = as_unicode(f"{data}, the ballots of Fund {fund}")
-    source.notes += notes
     file = InputFile(source, fund, Rulebook.load(None), settings)
     return file, frames.grid_of(ballots, source.place)

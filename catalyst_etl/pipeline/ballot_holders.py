@@ -9,8 +9,9 @@ import polars as pl
 
 from whalepower.catalyst_etl.files import amounts, frames
 from whalepower.catalyst_etl.files.amounts import quoted
-from whalepower.catalyst_etl.files.grids.grid import normalize_text
+from whalepower.catalyst_etl.files.options import FLAGS
 from whalepower.catalyst_etl.pipeline.stake_files import read_exact_stake
+from whalepower.catalyst_etl.readers.any_table.ids import as_ids
 from whalepower.catalyst_etl.readers.keys import canonical_keys
 from whalepower.errors import InputError
 
@@ -18,21 +19,23 @@ from whalepower.errors import InputError
 _OPTION = re.compile(r"--([a-z-]+)((?:(?! \(\w+= in Python).)*) \((\w+)= in Python\)")
 
 
-def read_holders(holders: Any, options: Mapping[str, Any]) -> tuple[pl.DataFrame, list[str]]:
-    """Each holder's ``voter`` and ``amount``, which is a plain decimal; and what to warn of."""
+def read_holders(
+    holders: Any, options: Mapping[str, Any]
+) -> tuple[pl.DataFrame, list[str], list[str]]:
+    """As `read_exact_stake`, for a file or for holders in memory."""
     if not isinstance(holders, str | os.PathLike):
-        return _in_memory(holders), []
+        return _in_memory(holders), [], []
     try:
-        voters, notes = read_exact_stake(holders, dict(options))
+        voters, notes, excluded = read_exact_stake(holders, dict(options))
     except InputError as error:
         raise InputError(_OPTION.sub(_as_holder_option, str(error))) from None
-    return voters, [_OPTION.sub(_as_holder_option, note) for note in notes]
+    return voters, [_OPTION.sub(_as_holder_option, note) for note in notes], excluded
 
 
 def _as_holder_option(found: re.Match[str]) -> str:
     """A plain flag would apply to the ballots, so a remedy must name the one for the holders."""
     flag, values, name = found.groups()
-    if values or name == "skip_blank":
+    if values or name in FLAGS:
         spelt = f"--{flag}{values}".replace(f"--{flag} ", f"--{flag}=")
     else:
         spelt = f"--{flag}=VALUE"
@@ -50,7 +53,7 @@ def _in_memory(holders: Any) -> pl.DataFrame:
             "holders must give each voter's name and stake: as a file, a dict, a pandas Series, or "
             "a frame of those two columns."
         )
-    voters, cells = normalize_text(table.to_series().str.strip_chars()), table.to_series(1)
+    voters, cells = as_ids(table.to_series()), table.to_series(1)
     again = canonical_keys(voters).is_duplicated()
     amounts.refuse_first(again, voters, lambda _: "holders", "{} is listed twice. Keep one.")
     plain = amounts.parse(cells, lambda at: f"holders, {quoted(voters[at])}", [], decimal=".")

@@ -17,22 +17,23 @@ from whalepower.catalyst_etl.files.source import PathLike, Source
 from whalepower.catalyst_etl.pipeline.fund_stake import is_folder, read_file_or_fund
 from whalepower.catalyst_etl.pipeline.stake_files import Reading
 from whalepower.catalyst_etl.readers import holders
+from whalepower.catalyst_etl.readers.any_table.cells import is_placeholder
 from whalepower.catalyst_etl.readers.base import InputFile
-from whalepower.catalyst_etl.readers.holders import words
-from whalepower.catalyst_etl.readers.holders.columns import Columns
+from whalepower.catalyst_etl.readers.holders.chains import PREDEFINED_OPTION, cardano_body
+from whalepower.catalyst_etl.readers.holders.columns import HolderColumns
 from whalepower.catalyst_etl.readers.holders.table import read_table
 from whalepower.catalyst_etl.rules.rulebook import Rulebook
 from whalepower.errors import InputError, WhalepowerWarning
 
-# Cardano's two bodies that tables list, and how their ids and the headers of those begin.
-DREPS, POOLS = "dreps", "pools"
-_LOOKS = {DREPS: r"drep(?![a-z])|dreps\b", POOLS: r"(stake )?(pool|spo)s?(?![a-z])"}
-_BODY = re.compile(r"(voter )?(body|chamber)")
+_BODY = re.compile(r"(voter )?(body|chamber|house)( name)?")
 _DEFAULT = re.compile(r"(.* )?(default|delegated drep)( .*)?")
 _OPTION = re.compile(r"(drep|default)?(always|auto)?(abstain|noconfidence)")
 _OPTIONS = {"abstain": "always_abstain", "noconfidence": "always_no_confidence"}
+_NAMES_AN_OPTION = r"(?i)(always|auto|default)[\W_]*(abstain|no[\W_]*confidence)$"
 # What a cell may say of a pool with no default: nothing, No, or the id of an ordinary DRep.
-_NO_DEFAULT = re.compile(r"|na|(default)?no|drep(script)?\d.*|[0-9a-f]{56,58}")
+_NO_DEFAULT = re.compile(
+    r"|(default)?no|drep(script)?\d.*|(drep)?((key|script)hash)?[0-9a-f]{56,58}"
+)
 
 
 class Member(NamedTuple):
@@ -55,9 +56,12 @@ class Members(NamedTuple):
 
 
 def read_members(
-    path: PathLike, weights: list[str], *, with_defaults: bool, **options: Any
+    path: PathLike, weights: list[str], bodies: list[str], *, with_defaults: bool, **options: Any
 ) -> Members:
-    """As `read_file_or_fund`, with these columns of weights. Defaults keep predefined options."""
+    """As `read_file_or_fund`, for a rule that has these columns of weights and these bodies.
+
+    With defaults, the rows of the predefined options are kept.
+    """
     fund, rules = options.pop("fund", None), options.pop("rules", None)
     settings = ReadOptions.of(options)
     found: dict[Hashable, Member] = {}
@@ -67,7 +71,7 @@ def read_members(
             Source(path, encoding=settings.encoding), fund, Rulebook.load(rules), settings
         )
         if readers.reader_for(file) is holders:
-            found, looks_like = _from_table(file, weights, with_defaults=with_defaults)
+            found, looks_like = _from_table(file, weights, bodies, with_defaults=with_defaults)
             notes = file.notes
     elif with_defaults:
         raise InputError(
@@ -94,7 +98,7 @@ def read_members(
 
 
 def _from_table(
-    file: InputFile, weights: list[str], *, with_defaults: bool
+    file: InputFile, weights: list[str], bodies: list[str], *, with_defaults: bool
 ) -> tuple[dict[Hashable, Member], str | None]:
     """The members by name, without their stake, and what they look like.
 
@@ -102,24 +106,28 @@ def _from_table(
     """
     table = read_table(file)
     columns, grid = table.columns, table.columns.grid
-    is_option = (pl.col("reason") == "predefined option") & with_defaults
+    is_option = (pl.col("reason") == PREDEFINED_OPTION) & with_defaults
     rows = table.rows.with_columns(is_option=is_option.fill_null(False))
     rows = table.holdings(
         rows.with_columns(reason=pl.when(~pl.col("is_option")).then("reason")), file
     )
-    header = Row(columns.header.row.number, ["cell"] * max(row.width for row in grid.head))
+    header = Row(columns.header.row.number, ["cell"] * len(columns.names))
     cells = pl.concat(grid.below(header, {str(at): at for at in range(header.width)}))
     rows = rows.select("row", "voter", "is_option").join(cells, "row", maintain_order="left")
     file.notes.clear()
     numbers = {name: _numbers(name, rows, columns, file) for name in weights}
-    body, default = (_column(pattern, columns) for pattern in (_BODY, _DEFAULT))
+    voters = rows.filter(~pl.col("is_option"))
+    # A body's name may have a word beside it, as in "Upper House". A longer text is a remark.
+    names_a_body = "|".join(rf"(?i)^(\w+ )?{pl.escape_regex(each)}( \w+)?$" for each in bodies)
+    body = _column(_BODY, names_a_body, voters, columns)
+    default = _column(_DEFAULT, _NAMES_AN_OPTION, voters, columns) if with_defaults else ""
     found: dict[Hashable, Member] = {}
     for at, row in enumerate(rows.iter_rows(named=True)):
         own = {name: values[at] for name, values in numbers.items()}
         member = Member(row["voter"], own, (row.get(body) or "").casefold() or None)
         if row["is_option"]:
             member = member._replace(default=_option_in(row), is_option=True)
-        elif with_defaults and default:
+        elif default:
             member = member._replace(default=_default(row[default], grid.at(row["row"])))
         if earlier := found.get(member.name):
             if (earlier.body, earlier.default) != (member.body, member.default):
@@ -129,12 +137,14 @@ def _from_table(
                 )
             own.update({name: own[name] + earlier.weights[name] for name in own})
         found[member.name] = member
-    return found, _looks_like(columns, rows["voter"])
+    return found, cardano_body(columns)
 
 
-def _column(pattern: re.Pattern[str], columns: Columns) -> str:
-    """The position of the one column with such a header, as text; or no text."""
+def _column(pattern: re.Pattern[str], sign: str, rows: pl.DataFrame, columns: HolderColumns) -> str:
+    """The position, as text, of the one column with such a header or else with such a cell."""
     found = columns.matching(pattern) if columns.header.is_real else []
+    others = (at for at in range(len(columns.names)) if at not in (columns.voter, columns.stake))
+    found = found or [at for at in others if sign and rows[str(at)].str.contains(sign).any()]
     if len(found) > 1:
         raise InputError(
             f"{columns.grid.place}: {columns.listed(found)} seem to say the same of each voter. "
@@ -143,7 +153,9 @@ def _column(pattern: re.Pattern[str], columns: Columns) -> str:
     return "".join(map(str, found))
 
 
-def _numbers(name: str, rows: pl.DataFrame, columns: Columns, file: InputFile) -> list[Decimal]:
+def _numbers(
+    name: str, rows: pl.DataFrame, columns: HolderColumns, file: InputFile
+) -> list[Decimal]:
     grid = columns.grid
     if columns.names.count(header_name(name)) != 1:
         raise InputError(
@@ -173,15 +185,9 @@ def _option_in(row: dict[str, Any]) -> str:
 def _default(cell: str | None, place: str) -> str | None:
     if named := _OPTION.fullmatch(_letters(cell)):
         return _OPTIONS[named[3]]
-    if _NO_DEFAULT.fullmatch(_letters(cell)) or str(cell).lower() in words.BLANKS:
+    if _NO_DEFAULT.fullmatch(_letters(cell)) or is_placeholder(str(cell)):
         return None
     raise InputError(
         f"{place}: {quoted(cell)} is no default. Write {' or '.join(_OPTIONS.values())}, or leave "
         "the cell empty."
     )
-
-
-def _looks_like(columns: Columns, names: pl.Series) -> str | None:
-    texts = columns.voter_name, str(names[-1]).lower()
-    found = (body for text in texts for body, start in _LOOKS.items() if re.match(start, text))
-    return next(found, None)

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -11,7 +12,7 @@ import polars as pl
 
 from whalepower.catalyst_etl import readers
 from whalepower.catalyst_etl.files import amounts
-from whalepower.catalyst_etl.files.options import ReadOptions, decimals_of
+from whalepower.catalyst_etl.files.options import ReadOptions, decimals_of, option
 from whalepower.catalyst_etl.files.source import PathLike, Source
 from whalepower.catalyst_etl.folder.account import describe_reasons
 from whalepower.catalyst_etl.readers import electorate, holders, raw_snapshot
@@ -28,7 +29,8 @@ class Reading:
     """A file's ``voter`` and ``stake``, and how they were read.
 
     ``rule`` holds any ``minimum``, ``cap`` and ``exponent`` that are still to be applied. ``unit``
-    is that of the stakes, if the file or the user gave it.
+    is that of the stakes, if the file or the user gave it. ``excluded`` are the holders whom the
+    user left out.
     """
 
     voters: pl.DataFrame
@@ -37,6 +39,7 @@ class Reading:
     notes: list[str]
     rule: dict[str, Any]
     unit: str | None
+    excluded: Sequence[str] = ()
 
 
 def read_stake(
@@ -64,8 +67,8 @@ def read_stake(
         Leave out the line on standard error that says which columns were taken.
     **options
         ``voter_column``, ``stake_column``, ``decimal``, ``duplicates``, ``encoding``, ``sheet``,
-        ``records``, ``where``, ``drop``, ``keep``, ``skip_blank``, ``minimum`` and ``cap``, as
-        :class:`ReadOptions` describes them.
+        ``records``, ``where``, ``drop``, ``keep``, ``skip_blank``, ``complete``, ``minimum`` and
+        ``cap``, as :class:`ReadOptions` describes them.
 
     Returns
     -------
@@ -132,11 +135,13 @@ def read_real_stake(
     if fund is not None:
         rule["exponent"] = float(Fraction(file.rules.exponent))
     notes = list(dict.fromkeys(file.notes))
-    return Reading(voters, description, file.rows_set_aside, notes, rule, unit)
+    return Reading(voters, description, file.rows_set_aside, notes, rule, unit, file.excluded)
 
 
-def read_exact_stake(path: PathLike, options: dict[str, Any]) -> tuple[pl.DataFrame, list[str]]:
-    """``voter`` and ``amount``, which is a plain decimal with every digit; and what to warn of."""
+def read_exact_stake(
+    path: PathLike, options: dict[str, Any]
+) -> tuple[pl.DataFrame, list[str], list[str]]:
+    """``voter`` and ``amount`` with every digit; what to warn of; and whom the user left out."""
     file = _open(path, None, None, options)
     if file.options.minimum is not None or file.options.cap is not None:
         raise InputError("A minimum or a cap does not apply to the weights of ballots.")
@@ -150,7 +155,7 @@ def read_exact_stake(path: PathLike, options: dict[str, Any]) -> tuple[pl.DataFr
             totals[voter] += int(amount)
         amount = amounts.from_units(totals.values(), decimals)
         voters = pl.DataFrame({"voter": list(totals), "amount": amount})
-    return voters, warnings_of(file)
+    return voters, warnings_of(file), file.excluded
 
 
 def _open(
@@ -162,6 +167,11 @@ def _open(
 
 
 def _stake(file: InputFile) -> tuple[pl.DataFrame, str]:
+    if file.options.where and readers.reader_for(file) is not holders:
+        raise InputError(
+            f"{file.source.place} is no plain table, so {option('where')} has no column to test. "
+            f"Leave it out, or name holders with {option('drop')}."
+        )
     extract = readers.read(file)
     voters = extract.tables.get("stake", extract.tables.get("active"))
     if voters is None or "lovelace" not in voters.columns:

@@ -8,8 +8,8 @@ from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.files.amounts import refuse_first
 from whalepower.catalyst_etl.files.grids import Grid, Row
 from whalepower.catalyst_etl.files.options import as_unicode
+from whalepower.catalyst_etl.readers.any_table.words import TOTAL
 from whalepower.catalyst_etl.readers.base import Extract, InputFile
-from whalepower.catalyst_etl.readers.holders.words import TOTAL
 
 _REQUIRED = ("caster", "proposal", "choice")
 # A time is epoch.slot, and is parsed as text. As a float, slot 10 of epoch 5 would be slot 1.

@@ -49,6 +49,7 @@ class InputFile:
     # A unit that is given for a whole folder applies only to the files that do not state theirs.
     unit_is_default: bool = False
     coin: str = "ADA"  # what the amounts are called, once a reader knows their unit
+    excluded: list[str] = field(default_factory=list)  # the holders whom the user left out
     _removed: list[pl.DataFrame] = field(default_factory=list)
 
     @property

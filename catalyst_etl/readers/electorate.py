@@ -8,8 +8,9 @@ import polars as pl
 from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.files.amounts import LOVELACE, exact_sum, format_ada, quoted
 from whalepower.catalyst_etl.files.options import option
+from whalepower.catalyst_etl.readers.any_table.ids import are_among
 from whalepower.catalyst_etl.readers.base import Extract, InputFile, Mask
-from whalepower.catalyst_etl.readers.keys import are_among, canonical_keys
+from whalepower.catalyst_etl.readers.keys import canonical_keys
 from whalepower.errors import InputError
 
 # How the reasons begin for which a fund's rules set stake aside.
@@ -105,6 +106,7 @@ def build(
 
     if not is_filtered:
         dropped = are_among([holdings["voter"]], options.drop, "drop", place)
+        file.excluded = holdings["voter"].filter(dropped).to_list()
         holdings = _drop(holdings, dropped, file, "dropped by name")
         if options.where:
             file.notes.append(f"it is no plain table, so {option('where')} was not applied")

@@ -1,14 +1,7 @@
 """Voting keys. Files spell one key as hex, as 0x hex or inside a Bech32 address."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import polars as pl
-
-from whalepower.catalyst_etl.files.amounts import quoted
-from whalepower.catalyst_etl.files.grids.grid import normalize_text
-from whalepower.catalyst_etl.files.options import option
-from whalepower.errors import InputError
 
 _ALPHABET = "qpzry9x8gf2tvdw0s3jn54khce6mua7l"
 _GENERATOR = (0x3B6A57B2, 0x26508E6D, 0x1EA119FA, 0x3D4233DD, 0x2A1462B3)
@@ -54,27 +47,6 @@ def canonical_keys(voters: pl.Series) -> pl.Series:
     plain = voters.to_frame().select(spelt.then(lower.str.strip_prefix("0x")).otherwise(name))
     keys = decode_addresses(voters.str.to_lowercase())["key"]
     return keys.fill_null(plain.to_series()).alias(voters.name)
-
-
-def are_among(
-    names: list[pl.Series], wanted: Sequence[str] | None, flag: str, place: str
-) -> pl.Series:
-    """Which rows go by a wanted name. The first of the columns that has a name counts."""
-    found = pl.repeat(False, len(names[0]), eager=True)
-    if not wanted:
-        return found
-    keys = canonical_keys(normalize_text(pl.Series(wanted).str.strip_chars())).alias("key")
-    missing = pl.DataFrame([pl.Series("name", wanted), keys])
-    for column in map(canonical_keys, names):
-        found |= column.is_in(missing["key"].implode()).fill_null(False)
-        missing = missing.filter(~pl.col("key").is_in(column.drop_nulls().implode()))
-        if missing.is_empty():
-            return found
-    example = next(iter(names[0]), None)
-    raise InputError(
-        f"{place} has no holder {quoted(missing['name'][0])}. Give {option(flag)} a name as the "
-        f"file spells it, such as {quoted(example)}, and repeat it for each holder."
-    )
 
 
 def _polymod(words: np.ndarray) -> np.ndarray:

@@ -1,85 +1,128 @@
-"""Which owner each wallet belongs to: a table of two columns, or a JSON object."""
+"""Which owner each wallet belongs to: from a table, a JSON object, or a caller's own mapping."""
+
+import warnings
+from collections.abc import Hashable, Iterable
+from typing import Any
 
 import polars as pl
 
 from whalepower.catalyst_etl.files import json_stream
 from whalepower.catalyst_etl.files.amounts import quoted
-from whalepower.catalyst_etl.files.grids import Grid, Row, grids_of
-from whalepower.catalyst_etl.files.grids.grid import normalize_text
+from whalepower.catalyst_etl.files.frames import text_of
+from whalepower.catalyst_etl.files.grids import Row, grids_of
 from whalepower.catalyst_etl.files.source import PathLike, Source
-from whalepower.catalyst_etl.readers.holders import words
+from whalepower.catalyst_etl.readers.any_table import words
+from whalepower.catalyst_etl.readers.any_table.header import Role
+from whalepower.catalyst_etl.readers.any_table.ids import as_ids, looks_of, name_nobody, spelt_as
+from whalepower.catalyst_etl.readers.any_table.lookup import read_lookup
 from whalepower.catalyst_etl.readers.keys import canonical_keys
-from whalepower.errors import InputError
+from whalepower.errors import InputError, WhalepowerWarning
 
-_OWNER = {"owner", "owners", "entity", "operator", "group", "cluster"}
+_OWNERS = Role(
+    "(beneficial |ultimate )?owners?( name)?",
+    "(entity|operator|group|cluster)( name)?",
+    "(owner|entity|operator|group|cluster) (id|address|label)",
+)
+_WALLETS = Role(words.names_identifier, "wallets|addresses|accounts")
+# How a contract, a clustering and a spreadsheet's test each say that a wallet has no owner.
+_NO_OWNER = r"(?i)^(0x0+|-1|false)$"
 _FORM = "Give a column of wallets, and one that is headed owner."
 
 
-def read_owners(path: PathLike, voters: pl.Series) -> dict[str, str]:
-    """The owner of each wallet, by its name among ``voters``. A blank owner is none."""
+def read_owners(path: PathLike, voters: pl.Series) -> dict[Any, Any]:
+    """As `match_owners`, for the wallets and owners of a file."""
     source = Source(path)
     pairs = _from_object(source)
     if pairs is None:
-        pairs = _from_table(source)
-    pairs = pairs.drop_nulls("owner")
-    if pairs.is_empty() or pairs["wallet"].has_nulls():
-        cause = "it names no owner" if pairs.is_empty() else "an owner has no wallet"
-        raise InputError(f"{source.place}: {cause}. {_FORM}")
-    spelling = dict(zip(canonical_keys(voters), voters, strict=True))
-    owners: dict[str, str] = {}
-    keys = (canonical_keys(pairs[column]) for column in ("wallet", "owner"))
-    for (wallet, owner), key, owners_key in zip(pairs.rows(), *keys, strict=True):
-        if key not in spelling:
-            raise InputError(
-                f"{source.place}: {quoted(wallet)} is not among the voters, whose names are like "
-                f"{quoted(voters[0])}. Correct or remove it."
-            )
-        name = spelling.get(owners_key, owner)
-        if owners.setdefault(spelling[key], name) != name:
-            raise InputError(f"{source.place}: {quoted(wallet)} has two owners. Keep one.")
+        otherwise = f"{source.place} is not one table of wallets and their owners. {_FORM}"
+        table = read_lookup(grids_of(source), _WALLETS, _OWNERS, voters, otherwise)
+        pairs = table.rows["id", "value"].rows()
+    if not (owners := match_owners(pairs, voters.to_list(), source.place)):
+        raise InputError(f"{source.place}: it names no owner. {_FORM}")
     return owners
 
 
-def _from_object(source: Source) -> pl.DataFrame | None:
+def match_owners(
+    pairs: Iterable[tuple[Any, Any]], voters: list[Hashable], place: str
+) -> dict[Hashable, Hashable]:
+    """The owner of each voter who has one, from pairs of a wallet and its owner.
+
+    An owner has one spelling, which is the voter's if the owner is a voter too. A list of known
+    wallets is usually longer than the table, so those that are not among the voters are counted.
+    """
+    by_text = {str(voter): voter for voter in voters}
+    names, listed = text_of(by_text), list(pairs)
+    wallets, owners = (as_ids(text_of(pair[side] for pair in listed)) for side in (0, 1))
+    has_owner = _are_owners(owners)
+    if wallets.filter(has_owner).has_nulls():
+        raise InputError(f"{place}: an owner has no wallet. {_FORM}")
+    # An owner that is no text, such as a cluster's number, stays what it is.
+    objects = {
+        name: owner
+        for name, (_, owner) in zip(owners, listed, strict=True)
+        if not isinstance(owner, str)
+    }
+    wallets, owners = wallets.filter(has_owner), owners.filter(has_owner)
+    found = spelt_as(wallets, names)
+    _tell_of_strangers(wallets.filter(found.is_null()), len(wallets), names, place)
+    owners = _in_one_spelling(owners, names)
+    matched: dict[Hashable, Hashable] = {}
+    for wallet, name in pl.DataFrame({"wallet": found, "owner": owners}).drop_nulls().rows():
+        owner = objects.get(name, name)
+        if matched.setdefault(by_text[wallet], owner) != owner:
+            raise InputError(f"{place}: {quoted(wallet)} has two owners. Keep one.")
+    return matched
+
+
+def _are_owners(owners: pl.Series) -> pl.Series:
+    """Among names, a 0 is what a spreadsheet's lookup makes of an empty cell."""
+    named = ~name_nobody(owners) & ~owners.str.contains(_NO_OWNER).fill_null(True)
+    are_numbered = owners.filter(named).str.contains(r"^\d+$").all()
+    return named & (owners.ne_missing("0") | are_numbered)
+
+
+def _in_one_spelling(owners: pl.Series, voters: pl.Series) -> pl.Series:
+    """Only an exact name makes an owner a voter: the owner B need not have the wallet b."""
+    keys = pl.DataFrame({"key": canonical_keys(as_ids(voters)), "voter": voters}).unique("key")
+    voter = canonical_keys(owners).replace_strict(*keys, default=None, return_dtype=pl.String)
+    spellings = pl.DataFrame({"voter": voter, "owner": owners, "look": looks_of(owners)})
+    alike = pl.col("voter").drop_nulls().first().over("look")
+    return spellings.select(
+        pl.coalesce("voter", alike, pl.col("owner").first().over("look"))
+    ).to_series()
+
+
+def _tell_of_strangers(strangers: pl.Series, wallets: int, voters: pl.Series, place: str) -> None:
+    if len(strangers) == wallets > 0:
+        raise InputError(
+            f"{place}: none of its wallets, such as {quoted(strangers[0])}, is among the voters, "
+            f"whose names are like {quoted(voters[0])}. Use the same names in both."
+        )
+    if len(strangers):
+        message = (
+            f"{place}: {len(strangers):,} of its {wallets:,} wallets, such as "
+            f"{quoted(strangers[0])}, are not among the voters. The others were used."
+        )
+        warnings.warn(message, WhalepowerWarning, stacklevel=3)
+
+
+def _from_object(source: Source) -> list[tuple[Any, Any]] | None:
     """From ``{wallet: owner}``, or from ``{owner: [wallets]}``."""
     if not (json_stream.is_json(source) and source.opening.lstrip().startswith("{")):
         return None
     document, *more = json_stream.elements(source)
-    rows = []
-    for key, value in json_stream.members(document):
-        if isinstance(value, list) and all(isinstance(wallet, str) for wallet in value):
-            rows += [(wallet, key) for wallet in value]
-        elif isinstance(value, str) and not more:
-            rows.append((key, value))
-        else:
-            return None
-    pairs = pl.DataFrame(rows, {"wallet": pl.String, "owner": pl.String}, orient="row")
-    return pl.DataFrame(
-        [normalize_text(column.str.strip_chars()).replace("", None) for column in pairs]
-    )
-
-
-def _from_table(source: Source) -> pl.DataFrame:
-    grids = [grid for grid in grids_of(source) if grid.head and not grid.hidden]
-    headed = [(grid, *found) for grid in grids if (found := _header(grid))]
-    if len(grids) == 1 and not headed and max(row.width for row in grids[0].head) == 2:
-        first = grids[0].head[0]
-        has_header = first.number == 0 or first.names[0] in words.VOTER
-        headed = [(grids[0], Row(first.number - (not has_header), ["wallet", "owner"]), 0, 1)]
-    if len(headed) != 1:
-        raise InputError(f"{source.place} is not one table of wallets and their owners. {_FORM}")
-    ((grid, header, wallet, owner),) = headed
-    rows = pl.concat(grid.below(header, {"wallet": wallet, "owner": owner}))
-    return rows.select("wallet", "owner")
-
-
-def _header(grid: Grid) -> tuple[Row, int, int] | None:
-    """The header, and the positions of the wallets and of the owners."""
-    for row in grid.head:
-        filled = [at for at, name in enumerate(row.names) if name]
-        owners = [at for at in filled if row.names[at].removesuffix(" name") in _OWNER]
-        others = [at for at in filled if at not in owners]
-        wallets = [at for at in others if words.names_identifier(row.names[at])] or others
-        if len(owners) == 1 and wallets:
-            return row, wallets[0], owners[0]
-    return None
+    members = json_stream.members(document)
+    values = [value for _, value in members]
+    if more or any(isinstance(value, dict) for value in values):
+        return None
+    lists = [value for value in values if isinstance(value, list)]
+    if not lists:
+        return [(wallet, None if owner is None else str(owner)) for wallet, owner in members]
+    are_columns = _OWNERS.fitting(Row(0, list(document))) and len(set(map(len, lists))) == 1
+    if are_columns or any(isinstance(each, list | dict) for value in lists for each in value):
+        return None
+    return [
+        pair
+        for key, value in members
+        for pair in ([(each, key) for each in value] if isinstance(value, list) else [(key, value)])
+    ]

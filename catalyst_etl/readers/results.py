@@ -13,8 +13,8 @@ from whalepower.catalyst_etl.files.amounts import looks_like_number, quoted
 from whalepower.catalyst_etl.files.grids import Grid, Row, header_name
 from whalepower.catalyst_etl.files.grids.grid import without_errors
 from whalepower.catalyst_etl.readers import validation_sheet
+from whalepower.catalyst_etl.readers.any_table.words import TOTAL
 from whalepower.catalyst_etl.readers.base import Extract, InputFile
-from whalepower.catalyst_etl.readers.holders.words import TOTAL
 from whalepower.errors import InputError
 
 _HEADERS = {

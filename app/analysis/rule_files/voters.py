@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from whalepower.analysis.electorate import Electorate
 from whalepower.analysis.rule_files.schema import STAKE, RuleFile
-from whalepower.catalyst_etl.pipeline.members import DREPS, Member, Members, read_members
+from whalepower.catalyst_etl.pipeline.members import Member, Members, read_members
 from whalepower.catalyst_etl.pipeline.stake_files import Reading
+from whalepower.catalyst_etl.readers.holders.chains import DREPS
 from whalepower.errors import InputError, WhalepowerWarning
 
 
@@ -37,13 +38,14 @@ def find_voters(rule: RuleFile, source: Any, **options: Any) -> Voters:
 
 
 def read_body(rule: RuleFile, body: str, path: Any, **options: Any) -> Members:
-    """A table that lists one body."""
+    """A table that lists one body. If it says who is in that body, the others are left out."""
     table, body = _read(rule, path, options), body.casefold()
     if table.looks_like in rule.bodies and table.looks_like != body:
         raise InputError(
             f"{path} was given for the {body}, but it lists {table.looks_like}: swap the tables"
         )
-    return table._replace(members=[member._replace(body=body) for member in table.members])
+    members = [member for member in table.members if member.body == body] or table.members
+    return table._replace(members=[member._replace(body=body) for member in members])
 
 
 def together(tables: list[Members]) -> Voters:
@@ -60,7 +62,9 @@ def _read(rule: RuleFile, path: Any, options: dict[str, Any]) -> Members:
     if rule.columns and all(each.weight != STAKE for each in thresholds):
         options = options | {"stake_column": options.get("stake_column") or rule.columns[0]}
     with_defaults = any(each.defaults for each in thresholds)
-    return read_members(path, rule.columns, with_defaults=with_defaults, **options)
+    # In a table of Cardano's, a name such as "Best pools" is no sign of a column of bodies.
+    bodies = [] if DREPS in rule.bodies else rule.listed_bodies
+    return read_members(path, rule.columns, bodies, with_defaults=with_defaults, **options)
 
 
 def _from_stakes(rule: RuleFile, source: Any, options: dict[str, Any]) -> Members:
@@ -87,6 +91,9 @@ def _with_bodies(rule: RuleFile, table: Members) -> Voters:
             f"the rule is for {' and '.join(listed)}, and {found}: give a table of those, with a "
             "column that is headed body if it lists more than one"
         )
+    if table.reading and DREPS not in listed:
+        message = f"no column says who is in the rule's body {body!r}, so all are taken to be"
+        warnings.warn(message, WhalepowerWarning, stacklevel=4)
     members = [member._replace(body=body) for member in table.members]
     absent = [each for each in listed if each != body]
     return together([table._replace(members=members)])._replace(absent=absent)

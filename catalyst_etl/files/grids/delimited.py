@@ -12,8 +12,10 @@ import polars as pl
 
 from whalepower.catalyst_etl.files import limits
 from whalepower.catalyst_etl.files.amounts import looks_like_number
+from whalepower.catalyst_etl.files.grids import quotes
 from whalepower.catalyst_etl.files.grids.grid import HEAD_ROWS, Grid, numbered
 from whalepower.catalyst_etl.files.source import Source
+from whalepower.errors import InputError
 
 # Commas also occur inside numbers, so the others win a tie. Spaces are tried only if these fail.
 _DELIMITERS = "\t;|,"
@@ -32,7 +34,7 @@ def grid(source: Source) -> Grid:
     width = max((len(row) for row in _sample(lines, delimiter)), default=1)
     limits.check(width, limits.COLUMNS, "columns", source.place)
     # One spare column catches the rows that have too many cells.
-    batches = partial(_batches, source, delimiter, width + 1)
+    batches = partial(_batches, source, delimiter, width + 1, quotes.usual_width(lines, delimiter))
     return Grid(source.place, source.stem, batches, delimiter=delimiter)
 
 
@@ -46,6 +48,8 @@ def _sample(lines: list[str], delimiter: str) -> list[list[str]]:
 
 def _delimiter(lines: list[str]) -> str:
     """The character that splits the most lines into the same number of cells."""
+    if lines and (header := quotes.FREE_TEXT_HEADER.search(lines[0])):
+        return header[1]
     if len(lines) == 1 and _SPACED_NUMBERS.fullmatch(lines[0].strip()):
         return " "
     numbers = [looks_like_number(line.strip().strip('"')) and "\t" not in line for line in lines]
@@ -67,12 +71,17 @@ def _delimiter(lines: list[str]) -> str:
     return max(marks, key=agreement)
 
 
-def _batches(source: Source, delimiter: str, width: int) -> Iterator[pl.DataFrame]:
+def _batches(source: Source, delimiter: str, width: int, usual: int) -> Iterator[pl.DataFrame]:
     start, unclosed = 1, ""
     for block in _blocks(source):
         # Polars splits several times faster, but only the csv module forgives a stray quote.
         if unclosed or '"' in block or delimiter == " ":
-            rows, unclosed = _csv_rows(unclosed + block, delimiter, source, start)
+            text = quotes.with_last_cells_escaped(unclosed + block, delimiter, usual)
+            if text != unclosed + block:
+                source.notes.append(
+                    "quotes in its last column are not escaped, so each line was read as a row"
+                )
+            rows, unclosed = _csv_rows(text, delimiter, usual, source, start)
             cells = _padded(rows, width)
         else:
             lines = pl.Series(block.removesuffix("\n").split("\n"))
@@ -107,7 +116,9 @@ def _check_lines(text: str, source: Source) -> None:
             raise limits.exceeded(limit, "characters in a line", source.place)
 
 
-def _csv_rows(text: str, delimiter: str, source: Source, start: int) -> tuple[list[list[str]], str]:
+def _csv_rows(
+    text: str, delimiter: str, usual: int, source: Source, start: int
+) -> tuple[list[list[str]], str]:
     """The rows of a block, and the text of a last row that ends inside quotes."""
     # An open quote swallows the extra line, which is otherwise an empty last row.
     lines = io.StringIO(text + "\n").readlines()
@@ -116,8 +127,14 @@ def _csv_rows(text: str, delimiter: str, source: Source, start: int) -> tuple[li
     begins = ends = 0
     try:
         for row in reader:
-            rows.append(row)
             begins, ends = ends, reader.line_num
+            if ends - begins > 1 and quotes.swallows_rows(lines[begins:ends], delimiter, usual):
+                raise InputError(
+                    f"{source.place}, row {start + len(rows):,}: a quote opens there and takes in "
+                    "the lines below it, which look like rows. If they are rows, close or remove "
+                    "that quote. If they are one cell's text, remove its line breaks."
+                )
+            rows.append(row)
     except csv.Error as error:
         raise source.damaged(f"row {start + len(rows):,} is not CSV ({error})") from None
     return rows[:-1], "".join(lines[begins:-1])

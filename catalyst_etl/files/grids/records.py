@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
@@ -25,12 +25,7 @@ _MAX_TABLES = 100  # that are looked for in one document
 
 def grids(source: Source, paths: Sequence[str], with_parent: bool) -> list[Grid]:
     """The tables at these paths as one grid. With no path, a grid for each table there is."""
-
-    def grid(records: Callable[[], Iterable[Any]], path: str = ROOT, is_map: bool = False) -> Grid:
-        place = source.place if path == ROOT else f"{source.place}, records {quoted(path)}"
-        batches = partial(_batches, records, place)
-        return Grid(place, source.stem, batches, path=path, is_map=is_map)
-
+    grid = partial(grid_of_records, source)
     if paths:
         return [grid(partial(_records_at, source, paths, with_parent), " + ".join(paths))]
     opening = json_stream.first_elements(source)
@@ -41,6 +36,14 @@ def grids(source: Source, paths: Sequence[str], with_parent: bool) -> list[Grid]
             return [grid(partial(inside, table.path), table.path, table.is_map) for table in tables]
         return [grid(table.records.copy, table.path, table.is_map) for table in tables]
     return [grid(partial(json_stream.elements, source))]
+
+
+def grid_of_records(
+    source: Source, records: Callable[[], Iterable[Any]], path: str = ROOT, is_map: bool = False
+) -> Grid:
+    place = source.place if path == ROOT else f"{source.place}, records {quoted(path)}"
+    batches = partial(_batches, records, cache(partial(_field_names, records, place)), place)
+    return Grid(place, source.stem, batches, path=path, is_map=is_map)
 
 
 def choices_as_text(value: Any) -> str:
@@ -67,20 +70,32 @@ def _records_at(source: Source, paths: Sequence[str], with_parent: bool) -> Iter
             )
 
 
-def _batches(records: Callable[[], Iterable[Any]], place: str) -> Iterator[pl.DataFrame]:
+def _field_names(records: Callable[[], Iterable[Any]], place: str) -> list[str | int]:
+    """The fields of the first records, and any field that only a later one has at its top."""
+    names: dict[str | int, str] = {}
+    seen: set[Any] = set()
+    for at, record in enumerate(records()):
+        keys = record if isinstance(record, dict) else ()
+        if at < HEAD_ROWS or not seen.issuperset(keys):
+            names |= _flat(record)
+            seen.update(keys)
+            limits.check(len(names), limits.COLUMNS, "fields", place)
+    return list(names)
+
+
+def _batches(
+    records: Callable[[], Iterable[Any]], fields: Callable[[], list[str | int]], place: str
+) -> Iterator[pl.DataFrame]:
     """The field names as row 0, if the records have names, and then the records as text."""
-    names = None
+    names = fields()
+    if any(isinstance(name, str) for name in names):
+        yield names_row(map(str, names))
     for start, objects in json_stream.batches(iter(records())):
         for at, record in enumerate(objects, start):
             parts = record if isinstance(record, list) else [record]
             if json_stream.DuplicateKeys in map(type, parts):
                 raise InputError(f"{place}, row {at:,}: a field is given twice. Remove one.")
         batch = [_flat(record) for record in objects]
-        if names is None:
-            names = list(dict.fromkeys(name for record in batch[:HEAD_ROWS] for name in record))
-            limits.check(len(names), limits.COLUMNS, "fields", place)
-            if any(isinstance(name, str) for name in names):
-                yield names_row(map(str, names))
         rows = [[record.get(name) for name in names] for record in batch]
         # A record with none of those fields must not pass for a blank row.
         rows = [row if any(row) else ["null"] * len(names) for row in rows]
@@ -99,11 +114,25 @@ def _flat(record: Any, prefix: str = "") -> dict[str | int, str]:
         return {at: _text(cell) for at, cell in enumerate(cells)}
     flat: dict[str | int, str] = {}
     for name, value in record.items():
-        if isinstance(value, dict):
+        if name == "choice" and _is_by_position(value):
+            chosen = [key for key in value if isinstance(value, list) or value[key]]
+            flat[prefix + name] = str(chosen[0]) if len(chosen) == 1 else VALUES
+        elif isinstance(value, dict):
             flat.update(_flat(value, f"{prefix}{name}."))
         else:
             flat[prefix + name] = choices_as_text(value) if name == CHOICES else _text(value)
+    # A Cosmos ballot lists its options. Its older field `option` may say only that there is a list.
+    match record.get("options"):
+        case [{"option": only}]:
+            flat[prefix + "option"] = _text(only)
+        case [{"option": _}, *_]:
+            flat[prefix + "option"] = VALUES
     return flat
+
+
+def _is_by_position(choice: Any) -> bool:
+    """Snapshot lists the choices that a ballot approves, or gives each position a part of it."""
+    return isinstance(choice, list | dict) and all(str(key).isdecimal() for key in choice)
 
 
 def _name(key: dict[str, Any]) -> str:

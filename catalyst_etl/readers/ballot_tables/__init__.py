@@ -1,5 +1,6 @@
 """Any table with one row for each ballot.
 
-``layout`` finds the table and its columns, by the headers in ``headers``. ``rows`` then reads it,
-through ``ids``, ``choices``, ``weights`` and ``repeats``. ``by_proposal`` reads a table of rules.
+``finding`` picks the table, or ``keyed`` makes one of a JSON map. ``layout`` finds its columns, by
+the headers in ``roles``. ``rows`` then reads it, through ``ids``, ``choices``, ``weights`` and
+``repeats``. ``by_proposal`` reads a table of rules.
 """

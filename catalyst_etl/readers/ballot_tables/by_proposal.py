@@ -2,30 +2,44 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl.files import amounts
-from whalepower.catalyst_etl.files.amounts import STORED_FRACTION, quoted
-from whalepower.catalyst_etl.files.grids import Grid, Row
-from whalepower.catalyst_etl.readers.ballot_tables import headers
+from whalepower.catalyst_etl.files.amounts import STORED_FRACTION, first_true, quoted
+from whalepower.catalyst_etl.files.grids import Grid, header_name
+from whalepower.catalyst_etl.readers.any_table import words
+from whalepower.catalyst_etl.readers.any_table.cells import are_blank
+from whalepower.catalyst_etl.readers.any_table.header import Role
+from whalepower.catalyst_etl.readers.any_table.ids import spelt_as
+from whalepower.catalyst_etl.readers.any_table.lookup import read_lookup
+from whalepower.catalyst_etl.readers.ballot_tables import roles
 from whalepower.errors import InputError
+from whalepower.typed_numbers import PERCENT_SIGN, fraction_in
+
+_PROPOSAL = Role(*roles.PROPOSAL.tests, "id")
 
 
-def read_by_proposal(grids: list[Grid], name: str, place: str) -> tuple[Grid, pl.DataFrame]:
-    """The table, and its ``row``, ``proposal`` and ``cell`` of the quota or quorum, as text."""
-    found = [(grid, *layout) for grid in grids if (layout := _header(grid, name))]
-    if len(found) != 1:
-        raise InputError(
-            f"{place} is not one table of each proposal's {name}. Give it one column that is "
-            f"headed proposal, and one that is headed {name}."
-        )
-    ((grid, header, proposal, value),) = found
-    rows = pl.concat(grid.below(header, {"proposal": proposal, "cell": value}))
-    if not grid.delimiter:
-        rows = rows.with_columns(pl.col("proposal").str.replace(STORED_FRACTION, "${1}"))
-    rows = rows.drop_nulls(["proposal", "cell"]).unique(
-        ["proposal", "cell"], keep="first", maintain_order=True
+def read_by_proposal(
+    grids: list[Grid], name: str, place: str, proposals: pl.Series
+) -> tuple[Grid, pl.DataFrame]:
+    """The table, and its ``row``, ``proposal`` and ``cell`` of the quota or quorum, as text.
+
+    Proposals are spelt as among those that are given, and a percentage has its sign.
+    """
+    otherwise = (
+        f"{place} is not one table of each proposal's {name}. Give it one column that is headed "
+        f"proposal, and one that is headed {name}."
     )
+    values = Role(f"(proposal )?{name}( votes)?", "threshold")
+    grid, header, rows = read_lookup(grids, _PROPOSAL, values, proposals, otherwise)
+    if header and not (grid.is_map or values.fits(header)):
+        raise InputError(otherwise)
+    rows = rows.filter(~are_blank(rows["value"])).drop_nulls("id")
+    cells = rows["value"]
+    if words.names_percent(header_name(header)):
+        cells = _as_percentages(cells, header, place)
+    proposal = spelt_as(rows["id"], proposals).fill_null(rows["id"])
+    rows = rows.select("row", proposal=proposal, cell=cells)
+    rows = rows.unique(["proposal", "cell"], keep="first", maintain_order=True)
     if (again := ~rows["proposal"].is_first_distinct()).any():
-        at = amounts.first_true(again)
+        at = first_true(again)
         raise InputError(
             f"{grid.at(rows['row'][at])}: the proposal {quoted(rows['proposal'][at])} has another "
             f"{name} in an earlier row. Keep one."
@@ -33,15 +47,13 @@ def read_by_proposal(grids: list[Grid], name: str, place: str) -> tuple[Grid, pl
     return grid, rows
 
 
-def _header(grid: Grid, name: str) -> tuple[Row, int, int] | None:
-    """The header, and the positions of the proposals and of their values."""
-    if grid.is_map:
-        return grid.head[0], 0, 1
-    for row in grid.head:
-        ids = [at for at, header in enumerate(row.names) if header == "id"]
-        proposals = next(iter(headers.fitting(row.names, "proposal")), ids)
-        for titles in (name, f"{name} votes", f"proposal {name}"), ("threshold",):
-            values = [at for at, header in enumerate(row.names) if header in titles]
-            if len(proposals) == len(values) == 1:
-                return row, proposals[0], values[0]
-    return None
+def _as_percentages(cells: pl.Series, header: str, place: str) -> pl.Series:
+    """A spreadsheet shows 0.04 as 4%, so small numbers under such a header may mean either."""
+    marked = cells.str.replace(STORED_FRACTION, "${1}").str.replace(PERCENT_SIGN, "") + "%"
+    bare = marked.filter(~cells.str.contains(PERCENT_SIGN))
+    if 0 < max((fraction_in(cell) or 0 for cell in bare), default=0) * 100 < 1:
+        raise InputError(
+            f"{place}: the numbers under {quoted(header)} are all below 1, so they may be shares "
+            "or percentages. Write each with its sign, as in 4%."
+        )
+    return marked

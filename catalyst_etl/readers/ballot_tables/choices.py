@@ -12,6 +12,8 @@ import polars as pl
 from whalepower.catalyst_etl.files.amounts import NUMBER_SUFFIX, quoted
 from whalepower.catalyst_etl.files.frames import encode
 from whalepower.catalyst_etl.files.grids import header_name
+from whalepower.catalyst_etl.files.grids.records import VALUES
+from whalepower.catalyst_etl.files.options import option
 from whalepower.errors import InputError
 
 CHOICE = pl.Enum(["yes", "no", "abstain"])
@@ -38,17 +40,22 @@ def checked_meanings(choices: Any) -> dict[str, str]:
         )
     meanings: dict[str, str] = {}
     for cell, stated in choices.items():
-        if not (meaning := usual_meaning(str(stated))):
+        if not (meant := usual_meaning(str(stated))):
             raise InputError(f"The choice {cell!r} must mean yes, no or abstain, not {stated!r}.")
-        if meanings.setdefault(_spelling(str(cell)), meaning) != meaning:
+        if meanings.setdefault(_spelling(str(cell)), meant) != meant:
             raise InputError(f"The choice {cell!r} is given two meanings. Keep one.")
     return meanings
+
+
+def meaning(cell: str, stated: dict[str, str]) -> str | None:
+    """What the user has `stated` that a choice means, or else what it usually does."""
+    return stated.get(_spelling(cell)) or usual_meaning(cell)
 
 
 def meanings_of(cells: pl.Series, stated: dict[str, str]) -> pl.Series:
     """Each cell as a `CHOICE`, or null where it is blank or unknown."""
     distinct, positions = encode(cells)
-    meanings = [stated.get(_spelling(cell)) or usual_meaning(cell) for cell in distinct]
+    meanings = [meaning(cell, stated) for cell in distinct]
     return pl.Series(cells.name, meanings, CHOICE).gather(positions)
 
 
@@ -66,6 +73,11 @@ def question(unknown: pl.Series, header: str) -> str:
     cells = encode(unknown)[0].to_list()
     first, *others = map(quoted, cells[:_MAX_LISTED])
     beside = f" (nor is {', '.join(others)})" if others else ""
+    if cells[0] == VALUES:
+        return (
+            "the ballot ranks several choices or is split among them, so it is no Yes or No. "
+            f"{option('skip_polls')} sets aside the proposals that have such ballots."
+        )
     hint = "Say what each means, with --choice 'TEXT=yes', =no or =abstain (choices= in Python)."
     spellings = set(map(_spelling, cells))
     if spellings <= {"0", "1", "2"} and "support" in header_name(header):
@@ -81,8 +93,9 @@ def question(unknown: pl.Series, header: str) -> str:
 
 
 def _spelling(cell: str) -> str:
-    """A cell without its case. A whole number that was stored as a float is that number."""
-    return re.sub(rf"^(-?\d+)[.,]0+({NUMBER_SUFFIX})?$", r"\1", cell.strip().casefold())
+    """A cell without its case. A whole number is itself, also as a float or as ``choice.2``."""
+    whole = rf"^(?:choice[. _]?)?(-?\d+)([.,]0+({NUMBER_SUFFIX})?)?$"
+    return re.sub(whole, r"\1", cell.strip().casefold())
 
 
 def _label(cell: str | None, listed: str | None) -> str | None:

@@ -1,22 +1,23 @@
-"""Each ballot's proposal and voter. Both stay text, so that 2.1 is not 2.10."""
+"""Each ballot's proposal and voter."""
 
 import polars as pl
 
-from whalepower.catalyst_etl.files.amounts import ERROR_CELL, STORED_FRACTION, first_true, quoted
+from whalepower.catalyst_etl.files.amounts import first_true, quoted
 from whalepower.catalyst_etl.files.frames import encode
 from whalepower.catalyst_etl.files.grids import Grid
 from whalepower.catalyst_etl.files.options import option
+from whalepower.catalyst_etl.readers.any_table import ids
 from whalepower.catalyst_etl.readers.ballot_tables.layout import Layout
 from whalepower.catalyst_etl.readers.base import InputFile
-from whalepower.catalyst_etl.readers.keys import are_among, canonical_keys
 from whalepower.errors import InputError
 
-_NO_ID = rf"^(n/a|N/A|null|NULL|NaN)$|{ERROR_CELL}"
-_ROUNDED_ID = r"^\d[.,]\d+[eE]\+\d\d$"
+_MAX_LISTED = 6
 
 
-def with_ids(rows: pl.DataFrame, layout: Layout, file: InputFile) -> pl.DataFrame:
-    """Give each ballot a proposal and each voter one spelling. Dropped voters are set aside."""
+def with_ids(
+    rows: pl.DataFrame, layout: Layout, holders: pl.Series | None, file: InputFile
+) -> pl.DataFrame:
+    """Give each ballot a proposal, and each id one spelling. Dropped voters are set aside."""
     grid = layout.grid
     if "proposal" not in layout.roles:
         rows = rows.with_columns(proposal=pl.lit(grid.name, pl.Categorical))
@@ -24,17 +25,21 @@ def with_ids(rows: pl.DataFrame, layout: Layout, file: InputFile) -> pl.DataFram
             f"no header says proposal, so all ballots were taken to be on {quoted(grid.name)}. "
             f"{option('proposal_column')} chooses a column"
         )
-    for role in "proposal", "voter":
-        names, positions = encode(rows[role])
-        names = _spelt(names, grid)
-        _note_doubts(names.drop_nulls().unique(maintain_order=True), file)
-        rows = rows.with_columns(names.cast(pl.Categorical).gather(positions))
-        refuse_blanks(rows, rows[role], grid, file)
-        rows = file.set_aside(rows, pl.col(role).is_null(), f"no {role}")
-    if file.options.drop:
+    for role, known in ("proposal", None), ("voter", holders):
+        if role in layout.roles:
+            names, positions = encode(rows[role])
+            names = _spelt(ids.as_ids(names), known, file)
+            rows = rows.with_columns(names.cast(pl.Categorical).gather(positions))
+            refuse_blanks(rows, rows[role], grid, file)
+            rows = file.set_aside(rows, pl.col(role).is_null(), f"no {role}")
+    if rows.height and (file.options.drop or file.excluded):
         voters, positions = encode(rows["voter"])
-        dropped = are_among([voters], file.options.drop, "drop", grid.place)
+        dropped = ids.are_among([voters], file.options.drop, "drop", grid.place)
+        excluded = ids.spelt_as(pl.Series(file.excluded, dtype=pl.String), voters).drop_nulls()
+        is_excluded = voters.is_in(excluded.implode())
+        rows = rows.with_columns(is_excluded=is_excluded.gather(positions))
         rows = file.set_aside(rows, dropped.gather(positions), "dropped by name")
+        rows = file.set_aside(rows, pl.col("is_excluded"), "left out of the table of holders")
     return rows
 
 
@@ -48,26 +53,52 @@ def refuse_blanks(rows: pl.DataFrame, cells: pl.Series, grid: Grid, file: InputF
         )
 
 
-def _spelt(names: pl.Series, grid: Grid) -> pl.Series:
-    """Null for a name that is none. An address in hex takes its first spelling, in any case."""
-    if not grid.delimiter:
-        names = names.str.replace(STORED_FRACTION, "${1}")
-    if names.name == "voter":
-        names = names.to_frame().select(pl.first().first().over(canonical_keys(names))).to_series()
-    return names.set(names.str.contains(_NO_ID), None)
+def refuse_merged_votes(rows: pl.DataFrame, layout: Layout, tested: list[int]) -> None:
+    """Refuse to add up what may be several proposals, or several bodies' votes on one."""
+    columns = layout.columns
+    for at in layout.groupings if rows["proposal"].n_unique() == 1 else []:
+        cells = rows[str(at)].drop_nulls()
+        if 1 < cells.n_unique() < len(cells) and at not in tested:
+            raise InputError(
+                f"{layout.grid.place}: the ballots seem to be on one proposal, but they fall into "
+                f"groups by {columns.listed([at])}. If those are the proposals, give "
+                f"{option('proposal_column', columns.title(at))}. If not, remove that column."
+            )
+    is_open = "body" in layout.roles and layout.roles["body"] not in tested
+    if (
+        is_open
+        and rows.select(pl.col("body").drop_nulls().n_unique().over("proposal").max()).item() > 1
+    ):
+        raise InputError(
+            f"{layout.grid.place}: {advice_on_bodies(rows, layout, rows)}. To count several "
+            "together, repeat it for each."
+        )
 
 
-def _note_doubts(names: pl.Series, file: InputFile) -> None:
-    for name in names.filter(names.str.contains(_ROUNDED_ID)).head(1):
+def advice_on_bodies(rows: pl.DataFrame, layout: Layout, likeliest: pl.DataFrame) -> str | None:
+    """How to choose one, if the rows are of several bodies or contracts."""
+    if "body" not in layout.roles or len(bodies := encode(rows["body"])[0]) < 2:
+        return None
+    title, example = layout.title("body"), next(iter(likeliest["body"].drop_nulls()), bodies[0])
+    return (
+        f"The ballots differ in {quoted(title)} ({', '.join(map(quoted, bodies[:_MAX_LISTED]))}). "
+        f"To count one alone, give {option('where', f'{title}={example}')}"
+    )
+
+
+def _spelt(names: pl.Series, holders: pl.Series | None, file: InputFile) -> pl.Series:
+    """Null for a name that is none. Names that look alike are one, unless they are two holders'."""
+    keys, is_nobody = ids.looks_of(names), ids.name_nobody(names)
+    if holders is not None:
+        known = ids.spelt_as(names, holders)
+        keys, is_nobody = known.fill_null(keys), is_nobody & known.is_null()
+    spelt = ids.in_first_spelling(names, keys)
+    for name in names.filter(names.str.contains(ids.ROUNDED_ID)).head(1):
+        file.notes.append(f"ids such as {quoted(name)} have lost digits. Export them as text")
+    respelt = (spelt != names) & ~is_nobody & ~names.str.starts_with("0x")
+    for name, first in zip(names.filter(respelt).head(1), spelt.filter(respelt), strict=False):
         file.notes.append(
-            f"ids such as {quoted(name)} have lost digits, so different {names.name}s may have "
-            "become one. Export them as text"
+            f"{quoted(first)} and {quoted(name)} were taken for one {names.name}. If they are "
+            "two, name them apart"
         )
-    # The case of a letter matters in some addresses, so names that look alike are kept apart.
-    looks = names.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end(".")
-    for look in looks.filter(looks.is_duplicated()).head(1):
-        one, other, *_ = names.filter(looks == look)
-        file.notes.append(
-            f"{quoted(one)} and {quoted(other)} were counted as different {names.name}s. If they "
-            "are the same, spell them one way"
-        )
+    return spelt.set(is_nobody, None)

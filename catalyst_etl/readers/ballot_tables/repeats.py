@@ -1,106 +1,138 @@
 """Which ballot counts when a voter has several on one proposal: the latest, unless told."""
 
-import warnings
-from contextlib import suppress
-from itertools import takewhile
-
 import polars as pl
 
-from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.files.amounts import quoted
 from whalepower.catalyst_etl.files.frames import repeated_pairs
 from whalepower.catalyst_etl.files.options import option
+from whalepower.catalyst_etl.readers.any_table import times
+from whalepower.catalyst_etl.readers.any_table.ids import ROUNDED_ID
 from whalepower.catalyst_etl.readers.ballot_tables.layout import Layout
 from whalepower.catalyst_etl.readers.base import InputFile
 from whalepower.errors import InputError
 
 _PAIR = ["proposal", "voter"]
-_CLOCKS = ["time", "index"]  # an index within a block says nothing without the block's time
-_HEX = "^0x[0-9a-fA-F]{1,15}$"
+_DIFFER = pl.struct("choice", "weight").n_unique() > 1
 
 
 def without_repeats(rows: pl.DataFrame, layout: Layout, file: InputFile) -> pl.DataFrame:
-    """Set aside all but one of a voter's ballots on a proposal. Equal times go by the row."""
+    """Set aside all but one of a voter's ballots on a proposal, and those that have no weight."""
     repeats = rows.filter(repeated_pairs(*(rows[name].to_physical() for name in _PAIR)))
-    if repeats.is_empty():
-        return rows
-    if not (layout.names_proposals or rows["proposal"].n_unique() > 1):
-        _refuse_if_several_proposals(repeats, layout, file)
-    keep = file.options.duplicates or "last"
-    clocks = list(takewhile(layout.roles.__contains__, _CLOCKS))
-    counted, *others = (
-        _counted(timed, clocks, keep) for timed in _with_times(repeats, clocks, layout)
-    )
-    if any(not other["row"].equals(counted["row"]) for other in others):
-        raise InputError(
-            f"{layout.grid.place}: which of a voter's ballots is the latest depends on whether "
-            f"dates such as {quoted(repeats['time'][0])} begin with the day or the month. Write "
-            "them as 2024-01-31."
-        )
-    order = " and ".join(quoted(layout.title(role)) for role in clocks) or "row"
-    if counted["is_tied"].any():
-        file.notes.append(
-            f"{counted['is_tied'].sum():,} repeated ballots differ from another of the same "
-            f"{order}, so the {keep} row counts (the first is row "
-            f"{counted.filter('is_tied')['row'][0]:,})"
-        )
-    replaced = repeats.join(counted, on="row", how="anti")["row"]
-    reason = f"repeated ballot: the voter's {keep} by {order} counts"
-    return file.set_aside(rows, pl.col("row").is_in(replaced.implode()), reason)
+    if repeats.height:
+        _refuse_if_not_repeats(repeats, rows, layout, file)
+        differ = repeats.select(_DIFFER.over(_PAIR)).to_series()
+        same = repeats.filter(~differ).filter(~pl.struct(_PAIR).is_first_distinct())
+        replaced = {"repeated ballot: the same as another": same["row"]}
+        if differ.any():
+            replaced |= _replaced(repeats.filter(differ), rows, layout, file)
+        for reason, numbers in replaced.items():
+            rows = file.set_aside(rows, pl.col("row").is_in(numbers.implode()), reason)
+    return file.set_aside(rows, pl.col("weight").is_null(), "no weight")
 
 
-def _refuse_if_several_proposals(repeats: pl.DataFrame, layout: Layout, file: InputFile) -> None:
-    """With no column of proposals, repeats may show that it was missed. Koios lists every vote."""
-    if file.options.duplicates or "voter role" in layout.columns.names:
+def _refuse_if_not_repeats(
+    repeats: pl.DataFrame, rows: pl.DataFrame, layout: Layout, file: InputFile
+) -> None:
+    """What looks like a voter's second ballot may be one on another proposal."""
+    if file.options.duplicates:
         return
-    voter = repeats["voter"][0]
-    one, other, *_ = repeats.filter(voter=voter)["row"]
-    raise InputError(
-        f"{layout.grid.place}: {quoted(voter)} votes in rows {one:,} and {other:,}, and no header "
-        f"says proposal. Name that column with {option('proposal_column', 'NAME')}, or if all "
-        f"ballots are on one proposal, give {option('duplicates', 'last')}."
-    )
-
-
-def _counted(repeats: pl.DataFrame, clocks: list[str], keep: str) -> pl.DataFrame:
-    """The ``row`` that counts for each pair, and whether it ``is_tied`` with another choice."""
-    is_tied = (pl.col("choice").n_unique() > 1).over(*_PAIR, *clocks) & bool(clocks)
-    ordered = repeats.with_columns(is_tied=is_tied).sort(*clocks, "row", descending=keep == "last")
-    return ordered.unique(_PAIR, keep="first").select("row", "is_tied").sort("row")
-
-
-def _with_times(repeats: pl.DataFrame, clocks: list[str], layout: Layout) -> list[pl.DataFrame]:
-    """The rows with times that can be sorted, once for each way in which those may be read."""
-    readings = [repeats]
-    for role in clocks:
-        cells = repeats[role]
-        orders = _orders(cells)
-        amounts.refuse_first(
-            orders[0].is_null(),
-            cells,
-            layout.grid.places(repeats),
-            "the ballot is repeated, and its time {} cannot be read. Write all times as numbers "
-            f"or as 2024-01-31 12:00, or choose another column with {option('time_column')}.",
+    as_repeats = f"give {option('duplicates', 'last')}"
+    for name in _PAIR:
+        if len(cut := repeats.filter(pl.col(name).cast(pl.String).str.contains(ROUNDED_ID))):
+            raise InputError(
+                f"{_twice(cut, layout)}, but ids such as {quoted(cut[name][0])} have lost digits, "
+                f"so different {name}s may have become one. Export them as text."
+            )
+    is_unnamed = not layout.names_proposals and rows["proposal"].n_unique() == 1
+    if is_unnamed and not layout.is_from_koios:
+        raise InputError(
+            f"{_twice(repeats, layout)}, and no header says proposal. Name that column with "
+            f"{option('proposal_column', 'NAME')}, or if all ballots are on one proposal, "
+            f"{as_repeats}."
         )
-        readings = [rows.with_columns(each.alias(role)) for rows in readings for each in orders]
-    return readings
+    for at in layout.sittings:
+        if len(apart := repeats.filter(pl.col(str(at)).n_unique().over(_PAIR) > 1)):
+            title = layout.columns.title(at)
+            raise InputError(
+                f"{_twice(apart, layout)}, which differ in {quoted(title)}. If each has proposals "
+                f"of its own, choose one, as with {option('where', f'{title}={apart[str(at)][0]}')}"
+                f". If the voter changed their vote, {as_repeats}."
+            )
 
 
-def _orders(cells: pl.Series) -> list[pl.Series]:
-    """Numbers; or else dates, which if they are not ISO 8601 are read day first and month first."""
-    if cells.str.contains(_HEX).fill_null(False).all():
-        return [cells.str.slice(2).str.to_integer(base=16)]
-    with suppress(InputError):
-        plain = amounts.parse(cells.fill_null("0"), str, [], comma_groups=True)
-        return [amounts.as_units(plain)[0].set(cells.is_null(), None)]
-    import pandas as pd
+def _replaced(
+    repeats: pl.DataFrame, rows: pl.DataFrame, layout: Layout, file: InputFile
+) -> dict[str, pl.Series]:
+    """Of repeats that differ, the rows that do not count, by their reason."""
+    keep, readings = (
+        file.options.duplicates or "last",
+        times.readings(repeats, layout.times, layout.columns),
+    )
+    ordered = [_in_order(repeats, keys, rows, layout, file) for keys in readings]
+    counted, *others = (_counted(each, layout) for each in ordered)
+    order = " and ".join(layout.columns.listed([at]) for at in readings[0]) or "row"
+    if any(not other.equals(counted) for other in others):
+        raise InputError(
+            f"{layout.grid.place}: which of a voter's ballots is the latest depends on how {order} "
+            f"is read. If dates may begin with the day or the month, write them as 2024-01-31. If "
+            f"two columns disagree, choose one with {option('time_column', 'NAME')}."
+        )
+    replaced = repeats.filter(~pl.col("row").is_in(counted.implode())).drop_nulls("weight")
+    return {f"repeated ballot: the voter's {keep} by {order} counts": replaced["row"]}
 
-    text = cells.str.strip_suffix(" UTC").to_pandas()
-    times = [pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")]
-    if times[0].isna().any():
-        with warnings.catch_warnings(action="ignore"):
-            times = [
-                pd.to_datetime(text, format="mixed", utc=True, errors="coerce", dayfirst=is_first)
-                for is_first in (True, False)
-            ]
-    return [pl.Series(each) for each in times]
+
+def _in_order(
+    repeats: pl.DataFrame,
+    keys: dict[int, pl.Series],
+    rows: pl.DataFrame,
+    layout: Layout,
+    file: InputFile,
+) -> pl.DataFrame:
+    """The repeats, with the one that should count first. Rows settle a tie only if they may."""
+    clocks, is_last = [f"clock {at}" for at in keys], file.options.duplicates != "first"
+    timed = repeats.with_columns(key.alias(f"clock {at}") for at, key in keys.items())
+    timed = timed.sort(*clocks, "row", descending=is_last)
+    is_best = pl.all_horizontal(
+        True, *(pl.col(each) == pl.col(each).first().over(_PAIR) for each in clocks)
+    )
+    tied = timed.filter(is_best).drop_nulls("weight").filter(_DIFFER.over(_PAIR))
+    if tied.is_empty():
+        return timed
+    if not (file.options.duplicates or layout.is_from_koios):
+        remedy = f"If the rows are in order of time, give {option('duplicates', 'last')}"
+        remedy += "" if keys else "; or first in place of last, if the newest row comes first"
+        raise InputError(
+            f"{_twice(tied.sort('row'), layout)}, in different ways, and no time says which is the "
+            f"later. {remedy}. A column of times can be named with {option('time_column')}."
+        )
+    if keys and _is_newest_first(rows, next(at for at in layout.times if at in keys), layout):
+        return timed.sort(*clocks, -pl.col("row"), descending=is_last)
+    return timed
+
+
+def _is_newest_first(rows: pl.DataFrame, clock: int, layout: Layout) -> bool:
+    """By the times of each proposal's rows. If those do not show it, Koios lists in that order."""
+    timed = rows.drop_nulls(str(clock))
+    timed = timed.with_columns(time=times.readings(timed, [clock], layout.columns)[0][clock].rank())
+    steps = timed.select(pl.col("time").diff().over("proposal")).to_series()
+    rises, falls = (steps > 0).any(), (steps < 0).any()
+    return layout.is_from_koios if rises == falls else falls
+
+
+def _counted(ordered: pl.DataFrame, layout: Layout) -> pl.Series:
+    """The rows that count. One with no weight cannot, and yet it may have changed the vote."""
+    first = ordered.with_columns(latest=pl.col("choice").first().over(_PAIR))
+    counted = first.drop_nulls("weight").unique(_PAIR, keep="first").sort("row")
+    if len(changed := counted.filter(pl.col("choice") != pl.col("latest"))):
+        raise InputError(
+            f"{_twice(ordered.join(changed, _PAIR, 'semi'), layout)}, and the ballot that changes "
+            "their vote has no weight. Fill it in, or remove that ballot."
+        )
+    return counted["row"]
+
+
+def _twice(repeats: pl.DataFrame, layout: Layout) -> str:
+    """The start of a message on the first voter of these repeats."""
+    proposal, voter = repeats[_PAIR].row(0)
+    one, other, *_ = repeats.filter(proposal=proposal, voter=voter)["row"].sort()
+    return f"{layout.grid.place}: {quoted(voter)} votes in rows {one:,} and {other:,}"

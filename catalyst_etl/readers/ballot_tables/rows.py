@@ -5,15 +5,18 @@ from typing import NamedTuple
 import polars as pl
 
 from whalepower.catalyst_etl.files.amounts import quoted
+from whalepower.catalyst_etl.files.frames import encode
 from whalepower.catalyst_etl.files.grids import Grid
-from whalepower.catalyst_etl.readers.ballot_tables import choices, weights
-from whalepower.catalyst_etl.readers.ballot_tables.ids import refuse_blanks, with_ids
+from whalepower.catalyst_etl.files.grids.records import VALUES
+from whalepower.catalyst_etl.readers.any_table.cells import are_blank
+from whalepower.catalyst_etl.readers.any_table.pages import refuse_one_page
+from whalepower.catalyst_etl.readers.any_table.words import TOTAL
+from whalepower.catalyst_etl.readers.ballot_tables import choices, ids, marks, roles, weights
 from whalepower.catalyst_etl.readers.ballot_tables.layout import Layout, find_layout
 from whalepower.catalyst_etl.readers.ballot_tables.repeats import without_repeats
 from whalepower.catalyst_etl.readers.base import InputFile
 from whalepower.catalyst_etl.readers.holders import filters
 from whalepower.catalyst_etl.readers.holders.table import refuse_cut_row
-from whalepower.catalyst_etl.readers.holders.words import TOTAL
 from whalepower.errors import InputError
 
 COLUMNS = ["proposal", "voter", "choice", "weight"]
@@ -33,55 +36,72 @@ def read_table(
     grid: Grid, file: InputFile, meanings: dict[str, str], holders: pl.DataFrame | None
 ) -> BallotTable:
     """Read with the user's ``meanings`` of choices, and with the weights of any ``holders``."""
-    layout = find_layout(grid, file, needs_weight=holders is None)
-    rows, rows_read = _cells(layout, file)
-    rows = _with_choices(with_ids(rows, layout, file), meanings, layout, file)
+    one_vote_each = getattr(file.options, "one_vote_each", None)
+    layout = find_layout(grid, file, needs_weight=holders is None and not one_vote_each)
+    tests = filters.tests_by_column(layout.columns, file)
+    rows, rows_read = _cells(layout, tests, file)
+    rows = ids.with_ids(rows, layout, None if holders is None else holders["voter"], file)
+    rows = _with_choices(rows, meanings, layout, file)
     _refuse_if_none(rows, grid, file)
-    if holders is None:
-        rows = rows.with_columns(weight=weights.own_weights(rows, layout, file))
-    else:
-        rows = rows.with_columns(weight=weights.joined_weights(rows, holders, layout, file))
-    # A ballot that lacks something still replaces the voter's earlier one.
-    rows = without_repeats(rows, layout, file)
-    for name in "choice", "weight":
-        rows = file.set_aside(rows, pl.col(name).is_null(), f"no {name}")
-    _refuse_if_none(rows, grid, file)
-    if advice := weights.advice_on_bodies(rows, layout, rows):
-        file.notes.append(f"all ballots were counted together. {advice}")
-    sources = {role: quoted(layout.title(role)) for role in COLUMNS if role in layout.roles}
     if holders is not None:
-        sources["weight"] = "the table of holders"
+        rows = rows.with_columns(weight=weights.joined_weights(rows, holders, layout, file))
+    elif one_vote_each:
+        rows = rows.with_columns(weight=pl.lit(1, pl.Int64))
+    else:
+        rows = rows.with_columns(weight=weights.own_weights(rows, layout, file))
+    rows = without_repeats(rows, layout, file)
+    _refuse_if_none(rows, grid, file)
+    ids.refuse_merged_votes(rows, layout, list(tests))
+    if layout.roles.get("body") not in tests and (
+        advice := ids.advice_on_bodies(rows, layout, rows)
+    ):
+        file.notes.append(f"all proposals were counted together. {advice}")
+    if quorums := roles.QUORUM.fitting(layout.columns.header.row):
+        file.notes.append(
+            f"it states a quorum in {layout.columns.listed(quorums)}, which is not read. Only a "
+            "quorum that you give is applied"
+        )
+    sources = {role: quoted(layout.title(role)) for role in COLUMNS if role in layout.roles}
+    if layout.marks:
+        sources["choice"] = layout.columns.listed(layout.marks)
+    if holders is not None or one_vote_each:
+        sources["weight"] = "the rule of one vote each" if one_vote_each else "the table of holders"
     taken = ", ".join(f"{role}s from {source}" for role, source in sources.items())
     return BallotTable(rows.select(COLUMNS), rows_read, f"table of ballots, {taken}")
 
 
-def _cells(layout: Layout, file: InputFile) -> tuple[pl.DataFrame, int]:
+def _cells(layout: Layout, tests: filters.Tests, file: InputFile) -> tuple[pl.DataFrame, int]:
     """The rows that pass the user's tests, as text by role; and the number of rows read."""
     grid, header = layout.grid, layout.columns.header.row
-    tests = filters.tests_by_column(layout.columns, file)
-    chosen = {**layout.roles, "first": 0} | {str(at): at for at in tests}
-    coded = {name: pl.Categorical() for name in _CODED if name in layout.roles}
+    further = {*tests, *layout.marks, *layout.times, *layout.groupings, *layout.sittings}
+    chosen = {**layout.roles, "first": 0} | {str(at): at for at in further}
+    coded = {name: pl.Categorical() for name in _CODED if name in {*layout.roles, "choice"}}
     rows_read, last_row, batches = file.set_aside_titles(grid.above(header.number)), None, []
     for batch in grid.below(header, chosen):
         rows_read, last_row = rows_read + batch.height, batch["row"].max() or last_row
+        if layout.marks:
+            batch = marks.with_marked_choice(batch, layout.marks)
         batches.append(_without_notes(batch, layout, file).drop("first").cast(pl.Schema(coded)))
     rows = pl.concat(batches)
     _refuse_if_none(rows, grid, file)
     refuse_cut_row(rows, last_row, grid, file)
+    refuse_one_page(layout.columns, rows.height, file)
     for at, of_column in tests.items():
         rows = file.set_aside(rows, *filters.failing(rows[str(at)], of_column, grid.place))
-    return rows.select("row", *layout.roles), rows_read
+    return rows.drop("filled"), rows_read
 
 
 def _without_notes(batch: pl.DataFrame, layout: Layout, file: InputFile) -> pl.DataFrame:
     """Set aside what is no ballot. The tests are narrow, since a damaged ballot must be refused."""
-    is_header = pl.all_horizontal(
-        pl.col(role) == layout.title(role) for role in ("voter", "choice")
+    choice = str(min(layout.marks)) if layout.marks else "choice"
+    is_header = (pl.col("voter") == layout.title("voter")) & (
+        pl.col(choice) == layout.title("choice")
     )
     batch = file.set_aside(batch, is_header, "repeated header")
-    if not (batch["voter"].has_nulls() or batch["choice"].has_nulls()):
+    if not (batch["voter"].has_nulls() or batch["choice"].has_nulls() or layout.marks):
         return batch
-    is_total = pl.col("choice").is_null() & pl.coalesce("voter", "first").str.contains(TOTAL)
+    has_no_choice = pl.col("choice").is_null() | (pl.col("choice") == VALUES)
+    is_total = has_no_choice & pl.coalesce("voter", "first").str.contains(TOTAL)
     batch = file.set_aside(batch, is_total, "totals row", item="first")
     is_note = (pl.col("filled") == 1) & pl.col("first").str.contains(r"^(#|//)|\s")
     return file.set_aside(batch, is_note, "note", item="first")
@@ -90,7 +110,9 @@ def _without_notes(batch: pl.DataFrame, layout: Layout, file: InputFile) -> pl.D
 def _with_choices(
     rows: pl.DataFrame, meanings: dict[str, str], layout: Layout, file: InputFile
 ) -> pl.DataFrame:
-    """Make each choice Yes, No or Abstain. A blank one stays null under ``skip_blank``."""
+    """Make each choice Yes, No or Abstain. A row with none is no ballot, and replaces none."""
+    if layout.marks and marks.may_list_choices(rows):
+        rows = rows.with_columns(choice=pl.lit(VALUES, pl.Categorical))
     rows = rows.rename({"choice": "cell"})
     if "labels" in layout.roles:
         rows = rows.with_columns(cell=choices.labelled(rows))
@@ -100,16 +122,18 @@ def _with_choices(
                 "read from that list, whatever meaning it was given"
             )
     rows = rows.with_columns(choice=choices.meanings_of(rows["cell"], meanings))
-    is_unknown = pl.col("choice").is_null() & pl.col("cell").is_not_null()
+    cells, positions = encode(rows["cell"])
+    rows = rows.with_columns(is_filled=(~are_blank(cells)).gather(positions).fill_null(False))
+    is_unknown = pl.col("choice").is_null() & pl.col("is_filled")
     if getattr(file.options, "skip_polls", None):
         # A Snapshot ballot that is split among several choices has no single one.
-        is_poll = (is_unknown.any() | pl.col("cell").is_null().all()).over("proposal")
+        is_poll = (is_unknown.any() | pl.col("choice").is_null().all()).over("proposal")
         rows = file.set_aside(rows, is_poll, "the proposal has other choices", item="proposal")
     if (unknown := rows.filter(is_unknown)).height:
         question = choices.question(unknown["cell"], layout.title("choice"))
         raise InputError(f"{layout.grid.at(unknown['row'][0])}: {question}")
-    refuse_blanks(rows, rows["choice"], layout.grid, file)
-    return rows.drop("cell")
+    ids.refuse_blanks(rows, rows["choice"], layout.grid, file)
+    return file.set_aside(rows.drop("cell", "is_filled"), pl.col("choice").is_null(), "no choice")
 
 
 def _refuse_if_none(rows: pl.DataFrame, grid: Grid, file: InputFile) -> None:

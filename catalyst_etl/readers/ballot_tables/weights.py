@@ -6,26 +6,31 @@ from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.files.amounts import first_true, quoted
 from whalepower.catalyst_etl.files.frames import encode
 from whalepower.catalyst_etl.files.options import option
-from whalepower.catalyst_etl.readers.ballot_tables.layout import Layout
+from whalepower.catalyst_etl.readers.any_table.cells import are_blank
+from whalepower.catalyst_etl.readers.any_table.ids import spelt_as
+from whalepower.catalyst_etl.readers.ballot_tables.ids import advice_on_bodies
+from whalepower.catalyst_etl.readers.ballot_tables.layout import Layout, no_weights
+from whalepower.catalyst_etl.readers.ballot_tables.marks import ONE
 from whalepower.catalyst_etl.readers.base import InputFile
-from whalepower.catalyst_etl.readers.holders.filters import is_blank
-from whalepower.catalyst_etl.readers.keys import canonical_keys
 from whalepower.errors import InputError
-
-_MAX_LISTED = 6
 
 
 def own_weights(rows: pl.DataFrame, layout: Layout, file: InputFile) -> pl.Series:
     """The weights that the rows state. A blank one is null under ``skip_blank``."""
-    cells = rows["weight"]
+    if "weight" in layout.roles:
+        cells = rows["weight"]
+    elif _marks_are_weights(rows, layout):
+        cells = rows["mark"].alias("weight")
+    else:
+        raise no_weights(layout)
 
     def remedy(at: int) -> str:
         whose = f"It is the weight of {quoted(rows['voter'][at])}."
-        if is_blank(cells[at : at + 1]).item():
+        if are_blank(cells[at : at + 1]).item():
             return f"{whose} Fill it in, or set such ballots aside with {option('skip_blank')}."
         return f"{whose} Correct it, or remove the ballot."
 
-    blanks = is_blank(cells if file.options.skip_blank else cells.clear()).arg_true()
+    blanks = are_blank(cells if file.options.skip_blank else cells.clear()).arg_true()
     plain = amounts.parse(
         cells.clone().scatter(blanks, "0"),
         layout.grid.places(rows),
@@ -37,13 +42,21 @@ def own_weights(rows: pl.DataFrame, layout: Layout, file: InputFile) -> pl.Serie
     return amounts.without_loss(plain).scatter(blanks, None)
 
 
+def _marks_are_weights(rows: pl.DataFrame, layout: Layout) -> bool:
+    """Under Yes and No there may be amounts. A column of only ones has ticks."""
+    if "yes" not in layout.marks.values():
+        return False
+    marks = rows["mark"].drop_nulls()
+    return marks.str.contains(r"\d").all() and not marks.str.contains(ONE).all()
+
+
 def joined_weights(
     rows: pl.DataFrame, holders: pl.DataFrame, layout: Layout, file: InputFile
 ) -> pl.Series:
     """Each voter's ``amount`` among the holders. An unknown one is null under ``skip_blank``."""
     voters, positions = encode(rows["voter"])
-    amount = canonical_keys(voters).replace_strict(
-        canonical_keys(holders["voter"]), holders["amount"], default=None, return_dtype=pl.String
+    amount = spelt_as(voters, holders["voter"]).replace_strict(
+        holders["voter"], holders["amount"], default=None, return_dtype=pl.String
     )
     if amount.has_nulls() and not file.options.skip_blank:
         unknown = amount.is_null().gather(positions)
@@ -59,14 +72,3 @@ def joined_weights(
         )
     weights = amounts.without_loss(amount.fill_null("0")).scatter(amount.is_null().arg_true(), None)
     return weights.gather(positions)
-
-
-def advice_on_bodies(rows: pl.DataFrame, layout: Layout, likeliest: pl.DataFrame) -> str | None:
-    """How to choose one, if the rows are of several bodies or contracts."""
-    if "body" not in layout.roles or len(bodies := encode(rows["body"])[0]) < 2:
-        return None
-    title, example = layout.title("body"), next(iter(likeliest["body"].drop_nulls()), bodies[0])
-    return (
-        f"The ballots differ in {quoted(title)} ({', '.join(map(quoted, bodies[:_MAX_LISTED]))}). "
-        f"To count one alone, give {option('where', f'{title}={example}')}"
-    )

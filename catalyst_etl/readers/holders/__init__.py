@@ -1,7 +1,7 @@
 """Any plain table of holders, and tables of those who voted.
 
 ``choice`` picks a sheet or a list, in which ``header`` and ``columns`` find the layout. ``table``
-then reads the rows, through ``summaries``, ``names`` and ``filters``.
+then reads the rows, through ``summaries``, ``names``, ``filters`` and ``chains``.
 """
 
 import re

@@ -10,10 +10,10 @@ from whalepower.catalyst_etl.files.grids import Grid, header_name
 from whalepower.catalyst_etl.files.grids.grid import names_row, numbered
 from whalepower.catalyst_etl.files.grids.json_tables import ROOT
 from whalepower.catalyst_etl.files.options import option
+from whalepower.catalyst_etl.readers.any_table import words
+from whalepower.catalyst_etl.readers.any_table.cells import Kind, is_placeholder, kind_of
 from whalepower.catalyst_etl.readers.base import InputFile, NotAnExport
-from whalepower.catalyst_etl.readers.holders import words
-from whalepower.catalyst_etl.readers.holders.columns import Columns, find_columns
-from whalepower.catalyst_etl.readers.holders.words import Kind
+from whalepower.catalyst_etl.readers.holders.columns import HolderColumns, find_columns
 from whalepower.errors import InputError
 
 _MAX_LISTED = 8
@@ -22,7 +22,7 @@ _METADATA = re.compile(r"\b(pages?|size|total|count|limit|offset|version|code|st
 _NAMES_HOLDERS = re.compile(r"\b(balances|holders|voters|accounts|distribution)$")
 
 
-def choose_table(file: InputFile) -> Columns:
+def choose_table(file: InputFile) -> HolderColumns:
     """The one table that is likeliest to list holders. A tie is for the user to settle."""
     grids, tables, faults = candidates(file.grids, file), [], []
     for grid in grids:
@@ -78,7 +78,7 @@ def _is_metadata(grid: Grid) -> bool:
     return any(words.is_usual_header(key) or _METADATA.search(key) for key in keys)
 
 
-def _columns(grid: Grid, file: InputFile) -> Columns:
+def _columns(grid: Grid, file: InputFile) -> HolderColumns:
     if file.options.stake_column or file.options.voter_column or not _runs_across(grid):
         return find_columns(grid, file.options)
     *above, last = grid.head
@@ -103,11 +103,11 @@ def _runs_across(grid: Grid) -> bool:
     *above, last = grid.head
     first, *others = last.cells[: last.width]
     # In 1,000 the zeros are digits of one number.
-    if any(re.match(r"0\d", cell) for cell in others) or words.kind_of(others) != Kind.NUMBERS:
+    if any(re.match(r"0\d", cell) for cell in others) or kind_of(others) != Kind.NUMBERS:
         return False
     names = [row for row in above if row.width > 1 or looks_like_number(row.cells[0])]
     if not names:
-        return looks_like_number(first) or (len(others) > 1 and words.is_missing(first))
+        return looks_like_number(first) or (len(others) > 1 and is_placeholder(first))
     is_weights = all(map(looks_like_number, [first, *others]))
     is_header = any(map(words.is_usual_header, names[0].names[: last.width]))
     are_names = names[0].width == last.width and not any(map(looks_like_number, names[0].cells))
@@ -129,7 +129,7 @@ class _Likelihood(NamedTuple):
     is_list: bool
 
 
-def _likelihood(table: Columns) -> _Likelihood:
+def _likelihood(table: HolderColumns) -> _Likelihood:
     has_stake, is_list = table.stake is not None, not table.grid.is_map
     is_named = (table.stake_is_named and is_list) or _is_titled(table.grid)
     return _Likelihood(has_stake and is_named, has_stake, is_list)

@@ -1,43 +1,32 @@
 """Which columns of a plain table hold the voters and the stakes. Every guess leaves a note."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from re import Pattern
 
-from whalepower.catalyst_etl.files.amounts import quoted
-from whalepower.catalyst_etl.files.grids import Grid, Row, header_name
+from whalepower.catalyst_etl.files.grids import Grid
 from whalepower.catalyst_etl.files.grids.json_tables import ROOT
 from whalepower.catalyst_etl.files.grids.records import RECORDS
 from whalepower.catalyst_etl.files.options import ReadOptions, option
+from whalepower.catalyst_etl.readers.any_table import words
+from whalepower.catalyst_etl.readers.any_table.cells import Kind, are_unix_times, is_key
+from whalepower.catalyst_etl.readers.any_table.columns import Columns
 from whalepower.catalyst_etl.readers.base import NotAnExport
-from whalepower.catalyst_etl.readers.holders import words
-from whalepower.catalyst_etl.readers.holders.header import Header, find_header
-from whalepower.catalyst_etl.readers.holders.words import Kind
-from whalepower.errors import InputError
+from whalepower.catalyst_etl.readers.holders.header import find_header
 
-_MAX_LISTED, _MAX_IDENTIFIERS = 12, 3
+_MAX_IDENTIFIERS = 3
+# A Cardano pool votes with its voting power and a Cosmos validator with its tokens, not with these.
+_BESIDE = {"voting power": {"active stake", "live stake"}, "tokens": {"delegator shares"}}
 
 
 @dataclass
-class Columns:
-    """Positions in a grid, as its first rows show them."""
+class HolderColumns(Columns):
+    """The columns of a table of holders, with the roles that they were found to have."""
 
-    grid: Grid
-    header: Header
-    rows: list[Row]
     voter: int | None = None
     stake: int | None = None
     votes_cast: int | None = None
     stake_is_named: bool = False
     notes: list[str] = field(default_factory=list)
-
-    @cached_property
-    def kinds(self) -> list[Kind]:
-        return [words.kind_of(self.cells(at)) for at in range(len(self.names))]
-
-    @property
-    def names(self) -> list[str]:
-        return self.header.row.names
 
     @property
     def stake_header(self) -> str:
@@ -60,36 +49,15 @@ class Columns:
         found = [at for at in self.of_kind(Kind.TEXT) + numbers if at != self.voter]
         return [at for at in found if words.names_identifier(self.names[at])][:_MAX_IDENTIFIERS]
 
-    def cells(self, at: int) -> list[str]:
-        return [row.cells[at] for row in self.rows]
-
-    def title(self, at: int) -> str:
-        """What an option calls a column: its header, or else its position."""
-        return self.header.row.cells[at] or str(at + 1)
-
-    def listed(self, positions: list[int]) -> str:
-        return ", ".join(quoted(self.title(at)) for at in positions[:_MAX_LISTED])
+    @property
+    def stand_ins(self) -> list[int]:
+        """The columns that may replace the voters'. For an id, that is any first one of text."""
+        text = [at for at in self.of_kind(Kind.TEXT) if at != self.voter]
+        return self.identifiers + text[: words.voter_word(self.voter_name) == "id"]
 
     def matching(self, pattern: Pattern[str]) -> list[int]:
         found = [at for at, name in enumerate(self.names) if pattern.fullmatch(name)]
         return [at for at in found if at not in (self.stake, self.voter, self.votes_cast)]
-
-    def position(self, wanted: str, name: str) -> int:
-        """The column that the option ``name`` asks for."""
-        top, years = self.header.row, self.header.years or self.header.row
-        for cells, cell in (
-            (top.cells, wanted),
-            (top.names, header_name(wanted)),
-            (years.cells, wanted),
-        ):
-            if cells.count(cell) == 1:
-                return cells.index(cell)
-        if wanted.isdecimal() and 1 <= int(wanted[:9]) <= max(top.width, years.width):
-            return int(wanted) - 1
-        raise InputError(
-            f"{self.grid.place}: {quoted(wanted)} in {option(name)} does not name one column. "
-            f"Give one of {self.listed(list(range(top.width)))}, or a position from 1."
-        )
 
     def of_kind(self, *kinds: Kind) -> list[int]:
         taken, columns = (self.stake, self.votes_cast), range(self.header.row.width)
@@ -98,15 +66,13 @@ class Columns:
         ]
 
 
-def find_columns(grid: Grid, options: ReadOptions) -> Columns:
+def find_columns(grid: Grid, options: ReadOptions) -> HolderColumns:
     """The columns of a table of holders."""
     if not grid.head:
         raise NotAnExport(f"{grid.place} is empty: it lists no stake. Export it again.")
-    header = find_header(grid, options.stake_column)
-    rows = [row for row in grid.head if row.number > (header.years or header.row).number]
-    if not rows:
+    columns = HolderColumns(grid, find_header(grid, options.stake_column))
+    if not columns.rows:
         raise NotAnExport(f"{grid.place} is empty below its first line: it lists no stake.")
-    columns = Columns(grid, header, rows)
     if options.voter_column:
         columns.voter = columns.position(options.voter_column, "voter_column")
     if options.stake_column:
@@ -123,14 +89,14 @@ def find_columns(grid: Grid, options: ReadOptions) -> Columns:
     return columns
 
 
-def _stake(columns: Columns) -> int | None:
+def _stake(columns: HolderColumns) -> int | None:
     """A column that is named for stake; or else, with a note, the likeliest column of numbers."""
     names, kinds = columns.names, columns.kinds
     free = [at for at in range(len(names)) if at not in (columns.voter, columns.votes_cast)]
     numbers = [at for at in free if kinds[at] == Kind.NUMBERS]
     if not columns.header.is_real:
         return _only(numbers, columns)
-    possible = [at for at in numbers if not _is_label(columns, at)]
+    possible = [at for at in numbers if not _is_other_number(columns, at)]
     plausible = [at for at in possible if not words.is_derived(names[at])]
     votes = [at for at in plausible if words.names_votes(names[at])]
     if named := [at for at in free if words.names_stake(names[at])]:
@@ -139,15 +105,17 @@ def _stake(columns: Columns) -> int | None:
         return _named_stake(columns, named, rivals)
     stake = _only(votes or plausible or possible, columns)
     if stake is not None:
-        _note_guess(columns, stake, possible, "no header says stake, so ")
+        columns.notes.append(f"no header says stake, so {columns.guess('stake', stake, possible)}")
     return stake
 
 
-def _named_stake(columns: Columns, named: list[int], rivals: list[int]) -> int | None:
+def _named_stake(columns: HolderColumns, named: list[int], rivals: list[int]) -> int | None:
     """A column of stake may be full of bad cells, and "stake pool" is no stake at all."""
     numeric, blank = (
         [at for at in named if columns.kinds[at] == kind] for kind in (Kind.NUMBERS, Kind.BLANK)
     )
+    others = {name for at in numeric for name in _BESIDE.get(columns.names[at], ())}
+    numeric = [at for at in numeric if columns.names[at] not in others]
     stake = _only(numeric or blank or named + rivals, columns)
     assert stake is not None
     own = set(columns.names[stake].split())
@@ -156,39 +124,26 @@ def _named_stake(columns: Columns, named: list[int], rivals: list[int]) -> int |
         is_plain = own <= words.STAKE | {"voting"}
         rivals = [at for at in rivals if words.names_votes(columns.names[at]) and not is_plain]
     if rivals:
-        _note_guess(columns, stake, rivals)
+        columns.notes.append(columns.guess("stake", stake, rivals))
     return stake
 
 
-def _note_guess(columns: Columns, stake: int, candidates: list[int], cause: str = "") -> None:
-    others = [at for at in candidates if at != stake]
-    beside = f", and not {columns.listed(others)}" if others else ""
-    columns.notes.append(
-        f"{cause}{columns.listed([stake])} was taken for the stake{beside}. Check that it is; "
-        f"{option('stake_column', columns.title(stake))} confirms it"
-    )
+def _only(candidates: list[int], columns: HolderColumns) -> int | None:
+    is_bare = not columns.header.is_real and len(candidates) == columns.header.row.width
+    may_be_one = is_bare and columns.grid.delimiter == ","
+    hint = " If each line is one number with commas in it, add a header." * may_be_one
+    return columns.only(candidates, "stake", hint)
 
 
-def _only(candidates: list[int], columns: Columns) -> int | None:
-    if len(candidates) > 1:
-        is_bare = not columns.header.is_real and len(candidates) == columns.header.row.width
-        may_be_one = is_bare and columns.grid.delimiter == ","
-        hint = " If each line is one number with commas in it, add a header." * may_be_one
-        raise InputError(
-            f"{columns.grid.place}: the stake may be in any of {columns.listed(candidates)}. "
-            f"Choose with {option('stake_column', 'NAME')}.{hint}"
-        )
-    return next(iter(candidates), None)
-
-
-def _is_label(columns: Columns, at: int) -> bool:
+def _is_other_number(columns: HolderColumns, at: int) -> bool:
+    """Whether a column of numbers must not be guessed to be the stake."""
     name = columns.names[at]
-    return words.is_label(name) or (
-        words.are_times(columns.cells(at)) and not words.names_votes(name)
-    )
+    is_time = are_unix_times(columns.cells(at))
+    is_unlikely = is_time or words.is_never_stake(name) or words.is_seldom_stake(name)
+    return words.is_label(name) or (is_unlikely and not words.names_votes(name))
 
 
-def _voter(columns: Columns) -> int | None:
+def _voter(columns: HolderColumns) -> int | None:
     """A column that is named for holders, or else the first of text. Dates name nobody."""
     text = columns.of_kind(Kind.TEXT)
     for positions in (text, columns.of_kind(Kind.NUMBERS, Kind.BLANK)):
@@ -208,15 +163,13 @@ def _voter(columns: Columns) -> int | None:
     return next(iter(text), None)
 
 
-def _are_all_keys(columns: Columns) -> bool:
+def _are_all_keys(columns: HolderColumns) -> bool:
     """A bare list of addresses, which is a list of those who voted."""
     at = columns.voter
-    return at is not None and all(
-        words.is_key(row.cells[at]) and row.width == 1 for row in columns.rows
-    )
+    return at is not None and all(is_key(row.cells[at]) and row.width == 1 for row in columns.rows)
 
 
-def _no_stake(columns: Columns) -> NotAnExport:
+def _no_stake(columns: HolderColumns) -> NotAnExport:
     grid, width = columns.grid, columns.header.row.width
     remedy = "Export it again, with each holder's amount in a column that is headed stake."
     if nested := [at for at in range(width) if RECORDS in columns.cells(at)]:
@@ -224,8 +177,11 @@ def _no_stake(columns: Columns) -> NotAnExport:
         paths = [inside + columns.title(at) for at in nested]
         remedy = f"If the holders are inside its records, give {option('records', *paths)}."
     elif numbers := columns.of_kind(Kind.NUMBERS):
-        remedy = f"The numbers in {columns.listed(numbers)} are ids, ranks or times. {remedy}"
-        if unsure := [at for at in numbers if not words.is_label(columns.names[at])]:
+        remedy = (
+            f"The numbers in {columns.listed(numbers)} are ids, times, fees or the like. {remedy}"
+        )
+        never = (words.is_label, words.is_never_stake)
+        if unsure := [at for at in numbers if not any(test(columns.names[at]) for test in never)]:
             remedy += (
                 f" If they are stakes, give {option('stake_column', *map(columns.title, unsure))}."
             )

@@ -10,18 +10,15 @@ import polars as pl
 
 from whalepower.catalyst_etl.files.amounts import STORED_FRACTION, quoted
 from whalepower.catalyst_etl.files.options import Filter, option
+from whalepower.catalyst_etl.readers.any_table import words
+from whalepower.catalyst_etl.readers.any_table.cells import are_blank
+from whalepower.catalyst_etl.readers.any_table.columns import Columns
+from whalepower.catalyst_etl.readers.any_table.ids import are_among
 from whalepower.catalyst_etl.readers.base import InputFile
-from whalepower.catalyst_etl.readers.holders import words
-from whalepower.catalyst_etl.readers.holders.columns import Columns
-from whalepower.catalyst_etl.readers.keys import are_among
+from whalepower.catalyst_etl.readers.holders.chains import without_a_vote
+from whalepower.catalyst_etl.readers.holders.columns import HolderColumns
 from whalepower.errors import InputError
 
-# Cardano's always-abstain and always-no-confidence, which its tools list among the DReps.
-_PREDEFINED = r"(?i)^(drep[\W_]*)?((always|auto)[\W_]*)?(abstain|no[\W_]*confidence)$"
-_REGISTERED_DREP = r"^drep(_script)?1"
-# In a Cosmos chain, only bonded validators vote.
-_NOT_BONDED = r"(?i)^(bond_status_)?unbond(ed|ing)$"
-_BURN_ADDRESS = r"(?i)^0x0{36}(0000|dead)$"
 # A row that is neither marked to go nor kept by the user.
 IS_OPEN = pl.col("reason").is_null() & ~pl.col("is_kept")
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -39,31 +36,34 @@ def tests_by_column(columns: Columns, file: InputFile) -> Tests:
 
 
 def with_reasons(
-    rows: pl.DataFrame, columns: Columns, tests: Tests, file: InputFile
+    rows: pl.DataFrame, columns: HolderColumns, tests: Tests, file: InputFile
 ) -> pl.DataFrame:
     """Add ``is_kept`` for the holders whom the user keeps, and a ``reason`` for those who go."""
     options, place = file.options, columns.grid.place
-    names = [rows["name"], *(rows[str(at)] for at in columns.identifiers)]
+    names = [rows["name"], rows["as_listed"], *(rows[str(at)] for at in columns.identifiers)]
     rows = rows.with_columns(
         is_kept=are_among(names, options.keep, "keep", place), reason=pl.lit(None, pl.String)
     )
+    is_excluded = dropped = are_among(names, options.drop, "drop", place)
     for at, of_column in tests.items():
-        rows = _marked(rows, *failing(rows[str(at)], of_column, place))
-    rows = _marked(rows, are_among(names, options.drop, "drop", place), "dropped by name")
-    rows = _without_predefined(rows, columns, file)
-    statuses = {
-        columns.title(at): str(at) for at in columns.matching(words.STATUS) if at not in tests
-    }
-    for title, name in statuses.items():
-        rows = _without_unbonded(rows, rows[name], title, file)
+        fails, reason = failing(rows[str(at)], of_column, place)
+        rows = _marked(rows, fails, reason)
+        # A test of the period says when the stakes were taken, and not who may vote.
+        is_excluded = is_excluded | (fails & (at not in columns.matching(words.PERIOD)))
+    rows = _marked(rows, dropped, "dropped by name")
+    excluded = rows["name"].filter(is_excluded)
+    file.excluded = excluded.filter(
+        ~excluded.is_in(rows["name"].filter(~is_excluded).implode())
+    ).to_list()
+    statuses = [at for at in columns.matching(words.STATUS) if at not in tests]
+    for found, reason, why in without_a_vote(rows, columns, statuses):
+        if (found := found.fill_null(False) & rows.select(IS_OPEN).to_series()).any():
+            file.notes.append(why)
+            rows = _marked(rows, found, reason)
     if options.skip_blank and columns.stake is not None:
-        rows = _marked(rows, is_blank(rows["cell"]), "no amount")
-    _note_doubts(rows.filter(IS_OPEN), {} if tests else statuses, file)
+        rows = _marked(rows, are_blank(rows["cell"]), "no amount")
+    _note_statuses(rows.filter(IS_OPEN), {columns.title(at): str(at) for at in statuses}, file)
     return rows
-
-
-def is_blank(cells: pl.Series) -> pl.Series:
-    return cells.str.to_lowercase().is_in(words.BLANKS).fill_null(True)
 
 
 def _marked(rows: pl.DataFrame, where: pl.Series, reason: str) -> pl.DataFrame:
@@ -99,41 +99,7 @@ def failing(cells: pl.Series, tests: list[Filter], place: str) -> tuple[pl.Serie
     return ~passes, f"not {', '.join(map(str, tests))}"
 
 
-def _without_predefined(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.DataFrame:
-    """A holder who merely delegates to such an option has it in another column, and stays."""
-    found = rows["name"].str.contains(_PREDEFINED)
-    others = [rows[str(at)] for at in columns.identifiers + columns.matching(words.TYPE)]
-    for cells in others:
-        if (named := cells.str.contains(_PREDEFINED).fill_null(False)).any():
-            is_an_id = not columns.lists_wallets and cells.is_unique().all()
-            found |= named & (rows["voter"].is_null() | is_an_id)
-    # Anyone may register under such a name.
-    for cells in [rows["name"], *others] if found.any() else []:
-        found &= ~cells.str.contains(_REGISTERED_DREP).fill_null(False)
-    found &= rows.select(IS_OPEN).to_series()
-    if found.any():
-        names = rows.filter(found)["name"].unique(maintain_order=True).head(2)
-        file.notes.append(
-            f"Cardano's predefined options cast no vote of their own, so "
-            f"{' and '.join(map(quoted, names))} had no part in the count. {option('keep')} keeps "
-            "one as a voter"
-        )
-    return _marked(rows, found, "predefined option")
-
-
-def _without_unbonded(
-    rows: pl.DataFrame, cells: pl.Series, title: str, file: InputFile
-) -> pl.DataFrame:
-    found = cells.str.contains(_NOT_BONDED).fill_null(False) & rows.select(IS_OPEN).to_series()
-    if found.any():
-        file.notes.append(
-            f"only bonded validators vote, so the others were left out by their {quoted(title)}. "
-            f"A test of that column with {option('where')} replaces this rule"
-        )
-    return _marked(rows, found, "not bonded")
-
-
-def _note_doubts(counted: pl.DataFrame, statuses: dict[str, str], file: InputFile) -> None:
+def _note_statuses(counted: pl.DataFrame, statuses: dict[str, str], file: InputFile) -> None:
     """Tell of rows that were counted although they may have no vote."""
     for title, name in statuses.items():
         counts = counted[name].drop_nulls().value_counts(name="rows")
@@ -145,7 +111,3 @@ def _note_doubts(counted: pl.DataFrame, statuses: dict[str, str], file: InputFil
                 f"rows differ in {quoted(title)} ({values}), and all were counted. If only some "
                 f"may vote, choose them with {option('where', f'{title}=VALUE')}"
             )
-    for name in counted["name"].filter(counted["name"].str.contains(_BURN_ADDRESS)).unique().sort():
-        file.notes.append(
-            f"{name} is a burn address, and was counted. {option('drop', name)} leaves it out"
-        )

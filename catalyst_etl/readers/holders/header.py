@@ -1,23 +1,16 @@
-"""Where a plain table's header is."""
+"""Where the header of a table of holders is. It may have none, or one of two rows."""
 
-from collections.abc import Callable
+import re
 from itertools import pairwise
-from typing import NamedTuple
 
 from whalepower.catalyst_etl.files.amounts import looks_like_number
 from whalepower.catalyst_etl.files.grids import Grid, Row, header_name
-from whalepower.catalyst_etl.readers.holders import words
+from whalepower.catalyst_etl.readers.any_table import words
+from whalepower.catalyst_etl.readers.any_table.cells import is_key, is_placeholder
+from whalepower.catalyst_etl.readers.any_table.header import Header, Role, header_rows
 
-
-class Header(NamedTuple):
-    """A table with no header has a made-up one just above its first row.
-
-    ``years`` is a second row of the header, which gives a year to each column of amounts.
-    """
-
-    row: Row
-    is_real: bool
-    years: Row | None = None
+_HOLDERS = Role(lambda name: set(name.split()) & set(words.VOTER))
+_YEAR = re.compile(r"(19|20)\d\d")
 
 
 def find_header(grid: Grid, stake_column: str | None) -> Header:
@@ -25,9 +18,9 @@ def find_header(grid: Grid, stake_column: str | None) -> Header:
     rows = grid.head
     if rows[0].number == 0:
         return Header(rows[0], True)
-    header = _first_row(rows, header_name(stake_column or ""))
+    header = _first_row(grid, header_name(stake_column or ""))
     below = [row for row in rows if row.number > header.row.number and _has_value(row)]
-    if len(below) < 2 or not (years := words.years_in(below[0].cells)):
+    if len(below) < 2 or not (years := _years_in(below[0].cells)):
         return header
     first, second = below[:2]
     are_consecutive = {later - year for year, later in pairwise(years)} == {1}
@@ -42,16 +35,16 @@ def find_header(grid: Grid, stake_column: str | None) -> Header:
     return header._replace(years=first) if spans or is_unnamed else header
 
 
-def _first_row(rows: list[Row], wanted: str) -> Header:
+def _first_row(grid: Grid, wanted: str) -> Header:
+    rows, stake = grid.head, Role(re.escape(wanted) if wanted else words.names_stake)
     widths = [row.width for row in rows]
-
-    def is_wanted(name: str) -> bool:
-        return name == wanted if wanted else words.names_stake(name)
-
     usual = max(set(widths), key=lambda width: (widths.count(width), width))
     # A title can hold a number too, as "Epoch,512" does, so an unmistakable header comes first.
-    for row, below in pairwise(rows):
-        if not _has_value(row) and _is_holders_header(row, below, is_wanted):
+    for row in header_rows(grid, stake, _HOLDERS):
+        below = [
+            each.cells[at] for each in rows[rows.index(row) + 1 :][:1] for at in stake.fitting(row)
+        ]
+        if not _has_value(row) and any(map(looks_like_number, below)):
             return Header(row, True)
     # A title can say "stake" too, so a header must be as wide as the data and have numbers below.
     data = next(
@@ -59,7 +52,7 @@ def _first_row(rows: list[Row], wanted: str) -> Header:
     )
     text_rows = [row for row in rows[:data] if not _has_value(row)]
     wide = [row for row in text_rows if row.width >= min(usual, 2)]
-    for candidates in ([row for row in wide if any(map(is_wanted, row.names))], wide):
+    for candidates in ([row for row in wide if stake.fitting(row)], wide):
         if candidates:
             # With no numbers anywhere, the rows after the first are data that is not valid.
             return Header(candidates[0 if data == len(rows) else -1], True)
@@ -68,19 +61,17 @@ def _first_row(rows: list[Row], wanted: str) -> Header:
     for row in reversed(text_rows):
         if row.number == first.number - 1 and len(" ".join(row.cells).split()) == 1:
             first = row
-    cells = [str(at + 1) if at < usual else "" for at in range(len(first.cells))]
-    return Header(Row(first.number - 1, cells), False)
+    return Header.above(first, usual)
 
 
-def _is_holders_header(row: Row, below: Row, is_stake: Callable[[str], bool]) -> bool:
-    """Whether one cell names the stake, over a number, and another names the holders."""
-    stakes = {at for at, name in enumerate(row.names) if is_stake(name)}
-    voters = {at for at, name in enumerate(row.names) if set(name.split()) & set(words.VOTER)}
-    return bool(voters - stakes) and any(looks_like_number(below.cells[at]) for at in stakes)
+def _years_in(cells: list[str]) -> list[int]:
+    """A row's numbers, if all of them could be years."""
+    numbers = list(filter(looks_like_number, cells))
+    return list(map(int, numbers)) if all(map(_YEAR.fullmatch, numbers)) else []
 
 
 def _has_value(row: Row) -> bool:
-    if any(looks_like_number(cell) or words.is_key(cell) for cell in row.cells):
+    if any(looks_like_number(cell) or is_key(cell) for cell in row.cells):
         return True
-    missing = any(map(words.is_missing, row.cells))
+    missing = any(map(is_placeholder, row.cells))
     return missing and not any(map(words.names_stake, row.names))

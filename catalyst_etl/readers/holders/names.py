@@ -4,19 +4,32 @@ import polars as pl
 
 from whalepower.catalyst_etl.files.amounts import first_true, quoted
 from whalepower.catalyst_etl.files.options import option
+from whalepower.catalyst_etl.readers.any_table import words
+from whalepower.catalyst_etl.readers.any_table.cells import Kind
+from whalepower.catalyst_etl.readers.any_table.ids import as_ids, name_nobody
 from whalepower.catalyst_etl.readers.base import InputFile
-from whalepower.catalyst_etl.readers.holders import words
-from whalepower.catalyst_etl.readers.holders.columns import Columns
-from whalepower.catalyst_etl.readers.holders.words import Kind
+from whalepower.catalyst_etl.readers.holders.columns import HolderColumns
 
 
-def with_names(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.DataFrame:
-    """Add ``name``, which no row lacks. Two people may share a name, so a unique id replaces it."""
+def with_names(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> pl.DataFrame:
+    """Add ``name``, which no row lacks, and the name ``as_listed``.
+
+    Two people may share a name, so a unique id replaces it. So do whole names an id with gaps.
+    """
     if columns.voter is None:
-        return rows.with_columns(name=pl.int_range(1, pl.len() + 1).cast(pl.String))
-    is_a_name = words.voter_word(columns.voter_name) in ("name", None)
-    if is_a_name and not file.options.voter_column and not columns.matching(words.OF_A_BALLOT):
-        at = _unique_identifier(rows, columns)
+        return rows.with_columns(
+            name=pl.int_range(1, pl.len() + 1).cast(pl.String), as_listed="voter"
+        )
+    ids = as_ids(rows["voter"])
+    # One holder may well be listed as Unknown, but several who are so listed are strangers.
+    nobody = name_nobody(ids)
+    rows = rows.with_columns(voter=ids.set(nobody & (nobody.sum() > 1), None), as_listed=ids)
+    word, known = words.voter_word(columns.voter_name), ids.filter(~nobody)
+    may_yield = word in ("name", None) or (
+        word == "id" and nobody.any() and known.is_unique().all()
+    )
+    if may_yield and not file.options.voter_column and not columns.matching(words.OF_A_BALLOT):
+        at = _unique_identifier(rows, known.n_unique(), columns)
         # Numbers may only count the rows, so they do not overrule what the user says of duplicates.
         if at is not None and not (file.options.duplicates and columns.kinds[at] == Kind.NUMBERS):
             file.notes.append(
@@ -24,11 +37,19 @@ def with_names(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.Data
                 f"were told apart by {columns.listed([at])}. "
                 f"{option('voter_column', columns.title(at))} confirms it"
             )
-            rows, columns.voter = rows.with_columns(voter=pl.coalesce(str(at), "voter")), at
+            rows, columns.voter = (
+                rows.with_columns(voter=pl.coalesce(_named(rows[str(at)]), "voter")),
+                at,
+            )
     return rows.with_columns(name=pl.col("voter").fill_null(pl.format("(row {})", "row")))
 
 
-def note_unnamed(rows: pl.DataFrame, columns: Columns, file: InputFile) -> None:
+def _named(cells: pl.Series) -> pl.Series:
+    ids = as_ids(cells)
+    return ids.set(name_nobody(ids), None)
+
+
+def note_unnamed(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> None:
     unnamed = rows["voter"].is_null() & rows["reason"].is_null()
     if columns.voter is not None and unnamed.any():
         file.notes.append(
@@ -37,7 +58,7 @@ def note_unnamed(rows: pl.DataFrame, columns: Columns, file: InputFile) -> None:
         )
 
 
-def advice_on_duplicates(rows: pl.DataFrame, columns: Columns, file: InputFile) -> str | None:
+def advice_on_duplicates(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> str | None:
     """What to do about a holder who is listed twice, where the other columns show why."""
     rows, is_summed = rows.filter(pl.col("reason").is_null()), file.options.duplicates == "sum"
     if of_ballots := columns.matching(words.OF_A_BALLOT):
@@ -45,8 +66,8 @@ def advice_on_duplicates(rows: pl.DataFrame, columns: Columns, file: InputFile) 
         effect = ". Adding them up multiplies each stake by its turnout" * is_summed
         file.notes.append(f"its {cause}, so it lists only those who voted{effect}")
         return (
-            f"Its {cause}. To take each voter once, with the weight of "
-            f"their last row, give {option('duplicates', 'last')}."
+            f"Its {cause}, and `whalepower ballots` counts those. To take each voter once as a "
+            f"holder, with the weight of their last row, give {option('duplicates', 'last')}."
         )
     if not rows["name"].is_duplicated().any():
         return None
@@ -64,10 +85,7 @@ def advice_on_duplicates(rows: pl.DataFrame, columns: Columns, file: InputFile) 
     return None
 
 
-def _unique_identifier(rows: pl.DataFrame, columns: Columns) -> int | None:
+def _unique_identifier(rows: pl.DataFrame, named: int, columns: HolderColumns) -> int | None:
     """A column in which no cell repeats, and which tells more rows apart than the names do."""
-    if not columns.identifiers:
-        return None
-    named = rows["voter"].drop_nulls().n_unique()
-    cells = {at: rows[str(at)].drop_nulls() for at in columns.identifiers}
+    cells = {at: _named(rows[str(at)]).drop_nulls() for at in columns.stand_ins}
     return next((at for at, ids in cells.items() if len(ids) == ids.n_unique() > named), None)

@@ -8,11 +8,11 @@ import polars as pl
 from whalepower.catalyst_etl.files import amounts
 from whalepower.catalyst_etl.files.amounts import looks_like_number, quoted
 from whalepower.catalyst_etl.files.options import option
+from whalepower.catalyst_etl.readers.any_table import words
+from whalepower.catalyst_etl.readers.any_table.words import TOTAL
 from whalepower.catalyst_etl.readers.base import InputFile
-from whalepower.catalyst_etl.readers.holders import words
-from whalepower.catalyst_etl.readers.holders.columns import Columns
+from whalepower.catalyst_etl.readers.holders.columns import HolderColumns
 from whalepower.catalyst_etl.readers.holders.filters import IS_OPEN
-from whalepower.catalyst_etl.readers.holders.words import TOTAL
 
 _AVERAGE = r"(?i)^(average|mean|median)\W*$"
 _STATISTIC = r"(?i)^(count|min|max|minimum|maximum)\W*$"
@@ -25,7 +25,7 @@ _MIN_TOTAL_DIGITS = 4  # with fewer significant digits, a holder may well have b
 _WHOLE = re.compile(r"(?i)\b(all|overall|whole|entire|combined|world|nationwide|totals?)\b")
 
 
-def without_notes(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.DataFrame:
+def without_notes(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> pl.DataFrame:
     """Set comments and notes aside. The tests are narrow, as a cut-off row lacks an amount too."""
     if columns.stake_header:
         rows = file.set_aside(rows, pl.col("cell") == columns.stake_header, "repeated header")
@@ -57,7 +57,7 @@ def _is_statistic() -> pl.Expr:
     return statistic & (opens & closing).cum_max()
 
 
-def without_totals(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.DataFrame:
+def without_totals(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> pl.DataFrame:
     """Set aside a row that is called just Total, or a first or last one that acts as a total."""
     value, label = pl.col("amount").cast(pl.Float64), pl.col("voter").fill_null("")
     only_label = label.str.contains(TOTAL + r"(\W+(stake|ada|lovelace|supply|all))*\W*$")
@@ -89,7 +89,7 @@ def without_totals(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.
     return file.set_aside(rows, marked["total"] | rows["row"].is_in(unlabelled), "totals row")
 
 
-def _is_total(row: dict[str, Any], columns: Columns, file: InputFile) -> bool:
+def _is_total(row: dict[str, Any], columns: HolderColumns, file: InputFile) -> bool:
     """Judge a row that equals the sum of the others, and say so. A holder may own exactly half."""
     name = row["name"]
     is_round = len(row["amount"].replace(".", "").strip("0")) < _MIN_TOTAL_DIGITS

@@ -11,11 +11,17 @@ from whalepower.catalyst_etl.files.grids import Grid, Row
 from whalepower.catalyst_etl.files.grids.json_tables import ROOT
 from whalepower.catalyst_etl.files.options import option
 from whalepower.catalyst_etl.readers import electorate
+from whalepower.catalyst_etl.readers.any_table import words
+from whalepower.catalyst_etl.readers.any_table.cells import are_blank
+from whalepower.catalyst_etl.readers.any_table.pages import refuse_one_page
 from whalepower.catalyst_etl.readers.base import InputFile
-from whalepower.catalyst_etl.readers.holders import filters, names, summaries, units, words
+from whalepower.catalyst_etl.readers.holders import filters, names, summaries, units
 from whalepower.catalyst_etl.readers.holders.choice import choose_table
-from whalepower.catalyst_etl.readers.holders.columns import Columns
+from whalepower.catalyst_etl.readers.holders.columns import HolderColumns
 from whalepower.errors import InputError
+from whalepower.typed_numbers import PERCENT_SIGN
+
+_PERCENT_ROUNDING = 1  # by how much rounded percentages may miss 100
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,7 @@ class HolderTable:
     ``description`` says which columns were taken, and ``advice`` what to do about duplicates.
     """
 
-    columns: Columns
+    columns: HolderColumns
     rows: pl.DataFrame
     rows_read: int
     unit: str | None
@@ -48,11 +54,18 @@ def read_table(file: InputFile) -> HolderTable:
     grid, tests = columns.grid, filters.tests_by_column(columns, file)
     rows, rows_read = _cells(columns, [*tests], file)
     last_row = rows["row"].max()
+    refuse_one_page(columns, rows.height, file)
     rows = names.with_names(summaries.without_notes(rows, columns, file), columns, file)
     rows = _without_years(filters.with_reasons(rows, columns, tests, file), columns, file)
     unit = units.stated_unit(columns.stake_header, rows["cell"], grid.place)
     if columns.stake is not None:
+        filled = rows["cell"].filter(~are_blank(rows["cell"]))
+        in_percent = len(filled) > 0 and filled.str.contains(PERCENT_SIGN).all()
+        if in_percent:
+            rows = rows.with_columns(pl.col("cell").str.replace(PERCENT_SIGN, ""))
         rows = summaries.without_totals(_with_amounts(rows, grid, unit, file), columns, file)
+        if in_percent:
+            _refuse_unless_whole(rows["amount"], grid)
     if rows.is_empty():
         raise InputError(f"{grid.place} is empty: it lists no stake. Export it again.")
     refuse_cut_row(rows, last_row, grid, file)
@@ -69,14 +82,14 @@ def read_table(file: InputFile) -> HolderTable:
     return HolderTable(columns, rows, rows_read, unit, _description(columns, file), advice)
 
 
-def _cells(columns: Columns, tested: list[int], file: InputFile) -> tuple[pl.DataFrame, int]:
+def _cells(columns: HolderColumns, tested: list[int], file: InputFile) -> tuple[pl.DataFrame, int]:
     """The columns that matter, as text, and the number of rows read. Some go by position."""
     grid, header = columns.grid, columns.header
-    others = [*tested, *columns.identifiers]
+    others = [*tested, *columns.stand_ins]
     for pattern in (words.STATUS, words.TYPE, words.PERIOD):
         others += columns.matching(pattern)
     chosen = {"voter": columns.voter, "cell": columns.stake, "votes_cast": columns.votes_cast}
-    if columns.identifiers and columns.voter is not None:
+    if columns.stand_ins and columns.voter is not None:
         others.append(columns.voter)
     widest = max(header.row, header.years or header.row, key=lambda row: row.width)
     top = Row(header.row.number, widest.cells)
@@ -85,7 +98,7 @@ def _cells(columns: Columns, tested: list[int], file: InputFile) -> tuple[pl.Dat
     return rows, rows.height + file.set_aside_titles(titles)
 
 
-def _without_years(rows: pl.DataFrame, columns: Columns, file: InputFile) -> pl.DataFrame:
+def _without_years(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> pl.DataFrame:
     if (years := columns.header.years) is None or columns.stake is None:
         return rows
     is_years = (pl.col("row") == years.number) & ~pl.col("is_kept")
@@ -105,7 +118,7 @@ def _with_amounts(
     is_whole = "lovelace" in (unit, (file.options.unit or "").lower())
 
     def remedy(at: int) -> str:
-        if filters.is_blank(rows["cell"])[at]:
+        if are_blank(rows["cell"])[at]:
             return f"If such rows hold nothing, set them aside with {option('skip_blank')}."
         return f"Correct it, or leave the holder out with {option('drop', rows['name'][at])}."
 
@@ -123,8 +136,17 @@ def _with_amounts(
     is_out = rows["reason"].is_not_null()
     if is_out.any():
         with suppress(InputError):
-            return parsed(is_out & filters.is_blank(rows["cell"]))
+            return parsed(is_out & are_blank(rows["cell"]))
     return parsed(is_out)
+
+
+def _refuse_unless_whole(percentages: pl.Series, grid: Grid) -> None:
+    total = float(percentages.cast(pl.Float64).sum())
+    if abs(total - 100) > _PERCENT_ROUNDING:
+        raise InputError(
+            f"{grid.place}: its stakes are percentages that add up to {total:.4g}%, so they are "
+            "not those of one whole electorate. List every holder."
+        )
 
 
 def refuse_cut_row(rows: pl.DataFrame, last_row: object, grid: Grid, file: InputFile) -> None:
@@ -138,7 +160,7 @@ def refuse_cut_row(rows: pl.DataFrame, last_row: object, grid: Grid, file: Input
         )
 
 
-def _description(columns: Columns, file: InputFile) -> str:
+def _description(columns: HolderColumns, file: InputFile) -> str:
     """Such as ", stake from 'ADA', names from 'holder'"."""
     grid, parts = columns.grid, []
     if file.source.is_workbook or grid.path not in (None, ROOT):

@@ -29,6 +29,7 @@ class FileSource(Source):
     drop: str | list[str] | None = None
     keep: str | list[str] | None = None
     skip_blank: bool | None = None
+    complete: bool | None = None
     minimum: Number | None = None
     cap: Number | None = None
 

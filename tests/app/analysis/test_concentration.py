@@ -1,3 +1,4 @@
+import json
 import math
 from fractions import Fraction
 
@@ -30,15 +31,16 @@ def test_gini_and_nakamoto_follow_their_definitions(amounts, per_cent):
 
 @given(st.lists(st.integers(0, 10**25), min_size=1, max_size=12).filter(any))
 def test_every_measure_follows_its_definition(amounts):
-    found, n, total = wp.concentration(amounts, [0, 1 / 3, 1]), len(amounts), sum(amounts)
+    found, amounts = wp.concentration(amounts, [0, 1 / 3, 1]), list(filter(None, amounts))
+    n, total = len(amounts), sum(amounts)
     gaps = sum(abs(a - b) for a in amounts for b in amounts)
     assert found.gini == pytest.approx(gaps / (2 * n * total), abs=1e-12)
     assert found.hhi == pytest.approx(sum(a * a for a in amounts) / total**2)
-    theil = sum(a / total * math.log(a * n / total) for a in amounts if a)
+    theil = sum(a / total * math.log(a * n / total) for a in amounts)
     assert found.theil == pytest.approx(theil, abs=1e-12)
     largest = sorted(amounts, reverse=True)
     third = next(k for k in range(n + 1) if 3 * sum(largest[:k]) >= total)
-    assert found.nakamoto.values.tolist() == [0, third, n - amounts.count(0)]
+    assert found.nakamoto.values.tolist() == [0, third, n]
 
 
 @pytest.mark.parametrize(
@@ -57,13 +59,14 @@ def test_a_threshold_that_is_just_met_or_just_missed(values, counts):
 
 
 def test_many_profiles_and_whole_results():
-    assert wp.concentration([[1, 1, 1, 1], [9, 0, 0, 0]]).gini.values.tolist() == [0, 0.75]
+    assert wp.concentration([[1, 1, 1, 1], [9, 3, 0, 0]]).gini.values == pytest.approx([0, 0.25])
     result = wp.banzhaf({"a": 6, "b": 3, "c": 1, "idle": 0}, [0.5, 1], strict=True)
     both = wp.concentration(result, 0.9)
     assert both.gini.sel(quota=0.5).values == pytest.approx([1 / 3, 2 / 3])
     assert both.nakamoto.sel(quota=0.5).values.tolist() == [[2], [1]]
     assert both.hhi.sel(of="power", quota=1).isnull()
-    assert wp.concentration(result.normalized).gini[0] == 0.75
+    assert wp.concentration(result.normalized).gini[0] == pytest.approx(2 / 3)
+    assert wp.concentration(result.share).gini == pytest.approx(1 / 3)
     assert wp.concentration(result.chunk(voter=2), 0.9).compute().identical(both)
 
 
@@ -79,3 +82,12 @@ def test_many_profiles_and_whole_results():
 def test_bad_input(values, thresholds, cause):
     with pytest.raises(wp.InputError, match=cause):
         wp.concentration(values, thresholds)
+
+
+def test_the_command_and_python_agree_on_a_table_with_empty_accounts(shared, cli_in_process):
+    path = shared / "governance/cardano_dreps.csv"
+    printed = json.loads(cli_in_process("power", path, "--quota", "67%", "--json").stdout)
+    with pytest.warns(wp.WhalepowerWarning):
+        table = wp.read_weights(path)
+    ginis = [wp.concentration(each).gini.item() for each in (table, table["stake"])]
+    assert ginis == [printed["concentration"]["gini"]] * 2 == pytest.approx([0.936] * 2, abs=5e-4)

@@ -63,7 +63,8 @@ def elections(draw):
 @given(elections(), st.booleans())
 def test_against_every_change_of_sides(election, strict):
     proposals, rows = election
-    quotas, quorums = ({name: each[at] for name, each in enumerate(proposals)} for at in (1, 2))
+    quotas = {name: each[1] for name, each in enumerate(proposals)}
+    quorums = {name: f"{each[2]} ETH" for name, each in enumerate(proposals)}
     result = wp.decisive(frame(*rows), quotas, strict=strict, quorum=quorums)
     turning = set()
     for row in result.proposals.to_dicts():
@@ -110,6 +111,40 @@ def test_against_every_change_of_sides(election, strict):
 def test_ties_and_edges(ballots, rule, expected):
     found = wp.decisive(ballots, **rule).proposals
     assert found.select("passed", "fewest_voters", "decisive_ballots").row(0) == expected
+
+
+@pytest.mark.parametrize(
+    ("rule", "passed", "words"),
+    [
+        ({}, 0, "A proposal passes with more Yes than No."),
+        ({"quorum": 5}, 0, "more Yes than No, if Yes also weighs at least 5."),
+        ({"strict": False}, 1, "at least 50% of Yes and No together."),
+        ({"quota": 0.5}, 1, "at least 50% of"),
+        ({"quota": "50 %", "quorum": "0.04 ETH"}, 1, "weighs at least 0.04."),
+        ({"quota": 1 / 3, "strict": True}, 1, "more than 1/3 of"),
+        ({"quota": "49,9%", "quorum": "25%", "stakes": [10, 10]}, 1, "25% of all stake."),
+        ({"quota": "49,9%", "quorum": "25%", "stakes": [10, 11]}, 0, "at least 49.9% of"),
+    ],
+)
+def test_a_tie_fails_unless_the_rule_says_otherwise(rule, passed, words):
+    result = wp.decisive(one_proposal([5], [5]), **rule)
+    assert result.passed == passed
+    assert words in result.rule
+
+
+@given(elections())
+def test_a_quorum_in_percent_is_of_each_voters_nearest_ballot(election):
+    rows = election[1]
+    found = wp.decisive(frame(*rows), quorum="100%").proposals
+    order = found["proposal"].to_list()
+    for at, quorum in enumerate(found["quorum"]):
+        nearest = {}
+        for *_, voter, weight in sorted(
+            (abs(order.index(name) - at), order.index(name), voter, weight)
+            for name, voter, _, weight in rows
+        ):
+            nearest.setdefault(voter, Fraction(weight))
+        assert quorum == float(sum(nearest.values()))
 
 
 TWO = frame(
@@ -177,7 +212,14 @@ def test_an_ambiguous_quorum_has_a_remedy_that_needs_no_option(tmp_path):
         (TWO.clear(), {}, "empty"),
         ("votes.csv", {}, "wp.read_ballots"),
         (TWO, {"quota": 67}, "looks like a percentage"),
-        (TWO, {"quota": "50%"}, "'50%' is not a number.* A quota is a share"),
+        (TWO, {"quota": "half"}, "'half' is not a number.* A quota is a share"),
+        (TWO, {"quota": "-5%"}, "'-5%' is not a number"),
+        (TWO, {"quota": "150%"}, "outside"),
+        (TWO, {"quorum": "150%"}, "at most 100%"),
+        (TWO, {"quorum": 0.04}, "write 4%"),
+        (TWO, {"quorum": {"2.1": "1/25", "2.10": 0}}, "write 4%"),
+        (one_proposal(["1" * 101]), {}, "more than 100 digits"),
+        (one_proposal(["1e100"]), {}, "more than 100 digits"),
         (TWO, {"quota": "1/0"}, "'1/0' is not a number"),
         (TWO, {"quota": [0.5, 0.6]}, "one for each proposal"),
         (TWO, {"quota": {"2.1": 0.5}}, "no quota for the proposal '2.10'"),

@@ -118,7 +118,11 @@ def test_a_bad_rule_file_names_its_fault(read, rule, cause):
     [
         (TABLE.replace("0.3", "-0.3"), {}, r"row 4.*'-0.3' is negative"),
         (TABLE.replace(",0\n", ",\n"), {"stake_column": "stake"}, "row 5, column 'land area'"),
-        (TABLE.replace("body", "colour"), {}, "column that is headed body"),
+        (
+            TABLE.replace("body", "colour").replace("per", "").replace("wer", ""),
+            {},
+            "column that is headed body",
+        ),
         (TABLE.replace("cedar", "ash"), {"duplicates": "sum"}, "another body"),
         (TABLE, {"cap": 0.4}, "takes no minimum, cap or exponent"),
     ],

@@ -26,12 +26,12 @@ def test_the_text_has_each_proposal_and_each_voter(tmp_path, cli_in_process):
     assert explained_columns(done.stdout) == columns
 
 
-def test_a_quota_may_be_a_percentage_and_a_quorum_may_not(tmp_path, cli_in_process):
+def test_a_quota_may_be_a_percentage(tmp_path, cli_in_process):
     path = write(tmp_path / "votes.csv", SYNTHETIC + "3,ash,yes,667\n3,birch,no,333\n")
     result = json.loads(cli_in_process("ballots", path, "--quota", "66.7%", "--json").stdout)
     assert [row["passed"] for row in result["by_proposal"]] == [False, True, True]
     assert result["by_proposal"][2]["margin"] == 0
-    assert cli_in_process("ballots", path, "--quorum", "5%").returncode == 2
+    assert result["rule"] == "A proposal passes when Yes is at least 66.7% of Yes and No together."
 
 
 def test_json_has_the_counts_at_its_top(tmp_path, cli_in_process):

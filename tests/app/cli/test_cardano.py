@@ -117,6 +117,15 @@ def test_an_option_can_be_for_one_table(run):
     assert [body["voters"] for body in found["hard-fork"]["bodies"]] == [2, 3, 7]
 
 
+def test_each_table_may_have_its_own_stake_column(run):
+    dreps = "drep_id,stake,power\nash,1,9\nbirch,2,3\n"
+    pools = "pool_id,stake,power\nfir,5,6\ngum,7,8\n"
+    for flags in ("dreps:power", "pools:stake"), ("stake", "dreps:power"):
+        options = "--action=new-committee", *(f"--stake-column={each}" for each in flags)
+        found = cardano(run, *options, dreps=dreps, pools=pools)
+        assert found["new-committee"]["stake"] == [9, 3, 5, 7]
+
+
 def test_the_text_says_what_was_assumed(run):
     text = run("cardano", "dreps.csv", "pools.csv", "--turnout", "pools=0.7").stdout
     assert "0.7 in the pools" in text
@@ -169,6 +178,7 @@ def test_power_takes_abstention_with_a_quota_or_a_rule(run):
         ("cardano pools.csv dreps.csv", "swap the tables"),
         ("cardano dreps.csv pools.csv --turnout spo=0.5", "no body here"),
         ("cardano dreps.csv pools.csv --where active=true", "start its value with pools:"),
+        ("cardano dreps.csv pools.csv --sheet a --sheet b", "two values for the dreps"),
         ("power pools.csv --rule cardano-constitution", "these voters are pools"),
         ("power pools.csv --rule cardano-coup", "unknown rule 'cardano-coup'"),
         ("power pools.csv --rule lost.toml", "lost.toml: No such file"),

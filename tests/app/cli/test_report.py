@@ -9,6 +9,7 @@ FILES = {
     "votes.csv": "proposal,voter,choice\n1,ash,yes\n",
     "ada.csv": "proposal,voter,choice,weight\n1,ash,yes,5\n",
     "others.csv": "proposal,voter,choice,weight\n1,elm,yes,5\n",
+    "stranger.csv": "proposal,voter,choice,weight\n1,ash,yes,5e6\n1,elm,no,9e6\n2,ash,no,5e6\n",
 }
 
 
@@ -36,6 +37,9 @@ FILES = {
         ("stake.csv --rule eu-council --ballots votes.csv", "only under one share of Yes and No"),
         ("stake.csv --ballots ada.csv", "about 1e-06 times the same voters' stakes"),
         ("stake.csv --ballots others.csv", "such as 'elm', is in the table"),
+        ("stake.csv --ballots stranger.csv", "lacks 1 of those who voted, such as 'elm'"),
+        ("stranger.csv", "Give it with --ballots stranger.csv"),
+        ("votes.csv --rule eu-council", "Give it with --ballots votes.csv"),
         ("--ballots votes.csv", "have no weight. Give a table of holders as FILE"),
     ],
 )

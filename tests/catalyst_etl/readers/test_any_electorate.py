@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from exports import ADA, write, write_block, write_workbook
 
-from whalepower import InputError, WhalepowerWarning
+from whalepower import InputError
 from whalepower.catalyst_etl import ingest, load_stake, load_table, read_stake, read_weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning")
@@ -43,7 +43,7 @@ def dreps(**columns):
 READ = [
     ("named_count_beats_real_stake.json", [880_000, 41_000, 9000], "'votes' was taken"),
     ("count_taken_for_stake.csv", [41, 17, 96], "no header says stake, so 'tally'"),
-    ("abstain_pseudo_voter.json", [2100, 1700, 1300], "predefined options.*always_abstain"),
+    ("abstain_pseudo_voter.json", [2100, 1700, 1300], "(?s)predefined options.*always_abs"),
     ("abstain_pseudo_voter_cli.json", [2100, 1700, 1300], "predefined options"),
     ("unbonded_validators.json", [500, 400, 300], "^[^\n]*only bonded validators"),
     ("unlabelled_total_first.csv", [450, 300, 150, 100], "set aside as their total"),
@@ -54,7 +54,8 @@ READ = [
     ("map_beside_metadata.json", [600, 300, 150], None),
     ("one_line_of_weights.csv", [7, 5, 3, 2, 2], "taken for 5 voters"),
     # Which column is the stake
-    ("who,votes,fee amount\na,70,1\nb,30,2\n", [1, 2], "and not 'votes'"),
+    ("who,votes,fee amount\na,70,1\nb,30,2\n", [70, 30], "'votes' was taken"),
+    ("who,votes,amount\na,70,1\nb,30,2\n", [1, 2], "and not 'votes'"),
     ("name,number of holders,seats\na,70,1\nb,30,2\n", [1, 2], "'seats' was taken"),
     ("holder,stake at epoch 500,rank\na,70,1\nb,30,2\n", [70, 30], "was taken"),
     ("holder,stake,staked_at,age\na,70,1700000001,4\nb,30,1700000002,5\n", [70, 30], None),
@@ -72,7 +73,7 @@ READ = [
     (dreps(name=["Abstain", "y"], drep_id=["drep1a", "drep1b"], stake=[9, 6]), [9, 6], None),
     ("pool_id,stake,default\np,9,always_abstain\nq,6,\n", [9, 6], None),
     (dreps(id=["a", "b"], stake=[9, 6], active=[True, False]), [9, 6], "differ in 'active'"),
-    (f"address,balance\n0x{'0' * 36}dEaD,9\n0xb,6\n", [9, 6], "burn address"),
+    (f"address,balance\n0x{'0' * 36}dEaD,9\n0xb,6\n", [6], "burn address"),
     ("id,name,stake\n1,Jo,9\n2,Jo,6\n", [9, 6], "told apart by 'id'"),
     (
         dreps(epochVoteAccount=[True] * 2, nodePubkey="nn", votePubkey="ab", stake=[9, 6]),
@@ -89,7 +90,7 @@ READ = [
     ("ash,birch,cedar\n7,5,3\n", [7, 5, 3], "taken for 3 voters"),
     ("Synthetic weights\n7;5;3\n", [7, 5, 3], "taken for 3 voters"),
     ("holder,stake\n,9\n,6\n,3\n", [9, 6, 3], "3 rows name no holder"),
-    ("pool,block reward,rank\na,70,1\nb,30,2\n", [70, 30], "'block reward' was taken"),
+    ("pool,block size,rank\na,70,1\nb,30,2\n", [70, 30], "'block size' was taken"),
     ("7 5 3 2\n", [7, 5, 3, 2], "taken for 4 voters"),
     ("1 234 567\n", [1_234_567], None),
     # Where the table lies in a JSON document
@@ -127,6 +128,7 @@ FOLLOWED = [
     ((["holder", "stake"], ["a", "#N/A"], ["b", 5]), "spreadsheet error #N/A", [5]),
     ([{"epoch": 7, "rows": dreps(id="ab", stake=[9, 6])}], "inside its records", [9, 6]),
     ([[{"keyHash": "a"}, {"stake": 6}], [{"scriptHash": "b"}, {"expiry": 1}]], "missing", [6]),
+    ("pool,block reward,rank\na,70,1\nb,30,2\n", "no column of stake", [70, 30]),
     ("n/a,5,3\n", "row 1: 'n/a'", [5, 3]),
     ({"a": 3, "b": None, "c": 1}, "missing", [3, 1]),
     (
@@ -253,7 +255,7 @@ def test_a_holder_can_be_dropped_from_any_format(tmp_path):
     path = write_block(tmp_path / "block0.bin", [500, 600])
     first, second = read_stake(path, fund=7)["voter"]
     assert read_stake(path, fund=7, drop=f"0x{first}")["voter"].to_list() == [second]
-    with pytest.warns(WhalepowerWarning, match="--where.*was not applied"):
+    with pytest.raises(InputError, match=r"--where.*has no column to test"):
         read_stake(path, fund=7, where="a=b")
 
 

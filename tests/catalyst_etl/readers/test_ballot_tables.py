@@ -162,9 +162,10 @@ def test_koios_takes_weights_from_holders_and_counts_one_body(tmp_path, read):
     expected = [("votes", "drep1a", "no", 2**53 + 1)]
     assert read(KOIOS, holders=dreps, where="voter_role=DRep") == expected
     assert read(KOIOS, holders=dreps, skip_blank=True) == expected
-    with pytest.warns(wp.WhalepowerWarning) as caught:
-        read(KOIOS, holders={"drep1a": 1, "pool1a": 2})
-    assert any("all ballots were counted together" in str(each.message) for each in caught)
+    both = {"drep1a": 1, "pool1a": 2}
+    with pytest.raises(wp.InputError, match=r"differ in 'voter_role'.*--where voter_role=DRep"):
+        read(KOIOS, holders=both)
+    assert len(read(KOIOS, holders=both, where=["voter_role=DRep", "voter_role=SPO"])) == 2
 
 
 @pytest.mark.parametrize(
@@ -217,8 +218,9 @@ def test_ids_stay_text(read):
     assert read(lines) == [("2.1", "7", "yes", 1), ("2.10", "7", "yes", 1)]
     with pytest.warns(wp.WhalepowerWarning, match="have lost digits"):
         read(HEADER + "7.12E+76,ash,yes,1\n")
-    with pytest.warns(wp.WhalepowerWarning, match="'ash' and 'ASH.' were counted as different"):
-        assert len(read(HEADER + "1,ash,yes,1\n1,ASH.,no,1\n")) == 2
+    with pytest.warns(wp.WhalepowerWarning, match="'ash' and 'ASH.' were taken for one voter"):
+        assert [row[1] for row in read(HEADER + "1,ash,yes,1\n2,ASH.,no,1\n")] == ["ash", "ash"]
+    assert len(read(HEADER + "1,ash,yes,1\n1,ASH,no,1\n", holders={"ash": 1, "ASH": 2})) == 2
 
 
 def test_the_usual_spellings(read):
@@ -245,19 +247,19 @@ def test_the_latest_ballot_counts(read, later, earlier):
     assert read(table, duplicates="first") == [("1", "a", "no", 2)]
 
 
-def test_ballots_of_one_time_go_by_their_index_or_else_their_row(read):
+def test_ballots_of_one_time_go_by_their_index_or_if_told_by_their_row(read):
     table = "proposal,voter,choice,weight,block,{}\n1,a,yes,1,5,10\n1,a,no,1,5,9\n"
     assert read(table.format("logIndex"))[0][2] == "yes"
-    with pytest.warns(wp.WhalepowerWarning) as caught:
-        assert read(table.format("other"))[0][2] == "no"
-    assert "same 'block', so the last row counts" in str(caught[0].message)
+    with pytest.raises(wp.InputError, match="no time says which is the later"):
+        read(table.format("other"))
+    assert read(table.format("other"), duplicates="last")[0][2] == "no"
 
 
 def test_every_row_is_accounted_for(tmp_path, cli_in_process):
     rows = ["Synthetic votes", HEADER, "1;a;yes;1,5", "1;a;no;1,5", "1;b;;2", "1;c;yes;n/a"]
     rows += [HEADER, "2;d;yes;1", "3;e;yes;1", ";f;yes;1", "Total;;;9", "Exported by hand"]
     text = "\n".join(rows).replace(HEADER, HEADER.replace(",", ";").strip())
-    options = "--skip-blank", "--drop", "d", "--where", "proposal!=3", "--json"
+    options = "--skip-blank", "--drop", "d", "--where", "proposal!=3", "--duplicates=last", "--json"
     done = cli_in_process("ballots", write(tmp_path / "votes.csv", text), *options)
     result = json.loads(done.stdout)
     assert (result["rows"], result["ballots"], result["by_proposal"][0]["no"]) == (11, 1, "1.5")

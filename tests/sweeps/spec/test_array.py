@@ -29,6 +29,14 @@ WRITERS = {
     "pandas": lambda file: pd.DataFrame(STAKES, [9, 4, 8], list("abc")).to_parquet(file),
     "lists": lambda file: pl.DataFrame({"s": [[1, 7, 2], [4, 4, 3], [5, 6]]}).write_parquet(file),
     "arrays": lambda file: pl.DataFrame({"s": pl.Series(STAKES)}).write_parquet(file),
+    "long, named": lambda file: (
+        pl.DataFrame(LONG).select(profile_id="profile", amount="stake").write_parquet(file)
+    ),
+    "long, by epoch": lambda file: (
+        pl.DataFrame(LONG)
+        .select(epoch="profile", address=pl.lit("a"), lovelace="stake")
+        .write_parquet(file)
+    ),
     "long": lambda file: pl.DataFrame(LONG).write_parquet(file),
 }
 
@@ -55,9 +63,10 @@ def test_each_kind_of_file_gives_the_same_profiles(kind, tmp_path):
     assert_holds_the_stakes(wp.open(fill(spec(path=path), tmp_path / "store")))
 
 
-def test_a_column_that_numbers_the_rows_is_no_voter(tmp_path):
-    table = pl.DataFrame(STAKES, orient="row").with_row_index("Profile")
-    with pytest.warns(wp.WhalepowerWarning, match="'Profile' is taken to number the rows"):
+@pytest.mark.parametrize("name", ["Profile", "epoch", "block_number", "timestamp", "run", "Total"])
+def test_a_column_that_numbers_the_rows_is_no_voter(tmp_path, name):
+    table = pl.DataFrame(STAKES, orient="row").with_row_index(name, 500)
+    with pytest.warns(wp.WhalepowerWarning, match=f"'{name}' is taken to number the rows"):
         store = fill(spec(path=written(table.write_parquet, tmp_path)), tmp_path / "store")
     assert_holds_the_stakes(wp.open(store))
 
@@ -103,6 +112,8 @@ def test_whole_stakes_keep_all_their_digits(tmp_path):
         (lambda file: np.save(file, np.ones((10, 11))), "may hold 100 stakes"),
         (lambda file: np.savez(file, a=STAKES, b=STAKES), "one array, and has a, b"),
         (pl.DataFrame({"id": [1, 2], "stake": [5, 3]}).write_parquet, "table of holders"),
+        (pl.DataFrame({"t": [7, 8, 9], "a": [5, 3, 1]}).write_parquet, "'t' counts up"),
+        (pl.DataFrame({"t": [1, 1, 2], "amount": [5, 3, 1]}).write_parquet, "`profile` and"),
         (pl.DataFrame({"a": [1], "b": ["2"]}).write_parquet, "'b' does not hold numbers"),
         (pl.DataFrame({"a": [1, 2], "b": [None, 3]}).write_parquet, "NaN or missing"),
         (pl.DataFrame({"s": [[1, 2], None]}).write_parquet, "all stakes are zero in profile 1"),

@@ -9,39 +9,44 @@ import numpy as np
 import polars as pl
 
 from whalepower.analysis.ballots import Ballots
-from whalepower.analysis.decisive import decisive
+from whalepower.analysis.decisive import count_ballots
+from whalepower.analysis.proposal_rules import ProposalRules
 from whalepower.catalyst_etl.files.amounts import from_units
 from whalepower.catalyst_etl.pipeline.ballot_files import BallotReading, read_with_account
 from whalepower.catalyst_etl.pipeline.stake_files import Reading
+from whalepower.catalyst_etl.readers.any_table.ids import spelt_as
 from whalepower.catalyst_etl.readers.ballot_tables.layout import NoWeights
 from whalepower.catalyst_etl.readers.base import SET_ASIDE
-from whalepower.catalyst_etl.readers.keys import canonical_keys
 from whalepower.errors import InputError
 from whalepower.pages.report.inputs.subject import Count, Subject
 from whalepower.pages.report.inputs.table import add_source
-from whalepower.pages.wording import amount, percent, with_lead
+from whalepower.pages.wording import percent, with_lead
 
 # Stakes move between a ballot and the table, but by no larger a factor than this in the median.
 _MOST_DRIFT = 100
+# Voters whom the table lacks may weigh this share of it, without moving its figures by much.
+_MOST_STRANGERS = 0.05
 
 
 def read_ballots(
-    path: Path, wallets: pl.DataFrame | None, choices: Any, options: dict[str, Any]
+    path: Path, table: Reading | None, choices: Any, options: dict[str, Any]
 ) -> BallotReading:
-    """Ballots that have no weight of their own take that of the table's `wallets`."""
+    """Ballots that have no weight take the `table`'s. Whom the user left out of it has none."""
+    excluded = table.excluded if table else ()
     how = {"choices": choices, "holder_options": None, "fund": None} | options
     try:
         with suppress(NoWeights):
-            return read_with_account(path, holders=None, **how)
-        if wallets is not None:
-            return read_with_account(path, holders=wallets, **how)
+            return read_with_account(path, excluded, holders=None, **how)
+        if table:
+            return read_with_account(path, excluded, holders=table.voters, **how)
     except InputError as error:
         names_an_option = "--" in str(error).replace("--choice ", "")
         hint = " For the ballots of a report, write --NAME VALUE as --ballot-option NAME=VALUE."
         raise InputError(f"{error}{hint * names_an_option}") from None
     raise InputError(
         f"The ballots in {path} have no weight. Give a table of holders as FILE, or name the "
-        "column with --ballot-option weight-column=NAME."
+        "column with --ballot-option weight-column=NAME. If all weigh the same, give "
+        "--ballot-option one-vote-each."
     )
 
 
@@ -61,6 +66,8 @@ def add_ballots(
     reading: BallotReading,
     wallets: pl.DataFrame,
     rule: dict[str, Any],
+    *,
+    is_complete: bool,
 ) -> pl.DataFrame:
     """Count the ballots under `rule`, which holds options of `decisive`. Returns them by owner."""
     assert subject.holders is not None
@@ -69,9 +76,14 @@ def add_ballots(
         lead = "The ballots have no weights of their own."
         detail = "They are counted with the table's stakes, so real results may differ."
         subject.cautions.append(with_lead(lead, detail))
-    ballots = _as_the_table_spells_them(reading.ballots, wallets, path)
+    ballots, strangers = _as_the_table_spells_them(reading.ballots, wallets, path)
+    total = float(wallets["stake"].cast(pl.Float64).sum())
+    if strangers.height:
+        share = float(strangers["weight"].sum()) / total
+        _tell_of_strangers(subject, strangers["name"], share, path, is_complete=is_complete)
+    rules = ProposalRules.of(Ballots.of(ballots), **rule)
     ballots, owner_of = _by_owner(ballots, subject.owners)
-    result = decisive(ballots, **rule)
+    result = count_ballots(Ballots.of(ballots), rules, total)
     voters = (
         ballots.select(pl.col("voter").replace(owner_of), "proposal", decisive=result.is_decisive)
         .group_by("voter", maintain_order=True)
@@ -81,21 +93,21 @@ def add_ballots(
     counts = dict(voters.select("voter", "decisive").rows())
     # A name that the table repeats is counted for the largest who bears it.
     of_holders = np.array([counts.pop(name, 0) for name in subject.holders.names])
-    subject.count = Count(result.proposals, voters, of_holders, _describe(**rule))
+    subject.count = Count(result.proposals, voters, of_holders, result.rule)
     return ballots
 
 
 def _as_the_table_spells_them(
     ballots: pl.DataFrame, wallets: pl.DataFrame, path: Path
-) -> pl.DataFrame:
-    """The ballots with the table's names. The two must be of one electorate, in one unit."""
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The ballots with the table's names, and the voters whom it lacks, the heaviest first.
+
+    The two must be of one electorate, in one unit.
+    """
     checked = Ballots.of(ballots)
-    voted = pl.DataFrame(
-        {"name": checked.voters, "key": canonical_keys(checked.voters), "weight": checked.stake}
-    )
-    known = voted.join(
-        wallets.with_columns(key=canonical_keys(wallets["voter"])).unique("key"), "key"
-    )
+    spelt = spelt_as(checked.voters, wallets["voter"])
+    voted = pl.DataFrame({"name": checked.voters, "voter": spelt, "weight": checked.stake})
+    known = voted.join(wallets, "voter")
     if known.is_empty():
         raise InputError(
             f"No voter in {path}, such as {checked.voters[0]!r}, is in the table of holders, whose "
@@ -109,7 +121,24 @@ def _as_the_table_spells_them(
             "table of holders. Give both in one unit, or leave out the table."
         )
     text = ballots.with_columns(pl.col("proposal", "voter", "choice").cast(pl.String))
-    return text.with_columns(pl.col("voter").replace(dict(known.select("name", "voter").rows())))
+    text = text.with_columns(pl.col("voter").replace(dict(known.select("name", "voter").rows())))
+    return text, voted.filter(spelt.is_null()).sort("weight", descending=True, maintain_order=True)
+
+
+def _tell_of_strangers(
+    subject: Subject, names: pl.Series, share: float, path: Path, *, is_complete: bool
+) -> None:
+    """Some voters will have left since they voted. If they weigh much, the table lacks holders."""
+    lead = f"The table of holders lacks {len(names):,} of those who voted"
+    weight = f"who weigh {percent(share)} of its total"
+    if share > _MOST_STRANGERS and not is_complete:
+        raise InputError(
+            f"{path}: {lead}, such as {names[0]!r}, {weight}. Add them to the table, or leave out "
+            "the table to take the holders from the ballots. If they hold no stake any longer, "
+            "give --complete."
+        )
+    detail = "Their ballots count in what really happened, and they have no part in the models."
+    subject.cautions.append(with_lead(f"{lead}, {weight}.", detail))
 
 
 def _by_owner(ballots: pl.DataFrame, owners: dict[str, str]) -> tuple[pl.DataFrame, dict[str, str]]:
@@ -129,13 +158,3 @@ def _by_owner(ballots: pl.DataFrame, owners: dict[str, str]) -> tuple[pl.DataFra
         totals[proposal, voter, choice] += units
     merged = pl.DataFrame(list(totals), ["proposal", "voter", "choice"], orient="row")
     return merged.with_columns(weight=from_units(totals.values(), checked.decimals)), owner_of
-
-
-def _describe(quota: float, strict: bool, quorum: Any) -> str:
-    text = (
-        f"Yes had {'more than' if strict else 'at least'} {percent(quota)} of Yes and No together"
-    )
-    try:
-        return text + (f", and a weight of {amount(float(quorum), '')}" if float(quorum) else "")
-    except ValueError:
-        return f"{text}, and reached the proposal's quorum"

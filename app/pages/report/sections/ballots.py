@@ -32,7 +32,7 @@ class BallotsSection:
     def write(self, page: Page) -> None:
         proposals, voters, holders = self.real.proposals, self.real.voters, self.holders
         page.heading("What really happened").text(
-            f"A proposal counts as passed if {self.real.rule}. So {proposals['passed'].sum():,} of "
+            f"{self.real.rule} So {proposals['passed'].sum():,} of "
             f"{len(proposals):,} passed. A ballot was decisive if the opposite vote would have "
             f"changed the result, which is true of {voters['decisive'].sum():,} of "
             f"{proposals['ballots'].sum():,}. The {holders.largest} cast "

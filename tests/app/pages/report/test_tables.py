@@ -64,7 +64,38 @@ def test_no_quota_is_assumed_in_silence(report):
         "No quota was given. The page assumes that Yes needs 50%, 60%, 66.7% or 75%"
         in report("dao.csv").top
     )
-    assert "assumes that Yes needs 50% of" in report("dao.csv", "--ballots", "votes.csv").top
+    assert "needs more Yes than No" in report("dao.csv", "--ballots", "votes.csv").top
+
+
+def test_a_tie_fails_unless_a_quota_is_given(report, tmp_path):
+    write(tmp_path / "tie.csv", "proposal,voter,choice,weight\n1,ash,yes,5\n1,elm,no,5\n")
+    assert "more Yes than No. So 0 of 1 passed" in report("--ballots", "tie.csv").text
+    assert "So 1 of 1 passed" in report("--ballots", "tie.csv", "--quota", "50%").text
+
+
+@pytest.mark.parametrize("flags", [("--drop", "ash"), ("--where", "stake<45")])
+@pytest.mark.parametrize("ballots", ["votes.csv", "own.csv"])
+def test_a_holder_who_is_left_out_has_no_ballots_either(report, tmp_path, flags, ballots):
+    own = (
+        "proposal,voter,choice,weight\n1,ash,no,45\n1,birch,yes,40\n2,cedar,yes,15\n3,birch,yes,9\n"
+    )
+    write(tmp_path / "own.csv", own)
+    assert "So 3 of 3 passed" in report("dao.csv", "--ballots", ballots, *flags).text
+
+
+def test_voters_who_have_left_the_table_count_in_the_results(report, tmp_path):
+    text = "proposal,voter,choice,weight\n1,ash,yes,45\n1,birch,no,43\n1,gone,no,{}\n"
+    for weight, flags in (3, []), (900, ["--complete"]):
+        write(tmp_path / "own.csv", text.format(weight))
+        page = report("dao.csv", "--ballots", "own.csv", *flags)
+        assert f"lacks 1 of those who voted, who weigh {weight}% of its total" in page.top
+        assert "So 0 of 1 passed" in page.text
+
+
+def test_a_quorum_in_percent_is_of_the_table(report):
+    for quorum, passed in ("55%", 2), ("56%", 1):
+        page = report("dao.csv", "--ballots", "votes.csv", "--quorum", quorum)
+        assert f"{quorum} of all stake. So {passed} of 3 passed" in page.text
 
 
 def test_coin_tosses_that_are_never_close_stand_beside_the_findings_and_not_in_them(
@@ -130,7 +161,7 @@ def test_ballots_alone_give_the_holders(report, tmp_path):
     meanings = "--choice", "1=yes", "--choice", "0=no"
     page = report("--ballots", "own.csv", "--quota", "50%", "--quorum", 6, *meanings)
     assert "2 holders with 11 in all" in page.top
-    assert "and a weight of 6. So 1 of 2 passed" in page.text
+    assert "weighs at least 6. So 1 of 2 passed" in page.text
     assert "each with their mean weight" in page.text
 
 

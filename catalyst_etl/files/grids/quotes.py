@@ -1,0 +1,66 @@
+"""Quotes that were not escaped. One of them makes a CSV cell swallow the rows below it."""
+
+import csv
+import re
+from collections import Counter
+from contextlib import suppress
+
+from whalepower.catalyst_etl.files.amounts import looks_like_number
+
+# The end of the header of Snapshot's report. Its rows may seem to have any delimiter and width.
+FREE_TEXT_HEADER = re.compile(r'(?i)([\t;|,]) *"?reason"?$')
+_ESCAPED = re.compile(r'[^"]*(?:""[^"]*)*')
+
+
+def usual_width(lines: list[str], delimiter: str) -> int:
+    """How many cells a row has: as many as most of the lines that are well formed alone."""
+    widths: Counter[int] = Counter()
+    for line in lines:
+        with suppress(csv.Error):
+            (row,) = csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True)
+            if FREE_TEXT_HEADER.search(line):
+                return len(row)
+            widths[len(row)] += 1
+    return max(widths, key=lambda width: (widths[width], width), default=1)
+
+
+def with_last_cells_escaped(block: str, delimiter: str, width: int) -> str:
+    """Mend a block whose last column is free text between quotes, as Snapshot's `reason` is.
+
+    That is safe only if each line is a whole row. Any other block comes back as it is.
+    """
+    mark = re.escape(delimiter)
+    whole_row = re.compile(rf'((?:(?:[^"{mark}]*|"[^"]*"){mark}){{{width - 1}}})(?:"(.*)"|[^"]*)')
+    lines = block.split("\n")
+    for at, line in enumerate(lines):
+        if '"' not in line:
+            continue
+        if width < 2 or not (parts := whole_row.fullmatch(line)):
+            return block
+        if parts[2] and not _ESCAPED.fullmatch(parts[2]):
+            lines[at] = parts[1] + '"' + parts[2].replace('"', '""') + '"'
+    return "\n".join(lines)
+
+
+def swallows_rows(lines: list[str], delimiter: str, width: int) -> bool:
+    """Whether the lines of one record look like several rows, and not like one with a long text."""
+    first, *others = (_cells(line, delimiter) for line in lines)
+    # A row may leave out its last cell if that is empty.
+    rows = (cells for cells in others if len(cells) >= max(width - 1, 2))
+    return len(first) >= width and any(
+        all(map(_are_alike, first[: width - 1], row)) for row in rows
+    )
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if line.count('"') % 2:
+        line = line.replace('"', "")
+    return next(csv.reader([line], delimiter=delimiter), [])
+
+
+def _are_alike(one: str, other: str) -> bool:
+    """In prose, a space follows each comma."""
+    kinds = {
+        (looks_like_number(cell.strip()), cell[0] == " ") for cell in (one, other) if cell.strip()
+    }
+    return len(kinds) < 2
