@@ -118,9 +118,9 @@ class Source:
                 f"Save it again as UTF-8, or name its code page with {option('encoding')}."
             ) from None
 
-    def ends_mid_line(self) -> bool:
-        """Whether the text ends in neither a line end nor a quote. It is read again to find out."""
-        return not deque(filter(None, self.text()), maxlen=1)[0].endswith(("\n", '"'))
+    def unended_line(self) -> str:
+        """The text after the last line end. The file is read again to find it."""
+        return "".join(deque(filter(None, self.text()), maxlen=2)).rpartition("\n")[2]
 
     def damaged(self, cause: str) -> InputError:
         """The error for content that is cut off or corrupt."""

@@ -18,6 +18,7 @@ from whalepower.catalyst_etl.pipeline.fund_stake import is_folder, read_file_or_
 from whalepower.catalyst_etl.pipeline.stake_files import Reading
 from whalepower.catalyst_etl.readers import holders
 from whalepower.catalyst_etl.readers.any_table.cells import is_placeholder
+from whalepower.catalyst_etl.readers.any_table.ids import folded
 from whalepower.catalyst_etl.readers.base import InputFile
 from whalepower.catalyst_etl.readers.holders.chains import PREDEFINED_OPTION, cardano_body
 from whalepower.catalyst_etl.readers.holders.columns import HolderColumns
@@ -120,6 +121,8 @@ def _from_table(
     # A body's name may have a word beside it, as in "Upper House". A longer text is a remark.
     names_a_body = "|".join(rf"(?i)^(\w+ )?{pl.escape_regex(each)}( \w+)?$" for each in bodies)
     body = _column(_BODY, names_a_body, voters, columns)
+    if body:
+        rows = rows.with_columns(folded(rows[body]))
     default = _column(_DEFAULT, _NAMES_AN_OPTION, voters, columns) if with_defaults else ""
     found: dict[Hashable, Member] = {}
     for at, row in enumerate(rows.iter_rows(named=True)):
@@ -144,7 +147,9 @@ def _column(pattern: re.Pattern[str], sign: str, rows: pl.DataFrame, columns: Ho
     """The position, as text, of the one column with such a header or else with such a cell."""
     found = columns.matching(pattern) if columns.header.is_real else []
     others = (at for at in range(len(columns.names)) if at not in (columns.voter, columns.stake))
-    found = found or [at for at in others if sign and rows[str(at)].str.contains(sign).any()]
+    found = found or [
+        at for at in others if sign and folded(rows[str(at)]).str.contains(sign).any()
+    ]
     if len(found) > 1:
         raise InputError(
             f"{columns.grid.place}: {columns.listed(found)} seem to say the same of each voter. "

@@ -5,11 +5,12 @@ import re
 from collections import Counter
 from contextlib import suppress
 
+import polars as pl
+
 from whalepower.catalyst_etl.files.amounts import looks_like_number
 
 # The end of the header of Snapshot's report. Its rows may seem to have any delimiter and width.
 FREE_TEXT_HEADER = re.compile(r'(?i)([\t;|,]) *"?reason"?$')
-_ESCAPED = re.compile(r'[^"]*(?:""[^"]*)*')
 
 
 def usual_width(lines: list[str], delimiter: str) -> int:
@@ -29,17 +30,15 @@ def with_last_cells_escaped(block: str, delimiter: str, width: int) -> str:
 
     That is safe only if each line is a whole row. Any other block comes back as it is.
     """
-    mark = re.escape(delimiter)
-    whole_row = re.compile(rf'((?:(?:[^"{mark}]*|"[^"]*"){mark}){{{width - 1}}})(?:"(.*)"|[^"]*)')
-    lines = block.split("\n")
-    for at, line in enumerate(lines):
-        if '"' not in line:
-            continue
-        if width < 2 or not (parts := whole_row.fullmatch(line)):
-            return block
-        if parts[2] and not _ESCAPED.fullmatch(parts[2]):
-            lines[at] = parts[1] + '"' + parts[2].replace('"', '""') + '"'
-    return "\n".join(lines)
+    mark, lines = pl.escape_regex(delimiter), pl.Series(block.split("\n"))
+    first_cells = rf'^(?:(?:[^"{mark}]*|"[^"]*"){mark}){{{width - 1}}}'
+    is_whole = lines.str.contains(rf'^[^"]*$|{first_cells}(?:"(?:[^"]|"")*"|[^"]*)$')
+    stray = lines.filter(~is_whole).str.extract_groups(f'({first_cells})"(.*)"$').struct.unnest()
+    before, text = stray
+    if width < 2 or stray.is_empty() or text.has_nulls():
+        return block
+    escaped = before + '"' + text.str.replace_all('"', '""', literal=True) + '"'
+    return "\n".join(lines.scatter((~is_whole).arg_true(), escaped))
 
 
 def swallows_rows(lines: list[str], delimiter: str, width: int) -> bool:

@@ -20,6 +20,8 @@ _NOBODY = (
     rf"{ERROR_CELL}|(?i)^\W*"
     r"(anon(ymous)?|un(named|labell?ed|assigned|identified)|no (name|owner|label))\W*$"
 )
+# What comes along when a name is copied from a terminal, a web page or a chat.
+_MARKUP = r"\x1b\[[0-9;]*m|</?(b|i|em|strong)>|&nbsp;|^\*\*|\*\*$"
 _COUNTRY_CODE = r"^[A-Z]{2}$"
 _WHOLE_FLOAT, _FRACTION = r"^(\d+)[.,]0$", r"^\d+[.,](\d\d+|[1-9])$"
 # An address in Base58 or Base64 is another one if a letter changes its case.
@@ -29,7 +31,10 @@ _BECH32 = r"(?i)^[a-z_]{2,20}1[02-9ac-hj-np-z]{20,}$"
 
 def as_ids(cells: pl.Series) -> pl.Series:
     """Cells as ids. A column of whole numbers that was saved as floats loses its ``.0``."""
-    ids = normalize_text(cells.str.strip_chars()).str.replace(STORED_FRACTION, "${1}")
+    ids = normalize_text(cells.str.strip_chars())
+    if not ids.str.contains_any([".", ","]).any():
+        return ids
+    ids = ids.str.replace(STORED_FRACTION, "${1}")
     return ids if ids.str.contains(_FRACTION).any() else ids.str.replace(_WHOLE_FLOAT, "${1}")
 
 
@@ -42,13 +47,17 @@ def name_nobody(ids: pl.Series) -> pl.Series:
     return found
 
 
+def folded(text: pl.Series) -> pl.Series:
+    """Text without what a reader would overlook: its case, spacing, markup and a last full stop."""
+    bare = text.str.replace_all(_MARKUP, "").str.normalize("NFKC").str.to_lowercase()
+    return bare.str.replace_all(r"\s+", " ").str.strip_chars().str.strip_chars_end(".")
+
+
 def looks_of(ids: pl.Series) -> pl.Series:
     """A key that is the same for ids that a reader would take for one: Binance and binance."""
-    key = pl.first()
-    plain = key.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
-    case_matters = key.str.contains(_CASE_MATTERS) & ~key.str.contains(_BECH32)
-    look = pl.when(case_matters).then(key).otherwise(plain.str.strip_chars_end("."))
-    return canonical_keys(ids).to_frame().select(look).to_series()
+    keys = canonical_keys(ids)
+    case_matters = keys.str.contains(_CASE_MATTERS) & ~keys.str.contains(_BECH32)
+    return keys.zip_with(case_matters.fill_null(True), folded(keys))
 
 
 def in_first_spelling(ids: pl.Series, keys: pl.Series) -> pl.Series:

@@ -32,6 +32,11 @@ def with_ids(
             rows = rows.with_columns(names.cast(pl.Categorical).gather(positions))
             refuse_blanks(rows, rows[role], grid, file)
             rows = file.set_aside(rows, pl.col(role).is_null(), f"no {role}")
+    if "body" in layout.roles:
+        bodies, positions = encode(rows["body"])
+        rows = rows.with_columns(
+            ids.in_first_spelling(bodies, ids.folded(bodies)).gather(positions)
+        )
     if rows.height and (file.options.drop or file.excluded):
         voters, positions = encode(rows["voter"])
         dropped = ids.are_among([voters], file.options.drop, "drop", grid.place)

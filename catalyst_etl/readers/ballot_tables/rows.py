@@ -84,7 +84,7 @@ def _cells(layout: Layout, tests: filters.Tests, file: InputFile) -> tuple[pl.Da
         batches.append(_without_notes(batch, layout, file).drop("first").cast(pl.Schema(coded)))
     rows = pl.concat(batches)
     _refuse_if_none(rows, grid, file)
-    refuse_cut_row(rows, last_row, grid, file)
+    refuse_cut_row(rows, last_row, layout.columns, file)
     refuse_one_page(layout.columns, rows.height, file)
     for at, of_column in tests.items():
         rows = file.set_aside(rows, *filters.failing(rows[str(at)], of_column, grid.place))

@@ -62,7 +62,8 @@ def joined_weights(
         unknown = amount.is_null().gather(positions)
         at = first_true(unknown)
         remedy = advice_on_bodies(rows, layout, rows.filter(~unknown)) or (
-            f"Add them to it, or set their ballots aside with {option('skip_blank')}"
+            f"Add them to it, or if they have no vote, as an expired DRep has none, set their "
+            f"ballots aside with {option('skip_blank')}"
         )
         raise InputError(
             f"{layout.grid.at(rows['row'][at])}: the voter {quoted(rows['voter'][at])} has no "

@@ -9,11 +9,12 @@ from collections import defaultdict
 import polars as pl
 
 from whalepower.catalyst_etl.files.amounts import STORED_FRACTION, quoted
+from whalepower.catalyst_etl.files.frames import encode
 from whalepower.catalyst_etl.files.options import Filter, option
 from whalepower.catalyst_etl.readers.any_table import words
 from whalepower.catalyst_etl.readers.any_table.cells import are_blank
 from whalepower.catalyst_etl.readers.any_table.columns import Columns
-from whalepower.catalyst_etl.readers.any_table.ids import are_among
+from whalepower.catalyst_etl.readers.any_table.ids import are_among, folded
 from whalepower.catalyst_etl.readers.base import InputFile
 from whalepower.catalyst_etl.readers.holders.chains import without_a_vote
 from whalepower.catalyst_etl.readers.holders.columns import HolderColumns
@@ -73,11 +74,13 @@ def _marked(rows: pl.DataFrame, where: pl.Series, reason: str) -> pl.DataFrame:
 def failing(cells: pl.Series, tests: list[Filter], place: str) -> tuple[pl.Series, str]:
     """Which cells fail the tests of their column, and the reason to give for their rows.
 
-    Text is compared without its case. A value that no row has is most likely misspelt.
+    Text is compared as `folded`. A value that no row has is most likely misspelt.
     """
     text = cells.fill_null("").str.replace(STORED_FRACTION, "${1}")
-    lower = text.str.to_lowercase()
-    wanted = [test.value.lower() for test in tests if test.relation == "="]
+    distinct, positions = encode(text)
+    lower = folded(distinct).gather(positions)
+    typed = {test: folded(pl.Series([test.value])).item() for test in tests}
+    wanted = [typed[test] for test in tests if test.relation == "="]
     passes = lower.is_in(wanted) | (not wanted)
     for test in tests:
         if compare := _COMPARISONS.get(test.relation):
@@ -88,14 +91,14 @@ def failing(cells: pl.Series, tests: list[Filter], place: str) -> tuple[pl.Serie
                     f"column holds {quoted(others[0])}. Use = or != for it."
                 )
             passes &= compare(numbers, float(test.value)).fill_null(False)
-        elif test.value.lower() not in lower:
+        elif typed[test] not in lower:
             values = text.unique(maintain_order=True).head(_MAX_STATUSES)
             raise InputError(
                 f"{place}: no row has {quoted(test.value)} in {quoted(test.column)}. Give "
                 f"{option('where')} a value that it has, such as {', '.join(map(quoted, values))}."
             )
         elif test.relation == "!=":
-            passes &= lower != test.value.lower()
+            passes &= lower != typed[test]
     return ~passes, f"not {', '.join(map(str, tests))}"
 
 

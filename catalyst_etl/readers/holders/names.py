@@ -29,7 +29,7 @@ def with_names(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> p
         word == "id" and nobody.any() and known.is_unique().all()
     )
     if may_yield and not file.options.voter_column and not columns.matching(words.OF_A_BALLOT):
-        at = _unique_identifier(rows, known.n_unique(), columns)
+        at = _unique_identifier(rows, known, columns)
         # Numbers may only count the rows, so they do not overrule what the user says of duplicates.
         if at is not None and not (file.options.duplicates and columns.kinds[at] == Kind.NUMBERS):
             file.notes.append(
@@ -85,7 +85,9 @@ def advice_on_duplicates(rows: pl.DataFrame, columns: HolderColumns, file: Input
     return None
 
 
-def _unique_identifier(rows: pl.DataFrame, named: int, columns: HolderColumns) -> int | None:
+def _unique_identifier(rows: pl.DataFrame, names: pl.Series, columns: HolderColumns) -> int | None:
     """A column in which no cell repeats, and which tells more rows apart than the names do."""
+    if not columns.stand_ins or (named := names.n_unique()) == rows.height:
+        return None
     cells = {at: _named(rows[str(at)]).drop_nulls() for at in columns.stand_ins}
     return next((at for at, ids in cells.items() if len(ids) == ids.n_unique() > named), None)

@@ -13,6 +13,7 @@ from whalepower.catalyst_etl.files.options import option
 from whalepower.catalyst_etl.readers import electorate
 from whalepower.catalyst_etl.readers.any_table import words
 from whalepower.catalyst_etl.readers.any_table.cells import are_blank
+from whalepower.catalyst_etl.readers.any_table.columns import Columns
 from whalepower.catalyst_etl.readers.any_table.pages import refuse_one_page
 from whalepower.catalyst_etl.readers.base import InputFile
 from whalepower.catalyst_etl.readers.holders import filters, names, summaries, units
@@ -68,7 +69,7 @@ def read_table(file: InputFile) -> HolderTable:
             _refuse_unless_whole(rows["amount"], grid)
     if rows.is_empty():
         raise InputError(f"{grid.place} is empty: it lists no stake. Export it again.")
-    refuse_cut_row(rows, last_row, grid, file)
+    refuse_cut_row(rows, last_row, columns, file)
     if columns.votes_cast is not None:
         cells = pl.when(pl.col("reason").is_null()).then("votes_cast").fill_null("0")
         counts = rows.select(cells.str.to_lowercase().replace(words.BOOLEANS)).to_series()
@@ -149,11 +150,14 @@ def _refuse_unless_whole(percentages: pl.Series, grid: Grid) -> None:
         )
 
 
-def refuse_cut_row(rows: pl.DataFrame, last_row: object, grid: Grid, file: InputFile) -> None:
+def refuse_cut_row(rows: pl.DataFrame, last_row: object, columns: Columns, file: InputFile) -> None:
     """A file that stops inside an amount would give a smaller number, and no other sign."""
-    filled = rows["filled"]
+    filled, grid = rows["filled"], columns.grid
     short = rows.height > 1 and (filled.head(-1) > filled[-1]).all()
-    if short and grid.delimiter and rows["row"][-1] == last_row and file.source.ends_mid_line():
+    if not (short and grid.delimiter and rows["row"][-1] == last_row):
+        return
+    line = file.source.unended_line()
+    if line and len(line.split(grid.delimiter)) < columns.header.row.width:
         raise InputError(
             f"{grid.at(rows['row'][-1])}: the file is cut off, since its last row has fewer cells "
             "than the others and no line end. Export it again, or end the row if it is whole."

@@ -97,6 +97,7 @@ READ = [
     (f"{HEADER}\n7.0,ash,No,50\n7,birch,Yes,30\n", {}, FAILS),
     (f"{HEADER}\nP1,Ash,No,1\np1,BIRCH,Yes,1\n", HOLDERS, FAILS),
     (f"{HEADER}\n1,NA,No,50\n1,ZA,Yes,30\n", {}, FAILS),
+    (f"{HEADER},body\n1,ash,No,50,DRep\n1,birch,Yes,30,DREP.\n", {}, FAILS),
     # Keyed by voter and proposal
     ({"ash__7": "No", "birch__7": "Yes"}, HOLDERS, FAILS),
     ({"epoch": 5, "votes": {"7:ash": "No", "7:birch": "Yes"}}, HOLDERS, FAILS),

@@ -88,6 +88,7 @@ X = {"X": 50, "cedar": 18, "dock": 17, "elm": 15}
         ("tx_id,name,address,entity\n1,Hot,ash,X\n2,Cold,birch,X\n", X),
         ("ash,X\nbirch,X\nwallet z,owner\n", X),
         ("X,ash\nX,birch\n", X),
+        ("wallet,owner\n**ash**,X\nbirch,<b>X</b>&nbsp;\n", X),
         ("wallet,label\nash,X\nbirch,X\n", X),
         ("wallet,owner\nbirch,Ash\ncedar,ash\n", {"ash": 68, "dock": 17, "elm": 15}),
         (
@@ -161,6 +162,12 @@ TWO = rows(id="ab", stake=[9, 6])
             "holder,stake\nn/a,5\nn/a,4\nash,3\n",
             {"duplicates": "sum"},
             ["(row 2)", "(row 3)", "ash"],
+        ),
+        ("holder,stake,note\nash,5,x\nelm,3,", {}, ["ash", "elm"]),
+        (
+            "holder,stake,kind\nash,5,Fund.\nelm,3,FUND\nfir,1,x\n",
+            {"where": "kind=fund"},
+            ["ash", "elm"],
         ),
         ("holder,stake\nUnknown,5\nash,3\n", {}, ["Unknown", "ash"]),
         ("holder,stake\nUnknown,5\nUnknown,4\nash,3\n", {"drop": "unknown"}, ["ash"]),

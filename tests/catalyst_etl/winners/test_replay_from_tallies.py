@@ -1,9 +1,18 @@
 """Replays from vote plans, proposals and challenges, with no results sheet."""
 
 import pytest
-from exports import ADA, address, key, results_sheets, write, write_block, write_workbook
+from exports import (
+    ADA,
+    address,
+    key,
+    results_sheets,
+    write,
+    write_ballots,
+    write_block,
+    write_workbook,
+)
 
-from whalepower import InputError, WhalepowerWarning, fit_approval
+from whalepower import InputError, WhalepowerWarning, decisive, fit_approval, read_ballots
 from whalepower.catalyst_etl import ingest, replay
 
 pytestmark = [
@@ -85,6 +94,15 @@ def test_the_leftovers_round_is_worked_out_and_groups_are_added_up(tmp_path, dat
     assert rows["yes"].to_list() == [yes * ADA for _, _, yes, _ in PROPOSALS]
     assert rows["votes_cast"].to_list() == [layout.get("groups", 1)] * 5
     assert rows["margin"][2] == 20 * MILLION * ADA + 1
+
+
+def test_the_ballots_of_two_groups_are_on_one_proposal(tmp_path, data):
+    files = exports(tmp_path, BUDGETS, PROPOSALS, groups=2)
+    files.append(write_block(tmp_path / "block0.bin", [500, 600], private=False))
+    files += [write_ballots(tmp_path, key(f"plan {at}"), [(at, 3, "1.1", at)]) for at in (0, 1)]
+    ingest(files, fund=7, data=data)
+    counted = decisive(read_ballots(data)).proposals
+    assert counted["yes", "no"].rows() == [(500 * ADA, 600 * ADA)]
 
 
 def test_votes_that_cannot_be_tied_to_a_proposal_are_told_of(tmp_path, data):
