@@ -7,7 +7,7 @@ exclude_docs: |
   site/*
   !site/extra.css
 extra_css: [docs/site/extra.css]
-watch: [README.md]
+watch: [README.md, CHANGELOG.md]
 
 nav:
   - Home: README.md
@@ -20,6 +20,7 @@ nav:
       - docs/how-to/run-a-sweep.md
   - Glossary: docs/glossary.md
   - Python API: docs/api.md
+  - Changelog: CHANGELOG.md
   - Reference:
       - The report: docs/report.md
       - The explorer: docs/explorer.md

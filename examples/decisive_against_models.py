@@ -48,7 +48,7 @@ def show(ballots: pl.DataFrame, voters: pl.DataFrame, models: list[str]) -> None
 
 def main(path: str, quorums: str = "0") -> None:
     ballots = wp.read_ballots(path)
-    result = wp.decisive(ballots, strict=True, quorum=quorums)
+    result = wp.decisive(ballots, quorum=quorums)
     voters = result.voters.select("voter", "share").with_row_index("rank", 1)
     fit = wp.fit_approval(ballots=ballots)
     for name in "approval", "correlation", "abstention":

@@ -30,7 +30,7 @@ import whalepower as wp
 
 ROOT = Path(__file__).parents[1]
 README, MANUAL = ROOT / "README.md", sorted((ROOT / "docs").rglob("*.md"))
-PAGES = [README, *MANUAL]
+PAGES = [README, ROOT / "CHANGELOG.md", *MANUAL]
 TUTORIAL, FIRST_SWEEP = ROOT / "docs/tutorial.md", ROOT / "docs/how-to/run-a-sweep.md"
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 WITH_EXAMPLES = [
