@@ -121,6 +121,16 @@ def _from_table(
     # A body's name may have a word beside it, as in "Upper House". A longer text is a remark.
     names_a_body = "|".join(rf"(?i)^(\w+ )?{pl.escape_regex(each)}( \w+)?$" for each in bodies)
     body = _column(_BODY, names_a_body, voters, columns)
+    flags = [
+        at
+        for at, name in enumerate(columns.names)
+        if name.removeprefix("is ") in bodies and at not in (columns.voter, columns.stake)
+    ]
+    if flags and not body:
+        raise InputError(
+            f"{grid.place}: {columns.listed(flags)} may say who is in the rule's body. Name each "
+            "voter's body in a column that is headed body."
+        )
     if body:
         rows = rows.with_columns(folded(rows[body]))
     default = _column(_DEFAULT, _NAMES_AN_OPTION, voters, columns) if with_defaults else ""

@@ -24,8 +24,9 @@ _OWNERS = Role(
     "(owner|entity|operator|group|cluster) (id|address|label)",
 )
 _WALLETS = Role(words.names_identifier, "wallets|addresses|accounts")
-# How a contract, a clustering and a spreadsheet's test each say that a wallet has no owner.
-_NO_OWNER = r"(?i)^(0x0+|-1|false)$"
+# How a contract, a clustering, a spreadsheet's test and a list of labels say that there is none.
+_NO_OWNER = r"(?i)^(0x0+|-1|false|other(s|\(s\))?|individual|independent|single ?pool|various)$"
+_NO_OWNERS = Role(words.names_stake, words.TYPE.pattern, words.STATUS.pattern, "category|is .*")
 _FORM = "Give a column of wallets, and one that is headed owner."
 
 
@@ -36,7 +37,13 @@ def read_owners(path: PathLike, voters: pl.Series) -> dict[Any, Any]:
     if pairs is None:
         otherwise = f"{source.place} is not one table of wallets and their owners. {_FORM}"
         table = read_lookup(grids_of(source), _WALLETS, _OWNERS, voters, otherwise)
-        pairs = table.rows["id", "value"].rows()
+        if _NO_OWNERS.fits(table.header):
+            raise InputError(otherwise)
+        # One cell may list several of an owner's wallets.
+        wallet, is_one = pl.col("id"), pl.lit(spelt_as(table.rows["id"], voters).is_not_null())
+        listed = wallet.str.replace_all(r"[;\n]", ",").str.split(",")
+        wallets = pl.when(is_one).then(pl.concat_list(wallet)).otherwise(listed)
+        pairs = table.rows.select(wallets.alias("id"), "value").explode("id").rows()
     if not (owners := match_owners(pairs, voters.to_list(), source.place)):
         raise InputError(f"{source.place}: it names no owner. {_FORM}")
     return owners
@@ -111,6 +118,8 @@ def _from_object(source: Source) -> list[tuple[Any, Any]] | None:
     if not (json_stream.is_json(source) and source.opening.lstrip().startswith("{")):
         return None
     document, *more = json_stream.elements(source)
+    if list(document) == ["owners"] and isinstance(document["owners"], dict):
+        document = document["owners"]
     members = json_stream.members(document)
     values = [value for _, value in members]
     if more or any(isinstance(value, dict) for value in values):

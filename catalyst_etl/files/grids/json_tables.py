@@ -72,6 +72,13 @@ def _proposal_in(document: dict[str, Any]) -> dict[str, Any]:
 
 def _rows_of_columns(document: dict[str, Any]) -> list[Any]:
     lists = {name: value for name, value in document.items() if isinstance(value, list) and value}
+    # pandas writes each column as an object, with the numbers of the rows for keys.
+    rows = next(iter(document.values()), None)
+    if isinstance(rows, dict) and "0" in rows and not any(map(str.isdecimal, document)):
+        are_alike = all(
+            isinstance(each, dict) and list(each) == list(rows) for each in document.values()
+        )
+        lists = {name: list(each.values()) for name, each in document.items()} if are_alike else {}
     are_plain = not any(isinstance(column[0], list | dict) for column in lists.values())
     if len(lists) > 1 and are_plain and len(set(map(len, lists.values()))) == 1:
         return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]

@@ -43,12 +43,17 @@ def with_last_cells_escaped(block: str, delimiter: str, width: int) -> str:
 
 def swallows_rows(lines: list[str], delimiter: str, width: int) -> bool:
     """Whether the lines of one record look like several rows, and not like one with a long text."""
-    first, *others = (_cells(line, delimiter) for line in lines)
-    # A row may leave out its last cell if that is empty.
-    rows = (cells for cells in others if len(cells) >= max(width - 1, 2))
-    return len(first) >= width and any(
-        all(map(_are_alike, first[: width - 1], row)) for row in rows
-    )
+    first = _cells(lines[0], delimiter)
+    for line in lines[1:] if len(first) >= width else []:
+        cells = _cells(line, delimiter)
+        # A row may leave out its last cell, if that is empty.
+        least = width if '"' in line else max(width - 1, 2)
+        is_row = len(cells) >= least and all(map(_are_alike, first[: width - 1], cells))
+        # A number after the closing quote is the last cell of the first line's own row.
+        last = line.rpartition(f'"{delimiter}')[2].strip()
+        if is_row and not (line.count('"') == 1 and looks_like_number(last)):
+            return True
+    return False
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -11,10 +11,11 @@ from whalepower.catalyst_etl.files.grids.records import RECORDS, VALUES
 
 # What people and programs write in place of a value that they lack. Na and Nan may be names.
 BLANK = (
-    r"^[(<\[]?(?:(?i:n[/.]a\.?|null|none|nil|unknown|undefined|missing|tb[ad]"
-    r"|not (?:available|applicable|known|found|set))|NA|na|NaN|nan|\\N|[-\u2013\u2014?]*)[)>\]]?$"
+    r"^(?:\.|[(<\[]?(?:NA|na|NaN|nan|NAN|NaT|\\N|[-\u2013\u2014?]*"
+    r"|(?i:n[/.][ad]\.?|null|none|blank|no data|unknown|undefined|missing|tb[ad]"
+    r"|not (?:available|applicable|known|found|set)))[)>\]]?)$"
 )
-TRUE, FALSE = r"(?i)^(true|t|yes|y|1)$", r"(?i)^(false|f|no|n|0)$"
+TRUE, FALSE = r"(?i)^(true|t|yes|y|1(\.0)?)$", r"(?i)^(false|f|no|n|0(\.0)?)$"
 
 _DATE = re.compile(
     r"(?i)(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(\d\d){1,2}|\d{4}-\d\d"

@@ -37,10 +37,19 @@ def read_lookup(
     best, *_ = values.ranked(header) or [[]]
     if len(best) > 1:
         raise InputError(f"{otherwise} Rename all but one of {columns.listed(best)}.")
-    candidates = ids.fitting(header, best) or [at for at in range(header.width) if at not in best]
+    others = [at for at in range(header.width) if at not in best]
+    # The column that has no header may only number the rows.
+    candidates = ids.fitting(header, best) or sorted(others, key=lambda at: not header.cells[at])
     key = next((at for at in candidates if _has_any(columns.cells(at), known)), candidates[0])
     value = best[0] if best else 1 - key
     rows = pl.concat(grid.below(header, {"id": key, "value": value}))
+    # Beside "wallet 1" there may be "wallet 2".
+    stems = [name.rstrip("0123456789 ") for name in columns.names]
+    for at in (at for at in others if at != key and stems[at] == stems[key] != ""):
+        rows.vstack(
+            pl.concat(grid.below(header, {"id": at, "value": value})).drop_nulls("id"),
+            in_place=True,
+        )
     is_header_again = (pl.col("value") == header.cells[value]) & (pl.col("id") == header.cells[key])
     rows = rows.filter(~(is_header_again & columns.header.is_real).fill_null(False))
     title = header.cells[value] if columns.header.is_real else ""

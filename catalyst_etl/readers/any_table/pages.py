@@ -13,8 +13,8 @@ from whalepower.catalyst_etl.readers.any_table.columns import Columns
 from whalepower.catalyst_etl.readers.base import InputFile
 from whalepower.errors import InputError
 
-# Koios and Snapshot give at most so many rows at a time, with no sign that more follow.
-_PAGE_ROWS = 1_000
+# Koios, Snapshot and subgraphs give at most so many rows at a time, with no sign that more follow.
+_PAGE_ROWS, _BLOCKFROST_ROWS = 1_000, 100
 _SERVICE_HEADERS = {"voter role", "drep status", "has script", "pool id bech32", "epoch no"}
 _SERVICE_HEADERS |= {"vp state", "vp by strategy"}
 _SERVICE_FIELDS = _SERVICE_HEADERS | {"drep id", "vp"}  # these two are usual in any CSV
@@ -24,9 +24,11 @@ _MAX_FIELDS = 30  # an object with more is a table, and does not describe a page
 _PAGING = r"(pagination|paging|page info|links) "
 _MORE = re.compile(
     rf"(.* )?(has (more|next)( page)?|next (key|page|cursor|offset|uri|url|token).*|{_PAGING}next)"
+    r"|cursor|page key|continuation( token)?"
 )
 _TOTAL = re.compile(
-    rf"(.* )?(total (row )?(count|rows|items|records|results|elements)|{_PAGING}(total|count))"
+    r"(.* )?total (row )?(count|rows|items|records|results|elements|holders)"
+    rf"|(.* )?{_PAGING}(total|count)|(data )?count"
 )
 _PAGES = re.compile(r"(.* )?(total pages|page count|last page)")
 _PAGE_SIZE = re.compile(r"(.* )?(page|page size|limit|offset)")
@@ -50,8 +52,10 @@ def _sign_of_more(columns: Columns, rows: int, file: InputFile) -> str | None:
         if sign := _stated_sign(dict(_fields(pages[-1])), rows, is_alone=len(opening) == 1):
             return sign
     of_services = _SERVICE_HEADERS if path is None else _SERVICE_FIELDS
-    if rows == _PAGE_ROWS and of_services & set(columns.names):
-        return f"it has exactly {rows:,} rows, the most that Koios or Snapshot gives at a time"
+    is_graphql = (path or "").startswith("data.")
+    is_full = rows == _PAGE_ROWS and (is_graphql or of_services & set(columns.names))
+    if is_full or (rows == _BLOCKFROST_ROWS and "last active epoch" in columns.names):
+        return f"it has exactly {rows:,} rows, the most that such a service gives at a time"
     return None
 
 
@@ -62,7 +66,8 @@ def _stated_sign(fields: dict[str, str], rows: int, *, is_alone: bool) -> str | 
     for name, number in numbers.items():
         # A bare total may be one of stake, unless it stands beside the size of a page.
         inside = name.removesuffix("total")
-        is_paged = inside != name and any(map(_PAGE_SIZE.fullmatch, _within(inside, fields)))
+        beside = (other for other in fields if other.startswith(inside))
+        is_paged = inside != name and any(map(_PAGE_SIZE.fullmatch, beside))
         if (is_paged or _TOTAL.fullmatch(name)) and number > rows:
             return f"it says that there are {number:,} rows, and has {rows:,}"
         if _PAGES.fullmatch(name) and number > 1 and is_alone:
@@ -73,14 +78,10 @@ def _stated_sign(fields: dict[str, str], rows: int, *, is_alone: bool) -> str | 
     return None
 
 
-def _within(prefix: str, fields: dict[str, str]) -> list[str]:
-    return [name for name in fields if name.startswith(prefix)]
-
-
 def _fields(value: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
-    """The fields that lie in no list, and are not null, false, 0 or empty."""
+    """The fields that lie in no list, and are not null, false, 0, -1 or empty."""
     if isinstance(value, dict) and len(value) <= _MAX_FIELDS:
         for key, inner in value.items():
             yield from _fields(inner, f"{prefix} {header_name(key)}".strip())
-    elif value and not isinstance(value, list | dict):
+    elif value and not isinstance(value, list | dict) and value not in ("false", -1):
         yield prefix, str(value)

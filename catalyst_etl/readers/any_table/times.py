@@ -7,7 +7,7 @@ time of day and the place in a block order only the rows that the clocks cannot 
 import re
 import warnings
 from contextlib import suppress
-from itertools import product
+from itertools import compress, product
 
 import polars as pl
 
@@ -26,6 +26,9 @@ _HEX = "^0x[0-9a-fA-F]{1,15}$"
 _TIME_OF_DAY = r"(?i)^(?:1899-12-3\d[ T])?(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?)(?: ?utc|z)?$"
 _DAY_ONLY = r"^[^:]*\d[-/. ,]+\w+[-/. ,]+\d+([ T]00:00:00(\.0+)?)?$"
 _DAY_FIRST, _MONTH_FIRST = r"^(1[3-9]|[23]\d)[-/.]\d\d?[-/.]", r"^\d\d?[-/.](1[3-9]|[23]\d)[-/.]"
+_SHORT_DATE = r"^\d\d([-/.])\d\d[-/.]\d\d\b"  # whose year may come first or last
+# Dates that look like numbers, and do not sort as those do: 28.02 and 28022024.
+_DATE_AS_NUMBER = r"^([0-3]\d\.[01]\d|[0-3]\d[0-3]\d20\d\d)$"
 _MAX_CLOCKS = 4
 
 
@@ -33,7 +36,10 @@ def time_columns(columns: Columns, free: list[int], chosen: int | None) -> list[
     """Those of the `free` columns that may tell the time. A `chosen` one replaces other clocks."""
     of_day = [at for at in free if _are_times_of_day(pl.Series(columns.cells(at), dtype=pl.String))]
     clocks = [
-        at for at in free if words.names_time(columns.names[at]) or columns.kinds[at] == Kind.DATES
+        at
+        for at in free
+        if words.names_time(columns.names[at]) or columns.kinds[at] == Kind.DATES
+        if not words.names_other_time(columns.names[at])
     ]
     # The finest come first, and a proposal's own dates last.
     clocks.sort(key=lambda at: -len(set(columns.cells(at))))
@@ -43,11 +49,14 @@ def time_columns(columns: Columns, free: list[int], chosen: int | None) -> list[
     return list(dict.fromkeys([*clocks[:_MAX_CLOCKS], *of_day, *in_a_block]))
 
 
-def readings(rows: pl.DataFrame, times: list[int], columns: Columns) -> list[dict[int, pl.Series]]:
+def readings(
+    rows: pl.DataFrame, times: list[int], columns: Columns, *, is_chosen: bool
+) -> list[dict[int, pl.Series]]:
     """Keys to sort the rows by, for each way in which their times may be meant.
 
     The rows have each of the `times` under its position. The keys are by position too, with the
-    weightiest first. There are none if nothing tells the time.
+    weightiest first. There are none if nothing tells the time. A time of day with no date does
+    only if it `is_chosen` by the user.
     """
     cells = {at: rows[str(at)] for at in times}
     of_day = [at for at in times if _are_times_of_day(cells[at])]
@@ -65,7 +74,7 @@ def readings(rows: pl.DataFrame, times: list[int], columns: Columns) -> list[dic
         )
     clocks = [at for at in clocks if at in readable]
     days = [at for at in clocks if cells[at].str.contains(_DAY_ONLY).all()]
-    finer = [at for at in of_day if at in readable and days]
+    finer = [at for at in of_day if at in readable and (days or is_chosen)]
     spans = days + [at for at in clocks if _SPANS_BLOCKS.fullmatch(columns.names[at])]
     if finer or set(clocks) - set(spans):
         finer += [at for at in in_a_block if at in readable]
@@ -86,19 +95,27 @@ def _orders(cells: pl.Series) -> list[pl.Series]:
     """Numbers; or else dates, which may have to be read both day first and month first."""
     if cells.str.contains(_HEX).fill_null(False).all():
         return [cells.str.slice(2).str.to_integer(base=16)]
+    if cells.str.contains(_DATE_AS_NUMBER).all():
+        return [cells.clear(len(cells))]
+    if cells.str.contains(r"^\d{10}(\d{3})?$").all():
+        cells = cells.str.pad_end(len("1700000000000"), "0")  # seconds, beside milliseconds
     with suppress(InputError):
         plain = amounts.parse(cells.fill_null("0"), str, [], comma_groups=True)
         return [amounts.as_units(plain)[0].set(cells.is_null(), None)]
     import pandas as pd
 
-    text = cells.str.replace(_TIME_OF_DAY, "2000-01-01 ${1}").str.strip_suffix(" UTC").to_pandas()
+    text = cells.str.replace(_TIME_OF_DAY, "2000-01-01 ${1}").str.strip_suffix(" UTC")
+    # pandas would take GMT+2 for two hours behind, as POSIX does.
+    text = text.str.replace(r"(?:GMT|UTC)([+-]\d)", "${1}").to_pandas()
     times = [pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")]
     if times[0].isna().any():
-        shown = {True: _DAY_FIRST, False: _MONTH_FIRST}
-        evident = [is_first for is_first, sign in shown.items() if cells.str.contains(sign).any()]
+        ways = [{"dayfirst": True}, {"dayfirst": False}]
+        signs = (cells.str.contains(sign).any() for sign in (_DAY_FIRST, _MONTH_FIRST))
+        ways = list(compress(ways, signs)) or ways
+        ways += [{"yearfirst": True}] * cells.str.contains(_SHORT_DATE).any()
         with warnings.catch_warnings(action="ignore"):
             times = [
-                pd.to_datetime(text, format="mixed", utc=True, errors="coerce", dayfirst=is_first)
-                for is_first in evident or shown
+                pd.to_datetime(text, format="mixed", utc=True, errors="coerce", **way)
+                for way in ways
             ]
     return [pl.Series(each) for each in times]

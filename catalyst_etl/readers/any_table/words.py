@@ -16,17 +16,19 @@ _UNITS = {"ada", "lovelace", "lovelaces", "tokens"}
 _PERCENT = {"percent", "percentage", "pct"}
 _DERIVED = _PERCENT | {"share", "fraction", "usd"}
 _NEVER_STAKE = {"commission", "fee", "fees", "rate", "price", "margin", "cost", "apr", "apy"}
-_NEVER_STAKE |= {"uptime", "nonce", "version", "decimals", "choice", "proposal"}
+_NEVER_STAKE |= {"uptime", "nonce", "version", "decimals", "choice", "proposal", "requested"}
+_NEVER_STAKE |= {"phone", "zip", "gas", "tx", "txs", "transactions"}
 _REWARDS = {"reward", "rewards"}
 # A column with such a header is the stake only if the user says so.
 _SELDOM_STAKE = {"pledge", "deposit", "score", "age", "delegators", "holders", "accounts", "blocks"}
-_SELDOM_STAKE |= {"support"}
+_SELDOM_STAKE |= {"support", "min", "minimum"}
 _NUMBER = {"no", "nr", "number"}
 _IDENTIFIER = {"address", "key", "id", "rank", "index", "row", "unnamed"}
 _TIME = {"date", "time", "epoch", "slot", "year"}
 _EVENT = {"timestamp", "created", "updated", "block", "height", "expiry", "start", "end"}
 _MOMENT = {"timestamp", "datetime", "created", "updated", "modified", "submitted", "height"}
-_NO_MOMENT = {"hash", "zone", "end", "expiry", "expires", "deadline", "lock", "duration"}
+_NO_MOMENT = {"hash", "zone", "end", "expiry", "expires", "deadline", "lock", "unlock"}
+_NO_MOMENT |= {"duration", "taken", "response", "spent", "elapsed"}
 _BLOCK = re.compile(r"(.* )?block( number| num| no)?")
 
 # In order of preference: a voting key is what ballots are joined on.
@@ -40,7 +42,9 @@ VOTES_CAST = {"votes cast", "votes casted", "ballots", "ballots cast", "vote cou
 OF_A_BALLOT = re.compile(r"(gov )?(proposal|action)( id| index| title)?|choice|support|vote")
 PERIOD = re.compile(r"(snapshot |active )?(epoch|date|day|month|year|snapshot)( no| number| id)?")
 TYPE = re.compile(r"(\w+ )?(type|tag|kind)")
-STATUS = re.compile(r"(\w+ )?(status|active|jailed|retired|expired|registered|delinquent|bonded)")
+STATUS = re.compile(
+    r"(\w+ )?(status|(in)?active|activity|jailed|retired|expired|(de)?registered|delinquent|bonded)"
+)
 
 
 def names_stake(name: str) -> bool:
@@ -68,7 +72,12 @@ def names_time(name: str) -> bool:
     """Whether a header says that its column tells when each row came about."""
     words = set(name.split())
     is_named = words & (_TIME | _MOMENT) or name.endswith(" at") or _BLOCK.fullmatch(name)
-    return bool(is_named) and not words & _NO_MOMENT and not words & (STAKE | _VOTES)
+    return bool(is_named) and not words & (STAKE | _VOTES)
+
+
+def names_other_time(name: str) -> bool:
+    """Whether a header rules that out, as a deadline's or a duration's does."""
+    return bool(set(name.split()) & _NO_MOMENT)
 
 
 def names_votes(name: str) -> bool:

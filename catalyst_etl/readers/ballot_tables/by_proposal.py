@@ -13,7 +13,7 @@ from whalepower.catalyst_etl.readers.ballot_tables import roles
 from whalepower.errors import InputError
 from whalepower.typed_numbers import PERCENT_SIGN, fraction_in
 
-_PROPOSAL = Role(*roles.PROPOSAL.tests, "id")
+_PROPOSAL = Role(*roles.PROPOSAL.tests, "id|no|nr|number")
 
 
 def read_by_proposal(

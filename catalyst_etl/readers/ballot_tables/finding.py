@@ -28,6 +28,7 @@ def choose_grid(file: InputFile, meanings: dict[str, str], holders: pl.Series | 
         paths = [path for grid in level for path in _inner_lists(grid)]
         level = [grids_of(source, [path], nested=True)[0] for path in dict.fromkeys(paths)]
         grids = grids + level
+    found = [grid for grid in found if grid.path != "schema.fields"]  # pandas' list of columns
     if len(found) > 1:
         names = [grid.path or grid.name for grid in found]
         raise InputError(

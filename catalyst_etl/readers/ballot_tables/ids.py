@@ -32,6 +32,16 @@ def with_ids(
             rows = rows.with_columns(names.cast(pl.Categorical).gather(positions))
             refuse_blanks(rows, rows[role], grid, file)
             rows = file.set_aside(rows, pl.col(role).is_null(), f"no {role}")
+    for at in layout.sittings if "proposal" in layout.roles else []:
+        sitting = pl.col(str(at))
+        if rows.select((sitting.drop_nulls().n_unique().over("proposal") > 1).any()).item():
+            whole_id = pl.concat_str(
+                "proposal", pl.format("({})", sitting), separator=" ", ignore_nulls=True
+            )
+            rows = rows.with_columns(proposal=whole_id.cast(pl.Categorical))
+            file.notes.append(
+                f"proposals of one id were told apart by {layout.columns.listed([at])}"
+            )
     if "body" in layout.roles:
         bodies, positions = encode(rows["body"])
         rows = rows.with_columns(

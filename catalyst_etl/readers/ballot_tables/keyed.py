@@ -4,6 +4,7 @@ A key is a voter, or a voter and a proposal that are joined as in ``"ash__7"``, 
 lie inside each other. A value is a choice, or a record that has one.
 """
 
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
@@ -24,6 +25,8 @@ from whalepower.errors import InputError
 
 _NEVER_IN_A_NAME = ("__", "::", "|")
 _SEPARATORS = (*_NEVER_IN_A_NAME, "/", ",", ";", ":", "@", "_", "-", " ")
+_WRAPPER = re.compile(r"(?i)votes|ballots|proposals|data|results?")
+_A_VOTER = r"^(0x[0-9a-fA-F]{1,40}$|drep|pool|stake)"
 _A_PROPOSAL = r"(?i)^(gov.?action|action|prop|motion|poll|referendum)|#\d+$"
 
 _Entry = tuple[list[str], Any]  # the keys that lead to a ballot, and the ballot
@@ -38,7 +41,7 @@ def keyed_grid(file: InputFile, meanings: dict[str, str], holders: pl.Series | N
     lists = (each for each in tables_in(document) if isinstance(each.records[0], dict))
     if more or any(not each.is_map for each in lists):
         return None
-    if not (entries := _ballots_in(document, partial(_is_ballot, meanings))):
+    if not (entries := _entries(document, partial(_is_ballot, meanings), source.place)):
         return None
     keys = [pl.Series(level) for level in zip(*(path for path, _ in entries), strict=True)]
     if len(keys) == 1 or keys[0].n_unique() == 1:
@@ -66,26 +69,47 @@ def _is_ballot(meanings: dict[str, str], value: Any) -> bool:
     return bool(roles.CHOICE.fitting(fields)) and not roles.VOTER.ranked(fields)
 
 
-def _ballots_in(value: Any, is_ballot: Callable[[Any], bool]) -> list[_Entry]:
-    """Those of the outermost object that mostly has ballots, or objects of ballots."""
-    pairs = json_stream.members(value) if isinstance(value, dict) else []
-    if _has_ballots(value, is_ballot):
-        return [([key], ballot) for key, ballot in pairs]
-    filled = [inner for _, inner in pairs if inner != {}]
-    are_objects = all(isinstance(inner, dict) for inner in filled)
-    if are_objects and 2 * sum(_has_ballots(inner, is_ballot) for inner in filled) > len(filled):
-        return list(_inner_entries(pairs))
-    return max((_ballots_in(inner, is_ballot) for inner in filled), key=len, default=[])
+def _entries(document: Any, is_ballot: Callable[[Any], bool], place: str) -> list[_Entry]:
+    """Every ballot, under the one or two keys that tell it from the others."""
+    found = list(_paths_to_ballots(document, is_ballot, ()))
+    paths = [path for path in found if any(map(_WRAPPER.fullmatch, path))] or found
+    if not paths:
+        return []
+    # A key that is the same on the way to all ballots only wraps them. None stands for any key.
+    steps = [
+        keys[0] if len(set(keys)) == 1 and (len(keys) > 1 or _WRAPPER.fullmatch(keys[0])) else None
+        for keys in zip(*paths, strict=False)
+    ]
+    if len(set(map(len, paths))) > 1 or steps.count(None) > 1:
+        deepest = max(paths, key=len)
+        raise InputError(
+            f"{place}: its ballots lie under more keys than a voter and a proposal, as those at "
+            f"{quoted('.'.join(deepest))} do. Export them as a list, or as a table."
+        )
+    return list(_walk(document, [*steps, None], []))
 
 
-def _has_ballots(value: Any, is_ballot: Callable[[Any], bool]) -> bool:
-    first = list(islice(value.values(), HEAD_ROWS)) if isinstance(value, dict) else []
-    return 2 * sum(map(is_ballot, first)) > len(first)
+def _paths_to_ballots(
+    value: Any, is_ballot: Callable[[Any], bool], path: tuple[str, ...]
+) -> Iterator[tuple[str, ...]]:
+    """The keys that lead to each object whose values are mostly ballots."""
+    if not isinstance(value, dict):
+        return
+    first = list(islice(value.values(), HEAD_ROWS))
+    if 2 * sum(map(is_ballot, first)) > len(first):
+        yield path
+        return
+    for key, inner in value.items():
+        yield from _paths_to_ballots(inner, is_ballot, (*path, key))
 
 
-def _inner_entries(pairs: list[tuple[str, Any]]) -> Iterator[_Entry]:
-    for outer, inner in pairs:
-        yield from (([outer, key], ballot) for key, ballot in json_stream.members(inner))
+def _walk(value: Any, steps: list[str | None], keys: list[str]) -> Iterator[_Entry]:
+    if not steps:
+        yield keys, value
+    elif isinstance(value, dict):
+        for key, inner in json_stream.members(value):
+            if steps[0] in (None, key):
+                yield from _walk(inner, steps[1:], keys if steps[0] else [*keys, key])
 
 
 def _halves(keys: pl.Series, holders: pl.Series | None) -> list[pl.Series]:
@@ -109,9 +133,14 @@ def _known(ids: pl.Series, holders: pl.Series | None) -> float:
 
 
 def _is_second_voter(keys: list[pl.Series], holders: pl.Series | None, place: str) -> bool:
-    """Of two keys, the voter is the one that the holders have, or that is no proposal's."""
+    """Of two keys, the voter is the one that the holders have, or that looks like one."""
     first, second = (
-        (_known(ids, holders), not ids.str.contains(_A_PROPOSAL).all()) for ids in keys
+        (
+            _known(ids, holders),
+            not ids.str.contains(_A_PROPOSAL).all(),
+            ids.str.contains(_A_VOTER).all(),
+        )
+        for ids in keys
     )
     if first == second:
         raise InputError(

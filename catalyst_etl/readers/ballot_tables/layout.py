@@ -40,6 +40,8 @@ class Layout:
         The columns that may tell which ballot is the later.
     groupings, sittings
         Those that may tell proposals apart: in place of a column of proposals, and beside it.
+    distinctions
+        Those that may show that a voter's second ballot is no repeat.
     """
 
     columns: Columns
@@ -48,6 +50,7 @@ class Layout:
     times: list[int] = field(default_factory=list)
     groupings: list[int] = field(default_factory=list)
     sittings: list[int] = field(default_factory=list)
+    distinctions: list[int] = field(default_factory=list)
 
     @property
     def grid(self) -> Grid:
@@ -60,6 +63,9 @@ class Layout:
 
     def title(self, role: str) -> str:
         return self.columns.title(self.roles[role] if role in self.roles else min(self.marks))
+
+    def fitting(self, role: Role) -> list[int]:
+        return list(chain(*self.ranked(role)))
 
     def ranked(self, role: Role) -> list[list[int]]:
         """As `Role.ranked`, among the columns that have no role yet."""
@@ -116,8 +122,8 @@ def find_layout(grid: Grid, file: InputFile, *, needs_weight: bool) -> Layout:
         _add_weight(layout, file)
     layout.times = time_columns(columns, layout.others, time)
     if not _wanted("proposal", file):
-        layout.groupings = list(chain(*layout.ranked(roles.GROUPING)))
-    layout.sittings = list(chain(*layout.ranked(roles.SITTING)))
+        layout.groupings = _groupings(layout)
+    layout.sittings, layout.distinctions = map(layout.fitting, (roles.SITTING, roles.DISTINCTION))
     _refuse_gaps(layout, file)
     return layout
 
@@ -165,6 +171,15 @@ def _add_roles(layout: Layout) -> None:
             found["body"] = at
 
 
+def _groupings(layout: Layout) -> list[int]:
+    """The columns that may tell proposals apart, the likeliest first."""
+    names, voter = layout.columns.names, layout.roles.get("voter", 0)
+    before = [] if layout.names_proposals else [at for at in layout.others if at < voter]
+    unexplained = [at for at in before if at not in layout.times and names[at]]
+    named = layout.fitting(roles.GROUPING)
+    return named + [at for at in unexplained if not roles.NO_GROUPING.search(names[at])]
+
+
 def _is_verb(columns: Columns, at: int) -> bool:
     """Cardano's actions are proposals. In a log, the action is what was done, such as "vote"."""
     return columns.names[at] == "action" and not any(
@@ -176,11 +191,18 @@ def _add_weight(layout: Layout, file: InputFile) -> None:
     """A column of weight or voting power; or else the only one of stake or votes."""
     columns = layout.columns
     named, stakes = (
-        [at for at in chain(*layout.ranked(role)) if not words.names_percent(columns.names[at])]
+        [at for at in layout.fitting(role) if not words.names_percent(columns.names[at])]
         for role in (roles.WEIGHT, roles.STAKE)
     )
     rivals = [at for at in stakes if at not in named and columns.kinds[at] == Kind.NUMBERS]
-    at = columns.only(named or rivals, "weight")
+    # A subgraph gives the voter's stake of today beside the ballot's.
+    own = [at for at in rivals if not columns.names[at].startswith("voter ")]
+    at = columns.only(named or own or rivals, "weight")
+    if at is not None and not named and "conviction" in columns.names:
+        raise InputError(
+            f"{columns.grid.place}: a conviction multiplies a ballot's {columns.listed([at])}. Add "
+            "a column that is headed weight, with what each ballot counted for."
+        )
     # A total may be that of the proposal.
     if at is not None and "total" not in columns.names[at].split():
         layout.roles["weight"] = at

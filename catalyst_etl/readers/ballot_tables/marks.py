@@ -12,20 +12,22 @@ from whalepower.catalyst_etl.readers.ballot_tables.choices import usual_meaning
 _NUMBERED = re.compile(r"choice ?(\d+)")
 _OF_AN_AMOUNT = re.compile(r"\b(votes?|weight|stake|power|vp)\b")
 ONE = r"^1([.,]0*)?(e0)?$"
-_UNMARKED = rf"{BLANK}|(?i)^(0+([.,]0*)?(e0)?|false|no|n)$"
+_UNMARKED = rf"{BLANK}|(?i)^(0+([.,]0*)?(e0)?|false|no|n|\u2610)$"
 
 
 def choice_headed(name: str) -> str | None:
     """The choice that a header stands for: a number for "choice 2", and yes for "votes for"."""
     if numbered := _NUMBERED.fullmatch(name):
         return numbered[1]
-    return usual_meaning(_OF_AN_AMOUNT.sub("", name))
+    return name if "veto" in name else usual_meaning(_OF_AN_AMOUNT.sub("", name))
 
 
 def find_marks(header: Row) -> dict[int, str]:
-    """The choice of each such column, if the table has them. A lone "No" numbers the rows."""
+    """The choice of each such column, if the table has them. A first "No" numbers the rows."""
     found = {at: choice for at, name in enumerate(header.names) if (choice := choice_headed(name))}
     numbered = {at: choice for at, choice in found.items() if choice.isdecimal()}
+    if header.names[0] == "no":
+        del found[0]
     is_each_once = len(set(found.values())) == len(found)
     return numbered or (found if {"yes", "no"} <= set(found.values()) and is_each_once else {})
 

@@ -50,13 +50,15 @@ def _refuse_if_not_repeats(
             f"{option('proposal_column', 'NAME')}, or if all ballots are on one proposal, "
             f"{as_repeats}."
         )
-    for at in layout.sittings:
-        if len(apart := repeats.filter(pl.col(str(at)).n_unique().over(_PAIR) > 1)):
+    for at in layout.distinctions:
+        cells = pl.col(str(at)).str.to_lowercase().drop_nulls()
+        if len(apart := repeats.filter(cells.n_unique().over(_PAIR) > 1)):
             title = layout.columns.title(at)
             raise InputError(
-                f"{_twice(apart, layout)}, which differ in {quoted(title)}. If each has proposals "
-                f"of its own, choose one, as with {option('where', f'{title}={apart[str(at)][0]}')}"
-                f". If the voter changed their vote, {as_repeats}."
+                f"{_twice(apart, layout)}, which differ in {quoted(title)}. If they are two "
+                f"voters, name a column that tells all apart with {option('voter_column')}. If "
+                f"they are two votes, choose one with {option('where', f'{title}=VALUE')}. If the "
+                f"voter changed their vote, {as_repeats}."
             )
 
 
@@ -64,10 +66,9 @@ def _replaced(
     repeats: pl.DataFrame, rows: pl.DataFrame, layout: Layout, file: InputFile
 ) -> dict[str, pl.Series]:
     """Of repeats that differ, the rows that do not count, by their reason."""
-    keep, readings = (
-        file.options.duplicates or "last",
-        times.readings(repeats, layout.times, layout.columns),
-    )
+    is_chosen = bool(getattr(file.options, "time_column", None))
+    keep = file.options.duplicates or "last"
+    readings = times.readings(repeats, layout.times, layout.columns, is_chosen=is_chosen)
     ordered = [_in_order(repeats, keys, rows, layout, file) for keys in readings]
     counted, *others = (_counted(each, layout) for each in ordered)
     order = " and ".join(layout.columns.listed([at]) for at in readings[0]) or "row"
@@ -113,7 +114,9 @@ def _in_order(
 def _is_newest_first(rows: pl.DataFrame, clock: int, layout: Layout) -> bool:
     """By the times of each proposal's rows. If those do not show it, Koios lists in that order."""
     timed = rows.drop_nulls(str(clock))
-    timed = timed.with_columns(time=times.readings(timed, [clock], layout.columns)[0][clock].rank())
+    timed = timed.with_columns(
+        time=times.readings(timed, [clock], layout.columns, is_chosen=True)[0][clock].rank()
+    )
     steps = timed.select(pl.col("time").diff().over("proposal")).to_series()
     rises, falls = (steps > 0).any(), (steps < 0).any()
     return layout.is_from_koios if rises == falls else falls

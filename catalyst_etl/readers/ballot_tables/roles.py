@@ -62,9 +62,19 @@ BODY = Role(
 MAYBE_BODY = Role("voter type|role")
 # Such a column may tell proposals apart, although its header does not say so.
 GROUPING = Role(
-    "id|no|nr|number|index|key|ref|vote (id|no|nr|number)",
-    f"(title|topic|subject|question|item|bill|issue|measure|election){_ID}",
+    "id|pid|no|nr|number|index|key|(vote|ballot|snapshot|decision) (id|no|nr|number)",
+    f"(title|topic|subject|question|(agenda )?item|bill|issue|measure|election|ref|prop){_ID}",
+    f"(contest|amendment|division|[a-z]{{1,3}}ip){_ID}",
 )
-# Each of these may number its proposals afresh.
-SITTING = Role(f"(round|session|congress|term|legislature){_ID}")
+# So may any column that stands before the voter, unless it is plainly of something else.
+NO_GROUPING = re.compile(
+    r"\b(party|state|country|region|district|group|class|team|type|role|status|event|tx|"
+    r"transaction|hash|log|block|chain|contract|address|name)\b"
+)
+# Each of these numbers its proposals afresh, so it is a part of their ids.
+SITTING = Role("session|congress|term|legislature|dao name|project|(gov )?(action|proposal) index")
+# Ballots of one name on one proposal that differ in this may be of two votes, or of two voters.
+DISTINCTION = Role(
+    f"(round|year|token|state|district|constituency){_ID}", "meeting.*", *VOTER.tests
+)
 QUORUM = Role("(proposal )?quorum( votes)?")

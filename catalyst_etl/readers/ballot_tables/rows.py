@@ -49,6 +49,7 @@ def read_table(
         rows = rows.with_columns(weight=pl.lit(1, pl.Int64))
     else:
         rows = rows.with_columns(weight=weights.own_weights(rows, layout, file))
+        rows = weights.without_totals(rows, file)
     rows = without_repeats(rows, layout, file)
     _refuse_if_none(rows, grid, file)
     ids.refuse_merged_votes(rows, layout, list(tests))
@@ -73,7 +74,14 @@ def read_table(
 def _cells(layout: Layout, tests: filters.Tests, file: InputFile) -> tuple[pl.DataFrame, int]:
     """The rows that pass the user's tests, as text by role; and the number of rows read."""
     grid, header = layout.grid, layout.columns.header.row
-    further = {*tests, *layout.marks, *layout.times, *layout.groupings, *layout.sittings}
+    further = {
+        *tests,
+        *layout.marks,
+        *layout.times,
+        *layout.groupings,
+        *layout.sittings,
+        *layout.distinctions,
+    }
     chosen = {**layout.roles, "first": 0} | {str(at): at for at in further}
     coded = {name: pl.Categorical() for name in _CODED if name in {*layout.roles, "choice"}}
     rows_read, last_row, batches = file.set_aside_titles(grid.above(header.number)), None, []

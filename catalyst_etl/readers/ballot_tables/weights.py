@@ -8,6 +8,7 @@ from whalepower.catalyst_etl.files.frames import encode
 from whalepower.catalyst_etl.files.options import option
 from whalepower.catalyst_etl.readers.any_table.cells import are_blank
 from whalepower.catalyst_etl.readers.any_table.ids import spelt_as
+from whalepower.catalyst_etl.readers.any_table.words import TOTAL
 from whalepower.catalyst_etl.readers.ballot_tables.ids import advice_on_bodies
 from whalepower.catalyst_etl.readers.ballot_tables.layout import Layout, no_weights
 from whalepower.catalyst_etl.readers.ballot_tables.marks import ONE
@@ -19,6 +20,13 @@ def own_weights(rows: pl.DataFrame, layout: Layout, file: InputFile) -> pl.Serie
     """The weights that the rows state. A blank one is null under ``skip_blank``."""
     if "weight" in layout.roles:
         cells = rows["weight"]
+        is_guessed = not getattr(file.options, "weight_column", None)
+        if is_guessed and _marks_are_weights(rows, layout) and (cells != rows["mark"]).any():
+            raise InputError(
+                f"{layout.grid.place}: the weight may be in {quoted(layout.title('weight'))}, or "
+                f"be the amount under each choice. For the first, give "
+                f"{option('weight_column', layout.title('weight'))}; else remove that column."
+            )
     elif _marks_are_weights(rows, layout):
         cells = rows["mark"].alias("weight")
     else:
@@ -48,6 +56,18 @@ def _marks_are_weights(rows: pl.DataFrame, layout: Layout) -> bool:
         return False
     marks = rows["mark"].drop_nulls()
     return marks.str.contains(r"\d").all() and not marks.str.contains(ONE).all()
+
+
+def without_totals(rows: pl.DataFrame, file: InputFile) -> pl.DataFrame:
+    """Set aside a voter called Total who weighs as much as the rest of their choice or proposal."""
+    voters, positions = encode(rows["voter"])
+    if not (is_called := voters.str.contains(TOTAL)).any():
+        return rows
+    is_total, weight = pl.col("is_total"), pl.col("weight").cast(pl.Float64)
+    rows = rows.with_columns(is_total=is_called.gather(positions))
+    sums = ((weight * ~is_total).sum().over(each) for each in (["proposal", "choice"], "proposal"))
+    adds_up = pl.any_horizontal(weight.is_close(total) for total in sums)
+    return file.set_aside(rows, is_total & adds_up, "totals row")
 
 
 def joined_weights(

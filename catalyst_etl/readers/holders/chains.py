@@ -20,14 +20,11 @@ _PREDEFINED = r"(?i)^(drep[\W_]*)?((always|auto)[\W_]*)?(abstain|no[\W_]*confide
 _REGISTERED_DREP = r"^drep(_script)?1"
 # By the last word of a header, the cells that mark one who has left. Koios calls an expired DRep
 # not active, and Blockfrost a retired one. A pool that is only retiring still votes.
+_LEFT = r"(?i)^(expired|retired|inactive|(de|un|not[ _]?)registered)$"
 _GONE = {
-    DREPS: {
-        "expired": TRUE,
-        "retired": TRUE,
-        "active": FALSE,
-        "registered": FALSE,
-        "status": r"(?i)^(expired|retired|inactive|(de|un|not[ _]?)registered)$",
-    },
+    DREPS: dict.fromkeys(["expired", "retired", "inactive", "deregistered"], TRUE)
+    | dict.fromkeys(["active", "registered"], FALSE)
+    | dict.fromkeys(["status", "activity"], _LEFT),
     POOLS: {"retired": TRUE, "status": r"(?i)^retired$"},
 }
 _NOT_BONDED = r"(?i)^(bond_status_)?unbond(ed|ing)$"

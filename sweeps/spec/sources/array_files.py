@@ -1,7 +1,6 @@
 """Turns an array, or a NumPy or Parquet file, into checked stakes over (profile, voter)."""
 
 import math
-import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -14,15 +13,6 @@ from whalepower.kernels.games.inputs import as_stakes
 # Every worker gets a copy of the whole array, through the scheduler. This many take 1 GiB.
 MAX_STAKES = 2**27
 _NUMPY_MAGIC, _ZIP_MAGIC, _PARQUET_MAGIC = b"\x93NUM", b"PK\x03\x04", b"PAR1"
-# These headers say which profile a row belongs to, as ids and times do.
-_PROFILE = re.compile(
-    r"(profile|sample|run|trial|draw|seed|scenario|simulation|period|fund)( \w+)?"
-)
-_MIN_COUNTED_ROWS = 3  # fewer stakes rise by one too often by chance
-_PARQUET_LAYOUTS = (
-    "give one column of lists, or the columns `profile` and `stake`, or a column for each voter"
-)
-_NO_LAYOUT = f'{_PARQUET_LAYOUTS}. For a table of holders, use source = "file"'
 
 
 def as_profiles(stakes: Any) -> np.ndarray:
@@ -74,6 +64,9 @@ def _read_parquet(path: str) -> Any:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
+    # Imported here so that workers, which read no files, do not load Polars.
+    from whalepower.sweeps.spec.sources.array_layout import LAYOUTS, NO_LAYOUT, find_layout
+
     with pq.ParquetFile(path) as file:
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         counts = (each.column(at).num_values for each in groups for at in range(each.num_columns))
@@ -85,67 +78,24 @@ def _read_parquet(path: str) -> Any:
     lists = [each.name for each in table.schema if isinstance(each.type, list_types)]
     if len(lists) == 1:
         return [row or [] for row in table[lists[0]].to_pylist()]
-    names = [name for name in table.column_names if name not in index]
-    labels, stake = _labels_and_stake(names)
-    if stake:
-        return _by_profile(*(table[name].to_pylist() for name in (labels[0], stake)))
-    voters = [at for at, name in enumerate(table.column_names) if name not in (*labels, *index)]
+    layout = find_layout(table.drop_columns([name for name in index if isinstance(name, str)]))
+    if layout.stake:
+        return _by_profile(*(table[name].to_pylist() for name in (layout.labels[0], layout.stake)))
+    voters = [
+        at for at, name in enumerate(table.column_names) if name not in (*layout.labels, *index)
+    ]
     for field in map(table.schema.field, voters):
         tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal
         if not any(is_number(field.type) for is_number in tests):
-            raise InputError(f"its column {field.name!r} does not hold numbers; {_PARQUET_LAYOUTS}")
+            raise InputError(f"its column {field.name!r} does not hold numbers; {LAYOUTS}")
     if len(voters) < 2:
-        raise InputError(_NO_LAYOUT)
-    for label in labels:
+        raise InputError(NO_LAYOUT)
+    for label in layout.labels:
         message = f"{path}: the column {label!r} is taken to number the rows, and is no voter"
         warnings.warn(message, WhalepowerWarning, stacklevel=2)
     arrays = [table[at].to_numpy() for at in voters]
-    if not labels and _counts_rows(names[0], arrays[0]):
-        raise InputError(
-            f"its column {names[0]!r} counts up, so it may number the profiles. If it does, call "
-            "it `profile`. If it is a voter, end its name in a digit"
-        )
     is_mixed = len({each.dtype for each in arrays}) > 1
     return np.column_stack([each.astype(object) for each in arrays] if is_mixed else arrays)
-
-
-def _labels_and_stake(columns: list[str]) -> tuple[list[str], str | None]:
-    """The columns that are no voters. With a row for each voter: the profile's, and the stake's."""
-    # Imported here so that workers, which read no files, do not load Polars.
-    from whalepower.catalyst_etl.files.grids import header_name
-    from whalepower.catalyst_etl.readers.any_table import words
-
-    names = {column: header_name(column) for column in columns}
-    # Voters' columns are often numbered, as "id 1" and "stake 2" are.
-    plain = {column: name for column, name in names.items() if not name[-1:].isdecimal()}
-    named = [column for column in plain if _PROFILE.fullmatch(plain[column])]
-    tests = words.is_label, words.names_time, re.compile(words.TOTAL).match
-    labels = named + [
-        column
-        for column in plain
-        if column not in named and any(test(plain[column]) for test in tests)
-    ]
-    stakes = [
-        column
-        for column, name in plain.items()
-        if column not in labels and words.is_usual_header(name) and words.names_stake(name)
-    ]
-    if "profile" in names.values() and "stake" in names.values():
-        named, stakes = (
-            [each for each in names if names[each] == name] for name in ("profile", "stake")
-        )
-    if len(stakes) != 1:
-        return labels, None
-    profiles = named or [column for column in labels if not words.voter_word(plain[column])]
-    if len(profiles) != 1:
-        raise InputError(_NO_LAYOUT)
-    return profiles, stakes[0]
-
-
-def _counts_rows(name: str, values: np.ndarray) -> bool:
-    if name[-1:].isdecimal() or values.dtype.kind not in "iu" or len(values) < _MIN_COUNTED_ROWS:
-        return False
-    return set(np.diff(values).tolist()) in ({1}, {0, 1})
 
 
 def _by_profile(labels: list[Any], stakes: list[Any]) -> list[list[Any]]:

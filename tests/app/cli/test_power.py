@@ -191,6 +191,7 @@ def test_owners_from_a_file(cli_in_process, whale, tmp_path, owners):
         ("wallet,owner\n0xff,ash\n", "none of its wallets, such as '0xff'"),
         ("wallet,owner\n0xb,ash\n0xB,elm\n", "two owners"),
         ("wallet,owner\n", "names no owner"),
+        ("address,category\n0xb,exchange\n", "not one table of wallets"),
         ("a,b,c\n0xb,1,2\n", "not one table of wallets"),
     ],
 )

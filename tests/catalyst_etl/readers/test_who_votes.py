@@ -88,6 +88,13 @@ X = {"X": 50, "cedar": 18, "dock": 17, "elm": 15}
         ("tx_id,name,address,entity\n1,Hot,ash,X\n2,Cold,birch,X\n", X),
         ("ash,X\nbirch,X\nwallet z,owner\n", X),
         ("X,ash\nX,birch\n", X),
+        ('owner,wallets\nX,"ash, birch"\nOther,cedar;dock\n', X),
+        ("owner,wallet 1,wallet 2\nX,ash,birch\nUnknown wallet,cedar,dock\n", X),
+        ({"owners": {"ash": "X", "birch": "X"}}, X),
+        (
+            "wallet,cluster\nash,0.0\nbirch,0.0\ncedar,-1.0\ndock,-1.0\n",
+            {"0": 50} | dict(list(X.items())[1:]),
+        ),
         ("wallet,owner\n**ash**,X\nbirch,<b>X</b>&nbsp;\n", X),
         ("wallet,label\nash,X\nbirch,X\n", X),
         ("wallet,owner\nbirch,Ash\ncedar,ash\n", {"ash": 68, "dock": 17, "elm": 15}),
@@ -127,6 +134,9 @@ def test_a_rules_body_is_found_by_its_name(tmp_path, header):
     for voters in table, {"upper": table}:
         power = wp.rule_power(wp.read_rule(SYNTHETIC / "holders/upper.toml", voters)).banzhaf
         assert power["name"][power > 0].values.tolist() == ["birch"]
+    with pytest.raises(wp.InputError, match="'is_upper' may say who is in"):
+        flagged = write(tmp_path / "f", "name,is_upper,stake\nash,true,5\nelm,false,3\n")
+        wp.read_rule(SYNTHETIC / "holders/upper.toml", flagged)
     write(table, table.read_text().replace("upper", "Upper House"))
     with pytest.raises(wp.InputError, match="no voter is in the rule's body 'upper'"):
         wp.read_rule(SYNTHETIC / "holders/upper.toml", table)
@@ -204,6 +214,10 @@ TWO = rows(id="ab", stake=[9, 6])
             {},
             ["a", "b"],
         ),
+        ({"rows": TWO, "has_more": "false", "next_offset": -1}, {}, ["a", "b"]),
+        ('holder,street,shares\nash,"Suite 4,100 Main St\nAustin,TX",10\n', {}, ["ash"]),
+        ('name,stake,notes\nash,10,"Bought twice\nJan 2023,500"\n', {}, ["ash"]),
+        ("drep_id,amount,active\na,9,0.0\nb,6,1.0\n", {}, ["b"]),
         ({"rows": TWO, "has_more": True}, {"complete": True}, ["a", "b"]),
         (
             [{"rows": TWO[:1], "has_more": True}, {"rows": TWO[1:], "total_pages": 2}],
@@ -239,6 +253,8 @@ def test_a_test_of_one_status_leaves_the_others_in_force(tmp_path):
         ({"rows": TWO, "next": "https://example.org/2"}, "a next page"),
         ({"rows": TWO, "meta": {"page": 1, "total": 7}}, "there are 7 rows"),
         ({"result": {"rows": TWO, "metadata": {"total_row_count": 7}}}, "there are 7 rows"),
+        ({"result": TWO, "cursor": "eyJ", "page": 1}, "a next page"),
+        ({"data": {"count": 300, "list": TWO}}, "there are 300 rows"),
         ({"rows": TWO, "total_pages": 3}, "3 pages"),
         (rows(drep_id=range(1000), amount=[1] * 1000), "exactly 1,000 rows"),
     ],

@@ -63,12 +63,21 @@ def test_each_kind_of_file_gives_the_same_profiles(kind, tmp_path):
     assert_holds_the_stakes(wp.open(fill(spec(path=path), tmp_path / "store")))
 
 
-@pytest.mark.parametrize("name", ["Profile", "epoch", "block_number", "timestamp", "run", "Total"])
+@pytest.mark.parametrize("name", ["Profile", "epoch", "block_number", "timestamp", "run", "month"])
 def test_a_column_that_numbers_the_rows_is_no_voter(tmp_path, name):
     table = pl.DataFrame(STAKES, orient="row").with_row_index(name, 500)
     with pytest.warns(wp.WhalepowerWarning, match=f"'{name}' is taken to number the rows"):
         store = fill(spec(path=written(table.write_parquet, tmp_path)), tmp_path / "store")
     assert_holds_the_stakes(wp.open(store))
+
+
+@pytest.mark.parametrize(
+    "names", ["SE NO ID", "Shell Block Total", "Ada_Pool Kiln Stake_Capital", "a b c Total"]
+)
+def test_voters_may_have_names_like_labels(tmp_path, names):
+    rows = np.column_stack([STAKES, STAKES.sum(axis=1)])[:, : len(names.split())]
+    path = written(pl.DataFrame(rows, names.split(), orient="row").write_parquet, tmp_path)
+    assert_allclose(array_files.read_profiles(path), STAKES)
 
 
 def test_an_array_in_memory_reaches_the_workers_and_not_the_record(tmp_path, client, monkeypatch):
@@ -114,6 +123,8 @@ def test_whole_stakes_keep_all_their_digits(tmp_path):
         (pl.DataFrame({"id": [1, 2], "stake": [5, 3]}).write_parquet, "table of holders"),
         (pl.DataFrame({"t": [7, 8, 9], "a": [5, 3, 1]}).write_parquet, "'t' counts up"),
         (pl.DataFrame({"t": [1, 1, 2], "amount": [5, 3, 1]}).write_parquet, "`profile` and"),
+        (pl.DataFrame({"a": [5, 3], "block": [70, 90]}).write_parquet, "'block' counts up"),
+        (pl.DataFrame({"epoch": [1, 1], "a": [5, 3], "b": [2, 1]}).write_parquet, "`profile` and"),
         (pl.DataFrame({"a": [1], "b": ["2"]}).write_parquet, "'b' does not hold numbers"),
         (pl.DataFrame({"a": [1, 2], "b": [None, 3]}).write_parquet, "NaN or missing"),
         (pl.DataFrame({"s": [[1, 2], None]}).write_parquet, "all stakes are zero in profile 1"),
