@@ -98,8 +98,8 @@ def _quorums(quorum: Any, ballots: Ballots, stakes: Any) -> list[Fraction]:
     quorums = _fractions(cells, "quorum", place, decimal)
     are_shares = cells.str.contains(PERCENT_SIGN).to_list()
     is_bare = ~cells.str.contains(f"{PERCENT_SIGN}|[A-Z]{{3}}$")
-    largest = max(compress(quorums, is_bare), default=Fraction(0))
-    if 0 < largest < 1 and _are_far_heavier(ballots, largest):
+    largest = max((each for each in compress(quorums, is_bare) if each < 1), default=Fraction(0))
+    if largest and _are_far_heavier(ballots, largest):
         at = quorums.index(largest)
         raise InputError(
             f"{place(at)}: a quorum of {quoted(cells[at])} is a weight, and far less than the "

@@ -25,8 +25,11 @@ _OWNERS = Role(
 )
 _WALLETS = Role(words.names_identifier, "wallets|addresses|accounts")
 # How a contract, a clustering, a spreadsheet's test and a list of labels say that there is none.
-_NO_OWNER = r"(?i)^(0x0+|-1|false|other(s|\(s\))?|individual|independent|single ?pool|various)$"
-_NO_OWNERS = Role(words.names_stake, words.TYPE.pattern, words.STATUS.pattern, "category|is .*")
+_NO_OWNER = (
+    r"(?i)^(0x0+|-1|false|other(s|\(s\))?|various"
+    r"|individual|independent|private|retail|single ?pool|eoa)$"
+)
+_OTHER_FACTS = Role(words.names_stake, words.TYPE.pattern, words.STATUS.pattern, "category|is .*")
 _FORM = "Give a column of wallets, and one that is headed owner."
 
 
@@ -37,7 +40,7 @@ def read_owners(path: PathLike, voters: pl.Series) -> dict[Any, Any]:
     if pairs is None:
         otherwise = f"{source.place} is not one table of wallets and their owners. {_FORM}"
         table = read_lookup(grids_of(source), _WALLETS, _OWNERS, voters, otherwise)
-        if _NO_OWNERS.fits(table.header):
+        if _OTHER_FACTS.fits(table.header):
             raise InputError(otherwise)
         # One cell may list several of an owner's wallets.
         wallet, is_one = pl.col("id"), pl.lit(spelt_as(table.rows["id"], voters).is_not_null())
@@ -60,7 +63,7 @@ def match_owners(
     by_text = {str(voter): voter for voter in voters}
     names, listed = text_of(by_text), list(pairs)
     wallets, owners = (as_ids(text_of(pair[side] for pair in listed)) for side in (0, 1))
-    has_owner = _are_owners(owners)
+    has_owner = _are_owners(owners, "0" in by_text)
     if wallets.filter(has_owner).has_nulls():
         raise InputError(f"{place}: an owner has no wallet. {_FORM}")
     # An owner that is no text, such as a cluster's number, stays what it is.
@@ -81,11 +84,11 @@ def match_owners(
     return matched
 
 
-def _are_owners(owners: pl.Series) -> pl.Series:
+def _are_owners(owners: pl.Series, has_voter_0: bool) -> pl.Series:
     """Among names, a 0 is what a spreadsheet's lookup makes of an empty cell."""
     named = ~name_nobody(owners) & ~owners.str.contains(_NO_OWNER).fill_null(True)
     are_numbered = owners.filter(named).str.contains(r"^\d+$").all()
-    return named & (owners.ne_missing("0") | are_numbered)
+    return named & (owners.ne_missing("0") | (are_numbered or has_voter_0))
 
 
 def _in_one_spelling(owners: pl.Series, voters: pl.Series) -> pl.Series:

@@ -44,14 +44,17 @@ def with_last_cells_escaped(block: str, delimiter: str, width: int) -> str:
 def swallows_rows(lines: list[str], delimiter: str, width: int) -> bool:
     """Whether the lines of one record look like several rows, and not like one with a long text."""
     first = _cells(lines[0], delimiter)
-    for line in lines[1:] if len(first) >= width else []:
+    if len(first) < width:
+        return False
+    for line in lines[1:]:
         cells = _cells(line, delimiter)
         # A row may leave out its last cell, if that is empty.
         least = width if '"' in line else max(width - 1, 2)
         is_row = len(cells) >= least and all(map(_are_alike, first[: width - 1], cells))
-        # A number after the closing quote is the last cell of the first line's own row.
-        last = line.rpartition(f'"{delimiter}')[2].strip()
-        if is_row and not (line.count('"') == 1 and looks_like_number(last)):
+        # A number after the closing quote may be the amount that the first line lacks.
+        after = line.rpartition(f'"{delimiter}')[2].strip()
+        ends_the_row = looks_like_number(after) and not looks_like_number(first[-1].strip())
+        if is_row and not (ends_the_row and line.count('"') == 1):
             return True
     return False
 

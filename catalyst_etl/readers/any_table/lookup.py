@@ -42,14 +42,13 @@ def read_lookup(
     candidates = ids.fitting(header, best) or sorted(others, key=lambda at: not header.cells[at])
     key = next((at for at in candidates if _has_any(columns.cells(at), known)), candidates[0])
     value = best[0] if best else 1 - key
-    rows = pl.concat(grid.below(header, {"id": key, "value": value}))
     # Beside "wallet 1" there may be "wallet 2".
     stems = [name.rstrip("0123456789 ") for name in columns.names]
-    for at in (at for at in others if at != key and stems[at] == stems[key] != ""):
-        rows.vstack(
-            pl.concat(grid.below(header, {"id": at, "value": value})).drop_nulls("id"),
-            in_place=True,
-        )
+    more = [at for at in others if at != key and stems[at] and stems[at] == stems[key]]
+    first, *rest = (
+        pl.concat(grid.below(header, {"id": at, "value": value})) for at in [key, *more]
+    )
+    rows = pl.concat([first, *(each.drop_nulls("id") for each in rest)])
     is_header_again = (pl.col("value") == header.cells[value]) & (pl.col("id") == header.cells[key])
     rows = rows.filter(~(is_header_again & columns.header.is_real).fill_null(False))
     title = header.cells[value] if columns.header.is_real else ""

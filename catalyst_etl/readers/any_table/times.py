@@ -26,9 +26,10 @@ _HEX = "^0x[0-9a-fA-F]{1,15}$"
 _TIME_OF_DAY = r"(?i)^(?:1899-12-3\d[ T])?(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?)(?: ?utc|z)?$"
 _DAY_ONLY = r"^[^:]*\d[-/. ,]+\w+[-/. ,]+\d+([ T]00:00:00(\.0+)?)?$"
 _DAY_FIRST, _MONTH_FIRST = r"^(1[3-9]|[23]\d)[-/.]\d\d?[-/.]", r"^\d\d?[-/.](1[3-9]|[23]\d)[-/.]"
-_SHORT_DATE = r"^\d\d([-/.])\d\d[-/.]\d\d\b"  # whose year may come first or last
-# Dates that look like numbers, and do not sort as those do: 28.02 and 28022024.
-_DATE_AS_NUMBER = r"^([0-3]\d\.[01]\d|[0-3]\d[0-3]\d20\d\d)$"
+_SHORT_DATE = r"^\d\d-\d\d-\d\d\b"  # whose year may come first or last
+# Dates that would be read, and sorted wrongly: 28.02, 28022024, and 2 Jan with no year.
+_UNSORTABLE = r"^([0-3]\d\.[01]\d|[0-3]\d[0-3]\d20\d\d|\d\d?[ -]\p{L}+|\p{L}+ \d\d?)$"
+_MILLISECOND_DIGITS = 13
 _MAX_CLOCKS = 4
 
 
@@ -72,6 +73,11 @@ def readings(
             "the ballot is repeated, and its time {} cannot be read. Write all times as numbers "
             f"or as 2024-01-31 12:00, or choose another column with {option('time_column')}.",
         )
+    # A time of change is blank on the rows that were never changed, and another clock stands in.
+    for at, whole in product(clocks, [at for at in clocks if at in readable]):
+        if at not in readable:
+            filled = _orders(cells[at].fill_null(cells[whole]))
+            readable |= {} if filled[0].has_nulls() else {at: filled}
     clocks = [at for at in clocks if at in readable]
     days = [at for at in clocks if cells[at].str.contains(_DAY_ONLY).all()]
     finer = [at for at in of_day if at in readable and (days or is_chosen)]
@@ -95,10 +101,10 @@ def _orders(cells: pl.Series) -> list[pl.Series]:
     """Numbers; or else dates, which may have to be read both day first and month first."""
     if cells.str.contains(_HEX).fill_null(False).all():
         return [cells.str.slice(2).str.to_integer(base=16)]
-    if cells.str.contains(_DATE_AS_NUMBER).all():
+    if cells.str.contains(_UNSORTABLE).all():
         return [cells.clear(len(cells))]
     if cells.str.contains(r"^\d{10}(\d{3})?$").all():
-        cells = cells.str.pad_end(len("1700000000000"), "0")  # seconds, beside milliseconds
+        cells = cells.str.pad_end(_MILLISECOND_DIGITS, "0")  # some may be in seconds
     with suppress(InputError):
         plain = amounts.parse(cells.fill_null("0"), str, [], comma_groups=True)
         return [amounts.as_units(plain)[0].set(cells.is_null(), None)]

@@ -51,9 +51,9 @@ def _as_percentages(cells: pl.Series, header: str, place: str) -> pl.Series:
     """A spreadsheet shows 0.04 as 4%, so small numbers under such a header may mean either."""
     marked = cells.str.replace(STORED_FRACTION, "${1}").str.replace(PERCENT_SIGN, "") + "%"
     bare = marked.filter(~cells.str.contains(PERCENT_SIGN))
-    if 0 < max((fraction_in(cell) or 0 for cell in bare), default=0) * 100 < 1:
+    if 0 < max((fraction_in(cell) or 0 for cell in bare), default=0) * 100 <= 1:
         raise InputError(
-            f"{place}: the numbers under {quoted(header)} are all below 1, so they may be shares "
+            f"{place}: the numbers under {quoted(header)} are at most 1, so they may be shares "
             "or percentages. Write each with its sign, as in 4%."
         )
     return marked

@@ -32,30 +32,36 @@ def with_ids(
             rows = rows.with_columns(names.cast(pl.Categorical).gather(positions))
             refuse_blanks(rows, rows[role], grid, file)
             rows = file.set_aside(rows, pl.col(role).is_null(), f"no {role}")
-    for at in layout.sittings if "proposal" in layout.roles else []:
-        sitting = pl.col(str(at))
-        if rows.select((sitting.drop_nulls().n_unique().over("proposal") > 1).any()).item():
-            whole_id = pl.concat_str(
-                "proposal", pl.format("({})", sitting), separator=" ", ignore_nulls=True
-            )
-            rows = rows.with_columns(proposal=whole_id.cast(pl.Categorical))
-            file.notes.append(
-                f"proposals of one id were told apart by {layout.columns.listed([at])}"
-            )
+    if "proposal" in layout.roles:
+        rows = _with_sittings(rows, layout, file)
     if "body" in layout.roles:
         bodies, positions = encode(rows["body"])
         rows = rows.with_columns(
             ids.in_first_spelling(bodies, ids.folded(bodies)).gather(positions)
         )
-    if rows.height and (file.options.drop or file.excluded):
-        voters, positions = encode(rows["voter"])
-        dropped = ids.are_among([voters], file.options.drop, "drop", grid.place)
-        excluded = ids.spelt_as(pl.Series(file.excluded, dtype=pl.String), voters).drop_nulls()
-        is_excluded = voters.is_in(excluded.implode())
-        rows = rows.with_columns(is_excluded=is_excluded.gather(positions))
-        rows = file.set_aside(rows, dropped.gather(positions), "dropped by name")
-        rows = file.set_aside(rows, pl.col("is_excluded"), "left out of the table of holders")
+    return _without_dropped(rows, grid, file) if file.options.drop or file.excluded else rows
+
+
+def _with_sittings(rows: pl.DataFrame, layout: Layout, file: InputFile) -> pl.DataFrame:
+    """Where two sittings each have a proposal 7, they become "7 (117)" and "7 (118)"."""
+    for at in layout.sittings:
+        sitting = pl.col(str(at))
+        if rows.select((sitting.drop_nulls().n_unique().over("proposal") > 1).any()).item():
+            refuse_blanks(rows, rows[str(at)].alias(layout.columns.title(at)), layout.grid, file)
+            rows = file.set_aside(rows, sitting.is_null(), "no proposal")
+            whole_id = pl.format("{} ({})", "proposal", sitting)
+            rows = rows.with_columns(proposal=whole_id.cast(pl.Categorical))
+            file.notes.append(f"proposals were told apart by {layout.columns.listed([at])} too")
     return rows
+
+
+def _without_dropped(rows: pl.DataFrame, grid: Grid, file: InputFile) -> pl.DataFrame:
+    voters, positions = encode(rows["voter"])
+    dropped = ids.are_among([voters], file.options.drop, "drop", grid.place)
+    excluded = ids.spelt_as(pl.Series(file.excluded, dtype=pl.String), voters).drop_nulls()
+    rows = rows.with_columns(is_excluded=voters.is_in(excluded.implode()).gather(positions))
+    rows = file.set_aside(rows, dropped.gather(positions), "dropped by name")
+    return file.set_aside(rows, pl.col("is_excluded"), "left out of the table of holders")
 
 
 def refuse_blanks(rows: pl.DataFrame, cells: pl.Series, grid: Grid, file: InputFile) -> None:
@@ -80,10 +86,8 @@ def refuse_merged_votes(rows: pl.DataFrame, layout: Layout, tested: list[int]) -
                 f"{option('proposal_column', columns.title(at))}. If not, remove that column."
             )
     is_open = "body" in layout.roles and layout.roles["body"] not in tested
-    if (
-        is_open
-        and rows.select(pl.col("body").drop_nulls().n_unique().over("proposal").max()).item() > 1
-    ):
+    bodies = pl.col("body").drop_nulls().n_unique().over("proposal")
+    if is_open and rows.select(bodies.max()).item() > 1:
         raise InputError(
             f"{layout.grid.place}: {advice_on_bodies(rows, layout, rows)}. To count several "
             "together, repeat it for each."

@@ -48,10 +48,7 @@ def keyed_grid(file: InputFile, meanings: dict[str, str], holders: pl.Series | N
         halves = _halves(keys[-1], holders)
         keys = halves if len(halves) == 2 else keys
     names = ["voter", "proposal"][: len(keys)]
-    chosen = file.options.voter_column
-    if len(keys) == 2 and (
-        chosen == "2" if chosen else _is_second_voter(keys, holders, source.place)
-    ):
+    if len(keys) == 2 and _is_second_voter(keys, holders, file):
         names.reverse()
     ids = dict(zip(names, keys, strict=True))
     rows = [
@@ -132,8 +129,10 @@ def _known(ids: pl.Series, holders: pl.Series | None) -> float:
     return 0 if holders is None else spelt_as(distinct, holders).count() / len(distinct)
 
 
-def _is_second_voter(keys: list[pl.Series], holders: pl.Series | None, place: str) -> bool:
+def _is_second_voter(keys: list[pl.Series], holders: pl.Series | None, file: InputFile) -> bool:
     """Of two keys, the voter is the one that the holders have, or that looks like one."""
+    if file.options.voter_column:
+        return file.options.voter_column == "2"
     first, second = (
         (
             _known(ids, holders),
@@ -144,7 +143,8 @@ def _is_second_voter(keys: list[pl.Series], holders: pl.Series | None, place: st
     )
     if first == second:
         raise InputError(
-            f"{place}: nothing says whether {quoted(keys[0][0])} or {quoted(keys[1][0])} is the "
-            f"voter. For the first, give {option('voter_column', '1')}, and for the second, 2."
+            f"{file.source.place}: nothing says whether {quoted(keys[0][0])} or "
+            f"{quoted(keys[1][0])} is the voter. For the first, give "
+            f"{option('voter_column', '1')}, and for the second, 2."
         )
     return second > first

@@ -53,6 +53,11 @@ class Layout:
     distinctions: list[int] = field(default_factory=list)
 
     @property
+    def further(self) -> set[int]:
+        """The columns that are read although they have no role."""
+        return {*self.marks, *self.times, *self.groupings, *self.sittings, *self.distinctions}
+
+    @property
     def grid(self) -> Grid:
         return self.columns.grid
 
@@ -123,8 +128,10 @@ def find_layout(grid: Grid, file: InputFile, *, needs_weight: bool) -> Layout:
     layout.times = time_columns(columns, layout.others, time)
     if not _wanted("proposal", file):
         layout.groupings = _groupings(layout)
-    layout.sittings, layout.distinctions = map(layout.fitting, (roles.SITTING, roles.DISTINCTION))
     _refuse_gaps(layout, file)
+    sittings = [at for at in layout.fitting(roles.SITTING) if at < layout.roles["voter"]]
+    layout.sittings = sittings + layout.fitting(roles.INDEX)
+    layout.distinctions = layout.fitting(roles.DISTINCTION)
     return layout
 
 
@@ -182,9 +189,7 @@ def _groupings(layout: Layout) -> list[int]:
 
 def _is_verb(columns: Columns, at: int) -> bool:
     """Cardano's actions are proposals. In a log, the action is what was done, such as "vote"."""
-    return columns.names[at] == "action" and not any(
-        map(re.compile(r"\d").search, columns.cells(at))
-    )
+    return columns.names[at] == "action" and not re.search(r"\d", "".join(columns.cells(at)))
 
 
 def _add_weight(layout: Layout, file: InputFile) -> None:

@@ -56,7 +56,9 @@ STAKE = Role(_names_stake)  # the weight, where no header says weight
 LABELS = Role("proposal choices", "choices", "parent choices")
 # Ballots that differ in this are not counted together on their chain.
 BODY = Role(
-    "voter role|body|chamber|house", "contract address", "(proposal )?(space|dao|governor)( id)?"
+    "voter role|body|chamber|house",
+    "contract address",
+    "(proposal )?(space|dao|governor)( id| name)?",
 )
 # This is a body only if it names Cardano's. Tally's voters have a type that makes no difference.
 MAYBE_BODY = Role("voter type|role")
@@ -71,10 +73,14 @@ NO_GROUPING = re.compile(
     r"\b(party|state|country|region|district|group|class|team|type|role|status|event|tx|"
     r"transaction|hash|log|block|chain|contract|address|name)\b"
 )
-# Each of these numbers its proposals afresh, so it is a part of their ids.
-SITTING = Role("session|congress|term|legislature|dao name|project|(gov )?(action|proposal) index")
+# Each of these numbers its proposals afresh, so it is a part of their ids. But behind the voter, a
+# session or a term may be the voter's own.
+SITTING = Role("(session|congress|term|legislature)( no| number)?")
+INDEX = Role("(gov )?(action|proposal) index")  # in the transaction that is the proposal's id
 # Ballots of one name on one proposal that differ in this may be of two votes, or of two voters.
 DISTINCTION = Role(
-    f"(round|year|token|state|district|constituency){_ID}", "meeting.*", *VOTER.tests
+    f"(round|year|project|token|state|district|constituency){_ID}|meeting.*",
+    *SITTING.tests,
+    *VOTER.tests,
 )
 QUORUM = Role("(proposal )?quorum( votes)?")

@@ -53,9 +53,8 @@ def read_table(
     rows = without_repeats(rows, layout, file)
     _refuse_if_none(rows, grid, file)
     ids.refuse_merged_votes(rows, layout, list(tests))
-    if layout.roles.get("body") not in tests and (
-        advice := ids.advice_on_bodies(rows, layout, rows)
-    ):
+    advice = ids.advice_on_bodies(rows, layout, rows)
+    if advice and layout.roles["body"] not in tests:
         file.notes.append(f"all proposals were counted together. {advice}")
     if quorums := roles.QUORUM.fitting(layout.columns.header.row):
         file.notes.append(
@@ -74,15 +73,7 @@ def read_table(
 def _cells(layout: Layout, tests: filters.Tests, file: InputFile) -> tuple[pl.DataFrame, int]:
     """The rows that pass the user's tests, as text by role; and the number of rows read."""
     grid, header = layout.grid, layout.columns.header.row
-    further = {
-        *tests,
-        *layout.marks,
-        *layout.times,
-        *layout.groupings,
-        *layout.sittings,
-        *layout.distinctions,
-    }
-    chosen = {**layout.roles, "first": 0} | {str(at): at for at in further}
+    chosen = {**layout.roles, "first": 0} | {str(at): at for at in {*tests, *layout.further}}
     coded = {name: pl.Categorical() for name in _CODED if name in {*layout.roles, "choice"}}
     rows_read, last_row, batches = file.set_aside_titles(grid.above(header.number)), None, []
     for batch in grid.below(header, chosen):
@@ -102,9 +93,8 @@ def _cells(layout: Layout, tests: filters.Tests, file: InputFile) -> tuple[pl.Da
 def _without_notes(batch: pl.DataFrame, layout: Layout, file: InputFile) -> pl.DataFrame:
     """Set aside what is no ballot. The tests are narrow, since a damaged ballot must be refused."""
     choice = str(min(layout.marks)) if layout.marks else "choice"
-    is_header = (pl.col("voter") == layout.title("voter")) & (
-        pl.col(choice) == layout.title("choice")
-    )
+    titles = {"voter": layout.title("voter"), choice: layout.title("choice")}
+    is_header = pl.all_horizontal(pl.col(name) == title for name, title in titles.items())
     batch = file.set_aside(batch, is_header, "repeated header")
     if not (batch["voter"].has_nulls() or batch["choice"].has_nulls() or layout.marks):
         return batch

@@ -52,10 +52,9 @@ def with_reasons(
         # A test of the period says when the stakes were taken, and not who may vote.
         is_excluded = is_excluded | (fails & (at not in columns.matching(words.PERIOD)))
     rows = _marked(rows, dropped, "dropped by name")
-    excluded = rows["name"].filter(is_excluded)
-    file.excluded = excluded.filter(
-        ~excluded.is_in(rows["name"].filter(~is_excluded).implode())
-    ).to_list()
+    if is_excluded.any():
+        others = rows["name"].filter(~is_excluded).implode()
+        file.excluded = rows["name"].filter(is_excluded & ~rows["name"].is_in(others)).to_list()
     statuses = [at for at in columns.matching(words.STATUS) if at not in tests]
     for found, reason, why in without_a_vote(rows, columns, statuses):
         if (found := found.fill_null(False) & rows.select(IS_OPEN).to_series()).any():

@@ -14,7 +14,8 @@ from whalepower.catalyst_etl.readers.holders.columns import HolderColumns
 def with_names(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> pl.DataFrame:
     """Add ``name``, which no row lacks, and the name ``as_listed``.
 
-    Two people may share a name, so a unique id replaces it. So do whole names an id with gaps.
+    A unique id replaces names that repeat, since two people may share one. Likewise, a whole column
+    of names replaces ids that some rows lack.
     """
     if columns.voter is None:
         return rows.with_columns(
@@ -25,9 +26,8 @@ def with_names(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> p
     nobody = name_nobody(ids)
     rows = rows.with_columns(voter=ids.set(nobody & (nobody.sum() > 1), None), as_listed=ids)
     word, known = words.voter_word(columns.voter_name), ids.filter(~nobody)
-    may_yield = word in ("name", None) or (
-        word == "id" and nobody.any() and known.is_unique().all()
-    )
+    has_gaps = word == "id" and nobody.any() and known.is_unique().all()
+    may_yield = has_gaps or word in ("name", None)
     if may_yield and not file.options.voter_column and not columns.matching(words.OF_A_BALLOT):
         at = _unique_identifier(rows, known, columns)
         # Numbers may only count the rows, so they do not overrule what the user says of duplicates.
@@ -37,10 +37,8 @@ def with_names(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> p
                 f"were told apart by {columns.listed([at])}. "
                 f"{option('voter_column', columns.title(at))} confirms it"
             )
-            rows, columns.voter = (
-                rows.with_columns(voter=pl.coalesce(_named(rows[str(at)]), "voter")),
-                at,
-            )
+            rows = rows.with_columns(voter=pl.coalesce(_named(rows[str(at)]), "voter"))
+            columns.voter = at
     return rows.with_columns(name=pl.col("voter").fill_null(pl.format("(row {})", "row")))
 
 

@@ -91,7 +91,7 @@ def _read_parquet(path: str) -> Any:
     if len(voters) < 2:
         raise InputError(NO_LAYOUT)
     for label in layout.labels:
-        message = f"{path}: the column {label!r} is taken to number the rows, and is no voter"
+        message = f"{path}: the column {label!r} is taken to describe the rows, and is no voter"
         warnings.warn(message, WhalepowerWarning, stacklevel=2)
     arrays = [table[at].to_numpy() for at in voters]
     is_mixed = len({each.dtype for each in arrays}) > 1

@@ -110,6 +110,10 @@ def test_a_file_of_owners(tmp_path, content, expected):
     assert stakes_by_owner(read_owners(path_of(content, tmp_path), voters)) == expected
 
 
+def test_the_first_of_numbered_voters_may_be_an_owner():
+    assert wp.banzhaf([4, 3, 2], 0.5, owners={1: 0, 2: "x"}).wallets.values.tolist() == [2, 1]
+
+
 def test_wallets_that_are_not_among_the_voters_are_counted():
     with pytest.warns(wp.WhalepowerWarning, match="1 of its 3 wallets, such as 'zed'"):
         assert stakes_by_owner({"ash": "X", "birch": "X", "zed": "X"}) == X
@@ -248,6 +252,7 @@ def test_a_test_of_one_status_leaves_the_others_in_force(tmp_path):
         ("pool,delegators\na,340\nb,170\n", "no column of stake.*--stake-column delegators"),
         ("holder,share\nash,40%\nbirch,19%\n", "add up to 59%"),
         ('holder,stake\n"ash,5\nbirch,4\n"elm",3\n', "row 2: a quote opens"),
+        ('holder,note,stake\nash,"a,5\nbirch,b",4\n', "row 2: a quote opens"),
         ("services/cosmos_first_page.json", "there are 300 rows, and has 4.*--complete"),
         ({"rows": TWO, "pagination": {"next_key": "abc", "total": "0"}}, "a next page"),
         ({"rows": TWO, "next": "https://example.org/2"}, "a next page"),

@@ -66,7 +66,7 @@ def test_each_kind_of_file_gives_the_same_profiles(kind, tmp_path):
 @pytest.mark.parametrize("name", ["Profile", "epoch", "block_number", "timestamp", "run", "month"])
 def test_a_column_that_numbers_the_rows_is_no_voter(tmp_path, name):
     table = pl.DataFrame(STAKES, orient="row").with_row_index(name, 500)
-    with pytest.warns(wp.WhalepowerWarning, match=f"'{name}' is taken to number the rows"):
+    with pytest.warns(wp.WhalepowerWarning, match=f"'{name}' is taken to describe the rows"):
         store = fill(spec(path=written(table.write_parquet, tmp_path)), tmp_path / "store")
     assert_holds_the_stakes(wp.open(store))
 
@@ -74,6 +74,7 @@ def test_a_column_that_numbers_the_rows_is_no_voter(tmp_path, name):
 @pytest.mark.parametrize(
     "names", ["SE NO ID", "Shell Block Total", "Ada_Pool Kiln Stake_Capital", "a b c Total"]
 )
+@pytest.mark.filterwarnings("ignore:.*'Total' is taken")
 def test_voters_may_have_names_like_labels(tmp_path, names):
     rows = np.column_stack([STAKES, STAKES.sum(axis=1)])[:, : len(names.split())]
     path = written(pl.DataFrame(rows, names.split(), orient="row").write_parquet, tmp_path)
