@@ -113,8 +113,8 @@ def banzhaf(
         get a coordinate ``name``. With ``owners``, ``wallets`` counts each voter's wallets, and
         ``normalized_before``, ``ratio_before`` and ``ratio_error_before`` tell of the power that
         those have together when each votes by itself; they are NaN if a ``minimum`` then leaves
-        too few voters. With a ``cap`` or a ``minimum``,
-        ``weight_concentration`` is the sum of the squared shares of weight.
+        too few voters. With a ``cap`` or a ``minimum``, ``weight_concentration`` is the sum of
+        the squared shares of weight.
 
     Examples
     --------

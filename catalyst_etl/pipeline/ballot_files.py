@@ -21,12 +21,13 @@ from whalepower.catalyst_etl.folder.loading import load_stake
 from whalepower.catalyst_etl.folder.versions import MANIFEST
 from whalepower.catalyst_etl.pipeline.ballot_holders import read_holders
 from whalepower.catalyst_etl.pipeline.stake_files import warnings_of
-from whalepower.catalyst_etl.readers.any_table.words import OF_A_BALLOT
+from whalepower.catalyst_etl.readers.any_table.words import OF_A_BALLOT, names_stake
 from whalepower.catalyst_etl.readers.ballot_tables.choices import checked_meanings, usual_meaning
 from whalepower.catalyst_etl.readers.ballot_tables.finding import choose_grid
 from whalepower.catalyst_etl.readers.ballot_tables.layout import find_layout
 from whalepower.catalyst_etl.readers.ballot_tables.rows import read_table
 from whalepower.catalyst_etl.readers.base import InputFile
+from whalepower.catalyst_etl.readers.holders.choice import candidates
 from whalepower.catalyst_etl.rules.rulebook import Rulebook
 from whalepower.errors import InputError, WhalepowerWarning, printable
 
@@ -156,11 +157,18 @@ def read_with_account(
     return BallotReading(ballots, description, rows, set_aside, notes, stakes)
 
 
-def has_ballots(path: PathLike) -> bool:
-    """Whether a file has a table with a voter and a choice in each row."""
+def has_only_ballots(path: PathLike, holder_options: Mapping[str, Any]) -> bool:
+    """Whether a file has a voter and a choice in each row, and no table of stake beside them."""
+    places = {name: holder_options.get(name) for name in ("encoding", "sheet", "records")}
     with suppress(InputError):
-        file = InputFile(Source(path), None, Rulebook.load(None), BallotOptions())
-        layout = find_layout(choose_grid(file, {}, None), file, needs_weight=False)
+        settings = BallotOptions.of({name: value for name, value in places.items() if value})
+        source = Source(path, encoding=settings.encoding)
+        file = InputFile(source, None, Rulebook.load(None), settings)
+        grid = choose_grid(file, {}, None)
+        others = (one for one in candidates(file.grids, file) if one.place != grid.place)
+        if any(names_stake(name) for one in others for row in one.head[:1] for name in row.names):
+            return False
+        layout = find_layout(grid, file, needs_weight=False)
         if layout.marks:
             return True
         cells = layout.columns.cells(layout.roles["choice"])

@@ -1,5 +1,7 @@
 """What the `report` command refuses."""
 
+import json
+
 import pytest
 from funds import write_fund
 
@@ -60,3 +62,19 @@ def test_a_folder_in_the_place_of_a_funds_default_page_is_refused(cli_in_process
     done = cli_in_process("report", "--fund", 7, cwd=tmp_path)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "fund7.html is a folder" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("weight", "options"), [({}, []), ({"weight": 5}, ["--records", "holders"])]
+)
+def test_holders_are_read_from_a_file_that_has_ballots_too(
+    cli_in_process, tmp_path, weight, options
+):
+    holders = [{"address": name, "balance": 5} for name in ("ash", "birch", "cedar")]
+    votes = [{"proposal": "p", "voter": "ash", "choice": "yes"} | weight]
+    (tmp_path / "dao.json").write_text(json.dumps({"holders": holders, "votes": votes}))
+    done = cli_in_process("report", "dao.json", *options, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "cedar" in (tmp_path / "dao.html").read_text()
+    done = cli_in_process("report", "dao.json", "--records", "votes", cwd=tmp_path)
+    assert "Give it with --ballots dao.json" in done.stderr

@@ -8,7 +8,7 @@ from typing import Any
 
 from whalepower.analysis.rule_files.schema import load_rule
 from whalepower.analysis.rule_files.voters import find_voters
-from whalepower.catalyst_etl.pipeline.ballot_files import has_ballots
+from whalepower.catalyst_etl.pipeline.ballot_files import has_only_ballots
 from whalepower.catalyst_etl.pipeline.stake_files import read_real_stake
 from whalepower.errors import InputError
 from whalepower.pages.report.inputs import ballots, table
@@ -85,7 +85,8 @@ def from_files(
 
 def _refuse_ballots(path: Path, options: dict[str, Any]) -> None:
     """Ballots are taken for a table of holders only if the user says how."""
-    if not (options.get("stake_column") or options.get("duplicates")) and has_ballots(path):
+    says_how = options.get("stake_column") or options.get("duplicates")
+    if not says_how and has_only_ballots(path, options):
         raise InputError(
             f"{path} has a voter and a choice in each row, so it holds ballots. Give it with "
             f"--ballots {shlex.quote(str(path))}, alone or beside a table of holders. If it is "
