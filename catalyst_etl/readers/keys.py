@@ -41,12 +41,10 @@ def to_hex(keys: np.ndarray) -> pl.Series:
 
 def canonical_keys(voters: pl.Series) -> pl.Series:
     """One spelling for each voter: the hex key where there is one, else the name as it is."""
-    name = pl.first()
-    lower = name.str.to_lowercase()
-    spelt = pl.when(lower.str.contains("^(0x[0-9a-f]+|[0-9a-f]{64})$"))
-    plain = voters.to_frame().select(spelt.then(lower.str.strip_prefix("0x")).otherwise(name))
-    keys = decode_addresses(voters.str.to_lowercase())["key"]
-    return keys.fill_null(plain.to_series()).alias(voters.name)
+    lower = voters.str.to_lowercase()
+    is_hex = lower.str.contains("^(0x[0-9a-f]+|[0-9a-f]{64})$").fill_null(False)
+    plain = lower.str.strip_prefix("0x").zip_with(is_hex, voters)
+    return decode_addresses(lower)["key"].fill_null(plain).alias(voters.name)
 
 
 def _polymod(words: np.ndarray) -> np.ndarray:

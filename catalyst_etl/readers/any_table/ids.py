@@ -85,9 +85,9 @@ def are_among(
     found = pl.repeat(False, len(names[0]), eager=True)
     missing = pl.Series(wanted or [], dtype=pl.String)
     for column in names if wanted else []:
-        spelt = spelt_as(as_ids(missing), in_first_spelling(column, canonical_keys(column)))
-        keys = canonical_keys(spelt.drop_nulls()).implode()
-        found |= canonical_keys(column).is_in(keys).fill_null(False)
+        keys = canonical_keys(column)
+        spelt = spelt_as(as_ids(missing), column.filter(keys.is_first_distinct()))
+        found |= keys.is_in(canonical_keys(spelt.drop_nulls()).implode()).fill_null(False)
         missing = missing.filter(spelt.is_null())
         if missing.is_empty():
             break

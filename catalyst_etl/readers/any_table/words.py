@@ -17,7 +17,7 @@ _PERCENT = {"percent", "percentage", "pct"}
 _DERIVED = _PERCENT | {"share", "fraction", "usd"}
 _NEVER_STAKE = {"commission", "fee", "fees", "rate", "price", "margin", "cost", "apr", "apy"}
 _NEVER_STAKE |= {"uptime", "nonce", "version", "decimals", "choice", "proposal", "requested"}
-_NEVER_STAKE |= {"phone", "zip", "gas", "tx", "txs", "transactions"}
+_NEVER_STAKE |= {"phone", "zip", "gas", "tx", "txs", "transactions", "quorum"}
 _REWARDS = {"reward", "rewards"}
 # A column with such a header is the stake only if the user says so.
 _SELDOM_STAKE = {"pledge", "deposit", "score", "age", "delegators", "holders", "accounts", "blocks"}

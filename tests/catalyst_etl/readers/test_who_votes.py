@@ -248,6 +248,7 @@ def test_a_test_of_one_status_leaves_the_others_in_force(tmp_path):
     ("content", "cause"),
     [
         ("holders/commission_only.json", "no column of stake[^-]*$"),
+        ("proposal_id,quorum\na,340\nb,170\n", "no column of stake[^-]*$"),
         ("pool,fee (ADA),margin\na,340,1\nb,170,2\n", "no column of stake[^-]*$"),
         ("pool,delegators\na,340\nb,170\n", "no column of stake.*--stake-column delegators"),
         ("holder,share\nash,40%\nbirch,19%\n", "add up to 59%"),
