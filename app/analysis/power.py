@@ -149,10 +149,8 @@ def solve_for_owners(
         return game, game.variables["error"].values
     wallets = Electorate.of(stakes)
     voters, voter_of = wallets.merged(owners)
-    after, before = (
-        solve(voters, quotas, options, seed=seed),
-        _apart(wallets, quotas, options, seed),
-    )
+    after = solve(voters, quotas, options, seed=seed)
+    before = _apart(wallets, quotas, options, seed)
     counts = np.bincount(voter_of)
 
     def by_owner(values: xr.DataArray) -> xr.Variable:

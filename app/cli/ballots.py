@@ -100,7 +100,6 @@ def ballots(
     """
     from whalepower.catalyst_etl.pipeline.ballot_files import read_with_account
 
-    strict = strict or quota is None
     reading = read_with_account(
         file,
         choices=as_meanings(choice or []),
@@ -110,7 +109,7 @@ def ballots(
         **read_options,
     )
     result = wp.decisive(
-        reading.ballots, quota, strict=strict, quorum=quorum, stakes=reading.stakes
+        reading.ballots, quota, strict=strict or None, quorum=quorum, stakes=reading.stakes
     )
     share_of = "those who voted" if reading.stakes is None else "all holders"
     if as_json:

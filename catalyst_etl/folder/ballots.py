@@ -7,6 +7,8 @@ from whalepower.catalyst_etl.files.source import PathLike
 from whalepower.catalyst_etl.folder import loading
 from whalepower.errors import InputError
 
+_PLACE = pl.format("{}:{}", "plan", "proposal")
+
 
 def only_fund(data: PathLike) -> int:
     """The one fund of a data folder that has ballots."""
@@ -43,7 +45,7 @@ def load_ballots(data: PathLike, fund: int) -> pl.DataFrame:
     meanings = {"blank": "abstain"}
     if loading.stored_rules(fund, entry).ranking == "yes":
         meanings["no"] = "abstain"  # as in the tallies, since such a fund has no vote against
-    ballots = ballots.with_columns(place=pl.format("{}:{}", "plan", "proposal"))
+    ballots = ballots.with_columns(place=_PLACE)
     if "tallies" in tables:
         places = _places(
             tables["tallies"], entry["tables"].get("proposals"), f"Fund {fund} in {data}"
@@ -64,7 +66,7 @@ def _places(tallies: pl.DataFrame, proposals: int | None, fund: str) -> pl.DataF
 
     Where each voting group has plans of its own, a proposal has a place in each group's.
     """
-    place = first = pl.format("{}:{}", "plan", "proposal")
+    first = _PLACE
     listed = tallies.drop_nulls("title")
     if listed.height > (proposals or listed.height):
         if listed.n_unique(["challenge", "title"]) != proposals:
@@ -73,6 +75,6 @@ def _places(tallies: pl.DataFrame, proposals: int | None, fund: str) -> pl.DataF
                 "its ballots cannot be told apart. `whalepower replay` shows its results."
             )
         first = pl.when(pl.col("title").is_not_null()).then(
-            place.first().over("challenge", "title")
+            _PLACE.first().over("challenge", "title")
         )
-    return tallies.select("category", place=place, first_place=first)
+    return tallies.select("category", place=_PLACE, first_place=first)

@@ -85,9 +85,10 @@ def readings(
     if finer or set(clocks) - set(spans):
         finer += [at for at in in_a_block if at in readable]
     # Clocks that agree give one order, whichever comes first.
+    precedences = dict.fromkeys([(*clocks, *finer), (*clocks[::-1], *finer)])
     return [
         dict(zip(order, keys, strict=True))
-        for order in ([*clocks, *finer], [*clocks[::-1], *finer])
+        for order in precedences
         for keys in product(*(readable[at] for at in order))
     ]
 

@@ -62,9 +62,12 @@ class Layout:
         return self.columns.grid
 
     @property
+    def taken(self) -> set[int]:
+        return {*self.roles.values(), *self.marks}
+
+    @property
     def others(self) -> list[int]:
-        taken = {*self.roles.values(), *self.marks}
-        return [at for at in range(self.columns.header.row.width) if at not in taken]
+        return sorted(set(range(self.columns.header.row.width)) - self.taken)
 
     def title(self, role: str) -> str:
         return self.columns.title(self.roles[role] if role in self.roles else min(self.marks))
@@ -74,7 +77,7 @@ class Layout:
 
     def ranked(self, role: Role) -> list[list[int]]:
         """As `Role.ranked`, among the columns that have no role yet."""
-        return role.ranked(self.columns.header.row, {*self.roles.values(), *self.marks})
+        return role.ranked(self.columns.header.row, self.taken)
 
     @property
     def names_proposals(self) -> bool:

@@ -3,24 +3,15 @@
 import re
 import shlex
 import warnings
-from pathlib import Path
 
 import pytest
-from exports import ADA, write, write_block, write_workbook
+from exports import ADA, write, write_block
+from samples import SYNTHETIC, path_of, rows
 
 from whalepower import InputError
 from whalepower.catalyst_etl import ingest, load_stake, load_table, read_stake, read_weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning")
-SYNTHETIC = Path(__file__).parent / "synthetic"
-
-
-def path_of(content, tmp_path):
-    if isinstance(content, str) and "\n" not in content:
-        return SYNTHETIC / content
-    if isinstance(content, tuple):
-        return write_workbook(tmp_path / "holders.xlsx", {"S": content})
-    return write(tmp_path / "holders", content)
 
 
 def read(path, **options):
@@ -34,10 +25,6 @@ def advised(message):
     """The first option that a message gives with a value, as a user would type it."""
     flag, rest = re.search(r"(--[a-z-]+)(.*?) \(\w+= in Python", message).groups()
     return {flag[2:].replace("-", "_"): next(iter(shlex.split(rest)), True)}
-
-
-def dreps(**columns):
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 READ = [
@@ -67,16 +54,16 @@ READ = [
         [6],
         "predefined",
     ),
-    (dreps(type=["abstain", "registered"], id=[None, "ab"], stake=[90, 6]), [6], "predefined"),
-    (dreps(name=["x", "y"], drep_id=["drep_always_abstain", "d"], stake=[9, 6]), [6], "predefined"),
-    (dreps(address=["a", "b"], drep_id=["drep_always_abstain", "d"], stake=[9, 6]), [9, 6], None),
-    (dreps(name=["Abstain", "y"], drep_id=["drep1a", "drep1b"], stake=[9, 6]), [9, 6], None),
+    (rows(type=["abstain", "registered"], id=[None, "ab"], stake=[90, 6]), [6], "predefined"),
+    (rows(name=["x", "y"], drep_id=["drep_always_abstain", "d"], stake=[9, 6]), [6], "predefined"),
+    (rows(address=["a", "b"], drep_id=["drep_always_abstain", "d"], stake=[9, 6]), [9, 6], None),
+    (rows(name=["Abstain", "y"], drep_id=["drep1a", "drep1b"], stake=[9, 6]), [9, 6], None),
     ("pool_id,stake,default\np,9,always_abstain\nq,6,\n", [9, 6], None),
-    (dreps(id=["a", "b"], stake=[9, 6], active=[True, False]), [9, 6], "differ in 'active'"),
+    (rows(id=["a", "b"], stake=[9, 6], active=[True, False]), [9, 6], "differ in 'active'"),
     (f"address,balance\n0x{'0' * 36}dEaD,9\n0xb,6\n", [6], "burn address"),
     ("id,name,stake\n1,Jo,9\n2,Jo,6\n", [9, 6], "told apart by 'id'"),
     (
-        dreps(epochVoteAccount=[True] * 2, nodePubkey="nn", votePubkey="ab", stake=[9, 6]),
+        rows(epochVoteAccount=[True] * 2, nodePubkey="nn", votePubkey="ab", stake=[9, 6]),
         [9, 6],
         "by",
     ),
@@ -104,7 +91,7 @@ READ = [
     ({"pools": {"p": {"stake": 600, "cost": 5}}}, [600], None),
     ({"p": {"stake": 6, "by": [{"id": "a", "stake": 1}]}, "q": {"stake": 3}}, [6, 3], None),
     ({"a": 3, "stake": 2, "Ada": 1}, [3, 2, 1], None),
-    ({"n": 2, "k": 7, "at": 5, "rows": dreps(id="ab", stake=[9, 6])}, [9, 6], None),
+    ({"n": 2, "k": 7, "at": 5, "rows": rows(id="ab", stake=[9, 6])}, [9, 6], None),
 ]
 
 
@@ -126,7 +113,7 @@ FOLLOWED = [
     ("epoch,pool id,stake\n7,a,5\n7,b,3\n8,a,6\n8,b,2\n", "differ in 'epoch'", [6, 2]),
     ((["holder", "stake"], ["a", 5], ["b", "#DIV/0!"]), "spreadsheet error #DIV/0!", [5]),
     ((["holder", "stake"], ["a", "#N/A"], ["b", 5]), "spreadsheet error #N/A", [5]),
-    ([{"epoch": 7, "rows": dreps(id="ab", stake=[9, 6])}], "inside its records", [9, 6]),
+    ([{"epoch": 7, "rows": rows(id="ab", stake=[9, 6])}], "inside its records", [9, 6]),
     ([[{"keyHash": "a"}, {"stake": 6}], [{"scriptHash": "b"}, {"expiry": 1}]], "missing", [6]),
     ("pool,block reward,rank\na,70,1\nb,30,2\n", "no column of stake", [70, 30]),
     ("n/a,5,3\n", "row 1: 'n/a'", [5, 3]),

@@ -2,19 +2,18 @@
 
 import datetime as dt
 import json
-from pathlib import Path
 
 import openpyxl
 import pytest
 from exports import write
 from hypothesis import given
 from hypothesis import strategies as st
+from samples import SYNTHETIC, path_of
 
 import whalepower as wp
 
 pytestmark = pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning")
 
-SYNTHETIC = Path(__file__).parent / "synthetic"
 HEADER = "proposal,voter,choice,weight"
 SNAPSHOT = {"choices": {1: "yes", 2: "no", 3: "abstain"}}
 ROLL_CALL = {"choices": {1: "yes", 6: "no", 9: "abstain"}}
@@ -23,12 +22,6 @@ COSMOS = {
     "holders": SYNTHETIC / "services/cosmos_holders.csv",
     "choices": {"VOTE_OPTION_NO_WITH_VETO": "no"},
 }
-
-
-def path_of(content, tmp_path):
-    if isinstance(content, str) and "\n" not in content:
-        return SYNTHETIC / content
-    return write(tmp_path / "votes", content)
 
 
 def tallies(path, **options):

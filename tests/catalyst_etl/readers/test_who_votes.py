@@ -1,27 +1,20 @@
 """Who is a voter, in which body and under which owner. Every file is synthetic."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from exports import write
+from samples import SYNTHETIC, path_of, rows
 
 import whalepower as wp
 from whalepower.catalyst_etl.readers.owners import read_owners
 
 pytestmark = pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning")
 
-SYNTHETIC = Path(__file__).parent / "synthetic"
 WALLETS = {"ash": 30, "birch": 20, "cedar": 18, "dock": 17, "elm": 15}
 ADDRESS = "7xKXtg2CW87d97TXJSDpbD5jBkheTqA83TZRuJosgAsU"
-
-
-def path_of(content, tmp_path):
-    if isinstance(content, str) and "\n" not in content:
-        return SYNTHETIC / content
-    return write(tmp_path / "table", content)
 
 
 def stakes_by_owner(owners):
@@ -158,10 +151,6 @@ def test_cardanos_services_need_no_option(cli_in_process, dreps, pools):
     billions = [stake // 10**9 for stake in action["stake"]]
     assert billions == [210, 170, 130, 80, 900, 20, 70, 60, 40, 30, 25]
     assert action["stake"][-1] == 25_000_000_001
-
-
-def rows(**columns):
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 TWO = rows(id="ab", stake=[9, 6])

@@ -81,9 +81,13 @@ def add_ballots(
     if strangers.height:
         share = float(strangers["weight"].sum()) / total
         _tell_of_strangers(subject, strangers["name"], share, path, is_complete=is_complete)
-    rules = ProposalRules.of(Ballots.of(ballots), **rule)
-    ballots, owner_of = _by_owner(ballots, subject.owners)
-    result = count_ballots(Ballots.of(ballots), rules, total)
+    checked = Ballots.of(ballots)
+    rules = ProposalRules.of(checked, **rule)
+    owner_of: dict[str, str] = {}
+    if subject.owners:
+        ballots, owner_of = _by_owner(ballots, checked, subject.owners)
+        checked = Ballots.of(ballots)
+    result = count_ballots(checked, rules, total)
     voters = (
         ballots.select(pl.col("voter").replace(owner_of), "proposal", decisive=result.is_decisive)
         .group_by("voter", maintain_order=True)
@@ -141,14 +145,14 @@ def _tell_of_strangers(
     subject.cautions.append(with_lead(f"{lead}, {weight}.", detail))
 
 
-def _by_owner(ballots: pl.DataFrame, owners: dict[str, str]) -> tuple[pl.DataFrame, dict[str, str]]:
+def _by_owner(
+    ballots: pl.DataFrame, checked: Ballots, owners: dict[str, str]
+) -> tuple[pl.DataFrame, dict[str, str]]:
     """Join the ballots that an owner cast for one side, and say whose each new voter is.
 
     An owner whose wallets disagree has a ballot on each side, so a side gets a voter of its own.
     """
-    if not owners:
-        return ballots, {}
-    checked, joined, owner_of = Ballots.of(ballots), set(owners.values()), {}
+    joined, owner_of = set(owners.values()), {}
     totals: Counter[tuple[str, str, str]] = Counter()
     rows = ballots.select("proposal", "voter", "choice")[checked.row].iter_rows()
     for (proposal, voter, choice), units in zip(rows, checked.units.tolist(), strict=True):
