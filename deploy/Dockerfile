@@ -5,6 +5,7 @@ FROM python:3.11-slim AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY app app
+COPY core core
 COPY kernels kernels
 COPY catalyst_etl catalyst_etl
 COPY sweeps sweeps

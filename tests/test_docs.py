@@ -35,7 +35,7 @@ TUTORIAL, FIRST_SWEEP = ROOT / "docs/tutorial.md", ROOT / "docs/how-to/run-a-swe
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 WITH_EXAMPLES = [
     "whalepower." + ".".join(path.with_suffix("").parts).removeprefix("app.")
-    for folder in ("app", "kernels", "catalyst_etl", "sweeps")
+    for folder in ("app", "core", "kernels", "catalyst_etl", "sweeps")
     for path in sorted(each.relative_to(ROOT) for each in (ROOT / folder).rglob("*.py"))
     if re.search(r">>> (?!.*\+SKIP)", (ROOT / path).read_text())
 ]

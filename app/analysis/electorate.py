@@ -72,7 +72,7 @@ def _checked(owners: Any, names: list[Hashable]) -> dict[Hashable, Hashable]:
             'write owners={"wallet 1": "ash", "wallet 2": "ash"}'
         )
     # Imported here so that a call with no owners does not load Polars.
-    from whalepower.catalyst_etl.readers.owners import match_owners
+    from whalepower.catalyst_etl import match_owners
 
     for wallet, owner in owners.items():
         if not isinstance(owner, Hashable):

@@ -22,7 +22,6 @@ from whalepower.kernels.games.options import (
     is_whole,
 )
 from whalepower.kernels.games.results import Tables, banzhaf_index, log10_index, normalized_index
-from whalepower.kernels.games.rule import Rule
 from whalepower.kernels.games.ties import quota_fraction
 from whalepower.kernels.solver.small_games import interpreted_if_small
 from whalepower.kernels.theory.concentration import herfindahl_index
@@ -172,7 +171,7 @@ def solve_for_owners(
 
 def _apart(wallets: Electorate, quotas: Any, options: Options, seed: int | None) -> xr.Dataset:
     """The wallets' own game. It is all NaN where too few of them reach the minimum for the rule."""
-    rule, profiles = Rule.of(as_quotas(quotas), options), np.atleast_2d(wallets.stakes)
+    rule, profiles = options.reform, np.atleast_2d(wallets.stakes)
     has_game = rule.voters_with_weight(profiles) >= rule.fewest_voters
     if has_game.all():
         return solve(wallets, quotas, options, seed=seed)
@@ -180,7 +179,7 @@ def _apart(wallets: Electorate, quotas: Any, options: Options, seed: int | None)
         game = solve(profiles[has_game], quotas, options, seed=seed)
         game = game.drop_vars("method").assign_coords(profile=np.flatnonzero(has_game))
         return game.reindex(profile=range(len(profiles)))
-    return _blank(wallets.stakes.shape, tuple(rule.quotas.tolist()), options)
+    return _blank(wallets.stakes.shape, tuple(as_quotas(quotas).tolist()), options)
 
 
 def solve(
@@ -209,7 +208,7 @@ def solve(
             dataset[name] = jobs.dims, log10[..., side].reshape(jobs.shape)
     if options.cap or options.minimum:
         # Under other rules, it follows from the shares.
-        weights = Rule.of(quotas, options).shares_and_weights(profiles)[1]
+        weights = options.reform.shares_and_weights(profiles)[1]
         share, values = dataset["share"], herfindahl_index(weights)
         text = {"long_name": "sum of squared shares of weight"}
         dataset["weight_concentration"] = share.dims[:-1], values.reshape(share.shape[:-1]), text

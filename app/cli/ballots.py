@@ -15,7 +15,7 @@ from whalepower.errors import InputError, printable
 
 if TYPE_CHECKING:
     from whalepower.analysis.decisive import Decisiveness
-    from whalepower.catalyst_etl.pipeline.ballot_files import BallotReading
+    from whalepower.catalyst_etl import BallotReading
 
 commands = typer.Typer()
 
@@ -98,7 +98,7 @@ def ballots(
       whalepower ballots votes.csv --quorum 400000
       whalepower ballots votes.csv --quota 2/3 --holders holders.csv
     """
-    from whalepower.catalyst_etl.pipeline.ballot_files import read_with_account
+    from whalepower.catalyst_etl import read_with_account
 
     reading = read_with_account(
         file,

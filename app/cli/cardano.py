@@ -23,7 +23,7 @@ from whalepower.errors import InputError, WhalepowerWarning, printable
 if TYPE_CHECKING:
     from whalepower.analysis.rule_files.applied import AppliedRule
     from whalepower.analysis.rule_files.schema import RuleFile
-    from whalepower.catalyst_etl.pipeline.members import Members
+    from whalepower.catalyst_etl import Members
 
 commands = typer.Typer()
 
@@ -170,7 +170,7 @@ def _warn(path: Path, message: str) -> None:
 
 def _for_table(name: str, given: Any, body: str) -> Any:
     """An option for one table: the values that start with its body, and those that name none."""
-    from whalepower.catalyst_etl.files.options import LISTS
+    from whalepower.catalyst_etl import LISTS
 
     if not isinstance(given, list):
         return given

@@ -93,8 +93,7 @@ def power(
       whalepower power holders.csv --rule majority-with-quorum --abstention 80%
     """
     from whalepower.analysis.electorate import Electorate
-    from whalepower.catalyst_etl.pipeline.fund_stake import read_file_or_fund
-    from whalepower.catalyst_etl.readers.owners import read_owners
+    from whalepower.catalyst_etl import read_file_or_fund, read_owners
     from whalepower.cli.power_json import as_document
     from whalepower.cli.power_table import as_text
     from whalepower.kernels.games.inputs import as_quotas

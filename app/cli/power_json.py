@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis.concentration import THRESHOLDS, concentration
-from whalepower.catalyst_etl.pipeline.stake_files import Reading
+from whalepower.catalyst_etl import Reading
 
 
 def as_document(reading: Reading, stakes: np.ndarray, result: xr.Dataset) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def checked_minimum(minimum: float | None) -> dict[str, float]:
 
 def scale_and_coin(units: list[str]) -> tuple[str | None, str | None]:
     """The unit in which to read the table, and the name of its coin."""
-    from whalepower.catalyst_etl.files.options import as_unicode, decimals_of
+    from whalepower.catalyst_etl import as_unicode, decimals_of
 
     def decimals(unit: str) -> int | None:
         try:

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 import whalepower as wp
-from whalepower.catalyst_etl.files.amounts import LOVELACE
+from whalepower.catalyst_etl import LOVELACE
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.output import atomic_write, check_output, is_own_page
 from whalepower.pages.demo_page import DemoResults, demo_page

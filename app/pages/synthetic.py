@@ -12,7 +12,7 @@ import polars as pl
 from scipy.optimize import brentq
 from scipy.stats import norm
 
-from whalepower.catalyst_etl.files.amounts import LOVELACE
+from whalepower.catalyst_etl import LOVELACE
 from whalepower.errors import InputError
 
 FUND13_VOTERS = 61_092

@@ -17,7 +17,7 @@ from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parents[2]
-SUB_PACKAGES = ("catalyst_etl", "kernels", "sweeps")
+SUB_PACKAGES = ("catalyst_etl", "core", "kernels", "sweeps")
 LINK_TARGET = re.compile(r"\]\(([^)#:]+)[)#]")
 REMOTE_RESOURCE = re.compile(
     r'<(?:script|link|img|iframe)\b[^>]*\b(?:src|href)="(?:https?:)?//.*?"'

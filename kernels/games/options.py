@@ -10,6 +10,7 @@ import numpy as np
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_quotas, outside_unit_interval
 from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.games.reform import Reform
 
 # The methods that a user can name, and their codes in the same order. Stores hold the codes.
 METHODS = ("exact", "lattice", "fourier", "montecarlo")
@@ -113,6 +114,10 @@ class Options:
                 f"minimum must be one number, 0 or more, not {self.minimum!r}: "
                 "it is the least stake that counts, in the unit of the stakes"
             )
+
+    @property
+    def reform(self) -> Reform:
+        return Reform(self.minimum or 0, self.exponent, self.cap or 1)
 
     @property
     def model(self) -> VoterModel:

@@ -10,7 +10,7 @@ from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT, Options
 from whalepower.kernels.games.results import Destination, Tables
-from whalepower.kernels.games.rule import Rule
+from whalepower.kernels.games.ties import Quotas
 from whalepower.kernels.jit import Floats, Integers
 
 
@@ -23,14 +23,14 @@ class Batch(NamedTuple):
     stakes: NDArray[Any]
     weights: Floats
     seeds: Any
-    rule: Rule
+    quotas: Quotas
     options: Options
     tables: Tables
     log_chances: Floats | None = None
 
     def game(self, row: int) -> tuple[Game, Destination]:
         """One profile in exact integers, and where the results of its groups go."""
-        game, groups = self.rule.game(self.stakes[row], self.weights[row])
+        game, groups = self.options.reform.game(self.stakes[row], self.weights[row])
         return game, Destination(np.array([row]), groups[None])
 
 

@@ -9,7 +9,7 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from operator import lshift
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +49,17 @@ def threshold(quota: float, total: int, *, strict: bool) -> int:
     if rest and is_computed and total < 2**52 and nearest / total == quota:
         floor, rest = nearest, 0
     return floor + (strict or rest > 0)
+
+
+class Quotas(NamedTuple):
+    """Shares of all weight that a coalition must reach, or pass if `strict`."""
+
+    values: Floats
+    strict: bool
+
+    def threshold(self, position: int, total: int) -> int:
+        """The least whole weight that wins at the quota in this position."""
+        return threshold(float(self.values[position]), total, strict=self.strict)
 
 
 def whole_weights(weights: NDArray[Any]) -> list[int]:

@@ -59,7 +59,7 @@ class MonteCarlo(BatchMethod):
 
     def seconds(self, voters: int, levels: int, options: Options) -> float:
         vote = _COIN_SECONDS if options.model.is_coin_toss else _VOTE_SECONDS
-        vote = _THREE_WAY_SECONDS if options.abstention else vote
+        vote = _THREE_WAY_SECONDS if options.model.abstention else vote
         return _PROFILE_SECONDS + options.samples * (_COALITION_SECONDS + voters * vote)
 
     def solve(self, batch: Batch) -> None:
@@ -70,7 +70,7 @@ class MonteCarlo(BatchMethod):
 def _solve_profile(batch: Batch, row: int) -> None:
     """Draw coalitions; more of them, within a limit, for the jobs that miss the tolerance."""
     (game, destination), errors = batch.game(row), batch.tables.error[row]
-    quotas, samples, tolerance = batch.rule.quotas, batch.options.samples, batch.options.tolerance
+    quotas, samples, tolerance = batch.quotas.values, batch.options.samples, batch.options.tolerance
     most = min(samples * _MAX_GROWTH, _MAX_VOTES // game.voters)
     positions, step = np.argsort(quotas, kind="stable"), max(1, _VALUES_AT_ONCE // len(game))
     while True:
@@ -81,7 +81,7 @@ def _solve_profile(batch: Batch, row: int) -> None:
             results = Results(power[None], error[None], np.zeros(codes.shape), codes)
             record(batch.tables, destination, results, LevelQuotas.of(part[:, None].tolist()))
             # Drawing no pivot says nothing, except at the one quota where nobody can swing.
-            errors[part[~power.any(axis=1) & (quotas[part] != int(batch.rule.strict))]] = np.inf
+            errors[part[~power.any(axis=1) & (quotas[part] != int(batch.quotas.strict))]] = np.inf
         worst = errors[positions].max()
         if tolerance is None or worst <= tolerance or samples >= most:
             return
@@ -94,12 +94,12 @@ def _sampler(game: Game, batch: Batch, positions: Integers) -> _Sampler:
     dropped = max(0, game.total.bit_length() - _WEIGHT_BITS)
     weights = np.repeat([max(1, weight >> dropped) for weight in game.whole_weights], game.counts)
     groups, total = np.repeat(np.arange(len(game)), game.counts), int(weights.sum())
-    thresholds = np.array([-1, *(batch.rule.threshold(each, total) for each in positions), 2**62])
+    thresholds = np.array([-1, *(batch.quotas.threshold(each, total) for each in positions), 2**62])
     shift = max(0, total.bit_length() - _BUCKET_BITS)
     guide = np.searchsorted(thresholds, np.arange((total >> shift) + 1) << shift, side="right") - 1
-    model, quotas = batch.options.model, batch.rule.quotas[positions].tolist()
+    model, quotas = batch.options.model, batch.quotas.values[positions].tolist()
     shares = np.array([float(quota_fraction(quota)) for quota in quotas])
-    abstention = model.abstention, np.nextafter(shares, 2) if batch.rule.strict else shares
+    abstention = model.abstention, np.nextafter(shares, 2) if batch.quotas.strict else shares
     return _Sampler(weights, groups, model.yes, model.pull, thresholds, guide, shift, *abstention)
 
 

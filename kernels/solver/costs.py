@@ -14,7 +14,7 @@ from whalepower.errors import InputError
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, Options
 from whalepower.kernels.games.problem import Problem, Solution
-from whalepower.kernels.games.rule import Rule
+from whalepower.kernels.games.ties import Quotas
 from whalepower.kernels.jit import Floats
 from whalepower.kernels.solver import policy
 from whalepower.kernels.solver.abstention import AbstentionSolver
@@ -56,12 +56,12 @@ def _made_up(problem: Problem) -> list[Solution]:
 
 
 def _dry_run(game: Game, quotas: Floats, options: Options) -> float:
-    rule, positions = Rule.of(quotas, options), np.arange(len(quotas))
-    if options.abstention:
-        margins = margin_problems_of(game, rule, options.model, positions)
+    asked, positions = Quotas(quotas, options.strict), np.arange(len(quotas))
+    if options.model.abstention:
+        margins = margin_problems_of(game, asked, options.model, positions)
         return sum(map(AbstentionSolver(options.method).typical_seconds, margins))
-    kind = _CorrelatedDryRun if options.correlation else _DryRun
-    solver, problems = kind(options.method), problems_of(game, rule, options.model, positions)
+    kind = _CorrelatedDryRun if options.model.correlation else _DryRun
+    solver, problems = kind(options.method), problems_of(game, asked, options.model, positions)
     with np.errstate(divide="ignore", invalid="ignore"):
         list(solver.solve_all(problems))
     return solver.seconds + _THRESHOLD_SECONDS * len(problems)
@@ -80,7 +80,7 @@ def _typical_game(voters: int, exponent: float) -> Game:
 def estimate_seconds(voters: int, quotas: Any, options: Options) -> float:
     """One profile of typical real weights on one core, within a factor of about three."""
     # At approval one half, a quota and its mirror image are one problem.
-    is_symmetric = options.approval == 0.5 and not options.abstention
+    is_symmetric = options.model.yes == 0.5 and not options.model.abstention
     folded = np.minimum(quotas, 1 - quotas) if is_symmetric else quotas
     levels = np.unique(np.round(folded, 12))
     if methods := batch_methods(voters, options):
@@ -89,14 +89,16 @@ def estimate_seconds(voters: int, quotas: Any, options: Options) -> float:
         step = math.ceil(len(levels) / _PRICED_LEVELS)
         priced = levels[step // 2 :: step]
         try:
-            each = _dry_run(_typical_game(voters, options.exponent), priced, options) / len(priced)
+            each = _dry_run(_typical_game(voters, options.reform.exponent), priced, options) / len(
+                priced
+            )
         except InputError:
             # The typical game is too large to count, but the real stakes may be simpler.
             each = policy.MAX_EXACT_SECONDS
         seconds = each * len(levels)
     is_estimate = options.method not in ("exact", "montecarlo") and voters > ALWAYS_EXACT_VOTERS
     effort = min(policy.REFINEMENTS) if is_estimate and options.tolerance else 1
-    if options.method == "auto" and (options.cap or 1) < min(1, _TIGHT_CAP / voters):
+    if options.method == "auto" and options.reform.cap < min(1, _TIGHT_CAP / voters):
         seconds *= next((each for most, each in _TIGHT_CAP_FACTORS.items() if voters <= most), 1)
     return _PROFILE_SECONDS + _VALUE_SECONDS * voters * len(quotas) + seconds * effort
 
@@ -104,8 +106,8 @@ def estimate_seconds(voters: int, quotas: Any, options: Options) -> float:
 def check_size(voters: int, quotas: Any, options: Options, *, stakes: Any = None) -> None:
     """Refuse what would take hours. For `exact` that depends on the `stakes`: give one profile."""
     if options.method == "exact" and stakes is not None:
-        rule, profile = Rule.of(quotas, options), np.atleast_2d(stakes)[:1]
-        game, _ = rule.game(profile[0], rule.shares_and_weights(profile)[1][0])
+        reform, profile = options.reform, np.atleast_2d(stakes)[:1]
+        game, _ = reform.game(profile[0], reform.shares_and_weights(profile)[1][0])
         _dry_run(game, quotas[[np.argmin(np.abs(quotas - 0.5))]], options)
     if options.method not in ("lattice", "montecarlo"):
         return

@@ -13,8 +13,7 @@ from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT, NOT_COMPUTED
 from whalepower.kernels.games.problem import Batch, Problem, Solution
 from whalepower.kernels.games.results import LevelQuotas, Results, pack, record
-from whalepower.kernels.games.rule import Rule
-from whalepower.kernels.games.ties import quota_fraction
+from whalepower.kernels.games.ties import Quotas, quota_fraction
 from whalepower.kernels.jit import Integers
 from whalepower.kernels.solver import policy
 from whalepower.kernels.solver.abstention import AbstentionSolver
@@ -29,7 +28,7 @@ Jobs = dict[Problem, list[int]]
 
 def problems_of(
     game: Game,
-    rule: Rule,
+    quotas: Quotas,
     model: VoterModel,
     positions: Integers,
     *,
@@ -43,7 +42,7 @@ def problems_of(
     jobs, places = defaultdict(list), positions.tolist()
     if not places:
         return {}
-    thresholds = tuple(rule.threshold(position, game.total) for position in places)
+    thresholds = tuple(quotas.threshold(position, game.total) for position in places)
     game, thresholds = condensed(Problem(game, thresholds, model))[:2]
     mirrored = model.mirrored()
     for position, threshold in zip(places, thresholds, strict=True):
@@ -55,12 +54,12 @@ def problems_of(
 
 
 def margin_problems_of(
-    game: Game, rule: Rule, model: VoterModel, positions: Integers, *, effort: int = 1
+    game: Game, quotas: Quotas, model: VoterModel, positions: Integers, *, effort: int = 1
 ) -> dict[MarginProblem, list[int]]:
     """As `problems_of`, where voters may abstain."""
     jobs = defaultdict(list)
-    for position, quota in zip(positions.tolist(), rule.quotas[positions].tolist(), strict=True):
-        problem = MarginProblem.of(game, quota_fraction(quota), model, strict=rule.strict)
+    for position, quota in zip(positions.tolist(), quotas.values[positions].tolist(), strict=True):
+        problem = MarginProblem.of(game, quota_fraction(quota), model, strict=quotas.strict)
         jobs[problem._replace(effort=effort)].append(position)
     return jobs
 
@@ -74,9 +73,9 @@ class Profile:
         self.log_chances = None if batch.log_chances is None else batch.log_chances[row]
         with_chances, profiles = self.log_chances is not None, len(batch.stakes) - row
         self.solver: Solver | AbstentionSolver = Solver(self.options.method, profiles)
-        if self.options.abstention:
+        if self.options.model.abstention:
             self.solver = AbstentionSolver(self.options.method)
-        elif self.options.correlation:
+        elif self.options.model.correlation:
             self.solver = CorrelatedSolver(
                 self.options.method,
                 profiles,
@@ -84,7 +83,7 @@ class Profile:
                 target_error=self.options.target_error,
             )
         # Both chances keep their digits only if losing is the rarer outcome.
-        self.are_mirrored = batch.rule.quotas > self.options.approval if with_chances else None
+        self.are_mirrored = batch.quotas.values > self.options.model.yes if with_chances else None
         # Views of the tables, which change as results are recorded.
         self.shares = batch.tables.share[row]
         self.codes, self.errors = batch.tables.method[row], batch.tables.error[row]
@@ -95,7 +94,7 @@ class Profile:
         if (tolerance := self.options.tolerance) is None:
             return
         self.solver.seconds_left = policy.refinement_budget(
-            tolerance, self.game.voters, is_correlated=bool(self.options.correlation)
+            tolerance, self.game.voters, is_correlated=bool(self.options.model.correlation)
         )
         target = self.options.target_error
         self._count(Solver.try_counting, self.errors > target, effort=1)
@@ -105,11 +104,11 @@ class Profile:
             self._solve(is_near & (self.errors > max(target, policy.ERROR_FLOOR)), effort)
 
     def _jobs(self, is_wanted: np.ndarray, effort: int) -> dict[Any, list[int]]:
-        rule, model = self.batch.rule, self.options.model
+        quotas, model = self.batch.quotas, self.options.model
         positions, sides = np.flatnonzero(is_wanted), self.are_mirrored
         if model.abstention:
-            return margin_problems_of(self.game, rule, model, positions, effort=effort)
-        return problems_of(self.game, rule, model, positions, effort=effort, are_mirrored=sides)
+            return margin_problems_of(self.game, quotas, model, positions, effort=effort)
+        return problems_of(self.game, quotas, model, positions, effort=effort, are_mirrored=sides)
 
     def _count(
         self, count: Callable[[Solver, Jobs], Solutions], is_wanted: np.ndarray, effort: int

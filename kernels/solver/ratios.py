@@ -10,7 +10,7 @@ from whalepower.kernels.games.inputs import as_quotas, as_stakes
 from whalepower.kernels.games.options import NOT_COMPUTED, Options
 from whalepower.kernels.games.problem import Batch
 from whalepower.kernels.games.results import Tables
-from whalepower.kernels.games.rule import Rule
+from whalepower.kernels.games.ties import Quotas
 from whalepower.kernels.jit import Floats
 from whalepower.kernels.solver.costs import check_size
 from whalepower.kernels.solver.offers import batch_methods, game_methods
@@ -24,6 +24,7 @@ def compute_ratios(
     options: Options,
     *,
     seeds: Any = None,
+    shares: Floats | None = None,
     keep_voters: bool = True,
     keep_power: bool = False,
     progress: bool = False,
@@ -32,16 +33,20 @@ def compute_ratios(
     """Solve each profile at each quota. A profile's result does not depend on its batch.
 
     The batch methods go first. What they leave, or leave too rough, is solved profile by profile.
-    Sampling takes one seed for each profile. `Tables.empty` says what is kept. With `progress`,
-    a long call shows a bar. `log_chances` is filled as `Batch` says, which no batch method can do.
+    Sampling takes one seed for each profile. Ratios are over `shares`, which by default are those
+    of the stakes. `Tables.empty` says what is kept. With `progress`, a long call shows a bar.
+    `log_chances` is filled as `Batch` says, which no batch method can do.
     """
-    stakes, rule = np.atleast_2d(as_stakes(stakes)), Rule.of(as_quotas(quotas), options)
-    shares, weights = rule.shares_and_weights(stakes)
+    stakes, quotas = np.atleast_2d(as_stakes(stakes)), as_quotas(quotas)
+    own_shares, weights = options.reform.shares_and_weights(stakes)
+    shares = own_shares if shares is None else shares
     voters = np.count_nonzero(weights, axis=1)
-    check_size(int(voters.max()), rule.quotas, options)
-    tables = Tables.empty(shares, len(rule.quotas), keep_voters=keep_voters, keep_power=keep_power)
+    check_size(int(voters.max()), quotas, options)
+    tables = Tables.empty(shares, len(quotas), keep_voters=keep_voters, keep_power=keep_power)
     seeds = np.arange(len(stakes)) if seeds is None else seeds
-    batch = Batch(stakes, weights, seeds, rule, options, tables, log_chances)
+    batch = Batch(
+        stakes, weights, seeds, Quotas(quotas, options.strict), options, tables, log_chances
+    )
     finished_rows = 0
 
     def is_open(rows: slice) -> NDArray[np.bool_]:

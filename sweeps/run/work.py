@@ -14,7 +14,6 @@ from whalepower import kernels
 from whalepower.errors import InputError
 from whalepower.kernels import Options
 from whalepower.kernels.games.options import EXACT
-from whalepower.kernels.games.rule import Rule
 from whalepower.kernels.theory.concentration import herfindahl_index
 from whalepower.sweeps.spec.model import Spec, for_the_record
 from whalepower.sweeps.spec.rules import Rules
@@ -59,27 +58,31 @@ class Work:
         """Draw these profiles, and solve them at these quotas."""
         at, options = self.plan.values(setting), self.options(setting)
         sampler = self.profiles.samplers[tuple(at[dim] for dim in self.profiles.axes)]
-        drawn, rule = sampler.stakes(self.spec.seed, profiles), Rule.of(np.array(quotas), options)
+        drawn, rule = sampler.stakes(self.spec.seed, profiles), options.reform
         label = f"coalitions {sampler.label}"
         seeds = profile_streams(self.spec.seed, label, profiles.start, profiles.stop)
         if rule.cap == 1 and not rule.minimum:
-            return self._solve(drawn, seeds, rule, options)
+            return self._solve(drawn, seeds, quotas, options)
         stakes = _in_unit_of_minimum(drawn, self.profiles, options)
         fits = rule.voters_with_weight(stakes) >= rule.fewest_voters
-        solved = self._solve(stakes[fits], seeds[fits], rule, options) if fits.any() else {}
+        solved = self._solve(stakes[fits], seeds[fits], quotas, options) if fits.any() else {}
         values = {}
         for variable in self.plan.variables:
             shape = self.plan.extent(variable, setting, len(profiles), len(quotas))
             values[variable.name] = np.full(shape, _VOID.get(variable.name, np.nan), variable.dtype)
             values[variable.name][fits] = solved.pop(variable.name, 0)
         # To the last bit, shares are those of the stakes as they were drawn, under every rule.
-        return values | {"share": Rule.of(rule.quotas, Options()).shares_and_weights(drawn)[0]}
+        return values | {"share": Options().reform.shares_and_weights(drawn)[0]}
 
-    def _solve(self, stakes: np.ndarray, seeds: np.ndarray, rule: Rule, options: Options) -> Values:
+    def _solve(
+        self, stakes: np.ndarray, seeds: np.ndarray, quotas: Any, options: Options
+    ) -> Values:
         tables = kernels.compute_ratios(
-            stakes, rule.quotas, options, seeds=seeds, keep_voters=self.spec.keep == "ratio"
+            stakes, quotas, options, seeds=seeds, keep_voters=self.spec.keep == "ratio"
         )
-        values = {"weight_concentration": herfindahl_index(rule.shares_and_weights(stakes)[1])}
+        values = {
+            "weight_concentration": herfindahl_index(options.reform.shares_and_weights(stakes)[1])
+        }
         for variable in self.plan.variables:
             if variable.name not in values:
                 values[variable.name] = np.asarray(getattr(tables, variable.name), variable.dtype)
@@ -151,7 +154,7 @@ def _first_profiles(
     """Their stakes, and how many voters of each have weight."""
     count = min(profiles.count or 1, max(1, _STAKES_TRIED // sampler.voters))
     stakes = _in_unit_of_minimum(sampler.stakes(spec.seed, range(count)), profiles, options)
-    return stakes, Rule.of(np.array([]), options).voters_with_weight(stakes)
+    return stakes, options.reform.voters_with_weight(stakes)
 
 
 def _check_rule(spec: Spec, profiles: Profiles, sampler: Sampler, setting: dict[str, Any]) -> None:
@@ -167,7 +170,7 @@ def _check_rule(spec: Spec, profiles: Profiles, sampler: Sampler, setting: dict[
         units = {None: "multiples of a profile's mean stake", 1: "the stakes' own unit"}
         unit = units.get(profiles.coin, "ADA, or whole tokens")
         raise InputError(f"at {where}, every stake is under the minimum; give that in {unit}")
-    if most < (needed := Rule.of(np.array([]), options).fewest_voters):
+    if most < (needed := options.reform.fewest_voters):
         raise InputError(
             f"at {where}, the cap needs {needed:,} voters with weight, and the profiles have at "
             f"most {most:,}; give a cap of at least 1/{most}, or more voters"

@@ -7,7 +7,7 @@ from whalepower.analysis.electorate import Electorate
 from whalepower.analysis.rule_files.schema import COUNT, STAKE, Part, RuleFile
 from whalepower.analysis.rule_files.voters import Voters
 from whalepower.analysis.rules import Rule, Threshold
-from whalepower.catalyst_etl.pipeline.members import Member
+from whalepower.catalyst_etl import Member
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_stakes
 from whalepower.kernels.games.ties import quota_fraction

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 
 from whalepower.analysis.electorate import Electorate
 from whalepower.analysis.rule_files.schema import STAKE, RuleFile
-from whalepower.catalyst_etl.pipeline.members import Member, Members, read_members
-from whalepower.catalyst_etl.pipeline.stake_files import Reading
-from whalepower.catalyst_etl.readers.holders.chains import DREPS
+from whalepower.catalyst_etl import DREPS, Member, Members, Reading, read_members
 from whalepower.errors import InputError, WhalepowerWarning
 
 

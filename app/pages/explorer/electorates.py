@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 
 from whalepower.analysis.electorate import Electorate
-from whalepower.catalyst_etl import fund_info
-from whalepower.catalyst_etl.pipeline.fund_stake import funds_with_stake, read_file_or_fund
-from whalepower.catalyst_etl.pipeline.stake_files import read_real_stake
-from whalepower.catalyst_etl.readers.owners import read_owners
+from whalepower.catalyst_etl import (
+    fund_info,
+    funds_with_stake,
+    read_file_or_fund,
+    read_owners,
+    read_real_stake,
+)
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.wording import count
 from whalepower.plot.approval_fit import ApprovalFit, fit_approval

@@ -11,7 +11,7 @@ from typing import Any
 
 import panel as pn
 
-from whalepower.catalyst_etl.folder.versions import MANIFEST, is_data_folder
+from whalepower.catalyst_etl import MANIFEST, is_data_folder
 from whalepower.errors import InputError
 from whalepower.pages.explorer import markup
 from whalepower.pages.explorer.electorates import read_file, read_funds

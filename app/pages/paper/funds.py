@@ -10,8 +10,7 @@ import numpy as np
 import polars as pl
 
 from whalepower.analysis.power import banzhaf
-from whalepower.catalyst_etl import Replay, fund_info, list_funds, load_stake, replay
-from whalepower.catalyst_etl.files.amounts import LOVELACE
+from whalepower.catalyst_etl import LOVELACE, Replay, fund_info, list_funds, load_stake, replay
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.paper.experiments import CATALYST_QUOTA, FITTED_ALPHA, TOLERANCE
 from whalepower.pages.synthetic import FUND13_ADA, FUND13_VOTERS

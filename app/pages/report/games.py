@@ -8,7 +8,7 @@ import numpy as np
 from whalepower.kernels import Options
 from whalepower.kernels.games import model
 from whalepower.kernels.games.inputs import as_stakes
-from whalepower.kernels.games.rule import Rule
+from whalepower.kernels.games.reform import Reform
 from whalepower.pages.wording import LEAST_RATIO, TIMES, multiple, percent
 
 # The true error can be so many times the estimated one.
@@ -45,8 +45,8 @@ class Weighting:
     cap: float | None = None
     minimum: Any = None
 
-    def _rule(self) -> Rule:
-        return Rule.of(np.empty(0), Options(**asdict(self)))
+    def _rule(self) -> Reform:
+        return Options(**asdict(self)).reform
 
     def fits(self, stakes: np.ndarray) -> bool:
         """Whether enough holders have weight for all of them to stay under the cap."""

@@ -14,7 +14,7 @@ from whalepower.analysis.rule_files.applied import AppliedRule
 from whalepower.analysis.rule_files.schema import STAKE, RuleFile
 from whalepower.analysis.rule_files.voters import Voters
 from whalepower.analysis.rule_power import rule_power
-from whalepower.catalyst_etl.pipeline.members import Member
+from whalepower.catalyst_etl import Member
 from whalepower.errors import WhalepowerWarning
 from whalepower.kernels import Options, compute_ratios
 from whalepower.kernels.games.results import normalized_index

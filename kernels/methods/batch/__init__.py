@@ -35,8 +35,8 @@ class SmallProfiles(BatchMethod):
     def applies(self, voters: int, options: Options) -> bool:
         most = {"auto": MAX_VOTERS, "lattice": MAX_VOTERS, "exact": ALWAYS_EXACT_VOTERS}
         # One voter one vote always makes a small game in whole numbers.
-        is_left = options.exponent == 0 and _leaves_small_games(voters, options)
-        fits = options.model.fits_floats(voters) and not options.abstention
+        is_left = options.reform.exponent == 0 and _leaves_small_games(voters, options)
+        fits = options.model.fits_floats(voters) and not options.model.abstention
         return voters <= most.get(options.method, 0) and fits and not is_left
 
     def seconds(self, voters: int, levels: int, options: Options) -> float:
@@ -49,7 +49,7 @@ class SmallProfiles(BatchMethod):
 
     def solve(self, batch: Batch) -> None:
         """Profiles go together if they have as many voters, and get the same cells."""
-        options, quotas = batch.options, tuple(batch.rule.quotas.tolist())
+        options, quotas = batch.options, tuple(batch.quotas.values.tolist())
         order = np.argsort(-batch.weights, axis=1, kind="stable")
         ranks = np.empty_like(order)
         np.put_along_axis(ranks, order, np.arange(order.shape[1]), axis=1)
@@ -79,12 +79,12 @@ def _leaves_small_games(voters: int, options: Options) -> bool:
 
 def _solve_ends(batch: Batch, destination: Destination, voters: int) -> None:
     """At quota 0 or 1 a voter swings only when all the others agree, if at all."""
-    model, strict = batch.options.model, batch.rule.strict
+    model, strict = batch.options.model, batch.quotas.strict
     power = np.zeros((len(destination.rows), 2, voters))
     power[:, int(not strict)] = model.chances(voters - 1)[0 if strict else -1]
     codes = np.full(power.shape[:2], batch.options.reported_code(EXACT), np.uint8)
     results = Results(power, np.zeros_like(power), np.zeros(codes.shape), codes)
-    ends = [np.flatnonzero(batch.rule.quotas == end).tolist() for end in (0, 1)]
+    ends = [np.flatnonzero(batch.quotas.values == end).tolist() for end in (0, 1)]
     record(batch.tables, destination, results, LevelQuotas.of(ends))
 
 

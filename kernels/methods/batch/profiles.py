@@ -58,7 +58,7 @@ class Profiles(NamedTuple):
         Those are then solved again: `is_wanted` (profile, quota) marks their jobs.
         """
         options, voters = self.batch.options, self.weights.shape[1]
-        fine = _FINE_IF_CORRELATED if options.correlation else _FINE
+        fine = _FINE_IF_CORRELATED if options.model.correlation else _FINE
         finer = fine if options.tolerance else _COARSE_AGAIN if fineness < 1 else fineness
         rough = min(ROUGH_ERROR, options.target_error)
         for levels in fold_quotas(quotas, options.model, voters, fineness):
@@ -76,7 +76,7 @@ class Profiles(NamedTuple):
                 # The quotas that stay 0 are left out.
                 lower, rows = np.zeros(len(quotas)), stops == stop
                 positions = levels.quotas.positions[: levels.quotas.starts[stop]]
-                lower[positions] = self.batch.rule.quotas[positions]
+                lower[positions] = self.batch.quotas.values[positions]
                 self._part(rows).solve(tuple(lower.tolist()), finer, spoiled_jobs[rows])
 
     def _part(self, rows: slice | np.ndarray) -> "Profiles":

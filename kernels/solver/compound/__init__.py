@@ -56,7 +56,7 @@ def as_single_threshold(game: CompoundGame, options: Options) -> Condition | Non
         return None
     (only,) = game.conditions.values()
     same = threshold(float(only.quota), only.game.total, strict=only.strict) == only.threshold
-    is_plain = not (only.fixed_yes or only.fixed_no or (only.of_total and options.abstention))
+    is_plain = not (only.fixed_yes or only.fixed_no or (only.of_total and options.model.abstention))
     return only if same and is_plain else None
 
 

@@ -61,12 +61,16 @@ class Blocks:
     """All the blocks of a rule. Raises `TooLarge` where one of them cannot be solved."""
 
     def __init__(self, game: CompoundGame, options: Options, effort: float, budget: Budget) -> None:
-        self._formula, self._abstention, self._budget = game.formula, options.abstention, budget
+        self._formula, self._abstention, self._budget = (
+            game.formula,
+            options.model.abstention,
+            budget,
+        )
         self._blocks: list[Block] = []
         self._members: list[np.ndarray] = []
         self._left: dict[tuple[Formula, Outcome], Formula] = {}
         for conditions, is_member in _linked(game.conditions):
-            turnouts, abstains = np.unique(game.turnout[is_member]), bool(options.abstention)
+            turnouts, abstains = np.unique(game.turnout[is_member]), bool(options.model.abstention)
             is_one_body = are_nested([*conditions.values()], abstains=abstains)
             if is_member.sum() <= FEW_VOTERS or not is_one_body or len(turnouts) > 1:
                 own = game._replace(conditions=conditions)

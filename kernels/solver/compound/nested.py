@@ -68,9 +68,9 @@ class NestedBlock:
     ) -> None:
         self._first = first = next(iter(conditions.values()))
         self._conditions, self._asked, self._effort = conditions, options.method, effort
-        self._abstains = bool(options.abstention) and not first.of_total
+        self._abstains = bool(options.model.abstention) and not first.of_total
         self._solved: dict[tuple[int, VoterModel], Solution] = {}
-        is_integrated = options.correlation and options.method != "exact"
+        is_integrated = options.model.correlation and options.method != "exact"
         self._probes = Probes(first.game, effort) if is_integrated else None
         if is_integrated and effort == 1 and len(first.game) > policy.LUMPY_VOTERS:
             # Most approvals add little, so a second opinion on each of them would be wasted.

@@ -35,7 +35,7 @@ class FileSource(Source):
 
     def load(self) -> Profiles:
         # Imported here so that workers, which read no files, do not load Polars.
-        from whalepower.catalyst_etl.pipeline.stake_files import read_weights_and_decimals
+        from whalepower.catalyst_etl import read_weights_and_decimals
 
         options = self.model_dump(exclude={"source", "path", "fund"}, exclude_none=True)
         holders, decimals = read_weights_and_decimals(self.path, self.fund, options)

@@ -31,7 +31,7 @@ class FundSource(Source):
         return self
 
     def load(self) -> Profiles:
-        from whalepower.catalyst_etl.files.amounts import LOVELACE
+        from whalepower.catalyst_etl import LOVELACE
 
         stakes = {fund: _load_stakes(self.data, fund, self.voters) for fund in self.fund}
         axes = {"fund": self.fund} | ({"n": self.n} if self.n else {})

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from whalepower.catalyst_etl.files.amounts import LOVELACE
+from whalepower.catalyst_etl import LOVELACE
 from whalepower.pages.report.comparison.findings import findings
 from whalepower.pages.report.comparison.funds import Funds, margin_text, named
 from whalepower.pages.report.games import COIN_TOSS

@@ -11,12 +11,15 @@ import polars as pl
 from whalepower.analysis.ballots import Ballots
 from whalepower.analysis.decisive import count_ballots
 from whalepower.analysis.proposal_rules import ProposalRules
-from whalepower.catalyst_etl.files.amounts import from_units
-from whalepower.catalyst_etl.pipeline.ballot_files import BallotReading, read_with_account
-from whalepower.catalyst_etl.pipeline.stake_files import Reading
-from whalepower.catalyst_etl.readers.any_table.ids import spelt_as
-from whalepower.catalyst_etl.readers.ballot_tables.layout import NoWeights
-from whalepower.catalyst_etl.readers.base import SET_ASIDE
+from whalepower.catalyst_etl import (
+    SET_ASIDE,
+    BallotReading,
+    NoWeights,
+    Reading,
+    from_units,
+    read_with_account,
+    spelt_as,
+)
 from whalepower.errors import InputError
 from whalepower.pages.report.inputs.subject import Count, Subject
 from whalepower.pages.report.inputs.table import add_source

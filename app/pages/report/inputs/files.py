@@ -8,8 +8,7 @@ from typing import Any
 
 from whalepower.analysis.rule_files.schema import load_rule
 from whalepower.analysis.rule_files.voters import find_voters
-from whalepower.catalyst_etl.pipeline.ballot_files import has_only_ballots
-from whalepower.catalyst_etl.pipeline.stake_files import read_real_stake
+from whalepower.catalyst_etl import has_only_ballots, read_real_stake
 from whalepower.errors import InputError
 from whalepower.pages.report.inputs import ballots, table
 from whalepower.pages.report.inputs.rule import add_rule, as_quota_and_quorum

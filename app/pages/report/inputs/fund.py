@@ -5,12 +5,18 @@ from pathlib import Path
 
 import polars as pl
 
-from whalepower.catalyst_etl import FundInfo, Replay, fund_info, replay
-from whalepower.catalyst_etl.assembly import REGISTERED_TOLERANCE
-from whalepower.catalyst_etl.files.amounts import ADA_DECIMALS, LOVELACE
-from whalepower.catalyst_etl.folder import loading
-from whalepower.catalyst_etl.pipeline.fund_stake import read_file_or_fund
-from whalepower.catalyst_etl.rules.rulebook import Rulebook
+from whalepower.catalyst_etl import (
+    ADA_DECIMALS,
+    LOVELACE,
+    REGISTERED_TOLERANCE,
+    FundInfo,
+    Replay,
+    Rulebook,
+    fund_info,
+    read_file_or_fund,
+    replay,
+    require_linear_tallies,
+)
 from whalepower.errors import InputError
 from whalepower.pages.report.games import Weighting
 from whalepower.pages.report.inputs.subject import Holders, Subject
@@ -60,7 +66,7 @@ def from_fund(
 def _add_results(subject: Subject, data: Path, info: FundInfo, *, required: bool) -> None:
     try:
         if required or "proposals" in info.tables:
-            loading.require_linear_tallies(info.fund, data)
+            require_linear_tallies(info.fund, data)
             subject.results = replay(data, info.fund)
     except InputError as error:
         # While a fund is open, its proposals are known and its tallies are not.

@@ -12,7 +12,7 @@ from whalepower.analysis.electorate import Electorate
 from whalepower.analysis.rule_files.applied import AppliedRule, describe
 from whalepower.analysis.rule_files.schema import STAKE, RuleFile
 from whalepower.analysis.rule_files.voters import Voters
-from whalepower.catalyst_etl.pipeline.members import Member
+from whalepower.catalyst_etl import Member
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_stakes
 from whalepower.pages.report.inputs.subject import Holders, Subject

@@ -7,11 +7,15 @@ from pathlib import Path
 import polars as pl
 
 from whalepower.analysis.electorate import Electorate
-from whalepower.catalyst_etl.files.options import as_unicode, coin_of, decimals_of
-from whalepower.catalyst_etl.folder.account import describe_reasons
-from whalepower.catalyst_etl.pipeline.stake_files import Reading
-from whalepower.catalyst_etl.readers.base import by_reason
-from whalepower.catalyst_etl.readers.owners import read_owners
+from whalepower.catalyst_etl import (
+    Reading,
+    as_unicode,
+    by_reason,
+    coin_of,
+    decimals_of,
+    describe_reasons,
+    read_owners,
+)
 from whalepower.errors import InputError
 from whalepower.pages.report.games import Weighting
 from whalepower.pages.report.inputs.subject import Holders, Subject

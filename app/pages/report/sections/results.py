@@ -8,8 +8,7 @@ import polars as pl
 from markupsafe import Markup
 
 from whalepower.analysis.frames import write_csv
-from whalepower.catalyst_etl import Replay
-from whalepower.catalyst_etl.files.amounts import LOVELACE
+from whalepower.catalyst_etl import LOVELACE, Replay
 from whalepower.pages.report import charts
 from whalepower.pages.report.inputs.subject import Subject
 from whalepower.pages.template.page import Page

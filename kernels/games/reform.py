@@ -1,4 +1,4 @@
-"""The voting rule: how stakes become weights, and how much weight wins."""
+"""How stake becomes weight: in floats for many profiles, and in exact integers for one game."""
 
 import math
 from dataclasses import dataclass
@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from whalepower.errors import InputError
 from whalepower.kernels.games.cap import capped_weights, capped_whole_weights, voters_needed
 from whalepower.kernels.games.game import Game
-from whalepower.kernels.games.options import Options
 from whalepower.kernels.games.roots import whole_powers
-from whalepower.kernels.games.ties import common_denominator, quota_fraction, threshold
+from whalepower.kernels.games.ties import common_denominator, quota_fraction
 from whalepower.kernels.jit import Floats, Integers
 
 # The smallest stake or weight, over the largest, that floats still hold with all its digits.
@@ -24,25 +23,16 @@ _MAX_EXACT_EXPONENT, _MAX_DEGREE, _MAX_EXACT_ROOTS = 8, 20, 256
 
 
 @dataclass(frozen=True)
-class Rule:
-    """Weight is stake to the `exponent`. A coalition must reach a quota, or pass it if `strict`.
+class Reform:
+    """The steps from stake to weight, in the order in which they are taken.
 
-    A stake under `minimum` has no weight, and no voter has more than `cap` of all the weight.
+    A stake under `minimum` has no weight. Weight is then stake to the `exponent`, and no voter has
+    more than `cap` of all of it.
     """
 
-    quotas: Floats
-    strict: bool
-    exponent: float
-    cap: float = 1.0
     minimum: float | Fraction = 0
-
-    @classmethod
-    def of(cls, quotas: Floats, options: Options) -> "Rule":
-        return cls(quotas, options.strict, options.exponent, options.cap or 1, options.minimum or 0)
-
-    def threshold(self, position: int, total: int) -> int:
-        """The least whole weight that wins at the quota in this position."""
-        return threshold(float(self.quotas[position]), total, strict=self.strict)
+    exponent: float = 1.0
+    cap: float = 1.0
 
     def voters_with_weight(self, stakes: NDArray[Any]) -> Integers:
         """Of each profile. The rule can be applied to those that have `fewest_voters`."""
