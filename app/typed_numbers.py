@@ -4,6 +4,8 @@ import re
 import sys
 from fractions import Fraction
 
+from whalepower.errors import InputError
+
 PERCENT_SIGN = r"\s*(%|\uff05|(?i:per ?cent))$"
 # The lengths keep an absurd number, or an absurd power of ten, from being multiplied out.
 _DECIMAL = r"[-+]?(?:[0-9]{1,100}\.?[0-9]{0,100}|\.[0-9]{1,100})(?:[eE][-+]?[0-9]{1,3})?"
@@ -28,3 +30,12 @@ def number_in(text: str) -> float | None:
     """As `fraction_in`, as a float."""
     fraction = fraction_in(text)
     return None if fraction is None or abs(fraction) > sys.float_info.max else float(fraction)
+
+
+def as_number(name: str, text: str) -> float:
+    """As `number_in`, for the value of a flag or a control, which is refused if it is none."""
+    if (number := number_in(text)) is None:
+        raise InputError(f"{name} {text!r:.60} is not a number; write 0.5, 2/3 or 50%")
+    if number > 1 and is_percentage(text):
+        raise InputError(f"{name} {text!r:.60} is more than the whole; write 100% or less")
+    return number

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from whalepower.analysis.electorate import Electorate
-from whalepower.analysis.slices import require_voters
+from whalepower.core.electorate import Electorate
+from whalepower.analysis.slices import by_body, require_voters
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_fractions, as_stakes
 from whalepower.kernels.games.ties import are_typed, quota_fraction, threshold, whole_weights
@@ -33,7 +33,8 @@ def concentration(values: Any, thresholds: Any = THRESHOLDS) -> xr.Dataset:
     values : array_like, shape (voter,) or (profile, voter)
         Stakes in any unit; or a variable of a result, such as ``result.normalized``, which keeps
         its other dimensions; or a whole result, which gives both stake and power along a dimension
-        ``of``. An empty account is no holder and never counts. A holder with no power does.
+        ``of``, and several bodies along ``body``. An empty account is no holder and never counts.
+        A holder with no power does.
     thresholds : float or array_like
         The shares of the total for which the Nakamoto count is wanted.
 
@@ -54,7 +55,7 @@ def concentration(values: Any, thresholds: Any = THRESHOLDS) -> xr.Dataset:
         float(quota_fraction(each)) for each in as_fractions(thresholds, "threshold").tolist()
     ]
     if isinstance(values, xr.Dataset):
-        require_voters(values)
+        require_voters(values := by_body(values))
         share = values["share"].where(values["share"] > 0)
         both = xr.broadcast(share, values["ratio"] * share)
         values = xr.concat(both, "of").assign_coords(of=["stake", "power"]).rename("both")

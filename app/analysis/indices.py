@@ -1,25 +1,70 @@
-"""The other classical indices, which are chances of a swing too: Shapley-Shubik's and Coleman's."""
+"""The classical indices by their own names. Each is `power` under a certain model."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from whalepower.analysis.electorate import Electorate
-from whalepower.analysis.power import solve, solve_for_owners, warn_of_misses
+from whalepower.analysis.power import power_of, warn_of_misses
+from whalepower.analysis.result import find_answer, labelled
+from whalepower.catalyst_etl.electorates import electorate_for
+from whalepower.core.model import Model
+from whalepower.core.parameters import OF_MODEL, OF_RULE
+from whalepower.core.rule import Rule
+from whalepower.core.vote import Vote
 from whalepower.errors import InputError
 from whalepower.kernels import Options
-from whalepower.kernels.games.model import SHAPLEY_SHUBIK, VoterModel
+from whalepower.kernels.games.inputs import as_quotas
+from whalepower.kernels.games.model import VoterModel
 
-_BANZHAF_ONLY = "banzhaf", "log10_banzhaf", "normalized"
+BANZHAF_NAMES = ("banzhaf", "power"), ("log10_banzhaf", "log10_power")
 _COLEMAN = {
     "act": "Coleman's power of the body to act",
     "prevent": "Coleman's power to prevent action",
     "initiate": "Coleman's power to initiate action",
 }
+
+
+def banzhaf(
+    stakes: Any,
+    quotas: Any,
+    *,
+    method: str = "auto",
+    exponent: float = 1.0,
+    approval: float = 0.5,
+    correlation: float = 0.0,
+    abstention: float = 0.0,
+    cap: float | None = None,
+    minimum: float | None = None,
+    owners: Any = None,
+    strict: bool = False,
+    tolerance: float | None = None,
+    samples: int = 15_000,
+    seed: int | None = None,
+    **parameters: Any,
+) -> xr.Dataset:
+    """`power` at every quota, by default among voters who toss coins.
+
+    Parameters
+    ----------
+    stakes, method, owners, tolerance, samples, seed
+        As for `power`, whose ``voters`` are the ``stakes``.
+    quotas, exponent, cap, minimum, strict, approval, correlation, abstention, **parameters
+        As for `Rule` and `Model`.
+
+    Returns
+    -------
+    xarray.Dataset
+        That of `power`, always with the dimension ``quota``. ``banzhaf`` and ``log10_banzhaf`` are
+        further names for ``power`` and ``log10_power``.
+
+    Examples
+    --------
+    >>> banzhaf([0.7, 0.1, 0.2], 0.8).banzhaf.values
+    array([[0.75, 0.25, 0.25]])
+    """
+    return power_of(*from_keywords(locals()), seed, BANZHAF_NAMES)[0]
 
 
 def shapley_shubik(
@@ -30,59 +75,97 @@ def shapley_shubik(
     exponent: float = 1.0,
     cap: float | None = None,
     minimum: float | None = None,
-    owners: Mapping[Any, Any] | None = None,
+    owners: Any = None,
     strict: bool = False,
     tolerance: float | None = None,
     samples: int = 15_000,
     seed: int | None = None,
+    **parameters: Any,
 ) -> xr.Dataset:
     """Each voter's Shapley-Shubik index, and its ratio to their share of stake, at every quota.
 
     The index is the share of all orders of the voters in which this one casts the vote that
-    reaches the quota. It equals `banzhaf` with ``approval=0.5`` and ``correlation=1/3``, where
-    every approval from 0 to 1 is equally likely (Straffin, 1977).
+    reaches the quota. It is their power where every approval from 0 to 1 is equally likely
+    (Straffin, 1977).
 
     Parameters
     ----------
     stakes, quotas, method, exponent, cap, minimum, owners, strict, tolerance, samples, seed
-        As for `banzhaf`.
+        As for `banzhaf`, and so are any further parameters.
 
     Returns
     -------
     xarray.Dataset
-        ``shapley_shubik`` over ([profile,] quota, voter), which adds up to 1 unless nobody can
-        swing; and ``ratio``, ``ratio_error``, ``share``, ``error`` and ``method`` as in `banzhaf`.
-        With ``owners``, also ``shapley_shubik_before`` and the rest that `banzhaf` adds.
+        That of `power`, with ``shapley_shubik``, which adds up to 1 unless nobody can swing. With
+        ``owners`` it also has ``shapley_shubik_before``.
 
     Examples
     --------
     >>> shapley_shubik([9, 5, 3, 3], 0.55).shapley_shubik.values.round(3)
     array([[0.5  , 0.167, 0.167, 0.167]])
     """
-    options = Options(
-        method,
-        exponent=exponent,
-        approval=SHAPLEY_SHUBIK.yes,
-        correlation=SHAPLEY_SHUBIK.correlation,
-        cap=cap,
-        minimum=minimum,
-        strict=strict,
-        tolerance=tolerance,
-        samples=samples,
+    return with_shapley_shubik(power_of(*from_keywords(locals(), "shapley-shubik"), seed)[0])
+
+
+def with_shapley_shubik(result: xr.Dataset) -> xr.Dataset:
+    """An estimate's powers add up to 1 only within their error, so the index is their shares."""
+    nobody_swings = ((result["error"] == 0) & result["normalized"].isnull().all("voter")).variable
+    for ending in ("", "_before")[: 1 + ("wallets" in result)]:
+        index = result.variables[f"normalized{ending}"]
+        index = index.where(~nobody_swings, 0.0) if nobody_swings.any() else index.copy(deep=False)
+        index.attrs = {"long_name": "Shapley-Shubik index" + ", with wallets voting apart" * bool(ending)}
+        result[f"shapley_shubik{ending}"] = index
+    return result
+
+
+def rule_power(
+    rule: Rule,
+    *,
+    approval: Any = 0.5,
+    correlation: float = 0.0,
+    abstention: Any = 0.0,
+    turnout: Any = 1.0,
+    method: str = "auto",
+    tolerance: float | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """`power` under a rule that has its own voters, by default among voters who toss coins.
+
+    Parameters
+    ----------
+    rule
+        A `Threshold`, several joined by ``&`` and ``|``, or what `read_rule` returns.
+    approval, correlation, abstention, turnout
+        As for `Model`.
+    method, tolerance, samples, seed
+        As for `power`.
+
+    Returns
+    -------
+    xarray.Dataset
+        That of `banzhaf`, and ``banzhaf_error``, which is the error of each voter's power. Under
+        sampling the errors are standard errors.
+
+    Examples
+    --------
+    >>> states, people = wp.Threshold([1, 1, 1, 1], 0.55), wp.Threshold([50, 30, 15, 5], 0.65)
+    >>> rule_power(states & people).banzhaf.values
+    array([0.5 , 0.25, 0.25, 0.25])
+    """
+    if not (isinstance(rule, Rule) and rule.tree.voters):
+        raise InputError(
+            f"rule must be a Threshold, or several joined by & and |, not {rule!r:.60}: "
+            "wp.power takes voters and any other rule"
+        )
+    model = Model(approval, correlation, abstention, turnout)
+    options = Options(method, tolerance=tolerance, samples=samples)
+    result, answer = power_of(Vote(rule.tree.voters, rule), model, options, seed, BANZHAF_NAMES)
+    assert answer.power_error is not None
+    text = {"long_name": "estimated error of this voter's power"}
+    return result.assign(
+        banzhaf_error=(result["power"].dims, answer.power_error.reshape(result["power"].shape), text)
     )
-    game, errors = solve_for_owners(stakes, quotas, options, owners, seed=seed)
-    nobody_swings = (game["error"] == 0) & game["ratio"].isnull().all("voter")
-    indices = {}
-    for name in ["normalized", *["normalized_before"] * (owners is not None)]:
-        index = game.variables[name]
-        if nobody_swings.any():
-            index = index.where(~nobody_swings.variable, 0.0)
-        text = game[name].long_name.replace("normalized Banzhaf power", "Shapley-Shubik index")
-        index.attrs = {"long_name": text}
-        indices[name.replace("normalized", "shapley_shubik")] = index
-    shared = [name for name in game if not str(name).startswith(_BANZHAF_ONLY)]
-    result = game.assign(indices)[[*indices, *shared]]
-    return result.assign_attrs(warn_of_misses(errors, tolerance, method))
 
 
 def coleman(
@@ -95,9 +178,10 @@ def coleman(
     correlation: float = 0.0,
     cap: float | None = None,
     minimum: float | None = None,
-    owners: Mapping[Any, Any] | None = None,
+    owners: Any = None,
     strict: bool = False,
     tolerance: float | None = None,
+    **parameters: Any,
 ) -> xr.Dataset:
     """Coleman's three indices (1971), at every quota.
 
@@ -118,7 +202,7 @@ def coleman(
         voter); and ``log10_`` of each, which keeps the digits of chances below 1e-308. An index is
         NaN where no motion passes, or none fails. ``relative_error`` estimates the error of a
         voter's two indices, as a part of them. ``share``, ``error`` and ``method`` are as in
-        `banzhaf`.
+        `power`.
 
     Examples
     --------
@@ -126,42 +210,32 @@ def coleman(
     >>> round(eec.act.item(), 5), eec.initiate.values.round(2)
     (0.21875, array([[0.2 , 0.2 , 0.2 , 0.12, 0.12, 0.  ]]))
     """
-    options = Options(
-        method,
-        exponent=exponent,
-        approval=approval,
-        correlation=correlation,
-        cap=cap,
-        minimum=minimum,
-        strict=strict,
-        tolerance=tolerance,
-    )
-    if method == "montecarlo":
-        raise InputError('Coleman\'s indices are never sampled: use method "auto"')
-    voters = Electorate.of(stakes)
-    if owners is not None:
-        voters, _ = voters.merged(owners)
+    return coleman_of(*from_keywords(locals()))
 
-    def given(model: VoterModel) -> xr.Dataset:
-        yes = min(model.yes, math.nextafter(1, 0))
-        others = replace(options, approval=yes, disapproval=model.no, correlation=model.correlation)
-        game = solve(voters, quotas, others, seed=None, with_chances=True)
-        return game.drop_vars(["approval", "correlation"], errors="ignore")
 
+def coleman_of(vote: Vote, model: Model, options: Options) -> xr.Dataset:
+    """As `coleman`, from checked values."""
+    if options.method == "montecarlo":
+        raise InputError('Coleman\'s indices take no method "montecarlo": use method "auto"')
+    if model.abstention or model.turnout != 1 or not isinstance(model.approval, float):
+        raise InputError(
+            "Coleman's indices are for voters who all say Yes or No with one approval: leave out "
+            "any abstention and turnout, or use another index"
+        )
     # A voter's own vote tells something of the others', unless votes are independent.
-    model = options.model
-    on_yes = on_no = given(model.after_noes(1)[0])
-    log_yes, log_no = np.log10(model[:2])
+    chances = VoterModel(model.approval, 1 - model.approval, model.correlation)
+    on_yes = on_no = _with_chances(vote, chances.after_noes(1)[0], options)
+    log_yes, log_no = np.log10(chances[:2])
     win, lose = on_no["log10_win"], on_no["log10_lose"]
-    if options.correlation:
-        on_yes = given(model.mirrored().after_noes(1)[0].mirrored())
+    if model.correlation:
+        on_yes = _with_chances(vote, chances.mirrored().after_noes(1)[0].mirrored(), options)
         win = _log10_sum(log_yes + on_yes["log10_win"], log_no + win)
         lose = _log10_sum(log_yes + on_yes["log10_lose"], log_no + lose)
     with np.errstate(invalid="ignore", under="ignore"):
         logs = {
             "act": win,
-            "prevent": on_yes["log10_banzhaf"] + log_yes - win,
-            "initiate": on_no["log10_banzhaf"] + log_no - lose,
+            "prevent": on_yes["log10_power"] + log_yes - win,
+            "initiate": on_no["log10_power"] + log_no - lose,
         }
         logs = {name: values.clip(max=0.0) for name, values in logs.items()}
         result = xr.Dataset({name: 10**values for name, values in logs.items()}, attrs=on_no.attrs)
@@ -174,19 +248,45 @@ def coleman(
     }
     relative = np.maximum(_relative_error(on_yes), _relative_error(on_no))
     result = result.assign({"relative_error": relative, "share": on_no["share"], **rougher})
-    result.coords["approval"] = options.approval
-    if options.correlation:
-        result.coords["correlation"] = options.correlation
-    return result.assign_attrs(warn_of_misses(result["error"].values, tolerance, method))
+    result.coords["approval"] = model.approval
+    if model.correlation:
+        result.coords["correlation"] = model.correlation
+    return result.assign_attrs(warn_of_misses(result["error"].values, options))
 
 
 def chance_to_pass(stakes: Any, quotas: Any, approval: float, correlation: float) -> np.ndarray:
     """Coleman's ``act`` alone, which takes half the work. It is good to draw, with no warning."""
-    options = Options(approval=approval, correlation=correlation)
+    vote, _, options = from_keywords({"stakes": stakes, "quotas": quotas})
+    found = _with_chances(vote, VoterModel(approval, 1 - approval, correlation), options)
     with np.errstate(under="ignore"):
-        return (
-            10 ** solve(stakes, quotas, options, seed=None, with_chances=True)["log10_win"].values
-        )
+        return 10 ** found["log10_win"].values
+
+
+def from_keywords(arguments: dict[str, Any], model: str = "banzhaf") -> tuple[Vote, Model, Options]:
+    """The three values and the options, from the arguments of a function such as `banzhaf`."""
+    parameters = arguments.get("parameters", {})
+    if unknown := [name for name in parameters if name not in OF_RULE | OF_MODEL]:
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+    given = arguments | parameters
+    of_rule, of_model, how = (
+        {name: given[name] for name in names if name in given}
+        for names in ([*OF_RULE, "strict"], OF_MODEL, ("method", "tolerance", "samples"))
+    )
+    options, chances = Options(**how), Model.of(model, **of_model)
+    rule = Rule(as_quotas(given["quotas"]), **of_rule)
+    return Vote(electorate_for(given["stakes"], rule, given.get("owners")), rule), chances, options
+
+
+def _with_chances(vote: Vote, chances: VoterModel, options: Options) -> xr.Dataset:
+    """A result that also has ``log10_lose`` and ``log10_win``, and no labels of its model."""
+    model = Model(min(chances.yes, math.nextafter(1, 0)), chances.correlation)
+    answer = find_answer(vote, model, options, 0, with_chances=True, disapproval=chances.no)
+    result = labelled(answer, vote, model).drop_vars(["approval", "correlation"], errors="ignore")
+    assert answer.log_chances is not None
+    for side, name in enumerate(("log10_lose", "log10_win")):
+        log10 = answer.log_chances[..., side] / np.log(10)
+        result[name] = result["error"].dims, log10.reshape(result["error"].shape)
+    return result
 
 
 def _log10_sum(first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
@@ -196,7 +296,7 @@ def _log10_sum(first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
 def _relative_error(game: xr.Dataset) -> xr.DataArray:
     """That of a voter's power, plus that of the chance to win, taken as the largest holder's."""
     # A ratio may underflow, and its error with it. Nothing is then known of an estimate's error.
-    is_sure = (game["error"] == 0) | (game["log10_banzhaf"] == -np.inf)
+    is_sure = (game["error"] == 0) | (game["log10_power"] == -np.inf)
     own = (game["ratio_error"] / game["ratio"]).where(game["ratio_error"] > 0, np.inf)
     own = own.where(~is_sure, 0.0)
     largest = own.isel(voter=game["share"].argmax("voter"), drop=True)

@@ -11,13 +11,14 @@ import xarray as xr
 
 from whalepower import sweeps
 from whalepower.analysis.labels import show
+from whalepower.core.parameters import PARAMETERS
 from whalepower.errors import InputError
 
 Results = xr.Dataset | xr.DataArray | str | Path
 # A setting is one value of each dimension other than these, such as alpha = 1 and n = 30.
 WITHIN_SETTING = ("profile", "quota", "voter")
-_RULE_AND_MODEL = ("exponent", "approval", "correlation", "abstention", "minimum", "cap")
-_LABEL_ORDER = ("fund", "alpha", "sigma", "shape", "n", *_RULE_AND_MODEL, *WITHIN_SETTING)
+_LABEL_ORDER = ("fund", "alpha", "sigma", "shape", "n", *PARAMETERS, *WITHIN_SETTING)
+_MORE_THAN_ALL = 1 + 1e-9
 
 
 def as_dataset(results: Results) -> xr.Dataset:
@@ -42,7 +43,26 @@ def as_jobs(results: Results) -> xr.Dataset:
         )
     if empty := [name for name, size in dataset.sizes.items() if size == 0]:
         raise InputError(f"The selection holds no {empty[0]}. Widen it.")
-    return dataset
+    return by_body(dataset)
+
+
+def by_body(dataset: xr.Dataset) -> xr.Dataset:
+    """Shares and ratios are within a body, so several bodies of holders become a dimension.
+
+    Voters of another body, and those who hold no stake in a vote of bodies, are then NaN.
+    """
+    if "body" not in dataset.coords or dataset["body"].dims != ("voter",) or "share" not in dataset:
+        return dataset
+    names, share = dataset["body"].reset_coords(drop=True), dataset["share"].fillna(0)
+    totals = share.sum([dim for dim in share.dims if dim != "voter"]).values
+    bodies = list(dict.fromkeys(names.values[totals > 0]))
+    is_member = names.isin(bodies)
+    # Under a rule that names no body, the shares of all bodies together add up to 1.
+    if len(bodies) > 1 and (share.sum("voter") > _MORE_THAN_ALL).any():
+        is_member = names == xr.DataArray(bodies, {"body": bodies})
+    own = [name for name, values in dataset.items() if "voter" in values.dims]
+    dataset = dataset.drop_vars("body")
+    return dataset.assign({name: dataset[name].where(is_member) for name in own})
 
 
 def require_voters(dataset: xr.Dataset) -> None:
@@ -161,7 +181,7 @@ def read_profile(part: xr.Dataset) -> Profile:
 
 def ranks(part: xr.Dataset) -> np.ndarray:
     """Each voter's rank by stake, over (profile, voter) or (1, voter)."""
-    if "format_version" in part.attrs and "voter" in part.coords:
+    if "format_version" in part.attrs and "rule" not in part.attrs["spec"] and "voter" in part.coords:
         # A store is in order already, so its shares need not be read.
         return values_over(part["voter"], "profile", "voter") + 1
     share = values_over(part["share"], "profile", "voter")

@@ -117,17 +117,14 @@ def _check(power: str, quantiles: Sequence[float]) -> None:
 def _with_summaries(results: Results) -> xr.Dataset:
     """Give the results a profile dimension and a store's summary variables, if they lack them."""
     dataset = as_jobs(results)
-    if {"ratio", "shapley_shubik"} <= set(dataset.data_vars):
-        # This index is its own normalized form.
-        index = dataset.shapley_shubik.where(dataset.ratio.notnull())
-        dataset = dataset.assign(normalized=index, log10_banzhaf=np.log10(index.where(index > 0)))
     names = set(dataset.data_vars)
-    if "ratio_variance" not in names and {"ratio", "normalized", "log10_banzhaf"} <= names:
+    if "ratio_variance" not in names and {"ratio", "share", "log10_power"} <= names:
         if "voter" not in dataset.dims:
             raise InputError("this is one voter's result: keep the voter dimension.")
         # A sum over voters would miss those that a selection has left out.
-        largest = dataset.normalized.max("voter").astype(np.float64)
-        total = dataset.log10_banzhaf.max("voter") - np.log10(largest.where(largest > 0))
+        largest = (dataset.ratio * dataset.share).max("voter")
+        holders = dataset.log10_power.where(dataset.share > 0)
+        total = holders.max("voter") - np.log10(largest.where(largest > 0))
         # Selected voters may all be powerless in a game where others swing.
         total = total.where(largest != 0, 0.0)
         ratio = dataset.ratio.astype(np.float64)

@@ -9,14 +9,21 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import special
 
-from whalepower.analysis.electorate import Electorate
-from whalepower.analysis.power import solve, warn_of_misses
+from whalepower.analysis.indices import from_keywords
+from whalepower.analysis.power import warn_of_misses
+from whalepower.analysis.result import find_result
+from whalepower.core.tree import Part
+from whalepower.core.model import Model
+from whalepower.core.parameters import OF_MODEL, OF_RULE
+from whalepower.core.rule import Rule
+from whalepower.core.vote import Vote
 from whalepower.errors import InputError
-from whalepower.kernels import Options
 from whalepower.kernels.games.options import is_whole
 
 # Each wallet is one more voter in the game, and the kernels are made for about a million.
 _MAX_WALLETS = 1_000_000
+# The kinds of parameter that are in the unit of the stakes.
+_AMOUNTS = "STAKE", "AMOUNT"
 
 
 def split_wallet(
@@ -36,6 +43,7 @@ def split_wallet(
     tolerance: float | None = None,
     samples: int = 15_000,
     seed: int | None = None,
+    **parameters: Any,
 ) -> xr.Dataset:
     """A holder's power before and after a split into equal wallets.
 
@@ -52,8 +60,8 @@ def split_wallet(
         How many wallets: one number or many.
     quotas, approval, correlation, abstention, strict, method, tolerance, samples, seed
         As for `banzhaf`.
-    exponent, cap, minimum
-        As for `banzhaf`. They apply to each wallet.
+    exponent, cap, minimum, **parameters
+        As for `banzhaf`. A reform applies to each wallet.
 
     Returns
     -------
@@ -68,44 +76,35 @@ def split_wallet(
     >>> split.banzhaf_before.item(), split.banzhaf_after.item()
     (0.75, 0.875)
     """
-    stakes, names = Electorate.of(stakes)
-    holder = _holder(stakes, names, voter)
-    counts = _wallet_counts(wallets)
-    options = Options(
-        method,
-        exponent=exponent,
-        approval=approval,
-        correlation=correlation,
-        abstention=abstention,
-        cap=cap,
-        minimum=minimum,
-        strict=strict,
-        tolerance=tolerance,
-        samples=samples,
-    )
+    vote, model, options = from_keywords(locals())
+    stakes, names = vote.rows.stakes, vote.rows.names
+    holder, counts = _holder(stakes, names, voter), _wallet_counts(wallets)
+    chances = {name: vote.chances(model, name) for name in OF_MODEL}
     errors: list[np.ndarray] = []
 
     def power(count: int) -> xr.Dataset:
-        split, scale = split_stake(stakes, holder, count)
-        rule = replace(options, minimum=Fraction(str(minimum)) * scale) if minimum else options
-        game = solve(split, quotas, rule, seed=seed).drop_vars("minimum", errors="ignore")
+        places = _places(len(stakes), holder, count)
+        own = {name: each[places] for name, each in chances.items() if np.ndim(each)}
+        game = find_result(split(vote, holder, count), Model.of(model, **chances | own), options, seed)
         errors.append(game.error.values)
+        levels = [name for name, each in OF_RULE.items() if each.kind in _AMOUNTS]
+        game = game.drop_vars([*levels, *own, "name"], errors="ignore")
         return _summed(game.isel(voter=slice(holder, holder + count)))
 
     powers = {count: power(count) for count in {1, *counts}}
-    warn_of_misses(np.concatenate(errors), tolerance, method)
+    warn_of_misses(np.concatenate(errors), options)
     before = powers[1]
     after = xr.concat([powers[count] for count in counts], "wallets").assign_coords(wallets=counts)
     result = xr.Dataset(
         {f"{name}_before": before[name] for name in before}
         | {f"{name}_after": after[name] for name in after}
     )
-    relative = stakes / stakes.max()
-    labels: dict[str, Any] = {"voter": holder} | ({"minimum": float(minimum)} if minimum else {})
+    labels: dict[str, Any] = {"voter": holder}
+    labels |= {name: value for name, value in vote.rule.given.items() if OF_RULE[name].kind in _AMOUNTS and value}
     if names:
         labels["name"] = np.fromiter(names, object)[[holder]].squeeze()
     return result.assign(
-        gain=after.normalized / before.normalized, share=relative[holder] / relative.sum()
+        gain=after.normalized / before.normalized, share=vote.shares[0, holder]
     ).assign_coords(labels)
 
 
@@ -137,7 +136,33 @@ def _wallet_counts(wallets: ArrayLike) -> list[int]:
     return [int(count) for count in counts]
 
 
-def split_stake(stakes: np.ndarray, voter: int, count: int) -> tuple[np.ndarray, int]:
+def split(vote: Vote, row: int, count: int, *, as_one: bool = False) -> Vote:
+    """The vote once a row is split into equal wallets, which vote as one or like any others.
+
+    The first wallet keeps the row's further columns.
+    """
+    rows, places = vote.rows, _places(vote.rows.size, row, count)
+    stakes, scale = _split_stake(rows.stakes, row, count)
+    is_further = np.append(False, np.diff(places) == 0)
+    voter_of = vote.voter_of[places]
+    if not as_one:
+        voter_of = np.where(is_further, rows.size + np.arange(len(places)), voter_of)
+    wallets = replace(
+        rows.take(places),
+        stakes=stakes,
+        columns={key: np.where(is_further, 0, each[places]) for key, each in rows.columns.items()},
+        voter_of=voter_of if len(set(voter_of.tolist())) < len(places) else None,
+        reform={},
+    )
+    return Vote(wallets.take(np.arange(len(places))), vote.rule.scaled(scale))
+
+
+def _places(rows: int, row: int, count: int) -> np.ndarray:
+    """The row that each wallet comes from."""
+    return np.concatenate([np.arange(row), np.full(count, row), np.arange(row + 1, rows)])
+
+
+def _split_stake(stakes: np.ndarray, voter: int, count: int) -> tuple[np.ndarray, int]:
     """Replace the voter's stake with `count` equal parts. Also gives the factor on all stakes.
 
     A float cannot hold a third of 100, and rounding it would break ties with the quota. So where
@@ -158,11 +183,11 @@ def split_stake(stakes: np.ndarray, voter: int, count: int) -> tuple[np.ndarray,
 
 
 def _summed(wallets: xr.Dataset) -> xr.Dataset:
-    logs = wallets.log10_banzhaf
+    logs = wallets.log10_power
     total = special.logsumexp(logs.values * np.log(10), axis=logs.get_axis_num("voter"))
     return xr.Dataset(
         {
-            "banzhaf": wallets.banzhaf.sum("voter"),
+            "banzhaf": wallets.power.sum("voter"),
             "log10_banzhaf": ("quota", total / np.log(10)),
             "normalized": wallets.normalized.sum("voter", skipna=False),
             "error": wallets.error,

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import whalepower as wp
-from whalepower.cli.legend import as_legend
-from whalepower.cli.options import AsJson, Strict, with_ballot_options
+from whalepower.cli.options import BALLOT_OPTIONS, AsJson, Strict, with_options
 from whalepower.errors import InputError, printable
 
 if TYPE_CHECKING:
@@ -40,7 +39,7 @@ _OF_VOTERS = {
 
 
 @commands.command()
-@with_ballot_options
+@with_options(BALLOT_OPTIONS)
 def ballots(
     file: Annotated[
         Path,
@@ -162,6 +161,8 @@ def _document(result: "Decisiveness", reading: "BallotReading") -> dict[str, Any
 
 
 def _lines(result: "Decisiveness", top: int, share_of: str) -> Iterator[str]:
+    from whalepower.cli.text import as_legend
+
     proposals, voters = result.proposals, result.voters
     yield result.rule
     yield (
@@ -193,11 +194,9 @@ def _lines(result: "Decisiveness", top: int, share_of: str) -> Iterator[str]:
 
 def _table(rows: list[dict[str, str]], total: int) -> Iterator[str]:
     """The name stands last and whole, since an id may have 77 digits."""
-    lines = [list(rows[0]), *(list(row.values()) for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    yield ""
-    for *figures, name in lines:
-        yield "  ".join([*map(str.rjust, figures, widths), printable(name, "?")])
+    from whalepower.cli.text import as_table
+
+    yield from ("", *as_table(rows, ("proposal", "voter")))
     if total > len(rows):
         yield f"... and {total - len(rows):,} more: see --top and --json"
 

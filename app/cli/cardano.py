@@ -1,42 +1,47 @@
 """The command for Cardano's on-chain governance."""
 
 import json
+import math
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import whalepower as wp
-from whalepower.cli.legend import as_list
-from whalepower.cli.options import AsJson, as_number, with_read_options_by_table
-from whalepower.cli.power_model import (
-    Abstention,
-    Approval,
-    Correlation,
-    Turnout,
-    describe_model,
-    read_model,
+from whalepower.cli.options import (
+    PARAMETER_OPTIONS,
+    READ_OPTIONS,
+    AsJson,
+    ModelName,
+    Owners,
+    with_options,
 )
+from whalepower.core.parameters import OF_MODEL, OF_RULE
 from whalepower.errors import InputError, WhalepowerWarning, printable
+from whalepower.typed_numbers import as_number
 
 if TYPE_CHECKING:
-    from whalepower.analysis.rule_files.applied import AppliedRule
-    from whalepower.analysis.rule_files.schema import RuleFile
-    from whalepower.catalyst_etl import Members
+    from whalepower.core.electorate import Electorate
+    from whalepower.core.model import Model
+    from whalepower.core.rule import Rule
+    from whalepower.core.tree import Tree
+    from whalepower.core.vote import Vote
 
 commands = typer.Typer()
 
 _PREFIX = "cardano-"
-_BODIES = "dreps", "pools", "committee"
+_BODIES = ["dreps", "pools", "committee"]
 _ALL_ACTIVE = "every DRep is active, unless the table marks them as expired or retired"
 _CAN_BLOCK = "'can block' is the fewest of a body whose No stops the action, if all others say Yes"
 _NO_DEFAULTS = "the pools' defaults are ignored: every pool votes, or else is a No"
 _DEFAULTS = "a pool with a default never votes, except on a hard fork (see --ignore-defaults)"
+# With two tables, any option that is text may be given once for each.
+_BY_TABLE = {name: (list[str] if kind is str else kind, text) for name, (kind, text) in READ_OPTIONS.items()}
 
 
 @commands.command()
-@with_read_options_by_table
+@with_options(PARAMETER_OPTIONS, _BY_TABLE)
 def cardano(
     dreps: Annotated[
         Path,
@@ -64,10 +69,8 @@ def cardano(
     top: Annotated[
         int, typer.Option(min=1, metavar="N", help="How many of the most powerful to list.")
     ] = 10,
-    approval: Approval = "0.5",
-    correlation: Correlation = "1/3",
-    abstention: Abstention = "0",
-    turnout: Turnout = None,
+    model_name: ModelName = None,
+    owners: Owners = None,
     committee: Annotated[
         int, typer.Option(min=1, max=1000, metavar="N", help="How many members the committee has.")
     ] = 7,
@@ -77,7 +80,7 @@ def cardano(
     tolerance: Annotated[
         str, typer.Option(metavar="ERROR", help="Refine until the error is below this.")
     ] = "0.01",
-    **read_options: Any,
+    **flags: Any,
 ) -> None:
     """Show who has power over each of Cardano's governance actions.
 
@@ -91,77 +94,108 @@ def cardano(
     \b
     Examples:
       whalepower cardano dreps.csv pools.csv --top 3
-      whalepower cardano dreps.csv pools.csv --action hard-fork --turnout 80%
+      whalepower cardano dreps.csv pools.csv --action hard-fork --turnout 80% --cap 5%
       whalepower cardano dreps.csv pools.csv --stake-column pools:live_stake
     """
-    from whalepower.analysis.rule_files.applied import AppliedRule
-    from whalepower.analysis.rule_files.voters import together
-    from whalepower.cli import power_rule
-    from whalepower.cli.power_json import as_read
+    from whalepower.analysis.indices import BANZHAF_NAMES
+    from whalepower.analysis.power import power_of
+    from whalepower.cli import power_json, power_text
+    from whalepower.cli.question import take, take_model
+    from whalepower.cli.text import as_list
+    from whalepower.core.model import Model
+    from whalepower.core.rule import Rule
+    from whalepower.core.vote import Vote
+    from whalepower.kernels import Options
 
-    model, rules = read_model(approval, correlation, abstention, turnout, _BODIES), _rules(action)
-    error = as_number("tolerance", tolerance)
+    model, reform = take_model(flags, model_name, Model.of("shapley-shubik")), take(flags, OF_RULE)
+    options = Options(tolerance=as_number("tolerance", tolerance))
+    rules = {name: Rule(each, **reform) for name, each in _trees(action, committee).items()}
     paths = {"dreps": dreps, "pools": pools}
-    tables = _read_tables(paths, read_options, ignore_defaults=ignore_defaults)
-    assumed = [*describe_model(model), _NO_DEFAULTS if ignore_defaults else _DEFAULTS, _ALL_ACTIVE]
+    everyone = _read_tables(paths, owners, flags, committee, ignore_defaults=ignore_defaults)
+    assumed = [*model.in_words(), _NO_DEFAULTS if ignore_defaults else _DEFAULTS, _ALL_ACTIVE]
+    printout = power_text.Printout(top)
     documents: list[dict[str, Any]] = []
     lines: list[str] = []
     for name, rule in rules.items():
-        rule = rule.model_copy(update={"seats": dict.fromkeys(rule.seats, committee)})
-        applied = AppliedRule(rule, together([tables[body] for body in rule.listed_bodies]))
-        result = wp.rule_power(applied.rule, tolerance=error, **_for_bodies(model, rule.bodies))
-        document = power_rule.as_document(applied, result)
-        _add_blockers(document, applied)
-        powerful = [document["voter"][each] for each in power_rule.most_powerful(result, top)]
+        voters, own_model = _taking_part(everyone, model, rule)
+        vote = Vote(voters, rule.from_coins(voters))
+        result = power_of(vote, own_model, options, 0, BANZHAF_NAMES)[0]
+        document = power_json.rule_values(vote, result) | power_json.voter_values(vote, result)
+        _add_blockers(document, vote)
+        order = [each for each in power_text.in_order(vote, result) if result["log10_power"].values[each] > -math.inf]
+        powerful = [document["voter"][each] for each in order[:top]]
         documents.append({"action": name, "most_powerful": powerful} | document)
-        lines += power_rule.as_text(name, applied, result, document["bodies"], top)
-        lines += [*as_list("In this action:", applied.assumptions), ""]
-    readings = {body: table.reading for body, table in tables.items() if table.reading}
+        lines += power_text.rule_lines(name, vote)
+        lines += printout.job(vote, result, document["bodies"])
+        lines += [*as_list("In this action:", document["assumptions"]), ""]
+    readings = dict(zip(paths, everyone.readings, strict=True))
     if as_json:
-        read = {body: as_read(reading) for body, reading in readings.items()}
+        read = {body: power_json.as_read(reading) for body, reading in readings.items()}
         whole = {"assumptions": [*assumed, _CAN_BLOCK], "tables": read, "actions": documents}
-        print(json.dumps(model | whole, allow_nan=False))
+        print(json.dumps(power_json.model_values(model, _BODIES) | reform | whole, allow_nan=False))
         return
-    lines += [*power_rule.as_summary(documents, _BODIES)]
-    lines += [*power_rule.explain(has_bodies=True, has_blockers=True), ""]
+    lines += [*_summary(documents), *printout.legend(), ""]
     print("\n".join([*lines, *as_list("Assumed throughout:", assumed)]))
     for body, reading in readings.items():
         print(printable(f"Read {paths[body]}: {reading.description}"))
 
 
-def _rules(actions: list[str] | None) -> dict[str, "RuleFile"]:
-    from whalepower.analysis.rule_files.schema import NAMED_RULES, load_rule, unknown_name
+def _trees(actions: list[str] | None, committee: int) -> dict[str, "Tree"]:
+    from whalepower.core.rule_files import NAMED_RULES, load_tree, unknown_name
 
     known = [name.removeprefix(_PREFIX) for name in NAMED_RULES if name.startswith(_PREFIX)]
     wanted = [action.removeprefix(_PREFIX) for action in actions or sorted(known)]
     if unknown := [action for action in wanted if action not in known]:
         raise unknown_name("action", unknown[0], sorted(known))
-    return {action: load_rule(_PREFIX + action) for action in wanted}
+    trees = {action: load_tree(_PREFIX + action) for action in wanted}
+    return {
+        action: replace(tree, seats=dict.fromkeys(tree.seats, committee))
+        for action, tree in trees.items()
+    }
 
 
 def _read_tables(
-    paths: dict[str, Path], options: dict[str, Any], *, ignore_defaults: bool
-) -> dict[str, "Members"]:
-    from whalepower.analysis.rule_files.schema import load_rule
-    from whalepower.analysis.rule_files.voters import read_body
+    paths: dict[str, Path],
+    owners: Path | None,
+    options: dict[str, Any],
+    committee: int,
+    *,
+    ignore_defaults: bool,
+) -> "Electorate":
+    """All three bodies, with their owners."""
+    from whalepower.catalyst_etl.electorates import read_body, with_owners
+    from whalepower.core.bodies import with_seats
+    from whalepower.core.electorate import Electorate
+    from whalepower.core.rule import Rule
 
-    tables, with_both = {}, load_rule(f"{_PREFIX}no-confidence")
+    tables, with_both = {}, Rule(f"{_PREFIX}no-confidence")
     for body, path in paths.items():
         own = {name: _for_table(name, value, body) for name, value in options.items()}
         try:
-            tables[body] = read_body(with_both, body, path, **own)
+            tables[body] = read_body(body, path, with_both, **own)
         except InputError as error:
             hint = f" To give an option for this table alone, start its value with {body}:"
-            raise InputError(f"{error}{hint * (' --' in str(error))}") from None
+            raise InputError(f"{error}{hint * bool(error.option)}") from None
+    dreps, pools = tables.values()
     if ignore_defaults:
-        pools = [each._replace(default=None) for each in tables["pools"].members]
-        tables["pools"] = tables["pools"]._replace(members=pools)
-    elif not any(each.default for each in tables["pools"].members):
+        pools = replace(pools, defaults=None)
+    elif not pools.marks("defaults").any():
         _warn(paths["pools"], "no pool has a default, so all vote. A column `default` gives them")
-    if len({each.default for each in tables["dreps"].members if each.is_option}) < 2:
+    if len(set(dreps.marks("defaults")[dreps.marks("are_options")])) < 2:
         names = "drep_always_abstain and drep_always_no_confidence"
         _warn(paths["dreps"], f"it lacks one or both of {names}. Check that no row stands for them")
-    return tables
+    everyone = with_seats(Electorate.together([dreps, pools]), {"committee": committee})
+    return with_owners(everyone, owners)
+
+
+def _taking_part(everyone: "Electorate", model: "Model", rule: "Rule") -> tuple["Electorate", "Model"]:
+    """Those who vote on one kind of action, and their model."""
+    import numpy as np
+
+    places = np.flatnonzero(np.isin(everyone.marks("bodies"), rule.tree.bodies))
+    own = {name: model.by_wallet(name, everyone) for name in OF_MODEL}
+    own = {name: each[places] for name, each in own.items() if np.ndim(each)}
+    return replace(everyone.take(places), seats=rule.tree.seats), model.of(model, **own)
 
 
 def _warn(path: Path, message: str) -> None:
@@ -170,13 +204,11 @@ def _warn(path: Path, message: str) -> None:
 
 def _for_table(name: str, given: Any, body: str) -> Any:
     """An option for one table: the values that start with its body, and those that name none."""
-    from whalepower.catalyst_etl import LISTS
-
     if not isinstance(given, list):
         return given
     own = [each.removeprefix(f"{body}:") for each in given if each.startswith(f"{body}:")]
     shared = [each for each in given if not each.startswith(("dreps:", "pools:"))]
-    if name in LISTS:
+    if READ_OPTIONS[name][0] is not str:
         return shared + own
     if len(values := list(dict.fromkeys(own or shared))) > 1:
         raise InputError(
@@ -186,16 +218,26 @@ def _for_table(name: str, given: Any, body: str) -> Any:
     return next(iter(values), None)
 
 
-def _for_bodies(model: dict[str, Any], bodies: list[str]) -> dict[str, Any]:
-    if not isinstance(turnout := model["turnout"], dict):
-        return model
-    return model | {"turnout": {body: turnout[body] for body in bodies}}
-
-
-def _add_blockers(document: dict[str, Any], applied: "AppliedRule") -> None:
-    """An action needs every one of its bodies, so each can block it alone."""
-    fewest = {body: each.condition.fewest_to_block() for body, each in applied.thresholds}
+def _add_blockers(document: dict[str, Any], vote: "Vote") -> None:
+    """An action needs every one of its thresholds, so each can block it alone."""
+    conditions = vote.conditions()[1].items()
+    fewest = [(part.body, each.fewest_to_block()) for part, each in conditions]
+    counts = [(body, count) for body, count in fewest if count is not None]
     for row in document["bodies"]:
-        row["fewest_to_block"] = fewest[row["body"]]
-    counts = [count for count in fewest.values() if count is not None]
-    document["fewest_to_block"] = min(counts, default=None)
+        own = (count for body, count in counts if body == row["body"])
+        row["fewest_to_block"] = min(own, default=None)
+    document["fewest_to_block"] = min((count for _, count in counts), default=None)
+
+
+def _summary(documents: list[dict[str, Any]]) -> list[str]:
+    """A row for each action, with each body's power and its fewest who can block."""
+    from whalepower.cli.power_text import body_cells
+    from whalepower.cli.text import as_table
+
+    rows = []
+    for document in documents:
+        cells = [body_cells(row) for row in document["bodies"] if row["power"] is not None]
+        texts = {own["body"]: f"{own['power']} ({own['can block']})" for own in cells}
+        rows.append({"action": document["action"]} | dict.fromkeys(_BODIES, "-") | texts)
+    title = "Each body's share of the power, and in brackets the fewest of it who can block:"
+    return [title, *as_table(rows, ["action"])]

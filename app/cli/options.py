@@ -7,8 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from whalepower.errors import InputError
-from whalepower.typed_numbers import is_percentage, number_in
+from whalepower.core.parameters import PARAMETERS, Parameter
 
 Store = Annotated[
     str,
@@ -21,6 +20,23 @@ Fund = Annotated[int, typer.Option(metavar="N", help="The Catalyst fund's number
 AsJson = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
 Strict = Annotated[
     bool, typer.Option("--strict", help="Yes must be above the quota, and not only reach it.")
+]
+RuleName = Annotated[
+    str | None,
+    typer.Option(
+        "--rule",
+        metavar="NAME_OR_FILE",
+        help="A rule with several thresholds: a name such as eu-council, or a TOML file. --quota "
+        "then takes the place of its main quota.",
+    ),
+]
+ModelName = Annotated[
+    str | None,
+    typer.Option("--model", metavar="NAME", help="How people vote: banzhaf or shapley-shubik."),
+]
+Owners = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A table of wallets and owners. An owner votes as one."),
 ]
 Workers = Annotated[
     int | None,
@@ -36,7 +52,7 @@ RulesFile = Annotated[
 ]
 
 # The type and the help of each field of `catalyst_etl.ReadOptions`.
-_READ_OPTIONS: dict[str, tuple[Any, str]] = {
+READ_OPTIONS: dict[str, tuple[Any, str]] = {
     "unit": (str, "The unit of the amounts: ada or lovelace; on other chains token, wei or 1e-9."),
     "voter_column": (str, "The column of the holders' names, by its header or its position."),
     "stake_column": (str, "The column of the amounts, by its header or its position."),
@@ -53,11 +69,9 @@ _READ_OPTIONS: dict[str, tuple[Any, str]] = {
     "keep": (list[str], "Count a row that would be left out, as one named Total is. Repeatable."),
     "skip_blank": (bool, "Leave out the rows that have no amount."),
     "complete": (bool, "Take the file for the whole list, although rows seem to be missing."),
-    "minimum": (float, "The least stake that has a vote, in whole coins if the unit is known."),
-    "cap": (float, "The largest share of all counted weight that one voter may have, such as 2%."),
 }
 # The same for `BallotOptions`.
-_BALLOT_OPTIONS: dict[str, tuple[Any, str]] = {
+BALLOT_OPTIONS: dict[str, tuple[Any, str]] = {
     **{
         f"{role}_column": (str, f"The column of each ballot's {role}, by header or position.")
         for role in ("proposal", "voter", "choice", "weight", "time")
@@ -72,7 +86,7 @@ _BALLOT_OPTIONS: dict[str, tuple[Any, str]] = {
     "drop": (list[str], "Leave out this voter's ballots. Repeatable."),
     "sheet": (str, "The sheet of a workbook that lists the ballots."),
     "records": (list[str], "Where a JSON file lists the ballots, as in data.votes. Repeatable."),
-    **{name: _READ_OPTIONS[name] for name in ("where", "complete", "decimal", "encoding")},
+    **{name: READ_OPTIONS[name] for name in ("where", "complete", "decimal", "encoding")},
 }
 # What the help calls an option's value, where that is not the last word of the option's name.
 _METAVARS = {
@@ -80,8 +94,7 @@ _METAVARS = {
     "duplicates": "HOW",
     "records": "PATH",
     "where": "TEST",
-    "minimum": "STAKE",
-    "cap": "SHARE",
+    **{name: each.kind for name, each in PARAMETERS.items()},
     **dict.fromkeys(["encoding", "sheet", "drop", "keep"], "NAME"),
 }
 
@@ -92,50 +105,36 @@ def option(metavar: str, text: str, *flags: str, **limits: Any) -> Any:
     return typer.Option(*flags, metavar=metavar, help=text, **limits)
 
 
-def as_number(name: str, text: str) -> float:
-    """A flag's value, written as 0.5, 2/3 or 50%."""
-    if (number := number_in(text)) is None:
-        raise InputError(f"{name} {text!r} is not a number; write 0.5, 2/3 or 50%")
-    if number > 1 and is_percentage(text):
-        raise InputError(f"{name} {text!r} is more than the whole; write 100% or less")
-    return number
+def _parameter_option(parameter: Parameter) -> tuple[Any, str]:
+    text = parameter.meaning
+    if parameter.kind == "CHANCE":
+        return list[str], f"{text} Repeat it as NAME=CHANCE for one body or one voter."
+    return str, text + " It is in whole coins, if the unit is known." * (parameter.kind == "STAKE")
 
 
-def with_read_options(command: Command) -> Command:
-    """Give a command the options for reading stake, except any that it declares itself."""
-    own = inspect.signature(command).parameters
-    options = {name: each for name, each in _READ_OPTIONS.items() if name not in own}
-    return _with_options(command, options)
+# A flag for each parameter of a rule and of a model. `question` reads their text.
+PARAMETER_OPTIONS = {name: _parameter_option(each) for name, each in PARAMETERS.items()}
 
 
-def with_read_options_by_table(command: Command) -> Command:
-    """As `with_read_options`, for a command with several tables: any text may be repeated."""
-    options = {
-        name: (list[str] if kind is str else kind, text)
-        for name, (kind, text) in _READ_OPTIONS.items()
-    }
-    return _with_options(command, options)
+def with_options(*tables: dict[str, tuple[Any, str]]) -> Callable[[Command], Command]:
+    """Show Typer these options in place of a command's last parameter, which takes keywords.
+
+    An option that the command declares itself is left out.
+    """
+
+    def decorate(command: Command) -> Command:
+        *own, last = inspect.signature(command).parameters.values()
+        options = {name: each for table in tables for name, each in table.items()}
+        for name, (kind, text) in options.items():
+            if name not in (each.name for each in own):
+                metavar = _METAVARS.get(name, name.split("_")[-1].upper())
+                info = typer.Option("--" + name.replace("_", "-"), help=text, metavar=metavar)
+                typed = Annotated[kind | None, info]  # type: ignore[valid-type]
+                own.append(last.replace(name=name, kind=last.KEYWORD_ONLY, default=None, annotation=typed))
+        command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+        return command
+
+    return decorate
 
 
-def with_ballot_options(command: Command) -> Command:
-    """Give a command the options for reading ballots."""
-    return _with_options(command, _BALLOT_OPTIONS)
-
-
-def _with_options(command: Command, options: dict[str, tuple[Any, str]]) -> Command:
-    """Show Typer these options in place of the command's last parameter, ``**read_options``."""
-    *own, last = inspect.signature(command).parameters.values()
-    for name, (kind, text) in options.items():
-        typed = _annotation(name, kind, text)
-        own.append(last.replace(name=name, kind=last.KEYWORD_ONLY, default=None, annotation=typed))
-    command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
-    return command
-
-
-def _annotation(name: str, kind: Any, text: str) -> Any:
-    flag, metavar = "--" + name.replace("_", "-"), _METAVARS.get(name, name.split("_")[-1].upper())
-    info = typer.Option(flag, help=text, metavar=metavar)
-    if metavar == "SHARE":
-        # Typer would refuse 2% as a float, so it takes text, and the command gets the number.
-        kind, info.callback = str, lambda text: None if text is None else as_number(name, text)
-    return Annotated[kind | None, info]
+with_read_options = with_options(READ_OPTIONS)

@@ -1,38 +1,115 @@
-"""The document that `power --json` prints."""
+"""The documents that `power --json` and `cardano --json` print."""
 
 import math
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from whalepower.analysis.concentration import THRESHOLDS, concentration
-from whalepower.catalyst_etl import Reading
+from whalepower.core.electorate import Reading
+from whalepower.core.model import OTHERS, Model
+from whalepower.core.parameters import OF_RULE
+from whalepower.core.vote import Vote
+
+_BY_VOTER = "share", "wallets"
 
 
-def as_document(reading: Reading, stakes: np.ndarray, result: xr.Dataset) -> dict[str, Any]:
-    """Each list has the voters in the file's order. A value that is not finite becomes null."""
-    by_voter = [name for name in ("share", "wallets") if name in result]
-    names = [name for name in result.data_vars if name not in (*by_voter, "method")]
+def as_document(vote: Vote, model: Model, result: xr.Dataset) -> dict[str, Any]:
+    """`results` has each quota's job. A rule's first job also stands at the top."""
     jobs = []
-    for place in range(result.sizes["quota"]):
-        job = result.isel(quota=place)
-        jobs.append(
-            {"quota": job.quota.item(), "method": job.method.item()} | json_values(job[names])
-        )
+    for job in jobs_of(result):
+        jobs.append({"quota": job["quota"].item()} | job_values(job))
         if "ratio" in job:
             jobs[-1]["concentration"] = json_values(concentration(job).sel(of="power"))
+    stakes = {body: concentration(each) for body, each in stakes_by_body(vote).items()}
+    document = {
+        **{name: result[name].item() for name in OF_RULE if name in result.coords},
+        **model_values(model, vote.rule.tree.bodies),
+        "strict": bool(result.attrs["strict"]),
+        **as_read(vote.rows.readings[0]),
+        **voter_values(vote, result),
+        "thresholds": THRESHOLDS,
+        "concentration": json_values(stakes[""] if "" in stakes else xr.concat(stakes.values(), "body")),
+        "results": jobs,
+    }
+    if vote.rule.tree.name:
+        document |= {"rule": vote.rule.tree.name} | rule_values(vote, jobs_of(result)[0])
+        document["assumptions"] = model.in_words() + document["assumptions"]
+    return document
+
+
+def jobs_of(result: xr.Dataset) -> list[xr.Dataset]:
+    if "quota" not in result.dims:
+        return [result]
+    return [result.isel(quota=place) for place in range(result.sizes["quota"])]
+
+
+def stakes_by_body(vote: Vote) -> dict[str, np.ndarray]:
+    """The holders' stakes, by each body that has any. The only such body has no name."""
+    is_holder, bodies = vote.shares[0] > 0, vote.body_of[vote.main_rows]
+    masks = [is_holder & (bodies == body) for body in dict.fromkeys(bodies[is_holder])]
+    names = vote.voters.marks("bodies")
+    return {names[each][0] * (len(masks) > 1): vote.voter_stakes[each] for each in masks}
+
+
+def model_values(model: Model, bodies: list[str]) -> dict[str, Any]:
+    """Where bodies differ, each is listed."""
+
+    def spelt_out(chances: dict[str, float], default: float) -> dict[str, float]:
+        return dict.fromkeys(bodies, chances.get(OTHERS, default)) | {
+            key: value for key, value in chances.items() if key != OTHERS or not bodies
+        }
+
+    return {
+        name: spelt_out(value, getattr(Model, name)) if isinstance(value, dict) else value
+        for name, value in asdict(model).items()
+    }
+
+
+def voter_values(vote: Vote, result: xr.Dataset) -> dict[str, Any]:
+    """Each list has the voters in the tables' order, and then the seats that the rule adds."""
+    stakes = zip(vote.voter_stakes.tolist(), vote.voters.marks("bodies"), strict=True)
     return {
         "tolerance": result.attrs.get("tolerance"),
         "tolerance_missed": result.attrs.get("tolerance_missed", 0),
-        **as_read(reading),
         "voter": result["name"].values.tolist(),
-        "stake": stakes.tolist(),
-        **json_values(result[by_voter]),
-        "thresholds": THRESHOLDS,
-        "concentration": json_values(concentration(stakes)),
-        "results": jobs,
+        "stake": [None if body in vote.rows.seats else stake for stake, body in stakes],
+        **json_values(result[[name for name in _BY_VOTER if name in result]]),
     }
+
+
+def job_values(job: xr.Dataset) -> dict[str, Any]:
+    return {"method": job["method"].item()} | json_values(
+        job.drop_vars([*_BY_VOTER, "method"], errors="ignore")
+    )
+
+
+def rule_values(vote: Vote, job: xr.Dataset) -> dict[str, Any]:
+    """A rule that has a name, and one of its jobs."""
+    return {
+        "description": vote.rule.tree.description,
+        "needs": str(vote.rule.root()),
+        "assumptions": vote.assumptions(),
+        "bodies": body_rows(vote, job),
+        "body": [body or None for body in vote.voters.marks("bodies")],
+        **job_values(job),
+    }
+
+
+def body_rows(vote: Vote, job: xr.Dataset) -> list[dict[str, Any]]:
+    """For each body of the rule, its voters with weight and its share of all power."""
+    rows = []
+    thresholds = [each for each in vote.rule.root().thresholds() if each.body not in vote.rows.absent]
+    for body in dict.fromkeys(each.body for each in thresholds if each.body and "normalized" in job):
+        members = [vote.weights(each)[0] > 0 for each in thresholds if each.body == body]
+        is_inside, errors = job["body"].values == body, job["normalized_error"].values
+        # The shares add up to 1, so either side's errors bound that of this share.
+        error = min(errors[is_inside].sum(), errors[~is_inside].sum())
+        power = xr.Dataset({"power": job["normalized"].values[is_inside].sum(), "power_error": error})
+        rows.append({"body": body, "voters": int(np.any(members, axis=0).sum())} | json_values(power))
+    return rows
 
 
 def as_read(reading: Reading) -> dict[str, Any]:
@@ -42,10 +119,8 @@ def as_read(reading: Reading) -> dict[str, Any]:
 
 
 def json_values(dataset: xr.Dataset) -> dict[str, Any]:
-    lists = {
-        str(name): [
-            value if math.isfinite(value) else None for value in array.values.ravel().tolist()
-        ]
+    """A value that is not finite becomes null."""
+    return {
+        str(name): np.where(np.isfinite(array.values), array.values.astype(object), None).tolist()
         for name, array in dataset.items()
     }
-    return {name: values if dataset[name].ndim else values[0] for name, values in lists.items()}

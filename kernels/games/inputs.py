@@ -19,7 +19,7 @@ def as_stakes(stakes: Any, names: Sequence[Any] | None = None) -> NDArray[Any]:
     as Python integers when they are too large for that. Anything else is float64.
     """
     is_mapping = isinstance(stakes, Mapping)
-    array = _as_numbers(list(stakes.values()) if is_mapping else stakes, "stakes")
+    array = as_numbers(list(stakes.values()) if is_mapping else stakes, "stakes")
     if is_mapping and array.ndim != 1:
         raise InputError("a dict of stakes must give one number for each name")
     if array.ndim not in (1, 2):
@@ -47,7 +47,7 @@ def as_quotas(quotas: Any) -> NDArray[np.float64]:
 
 def as_fractions(values: Any, name: str) -> NDArray[np.float64]:
     """As `as_quotas`, for any other fractions. `name` is what messages call one of them."""
-    array = np.atleast_1d(_as_numbers(values, f"{name}s")).astype(np.float64)
+    array = np.atleast_1d(as_numbers(values, f"{name}s")).astype(np.float64)
     if array.ndim != 1:
         raise InputError(f"{name}s must be one fraction or a flat list of them")
     if array.size == 0:
@@ -81,7 +81,8 @@ def _refuse(
         )
 
 
-def _as_numbers(values: Any, name: str) -> NDArray[Any]:
+def as_numbers(values: Any, name: str) -> NDArray[Any]:
+    """An array of int64, Python integers or float64, whose range is not checked."""
     if np.ma.is_masked(values):
         raise InputError(f"{name} have masked (missing) values: fill or drop them")
     if hasattr(values, "columns"):

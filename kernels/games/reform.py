@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from whalepower.errors import InputError
 from whalepower.kernels.games.cap import capped_weights, capped_whole_weights, voters_needed
 from whalepower.kernels.games.game import Game
+from whalepower.kernels.games.inputs import as_numbers
 from whalepower.kernels.games.roots import whole_powers
 from whalepower.kernels.games.ties import common_denominator, quota_fraction
 from whalepower.kernels.jit import Floats, Integers
@@ -62,6 +63,11 @@ class Reform:
         capped = capped_whole_weights(game, quota_fraction(self.cap))
         return Game.of(np.array([*capped, 0], object)[groups])
 
+    def whole_weights(self, stakes: NDArray[Any]) -> NDArray[np.object_]:
+        """Python's integers in proportion to one profile's weights, so that a tie stays one."""
+        game, groups = self.game(stakes, self.shares_and_weights(stakes[None])[1][0])
+        return np.array([*game.whole_weights, 0], object)[groups]
+
     def _least(self, stakes: NDArray[Any]) -> float:
         is_float = stakes.dtype.kind == "f"
         return float(self.minimum) if is_float else math.ceil(Fraction(str(self.minimum)))
@@ -71,8 +77,8 @@ class Reform:
         least = self._least(stakes)
         if (largest := stakes.max(axis=-1, keepdims=True).min()) < least:
             raise InputError(
-                f"every stake is under the minimum of {float(self.minimum):,.15g}, so nobody can "
-                f"vote: the largest is {largest:,.15g}"
+                f"every stake is under the minimum, which is {float(self.minimum / largest):.3g} "
+                "times the largest, so nobody can vote: give a lower one, or check its unit"
             )
         return np.where(stakes < least, 0, stakes)
 
@@ -103,6 +109,12 @@ class Reform:
         else:
             powers = whole_powers(game.whole_weights, game.counts.tolist(), exponent)
         return Game.of(np.array([*powers, 0], object)[groups])
+
+
+def in_one_unit(amounts: list[Any]) -> NDArray[np.object_]:
+    """Python's integers in the proportions of these amounts, read as `ties` reads them."""
+    game, groups = Game.of(as_numbers(amounts, "stakes"))
+    return np.array([*game.whole_weights, 0], object)[groups]
 
 
 def _scaled(stakes: NDArray[Any]) -> Floats:

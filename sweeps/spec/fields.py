@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
+from whalepower.core.toml_files import Count, Number, TomlTable, number_or_fraction, plain
 from whalepower.kernels.games.inputs import as_quotas
 
 MAX_QUOTAS = 100_001
@@ -19,22 +20,8 @@ MAX_TYPED_CHARACTERS = 12
 T = TypeVar("T")
 
 
-class Table(BaseModel):
-    """A table of a spec. It refuses unknown keys, and text or booleans in place of numbers."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-
-def _plain(value: Any) -> Any:
-    """NumPy's scalars and arrays, and Series, as Python's."""
-    for method in ("tolist", "to_list"):
-        if hasattr(value, method):
-            return getattr(value, method)()
-    return value
-
-
 def _listed(value: Any) -> tuple[Any, ...]:
-    value = _plain(value)
+    value = plain(value)
     return tuple(value) if isinstance(value, list | tuple | range) else (value,)
 
 
@@ -47,26 +34,6 @@ def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
     return values
 
 
-def _whole(value: Any) -> Any:
-    value = _plain(value)
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _number(value: Any) -> Any:
-    """TOML cannot write one third, so a fraction may be given as text."""
-    value = _plain(value)
-    if isinstance(value, Fraction):
-        return float(value)
-    if isinstance(value, str) and "/" in value:
-        try:
-            return float(Fraction(value.replace(" ", "")))
-        except (ValueError, ZeroDivisionError):
-            raise ValueError(f'{value!r} is not a fraction such as "1/3"') from None
-    if isinstance(value, str) and value.strip().endswith("%"):
-        raise ValueError(f"{value!r} is a percentage; write a fraction, such as 0.07 for 7%")
-    return value
-
-
 def _absolute(value: Any, info: ValidationInfo) -> Any:
     if not isinstance(value, str | Path):
         return value
@@ -74,16 +41,13 @@ def _absolute(value: Any, info: ValidationInfo) -> Any:
     return str((folder / Path(value).expanduser()).resolve())
 
 
-Whole = Annotated[int, BeforeValidator(_whole)]
-Count = Annotated[Whole, Field(ge=1)]
 Voters = Annotated[Count, Field(le=MAX_VOTERS)]
 ProfileCount = Annotated[Count, Field(le=MAX_PROFILES)]
-Number = Annotated[float, BeforeValidator(_number)]
 Location = Annotated[str, BeforeValidator(_absolute)]
 Axis = Annotated[tuple[T, ...], BeforeValidator(_listed), AfterValidator(_distinct)]
 
 
-class QuotaRange(Table):
+class QuotaRange(TomlTable):
     """Evenly spaced quotas, both ends included."""
 
     start: Number
@@ -121,7 +85,7 @@ def _expanded(value: Any) -> Any:
     """The quotas of a list of ranges and values. One that a range gives again is listed once."""
     quotas: list[Any] = []
     in_ranges: set[float] = set()
-    for part in map(_number, _listed(value)):
+    for part in map(number_or_fraction, _listed(value)):
         if isinstance(part, Mapping):
             new = list(map(_as_typed, QuotaRange.model_validate(dict(part)).expand()))
             before = {_as_typed(each) for each in quotas if isinstance(each, int | float)}

@@ -1,4 +1,4 @@
-"""Turns pydantic's list of errors in a spec or a rule file into one message."""
+"""Turns pydantic's list of errors in a spec into one message."""
 
 from collections.abc import Collection
 from difflib import get_close_matches
@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from whalepower.core.toml_files import describe, first_fault, suggest_key
 from whalepower.sweeps.spec.fields import QuotaRange
 from whalepower.sweeps.spec.sources import SOURCES
 from whalepower.sweeps.spec.sources.fund import FundFit
@@ -17,20 +18,6 @@ _BRANCHES = {
     *product(["alpha", "sigma", "shape", "axis"], ["fit", "number"]),
     *product(["approval", "correlation"], ["axis"]),
 }
-_WANTED = {
-    "int_type": "a whole number",
-    "float_type": "a number",
-    "finite_number": "a finite number",
-    "bool_type": "true or false",
-    "string_type": "text in quotes",
-    "list_type": "a list",
-    **dict.fromkeys(["model_attributes_type", "model_type", "dict_type"], "a table"),
-}
-
-
-def first_fault(error: ValidationError) -> Any:
-    """An unknown key comes first, since a misspelt key is also a missing one."""
-    return min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
 
 
 def explain(error: ValidationError, spec: type[BaseModel]) -> str:
@@ -53,18 +40,6 @@ def explain(error: ValidationError, spec: type[BaseModel]) -> str:
     return describe(fault, key)
 
 
-def describe(fault: Any, key: str) -> str:
-    """What is wrong with the value of a key."""
-    return f"`{key}`: {_cause(fault)}" if key else _cause(fault)
-
-
-def _cause(fault: Any) -> str:
-    if fault["type"] == "value_error":
-        return str(fault["ctx"]["error"])
-    wanted = _WANTED.get(fault["type"]) or fault["msg"].removeprefix("Input should be ")
-    return f"must be {wanted}, not {fault['input']!r:.60}"
-
-
 def _remedy_for_unknown(steps: list[str], spec: type[BaseModel]) -> str:
     name = steps[-1]
     table = _INNER_TABLES.get(steps[-2], spec) if len(steps) > 1 else spec
@@ -75,8 +50,3 @@ def _remedy_for_unknown(steps: list[str], spec: type[BaseModel]) -> str:
     return suggest_key(name, table.model_fields)
 
 
-def suggest_key(name: str, known: Collection[str]) -> str:
-    """The remedy for an unknown key."""
-    if close := get_close_matches(name.lower(), list(known), n=1):
-        return f"did you mean `{close[0]}`?"
-    return f"the keys here are {', '.join(known)}"

@@ -1,0 +1,135 @@
+"""The one result: the kernels' tables with their labels, under any rule and any model."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import psutil
+import xarray as xr
+
+from whalepower.analysis.derived import derived
+from whalepower.core.model import Model
+from whalepower.core.parameters import ALWAYS_LABELLED, OF_MODEL, OF_RULE, PARAMETERS
+from whalepower.core.solve import Answer, solve
+from whalepower.core.variables import VARIABLES
+from whalepower.core.vote import Vote
+from whalepower.errors import InputError
+from whalepower.kernels import METHODS, Options
+from whalepower.kernels.games.options import is_whole
+from whalepower.kernels.games.results import banzhaf_index, log10_index, normalized_index
+from whalepower.kernels.games.ties import quota_fraction
+
+# Below this size, asking how much memory is free would only cost time.
+_SURELY_FITS_BYTES = 2**28
+# The most that one voter's results at one quota take: six tables of float64, and one of float32.
+_BYTES_A_VALUE = 52
+
+
+def find_result(vote: Vote, model: Model, options: Options, seed: int | None) -> xr.Dataset:
+    """What `power` returns, with no warning and nothing on the wallets before they were merged."""
+    return labelled(find_answer(vote, model, options, seed), vote, model)
+
+
+def find_answer(vote: Vote, model: Model, options: Options, seed: int | None, **how: Any) -> Answer:
+    """As `solve`, once the seed and the memory are checked."""
+    if seed is not None and not (is_whole(seed) and seed >= 0):
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    (profiles, voters), quotas = vote.stakes.shape, len(vote.quotas)
+    needed = profiles * quotas * voters * _BYTES_A_VALUE
+    if needed > _SURELY_FITS_BYTES and needed > (free := psutil.virtual_memory().available):
+        raise InputError(
+            f"the result for {profiles:,} profiles, {quotas:,} quotas and {voters:,} voters needs "
+            f"{needed / 1e9:,.0f} GB of memory, and {free / 1e9:,.0f} GB is free: "
+            "ask for fewer at once, or use a sweep, which writes to a store"
+        )
+    seeds = np.random.SeedSequence(seed).generate_state(profiles, np.uint64)
+    return solve(vote, model, options, seeds, **how)
+
+
+def labelled(
+    answer: Answer, vote: Vote, model: Model, aliases: tuple[tuple[str, str], ...] = ()
+) -> xr.Dataset:
+    """Each of the `aliases` is a further name for a variable, and that variable's own."""
+    has_dim = {"profile": vote.rows.stakes.ndim == 2, "quota": np.ndim(vote.rule.quotas) == 1}
+    profile, quota = (slice(None) if has else 0 for has in has_dim.values())
+    jobs, tables = (profile, quota), answer.tables
+    power, log_scale = tables.power[jobs], tables.log_scale[jobs][..., None]
+    chances = {name: vote.chances(model, name) for name in OF_MODEL}
+    casts = chances["turnout"] * (1 - chances["abstention"])
+    share = tables.share[profile]
+    values = {
+        "power": derived(banzhaf_index, power, log_scale),
+        "log10_power": derived(log10_index, power, log_scale),
+        "normalized": derived(normalized_index, power, tables.total_power[jobs][..., None]),
+        "normalized_error": derived(_share_error, tables.ratio_error[jobs], tables.share[:, None][jobs])
+        if answer.normalized_error is None
+        else answer.normalized_error[jobs],
+        "ratio": tables.ratio[jobs],
+        "ratio_error": tables.ratio_error[jobs],
+        "exercised": derived(_exercised, power, log_scale, casts),
+        "share": share,
+        "error": tables.error[jobs],
+        "method": np.array(("", *METHODS))[tables.method[jobs]],
+    }
+    if vote.has_limits:
+        values["weight_concentration"] = vote.weight_concentration()[profile]
+    names = tuple(aliases) + tuple((name, name) for name in values)
+    parameters = {name: getattr(vote.rule, name) for name in OF_RULE} | chances
+    setting = tuple(
+        (name, value if isinstance(value, str) else float(value))
+        for name, value in ((name, parameters[name]) for name in PARAMETERS)
+        if not np.ndim(value) and (name in ALWAYS_LABELLED or (value and value != PARAMETERS[name].default))
+    )
+    quotas = tuple(vote.quotas.tolist()) if has_dim["quota"] else vote.quotas.item()
+    result = _blank(share.shape, quotas, setting, names).copy(
+        deep=True, data={name: values[own] for name, own in names}
+    )
+    result.attrs["strict"] = int(vote.rule.root().main.strict)
+    if not vote.is_one_quota:
+        result.attrs["rule"] = str(vote.rule.root())
+    by_voter = {name: ("voter", value) for name, value in chances.items() if np.ndim(value)}
+    return _with_voters(result, vote, share, by_voter)
+
+
+def _share_error(ratio_error: np.ndarray, share: np.ndarray) -> np.ndarray:
+    return np.where(share > 0, ratio_error * share, 0.0)
+
+
+def _exercised(power: np.ndarray, log_scale: np.ndarray, casts: Any) -> np.ndarray:
+    return banzhaf_index(power, log_scale) * casts
+
+
+def _with_voters(result: xr.Dataset, vote: Vote, share: np.ndarray, labels: dict[str, Any]) -> xr.Dataset:
+    voters = vote.voters
+    if not share.all():
+        # A variable of power then knows by itself who is no holder, as `concentration` must.
+        labels["has_stake"] = result["share"].dims, share > 0
+    if voters.bodies is not None:
+        labels["body"] = "voter", voters.bodies
+    if voters.names is not None:
+        labels["name"] = "voter", np.fromiter(voters.names, object, len(voters.names))
+    result = result.assign_coords(labels) if labels else result
+    return result.set_xindex("name") if "name" in labels else result
+
+
+@lru_cache(maxsize=4)
+def _blank(
+    shape: tuple[int, ...],
+    quotas: tuple[float, ...] | float,
+    setting: tuple[tuple[str, Any], ...],
+    names: tuple[tuple[str, str], ...],
+) -> xr.Dataset:
+    """A result with labels and no values. Copying it is quicker than labelling afresh."""
+    # The quota as it was read, so that sel(quota=0.07) also hits one made by np.linspace.
+    as_read = np.vectorize(lambda quota: float(quota_fraction(float(quota))))(quotas)
+    labels = {
+        **({"profile": np.arange(shape[0])} if len(shape) > 1 else {}),
+        "quota": as_read,
+        "voter": np.arange(shape[-1]),
+    }
+    variables = {}
+    for name, own in names:
+        dims = [dim for dim in labels if labels[dim].ndim and dim in ("profile", *VARIABLES[own].dims)]
+        blank = np.broadcast_to(np.nan, [len(labels[dim]) for dim in dims])
+        variables[name] = dims, blank, {"long_name": VARIABLES[own].long_name}
+    return xr.Dataset(variables, labels | dict(setting))

@@ -1,0 +1,222 @@
+"""The text that `power` and `cardano` print."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from whalepower.analysis.concentration import concentration
+from whalepower.cli.figures import (
+    DIGITS,
+    INDEX_DIGITS,
+    UNSURE,
+    UNSURE_NOTE,
+    format_chance,
+    format_figure,
+    format_name,
+    format_with_error,
+    relative_to,
+)
+from whalepower.cli.power_json import body_rows, jobs_of, stakes_by_body
+from whalepower.cli.text import as_legend, as_list, as_table
+from whalepower.core.model import Model
+from whalepower.core.parameters import OF_REFORM
+from whalepower.core.vote import Vote
+from whalepower.errors import printable
+from whalepower.kernels.games.options import DEFAULT_SAMPLES
+from whalepower.kernels.games.ties import quota_fraction
+
+# The error of a smaller ratio may have underflowed, since errors are kept in single precision.
+_LEAST_RATIO_WITH_ERROR = 1e-25
+_MEANINGS = {
+    "voters": "How many members of the body have a vote with any weight.",
+    "power": "The body's share of all power: the sum of its members' normalized power.",
+    "can block": "The fewest of the body whose No stops it, if all others say Yes.",
+    "share": "The voter's share of the stake of their body's voters.",
+    "banzhaf": "The chance that the voter's vote decides the result.",
+    "normalized": "The voter's share of all power: their banzhaf over the sum of everyone's.",
+    "shapley_shubik": "The voter's share of all power: how often theirs is the vote that reaches "
+    "the quota, if all say Yes one by one in a random order.",
+    "ratio": "Share of their body's power over share of its stake. Above 1, a voter has more "
+    "power than stake.",
+    "error": "The estimated error of the ratio. 0 means exact.",
+    "prevent": "The chance that a motion which passed would have failed without the voter's Yes.",
+    "initiate": "The chance that a motion which failed would have passed with it.",
+    "relative error": "The estimated error of those two, as a part of their size. 0 means exact.",
+    "wallets": "How many wallets the owner has. They vote as one.",
+    "power before": "The share of all power that those wallets have when each votes by itself.",
+    "ratio before": "That power over the owner's share of stake.",
+}
+_CONCENTRATION = (
+    "Gini, HHI and Theil measure inequality: each grows as fewer voters hold more.",
+    "A Nakamoto count is the fewest voters who together hold that part of the whole.",
+)
+
+
+class Printout:
+    """The lines of one or more jobs. It notes the columns that it has shown, for the legend."""
+
+    def __init__(self, top: int, samples: int | None = None) -> None:
+        self._top, self._samples = top, samples or DEFAULT_SAMPLES
+        self._columns: dict[str, str] = {}
+
+    def job(self, vote: Vote, job: xr.Dataset, bodies: list[dict[str, Any]]) -> Iterator[str]:
+        """`bodies` is from `body_rows`, and may have the fewest of each who can block."""
+        voters = job.sizes["voter"]
+        yield (
+            f"Quota {job.quota.item():g}{_reform(vote)}, {voters:,} voters: "
+            f"method {job.method.item()}, error {job.error.item():.2g}"
+        )
+        if "normalized" in job and job["normalized"].isnull().all():
+            yield "No swing was drawn." if job.error.item() else "Nobody can swing."
+            return
+        lines = self._table(list(map(body_cells, bodies))) if bodies else []
+        order = in_order(vote, job)
+        lines += self._table([self._cells(job.isel(voter=each)) for each in order[: self._top]])
+        if len(order) > self._top:
+            lines.append(f"... and {len(order) - self._top:,} more: see --top and --json")
+        lines += [_coleman_summary(job)] if "act" in job else _summary(job)
+        yield from lines
+        if any(f" {UNSURE}" in line for line in lines):
+            yield UNSURE_NOTE
+
+    def legend(self) -> Iterator[str]:
+        return as_legend({name: _MEANINGS[name] for name in self._columns if name in _MEANINGS})
+
+    def _table(self, rows: list[dict[str, str]]) -> list[str]:
+        self._columns |= rows[0]
+        return list(as_table(rows, ("voter", "body")))
+
+    def _cells(self, own: xr.Dataset) -> dict[str, str]:
+        cells = {"voter": format_name(str(own["name"].item()))}
+        if "body" in own.coords:
+            cells["body"] = format_name(own["body"].item())
+        cells["share"] = f"{own.share.item():.{DIGITS}g}"
+        return cells | (_coleman_cells(own) if "act" in own else _power_cells(own, self._samples))
+
+
+def as_text(
+    vote: Vote, model: Model, result: xr.Dataset, *, top: int, samples: int | None
+) -> Iterator[str]:
+    """All that `power` prints of a result."""
+    printout, stakes = Printout(top, samples), stakes_by_body(vote)
+    if not vote.is_one_quota:
+        yield from rule_lines(vote.rule.tree.name, vote)
+    for job in jobs_of(result):
+        yield from printout.job(vote, job, body_rows(vote, job))
+        if "ratio" in job and job["ratio"].notnull().any():
+            measures = concentration(job).sel(of="power")
+            for body in stakes:
+                own = measures.sel(body=body) if body else measures
+                yield _concentration(f"power{f' in the {body}' * bool(body)}", own)
+        yield ""
+    for body, each in stakes.items():
+        among = f"stake, among the {len(each):,} {body or 'who hold any'}"
+        yield _concentration(among, concentration(each))
+    yield from (*printout.legend(), *_CONCENTRATION, "")
+    yield from as_list("Assumed:", model.in_words() + vote.assumptions())
+
+
+def rule_lines(name: str, vote: Vote) -> Iterator[str]:
+    if name:
+        yield printable(": ".join(filter(None, [name, vote.rule.tree.description])))
+    yield printable(f"It needs {vote.rule.root()}.")
+
+
+def in_order(vote: Vote, job: xr.Dataset) -> list[int]:
+    """The largest holders first. Stakes of several bodies do not compare, so there power leads."""
+    if not vote.body_of.any() and vote.is_one_quota:
+        return np.argsort(-vote.voter_stakes, kind="stable").tolist()
+    # Of voters whose power differs by rounding alone, the larger comes first.
+    power = job["log10_power" if "ratio" in job else "log10_prevent"].values.round(10)
+    order = np.lexsort((-job["share"].values, -power))
+    return order[(power[order] > -np.inf) | (job["share"].values[order] > 0)].tolist()
+
+
+def body_cells(row: dict[str, Any]) -> dict[str, str]:
+    cells = {"body": format_name(row["body"]), "voters": f"{row['voters']:,}"}
+    cells["power"] = format_with_error(row["power"], row["power_error"])
+    if "fewest_to_block" in row:
+        fewest = row["fewest_to_block"]
+        cells["can block"] = "none" if fewest is None else f"{fewest:,}"
+    return cells
+
+
+def _reform(vote: Vote) -> str:
+    """Its levels of stake are in whole coins, as they were typed."""
+    text, coin = "", 10 ** (vote.rows.decimals or 0)
+    for name in vote.rule.reformed:
+        value = vote.rule.given[name] / (coin if OF_REFORM[name].kind == "STAKE" else 1)
+        text += f", {name} {float(value):,.15g}"
+    return text
+
+
+def _concentration(of: str, measures: xr.Dataset) -> str:
+    gini, hhi, theil = (measures[name].item() for name in ("gini", "hhi", "theil"))
+    counts = zip(measures["nakamoto"].values, measures["threshold"].values.tolist(), strict=True)
+    fewest = ", ".join(f"{count:,.0f} for {quota_fraction(share)}" for count, share in counts)
+    indices = f"Gini {gini:.3f}, HHI {hhi:.3g}, Theil {theil:.3g}"
+    return f"Concentration of {of}: {indices}; Nakamoto count {fewest}"
+
+
+def _power_cells(own: xr.Dataset, samples: int) -> dict[str, str]:
+    """One voter's figures of power, which all have about the same relative error."""
+    ratio, error, normalized = own.ratio.item(), own.ratio_error.item(), own.normalized.item()
+    relative = chance_relative = relative_to(normalized, own.normalized_error.item())
+    if own.method == "montecarlo" and normalized > 0 and "rule" not in own.attrs:
+        # The share of power can be surer than the chance of a swing.
+        chance = own.power.item()
+        chance_relative = max(relative, math.sqrt((1 - chance) / (chance * samples)))
+    elif own.method != "exact" and own.log10_power > -np.inf and (ratio < _LEAST_RATIO_WITH_ERROR or not normalized):
+        relative = chance_relative = math.inf
+    if "shapley_shubik" in own:
+        cells = {"shapley_shubik": format_figure(own.shapley_shubik.item(), relative, INDEX_DIGITS)}
+    else:
+        cells = {"banzhaf": format_chance(own.log10_power.item(), chance_relative)}
+        cells["normalized"] = format_figure(normalized, relative)
+    cells["ratio"] = format_figure(ratio, relative if ratio < _LEAST_RATIO_WITH_ERROR else relative_to(ratio, error))
+    cells["error"] = f"{error:.1g}"
+    if math.isnan(ratio):
+        cells["ratio"] = cells["error"] = "-"
+    if "wallets" in own:
+        ratio = own.ratio_before.item()
+        relative = relative_to(ratio, own.ratio_error_before.item())
+        cells["wallets"] = f"{own.wallets.item():,}"
+        for name, value in ("power before", own.normalized_before.item()), ("ratio before", ratio):
+            unknown = "undefined" if own.share else "-"
+            cells[name] = unknown if math.isnan(value) else format_figure(value, relative)
+    return cells
+
+
+def _coleman_cells(own: xr.Dataset) -> dict[str, str]:
+    relative = own.relative_error.item()
+    cells = {
+        name: format_chance(own[f"log10_{name}"].item(), relative)
+        for name in ("prevent", "initiate")
+    }
+    return cells | {"relative error": f"{relative:.1g}"}
+
+
+def _coleman_summary(job: xr.Dataset) -> str:
+    relative = job.relative_error.values[job.share.values.argmax()]
+    return f"Chance that a motion passes (act): {format_chance(job.log10_act.item(), relative)}"
+
+
+def _summary(job: xr.Dataset) -> list[str]:
+    has_stake = job.ratio.notnull().values
+    if not has_stake.any():
+        return []
+    ratio, error = job.ratio.values[has_stake], job.ratio_error.values[has_stake].astype(float)
+    figures = []
+    for name, statistic in ("least", np.min), ("median", np.median), ("most", np.max):
+        value, low, high = (statistic(ratio + side * error) for side in (0, -1, 1))
+        figures.append((name, value, max(value - low, high - value)))
+    # The standard deviation of the ratios is off by no more than their root mean square error.
+    deviation, rms_error = ratio.std(), job.error.item()
+    figures.append(("variance", deviation**2, rms_error * (2 * deviation + rms_error)))
+    texts = (f"{name} {format_with_error(value, error)}" for name, value, error in figures)
+    return ["Ratio over all voters: " + ", ".join(texts)]
+
+

@@ -1,0 +1,43 @@
+"""Plain text for a terminal: tables, what their columns mean, and lists."""
+
+import io
+from collections.abc import Iterator, Mapping, Sequence
+
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from whalepower.errors import printable
+
+_LEGEND_WIDTH = 80
+# A table's row is never cut or wrapped, so that a program can read it.
+_UNLIMITED = 10_000
+
+
+def as_table(rows: Sequence[Mapping[str, str]], names: Sequence[str]) -> Iterator[str]:
+    """The columns of `names` are set to the left, and figures to the right."""
+    columns = [Column(Text(key), justify="left" if key in names else "right") for key in rows[0]]
+    table = Table(*columns, box=None, pad_edge=False)
+    for row in rows:
+        table.add_row(*(Text(printable(cell, "?")) for cell in row.values()))
+    return _lines(table, _UNLIMITED)
+
+
+def as_legend(meanings: Mapping[str, str]) -> Iterator[str]:
+    """After an empty line, each column's name with its meaning beside it."""
+    if meanings:
+        table = Table(Column(no_wrap=True), Column(), box=None, show_header=False, padding=(0, 0, 0, 2))
+        for column, meaning in meanings.items():
+            table.add_row(Text(column), Text(meaning))
+        yield from ("", "What the columns mean:", *_lines(table, _LEGEND_WIDTH))
+
+
+def as_list(title: str, sentences: list[str]) -> Iterator[str]:
+    yield title
+    yield from (printable(f"- {sentence}") for sentence in sentences)
+
+
+def _lines(table: Table, width: int) -> Iterator[str]:
+    text = io.StringIO()
+    Console(file=text, width=width, color_system=None, force_jupyter=False).print(table)
+    return map(str.rstrip, text.getvalue().splitlines())

@@ -1,0 +1,105 @@
+"""The electorate of a rule, from whatever a user holds: stakes, a file, or those by body.
+
+Plain stakes load no reader, and so no Polars.
+"""
+
+import os
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from whalepower import catalyst_etl
+from whalepower.core.bodies import DREPS, doubts
+from whalepower.core.electorate import Electorate
+from whalepower.core.rule import Rule
+from whalepower.core.tree import STAKE
+from whalepower.errors import InputError, WhalepowerWarning
+
+
+def electorate_for(voters: Any, rule: Rule, owners: Any = None, **options: Any) -> Electorate:
+    """`voters` and `owners` are as `power` takes them, and `options` say how to read a file."""
+    if isinstance(voters, Electorate):
+        return with_owners(voters, owners)
+    if voters is None:
+        tree = rule.tree
+        if tree.listed_bodies or not all(each.body for each in tree.root.thresholds()):
+            raise InputError("this rule needs voters: give the path of a table of them")
+        electorate = Electorate(np.empty(0, int))
+    elif isinstance(voters, Mapping) and voters and all(map(_is_a_body, voters.values())):
+        electorate = Electorate.together([read_body(*each, rule, **options) for each in voters.items()])
+    else:
+        electorate = _read(voters, rule, options)
+    for message in doubts(electorate, rule.tree):
+        warnings.warn(message, WhalepowerWarning, stacklevel=3)
+    return with_owners(electorate, owners)
+
+
+def read_body(body: str, voters: Any, rule: Rule, **options: Any) -> Electorate:
+    """The voters of one body. If their table says who is in that body, the others are left out."""
+    electorate, body = _read(voters, rule, options), str(body).casefold()
+    for looks_like in (reading.looks_like for reading in electorate.readings):
+        if looks_like in rule.tree.bodies and looks_like != body:
+            raise InputError(
+                f"{voters} was given for the {body}, but it lists {looks_like}: swap the tables"
+            )
+    members = np.flatnonzero(electorate.marks("bodies") == body)
+    return (electorate.take(members) if members.size else electorate).in_body(body)
+
+
+def with_owners(electorate: Electorate, owners: Any) -> Electorate:
+    """`owners` is None, a file, or a dict or a Series from wallets to their owners."""
+    if owners is None:
+        return electorate
+    wallets = electorate.names or list(range(electorate.size))
+    if _is_path(owners):
+        owner_of = catalyst_etl.read_owners(owners, wallets)
+    elif isinstance(owners, Mapping) or (hasattr(owners, "iloc") and owners.ndim == 1):
+        for wallet, owner in owners.items():
+            if not isinstance(owner, Hashable):
+                raise InputError(f"the owner of {wallet!r} must be one name, not {owner!r}")
+        owner_of = catalyst_etl.match_owners(owners.items(), wallets, "owners")
+    else:
+        raise InputError(
+            f"owners must map each wallet's name to its owner's, not be a {type(owners).__name__}: "
+            'write owners={"wallet 1": "ash", "wallet 2": "ash"}'
+        )
+    for wallet, owner in owner_of.items():
+        if owner_of.get(owner, owner) != owner:
+            raise InputError(
+                f"owners gives {wallet!r} to {owner!r}, and {owner!r} to {owner_of[owner]!r}: "
+                "give each wallet its final owner"
+            )
+    return replace(electorate, owners=owner_of)
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _is_a_body(value: Any) -> bool:
+    return _is_path(value) or isinstance(value, Electorate) or np.iterable(value) or hasattr(value, "columns")
+
+
+def _read(voters: Any, rule: Rule, options: dict[str, Any]) -> Electorate:
+    tree = rule.tree
+    if not _is_path(voters):
+        if options:
+            raise InputError(
+                f"{next(iter(options))!r} needs a table: give the path of one, and not stakes"
+            )
+        return Electorate.of(voters)
+    if tree.columns and all(each.weight != STAKE for each in tree.root.thresholds()):
+        options = options | {"stake_column": options.get("stake_column") or tree.columns[0]}
+    # In a table of Cardano's, a name such as "Best pools" is no sign of a column of bodies.
+    bodies = [] if DREPS in tree.bodies else tree.listed_bodies
+    return catalyst_etl.read_electorate(
+        voters,
+        columns=tree.columns,
+        bodies=bodies if tree.name else None,
+        with_defaults=tree.counts_defaults,
+        everyone="minimum" in rule.given,
+        **options,
+    )
