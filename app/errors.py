@@ -22,7 +22,14 @@ class _Message(Exception):
 
 
 class InputError(_Message, ValueError):
-    """Bad input. The message names the cause, the place and the remedy."""
+    """Bad input. The message names the cause, the place and the remedy.
+
+    `option` is the option for reading that the remedy names, such as ``"stake_column"``, or None.
+    """
+
+    def __init__(self, *args: object, option: str | None = None) -> None:
+        super().__init__(*args)
+        self.option = option
 
 
 class SweepError(_Message, OSError):

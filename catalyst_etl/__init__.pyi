@@ -22,6 +22,7 @@ from .pipeline.ballot_files import BallotReading as BallotReading
 from .pipeline.ballot_files import has_only_ballots as has_only_ballots
 from .pipeline.ballot_files import read_ballots as read_ballots
 from .pipeline.ballot_files import read_with_account as read_with_account
+from .pipeline.electorate import read_electorate as read_electorate
 from .pipeline.fetch import fetch as fetch
 from .pipeline.fund_stake import funds_with_stake as funds_with_stake
 from .pipeline.fund_stake import read_file_or_fund as read_file_or_fund

@@ -187,8 +187,13 @@ def _weights(file: InputFile) -> tuple[pl.DataFrame, str, str | None]:
         voters, description = _stake(file)
         return voters.rename({"lovelace": "stake"}), description, "lovelace"
     table = read_table(file)
-    options, place = file.options, table.columns.grid.place
-    rows, stake = _holdings(table, file), pl.col("stake")
+    return _table_weights(table, _holdings(table, file), file)
+
+
+def _table_weights(
+    table: HolderTable, rows: pl.DataFrame, file: InputFile
+) -> tuple[pl.DataFrame, str, str | None]:
+    options, place, stake = file.options, table.columns.grid.place, pl.col("stake")
     stakes = rows["amount"].str.replace(r"\.0*$", "").cast(pl.Int64, strict=False)
     if stakes.has_nulls() or amounts.exact_sum(stakes) > amounts.INT64_MAX:
         stakes = rows["amount"].cast(pl.Float64)

@@ -74,7 +74,7 @@ def replay(data: PathLike, fund: int, *, rules: PathLike | None = None) -> Repla
         A TOML file of other rules to try, in place of those that the fund was ingested with.
     """
     entry, tables = load_fund(data, fund, "proposals", "categories", "leftovers", "stake", "active")
-    place, ingested = f"Fund {fund} in {data}", stored_rules(fund, entry)
+    place, ingested = f"Fund {fund}", stored_rules(fund, entry)
     fund_rules = ingested if rules is None else Rulebook.load(rules).of(fund)
     _check_inputs(place, tables, fund_rules, ingested, entry)
     totals = Totals.of(place, entry, tables, fund_rules)

@@ -22,7 +22,7 @@ def recognises(file: InputFile) -> bool:
 
 def read(file: InputFile) -> Extract:
     table = read_table(file)
-    rows, grid = table.rows, table.columns.grid
+    rows, grid = table.rows.drop("is_option"), table.columns.grid
     if "amount" not in rows.columns:
         listed = table.holdings(rows, file)
         name, tables = "list of active voters", {"active": electorate.sum_by_voter(listed)}

@@ -47,7 +47,7 @@ def without_a_vote(
     """For each cause: which rows have it, the reason to record, and the note to give."""
     keep = f"{option('keep')} keeps one as a voter"
     why = "Cardano's predefined options cast no vote of their own, so they had no part in the count"
-    yield _are_predefined(rows, columns), PREDEFINED_OPTION, f"{why}. {keep}"
+    yield are_predefined(rows, columns), PREDEFINED_OPTION, f"{why}. {keep}"
     why = "nobody has the key of a burn address, so it had no part in the count"
     yield rows["name"].str.contains(_BURN_ADDRESS), "burn address", f"{why}. {keep}"
     gone = _GONE.get(cardano_body(columns) or "", {})
@@ -64,7 +64,7 @@ def without_a_vote(
             yield cells.str.contains(pattern), "expired or retired", why
 
 
-def _are_predefined(rows: pl.DataFrame, columns: HolderColumns) -> pl.Series:
+def are_predefined(rows: pl.DataFrame, columns: HolderColumns) -> pl.Series:
     """A holder who merely delegates to such an option has it in another column, and stays."""
     found = rows["name"].str.contains(_PREDEFINED)
     others = [rows[str(at)] for at in columns.identifiers + columns.matching(words.TYPE)]
@@ -75,4 +75,4 @@ def _are_predefined(rows: pl.DataFrame, columns: HolderColumns) -> pl.Series:
     # Anyone may register under such a name.
     for cells in [rows["name"], *others] if found.any() else []:
         found &= ~cells.str.contains(_REGISTERED_DREP).fill_null(False)
-    return found
+    return found.fill_null(False)

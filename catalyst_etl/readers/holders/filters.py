@@ -16,7 +16,7 @@ from whalepower.catalyst_etl.readers.any_table.cells import are_blank
 from whalepower.catalyst_etl.readers.any_table.columns import Columns
 from whalepower.catalyst_etl.readers.any_table.ids import are_among, folded
 from whalepower.catalyst_etl.readers.base import InputFile
-from whalepower.catalyst_etl.readers.holders.chains import without_a_vote
+from whalepower.catalyst_etl.readers.holders.chains import are_predefined, without_a_vote
 from whalepower.catalyst_etl.readers.holders.columns import HolderColumns
 from whalepower.errors import InputError
 
@@ -37,9 +37,17 @@ def tests_by_column(columns: Columns, file: InputFile) -> Tests:
 
 
 def with_reasons(
-    rows: pl.DataFrame, columns: HolderColumns, tests: Tests, file: InputFile
+    rows: pl.DataFrame,
+    columns: HolderColumns,
+    tests: Tests,
+    file: InputFile,
+    *,
+    keeps_options: bool,
 ) -> pl.DataFrame:
-    """Add ``is_kept`` for the holders whom the user keeps, and a ``reason`` for those who go."""
+    """Add ``is_kept`` for the holders whom the user keeps, and a ``reason`` for those who go.
+
+    With `keeps_options`, Cardano's predefined options are kept too, and ``is_option`` marks them.
+    """
     options, place = file.options, columns.grid.place
     names = [rows["name"], rows["as_listed"], *(rows[str(at)] for at in columns.identifiers)]
     rows = rows.with_columns(
@@ -55,6 +63,8 @@ def with_reasons(
     if is_excluded.any():
         others = rows["name"].filter(~is_excluded).implode()
         file.excluded = rows["name"].filter(is_excluded & ~rows["name"].is_in(others)).to_list()
+    is_option = (IS_OPEN & are_predefined(rows, columns)) if keeps_options else pl.lit(False)
+    rows = rows.with_columns(is_option=is_option, is_kept=pl.col("is_kept") | is_option)
     statuses = [at for at in columns.matching(words.STATUS) if at not in tests]
     for found, reason, why in without_a_vote(rows, columns, statuses):
         if (found := found.fill_null(False) & rows.select(IS_OPEN).to_series()).any():

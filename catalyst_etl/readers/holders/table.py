@@ -49,15 +49,16 @@ class HolderTable:
         return electorate.resolve_duplicates(rows.drop("reason"), file, self.advice)
 
 
-def read_table(file: InputFile) -> HolderTable:
-    """Read the table of holders that a file has."""
+def read_table(file: InputFile, *, keeps_options: bool = False) -> HolderTable:
+    """Read the table of holders that a file has, with or without Cardano's predefined options."""
     columns = choose_table(file)
     grid, tests = columns.grid, filters.tests_by_column(columns, file)
     rows, rows_read = _cells(columns, [*tests], file)
     last_row = rows["row"].max()
     refuse_one_page(columns, rows.height, file)
     rows = names.with_names(summaries.without_notes(rows, columns, file), columns, file)
-    rows = _without_years(filters.with_reasons(rows, columns, tests, file), columns, file)
+    rows = filters.with_reasons(rows, columns, tests, file, keeps_options=keeps_options)
+    rows = _without_years(rows, columns, file)
     unit = units.stated_unit(columns.stake_header, rows["cell"], grid.place)
     if columns.stake is not None:
         filled = rows["cell"].filter(~are_blank(rows["cell"]))
@@ -79,7 +80,7 @@ def read_table(file: InputFile) -> HolderTable:
     advice = names.advice_on_duplicates(rows, columns, file)
     positions = {"amount": columns.stake, "votes_cast": columns.votes_cast}
     numbers = [name for name, at in positions.items() if at is not None]
-    rows = rows.select("row", "reason", *numbers, voter="name")
+    rows = rows.select("row", "reason", "is_option", *numbers, voter="name")
     return HolderTable(columns, rows, rows_read, unit, _description(columns, file), advice)
 
 
