@@ -7,9 +7,7 @@ block changes in one atomic write. After the block come pairs of a field and its
 
 The first digest ties the marker to the plan, and the second ties the shards to the marker. So no
 late write, by a process that has woken from a pause, can pass one block's results off as another's.
-Formats 1 to 3 had no digests, and their markers are still read:
-
-    BLOCK-done-7-missed-2    BLOCK-done-7-missed-2-kernels-1x5.2x2
+Format 1 had no digests, and its markers end after `missed`.
 
 A new field needs a new format, because a release that does not know it takes the block for pending.
 """
@@ -28,14 +26,14 @@ from whalepower.sweeps.store.storage import MARKERS
 
 MARKER_NAME = re.compile(
     r"(?P<block>\d+(?:\.\d+)+)-(?:failed|done-(?P<rows>\d+)-missed-(?P<missed>\d+)"
-    r"(?:-quotas-(?P<quotas>\d+)-void-(?P<void>\d+))?"
-    r"(?:-kernels-(?P<kernels>\d+(?:x\d+){1,2}(?:\.\d+(?:x\d+){1,2})*))?"
-    r"(?:-plan-(?P<plan>\w+)-content-(?P<content>\w+))?)"
+    r"(?:-quotas-(?P<quotas>\d+)-void-(?P<void>\d+)"
+    r"-kernels-(?P<kernels>\d+x\d+x\d+(?:\.\d+x\d+x\d+)*)"
+    r"-plan-(?P<plan>\w+)-content-(?P<content>\w+))?)"
 )
 
 
 class Step(NamedTuple):
-    """The kernels of `version` filled a block up to so many rows and quotas."""
+    """The kernels of `version` filled a block up to its first `rows` rows and `quotas` quotas."""
 
     version: int
     rows: int
@@ -47,7 +45,7 @@ class Marker(NamedTuple):
 
     `missed` counts the jobs that miss the tolerance, or the rough ones if the spec has none.
     `void` counts the profiles to which the rule cannot be applied.
-    `content` is the digest that the block's shards are sealed with. Formats 1 to 3 have none.
+    `content` is the digest that the block's shards are sealed with. Format 1 has none.
     """
 
     name: str = ""
@@ -118,12 +116,10 @@ def parse_marker(plan: Plan, name: str) -> Marker | None:
     # be added to such a block, since its shards would lose rows that its marker still names.
     if int(match["rows"]) > room and quotas < len(plan.quotas):
         return None
-    steps, rows = [], 0
-    for step in (match["kernels"] or f"{plan.kernel_versions[0]}x{match['rows']}").split("."):
-        version, count, *width = map(int, step.split("x"))
-        # Formats 1 to 3 give the rows that each version added, and no quotas.
-        rows = count if width else rows + count
-        steps.append(Step(version, min(rows, room), width[0] if width else quotas))
+    # A store of format 1 has one kernel version, which its markers do not name.
+    recorded = match["kernels"] or f"{plan.kernel_versions[0]}x{match['rows']}x{quotas}"
+    steps = [Step(*map(int, step.split("x"))) for step in recorded.split(".")]
+    steps = [step._replace(rows=min(step.rows, room)) for step in steps]
     void = min(int(match["void"] or 0), room)
     return Marker(name, tuple(steps), int(match["missed"]), void, match["content"])
 
@@ -132,5 +128,5 @@ def _is_planned(plan: Plan, match: re.Match[str]) -> bool:
     block = Block.named(match["block"])
     if match["plan"] is None:
         return plan.may_be_unsealed(block.setting)
-    quotas = int(match["quotas"] or 0)
+    quotas = int(match["quotas"])
     return 0 < quotas <= len(plan.quotas) and match["plan"] == plan.fingerprint(block, quotas)

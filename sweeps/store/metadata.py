@@ -19,11 +19,9 @@ from whalepower.sweeps.store.shards import chunk_codecs, decode_chunk, encode_ch
 from whalepower.sweeps.store.storage import BOOKKEEPING, MARKERS, Storage, parse_object
 from whalepower.sweeps.store.variables import Variable
 
-# Sweeps write format 4, in which markers and shards have digests. Of the earlier ones, format 2 has
-# several kernel versions, and format 3 other rule axes than exponent and approval. Each keeps its
-# plan under another key, so that a release which cannot read a store refuses it even if the root
-# document is lost.
-_PLAN_KEYS = {1: "plan", 2: "plan_v2", 3: "plan_v3", 4: "plan_v4"}
+# The attribute that holds the plan in each format that a release has written. Each format has its
+# own, so that a release which cannot read a store refuses it even if the root document is lost.
+_PLAN_KEYS = {1: "plan", 4: "plan_v4"}
 FORMAT_VERSION = max(_PLAN_KEYS)
 ROOT = "zarr.json"
 # What file managers, and a freshly formatted volume, leave in a folder that is otherwise empty.
@@ -34,11 +32,8 @@ _VALUE_CHUNK = 2**12
 
 
 def format_version(plan: Plan) -> int:
-    if plan.stored_quotas:
-        return 4
-    if "correlation" in plan.spec or plan.by_fund:
-        return 3
-    return 1 if len(plan.kernel_versions) == 1 else 2
+    """Only a plan of format 1 lacks `stored_quotas`."""
+    return FORMAT_VERSION if plan.stored_quotas else 1
 
 
 def attributes(plan: Plan) -> dict[str, Any]:
@@ -54,13 +49,8 @@ def attributes(plan: Plan) -> dict[str, Any]:
 def find_plan(storage: Storage) -> Plan | None:
     """The store's plan, or None where nothing is stored yet. Anything else is refused."""
     root = parse_object(storage.get(ROOT))
-    version = _lookup(root, "attributes", "format_version")
-    ours = _lookup(root, "attributes", "whalepower_version") is not None
-    if ours and version not in list(_PLAN_KEYS):
-        raise InputError(
-            f"{storage.name} has format_version {version}, and this whalepower reads "
-            f"up to {FORMAT_VERSION}; upgrade whalepower"
-        )
+    if _lookup(root, "attributes", "whalepower_version") is not None:
+        _check_format(storage.name, _lookup(root, "attributes", "format_version"))
     plan = _plan_in(_lookup(root, "consolidated_metadata", "metadata", BOOKKEEPING))
     if plan := plan or _plan_in(parse_object(storage.get(f"{BOOKKEEPING}/{ROOT}"))):
         return plan
@@ -103,6 +93,19 @@ def commit_plan(storage: Storage, plan: Plan) -> None:
         storage.put(ROOT, [_serialize(_root(plan))])
     for key, content in stale_objects(storage, plan):
         storage.put(key, content)
+
+
+def _check_format(store: str, version: Any) -> None:
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{store} has format_version {version}, and this whalepower reads "
+            f"up to {FORMAT_VERSION}; upgrade whalepower"
+        )
+    if version not in list(_PLAN_KEYS):
+        raise InputError(
+            f"{store} has format_version {version}, which no release of whalepower has written; "
+            "sweep its spec again, into a new store"
+        )
 
 
 def _root(plan: Plan) -> dict[str, Any]:

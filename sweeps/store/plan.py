@@ -59,7 +59,7 @@ class Plan:
     than one version has worked on the store, and the first in it is the one that began the store.
 
     The last two fields came with format 4. `stored_quotas` has the quotas in the order in which
-    they were added. `older_lengths` has the lengths that the store had in an earlier format.
+    they were added. `older_lengths` has the lengths that the store had while it was in format 1.
     """
 
     spec: dict[str, Any]
@@ -92,7 +92,7 @@ class Plan:
 
     @property
     def unsealed_lengths(self) -> dict[str, int]:
-        """The part of the store that may hold blocks of formats 1 to 3, which have no digests."""
+        """The part of the store that may hold blocks of format 1, which have no digests."""
         return (self.older_lengths or {}) if self.stored_quotas else self.lengths
 
     def may_be_unsealed(self, setting: Setting) -> bool:
@@ -181,7 +181,7 @@ class Plan:
     def extent(
         self, variable: Variable, setting: Setting, rows: int, quotas: int
     ) -> tuple[int, ...]:
-        """The shape of the values that so many profiles of a setting have at so many quotas."""
+        """The shape of a variable's values for `rows` profiles of a setting at `quotas` quotas."""
         lengths = {"quota": quotas, "voter": self.voters(setting)}
         return (rows, *(lengths[dim] for dim in variable.dims))
 

@@ -1,6 +1,6 @@
 """Makes markers again from the shards, for a copy of a store that has lost them.
 
-The markers of formats 1 to 3 are empty files, which some tools leave out of a copy.
+The markers of format 1 are empty files, which some tools leave out of a copy.
 """
 
 from collections.abc import Iterator

@@ -139,7 +139,7 @@ def tail_bytes(plan: Plan, variable: Variable) -> int:
 def is_sealed_for(key: str, tail: bytes, contents: Collection[str | None]) -> bool:
     """Whether a shard with this tail belongs to a marker with one of these contents.
 
-    None stands for a marker of formats 1 to 3, which takes any shard.
+    None stands for a marker of format 1, which takes any shard.
     """
     stamps = tail[:_STAMP_BYTES], tail[_STAMP_BYTES : 2 * _STAMP_BYTES]
     return any(each is None or _stamp(key, each) in stamps for each in contents)

@@ -4,7 +4,6 @@ import json
 import shutil
 import tomllib
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -29,7 +28,6 @@ from whalepower.sweeps.run.resume import fit_to_store
 from whalepower.sweeps.run.work import Work, plan_work
 from whalepower.sweeps.spec.model import as_spec
 from whalepower.sweeps.store.lock import Lock
-from whalepower.sweeps.store.metadata import commit_plan, read_plan
 from whalepower.sweeps.store.plan import Block
 from whalepower.sweeps.store.reader import Reader
 from whalepower.sweeps.store.storage import Folder
@@ -170,18 +168,6 @@ def test_a_new_store_has_no_plan_that_the_first_release_would_read(tmp_path):
     (store / "zarr.json").unlink()
     assert wp.verify(store).faults
     assert contents(store) == contents(sound)
-
-
-@pytest.mark.parametrize(("version", "keys"), [(2, {}), (3, {"correlation": 0.1})])
-def test_stores_of_formats_2_and_3_open_and_extend(version, keys, tmp_path):
-    store = fill_with(2, spec(3, **keys), fill_with(1, spec(2, **keys), tmp_path))
-    (marker,) = store.glob("_sweep/blocks/*")
-    marker.unlink()
-    marker.with_name(marker.name.split("-quotas")[0] + "-kernels-1x2.2x1").touch()
-    commit_plan(Folder(store), replace(read_plan(Folder(store)), stored_quotas=None))
-    assert (wp.open(store).format_version, recorded_versions(store)) == (version, [1, 1, 2])
-    assert recorded_versions(fill_with(3, spec(4, **keys), store)) == [1, 1, 2, 3]
-    assert not wp.verify(store).faults
 
 
 def test_a_dry_run_warns_and_changes_nothing(tmp_path, monkeypatch):

@@ -264,11 +264,15 @@ def test_something_else_is_never_overwritten(kind, tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_a_newer_format_is_refused(tmp_path):
+@pytest.mark.parametrize(
+    ("version", "remedy"),
+    [(5, "upgrade"), (2, "no release.*new store"), (3, "no release.*new store")],
+)
+def test_a_format_that_this_release_does_not_read_is_refused(version, remedy, tmp_path):
     root = fill(gamma_spec(), tmp_path) / "zarr.json"
     document = json.loads(root.read_text())
-    document["attributes"]["format_version"] = 5
+    document["attributes"]["format_version"] = version
     root.write_text(json.dumps(document))
     for attempt in (lambda path: wp.sweep(gamma_spec(), path), open_quietly, wp.status):
-        with pytest.raises(wp.InputError, match=r"format_version 5.*upgrade"):
+        with pytest.raises(wp.InputError, match=f"format_version {version}.*{remedy}"):
             attempt(tmp_path)
