@@ -2,20 +2,19 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from whalepower.analysis.electorate import Electorate
-from whalepower.analysis.power import profile_seeds, solve
+from whalepower.analysis.power import profile_seeds
 from whalepower.analysis.rules import Rule
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels import METHODS, Options
 from whalepower.kernels.games.options import EXACT, MONTECARLO, ROUGH_ERROR, is_finite
-from whalepower.kernels.solver.compound import as_single_threshold, simplified, solve_rule
-from whalepower.kernels.solver.compound.game import CompoundGame, Condition, Power
+from whalepower.kernels.solver.compound import solve_rule
+from whalepower.kernels.solver.compound.game import CompoundGame, Power
 
 _RULE_METHODS = "auto", "exact", "montecarlo"
 # Up to so many voters, a count of swings survives the trip through its logarithm.
@@ -95,11 +94,8 @@ def rule_power(
     options = Options(method, tolerance=tolerance, **model, **how)
     (entropy,) = profile_seeds(seed, 1).tolist()
     game = CompoundGame(*rule.formula_and_conditions(), _turnouts(turnout, rule))
-    game = simplified(game, abstains=bool(abstention))
-    if only := as_single_threshold(game, options):
-        power = _single_threshold(only, options)
-    else:
-        power = solve_rule(game, options, samples and options.samples, entropy)
+    samples = samples and options.samples
+    power = solve_rule(game, options, samples=samples, seed=entropy, error_of=lambda it: it.error)
     is_coin_toss = options.model.is_coin_toss and bool((game.turnout == 1).all())
     dataset = _labelled(power, is_coin_toss=is_coin_toss).assign_attrs(_warn(power, tolerance))
     dataset.coords.update({name: getattr(options, name) for name in model if model[name]})
@@ -126,18 +122,6 @@ def _turnouts(turnout: Any, rule: Rule) -> np.ndarray:
         remedy = f"its bodies are {', '.join(known)}" if known else "give one number"
         raise InputError(f"turnout names {unknown[0]!r}, which is no body of this rule: {remedy}")
     return np.array([turnout.get(body, 1) for body in bodies], float)
-
-
-def _single_threshold(only: Condition, options: Options) -> Power:
-    """By the very path of `banzhaf`, so that the two agree to the last digits."""
-    options = replace(options, strict=only.strict)
-    job = solve(only.stakes, float(only.quota), options, seed=None).isel(quota=0)
-    log_power = job["log10_banzhaf"].values * np.log(10)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        errors = np.log((job["ratio_error"] * job["share"]).fillna(0).values)
-        log_error = errors + np.logaddexp.reduce(log_power)
-    # Each ratio's error holds that of the total already.
-    return Power(log_power, log_error, 0.0, METHODS.index(job["method"].item()) + 1)
 
 
 def _labelled(power: Power, *, is_coin_toss: bool) -> xr.Dataset:

@@ -9,9 +9,12 @@ import operator
 from fractions import Fraction
 from functools import cache, reduce
 
+import numpy as np
 from games import as_typed, coalition_chance
 
 import whalepower as wp
+from whalepower.kernels.solver.compound.formula import join
+from whalepower.kernels.solver.compound.game import CompoundGame, Condition
 
 
 def threshold(weights, quota, **options):
@@ -36,6 +39,43 @@ def passes(rule, votes):
         return False
     compare = operator.gt if rule.get("strict") else operator.ge
     return compare(weight["y"], as_typed(rule["quota"]) * counted)
+
+
+def brute_force_with_own_chances(rule, turnout, abstention, approval):
+    """As `brute_force`, for independent voters. Each chance is a list with one for each voter."""
+    chances = [
+        {"y": t * (1 - a) * p, "n": 1 - t + t * (1 - a) * (1 - p), "a": t * a}
+        for t, a, p in zip(turnout, abstention, approval, strict=True)
+    ]
+    result, powers = cache(lambda votes: passes(rule, votes)), [0.0] * len(chances)
+    for others in map("".join, itertools.product("yna", repeat=len(chances) - 1)):
+        for voter in range(len(chances)):
+            on_yes, on_no = (result(others[:voter] + own + others[voter:]) for own in "yn")
+            if on_yes != on_no:
+                theirs = chances[:voter] + chances[voter + 1 :]
+                powers[voter] += math.prod(map(operator.getitem, theirs, others))
+    return powers
+
+
+def as_game(rule, turnout, abstention=None, approval=None):
+    """The rule as the kernels take it."""
+    conditions = {}
+
+    def formula(part):
+        if not isinstance(part, dict):
+            return join(part[0] is all, [formula(each) for each in part[1:]])
+        conditions[len(conditions)] = Condition.of(
+            np.array(part["weights"], object),
+            as_typed(part["quota"]),
+            (part.get("fixed_yes", 0), part.get("fixed_no", 0)),
+            strict=part.get("strict", False),
+            of_total=part.get("of") == "total",
+            needs_a_vote=part.get("needs_a_vote", False),
+        )
+        return len(conditions) - 1
+
+    own = [each and np.array(each, float) for each in (turnout, abstention, approval)]
+    return CompoundGame(formula(rule), conditions, *own)
 
 
 def brute_force(rule, voters, approval=0.5, correlation=0, abstention=0, turnout=1):

@@ -7,13 +7,13 @@ the list of blocks makes each block's outcomes enter the sums only log2(blocks) 
 """
 
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import FEW_VOTERS, Options
-from whalepower.kernels.jit import Floats
+from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.solver.compound.counted import CountedBlock
 from whalepower.kernels.solver.compound.diagram import Budget
 from whalepower.kernels.solver.compound.formula import (
@@ -24,8 +24,8 @@ from whalepower.kernels.solver.compound.formula import (
     given,
     numbers_in,
 )
-from whalepower.kernels.solver.compound.game import CompoundGame, Condition, vote_chances
-from whalepower.kernels.solver.compound.nested import NestedBlock, are_nested, log_minus
+from whalepower.kernels.solver.compound.game import CompoundGame, Condition
+from whalepower.kernels.solver.compound.nested import NestedBlock, is_one_body, log_minus
 
 # Simplifying a formula costs about as much as so many edges of a diagram, for each condition in it.
 _CONDITION_COST = 5
@@ -36,7 +36,7 @@ _Left = dict[Formula, Floats]
 class Block(Protocol):
     """Conditions that are linked by common members.
 
-    `chances` are the `vote_chances` at its `turnout`, with the approval as their last axis. Each
+    `chances` are the `vote_chances` of its `voters`, with the approval as their last axis. Each
     answer is a logarithm with two first axes: the value and the value plus its error; and the
     approval.
     """
@@ -44,8 +44,8 @@ class Block(Protocol):
     # How many kinds of member it has, and the least exact method that it has used.
     size: int
     method: int
-    # That of all its members, or a column with that of each.
-    turnout: Any
+    # One member who has the chances of all, or a column of all its members.
+    voters: Integers
 
     def outcomes(self, chances: Floats) -> dict[Outcome, Floats]:
         """The chance of each way in which its conditions can come out."""
@@ -61,22 +61,16 @@ class Blocks:
     """All the blocks of a rule. Raises `TooLarge` where one of them cannot be solved."""
 
     def __init__(self, game: CompoundGame, options: Options, effort: float, budget: Budget) -> None:
-        self._formula, self._abstention, self._budget = (
-            game.formula,
-            options.model.abstention,
-            budget,
-        )
+        self._game, self._budget = game, budget
         self._blocks: list[Block] = []
         self._members: list[np.ndarray] = []
         self._left: dict[tuple[Formula, Outcome], Formula] = {}
         for conditions, is_member in _linked(game.conditions):
-            turnouts, abstains = np.unique(game.turnout[is_member]), bool(options.model.abstention)
-            is_one_body = are_nested([*conditions.values()], abstains=abstains)
-            if is_member.sum() <= FEW_VOTERS or not is_one_body or len(turnouts) > 1:
-                own = game._replace(conditions=conditions)
-                self._blocks.append(CountedBlock(own, abstains=abstains, budget=budget))
+            own = game._replace(conditions=conditions)
+            if is_member.sum() > FEW_VOTERS and is_one_body(own):
+                self._blocks.append(NestedBlock(own, options, effort))
             else:
-                self._blocks.append(NestedBlock(conditions, turnouts[0], options, effort))
+                self._blocks.append(CountedBlock(own, budget))
             self._members.append(is_member)
         self.voters = int(np.sum(self._members))
 
@@ -87,10 +81,10 @@ class Blocks:
     def solve(self, models: list[VoterModel]) -> list[tuple[Floats, Floats]]:
         """Under each independent model, the log power and relative error of all blocks' kinds."""
         yes, no = np.array([model[:2] for model in models]).T
-        chances = [vote_chances(yes, no, self._abstention, each.turnout) for each in self._blocks]
+        chances = [self._game.vote_chances(each.voters, yes, no) for each in self._blocks]
         pairs = list(zip(self._blocks, chances, strict=True))
         outcomes = [block.outcomes(own) if len(pairs) > 1 else {} for block, own in pairs]
-        left = self._left_to_each({self._formula: np.zeros((2, len(yes)))}, outcomes)
+        left = self._left_to_each({self._game.formula: np.zeros((2, len(yes)))}, outcomes)
         powers = [np.full((2, len(yes), block.size), -np.inf) for block in self._blocks]
         for (block, own), formulas, power in zip(pairs, left, powers, strict=True):
             for formula, chance in formulas.items():

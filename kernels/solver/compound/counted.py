@@ -32,7 +32,7 @@ class CountedBlock:
 
     method = EXACT
 
-    def __init__(self, game: CompoundGame, *, abstains: bool, budget: Budget) -> None:
+    def __init__(self, game: CompoundGame, budget: Budget) -> None:
         firsts, self._kind_of = game.kinds()
         self.size = len(firsts)
         counts = np.bincount(self._kind_of)[: self.size]
@@ -41,8 +41,8 @@ class CountedBlock:
         self._ends: list[Outcome] = [()]
         self._diagram: Diagram = []
         voters = np.repeat(firsts, counts)
-        self.turnout = game.turnout[voters, None]
-        self._build(game, voters, abstains=abstains)
+        self.voters = voters[:, None]
+        self._build(game, voters, abstains=game.may_abstain(voters))
 
     def _build(self, game: CompoundGame, voters: Integers, *, abstains: bool) -> None:
         budget = self._budget
@@ -116,7 +116,8 @@ class CountedBlock:
                 larger = np.minimum(win[yes], lose[no])
                 smaller = np.where(win[yes] <= lose[no], win[no], lose[yes])
                 terms = reach[level][matters] + larger
-                power = _log_sum(terms + np.log(-np.expm1(np.minimum(smaller - larger, 0.0))))
+                # Where a voter is sure never to vote one way, both may be minus infinity.
+                power = _log_sum(terms + np.log(-np.expm1(np.fmin(smaller - larger, 0.0))))
                 if (power < _log_sum(terms) + np.log(_LEAST_DIFFERENCE)).any():
                     power = self._differ(levels[level:], reach[level], log_votes[level:])
                 powers.append(power)

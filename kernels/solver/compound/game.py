@@ -18,6 +18,8 @@ from whalepower.kernels.solver.compound.formula import Formula
 
 # The order of a voter's choices in every array. Where abstaining is saying No, the last is absent.
 NO, YES, ABSTAIN = range(3)
+# Larger weights are never turned into floats.
+LARGEST_FLOAT_WEIGHT = 10**300
 
 
 class Margin(NamedTuple):
@@ -56,7 +58,7 @@ class Condition:
         fixed_yes = fixed_no = Fraction(0)
         total = game.total
         if any(fixed):
-            together, places = Game.of(as_stakes([*stakes.tolist(), *fixed]))
+            together, places = Game.of(_in_one_array([*stakes.tolist(), *fixed]))
             *own, yes, no = np.array([*together.whole_weights, 0], object)[places].tolist()
             game, groups = Game.of(np.array(own, object))
             unit, total = max(own) // game.largest, together.total
@@ -112,12 +114,56 @@ class Condition:
         return math.floor(bound) + 1 if self.strict else math.ceil(bound)
 
 
+def _in_one_array(weights: list[Any]) -> NDArray[Any]:
+    """As `as_stakes` gives them. Beside a weight that is too large for it, all become integers."""
+    if max(weights) <= LARGEST_FLOAT_WEIGHT:
+        return as_stakes(weights)
+    exact = [Fraction(each if isinstance(each, int | Fraction) else str(each)) for each in weights]
+    denominator = math.lcm(*(each.denominator for each in exact))
+    return np.array([int(each * denominator) for each in exact], object)
+
+
 class CompoundGame(NamedTuple):
-    """A formula, its conditions by number, and each voter's chance to turn out."""
+    """A formula, its conditions by number, and each voter's own chances.
+
+    Where `abstention` or `approval` is None, all voters have that of the model. Approvals of their
+    own go only with a model that has no correlation.
+    """
 
     formula: Formula
     conditions: dict[int, Condition]
     turnout: Floats
+    abstention: Floats | None = None
+    approval: Floats | None = None
+
+    def with_chances_of(self, model: VoterModel) -> "CompoundGame":
+        """With an `abstention` for every voter. The methods below need that."""
+        if self.abstention is not None:
+            return self
+        return self._replace(abstention=np.full(len(self.turnout), model.abstention))
+
+    @property
+    def own_chances(self) -> Floats:
+        """A row for each kind of chance in which voters may differ, and a column for each voter."""
+        rows = self.turnout, self.abstention, self.approval
+        return np.array([row for row in rows if row is not None])
+
+    def may_abstain(self, voters: NDArray[Any]) -> bool:
+        """Whether any of these voters may."""
+        return self.abstention is not None and bool(self.abstention[voters].any())
+
+    def vote_chances(self, voters: Integers, yes: Any, no: Any) -> Floats:
+        """These voters' chances of No, Yes and Abstain, on a new first axis.
+
+        `yes` and `no` are the model's, for voters with no approval of their own. Staying away is
+        saying No.
+        """
+        if self.approval is not None:
+            yes, no = self.approval[voters], 1 - self.approval[voters]
+        turnout, abstention = self.own_chances[:2, voters]
+        voting = turnout * (1 - abstention)
+        chances = voting * no + (1 - turnout), voting * yes, turnout * abstention
+        return np.array(np.broadcast_arrays(*chances))
 
     def kinds(self) -> tuple[Integers, Integers]:
         """One voter of each kind, those with most weight first; and each voter's kind.
@@ -128,19 +174,12 @@ class CompoundGame(NamedTuple):
         conditions = self.conditions.values()
         largest = np.max([each.shares for each in conditions], axis=0)
         is_member = np.any([each.is_member for each in conditions], axis=0)
-        keys = np.array([self.turnout, *(each.groups for each in conditions), -largest])
+        keys = np.array([*self.own_chances, *(each.groups for each in conditions), -largest])
         order = np.flatnonzero(is_member)[np.lexsort(keys[:, is_member])]
         is_first = np.append(True, np.diff(keys[:, order]).any(axis=0))
         kind_of = np.full(len(largest), is_first.sum())
         kind_of[order] = np.cumsum(is_first) - 1
         return order[is_first], kind_of
-
-
-def vote_chances(yes: Any, no: Any, abstention: float, turnout: Any) -> Floats:
-    """The chances of No, Yes and Abstain, on a new first axis. Staying away is saying No."""
-    voting = turnout * (1 - abstention)
-    chances = voting * no + (1 - turnout), voting * yes, turnout * abstention
-    return np.array(np.broadcast_arrays(*chances))
 
 
 def as_model(chances: Floats, *, abstains: bool) -> VoterModel:

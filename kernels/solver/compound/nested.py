@@ -13,14 +13,23 @@ import numpy as np
 
 from whalepower.errors import InputError
 from whalepower.kernels.games.margin import MarginProblem
-from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.games.model import COIN_TOSS, VoterModel
 from whalepower.kernels.games.options import EXACT, Options
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Floats
 from whalepower.kernels.solver import policy
 from whalepower.kernels.solver.abstention import AbstentionSolver
 from whalepower.kernels.solver.compound.formula import ALWAYS, Formula, Outcome, given
-from whalepower.kernels.solver.compound.game import ABSTAIN, Condition, TooLarge, as_model
+from whalepower.kernels.solver.compound.game import (
+    ABSTAIN,
+    LARGEST_FLOAT_WEIGHT,
+    NO,
+    YES,
+    CompoundGame,
+    Condition,
+    TooLarge,
+    as_model,
+)
 from whalepower.kernels.solver.quadrature.probes import Probes
 from whalepower.kernels.solver.solver import Solver
 
@@ -37,6 +46,23 @@ def are_nested(conditions: list[Condition], *, abstains: bool) -> bool:
         return condition.game.whole_weights, condition.groups.tobytes(), fixed
 
     return all(what_counts(each) == what_counts(conditions[0]) for each in conditions[1:])
+
+
+def is_one_body(game: CompoundGame) -> bool:
+    """Whether the solver of one threshold can take all these conditions.
+
+    They must be nested, with weights whose proportions floats can hold. All members must have the
+    same chances, which leave both a Yes and a No possible.
+    """
+    first, *others = game.conditions.values()
+    members = np.flatnonzero(first.is_member)
+    chances = game.vote_chances(members, *COIN_TOSS[:2])
+    return (
+        are_nested([first, *others], abstains=game.may_abstain(members))
+        and first.game.largest <= LARGEST_FLOAT_WEIGHT * first.game.whole_weights[-1]
+        and not np.ptp(game.own_chances[:, members], axis=1).any()
+        and bool(chances[[NO, YES]].all())
+    )
 
 
 def deciding(formula: Formula, conditions: dict[int, Condition], *, abstains: bool) -> int:
@@ -63,12 +89,11 @@ def _nested_outcomes(conditions: dict[int, Condition], *, abstains: bool) -> lis
 class NestedBlock:
     """`Block` describes the methods. Its kinds are the groups of equal weight, or some probes."""
 
-    def __init__(
-        self, conditions: dict[int, Condition], turnout: float, options: Options, effort: float
-    ) -> None:
-        self._first = first = next(iter(conditions.values()))
-        self._conditions, self._asked, self._effort = conditions, options.method, effort
-        self._abstains = bool(options.model.abstention) and not first.of_total
+    def __init__(self, game: CompoundGame, options: Options, effort: float) -> None:
+        self._first = first = next(iter(game.conditions.values()))
+        self._conditions, self._asked, self._effort = game.conditions, options.method, effort
+        self.voters = np.flatnonzero(first.is_member)[:1]
+        self._abstains = game.may_abstain(self.voters) and not first.of_total
         self._solved: dict[tuple[int, VoterModel], Solution] = {}
         is_integrated = options.model.correlation and options.method != "exact"
         self._probes = Probes(first.game, effort) if is_integrated else None
@@ -76,7 +101,7 @@ class NestedBlock:
             # Most approvals add little, so a second opinion on each of them would be wasted.
             self._asked = "fourier"
         self._groups = self._probes.groups if self._probes else np.arange(len(first.game))
-        self.method, self.size, self.turnout = EXACT, len(self._groups), turnout
+        self.method, self.size = EXACT, len(self._groups)
 
     def of_members(self, log_power: Floats, errors: Floats) -> tuple[Floats, Floats]:
         if self._probes:

@@ -15,15 +15,7 @@ from whalepower.kernels.games.options import MONTECARLO
 from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.solver.compound import tilts
 from whalepower.kernels.solver.compound.formula import passes
-from whalepower.kernels.solver.compound.game import (
-    ABSTAIN,
-    NO,
-    YES,
-    CompoundGame,
-    Condition,
-    Power,
-    vote_chances,
-)
+from whalepower.kernels.solver.compound.game import ABSTAIN, NO, YES, CompoundGame, Condition, Power
 
 # Sums of up to so many bits are safe in NumPy's integers.
 _SAFE_BITS = 62
@@ -92,13 +84,14 @@ class Sampler:
         self._counts = np.bincount(self._kind_of)[: len(firsts)]
         self._kinds = np.repeat(np.arange(len(firsts)), self._counts)
         self._formula, self._model, self._rng = game.formula, model, rng
-        voters, abstains = firsts[self._kinds], bool(model.abstention)
-        self._turnout = game.turnout[voters]
+        voters = firsts[self._kinds]
+        self._turnout, self._abstention = game.own_chances[:2, voters]
+        self._abstains = game.may_abstain(voters)
         self._tallies = {
-            number: _Tally(each, voters, abstains=abstains)
+            number: _Tally(each, voters, abstains=game.may_abstain(each.is_member))
             for number, each in game.conditions.items()
         }
-        chances = vote_chances(model.yes, model.no, model.abstention, game.turnout[firsts])
+        chances = game.vote_chances(firsts, model.yes, model.no)
         mixture = tilts.untilted(chances)
         if not model.correlation:
             starts = np.cumsum(self._counts) - self._counts
@@ -140,8 +133,8 @@ class Sampler:
         """(draw, voter) votes. A uniform number says Yes if it is low, and abstains if high."""
         model, rng = self._model, self._rng
         if model.correlation:
-            yes = rng.beta(*model.shapes, (draws, 1)) * (1 - model.abstention) * self._turnout
-            cases = [(draws, yes, model.abstention * self._turnout)]
+            yes = rng.beta(*model.shapes, (draws, 1)) * (1 - self._abstention) * self._turnout
+            cases = [(draws, yes, self._abstention * self._turnout)]
         else:
             sizes, tilted = rng.multinomial(draws, self._parts), self._tilted
             cases = list(zip(sizes, tilted[:, YES], tilted[:, ABSTAIN], strict=True))
@@ -149,7 +142,7 @@ class Sampler:
         for size, yes, abstain in cases:
             uniform = rng.random((size, self.voters))
             parts.append((uniform < yes).view(np.int8))
-            if model.abstention:
+            if self._abstains:
                 parts[-1] |= (uniform >= 1 - abstain).view(np.int8) * np.int8(ABSTAIN)
         return np.concatenate(parts)
 

@@ -25,6 +25,8 @@ _LOG_COMMON = -2.0
 _MOST_TILTS, _UNTILTED = 8, 0.2
 # A rate is in units of one over the deviation of a margin. This one makes any vote unanimous.
 _MOST_RATE = 1e4
+# Where votes are certain, a margin has no deviation. This floor keeps the tilted chances accurate.
+_LEAST_DEVIATION = 1e-6
 
 _Bounds = list[tuple[float, float]]
 
@@ -46,7 +48,7 @@ def find_mixture(
         return untilted(chances)
     scores = np.array(list(points.values()))
     variances = (chances * (scores - (chances * scores).sum(axis=1, keepdims=True)) ** 2).sum(1)
-    scores /= np.sqrt(variances @ counts)[:, None, None]
+    scores /= np.sqrt(variances @ counts).clip(_LEAST_DEVIATION)[:, None, None]
     log_chances = np.log(chances)
 
     def tilted(rates: Floats) -> tuple[Floats, Floats]:

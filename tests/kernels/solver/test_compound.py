@@ -10,9 +10,11 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from rules import as_rule, brute_force, threshold
+from rules import as_game, as_rule, brute_force, brute_force_with_own_chances, threshold
 
 import whalepower as wp
+from whalepower.kernels import Options
+from whalepower.kernels.games.options import EXACT, MONTECARLO
 from whalepower.kernels.solver import compound
 from whalepower.kernels.solver.compound import blocks
 
@@ -91,6 +93,124 @@ def test_sampling_is_within_its_standard_errors(rule, model):
     result = wp.rule_power(as_rule(rule), method="montecarlo", samples=4000, seed=1, **model)
     truth = brute_force(rule, VOTERS, **model)
     assert (abs(result.banzhaf - truth) <= 5 * result.banzhaf_error).all()
+
+
+def solve(game, options, samples=None, error_of=lambda power: power.error):
+    return compound.solve_rule(game, options, samples=samples, seed=1, error_of=error_of)
+
+
+def own_chances(count):
+    """Turnout, abstention and approval for each of `count` voters. Some votes are certain."""
+    values = [1, 1, 0.6, 0], [0, 0, 0.3, 1], [0.5, 0.1, 0.8, 0, 1]
+    return st.tuples(
+        *(st.lists(st.sampled_from(each), min_size=count, max_size=count) for each in values)
+    )
+
+
+@settings(max_examples=60)
+@given(ANY_RULE, own_chances(VOTERS))
+def test_voters_with_their_own_chances_are_counted_exactly(rule, chances):
+    power = solve(as_game(rule, *chances), Options())
+    assert (power.method, power.error) == (EXACT, 0)
+    truth = brute_force_with_own_chances(rule, *chances)
+    assert_allclose(np.exp(power.log_power), truth, rtol=1e-11)
+
+
+@settings(max_examples=60)
+@given(rules_of_bodies(), own_chances(3))
+def test_each_body_may_have_its_own_chances(rule, by_body):
+    chances = [np.repeat(each, [2, 3, 1]).tolist() for each in by_body]
+    with patch.object(blocks, "FEW_VOTERS", 0):
+        power = solve(as_game(rule, *chances), Options())
+    assert power.method == EXACT
+    truth = brute_force_with_own_chances(rule, *chances)
+    assert_allclose(np.exp(power.log_power), truth, rtol=1e-10, atol=1e-15)
+
+
+@settings(max_examples=30)
+@given(ANY_RULE, own_chances(VOTERS))
+def test_voters_with_their_own_chances_are_sampled_within_the_errors(rule, chances):
+    power = solve(as_game(rule, *chances), Options("montecarlo"), samples=4000)
+    truth = brute_force_with_own_chances(rule, *chances)
+    assert (abs(np.exp(power.log_power) - truth) <= 5 * np.exp(power.log_error) + 1e-12).all()
+
+
+@pytest.mark.parametrize("method", ["auto", "montecarlo"])
+@settings(max_examples=15)
+@given(ANY_RULE, own_chances(VOTERS))
+def test_own_abstention_goes_with_a_correlation(method, rule, chances):
+    """Under this correlation the approval is uniform, and three nodes integrate it exactly."""
+    turnout, abstention, _ = chances
+    nodes, node_weights = np.polynomial.legendre.leggauss(3)
+    at_nodes = [
+        brute_force_with_own_chances(rule, turnout, abstention, [(1 + node) / 2] * VOTERS)
+        for node in nodes
+    ]
+    options = Options(method, correlation=1 / 3)
+    power = solve(as_game(rule, turnout, abstention), options, samples=4000)
+    gaps = abs(np.exp(power.log_power) - node_weights @ at_nodes / 2)
+    assert (gaps <= 5 * np.exp(power.log_error) + 1e-12).all()
+    assert power.error == 0 or method == "montecarlo"
+
+
+def test_large_bodies_are_sampled_only_if_their_members_differ():
+    stakes, first = np.random.default_rng(1).integers(1, 10**9, 600), np.arange(600) < 300
+    rule = all, *(threshold((stakes * body).tolist(), 0.5) for body in (first, ~first))
+    abstention, approval = np.where(first, 0.2, 0).tolist(), np.where(first, 0.52, 0.49).tolist()
+    by_body = solve(as_game(rule, [1] * 600, abstention, approval), Options())
+    approval[0] += 1e-9
+    sampled = solve(as_game(rule, [1] * 600, abstention, approval), Options(), samples=20_000)
+    assert by_body.method != MONTECARLO == sampled.method
+    assert by_body.error < 1e-4
+    gaps = abs(np.exp(sampled.log_power) - np.exp(by_body.log_power))
+    assert (gaps <= 6 * np.exp(sampled.log_error)).all()
+
+
+@pytest.mark.parametrize("abstention", [0, 0.3])
+@pytest.mark.parametrize("fixed_no", [0, 10**400 + 1], ids=["alone", "with a fixed vote"])
+@pytest.mark.parametrize("most_counted", [0, 20], ids=["as a large body", "as a small body"])
+@pytest.mark.parametrize("last", [10**399 + 7, 1], ids=["all huge", "one tiny"])
+def test_weights_may_be_too_large_for_floats(abstention, fixed_no, most_counted, last):
+    rule = threshold([3 * 10**400 + 1, 2 * 10**400, 10**400, 10**400 - 1, last], 0.5)
+    rule["fixed_no"] = fixed_no
+    with patch.object(blocks, "FEW_VOTERS", most_counted):
+        power = solve(as_game(rule, [1] * 5), Options(abstention=abstention))
+    assert power.method == EXACT
+    assert_allclose(np.exp(power.log_power), brute_force(rule, 5, abstention=abstention))
+
+
+@pytest.mark.parametrize("model", [{}, {"abstention": 0.3}, {"correlation": 0.2}], ids=str)
+@pytest.mark.parametrize("voters", [25, 60, 400])
+def test_a_large_body_may_have_weights_too_large_for_floats(voters, model):
+    small = np.random.default_rng(1).integers(10**14, 10**15, voters).tolist()
+    huge = [each * 10**400 + place for place, each in enumerate(small)]
+    one, other = (
+        solve(as_game(threshold(each, 0.6), [1] * voters), Options(**model))
+        for each in (small, huge)
+    )
+    errors = np.exp(one.log_error) + np.exp(other.log_error)
+    gaps = abs(np.exp(one.log_power) - np.exp(other.log_power))
+    assert other.error < 1e-3
+    assert (gaps <= 3 * errors + 1e-12).all()
+
+
+def test_sampling_goes_on_for_the_callers_error_only_while_that_is_in_reach():
+    game = as_game(threshold([5, 4, 3, 2, 1], 0.5), [1] * 5)
+    options = Options("montecarlo", tolerance=0.05)
+    plain, in_reach, out_of_reach = (
+        solve(game, options, 100, lambda power, factor=factor: factor * power.error)
+        for factor in (1, 10, 10**6)
+    )
+    assert in_reach.error <= 0.005 < plain.error == out_of_reach.error <= 0.05
+
+
+@pytest.mark.parametrize("turnout", [1, 0.9], ids=["a plain threshold", "a body"])
+def test_an_estimate_is_refined_by_the_callers_error(turnout):
+    stakes = np.random.default_rng(5).integers(10**6, 10**9, 45).tolist()
+    game, options = as_game(threshold(stakes, 0.5), [turnout] * 45), Options(tolerance=0.01)
+    plain = solve(game, options)
+    factor = 0.02 / plain.error
+    assert solve(game, options, error_of=lambda power: factor * power.error).error < plain.error / 2
 
 
 def council(populations):
