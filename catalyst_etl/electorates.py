@@ -29,7 +29,9 @@ def electorate_for(voters: Any, rule: Rule, owners: Any = None, **options: Any) 
             raise InputError("this rule needs voters: give the path of a table of them")
         electorate = Electorate(np.empty(0, int))
     elif isinstance(voters, Mapping) and voters and all(map(_is_a_body, voters.values())):
-        electorate = Electorate.together([read_body(*each, rule, **options) for each in voters.items()])
+        electorate = Electorate.together(
+            [read_body(*each, rule, **options) for each in voters.items()]
+        )
     else:
         electorate = _read(voters, rule, options)
     for message in doubts(electorate, rule.tree):
@@ -55,7 +57,10 @@ def with_owners(electorate: Electorate, owners: Any) -> Electorate:
         return electorate
     wallets = electorate.names or list(range(electorate.size))
     if _is_path(owners):
-        owner_of = catalyst_etl.read_owners(owners, wallets)
+        import polars as pl
+
+        owner_of = catalyst_etl.read_owners(owners, pl.Series(map(str, wallets)))
+        owner_of = {each: owner_of[str(each)] for each in wallets if str(each) in owner_of}
     elif isinstance(owners, Mapping) or (hasattr(owners, "iloc") and owners.ndim == 1):
         for wallet, owner in owners.items():
             if not isinstance(owner, Hashable):
@@ -80,7 +85,12 @@ def _is_path(value: Any) -> bool:
 
 
 def _is_a_body(value: Any) -> bool:
-    return _is_path(value) or isinstance(value, Electorate) or np.iterable(value) or hasattr(value, "columns")
+    return (
+        _is_path(value)
+        or isinstance(value, Electorate)
+        or np.iterable(value)
+        or hasattr(value, "columns")
+    )
 
 
 def _read(voters: Any, rule: Rule, options: dict[str, Any]) -> Electorate:

@@ -38,7 +38,9 @@ def doubts(given: Electorate, tree: Tree) -> list[str]:
         for body in voters.absent
     ]
     if given.readings and given.bodies is None and tree.listed_bodies and DREPS not in tree.bodies:
-        messages.append(f"no column says who is in the rule's body {found[0]!r}, so all are taken to be")
+        messages.append(
+            f"no column says who is in the rule's body {found[0]!r}, so all are taken to be"
+        )
     if tree.counts_defaults and not voters.readings and not voters.marks("are_options").any():
         messages.append(
             "these stakes lack Cardano's predefined options, which the rule counts as fixed votes: "

@@ -53,7 +53,7 @@ class Electorate:
         The owner of each wallet that has one, by the wallet's name or else its position.
     voter_of
         The number of the voter who casts each wallet, where several wallets are weighed apart and
-        vote as one. Voters are numbered in the order of their first wallets.
+        vote as one.
     seats, absent
         The size of each body that a rule has added; and the rule's bodies that nobody listed.
     unit, decimals
@@ -105,11 +105,14 @@ class Electorate:
         for part in parts:
             names += part.names or range(len(names), len(names) + part.size)
         listed = [part for part in parts if not part.seats]
+        marks: dict[str, Any] = {
+            name: np.concatenate([part.marks(name) for part in parts]) for name in _BLANKS
+        }
         return replace(
             first,
             stakes=_joined([part.stakes for part in parts]),
             names=names,
-            **{name: np.concatenate([part.marks(name) for part in parts]) for name in _BLANKS},
+            **marks,
             columns={
                 key: _joined([part.columns.get(key, np.zeros(part.size, int)) for part in parts])
                 for key in first.columns
@@ -123,10 +126,17 @@ class Electorate:
     def size(self) -> int:
         return self.stakes.shape[-1]
 
+    @property
+    def coin(self) -> int | None:
+        """One whole coin, in the unit of the stakes."""
+        return None if self.decimals is None else 10**self.decimals
+
     def marks(self, name: str) -> np.ndarray:
         """One of the fields `bodies`, `defaults` and `are_options`, even where it is None."""
         values, blank = getattr(self, name), _BLANKS[name]
-        return np.full(self.size, blank, object if blank == "" else bool) if values is None else values
+        return (
+            np.full(self.size, blank, object if blank == "" else bool) if values is None else values
+        )
 
     def in_body(self, body: str) -> "Electorate":
         return replace(self, bodies=np.full(self.size, body, object))
@@ -193,7 +203,9 @@ class Electorate:
 
 def exact_total(amounts: list[Any]) -> Fraction:
     """Floats add up as the decimals that were typed, so that 0.1 and 0.2 tie with 0.3."""
-    return Fraction(sum(Fraction(str(each)) if isinstance(each, float) else each for each in amounts))
+    return Fraction(
+        sum(Fraction(str(each)) if isinstance(each, float) else each for each in amounts)
+    )
 
 
 def _totals(values: np.ndarray, groups: list[list[int]]) -> np.ndarray:

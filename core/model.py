@@ -146,7 +146,10 @@ def _looked_up(name: str, given: Mapping[Any, float], wallets: Electorate, other
     owners = [(wallets.owners or {}).get(each, each) for each in names]
     bodies = [""] * len(names) if wallets.bodies is None else wallets.bodies.tolist()
     by_body = {str(key).casefold(): value for key, value in given.items()}
-    known_bodies, known = [body for body in dict.fromkeys(bodies) if body], {*names, *owners, OTHERS}
+    known_bodies, known = (
+        [body for body in dict.fromkeys(bodies) if body],
+        {*names, *owners, OTHERS},
+    )
     for key in given:
         if key not in known and str(key).casefold() not in known_bodies:
             remedy = f"the bodies are {', '.join(known_bodies)}" if known_bodies else "correct it"

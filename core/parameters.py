@@ -85,7 +85,9 @@ class Parameter:
         low, high = self._ends
         limits = f"at least {low:g}" if self.interval[0] == "[" else f"above {low:g}"
         if high < math.inf:
-            limits += f" and at most {high:g}" if self.interval[-1] == "]" else f" and below {high:g}"
+            limits += (
+                f" and at most {high:g}" if self.interval[-1] == "]" else f" and below {high:g}"
+            )
         shown = f"{float(value):.15g}" if _is_number(value) else f"{value!r:.60}"
         message = f"{self.name} must be one number, {limits}, not {shown}. {self.meaning}"
         if self.kind in ("SHARE", "CHANCE") and _is_number(value) and 1 < value <= 100:

@@ -104,13 +104,19 @@ class Rule:
     def root(self, quota: float | None = None) -> Part:
         """The thresholds as they are applied: at this quota, or else at the rule's first."""
         root = self.tree.root
-        if self.quotas is not None:
+        if quota is None and self.quotas is not None:
+            quota = self.quotas.item(0)
+        if quota is not None:
             of = "total" if root.main.quota is None else root.main.of
-            quota = self.quotas.item(0) if quota is None else quota
             root = root.with_main(quota=quota, of=of, at_least=None, all_but=None)
         if self.strict:
             root = root.with_main(strict=True)
         return root.with_quorum(self.given["quorum"]) if "quorum" in self.given else root
+
+    @property
+    def has_several_quotas(self) -> bool:
+        """Whether they were given as a list, which gives a result the dimension ``quota``."""
+        return self.quotas is not None and self.quotas.ndim == 1
 
     @property
     def is_one_quota(self) -> bool:
@@ -129,22 +135,30 @@ class Rule:
         def scaled(part: Part) -> Part:
             if part.weight != STAKE or part.body in self.tree.seats:
                 return part
-            amounts = {name: _times(getattr(part, name), factor) for name in ("at_least", "all_but")}
+            amounts = {
+                name: _times(getattr(part, name), factor) for name in ("at_least", "all_but")
+            }
             return replace(part, **amounts)
 
         rule = Rule(self, **self._amounts(factor, "STAKE", "AMOUNT"))
         rule.tree = replace(self.tree, root=self.tree.root.changed(scaled))
         return rule
 
-    def from_coins(self, voters: Electorate) -> "Rule":
-        """For a rule whose levels of stake were typed in whole coins."""
-        levels = self._amounts(10 ** (voters.decimals or 0), "STAKE")
-        if levels and voters.decimals is None:
+    def from_coins(self, coin: int | None) -> "Rule":
+        """For a rule whose levels of stake were typed in whole coins, of `Electorate.coin` each."""
+        levels = self._amounts(coin or 1, "STAKE")
+        if levels and coin is None:
             raise InputError(
                 f"the tables are in different units, so one {next(iter(levels))} cannot serve "
                 "them all: give them in one unit, and name it with --unit"
             )
         return Rule(self, **levels)
+
+    @property
+    def has_amounts(self) -> bool:
+        """Whether it matters in which unit the stakes are."""
+        parts = (each for each in self.root().thresholds() if each.weight == STAKE)
+        return any(self._amounts(1, "STAKE").values()) or any(each.quota is None for each in parts)
 
     def _amounts(self, factor: int, *kinds: str) -> dict[str, Any]:
         given = self.given.items()
@@ -176,7 +190,7 @@ class Rule:
         return f"Rule({self.root()}{', with ' * bool(reform)}{reform})"
 
     def _joined(self, other: "Rule", *, needs_all: bool) -> "Rule":
-        if any(each.reform != Reform() or np.size(each.quotas) > 1 for each in (self, other)):
+        if any(each.reform != Reform() or each.has_several_quotas for each in (self, other)):
             raise InputError(
                 "a reform or a list of quotas is for a whole rule: join the thresholds first, as "
                 "in Rule(first & second, cap=0.1)"
@@ -186,7 +200,9 @@ class Rule:
             # Each of the two goes on weighing the stakes that it was read with.
             column = object()
             second = replace(second, columns={**second.columns, column: second.stakes})
-            others = others.changed(lambda each: replace(each, weight=column) if each.weight == STAKE else each)
+            others = others.changed(
+                lambda each: replace(each, weight=column) if each.weight == STAKE else each
+            )
         root = Part.joining(self.root(), others, needs_all=needs_all)
         if root.size > MAX_THRESHOLDS or root.depth > MAX_DEPTH:
             raise InputError(
@@ -269,7 +285,9 @@ class Threshold(Rule):
             needs_a_vote=bool(needs_a_vote),
             fixed=(fixed_yes, fixed_no),
         )
-        voters = Electorate(np.zeros(voters.size, int), voters.names, columns={column: voters.stakes.copy()})
+        voters = Electorate(
+            np.zeros(voters.size, int), voters.names, columns={column: voters.stakes.copy()}
+        )
         super().__init__(Tree(part, voters=voters), strict=strict)
 
 

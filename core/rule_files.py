@@ -1,7 +1,6 @@
 """What a rule file may hold. It is data: it is checked, and no part of it is ever run."""
 
 import os
-from collections.abc import Iterator
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -58,7 +57,8 @@ class _FilePart(TomlTable):
         if parts := self.all or self.any:
             return Part(tuple(each.as_part() for each in parts), needs_all=bool(self.all))
         keys = self.model_dump(include=_FilePart.model_fields.keys() - {"all", "any"})
-        return Part(**keys | {"defaults": tuple(self.defaults.items())})
+        keys["defaults"] = tuple(self.defaults.items())
+        return Part(**keys)
 
 
 class _RuleFile(_FilePart):

@@ -3,6 +3,7 @@
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,9 @@ import numpy as np
 from whalepower.core.model import Model
 from whalepower.core.vote import Vote
 from whalepower.errors import InputError
-from whalepower.kernels import compute_ratios
+from whalepower.kernels import compute_ratios, estimate_seconds
 from whalepower.kernels.games.model import VoterModel
-from whalepower.kernels.games.options import DEFAULT_SAMPLES, EXACT, Options
+from whalepower.kernels.games.options import EXACT, FEW_VOTERS, Options
 from whalepower.kernels.games.reform import Reform
 from whalepower.kernels.games.results import Tables
 from whalepower.kernels.solver.compound import solve_rule
@@ -22,6 +23,9 @@ from whalepower.kernels.solver.progress import progress_if_long
 from whalepower.kernels.solver.small_games import interpreted_if_small
 
 _RULE_METHODS = "auto", "exact", "montecarlo"
+# What one job of any other rule typically takes, among few voters and among more.
+_SMALL_RULE_SECONDS = 0.02
+_RULE_SECONDS = 1.0
 # Up to this many voters, a count of swings survives the trip through its logarithm.
 _WHOLE_COUNT_VOTERS = 40
 # Below this logarithm a float starts to lose digits.
@@ -67,7 +71,13 @@ def solve(
         weights = np.array([vote.weights(vote.rule.root(), at)[0] for at in range(profiles)])
         options, shares = replace(options, reform=Reform()), vote.shares
     compute = partial(
-        compute_ratios, weights, quotas, options, seeds=seeds, shares=shares, log_chances=log_chances
+        compute_ratios,
+        weights,
+        quotas,
+        options,
+        seeds=seeds,
+        shares=shares,
+        log_chances=log_chances,
     )
     if keep != "power":
         return Answer(compute(keep_voters=keep == "ratio"), log_chances)
@@ -103,10 +113,17 @@ def options_for(
     return replace(
         options,
         model=VoterModel(yes, no, model.correlation, abstention),
-        samples=options.samples or DEFAULT_SAMPLES,
         reform=vote.rule.reform,
         strict=vote.rule.root().strict,
     )
+
+
+def seconds_to_solve(vote: Vote, model: Model, options: Options) -> float:
+    """About how long one profile takes on one core, at all the quotas."""
+    options, voters = options_for(vote, model, options), vote.rows.size
+    if is_one_threshold(vote, model):
+        return estimate_seconds(voters, vote.quotas, options)
+    return len(vote.quotas) * (_SMALL_RULE_SECONDS if voters <= FEW_VOTERS else _RULE_SECONDS)
 
 
 def _chances(vote: Vote, model: Model) -> list[Any]:
@@ -127,20 +144,22 @@ def _solve_each(
     errors = np.empty((2, *tables.power.shape))
     answer, chances = Answer(tables, log_chances, *errors), _chances(vote, model)
     is_coin_toss = options.model.is_coin_toss and not any(map(np.ndim, chances)) and chances[2] == 1
-    bar = progress_if_long(tables.method.size, lambda: np.count_nonzero(tables.method))
+    bar = progress_if_long(tables.method.size, lambda: int(np.count_nonzero(tables.method)))
     # Zero power is a logarithm of minus infinity, and is meant.
     with bar if progress else nullcontext(), np.errstate(all="ignore"):
         for job in np.ndindex(tables.method.shape):
-            profile, quota = job[0], vote.quotas[job[1]].item()
-            run = partial(solve_rule, options=options, samples=options.samples, seed=int(seeds[profile]))
-            ratios = partial(_ratios, vote, profile)
+            profile = job[0]
+            quota = None if vote.rule.quotas is None else vote.quotas[job[1]].item()
+            run = partial(
+                solve_rule, options=options, samples=options.samples, seed=int(seeds[profile])
+            )
             formula, conditions = vote.conditions(quota, profile)
             game = _game(formula, list(conditions.values()), chances)
-            power = run(game, error_of=lambda found, ratios=ratios: ratios(found)[2])
-            _record(answer, job, power, ratios(power), is_coin_toss=is_coin_toss)
+            power = run(game, error_of=partial(_error, vote, profile))
+            _record(answer, job, power, _ratios(vote, profile, power), is_coin_toss=is_coin_toss)
             if log_chances is not None:
                 for side, game in enumerate(_with_a_chair(vote, quota, profile, chances)):
-                    log_chances[job][side] = run(game, error_of=lambda found: found.error).log_power[-1]
+                    log_chances[job][side] = run(game, error_of=attrgetter("error")).log_power[-1]
     return answer
 
 
@@ -148,13 +167,16 @@ def _game(formula: Any, conditions: list[Condition], chances: list[Any]) -> Comp
     voters = len(conditions[0].is_member)
     approval, abstention, turnout = (
         # A further voter takes the last one's chances, which have no bearing on their own power.
-        np.pad(each, (0, voters - len(each)), "edge") if np.ndim(each) else None for each in chances
+        np.pad(each, (0, voters - len(each)), "edge") if np.ndim(each) else None
+        for each in chances
     )
     turnout = np.full(voters, float(chances[2])) if turnout is None else turnout
     return CompoundGame(formula, dict(enumerate(conditions)), turnout, abstention, approval)
 
 
-def _with_a_chair(vote: Vote, quota: float, profile: int, chances: list[Any]) -> list[CompoundGame]:
+def _with_a_chair(
+    vote: Vote, quota: float | None, profile: int, chances: list[Any]
+) -> list[CompoundGame]:
     """Two games with one more voter, whose power is the chance to lose and the chance to win.
 
     A chair who can pass any motion decides those that fail, and one with a veto those that pass.
@@ -192,7 +214,15 @@ def _ratios(vote: Vote, profile: int, power: Power) -> tuple[np.ndarray, np.ndar
     is_holder, has_ratio = vote.shares[profile] > 0, ~np.isnan(ratio)
     if (is_holder & ~has_ratio & (power.log_error > -np.inf)).any():
         return ratio, errors, np.inf
-    return ratio, errors, np.sqrt(np.mean(errors[has_ratio] ** 2)) if has_ratio.any() else power.error
+    return (
+        ratio,
+        errors,
+        np.sqrt(np.mean(errors[has_ratio] ** 2)) if has_ratio.any() else power.error,
+    )
+
+
+def _error(vote: Vote, profile: int, power: Power) -> float:
+    return _ratios(vote, profile, power)[2]
 
 
 def _log_sums(groups: np.ndarray, logs: np.ndarray) -> np.ndarray:
@@ -202,7 +232,12 @@ def _log_sums(groups: np.ndarray, logs: np.ndarray) -> np.ndarray:
 
 
 def _record(
-    answer: Answer, job: tuple[int, ...], power: Power, ratios: tuple[Any, ...], *, is_coin_toss: bool
+    answer: Answer,
+    job: tuple[int, ...],
+    power: Power,
+    ratios: tuple[Any, ...],
+    *,
+    is_coin_toss: bool,
 ) -> None:
     tables, voters = answer.tables, len(power.log_power)
     log_scale = np.nan_to_num(power.log_power.max(), neginf=0.0)

@@ -1,9 +1,10 @@
 """A rule's tree of thresholds, and how a sentence says it."""
 
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 from whalepower.core.electorate import Electorate
 from whalepower.kernels.games.ties import TYPED_QUOTA_DIGITS, quota_fraction
@@ -65,8 +66,8 @@ class Part:
         """The threshold whose quota labels a result: the first that weighs stake, if any does."""
         return min(self.thresholds(), key=lambda each: (each.weight != STAKE, each.quota is None))
 
-    def with_main(self, **changes: object) -> "Part":
-        main = replace(self.main, **changes)  # type: ignore[arg-type]
+    def with_main(self, **changes: Any) -> "Part":
+        main = replace(self.main, **changes)
         return self.changed(lambda each: main if each is self.main else each)
 
     def with_quorum(self, quorum: float | Fraction | str) -> "Part":
@@ -88,6 +89,14 @@ class Part:
         if new.quota or new.at_least:
             kept.append(new)
         return kept[0] if len(kept) == 1 else Part(tuple(kept))
+
+    def as_keys(self) -> dict[str, Any]:
+        """What differs from a threshold's defaults, in the types of JSON."""
+        keys = {each.name: getattr(self, each.name) for each in fields(self)}
+        keys = {name: value for name, value in keys.items() if value != getattr(Part, name)}
+        if self.parts:
+            return keys | {"parts": [part.as_keys() for part in self.parts]}
+        return keys | ({"defaults": dict(self.defaults)} if self.defaults else {})
 
     def __str__(self) -> str:
         """Such as "0.55 of the head count and 0.65 of the stake"."""

@@ -11,14 +11,14 @@ import numpy as np
 from whalepower.core.bodies import seated
 from whalepower.core.electorate import Electorate, exact_total
 from whalepower.core.model import Model
-from whalepower.core.parameters import OF_REFORM
-from whalepower.kernels.theory.concentration import herfindahl_index
+from whalepower.core.parameters import OF_MODEL, OF_REFORM
 from whalepower.core.rule import Rule
 from whalepower.core.tree import COUNT, STAKE, Part
 from whalepower.errors import InputError
 from whalepower.kernels.games.reform import Reform, in_one_unit
 from whalepower.kernels.solver.compound.formula import Formula, join
 from whalepower.kernels.solver.compound.game import Condition
+from whalepower.kernels.theory.concentration import herfindahl_index
 
 _COUNTED_AS = {"yes": "is a fixed Yes", "no": "is a fixed No", "abstain": "is left out"}
 
@@ -103,14 +103,39 @@ class Vote:
             values = values[_largest_of_each(self.voter_of_wallet, stakes)]
         return float(values[0]) if np.ndim(values) and (values == values[0]).all() else values
 
+    def model_of_rows(self, model: Model) -> Model:
+        """The same model for a vote of the `rows`, in which no owner has to be merged again."""
+        chances = {name: self.chances(model, name) for name in OF_MODEL}
+        return Model(
+            **{
+                name: each[self.voter_of] if np.ndim(each) else each
+                for name, each in chances.items()
+            }
+        )
+
     @cached_property
     def fits(self) -> np.ndarray:
-        """For each profile, whether the reform leaves enough voters in every body."""
-        reform, fits = self.rule.reform, np.ones(len(self.stakes), bool)
-        for part in self.rule.root().thresholds():
-            for inside in self._reformed_bodies(part):
-                fits &= reform.voters_with_weight(self.stakes[:, inside]) >= reform.fewest_voters
+        """For each profile, whether the rule leaves a game. `check` says why it does not."""
+        reform, profiles = self.rule.reform, len(self.stakes)
+        if self.is_one_quota:
+            voters = (
+                reform.voters_with_weight(self.stakes) if self.has_limits else np.ones(profiles)
+            )
+            return voters >= reform.fewest_voters
+        fits = np.ones(profiles, bool)
+        for profile in range(profiles):
+            try:
+                self.check(profile)
+            except InputError:
+                fits[profile] = False
         return fits
+
+    def check(self, profile: int = 0) -> None:
+        """Refuse a reform that leaves too few voters, or a threshold that nobody can reach."""
+        if self.is_one_quota:
+            self.rule.reform.shares_and_weights(self.stakes[[profile]])
+        else:
+            self.conditions(profile=profile)
 
     @property
     def has_limits(self) -> bool:
@@ -121,7 +146,9 @@ class Vote:
         """For each profile, the sum of the squared shares of weight in the main threshold."""
         if self.is_one_quota and self.rows.voter_of is None:
             return herfindahl_index(self.rule.reform.shares_and_weights(self.stakes)[1])
-        present = (each for each in self.rule.root().thresholds() if each.body not in self.rows.absent)
+        present = (
+            each for each in self.rule.root().thresholds() if each.body not in self.rows.absent
+        )
         main = Part(tuple(present)).main
         weights = (self.weights(main, profile)[0] for profile in range(len(self.stakes)))
         return np.array([herfindahl_index((each / each.max()).astype(float)) for each in weights])
@@ -179,7 +206,9 @@ class Vote:
     def assumptions(self) -> list[str]:
         """What became of the seats, the absent bodies and the defaults, in sentences."""
         rows = self.rows
-        said = [f"{body}: a body of {size:,}, with one vote each" for body, size in rows.seats.items()]
+        said = [
+            f"{body}: a body of {size:,}, with one vote each" for body, size in rows.seats.items()
+        ]
         said += [f"{body}: no table lists them, so they are taken to agree" for body in rows.absent]
         for part in self.rule.root().thresholds():
             amounts = self._amounts(part, 0).astype(float)
@@ -274,7 +303,7 @@ class Vote:
         return totals
 
     def _check_quorum(self) -> None:
-        quorum = self.rule.given.get("quorum")
+        quorum = self.rule.given.get("quorum", 0)
         is_below_one = quorum and not isinstance(quorum, str) and quorum < 1
         if is_below_one and self.stakes[self.stakes > 0].min() >= 1:
             raise InputError(

@@ -84,7 +84,7 @@ class Ballots:
         """The total of a whole electorate's stakes. Without those, that of the voters here."""
         if stakes is None:
             return float(self.stake.sum())
-        from whalepower.analysis.electorate import Electorate
+        from whalepower.core.electorate import Electorate
 
         held = Electorate.of(stakes).stakes
         total, most = float(held.sum(dtype=float)), np.bincount(self.proposal, self.weight).max()
@@ -103,7 +103,7 @@ class Ballots:
         """
         count = len(self.proposals)
         if stakes is not None:
-            from whalepower.analysis.electorate import Electorate
+            from whalepower.core.electorate import Electorate
 
             held = Electorate.of(stakes).stakes.ravel().tolist()
             return [sum(map(Fraction, map(str, held)), Fraction(0))] * count

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from whalepower.core.electorate import Electorate
 from whalepower.analysis.slices import by_body, require_voters
+from whalepower.core.electorate import Electorate
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_fractions, as_stakes
 from whalepower.kernels.games.ties import are_typed, quota_fraction, threshold, whole_weights

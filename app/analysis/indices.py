@@ -113,7 +113,9 @@ def with_shapley_shubik(result: xr.Dataset) -> xr.Dataset:
     for ending in ("", "_before")[: 1 + ("wallets" in result)]:
         index = result.variables[f"normalized{ending}"]
         index = index.where(~nobody_swings, 0.0) if nobody_swings.any() else index.copy(deep=False)
-        index.attrs = {"long_name": "Shapley-Shubik index" + ", with wallets voting apart" * bool(ending)}
+        index.attrs = {
+            "long_name": "Shapley-Shubik index" + ", with wallets voting apart" * bool(ending)
+        }
         result[f"shapley_shubik{ending}"] = index
     return result
 
@@ -164,7 +166,11 @@ def rule_power(
     assert answer.power_error is not None
     text = {"long_name": "estimated error of this voter's power"}
     return result.assign(
-        banzhaf_error=(result["power"].dims, answer.power_error.reshape(result["power"].shape), text)
+        banzhaf_error=(
+            result["power"].dims,
+            answer.power_error.reshape(result["power"].shape),
+            text,
+        )
     )
 
 

@@ -48,5 +48,3 @@ def pivot_counts(weights: Any, threshold: int) -> list[int]:
         raise InputError(f"threshold is negative ({threshold}): give the least weight that wins")
     with interpreted_if_small(len(weights), 1, Options()):
         return swing_counts(weights, int(threshold))
-
-

@@ -81,7 +81,11 @@ def power(
     >>> power({"ash": 60, "birch": 30, "cedar": 10}, capped, "banzhaf").ratio.sel(name="ash").item()
     0.5555555555555556
     """
-    rule, model, how = as_rule(rule), Model.of(model), Options(method, tolerance=tolerance, samples=samples)
+    rule, model, how = (
+        as_rule(rule),
+        Model.of(model),
+        Options(method, tolerance=tolerance, samples=samples),
+    )
     vote = Vote(electorate_for(voters, rule, owners, **options), rule)
     return power_of(vote, model, how, seed)[0]
 
@@ -118,7 +122,9 @@ def read_rule(rule: Any, voters: Any = None, **options: Any) -> Rule:
     """
     rule = as_rule(rule)
     electorate = seated(electorate_for(voters, rule, **options), rule.tree)
-    return Rule(replace(rule.tree, voters=electorate), quota=rule.quotas, strict=rule.strict, **rule.given)
+    return Rule(
+        replace(rule.tree, voters=electorate), quota=rule.quotas, strict=rule.strict, **rule.given
+    )
 
 
 def _add_before(
@@ -130,7 +136,9 @@ def _add_before(
     """
     wallets, voter_of = replace(vote.wallets, owners=None), vote.voter_of_wallet
     assert voter_of is not None
-    own = {name: model.by_wallet(name, vote.wallets) for name in ("approval", "abstention", "turnout")}
+    own = {
+        name: model.by_wallet(name, vote.wallets) for name in ("approval", "abstention", "turnout")
+    }
     fits = Vote(wallets, vote.rule).fits
     shape = len(fits), len(vote.quotas), result.sizes["voter"]
     sums, errors = np.full((4, *shape), np.nan), np.full(shape[:2], np.nan)
@@ -154,7 +162,11 @@ def _add_before(
     for name, values in before.items():
         text = {"long_name": f"{VARIABLES[name].long_name}, with wallets voting apart"}
         result[f"{name}_before"] = result[name].dims, values.reshape(result[name].shape), text
-    result["wallets"] = "voter", np.bincount(voter_of), {"long_name": VARIABLES["wallets"].long_name}
+    result["wallets"] = (
+        "voter",
+        np.bincount(voter_of),
+        {"long_name": VARIABLES["wallets"].long_name},
+    )
     return errors
 
 
@@ -170,6 +182,8 @@ def warn_of_misses(errors: np.ndarray, options: Options) -> dict[str, Any]:
                 "shows each"
             )
         if np.isinf(errors).any():
-            message += ". Where it is infinite, no swing was drawn and nothing is known of the ratios"
+            message += (
+                ". Where it is infinite, no swing was drawn and nothing is known of the ratios"
+            )
         warnings.warn(message, WhalepowerWarning, stacklevel=4)
     return {} if tolerance is None else {"tolerance": tolerance, "tolerance_missed": missed}

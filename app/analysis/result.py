@@ -35,7 +35,7 @@ def find_answer(vote: Vote, model: Model, options: Options, seed: int | None, **
     if seed is not None and not (is_whole(seed) and seed >= 0):
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
     (profiles, voters), quotas = vote.stakes.shape, len(vote.quotas)
-    needed = profiles * quotas * voters * _BYTES_A_VALUE
+    needed = profiles * quotas * voters * _BYTES_A_VALUE * (how.get("keep") != "summary")
     if needed > _SURELY_FITS_BYTES and needed > (free := psutil.virtual_memory().available):
         raise InputError(
             f"the result for {profiles:,} profiles, {quotas:,} quotas and {voters:,} voters needs "
@@ -50,7 +50,7 @@ def labelled(
     answer: Answer, vote: Vote, model: Model, aliases: tuple[tuple[str, str], ...] = ()
 ) -> xr.Dataset:
     """Each of the `aliases` is a further name for a variable, and that variable's own."""
-    has_dim = {"profile": vote.rows.stakes.ndim == 2, "quota": np.ndim(vote.rule.quotas) == 1}
+    has_dim = {"profile": vote.rows.stakes.ndim == 2, "quota": vote.rule.has_several_quotas}
     profile, quota = (slice(None) if has else 0 for has in has_dim.values())
     jobs, tables = (profile, quota), answer.tables
     power, log_scale = tables.power[jobs], tables.log_scale[jobs][..., None]
@@ -61,7 +61,9 @@ def labelled(
         "power": derived(banzhaf_index, power, log_scale),
         "log10_power": derived(log10_index, power, log_scale),
         "normalized": derived(normalized_index, power, tables.total_power[jobs][..., None]),
-        "normalized_error": derived(_share_error, tables.ratio_error[jobs], tables.share[:, None][jobs])
+        "normalized_error": derived(
+            _share_error, tables.ratio_error[jobs], tables.share[:, None][jobs]
+        )
         if answer.normalized_error is None
         else answer.normalized_error[jobs],
         "ratio": tables.ratio[jobs],
@@ -78,7 +80,8 @@ def labelled(
     setting = tuple(
         (name, value if isinstance(value, str) else float(value))
         for name, value in ((name, parameters[name]) for name in PARAMETERS)
-        if not np.ndim(value) and (name in ALWAYS_LABELLED or (value and value != PARAMETERS[name].default))
+        if not np.ndim(value)
+        and (name in ALWAYS_LABELLED or (value and value != PARAMETERS[name].default))
     )
     quotas = tuple(vote.quotas.tolist()) if has_dim["quota"] else vote.quotas.item()
     result = _blank(share.shape, quotas, setting, names).copy(
@@ -99,7 +102,9 @@ def _exercised(power: np.ndarray, log_scale: np.ndarray, casts: Any) -> np.ndarr
     return banzhaf_index(power, log_scale) * casts
 
 
-def _with_voters(result: xr.Dataset, vote: Vote, share: np.ndarray, labels: dict[str, Any]) -> xr.Dataset:
+def _with_voters(
+    result: xr.Dataset, vote: Vote, share: np.ndarray, labels: dict[str, Any]
+) -> xr.Dataset:
     voters = vote.voters
     if not share.all():
         # A variable of power then knows by itself who is no holder, as `concentration` must.
@@ -129,7 +134,9 @@ def _blank(
     }
     variables = {}
     for name, own in names:
-        dims = [dim for dim in labels if labels[dim].ndim and dim in ("profile", *VARIABLES[own].dims)]
+        dims = [
+            dim for dim in labels if labels[dim].ndim and dim in ("profile", *VARIABLES[own].dims)
+        ]
         blank = np.broadcast_to(np.nan, [len(labels[dim]) for dim in dims])
         variables[name] = dims, blank, {"long_name": VARIABLES[own].long_name}
     return xr.Dataset(variables, labels | dict(setting))

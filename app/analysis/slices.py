@@ -181,7 +181,11 @@ def read_profile(part: xr.Dataset) -> Profile:
 
 def ranks(part: xr.Dataset) -> np.ndarray:
     """Each voter's rank by stake, over (profile, voter) or (1, voter)."""
-    if "format_version" in part.attrs and "rule" not in part.attrs["spec"] and "voter" in part.coords:
+    if (
+        "format_version" in part.attrs
+        and "rule" not in part.attrs["spec"]
+        and "voter" in part.coords
+    ):
         # A store is in order already, so its shares need not be read.
         return values_over(part["voter"], "profile", "voter") + 1
     share = values_over(part["share"], "profile", "voter")

@@ -12,10 +12,8 @@ from scipy import special
 from whalepower.analysis.indices import from_keywords
 from whalepower.analysis.power import warn_of_misses
 from whalepower.analysis.result import find_result
-from whalepower.core.tree import Part
 from whalepower.core.model import Model
 from whalepower.core.parameters import OF_MODEL, OF_RULE
-from whalepower.core.rule import Rule
 from whalepower.core.vote import Vote
 from whalepower.errors import InputError
 from whalepower.kernels.games.options import is_whole
@@ -79,17 +77,15 @@ def split_wallet(
     vote, model, options = from_keywords(locals())
     stakes, names = vote.rows.stakes, vote.rows.names
     holder, counts = _holder(stakes, names, voter), _wallet_counts(wallets)
-    chances = {name: vote.chances(model, name) for name in OF_MODEL}
     errors: list[np.ndarray] = []
 
     def power(count: int) -> xr.Dataset:
-        places = _places(len(stakes), holder, count)
-        own = {name: each[places] for name, each in chances.items() if np.ndim(each)}
-        game = find_result(split(vote, holder, count), Model.of(model, **chances | own), options, seed)
+        game = find_result(*split(vote, model, holder, count), options, seed)
         errors.append(game.error.values)
         levels = [name for name, each in OF_RULE.items() if each.kind in _AMOUNTS]
-        game = game.drop_vars([*levels, *own, "name"], errors="ignore")
-        return _summed(game.isel(voter=slice(holder, holder + count)))
+        return _summed(
+            game.drop_vars(levels, errors="ignore").isel(voter=slice(holder, holder + count))
+        )
 
     powers = {count: power(count) for count in {1, *counts}}
     warn_of_misses(np.concatenate(errors), options)
@@ -100,7 +96,11 @@ def split_wallet(
         | {f"{name}_after": after[name] for name in after}
     )
     labels: dict[str, Any] = {"voter": holder}
-    labels |= {name: value for name, value in vote.rule.given.items() if OF_RULE[name].kind in _AMOUNTS and value}
+    labels |= {
+        name: value
+        for name, value in vote.rule.given.items()
+        if OF_RULE[name].kind in _AMOUNTS and value
+    }
     if names:
         labels["name"] = np.fromiter(names, object)[[holder]].squeeze()
     return result.assign(
@@ -136,30 +136,31 @@ def _wallet_counts(wallets: ArrayLike) -> list[int]:
     return [int(count) for count in counts]
 
 
-def split(vote: Vote, row: int, count: int, *, as_one: bool = False) -> Vote:
-    """The vote once a row is split into equal wallets, which vote as one or like any others.
+def split(
+    vote: Vote, model: Model, voter: int, count: int, *, as_one: bool = False
+) -> tuple[Vote, Model]:
+    """The vote and the model once a voter has split their stake into equal wallets.
 
-    The first wallet keeps the row's further columns.
+    The wallets vote as one, or else as further voters who stand right after that voter. The first
+    of them keeps any further columns.
     """
-    rows, places = vote.rows, _places(vote.rows.size, row, count)
-    stakes, scale = _split_stake(rows.stakes, row, count)
-    is_further = np.append(False, np.diff(places) == 0)
-    voter_of = vote.voter_of[places]
+    rows, row = vote.rows, vote.main_rows[voter]
+    places = np.concatenate([np.arange(row), np.full(count, row), np.arange(row + 1, rows.size)])
+    is_further, voter_of = np.append(False, np.diff(places) == 0), vote.voter_of[places]
+    chances = {name: vote.chances(model, name) for name in OF_MODEL}
+    chances = {name: each[voter_of] if np.ndim(each) else each for name, each in chances.items()}
     if not as_one:
-        voter_of = np.where(is_further, rows.size + np.arange(len(places)), voter_of)
+        voter_of = voter_of + (count - 1) * (voter_of > voter)
+        voter_of[is_further] += np.arange(1, count)
+    stakes, scale = _split_stake(rows.stakes, row, count)
     wallets = replace(
         rows.take(places),
         stakes=stakes,
         columns={key: np.where(is_further, 0, each[places]) for key, each in rows.columns.items()},
-        voter_of=voter_of if len(set(voter_of.tolist())) < len(places) else None,
+        voter_of=None if (voter_of == np.arange(len(places))).all() else voter_of,
         reform={},
     )
-    return Vote(wallets.take(np.arange(len(places))), vote.rule.scaled(scale))
-
-
-def _places(rows: int, row: int, count: int) -> np.ndarray:
-    """The row that each wallet comes from."""
-    return np.concatenate([np.arange(row), np.full(count, row), np.arange(row + 1, rows)])
+    return Vote(wallets, vote.rule.scaled(scale)), Model(**chances)
 
 
 def _split_stake(stakes: np.ndarray, voter: int, count: int) -> tuple[np.ndarray, int]:

@@ -37,7 +37,9 @@ _CAN_BLOCK = "'can block' is the fewest of a body whose No stops the action, if 
 _NO_DEFAULTS = "the pools' defaults are ignored: every pool votes, or else is a No"
 _DEFAULTS = "a pool with a default never votes, except on a hard fork (see --ignore-defaults)"
 # With two tables, any option that is text may be given once for each.
-_BY_TABLE = {name: (list[str] if kind is str else kind, text) for name, (kind, text) in READ_OPTIONS.items()}
+_BY_TABLE = {
+    name: (list[str] if kind is str else kind, text) for name, (kind, text) in READ_OPTIONS.items()
+}
 
 
 @commands.command()
@@ -118,11 +120,15 @@ def cardano(
     lines: list[str] = []
     for name, rule in rules.items():
         voters, own_model = _taking_part(everyone, model, rule)
-        vote = Vote(voters, rule.from_coins(voters))
+        vote = Vote(voters, rule.from_coins(voters.coin))
         result = power_of(vote, own_model, options, 0, BANZHAF_NAMES)[0]
         document = power_json.rule_values(vote, result) | power_json.voter_values(vote, result)
         _add_blockers(document, vote)
-        order = [each for each in power_text.in_order(vote, result) if result["log10_power"].values[each] > -math.inf]
+        order = [
+            each
+            for each in power_text.in_order(vote, result)
+            if result["log10_power"].values[each] > -math.inf
+        ]
         powerful = [document["voter"][each] for each in order[:top]]
         documents.append({"action": name, "most_powerful": powerful} | document)
         lines += power_text.rule_lines(name, vote)
@@ -188,7 +194,9 @@ def _read_tables(
     return with_owners(everyone, owners)
 
 
-def _taking_part(everyone: "Electorate", model: "Model", rule: "Rule") -> tuple["Electorate", "Model"]:
+def _taking_part(
+    everyone: "Electorate", model: "Model", rule: "Rule"
+) -> tuple["Electorate", "Model"]:
     """Those who vote on one kind of action, and their model."""
     import numpy as np
 

@@ -130,7 +130,9 @@ def with_options(*tables: dict[str, tuple[Any, str]]) -> Callable[[Command], Com
                 metavar = _METAVARS.get(name, name.split("_")[-1].upper())
                 info = typer.Option("--" + name.replace("_", "-"), help=text, metavar=metavar)
                 typed = Annotated[kind | None, info]  # type: ignore[valid-type]
-                own.append(last.replace(name=name, kind=last.KEYWORD_ONLY, default=None, annotation=typed))
+                own.append(
+                    last.replace(name=name, kind=last.KEYWORD_ONLY, default=None, annotation=typed)
+                )
         command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
         return command
 

@@ -60,7 +60,9 @@ def power(
         str | None,
         option("ERROR", "Refine until the error is below this. Default: 0.01, unless it samples."),
     ] = None,
-    samples: Annotated[int | None, option("N", "How many random votes to draw, if it samples.")] = None,
+    samples: Annotated[
+        int | None, option("N", "How many random votes to draw, if it samples.")
+    ] = None,
     seed: Annotated[int, option("N", "Another seed draws other random votes.")] = 0,
     rules: RulesFile = None,
     **flags: Any,
@@ -101,7 +103,7 @@ def power(
     options = Options(method, tolerance=wanted, samples=samples)
 
     voters = electorate_for(file, rule, owners, fund=fund, rules=rules, **flags)
-    vote = Vote(voters, rule.from_coins(voters))
+    vote = Vote(voters, rule.from_coins(voters.coin))
     if index == "coleman":
         result = indices.coleman_of(vote, model, options)
     else:

@@ -1,6 +1,5 @@
 """The documents that `power --json` and `cardano --json` print."""
 
-import math
 from dataclasses import asdict
 from typing import Any
 
@@ -31,7 +30,9 @@ def as_document(vote: Vote, model: Model, result: xr.Dataset) -> dict[str, Any]:
         **as_read(vote.rows.readings[0]),
         **voter_values(vote, result),
         "thresholds": THRESHOLDS,
-        "concentration": json_values(stakes[""] if "" in stakes else xr.concat(stakes.values(), "body")),
+        "concentration": json_values(
+            stakes[""] if "" in stakes else xr.concat(stakes.values(), "body")
+        ),
         "results": jobs,
     }
     if vote.rule.tree.name:
@@ -101,14 +102,22 @@ def rule_values(vote: Vote, job: xr.Dataset) -> dict[str, Any]:
 def body_rows(vote: Vote, job: xr.Dataset) -> list[dict[str, Any]]:
     """For each body of the rule, its voters with weight and its share of all power."""
     rows = []
-    thresholds = [each for each in vote.rule.root().thresholds() if each.body not in vote.rows.absent]
-    for body in dict.fromkeys(each.body for each in thresholds if each.body and "normalized" in job):
+    thresholds = [
+        each for each in vote.rule.root().thresholds() if each.body not in vote.rows.absent
+    ]
+    for body in dict.fromkeys(
+        each.body for each in thresholds if each.body and "normalized" in job
+    ):
         members = [vote.weights(each)[0] > 0 for each in thresholds if each.body == body]
         is_inside, errors = job["body"].values == body, job["normalized_error"].values
         # The shares add up to 1, so either side's errors bound that of this share.
         error = min(errors[is_inside].sum(), errors[~is_inside].sum())
-        power = xr.Dataset({"power": job["normalized"].values[is_inside].sum(), "power_error": error})
-        rows.append({"body": body, "voters": int(np.any(members, axis=0).sum())} | json_values(power))
+        power = xr.Dataset(
+            {"power": job["normalized"].values[is_inside].sum(), "power_error": error}
+        )
+        rows.append(
+            {"body": body, "voters": int(np.any(members, axis=0).sum())} | json_values(power)
+        )
     return rows
 
 
@@ -120,7 +129,5 @@ def as_read(reading: Reading) -> dict[str, Any]:
 
 def json_values(dataset: xr.Dataset) -> dict[str, Any]:
     """A value that is not finite becomes null."""
-    return {
-        str(name): np.where(np.isfinite(array.values), array.values.astype(object), None).tolist()
-        for name, array in dataset.items()
-    }
+    arrays = {str(name): np.ma.masked_invalid(array.values) for name, array in dataset.items()}
+    return {name: values.tolist() for name, values in arrays.items()}

@@ -146,7 +146,7 @@ def body_cells(row: dict[str, Any]) -> dict[str, str]:
 
 def _reform(vote: Vote) -> str:
     """Its levels of stake are in whole coins, as they were typed."""
-    text, coin = "", 10 ** (vote.rows.decimals or 0)
+    text, coin = "", vote.rows.coin or 1
     for name in vote.rule.reformed:
         value = vote.rule.given[name] / (coin if OF_REFORM[name].kind == "STAKE" else 1)
         text += f", {name} {float(value):,.15g}"
@@ -169,14 +169,20 @@ def _power_cells(own: xr.Dataset, samples: int) -> dict[str, str]:
         # The share of power can be surer than the chance of a swing.
         chance = own.power.item()
         chance_relative = max(relative, math.sqrt((1 - chance) / (chance * samples)))
-    elif own.method != "exact" and own.log10_power > -np.inf and (ratio < _LEAST_RATIO_WITH_ERROR or not normalized):
+    elif (
+        own.method != "exact"
+        and own.log10_power > -np.inf
+        and (ratio < _LEAST_RATIO_WITH_ERROR or not normalized)
+    ):
         relative = chance_relative = math.inf
     if "shapley_shubik" in own:
         cells = {"shapley_shubik": format_figure(own.shapley_shubik.item(), relative, INDEX_DIGITS)}
     else:
         cells = {"banzhaf": format_chance(own.log10_power.item(), chance_relative)}
         cells["normalized"] = format_figure(normalized, relative)
-    cells["ratio"] = format_figure(ratio, relative if ratio < _LEAST_RATIO_WITH_ERROR else relative_to(ratio, error))
+    cells["ratio"] = format_figure(
+        ratio, relative if ratio < _LEAST_RATIO_WITH_ERROR else relative_to(ratio, error)
+    )
     cells["error"] = f"{error:.1g}"
     if math.isnan(ratio):
         cells["ratio"] = cells["error"] = "-"
@@ -218,5 +224,3 @@ def _summary(job: xr.Dataset) -> list[str]:
     figures.append(("variance", deviation**2, rms_error * (2 * deviation + rms_error)))
     texts = (f"{name} {format_with_error(value, error)}" for name, value, error in figures)
     return ["Ratio over all voters: " + ", ".join(texts)]
-
-

@@ -11,10 +11,14 @@ from whalepower.typed_numbers import as_number
 def take(flags: dict[str, Any], parameters: dict[str, Parameter]) -> dict[str, Any]:
     """Remove these parameters from the flags, and return the values of those that were given."""
     texts = {name: flags.pop(name, None) for name in parameters}
-    return {name: _value(parameters[name], text) for name, text in texts.items() if text is not None}
+    return {
+        name: _value(parameters[name], text) for name, text in texts.items() if text is not None
+    }
 
 
-def take_rule(flags: dict[str, Any], name: str | None, quotas: list[str] | None, strict: bool) -> Rule:
+def take_rule(
+    flags: dict[str, Any], name: str | None, quotas: list[str] | None, strict: bool
+) -> Rule:
     """Its levels of stake are still in whole coins. Without a name, there must be quotas."""
     given = [as_number("quota", each) for each in quotas] if quotas else None
     return Rule(name or given, quota=given, strict=strict, **take(flags, OF_RULE))

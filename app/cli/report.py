@@ -10,20 +10,32 @@ import typer
 
 from whalepower.cli import report_flags as flags
 from whalepower.cli.ballots import as_meanings, as_options
-from whalepower.cli.options import option, with_read_options
+from whalepower.cli.options import (
+    PARAMETER_OPTIONS,
+    READ_OPTIONS,
+    ModelName,
+    Owners,
+    RuleName,
+    Strict,
+    option,
+    with_options,
+)
+from whalepower.core.parameters import OF_MODEL, OF_REFORM, PARAMETERS
 from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.typed_numbers import number_in
 
 if TYPE_CHECKING:
+    from whalepower.pages.report.inputs.table import Asked
+    from whalepower.pages.report.sections.reforms import Trials
     from whalepower.pages.template.page import Page
 
 commands = typer.Typer()
 
 _DEFAULT_DATA = Path("data")
-_Values = dict[str, Any]
 
 
 @commands.command()
-@with_read_options
+@with_options(PARAMETER_OPTIONS, READ_OPTIONS)
 def report(
     file: Annotated[
         Path | None, typer.Argument(metavar="FILE", help="A table of holders, or a data folder.")
@@ -44,14 +56,8 @@ def report(
             "The share that wins, as 50% or 2/3. Repeat for a range, the usual one first.",
         ),
     ] = None,
-    strict: Annotated[bool, typer.Option("--strict", help="Win only above the quota.")] = False,
-    rule: Annotated[
-        str | None,
-        option(
-            "NAME_OR_FILE",
-            "In place of --quota: a compound rule, such as eu-council, or its TOML file.",
-        ),
-    ] = None,
+    strict: Strict = False,
+    rule: RuleName = None,
     title: Annotated[str | None, option("TITLE", "The page's title.")] = None,
     unit: Annotated[
         list[str] | None,
@@ -60,9 +66,7 @@ def report(
             "The coin's name, as MANA; or the table's unit, as wei. Repeat for both.",
         ),
     ] = None,
-    owners: Annotated[
-        Path | None, option("FILE", "A table of wallets and owners. An owner votes as one.")
-    ] = None,
+    owners: Owners = None,
     ballots: Annotated[
         Path | None,
         option("FILE", "Real ballots, one in each row. With these, FILE may be left out."),
@@ -71,7 +75,7 @@ def report(
         str | None,
         option(
             "WEIGHT",
-            "For the ballots: the least Yes weight that wins, a share such as 4%, or a table.",
+            "The least Yes weight that wins, a share such as 4%, or a table of it by proposal.",
         ),
     ] = None,
     choice: Annotated[
@@ -90,21 +94,7 @@ def report(
         ),
     ] = None,
     data: Annotated[Path | None, option("DIR", "The data folder. Default: data.")] = None,
-    approval: Annotated[
-        str | None, option("SHARE", "The mean chance of a Yes, in place of the leading model's.")
-    ] = None,
-    correlation: Annotated[
-        str | None, option("NUMBER", "Between two votes, in place of the leading model's.")
-    ] = None,
-    abstention: Annotated[
-        str | None, option("SHARE", "The chance to abstain, in place of the leading model's.")
-    ] = None,
-    cap: Annotated[
-        str | None, option("SHARE", "The cap to try. Default: 1%, or more among few holders.")
-    ] = None,
-    minimum: Annotated[
-        float | None, option("COINS", "The minimum stake to try. Default: about the median.")
-    ] = None,
+    model: ModelName = None,
     other_quota: Annotated[str | None, option("SHARE", "The other quota to try.")] = None,
     **read_options: Any,
 ) -> None:
@@ -113,6 +103,9 @@ def report(
     It opens with three findings and a picture. Without --quota or --rule, a fund's quotas come from
     its results, and ballots need more Yes than No; any other page covers the usual quotas.
 
+    The flags of a reform, such as --cap, give one to try beside today's rule. Those of a model,
+    such as --approval, change the leading model.
+
     \b
     Examples:
       whalepower report holders.csv --quota 2/3 --title "Our DAO" --unit MANA
@@ -120,12 +113,23 @@ def report(
       whalepower report --fund 7 --data data -o fund7.html
       whalepower report --fund 6 --fund 7
     """
-    chosen = flags.fractions(approval=approval, correlation=correlation, abstention=abstention)
-    trials = flags.fractions(cap=cap, other_quota=other_quota) | flags.checked_minimum(minimum)
+    from whalepower.cli.question import take
+    from whalepower.core.rule import Rule
+    from whalepower.pages.report.inputs.table import Asked
+    from whalepower.pages.report.sections.reforms import Trials
+
+    chosen = take(read_options, OF_MODEL) | ({"model": model} if model else {})
+    trials = Trials(
+        take(read_options, OF_REFORM),
+        flags.quota("other_quota", other_quota) if other_quota else None,
+    )
     scale, coin = flags.scale_and_coin(unit or [])
-    quotas = [flags.fraction("quota", text) for text in quota or []]
-    common = {"quotas": quotas, "strict": strict, "owners": owners, "coin": coin}
-    of_ballots = {"quorum": quorum, "choice": choice, "ballot_option": ballot_option}
+    quotas = [flags.quota("quota", text) for text in quota or []]
+    # Only the count of real ballots can read a quorum from a table, or with a coin's name.
+    is_one_quorum = not ballots or number_in(quorum or "") is not None
+    one_quorum = PARAMETERS["quorum"].read(quorum) if quorum and is_one_quorum else None
+    asked = Asked(Rule(rule or 0.5, strict=strict, quorum=one_quorum), quotas, owners, coin)
+    of_ballots = {"choice": choice, "ballot_option": ballot_option}
     if file is not None and file.is_dir():
         flags.refuse({"data": data}, "the data folder is given already")
         file, data = None, file
@@ -133,66 +137,57 @@ def report(
     check_page = partial(flags.check_page, inputs=inputs, is_named=output is not None)
 
     if file is None and (ballots is None or fund or data):
-        given = {"rule": rule, "ballots": ballots, "unit": len(unit or []) > bool(coin)}
+        given = {"ballots": ballots, "unit": len(unit or []) > bool(coin)}
         flags.refuse(
-            given | of_ballots | read_options, "a data folder has its own rules and results"
+            given | of_ballots | read_options,
+            "a data folder has its own results, and has been read already",
         )
         if output:  # before the folder is read, whose funds give the default name
             check_page(output)
         numbers = _funds(data, fund)
         output = output or Path(f"fund{'s' * (len(numbers) > 1)}{'-'.join(map(str, numbers))}.html")
         check_page(output)
-        page = _page_of_funds(data or _DEFAULT_DATA, numbers, common, trials, chosen, title)
+        page = _page_of_funds(data or _DEFAULT_DATA, numbers, asked, trials, chosen, title)
     else:
         flags.refuse({"data": data, "fund": len(fund or []) > 1}, "a table is one electorate")
         flags.refuse({} if ballots else of_ballots, "it needs --ballots")
         flags.refuse({} if file else read_options, "with no table of holders, give --ballot-option")
-        with_rule = {"quota": quota, "strict": strict, "quorum": quorum}
-        flags.refuse(with_rule if rule else {}, "--rule has its own quotas")
         name = (file or ballots or Path()).name.removesuffix(".gz")
         output = output or Path(f"{Path(name).stem}.html")
         check_page(output)
-        read_options |= {"unit": scale, "fund": fund[0] if fund else None, "rule": rule}
-        if ballots:
-            how = as_meanings(choice or []), as_options(ballot_option or [])
-            read_options["votes"] = ballots, quorum or 0, *how
-        page = _page_of_files(file, common | read_options, trials, chosen, title)
+        from whalepower.pages.report.inputs.files import BallotFile, from_files
+        from whalepower.pages.report.single import report
+
+        _say_that_it_takes_a_while()
+        how = as_meanings(choice or []), as_options(ballot_option or [])
+        votes = BallotFile(ballots, quorum, *how) if ballots else None
+        read_options |= {"unit": scale, "fund": fund[0] if fund else None}
+        page = report(from_files(file, asked, votes, **read_options), trials, chosen, title)
     check_page(output)  # again, since the work may have taken minutes
     print(page.save(output))
-
-
-def _page_of_files(
-    file: Path | None, options: _Values, trials: _Values, chosen: _Values, title: str | None
-) -> "Page":
-    from whalepower.pages.report.inputs.files import BallotFile, from_files
-    from whalepower.pages.report.single import Trials, report
-
-    _say_that_it_takes_a_while()
-    votes = BallotFile(*options.pop("votes")) if "votes" in options else None
-    return report(from_files(file, votes=votes, **options), Trials(**trials), chosen, title)
 
 
 def _page_of_funds(
     data: Path,
     numbers: list[int],
-    options: _Values,
-    trials: _Values,
-    chosen: _Values,
+    asked: "Asked",
+    trials: "Trials",
+    chosen: dict[str, Any],
     title: str | None,
 ) -> "Page":
     from whalepower.pages.report.comparison.page import comparison
     from whalepower.pages.report.inputs.fund import from_fund
-    from whalepower.pages.report.single import Trials, report
+    from whalepower.pages.report.single import report
 
-    flags.refuse(trials if len(numbers) > 1 else {}, "only the page of one fund tries it")
     _say_that_it_takes_a_while()
-    funds = {number: from_fund(data, number, **options) for number in numbers}
-    if (options["quotas"] or chosen) and not any(fund.holders for fund in funds.values()):
-        message = "No stake is known, so --quota and --approval change nothing."
+    funds = {number: from_fund(data, number, asked) for number in numbers}
+    is_asked = asked.quotas or asked.rule.tree.name or chosen or trials.reform
+    if is_asked and not any(fund.holders for fund in funds.values()):
+        message = "No stake is known, so --quota and any other rule or model change nothing."
         warnings.warn(message, WhalepowerWarning, stacklevel=1)
     if len(numbers) > 1:
-        return comparison(funds, chosen, title)
-    return report(funds[numbers[0]], Trials(**trials), chosen, title)
+        return comparison(funds, trials, chosen, title)
+    return report(funds[numbers[0]], trials, chosen, title)
 
 
 def _say_that_it_takes_a_while() -> None:

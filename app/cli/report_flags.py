@@ -1,35 +1,24 @@
 """Checks on the flags of `report`. They need none of the slow imports."""
 
-import math
 from pathlib import Path
 from typing import Any
 
-from whalepower.cli.options import as_number
 from whalepower.errors import InputError
 from whalepower.output import check_output, is_own_page, refuse_folder
+from whalepower.typed_numbers import as_number
 
 _USUAL_COINS = {"ada": "ADA", "token": "tokens"}
 
 
-def fractions(**flags: str | None) -> dict[str, float]:
-    return {name: fraction(name, text) for name, text in flags.items() if text is not None}
-
-
-def fraction(name: str, text: str) -> float:
-    flag, may_be_zero = _flag(name), name in ("correlation", "abstention")
+def quota(name: str, text: str) -> float:
+    """At a quota of 0 or of 1 a page would have nothing to say."""
+    flag = _flag(name)
     value = as_number(flag, text)
-    if not (0 < value < 1 or (may_be_zero and value == 0)):
+    if not 0 < value < 1:
         is_percentage = 1 <= value < 100 and "%" not in text
         hint = f" For {value:g}%, write {value / 100:g} or {value:g}%." * is_percentage
-        least = "from 0" if may_be_zero else "above 0"
-        raise InputError(f"{flag} must be a fraction {least} and below 1, not {text}.{hint}")
+        raise InputError(f"{flag} must be a fraction above 0 and below 1, not {text}.{hint}")
     return value
-
-
-def checked_minimum(minimum: float | None) -> dict[str, float]:
-    if minimum is not None and not 0 < minimum < math.inf:
-        raise InputError(f"--minimum must be an amount above 0, not {minimum:g}.")
-    return {"minimum": minimum} if minimum else {}
 
 
 def scale_and_coin(units: list[str]) -> tuple[str | None, str | None]:

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis.slices import locate
-from whalepower.cli.options import as_number
 from whalepower.errors import InputError
+from whalepower.typed_numbers import as_number
 
 
 def select(dataset: xr.Dataset, conditions: Iterable[str]) -> xr.Dataset:

@@ -26,7 +26,9 @@ def as_table(rows: Sequence[Mapping[str, str]], names: Sequence[str]) -> Iterato
 def as_legend(meanings: Mapping[str, str]) -> Iterator[str]:
     """After an empty line, each column's name with its meaning beside it."""
     if meanings:
-        table = Table(Column(no_wrap=True), Column(), box=None, show_header=False, padding=(0, 0, 0, 2))
+        table = Table(
+            Column(no_wrap=True), Column(), box=None, show_header=False, padding=(0, 0, 0, 2)
+        )
         for column, meaning in meanings.items():
             table.add_row(Text(column), Text(meaning))
         yield from ("", "What the columns mean:", *_lines(table, _LEGEND_WIDTH))

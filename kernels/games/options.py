@@ -2,13 +2,11 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, field
-from fractions import Fraction
 from numbers import Integral, Real
 
 import numpy as np
 
 from whalepower.errors import InputError
-from whalepower.kernels.games.inputs import as_quotas, outside_unit_interval
 from whalepower.kernels.games.model import COIN_TOSS, VoterModel
 from whalepower.kernels.games.reform import Reform
 
@@ -51,6 +49,11 @@ class Options:
         if samples is not None and not (is_finite(samples) and samples == int(samples) >= 1):
             raise InputError(f"samples must be a whole number, 1 or more, not {samples!r}")
         object.__setattr__(self, "samples", samples and int(samples))
+
+    @property
+    def draws(self) -> int:
+        """How many coalitions Algorithm 1 draws."""
+        return self.samples or DEFAULT_SAMPLES
 
     @property
     def target_error(self) -> float:

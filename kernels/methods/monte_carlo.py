@@ -60,7 +60,7 @@ class MonteCarlo(BatchMethod):
     def seconds(self, voters: int, levels: int, options: Options) -> float:
         vote = _COIN_SECONDS if options.model.is_coin_toss else _VOTE_SECONDS
         vote = _THREE_WAY_SECONDS if options.model.abstention else vote
-        return _PROFILE_SECONDS + options.samples * (_COALITION_SECONDS + voters * vote)
+        return _PROFILE_SECONDS + options.draws * (_COALITION_SECONDS + voters * vote)
 
     def solve(self, batch: Batch) -> None:
         for row in range(len(batch.stakes)):
@@ -70,7 +70,7 @@ class MonteCarlo(BatchMethod):
 def _solve_profile(batch: Batch, row: int) -> None:
     """Draw coalitions; more of them, within a limit, for the jobs that miss the tolerance."""
     (game, destination), errors = batch.game(row), batch.tables.error[row]
-    quotas, samples, tolerance = batch.quotas.values, batch.options.samples, batch.options.tolerance
+    quotas, samples, tolerance = batch.quotas.values, batch.options.draws, batch.options.tolerance
     most = min(samples * _MAX_GROWTH, _MAX_VOTES // game.voters)
     positions, step = np.argsort(quotas, kind="stable"), max(1, _VALUES_AT_ONCE // len(game))
     while True:

@@ -115,6 +115,6 @@ def check_size(voters: int, quotas: Any, options: Options, *, stakes: Any = None
         if options.method == "lattice":
             raise too_large("lattice", voters)
         raise InputError(
-            f"{options.samples:,} samples of {voters:,} voters would take hours: "
+            f"{options.draws:,} samples of {voters:,} voters would take hours: "
             'draw fewer, or use method "auto", which is also far more accurate'
         )

@@ -12,7 +12,7 @@ from pathlib import PurePosixPath
 from whalepower.sweeps.store.ledger import Ledger
 from whalepower.sweeps.store.plan import Block, Plan, Setting
 from whalepower.sweeps.store.shards import shards_of, tail_bytes
-from whalepower.sweeps.store.variables import Variable
+from whalepower.sweeps.store.variables import StoredVariable
 
 # A chunk has Blosc's header and a checksum. LZ4 shrinks its padding at least this many times.
 CHUNK_OVERHEAD_BYTES, PADDING_COMPRESSION = 40, 100
@@ -61,7 +61,7 @@ def disk_bytes(ledger: Ledger, compression: Callable[[Setting], float] | None = 
 
 
 def _shard_bytes(
-    plan: Plan, variable: Variable, region: tuple[slice, ...], compression: float | None
+    plan: Plan, variable: StoredVariable, region: tuple[slice, ...], compression: float | None
 ) -> float:
     extent, chunk = [part.stop - part.start for part in region], plan.layout.chunks[variable.name]
     raw = variable.itemsize * prod(extent)

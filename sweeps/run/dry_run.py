@@ -7,10 +7,8 @@ from math import ceil, log
 from operator import ne
 from typing import NamedTuple
 
-import numpy as np
 from numba.core.event import install_recorder
 
-from whalepower import kernels
 from whalepower.sweeps.run.cluster import worker_count
 from whalepower.sweeps.run.disk import disk_bytes, disk_shortage
 from whalepower.sweeps.run.in_process import is_small
@@ -125,16 +123,14 @@ def _run_trials(work: Work, by_cost: list[Setting]) -> dict[Setting, Trial]:
 
 def _run_trial(work: Work, setting: Setting, budget: float) -> Trial:
     """Time a setting. If even one profile would take long, only a few of its quotas are tried."""
-    quotas, most = sorted(work.spec.quotas), len(work.plan.profiles(Block(setting, 0)))
+    quotas, most = sorted(work.plan.quotas), len(work.plan.profiles(Block(setting, 0)))
     step = min(ceil(work.seconds(setting, len(quotas)) / TRIAL_SECONDS), len(quotas))
     quotas, rows = quotas[step // 2 :: step], 1
     values, seconds = _timed(work, setting, rows, quotas)
     while rows < most and seconds < budget / 2:
         rows = min(TRIAL_GROWTH * rows, most)
         values, seconds = _timed(work, setting, rows, quotas)
-    each = kernels.estimate_seconds(
-        work.plan.voters(setting), np.array(quotas), work.options(setting)
-    )
+    each = work.seconds(setting, len(quotas))
     return Trial(seconds, seconds / (rows * each), _compression(work.plan, setting, values))
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from whalepower import kernels
 from whalepower.errors import InputError, WhalepowerWarning
-from whalepower.sweeps.run.work import Work
+from whalepower.sweeps.run.work import Work, plan_work
 from whalepower.sweeps.store.ledger import Ledger
 from whalepower.sweeps.store.metadata import find_plan
-from whalepower.sweeps.store.plan import FIXED_KEYS, FIXED_SOURCE_KEYS, Plan
+from whalepower.sweeps.store.plan import FIXED_KEYS, FIXED_SOURCE_KEYS, OPTIONAL_FIXED_KEYS, Plan
 from whalepower.sweeps.store.storage import Storage
 from whalepower.sweeps.store.variables import RULE_AXES
 
@@ -20,7 +20,8 @@ def fit_to_store(work: Work, storage: Storage) -> tuple[Work, Ledger]:
     """The same work, planned to keep all that is stored, and its ledger. This writes nothing."""
     plan = work.plan
     if stored := find_plan(storage):
-        _check_extends(stored, plan, storage.name)
+        work = _as_begun(work, stored, storage.name)
+        plan = work.plan
         stored_axes = {
             dim: list(dict.fromkeys(stored.stored_axes[dim] + plan.axes[dim])) for dim in plan.dims
         }
@@ -62,6 +63,27 @@ def _coordinates(plan: Plan) -> tuple[Any, ...]:
     return plan.axes, plan.spec["quotas"], plan.count
 
 
+def _as_begun(work: Work, stored: Plan, store: str) -> Work:
+    """The work that extends the store. One that was begun on lowered stakes keeps those."""
+    try:
+        _check_extends(stored, work.plan, store)
+    except InputError:
+        was, now = (
+            any("reform" in each for each in plan.inputs.values()) for plan in (stored, work.plan)
+        )
+        if was or not now:
+            raise
+        work = plan_work(work.spec, lowered=True)
+        _check_extends(stored, work.plan, store)
+        warnings.warn(
+            f"{store} was begun on stakes that a cap or a minimum had changed, and goes on with "
+            "those. Its shares and ratios are not of real stake; for that, name a new store",
+            WhalepowerWarning,
+            stacklevel=5,
+        )
+    return work
+
+
 def _check_extends(stored: Plan, new: Plan, store: str) -> None:
     """Refuse a plan that does not contain the stored one."""
     if difference := _difference(stored, new):
@@ -84,7 +106,11 @@ def _check_extends(stored: Plan, new: Plan, store: str) -> None:
 
 
 def _difference(stored: Plan, new: Plan) -> str | None:
-    pairs = [(key, stored.spec[key], new.spec[key]) for key in FIXED_KEYS]
+    if stored.spec.get("thresholds") != new.spec.get("thresholds"):
+        rule = stored.spec.get("rule", "not set")
+        return f"its `rule` is {rule}, and this spec has other thresholds"
+    keys = *FIXED_KEYS, *OPTIONAL_FIXED_KEYS
+    pairs = [(key, stored.spec.get(key), new.spec.get(key)) for key in keys]
     for key in FIXED_SOURCE_KEYS:
         was, now = stored.spec["profiles"].get(key), new.spec["profiles"].get(key)
         pairs.append((f"profiles.{key}", was, now))

@@ -1,9 +1,8 @@
 """Turns a spec into work: the plan of a new store, and the means to compute any profile of it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from fractions import Fraction
-from itertools import product
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
 
@@ -11,10 +10,17 @@ import numpy as np
 
 import whalepower
 from whalepower import kernels
-from whalepower.errors import InputError
-from whalepower.kernels import Options
+from whalepower.core.bodies import doubts
+from whalepower.core.electorate import Electorate
+from whalepower.core.model import Model
+from whalepower.core.parameters import PARAMETERS
+from whalepower.core.rule import Rule
+from whalepower.core.solve import is_one_threshold, options_for, seconds_to_solve, solve
+from whalepower.core.vote import Vote
+from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels.games.options import EXACT
-from whalepower.kernels.theory.concentration import herfindahl_index
+from whalepower.kernels.games.reform import Reform
+from whalepower.kernels.games.results import log10_index
 from whalepower.sweeps.spec.model import Spec, for_the_record
 from whalepower.sweeps.spec.rules import Rules
 from whalepower.sweeps.spec.sources.base import Profiles, Sampler
@@ -24,7 +30,7 @@ from whalepower.sweeps.store.plan import Plan, Setting
 from whalepower.sweeps.store.variables import kept_variables
 
 MAX_SETTINGS = 100_000
-# A setting is refused if its rule fits none of its first profiles, of about so many stakes in all.
+# A setting is refused if its rule fits none of its first profiles, with about this many stakes.
 _STAKES_TRIED = 20_000
 # A profile that its rule does not fit reads as one in which nobody swings. The rest is NaN.
 _VOID = {"log10_total_power": -np.inf, "error": 0, "method": EXACT}
@@ -32,8 +38,8 @@ _VOID = {"log10_total_power": -np.inf, "error": 0, "method": EXACT}
 Values = dict[str, np.ndarray]
 """The arrays of some profiles of one setting, by the name of their variable."""
 
-Costs = dict[tuple[int, Options], float]
-"""The kernels' estimate of one profile's seconds, by its number of voters and its options."""
+Costs = dict[tuple[float, ...], float]
+"""The kernels' estimate of one profile's seconds, by its number of voters and its parameters."""
 
 
 @dataclass(frozen=True)
@@ -46,83 +52,79 @@ class Work:
     plan: Plan
     costs: Costs
 
-    def options(self, setting: Setting) -> Options:
-        return _options(self.spec, self.profiles, self.rules.at(self.plan.values(setting)))
-
     def seconds(self, setting: Setting, jobs: int) -> float:
-        """Roughly how long so many jobs of a setting take."""
-        each = self.costs[self.plan.voters(setting), self.options(setting)]
-        return each * jobs / len(self.plan.quotas)
+        """Roughly how long this many jobs of a setting take."""
+        key = _cost_key(self.plan.voters(setting), self.rules.at(self.plan.values(setting)))
+        return self.costs[key] * jobs / len(self.plan.quotas)
 
     def compute(self, setting: Setting, profiles: range, quotas: Sequence[float]) -> Values:
         """Draw these profiles, and solve them at these quotas."""
-        at, options = self.plan.values(setting), self.options(setting)
+        at = self.plan.values(setting)
         sampler = self.profiles.samplers[tuple(at[dim] for dim in self.profiles.axes)]
-        drawn, rule = sampler.stakes(self.spec.seed, profiles), options.reform
+        rule, model = self.rules.rule_and_model(self.rules.at(at))
+        rule = Rule(rule, quota=self.spec.quotas and list(quotas))
+        drawn = sampler.stakes(self.spec.seed, profiles)
         label = f"coalitions {sampler.label}"
         seeds = profile_streams(self.spec.seed, label, profiles.start, profiles.stop)
-        if rule.cap == 1 and not rule.minimum:
-            return self._solve(drawn, seeds, quotas, options)
-        stakes = _in_unit_of_minimum(drawn, self.profiles, options)
-        fits = rule.voters_with_weight(stakes) >= rule.fewest_voters
-        solved = self._solve(stakes[fits], seeds[fits], quotas, options) if fits.any() else {}
-        values = {}
-        for variable in self.plan.variables:
-            shape = self.plan.extent(variable, setting, len(profiles), len(quotas))
-            values[variable.name] = np.full(shape, _VOID.get(variable.name, np.nan), variable.dtype)
-            values[variable.name][fits] = solved.pop(variable.name, 0)
-        # To the last bit, shares are those of the stakes as they were drawn, under every rule.
-        return values | {"share": Options().reform.shares_and_weights(drawn)[0]}
-
-    def _solve(
-        self, stakes: np.ndarray, seeds: np.ndarray, quotas: Any, options: Options
-    ) -> Values:
-        tables = kernels.compute_ratios(
-            stakes, quotas, options, seeds=seeds, keep_voters=self.spec.keep == "ratio"
-        )
-        values = {
-            "weight_concentration": herfindahl_index(options.reform.shares_and_weights(stakes)[1])
-        }
-        for variable in self.plan.variables:
-            if variable.name not in values:
-                values[variable.name] = np.asarray(getattr(tables, variable.name), variable.dtype)
+        vote = _vote(self.profiles, sampler, rule, drawn)
+        if (fits := vote.fits).all():
+            values = self._solve(vote, model, seeds, sampler.voters)
+        else:
+            solved = {}
+            if fits.any():
+                fitting = _vote(self.profiles, sampler, rule, drawn[fits])
+                solved = self._solve(fitting, model, seeds[fits], sampler.voters)
+            values = {}
+            for each in self.plan.variables:
+                shape = self.plan.extent(each, setting, len(profiles), len(quotas))
+                values[each.name] = np.full(shape, _VOID.get(each.name, np.nan), each.dtype)
+                values[each.name][fits] = solved.pop(each.name, 0)
+        if sampler.electorate:
+            return values | {"share": vote.shares[:, : sampler.voters]}
+        if vote.has_limits or not vote.is_one_quota:
+            # To the last bit, shares are those of the stakes as they were drawn, under every rule.
+            values["share"] = Reform().shares_and_weights(drawn)[0]
         return values
 
+    def _solve(self, vote: Vote, model: Model, seeds: np.ndarray, voters: int) -> Values:
+        """A store holds only the first `voters`, and not a rule's seats after them."""
+        tables = solve(vote, model, self.spec.options(), seeds, keep=self.spec.keep).tables
+        found = tables._asdict() | {"ratio": tables.ratio[..., :voters]}
+        found["weight_concentration"] = vote.weight_concentration()
+        found["log10_total_power"] = tables.log10_total_power
+        if vote.rows.seats:
+            logs = np.log(10) * log10_index(tables.power[..., :voters], tables.log_scale[..., None])
+            found["log10_total_power"] = np.logaddexp.reduce(logs, axis=-1) / np.log(10)
+        return {each.name: np.asarray(found[each.name], each.dtype) for each in self.plan.variables}
 
-def plan_work(spec: Spec) -> Work:
+
+def plan_work(spec: Spec, *, lowered: bool = False) -> Work:
     """Read the spec's inputs, refuse what no kernel could finish, and plan a new store."""
-    profiles, rules = spec.profiles.load(), Rules.load(spec)
+    rules = Rules.load(spec)
+    profiles = spec.profiles.load(rules.base, lowered=lowered)
     axes = {dim: list(values) for dim, values in (profiles.axes | rules.axes).items()}
     if (settings := prod(map(len, axes.values()))) > MAX_SETTINGS:
         raise InputError(
             f"the spec's axes make {settings:,} settings, and a store holds {MAX_SETTINGS:,}; "
             "split the sweep"
         )
-    jobs = []
-    for values, sampler in profiles.samplers.items():
-        setting = dict(zip(profiles.axes, values, strict=True))
-        jobs += [(sampler, _options(spec, profiles, rule)) for rule in rules.under(setting)]
-        for cap, minimum in product(spec.cap or [1], spec.minimum or [0]):
-            _check_rule(spec, profiles, sampler, setting | {"cap": cap, "minimum": minimum})
-    _check_sizes(spec, profiles, jobs)
+    costs, quotas = _checked_costs(spec, profiles, rules)
     sizes = profiles.sizes(axes)
-    kinds, quotas = {(sampler.voters, options) for sampler, options in jobs}, np.array(spec.quotas)
-    costs = {(n, options): kernels.estimate_seconds(n, quotas, options) for n, options in kinds}
     inputs = profiles.inputs | rules.inputs
-    if spec.minimum and profiles.coin:
+    if profiles.coin and any(PARAMETERS[name].kind == "STAKE" for name in rules.axes):
         inputs |= {name: inputs[name] | {"minimum_unit": profiles.coin} for name in profiles.inputs}
     for fund, fitted in rules.by_fund.items():
         inputs[f"fund {fund}"] = inputs[f"fund {fund}"] | fitted
     layout = choose_layout(
         kept_variables(spec.keep),
-        quotas=len(spec.quotas),
+        quotas=len(quotas),
         sizes=sizes,
         count=profiles.count,
         seconds=max(costs.values()),
         has_tolerance=spec.tolerance is not None,
     )
     plan = Plan(
-        spec=for_the_record(spec),
+        spec=for_the_record(spec, rules, quotas),
         inputs=inputs,
         dims=list(axes),
         axes=axes,
@@ -132,59 +134,71 @@ def plan_work(spec: Spec) -> Work:
         layout=layout,
         whalepower_version=whalepower.__version__,
         kernel_version=kernels.KERNEL_VERSION,
-        stored_quotas=list(spec.quotas),
+        stored_quotas=quotas,
     )
     return Work(spec, profiles, rules, plan, costs)
 
 
-def _options(spec: Spec, profiles: Profiles, rule: dict[str, Any]) -> Options:
-    if rule.get("minimum"):
-        rule = rule | {"minimum": Fraction(repr(rule["minimum"])) * (profiles.coin or 1)}
-    return spec.options(**rule)
+def _vote(profiles: Profiles, sampler: Sampler, rule: Rule, stakes: np.ndarray) -> Vote:
+    """Random stakes have no unit, so a rule's amounts are multiples of each profile's mean."""
+    if profiles.coin is None and rule.has_amounts:
+        stakes = stakes / stakes.mean(axis=1, keepdims=True)
+    voters = replace(sampler.electorate or Electorate(stakes), stakes=stakes)
+    return Vote(voters, rule.from_coins(profiles.coin or 1))
 
 
-def _in_unit_of_minimum(stakes: np.ndarray, profiles: Profiles, options: Options) -> np.ndarray:
-    is_relative = options.minimum and profiles.coin is None
-    return stakes / stakes.mean(axis=1, keepdims=True) if is_relative else stakes
+def _cost_key(voters: int, parameters: Mapping[str, float]) -> tuple[float, ...]:
+    return voters, *parameters.values()
 
 
-def _first_profiles(
-    spec: Spec, profiles: Profiles, sampler: Sampler, options: Options
-) -> tuple[np.ndarray, np.ndarray]:
-    """Their stakes, and how many voters of each have weight."""
-    count = min(profiles.count or 1, max(1, _STAKES_TRIED // sampler.voters))
-    stakes = _in_unit_of_minimum(sampler.stakes(spec.seed, range(count)), profiles, options)
-    return stakes, options.reform.voters_with_weight(stakes)
+def _checked_costs(spec: Spec, profiles: Profiles, rules: Rules) -> tuple[Costs, list[float]]:
+    """Refuse a setting that has no game, or too large a one. It also gives the store's quotas."""
+    costs: Costs = {}
+    quotas, options, notes = list(spec.quotas or []), spec.options(), set[str]()
+    for values, sampler in profiles.samplers.items():
+        source = dict(zip(profiles.axes, values, strict=True))
+        stakes = None
+        for parameters in rules.under(source):
+            rule, model = rules.rule_and_model(parameters)
+            key = _cost_key(sampler.voters, parameters)
+            # Only then does it depend on the stakes whether a job can be done.
+            needs_stakes = bool(
+                set(rule.reformed) - {"exponent"}
+                or sampler.electorate
+                or spec.rule
+                or spec.quorum
+                or spec.method == "exact"
+            )
+            if key in costs and not needs_stakes:
+                continue
+            if needs_stakes and stakes is None:
+                count = min(profiles.count or 1, max(1, _STAKES_TRIED // sampler.voters))
+                stakes = sampler.stakes(spec.seed, range(count))
+            first = np.ones((1, sampler.voters)) if stakes is None else stakes
+            vote = _best_fit(profiles, sampler, rule, first, source | parameters)
+            if not sampler.electorate:
+                notes.update(doubts(Electorate(first), rule.tree))
+            if is_one_threshold(vote, model):
+                own = options_for(vote, model, options)
+                kernels.check_size(sampler.voters, vote.quotas, own, stakes=vote.stakes)
+            if key not in costs:
+                costs[key] = seconds_to_solve(vote, model, options)
+            quotas = quotas or vote.quotas.tolist()
+    for note in sorted(notes):
+        warnings.warn(note, WhalepowerWarning, stacklevel=4)
+    return costs, quotas
 
 
-def _check_rule(spec: Spec, profiles: Profiles, sampler: Sampler, setting: dict[str, Any]) -> None:
-    """Refuse a cap or a minimum that leaves no game to solve."""
-    cap, minimum = setting["cap"], setting["minimum"]
-    if cap == 1 and not minimum:
-        return
-    rule = {"exponent": 1, "approval": 0.5, "cap": cap, "minimum": minimum}
-    options = _options(spec, profiles, rule)
-    most = int(_first_profiles(spec, profiles, sampler, options)[1].max())
-    where = ", ".join(f"{key} {value:.15g}" for key, value in setting.items())
-    if not most:
-        units = {None: "multiples of a profile's mean stake", 1: "the stakes' own unit"}
-        unit = units.get(profiles.coin, "ADA, or whole tokens")
-        raise InputError(f"at {where}, every stake is under the minimum; give that in {unit}")
-    if most < (needed := options.reform.fewest_voters):
-        raise InputError(
-            f"at {where}, the cap needs {needed:,} voters with weight, and the profiles have at "
-            f"most {most:,}; give a cap of at least 1/{most}, or more voters"
-        )
-
-
-def _check_sizes(spec: Spec, profiles: Profiles, jobs: list[tuple[Sampler, Options]]) -> None:
-    # Only `exact` has a cost that depends on the stakes themselves.
-    quotas, is_exact = np.array(spec.quotas), spec.method == "exact"
-    if not is_exact:
-        jobs = list({(job[0].voters, job[1]): job for job in jobs}.values())
-    for sampler, options in jobs:
-        largest = None
-        if is_exact:
-            stakes, voters = _first_profiles(spec, profiles, sampler, options)
-            largest = stakes[voters.argmax()]
-        kernels.check_size(sampler.voters, quotas, options, stakes=largest)
+def _best_fit(
+    profiles: Profiles, sampler: Sampler, rule: Rule, stakes: np.ndarray, setting: dict[str, Any]
+) -> Vote:
+    """The vote of the profile in which most voters have weight, unless even that has no game."""
+    vote = _vote(profiles, sampler, rule, stakes)
+    best = np.lexsort((vote.rule.reform.voters_with_weight(vote.stakes), vote.fits))[-1]
+    vote = _vote(profiles, sampler, rule, stakes[[best]])
+    try:
+        vote.check()
+    except InputError as error:
+        where = ", ".join(f"{key} {value:.15g}" for key, value in setting.items())
+        raise InputError(f"at {where}, {error}") from None
+    return vote

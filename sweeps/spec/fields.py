@@ -6,7 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from whalepower.core.toml_files import Count, Number, TomlTable, number_or_fraction, plain
 from whalepower.kernels.games.inputs import as_quotas
@@ -34,7 +34,7 @@ def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
     return values
 
 
-def _absolute(value: Any, info: ValidationInfo) -> Any:
+def absolute(value: Any, info: ValidationInfo) -> Any:
     if not isinstance(value, str | Path):
         return value
     folder = (info.context or {}).get("folder", Path.cwd())
@@ -43,7 +43,7 @@ def _absolute(value: Any, info: ValidationInfo) -> Any:
 
 Voters = Annotated[Count, Field(le=MAX_VOTERS)]
 ProfileCount = Annotated[Count, Field(le=MAX_PROFILES)]
-Location = Annotated[str, BeforeValidator(_absolute)]
+Location = Annotated[str, BeforeValidator(absolute)]
 Axis = Annotated[tuple[T, ...], BeforeValidator(_listed), AfterValidator(_distinct)]
 
 

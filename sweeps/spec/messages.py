@@ -1,9 +1,6 @@
 """Turns pydantic's list of errors in a spec into one message."""
 
-from collections.abc import Collection
-from difflib import get_close_matches
 from itertools import product
-from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
@@ -48,5 +45,3 @@ def _remedy_for_unknown(steps: list[str], spec: type[BaseModel]) -> str:
     if table is spec and any(name in source.model_fields for source in SOURCES.values()):
         return "move it below [profiles]"
     return suggest_key(name, table.model_fields)
-
-

@@ -5,23 +5,25 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
+from whalepower.core.model import NAMED_MODELS, Model
+from whalepower.core.parameters import OF_MODEL, PARAMETERS
+from whalepower.core.rule_files import NAMED_RULES
+from whalepower.core.toml_files import Number, Whole, read_toml, refuse_newer
 from whalepower.errors import InputError
-from whalepower.kernels import Options
-from whalepower.kernels.games.options import OPTIONAL_AXES
-from whalepower.sweeps.spec.fields import Axis, Number, Quotas, Table, Whole
+from whalepower.kernels.games.options import DEFAULT_SAMPLES, Options
+from whalepower.sweeps.spec.fields import Quotas, absolute
 from whalepower.sweeps.spec.messages import explain
-from whalepower.sweeps.spec.rules import OWN_FUND, ModelAxis, rule_keys
+from whalepower.sweeps.spec.rules import OWN_FUND, ParameterKeys, Rules, rule_keys
 from whalepower.sweeps.spec.sources import AnySource
 from whalepower.sweeps.spec.sources.fund import FundFit
-from whalepower.sweeps.spec.toml_files import read_toml, refuse_newer
 
 SPEC_VERSION = 1
-_PATH_KEYS = ("data", "path")
+_PATH_KEYS = ("data", "path", "owners", "rule")
 
 
-class Spec(Table):
+class Spec(ParameterKeys):
     """What a sweep computes. It takes the keys of a spec file as keywords.
 
     Examples
@@ -33,17 +35,12 @@ class Spec(Table):
 
     version: Literal[1] = 1
     seed: Annotated[Whole, Field(ge=0)] = 0
-    quotas: Quotas
-    exponent: Axis[Number] = (1.0,)
-    approval: ModelAxis = (0.5,)
-    correlation: ModelAxis | None = None
-    abstention: Axis[Number] | None = None
-    cap: Axis[Number] | None = None
-    minimum: Axis[Number] | None = None
+    quotas: Quotas | None = None
+    rule: str | None = None
     method: str = "auto"
     strict: bool = False
     tolerance: Number | None = None
-    samples: Whole = Options.samples
+    samples: Whole = DEFAULT_SAMPLES
     keep: Literal["ratio", "summary"] = "ratio"
     profiles: AnySource
 
@@ -61,8 +58,39 @@ class Spec(Table):
     def _refuse_newer(cls, keys: Any) -> Any:
         return refuse_newer(keys, SPEC_VERSION)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_out(cls, keys: Any) -> Any:
+        """A named model stands for its parameters, and a rule that is a number for a quota."""
+        if not isinstance(keys, dict):
+            return keys
+        keys = dict(keys)
+        if isinstance(keys.get("rule"), int | float | list) and "quotas" not in keys:
+            keys["quotas"] = keys.pop("rule")
+        if (name := keys.pop("model", None)) is not None:
+            given = {
+                key: keys[key]
+                for key in OF_MODEL
+                if key in keys and key in NAMED_MODELS.get(str(name), ())
+            }
+            model = Model.of(name, **given)
+            keys = {
+                key: value for key, value in vars(model).items() if value != OF_MODEL[key].default
+            } | keys
+        return keys
+
+    @field_validator("rule", mode="before")
+    @classmethod
+    def _find_rule(cls, rule: Any, info: ValidationInfo) -> Any:
+        """A rule file's path is relative to the spec. Anything else is left for `Rule` to judge."""
+        path = absolute(rule, info)
+        is_file = isinstance(path, str) and (Path(path).suffix or Path(path).exists())
+        return path if is_file and rule not in NAMED_RULES else rule
+
     @model_validator(mode="after")
     def _check_options(self) -> Self:
+        if self.quotas is None and self.rule is None:
+            raise ValueError("`quotas` is missing; add it, or a `rule`")
         for key, given in rule_keys(self).items():
             if given == OWN_FUND and self.profiles.source != "fund":
                 raise ValueError(
@@ -71,24 +99,27 @@ class Spec(Table):
                 )
             for value in given if isinstance(given, tuple) else ():
                 if not isinstance(value, FundFit):
-                    Options(**{key: value})
-        self.options(Options.exponent, Options.approval)  # checks the keys that all rules share
+                    PARAMETERS[key].checked(value)
+        self.options()
         return self
 
-    def options(
-        self, exponent: float, approval: float, correlation: float = 0.0, **rule: Any
-    ) -> Options:
-        """The kernel's options under one rule, which may name any of the optional axes."""
-        rule |= self.model_dump(include={"method", "strict", "tolerance", "samples"})
-        return Options(exponent=exponent, approval=approval, correlation=correlation, **rule)
+    def options(self) -> Options:
+        """How to compute, which is the same for every job."""
+        return Options(self.method, tolerance=self.tolerance, samples=self.samples)
 
 
-def for_the_record(spec: Spec) -> dict[str, Any]:
-    """The spec as a store records it, with no stakes and no folders."""
-    left_out: dict[str, Any] = {key: True for key in OPTIONAL_AXES if getattr(spec, key) is None}
-    return _without_folders(
-        spec.model_dump(mode="json", exclude=left_out | {"profiles": {"stakes"}})
-    )
+def for_the_record(spec: Spec, rules: Rules, quotas: list[float]) -> dict[str, Any]:
+    """The spec as a store records it: with the rule's thresholds, and no stakes and no folders."""
+    left_out: dict[str, Any] = {
+        key: True for key in (*PARAMETERS, "rule") if getattr(spec, key) is None
+    }
+    record = spec.model_dump(mode="json", exclude=left_out | {"profiles": {"stakes"}})
+    record["quotas"] = quotas
+    if spec.rule:
+        record["thresholds"] = rules.base.tree.root.as_keys() | {"seats": rules.base.tree.seats}
+    if rules.quorum_is_share:
+        record["quorum_is_share"] = True
+    return _without_folders(record)
 
 
 def _without_folders(keys: Any) -> Any:

@@ -5,15 +5,20 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Discriminator, Tag
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Tag, create_model
 
+from whalepower.core.model import Model
+from whalepower.core.parameters import ALWAYS_LABELLED, OF_MODEL, OF_RULE, PARAMETERS, Parameter
+from whalepower.core.rule import Rule
+from whalepower.core.toml_files import Number, TomlTable
 from whalepower.errors import InputError
-from whalepower.kernels.games.options import OPTIONAL_AXES
-from whalepower.sweeps.spec.fields import Axis, Number
+from whalepower.sweeps.spec.fields import Axis
 from whalepower.sweeps.spec.sources.fund import FundFit, OrFit
+from whalepower.typed_numbers import as_number
 
 # In place of an axis: each fund of the sweep takes the value that fits its own results.
 OWN_FUND = "fund"
+_FITTED = "approval", "correlation"
 
 
 def _not_in_a_list(value: Any) -> Any:
@@ -31,15 +36,50 @@ ModelAxis = Annotated[
 ]
 
 
+def _one_kind(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    if len({isinstance(each, str) for each in values if each}) > 1:
+        raise ValueError("an axis holds either amounts or percentages; give one kind")
+    return values
+
+
+def _field(parameter: Parameter) -> tuple[Any, Any]:
+    """The type and the default of a parameter's key."""
+    kind: Any = ModelAxis if parameter.name in _FITTED else Axis[Number]
+    if parameter.kind == "AMOUNT":
+        kind = Annotated[
+            Axis[Annotated[Any, BeforeValidator(parameter.checked)]], AfterValidator(_one_kind)
+        ]
+    if parameter.name in ALWAYS_LABELLED:
+        return kind, (float(parameter.default or 0),)
+    return kind | None, None
+
+
+# A key for each parameter. It is None where a spec does not name it.
+ParameterKeys: Any = create_model(
+    "ParameterKeys",
+    __base__=TomlTable,
+    __module__=__name__,
+    **{name: _field(each) for name, each in PARAMETERS.items()},  # type: ignore[call-overload]
+)
+
+
 def rule_keys(spec: Any) -> dict[str, Any]:
-    """What a spec gives for each of these axes. It is None for one that the spec does not name."""
-    return {key: getattr(spec, key) for key in ("exponent", "approval", *OPTIONAL_AXES)}
+    return {key: getattr(spec, key) for key in PARAMETERS}
+
+
+def is_quorum_a_share(spec: Any) -> bool:
+    return any(isinstance(each, str) for each in spec.quorum or ())
 
 
 @dataclass(frozen=True)
 class Rules:
-    """The axes with their fits made. `by_fund` has the values that each fund takes from itself."""
+    """The axes with their fits made. `by_fund` has the values that each fund takes from itself.
 
+    `base` is the rule before any axis has changed it.
+    """
+
+    base: Rule
+    quorum_is_share: bool
     axes: dict[str, tuple[float, ...]]
     by_fund: dict[int, dict[str, float]]
     inputs: dict[str, dict[str, Any]]
@@ -47,7 +87,8 @@ class Rules:
     @classmethod
     def load(cls, spec: Any) -> "Rules":
         """Read the funds that a spec names. Only the client does this."""
-        rules, source = cls({}, {}, {}), spec.profiles
+        base = Rule(spec.rule or spec.quotas, quota=spec.quotas, strict=spec.strict)
+        rules, source = cls(base, is_quorum_a_share(spec), {}, {}, {}), spec.profiles
         fits: dict[FundFit, dict[str, Any]] = {}
 
         def fitted(fit: FundFit, key: str) -> float:
@@ -64,7 +105,8 @@ class Rules:
                     rules.by_fund.setdefault(fund, {})[key] = fitted(own, key)
             elif given is not None:
                 values = [
-                    fitted(each, key) if isinstance(each, FundFit) else each for each in given
+                    fitted(each, key) if isinstance(each, FundFit) else as_number(key, str(each))
+                    for each in given
                 ]
                 if len(set(values)) < len(values):
                     raise InputError(f"`{key}` comes to {values} once fitted; list each value once")
@@ -75,6 +117,15 @@ class Rules:
         """The rule of a setting, which has a value for every axis."""
         own = self.by_fund[setting["fund"]] if self.by_fund else {}
         return {key: setting[key] for key in self.axes} | own
+
+    def rule_and_model(self, values: Mapping[str, float]) -> tuple[Rule, Model]:
+        """Under what `at` gives. The rule's levels of stake are still in whole coins."""
+        of_rule: dict[str, Any] = {key: values[key] for key in OF_RULE if key in values}
+        if self.quorum_is_share:
+            of_rule["quorum"] = f"{100 * values['quorum']:.15g}%"
+        return Rule(self.base, **of_rule), Model(
+            **{key: values[key] for key in OF_MODEL if key in values}
+        )
 
     def under(self, source_setting: Mapping[str, Any]) -> Iterator[dict[str, float]]:
         """Every rule that goes with one value on each of the source's axes."""

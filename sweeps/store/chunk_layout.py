@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil, prod
 
-from whalepower.sweeps.store.variables import Variable
+from whalepower.sweeps.store.variables import StoredVariable
 
 STAKE_BYTES = 8
 # A block is the work that a kill loses, and the data that a worker holds in memory.
@@ -50,14 +50,14 @@ class ChunkLayout:
     compress: bool = True
 
 
-def profile_bytes(variables: Sequence[Variable], quotas: int, voters: int) -> int:
+def profile_bytes(variables: Sequence[StoredVariable], quotas: int, voters: int) -> int:
     """What one profile takes before compression."""
     lengths = {"quota": quotas, "voter": voters}
     return sum(each.itemsize * prod(lengths[dim] for dim in each.dims) for each in variables)
 
 
 def choose_layout(
-    variables: Sequence[Variable],
+    variables: Sequence[StoredVariable],
     *,
     quotas: int,
     sizes: Sequence[int],
@@ -92,7 +92,7 @@ def _chunk_voters(sizes: Sequence[int]) -> int:
     return _even_split(max(sizes), min(ceil(max(sizes) / pieces), MAX_CHUNK_VOTERS))
 
 
-def _chunk(variable: Variable, most_rows: int, quotas: int, voters: int) -> dict[str, int]:
+def _chunk(variable: StoredVariable, most_rows: int, quotas: int, voters: int) -> dict[str, int]:
     cell = variable.itemsize * (voters if "voter" in variable.dims else 1)
     quotas = quotas if "quota" in variable.dims else 1
     factor = 1 if len(variable.dims) == 2 else SUMMARY_CHUNK_FACTOR

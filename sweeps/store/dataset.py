@@ -13,10 +13,11 @@ from whalepower.sweeps.store.hvplot_accessor import offer_hvplot
 from whalepower.sweeps.store.lazy_indexing import lazy_variable
 from whalepower.sweeps.store.ledger import Ledger
 from whalepower.sweeps.store.metadata import attributes
+from whalepower.sweeps.store.plan import FILE_INPUT
 from whalepower.sweeps.store.reader import KernelVersionReader, Reader
 from whalepower.sweeps.store.status import count_jobs, read_ledger, warn_if_incomplete
 from whalepower.sweeps.store.storage import Storage, StoreLike, as_storage
-from whalepower.sweeps.store.variables import KERNEL_VERSION_VARIABLE, Variable
+from whalepower.sweeps.store.variables import KERNEL_VERSION_VARIABLE, StoredVariable
 
 DASK_CHUNK_BYTES = 64 * 2**20
 
@@ -34,8 +35,8 @@ def open(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -> 
     Returns
     -------
     xarray.Dataset
-        Over the source's axes, then exponent and approval, then those of correlation, abstention,
-        cap and minimum that the spec names, then profile, quota and voter. Unfinished jobs are NaN,
+        Over the source's axes, then exponent and approval, then the other parameters that the spec
+        names, then profile, quota and voter. Unfinished jobs are NaN,
         with `method` 0, and a warning says how many there are. Another counts the jobs that miss
         the spec's tolerance, or without one those with an error above 0.01. If several versions of
         the kernels have worked on the store, the variable `kernel_version` says which did what.
@@ -64,11 +65,15 @@ def open_storage(storage: Storage) -> xr.Dataset:
         dim: np.array(labels[dim]) if dim in labels else pd.RangeIndex(length)
         for dim, length in plan.lengths.items()
     }
-    by_fund = {name: ("fund", values) for name, values in plan.by_fund.items()}
-    return xr.Dataset(variables, coordinates | by_fund, copy.deepcopy(attributes(plan)))
+    further: dict[str, Any] = {name: ("fund", values) for name, values in plan.by_fund.items()}
+    bodies = plan.inputs.get(FILE_INPUT, {}).get("bodies")
+    if bodies and "voter" in coordinates:
+        names, sizes = zip(*bodies, strict=True)
+        further["body"] = "voter", np.repeat(np.array(names, object), sizes)
+    return xr.Dataset(variables, coordinates | further, copy.deepcopy(attributes(plan)))
 
 
-def _lazy(ledger: Ledger, variable: Variable, reader_type: type[Reader]) -> xr.Variable:
+def _lazy(ledger: Ledger, variable: StoredVariable, reader_type: type[Reader]) -> xr.Variable:
     """A variable whose Dask chunks are whole blocks. A selection reads only its part of them."""
     plan = ledger.plan
     further = [plan.lengths[dim] for dim in variable.dims]

@@ -17,12 +17,13 @@ from whalepower.sweeps.store.chunk_layout import ChunkLayout
 from whalepower.sweeps.store.plan import Plan
 from whalepower.sweeps.store.shards import chunk_codecs, decode_chunk, encode_chunk, shard_codecs
 from whalepower.sweeps.store.storage import BOOKKEEPING, MARKERS, Storage, parse_object
-from whalepower.sweeps.store.variables import Variable
+from whalepower.sweeps.store.variables import StoredVariable
 
 # The attribute that holds the plan in each format that a release has written. Each format has its
 # own, so that a release which cannot read a store refuses it even if the root document is lost.
-_PLAN_KEYS = {1: "plan", 4: "plan_v4"}
+_PLAN_KEYS = {1: "plan", 4: "plan_v4", 5: "plan_v5"}
 FORMAT_VERSION = max(_PLAN_KEYS)
+_AXES_OF_FORMAT_4 = {"exponent", "approval", "correlation", "abstention", "cap", "minimum"}
 ROOT = "zarr.json"
 # What file managers, and a freshly formatted volume, leave in a folder that is otherwise empty.
 _SYSTEM_FILES = {".DS_Store", "Thumbs.db", "lost+found"}
@@ -32,8 +33,11 @@ _VALUE_CHUNK = 2**12
 
 
 def format_version(plan: Plan) -> int:
-    """Only a plan of format 1 lacks `stored_quotas`."""
-    return FORMAT_VERSION if plan.stored_quotas else 1
+    """Only a plan of format 1 lacks `stored_quotas`. Format 5 has thresholds, or further axes."""
+    if not plan.stored_quotas:
+        return 1
+    has_later_axes = set(plan.dims) - set(plan.source_dims) - _AXES_OF_FORMAT_4
+    return 5 if has_later_axes or "thresholds" in plan.spec else 4
 
 
 def attributes(plan: Plan) -> dict[str, Any]:
@@ -138,7 +142,7 @@ def _array(plan: Plan, dims: Sequence[str], dtype: str, tile: Sequence[int]) -> 
     }
 
 
-def array_metadata(plan: Plan, variable: Variable) -> dict[str, Any]:
+def array_metadata(plan: Plan, variable: StoredVariable) -> dict[str, Any]:
     ones = [1] * len(plan.leading_dims(variable))
     shard, chunk = plan.layout.shards[variable.name], plan.layout.chunks[variable.name]
     return _array(plan, plan.dims_of(variable), variable.dtype, ones + shard) | {

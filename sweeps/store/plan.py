@@ -13,16 +13,19 @@ from math import prod
 from typing import Any, NamedTuple
 
 from whalepower.sweeps.store.chunk_layout import ChunkLayout
-from whalepower.sweeps.store.variables import RULE_AXES, Variable, kept_variables
+from whalepower.sweeps.store.variables import RULE_AXES, StoredVariable, kept_variables
 
 Setting = tuple[int, ...]
 """A position on each leading axis, in the order in which the store holds its values."""
 
 # The keys of a spec, and of its `[profiles]`, that hold for every job. No extension changes them.
 FIXED_KEYS = ("seed", "method", "strict", "tolerance", "samples", "keep")
+# Those that the record of a spec has only where they apply.
+OPTIONAL_FIXED_KEYS = ("thresholds", "quorum_is_share")
 FIXED_SOURCE_KEYS = ("source", "voters")
 # The names under which `inputs` describes the stakes of the sources that read one file.
-_FILE_INPUTS = ("the stake file", "the array")
+FILE_INPUT = "the stake file"
+_FILE_INPUTS = (FILE_INPUT, "the array")
 _DIGEST_BYTES = 8
 
 
@@ -105,6 +108,7 @@ class Plan:
         if quotas not in known:
             fixed = [self.spec[key] for key in FIXED_KEYS]
             fixed += [self.spec["profiles"].get(key) for key in FIXED_SOURCE_KEYS]
+            fixed += [self.spec[key] for key in OPTIONAL_FIXED_KEYS if key in self.spec]
             known[quotas] = digest([fixed, asdict(self.layout), self.quotas[:quotas]])
         if block.setting not in known:
             values = self.values(block.setting)
@@ -118,7 +122,7 @@ class Plan:
         return {}
 
     @property
-    def variables(self) -> tuple[Variable, ...]:
+    def variables(self) -> tuple[StoredVariable, ...]:
         return kept_variables(self.spec["keep"])
 
     @cached_property
@@ -167,19 +171,19 @@ class Plan:
         position = (*block.setting, block.number)
         return len(position) == len(limits) and all(map(int.__lt__, position, limits))
 
-    def leading_dims(self, variable: Variable) -> list[str]:
+    def leading_dims(self, variable: StoredVariable) -> list[str]:
         return self.dims if variable.per_rule else self.source_dims
 
-    def dims_of(self, variable: Variable) -> list[str]:
+    def dims_of(self, variable: StoredVariable) -> list[str]:
         return [*self.leading_dims(variable), "profile", *variable.dims]
 
-    def owned(self, block: Block) -> list[Variable]:
+    def owned(self, block: Block) -> list[StoredVariable]:
         """The variables that a block writes. Those without rule axes go with the first rule."""
         first_rule = not any(block.setting[len(self.source_dims) :])
         return [each for each in self.variables if each.per_rule or first_rule]
 
     def extent(
-        self, variable: Variable, setting: Setting, rows: int, quotas: int
+        self, variable: StoredVariable, setting: Setting, rows: int, quotas: int
     ) -> tuple[int, ...]:
         """The shape of a variable's values for `rows` profiles of a setting at `quotas` quotas."""
         lengths = {"quota": quotas, "voter": self.voters(setting)}

@@ -15,7 +15,7 @@ from whalepower.sweeps.store.metadata import array_metadata, read_plan
 from whalepower.sweeps.store.plan import Block, Plan, Setting
 from whalepower.sweeps.store.shards import is_sealed_for, shard_faults, shards_of, tail_bytes
 from whalepower.sweeps.store.storage import Folder, Storage
-from whalepower.sweeps.store.variables import Variable
+from whalepower.sweeps.store.variables import StoredVariable
 
 
 class DamagedShardError(SweepError):
@@ -29,7 +29,7 @@ class Reader:
     """
 
     def __init__(
-        self, storage: Storage, plan: Plan, variable: Variable, done: dict[Block, Marker]
+        self, storage: Storage, plan: Plan, variable: StoredVariable, done: dict[Block, Marker]
     ) -> None:
         self._storage, self._plan, self._variable, self._done = storage, plan, variable, done
         self.shape = tuple(plan.lengths[dim] for dim in plan.dims_of(variable))
@@ -158,7 +158,7 @@ def read_stored(
     return values
 
 
-def open_array(storage: Storage, plan: Plan, variable: Variable) -> Any:
+def open_array(storage: Storage, plan: Plan, variable: StoredVariable) -> Any:
     """Zarr's array, as the plan describes it. Its own stored metadata could be another plan's."""
     import zarr
     from zarr.storage import FsspecStore, LocalStore, StorePath

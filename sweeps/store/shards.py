@@ -21,7 +21,7 @@ from numcodecs import blosc
 
 from whalepower.sweeps.store.plan import Block, Plan, digest
 from whalepower.sweeps.store.storage import Storage
-from whalepower.sweeps.store.variables import Variable
+from whalepower.sweeps.store.variables import StoredVariable
 
 # The index has an offset and a length for each chunk. Both are _ABSENT if it is not stored.
 _INDEX_ENTRY_BYTES = 16
@@ -94,7 +94,11 @@ def decode_chunk(content: bytes, dtype: str) -> np.ndarray | None:
 
 
 def encode_shard(
-    plan: Plan, variable: Variable, key: str, values: np.ndarray, contents: Sequence[str | None]
+    plan: Plan,
+    variable: StoredVariable,
+    key: str,
+    values: np.ndarray,
+    contents: Sequence[str | None],
 ) -> Iterator[bytes]:
     """The parts of one shard, sealed for two markers' `contents`.
 
@@ -115,7 +119,7 @@ def encode_shard(
 
 
 def shards_of(
-    plan: Plan, variable: Variable, block: Block, rows: int, quotas: int
+    plan: Plan, variable: StoredVariable, block: Block, rows: int, quotas: int
 ) -> Iterator[tuple[str, tuple[slice, ...]]]:
     """Each shard's key, and its part of the block's values.
 
@@ -125,13 +129,13 @@ def shards_of(
     return _shards(plan, variable, block, plan.extent(variable, block.setting, rows, quotas))
 
 
-def shard_keys(plan: Plan, variable: Variable, block: Block) -> list[str]:
+def shard_keys(plan: Plan, variable: StoredVariable, block: Block) -> list[str]:
     """Every place in the array at which a block could have a shard."""
     extent = (1, *(plan.lengths[dim] for dim in variable.dims))
     return [key for key, _ in _shards(plan, variable, block, extent)]
 
 
-def tail_bytes(plan: Plan, variable: Variable) -> int:
+def tail_bytes(plan: Plan, variable: StoredVariable) -> int:
     """The length of a shard's seal and index."""
     return _SEAL_BYTES + _INDEX_ENTRY_BYTES * prod(_grid(plan, variable)) + _CHECKSUM_BYTES
 
@@ -151,7 +155,7 @@ def shard_faults(
     block: Block,
     size: tuple[int, int],
     contents: Collection[str | None],
-    variables: Sequence[Variable] = (),
+    variables: Sequence[StoredVariable] = (),
 ) -> dict[str, str]:
     """What is wrong with the shards of a block of this many rows and quotas, by their keys."""
     return {
@@ -164,7 +168,7 @@ def shard_faults(
 
 def _fault(
     plan: Plan,
-    variable: Variable,
+    variable: StoredVariable,
     key: str,
     region: tuple[slice, ...],
     shard: bytes | None,
@@ -201,14 +205,14 @@ def _seal(stamps: bytes, checksums: list[bytes]) -> bytes:
 
 
 def _shards(
-    plan: Plan, variable: Variable, block: Block, extent: Sequence[int]
+    plan: Plan, variable: StoredVariable, block: Block, extent: Sequence[int]
 ) -> Iterator[tuple[str, tuple[slice, ...]]]:
     leading = block.setting[: len(plan.leading_dims(variable))]
     for (_, *further), region in _tiles(extent, plan.layout.shards[variable.name]):
         yield "/".join(map(str, (variable.name, "c", *leading, block.number, *further))), region
 
 
-def _grid(plan: Plan, variable: Variable) -> list[int]:
+def _grid(plan: Plan, variable: StoredVariable) -> list[int]:
     shapes = plan.layout.shards[variable.name], plan.layout.chunks[variable.name]
     return [shard // chunk for shard, chunk in zip(*shapes, strict=True)]
 

@@ -1,28 +1,34 @@
-"""The variables of a store, each declared once."""
+"""Which variables a store holds, and in which type."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from whalepower.core.parameters import PARAMETERS
+from whalepower.core.variables import VARIABLES
 from whalepower.kernels import METHODS
-from whalepower.kernels.games.options import OPTIONAL_AXES
 
-# The leading axes that come after the source's. A store has the first, and may have the others.
-RULE_AXES = ("exponent", "approval", *OPTIONAL_AXES)
+# The leading axes that may come after the source's, in their order.
+RULE_AXES = tuple(PARAMETERS)
 
 
 @dataclass(frozen=True)
-class Variable:
-    """A stored array. `dims` are those after `profile`. Only a `per_rule` one has rule axes."""
+class StoredVariable:
+    """A stored array. `dims` are those after `profile`."""
 
     name: str
     dims: tuple[str, ...]
     dtype: str
-    long_name: str
-    _: KW_ONLY
-    per_rule: bool = True
-    flags: tuple[str, ...] = ()
+
+    @classmethod
+    def named(cls, name: str, dtype: str = "float64") -> "StoredVariable":
+        return cls(name, VARIABLES[name].dims, dtype)
+
+    @property
+    def per_rule(self) -> bool:
+        """Whether it has the rule's axes. No parameter changes a share of stake."""
+        return self.name != "share"
 
     @property
     def fill(self) -> float:
@@ -34,26 +40,29 @@ class Variable:
 
     @property
     def attributes(self) -> dict[str, Any]:
-        """`flags` are the meanings of the codes 0, 1, ..., written as the CF conventions ask."""
-        flags = {"flag_values": list(range(len(self.flags))), "flag_meanings": " ".join(self.flags)}
-        return {"long_name": self.long_name} | (flags if self.flags else {})
+        """The meanings of the methods' codes are written as the CF conventions ask."""
+        meanings = "not_computed", *METHODS
+        flags = {"flag_values": list(range(len(meanings))), "flag_meanings": " ".join(meanings)}
+        return {"long_name": VARIABLES[self.name].long_name} | (
+            flags if self.name == "method" else {}
+        )
 
 
 # A block writes its shards in this order. With `method` last, a reader that ignores the
 # markers can still tell a finished job by its code.
-VARIABLES = (
-    Variable("ratio", ("quota", "voter"), "float32", "power over share of stake"),
-    Variable("share", ("voter",), "float64", "share of stake", per_rule=False),
-    Variable("weight_concentration", (), "float64", "sum of squared shares of weight"),
-    Variable("ratio_mean", ("quota",), "float64", "mean ratio"),
-    Variable("ratio_variance", ("quota",), "float64", "within-vector variance of the ratio"),
-    Variable("log10_total_power", ("quota",), "float64", "log10 of total Banzhaf power"),
-    Variable("error", ("quota",), "float64", "estimated error of the ratio"),
-    Variable("method", ("quota",), "uint8", "method", flags=("not_computed", *METHODS)),
+_STORED = (
+    StoredVariable.named("ratio", "float32"),
+    StoredVariable.named("share"),
+    StoredVariable.named("weight_concentration"),
+    StoredVariable.named("ratio_mean"),
+    StoredVariable.named("ratio_variance"),
+    StoredVariable.named("log10_total_power"),
+    StoredVariable.named("error"),
+    StoredVariable.named("method", "uint8"),
 )
 # Not stored as an array: `open` reads it from the markers of a store with several kernel versions.
-KERNEL_VERSION_VARIABLE = Variable("kernel_version", (), "uint16", "version of the kernels")
+KERNEL_VERSION_VARIABLE = StoredVariable.named("kernel_version", "uint16")
 
 
-def kept_variables(keep: str) -> tuple[Variable, ...]:
-    return tuple(each for each in VARIABLES if keep == "ratio" or "voter" not in each.dims)
+def kept_variables(keep: str) -> tuple[StoredVariable, ...]:
+    return tuple(each for each in _STORED if keep == "ratio" or "voter" not in each.dims)

@@ -12,7 +12,7 @@ import panel as pn
 from whalepower.errors import InputError
 from whalepower.pages.explorer import markup
 from whalepower.pages.explorer.controls import Control, Field
-from whalepower.pages.explorer.source import Setting, Source
+from whalepower.pages.explorer.source import Explorable, Setting
 from whalepower.pages.explorer.views import View
 
 Query = Mapping[str, Sequence[str]]
@@ -22,7 +22,7 @@ _PREFIXES = {"A": "", "B": "b."}
 class Choices:
     """`faults` and `notices` are about the URL, and last until the user changes something."""
 
-    def __init__(self, source: Source, query: Query, on_change: Callable[[], None]) -> None:
+    def __init__(self, source: Explorable, query: Query, on_change: Callable[[], None]) -> None:
         self.source, self._on_change = source, on_change
         titles = {name: view.title for name, view in source.views.items()}
         self.view = Control(Field("View", next(iter(titles)), choices=titles), self._change_view)

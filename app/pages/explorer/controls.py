@@ -23,6 +23,7 @@ class Field:
     """What a control offers: a menu of `choices`, or else a box for a number.
 
     `choices` maps each value to its words in the menu. A number with `stops` has a slider too.
+    The box of an `optional` number may be left empty.
     """
 
     label: str
@@ -30,6 +31,7 @@ class Field:
     hint: str = ""
     choices: Mapping[str, str] = field(default_factory=dict)
     stops: Sequence[float] = ()
+    optional: bool = False
 
 
 class Control:
@@ -80,7 +82,8 @@ class Control:
         if choices and self.text not in choices:
             remedy = ", ".join(choices) if len(choices) <= _MAX_CHOICES_LISTED else "the menu"
             raise InputError(f"There is no {given}. Choose from {remedy}.")
-        if not choices and number_in(self.text) is None:
+        is_left_out = self.spec.optional and not self.text.strip()
+        if not (choices or is_left_out) and number_in(self.text) is None:
             raise InputError(f"The {given} is not a number. Write 0.5, 2/3 or 50%.")
 
     def _choose(self, text: str) -> None:

@@ -7,16 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from whalepower.analysis.electorate import Electorate
-from whalepower.catalyst_etl import (
-    fund_info,
-    funds_with_stake,
-    read_file_or_fund,
-    read_owners,
-    read_real_stake,
-)
+from whalepower.catalyst_etl import fund_info, funds_with_stake
+from whalepower.catalyst_etl.electorates import electorate_for, with_owners
+from whalepower.core.electorate import Electorate
+from whalepower.core.rule import Rule
+from whalepower.core.vote import Vote
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.wording import count
 from whalepower.plot.approval_fit import ApprovalFit, fit_approval
@@ -31,8 +26,8 @@ _PARTIAL_FIT = (
 
 
 @dataclass(eq=False)
-class Holders:
-    """One electorate. `rule` holds any minimum, cap and exponent that came with it."""
+class Explored:
+    """One electorate, and what the page says of it."""
 
     name: str
     voters: Electorate
@@ -40,57 +35,52 @@ class Holders:
     account: list[str]  # of what was read and set aside
     cautions: list[str] = field(default_factory=list)
     is_partial: bool = False
-    rule: dict[str, Any] = field(default_factory=dict)
     fit: ApprovalFit | None = None
     fit_notes: list[str] = field(default_factory=list)  # its warnings, or why there is no fit
 
-    @property
-    def shares(self) -> np.ndarray:
-        stakes = (self.voters.stakes / self.voters.stakes.max()).astype(float)
-        return stakes / stakes.sum()
 
-
-def read_file(path: Path, owners: Path | None, options: dict[str, Any]) -> Holders:
+def read_file(path: Path, rule: Rule, owners: Path | None, options: dict[str, Any]) -> Explored:
     with _recording() as notes:
-        reading = read_real_stake(path, **{"fund": None, "rules": None} | options)
-    voters = Electorate.of(reading.voters)
-    summary, account = _count(voters), [f"Read {path}: {reading.description}.", *notes]
-    if owners is not None:
-        owner_of = read_owners(owners, reading.voters["voter"])
-        voters = voters.merged(owner_of)[0]
-        summary = _count(voters)
-        summary.append(f"Each owner's wallets vote as one: {reading.voters.height:,} were read.")
-        account.append(f"Read {owners}: it gives an owner to {len(owner_of):,} of the wallets.")
+        voters = electorate_for(path, rule, owners, **options)
+    (reading,) = voters.readings
+    summary, account = _count(voters, rule), [f"Read {path}: {reading.description}.", *notes]
+    if voters.owners:
+        account.append(
+            f"Read {owners}: it gives an owner to {len(voters.owners):,} of the wallets."
+        )
     if rows := reading.set_aside.height:
         were = "1 row was" if rows == 1 else f"{rows:,} rows were"
         summary.append(f"{were} set aside, as the end of this page explains.")
-    if minimum := options.get("minimum"):
-        summary.append(f"A stake under the minimum of {minimum:,.15g} has no weight.")
-    return Holders("", voters, summary, account, rule=reading.rule)
+    return Explored("", voters, summary, account)
 
 
-def read_funds(data: Path) -> dict[str, Holders]:
-    """The funds that have stake, by their number."""
+def read_funds(
+    data: Path, rule: Rule, owners: Path | None, first: int | None
+) -> dict[str, Explored]:
+    """The funds that have stake, by their number. Owners are of one fund, if `first` names one."""
     numbers = funds_with_stake(data)
     if not numbers:
         raise InputError(f"No fund in {data} has stake. Ingest a snapshot or a table of holders.")
-    return {str(number): _read_fund(data, number) for number in numbers}
+    if first is not None and first not in numbers:
+        choices = ", ".join(map(str, numbers))
+        raise InputError(f"{data} has no stake for Fund {first}. Choose from {choices}.")
+    numbers = [first] if owners and first else numbers
+    return {str(number): _read_fund(data, number, rule, owners) for number in numbers}
 
 
-def _read_fund(data: Path, number: int) -> Holders:
+def _read_fund(data: Path, number: int, rule: Rule, owners: Path | None) -> Explored:
     info = fund_info(data, number)
     # The cautions say more plainly what these warnings would.
     with _recording():
-        reading = read_file_or_fund(data, fund=number, rules=None)
-    voters, account = Electorate.of(reading.voters), [file.in_words for file in info.files]
-    summary = [f"Fund {number}:", *_count(voters)]
-    fund = Holders(f"Fund {number}", voters, summary, account + info.notes, rule=reading.rule)
+        voters = electorate_for(data, rule, fund=number)
+    voters, account = with_owners(voters, owners), [file.in_words for file in info.files]
+    summary = [f"Fund {number}:", *_count(voters, rule)]
+    fund = Explored(f"Fund {number}", voters, summary, account + info.notes)
     fund.is_partial = "stake" not in info.tables
     if fund.is_partial:
         fund.cautions.append(_PARTIAL.format(number))
-    for name, value in reading.rule.items():
-        if value != 1:
-            fund.cautions.append(f"Fund {number} was tallied with the {name} {value:.4g}.")
+    for name, value in voters.reform.items():
+        fund.cautions.append(f"Fund {number} was tallied with the {name} {float(value):.4g}.")
     if info.synthetic:
         fund.cautions.append(f"This is synthetic data, and not the real Fund {number}.")
     try:
@@ -104,10 +94,14 @@ def _read_fund(data: Path, number: int) -> Holders:
     return fund
 
 
-def _count(voters: Electorate) -> list[str]:
-    empty = int((voters.stakes == 0).sum())
-    without = f". Those with no stake ({empty:,}) are not drawn" if empty else ""
-    return [f"{count(len(voters.stakes), 'holder')}{without}."]
+def _count(voters: Electorate, rule: Rule) -> list[str]:
+    vote = Vote(voters, rule)
+    empty = int((vote.shares[0] == 0).sum())
+    without = f". Those with no stake to vote with ({empty:,}) are not drawn" if empty else ""
+    said = [f"{count(vote.shares.size, 'voter' if rule.tree.name else 'holder')}{without}."]
+    if voters.owners:
+        said.append(f"Each owner's wallets vote as one: {voters.size:,} were read.")
+    return said + [f"In the rule, {each}." for each in vote.assumptions()]
 
 
 @contextmanager

@@ -1,22 +1,24 @@
 """Electorates as a source: each setting of the rule and the model is solved when it is chosen."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from whalepower.analysis.power import solve
+from whalepower.analysis.result import find_result
+from whalepower.core.model import NAMED_MODELS, Model
+from whalepower.core.parameters import OF_MODEL, OF_RULE, PARAMETERS, Parameter
+from whalepower.core.rule import Rule
+from whalepower.core.vote import Vote
 from whalepower.errors import InputError
-from whalepower.kernels import Options
-from whalepower.kernels.games.model import SHAPLEY_SHUBIK
-from whalepower.kernels.games.options import ROUGH_ERROR
+from whalepower.kernels.games.options import ROUGH_ERROR, Options
 from whalepower.pages.explorer import markup, tables
 from whalepower.pages.explorer.axes import Axis, first_axis
 from whalepower.pages.explorer.controls import Field
-from whalepower.pages.explorer.electorates import Holders
+from whalepower.pages.explorer.electorates import Explored
 from whalepower.pages.explorer.source import (
     ERROR_NOTE,
     HINTS,
@@ -26,7 +28,7 @@ from whalepower.pages.explorer.source import (
     rough_note,
 )
 from whalepower.pages.explorer.views import VIEWS, View
-from whalepower.typed_numbers import number_in
+from whalepower.typed_numbers import as_number
 
 # The quotas of a view against quota. Catalyst's real ones are low, so those are denser.
 QUOTAS = (0.01, 0.02, 0.03, 0.05, 0.07, *(step / 20 for step in range(2, 20)))
@@ -41,16 +43,9 @@ _MODEL_HINT = (
     "support as equally likely."
 )
 _FITTED_HINT = " The fitted model takes the levels that real proposals had."
-_PERCENTS = [step / 100 for step in range(1, 100)]
-_SMALL = [0.001, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.07]
-_TWENTIETHS = [step / 20 for step in range(21)]
-_NUMBERS = {
-    "quota": ("0.5", [*_PERCENTS, 1]),
-    "exponent": ("1", _TWENTIETHS),
-    "cap": ("1", [*_SMALL, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 1]),
-    "approval": ("0.5", _PERCENTS),
-    "correlation": ("0", [0, *_SMALL, *_TWENTIETHS[2:-1]]),
-}
+_QUOTA_STOPS = [step / 100 for step in range(1, 101)]
+# The parameters that every model but the user's own gives itself.
+_OF_OWN_MODEL = "approval", "correlation"
 _ACCURACY = Field(
     "Accuracy",
     "quick",
@@ -63,32 +58,61 @@ _CACHED_GAMES = 24  # of up to about 15 MB each, for 50,000 voters at all of `QU
 
 
 class Live:
-    """A file's holders under the key "", or the funds of a data folder under their numbers."""
+    """A file's holders under the key "", or the funds of a data folder under their numbers.
+
+    The controls start at the `rule`, whose levels of stake are in whole coins, and at the `model`.
+    """
 
     views = VIEWS
 
-    def __init__(self, name: str, electorates: Mapping[str, Holders], first: str = "") -> None:
-        self.name, self.electorates = name, electorates
-        numbers = {
-            key: Field(key.capitalize(), start, HINTS[key], stops=stops)
-            for key, (start, stops) in _NUMBERS.items()
-        }
-        for key, value in electorates[first].rule.items():
-            if key in numbers and value != 1:
-                numbers[key] = replace(numbers[key], start=repr(value))
+    def __init__(
+        self,
+        name: str,
+        electorates: Mapping[str, Explored],
+        rule: Rule,
+        model: Model,
+        first: str = "",
+    ) -> None:
+        self.name, self.electorates, self.rule, self.model = name, electorates, rule, model
+        self._votes = {key: Vote(each.voters, rule) for key, each in electorates.items()}
         has_fit = any(each.fit for each in electorates.values())
         models = {key: words for key, words in MODELS.items() if has_fit or key != "fitted"}
+        start = next(
+            (key for key in NAMED_MODELS if _own_part(Model.of(key)) == _own_part(model)), "own"
+        )
         funds = {key: each.name for key, each in electorates.items()}
+        bodies = {body: body for body in _bodies(self._votes[first])}
+        quota = rule.root().main.quota
+        hint = "The main quota of the rule." if rule.tree.name else HINTS["quota"]
         self.fields = {
             **({"fund": Field("Fund", first, choices=funds)} if first else {}),
-            **{key: numbers[key] for key in ("quota", "exponent", "cap")},
-            "model": Field("Model", "banzhaf", _MODEL_HINT + _FITTED_HINT * has_fit, models),
-            **{key: numbers[key] for key in ("approval", "correlation")},
+            **(
+                {"body": Field("Body", next(iter(bodies)), choices=bodies)}
+                if len(bodies) > 1
+                else {}
+            ),
+            "quota": Field("Quota", _text(quota), hint, stops=_QUOTA_STOPS, optional=quota is None),
+            **{key: self._field(each, electorates[first]) for key, each in OF_RULE.items()},
+            "model": Field("Model", start, _MODEL_HINT + _FITTED_HINT * has_fit, models),
+            **{key: self._field(each, electorates[first]) for key, each in OF_MODEL.items()},
             "accuracy": _ACCURACY,
         }
 
+    def _field(self, parameter: Parameter, first: Explored) -> Field:
+        """An empty box leaves the parameter as the flags, the rule or the fund have it."""
+        name, voters = parameter.name, first.voters
+        value = voters.reform.get(name, parameter.default)
+        if value is not None and parameter.kind == "STAKE":
+            value /= voters.coin or 1
+        value = (vars(self.model) | self.rule.given).get(name, value)
+        if value is None and parameter.stops:
+            value = parameter.stops[-1]
+        return Field(
+            name.capitalize(), _text(value), HINTS[name], stops=parameter.stops, optional=True
+        )
+
     def uses(self, name: str, view: View, setting: Setting) -> bool:
-        if name in ("approval", "correlation"):
+        if name in _OF_OWN_MODEL:
             return setting["model"] == "own"
         return name != "quota" or name in view.picks
 
@@ -106,61 +130,96 @@ class Live:
         return note + markup.tag("h2", title) + markup.paragraphs(holders.account)
 
     def axis(self, quantity: str) -> Axis:
-        shares = [each.shares for each in self.electorates.values()]
+        shares = [each.shares[0] for each in self._votes.values()]
         sample = np.concatenate(shares) if quantity == "share" else np.empty(0)
         return first_axis(quantity, sample, np.array([0, 1]), max(map(len, shares)))
 
     def result(self, view: View, setting: Setting) -> Result:
         holders = self.electorates[setting.get("fund", "")]
-        options = _options(holders, setting)
-        quotas = (number_in(setting["quota"]),) if "quota" in setting else QUOTAS
-        game = _solve(holders, quotas, options)
+        game, caption = _solve(self, tuple(setting.items()))
         if game["ratio"].isnull().all():
             raise no_swing(game["error"].values)
-        details = tables.of_one_quota(game) if len(quotas) == 1 else tables.of_all_quotas(game)
-        warnings = [*_warnings(game, options), *holders.fit_notes * (setting["model"] == "fitted")]
-        return Result(game, _caption(holders, setting, options), details, warnings)
+        details = tables.of_one_quota(game) if "quota" in setting else tables.of_all_quotas(game)
+        warnings = list(_warnings(game, is_refined=setting["accuracy"] == "refined"))
+        return Result(
+            game, caption, details, warnings + holders.fit_notes * (setting["model"] == "fitted")
+        )
 
-
-def _options(holders: Holders, setting: Setting) -> Options:
-    given: dict[str, Any] = {
-        key: number_in(text) for key, text in setting.items() if key in _NUMBERS
-    }
-    given.pop("quota", None)
-    if setting["model"] == "shapley-shubik":
-        given |= {"approval": SHAPLEY_SHUBIK.yes, "correlation": SHAPLEY_SHUBIK.correlation}
-    elif setting["model"] == "fitted":
-        if holders.fit is None:
+    def question(self, setting: Setting) -> tuple[Rule, Model]:
+        """What the controls ask for. The rule's levels of stake are in whole coins."""
+        holders = self.electorates[setting.get("fund", "")]
+        texts = {key: text for key, text in setting.items() if text.strip()}
+        given = {key: each.read(texts[key]) for key, each in PARAMETERS.items() if key in texts}
+        quotas = [as_number("quota", texts["quota"])] if "quota" in texts else None
+        of_rule = {key: given[key] for key in OF_RULE if key in given}
+        rule = Rule(self.rule, quota=quotas if "quota" in setting else QUOTAS, **of_rule)
+        model: Any = self.model if setting["model"] == "own" else setting["model"]
+        if model == "fitted" and (model := holders.fit) is None:
             raise InputError(f"There is no fitted model, so choose another. {holders.fit_notes[0]}")
-        given |= {"approval": holders.fit.approval, "correlation": holders.fit.correlation}
-    tolerance = ROUGH_ERROR if setting["accuracy"] == "refined" else None
-    given["cap"] = None if given["cap"] == 1 else given["cap"]
-    return Options(**given, minimum=holders.rule.get("minimum"), tolerance=tolerance)
+        flags = {key: value for key, value in vars(self.model).items() if key not in _OF_OWN_MODEL}
+        return rule, Model.of(
+            model, **flags | {key: given[key] for key in OF_MODEL if key in given}
+        )
+
+
+def _own_part(model: Model) -> list[Any]:
+    return [getattr(model, name) for name in _OF_OWN_MODEL]
+
+
+def _bodies(vote: Vote) -> list[str]:
+    """Those that have holders, under a rule that tells bodies apart."""
+    bodies = vote.voters.marks("bodies")[vote.shares[0] > 0]
+    return list(dict.fromkeys(bodies)) if vote.rule.tree.bodies else []
+
+
+def _text(value: Any) -> str:
+    """A value that is none, or that differs by voter, leaves its box empty."""
+    if value is None or isinstance(value, dict | str):
+        return value if isinstance(value, str) else ""
+    return repr(float(value)).removesuffix(".0")
 
 
 @lru_cache(maxsize=_CACHED_GAMES)
-def _solve(holders: Holders, quotas: tuple[float, ...], options: Options) -> xr.Dataset:
-    """What the page shows of a game, with the largest holder first."""
-    game = solve(holders.voters, quotas, options, seed=None)
-    largest_first = np.argsort(-game["share"].values, kind="stable")
-    chance = game["log10_banzhaf"].isel(voter=largest_first[0], drop=True)
-    kept = game[["ratio", "ratio_error", "share", "error", "method"]].isel(voter=largest_first)
-    return kept.assign(log10_chance=("quota", chance.values)).compute()
+def _solve(live: Live, controls: tuple[tuple[str, str], ...]) -> tuple[xr.Dataset, str]:
+    """What the page shows of a game, with the largest holder first; and its caption."""
+    setting = dict(controls)
+    holders, (rule, model) = live.electorates[setting.get("fund", "")], live.question(setting)
+    vote = Vote(holders.voters, rule.from_coins(holders.voters.coin))
+    options = Options(tolerance=ROUGH_ERROR if setting["accuracy"] == "refined" else None)
+    game = find_result(vote, model, options, 0)
+    game = game if "quota" in game.dims else game.expand_dims("quota").assign(share=game["share"])
+    is_shown = game["share"].values > 0
+    if "body" in setting:
+        is_shown &= game["body"].values == setting["body"]
+    largest_first = np.argsort(-game["share"].values * is_shown, kind="stable")[: is_shown.sum()]
+    chance = game["log10_power"].isel(voter=largest_first[0], drop=True)
+    kept = game[["normalized", "ratio", "ratio_error", "share", "error", "method"]]
+    kept = kept.isel(voter=largest_first).assign(log10_chance=("quota", chance.values))
+    return kept.compute(), _caption(holders, setting, rule, model)
 
 
-def _caption(holders: Holders, setting: Setting, options: Options) -> str:
-    rule = [f"{key} {setting[key]}" for key in ("quota", "exponent") if key in setting]
-    rule.append(f"cap {setting['cap']}" if options.cap else "no cap")
-    model = MODELS[setting["model"]]
+def _caption(holders: Explored, setting: Setting, rule: Rule, model: Model) -> str:
+    said = [holders.name, setting.get("body"), rule.tree.name and Path(rule.tree.name).stem]
+    said += [f"{key} {setting[key]}" for key in ("quota", "exponent") if setting.get(key)]
+    said.append(f"cap {setting['cap']}" if "cap" in rule.reformed else "no cap")
+    for key, parameter in PARAMETERS.items():
+        is_said = key in ("exponent", "cap", *_OF_OWN_MODEL)
+        if (
+            not is_said
+            and setting[key].strip()
+            and parameter.read(setting[key]) != (parameter.default or 0)
+        ):
+            said.append(f"{key} {setting[key]}")
+    words = MODELS[setting["model"]]
     if setting["model"] == "own":
-        model += f": {setting['approval']} and {setting['correlation']}"
+        words += f": {setting['approval']} and {setting['correlation']}"
     elif setting["model"] == "fitted":
-        model += f": approval {options.approval:.4g}, correlation {options.correlation:.4g}"
-    return f"{', '.join(filter(None, [holders.name, *rule]))}. {model}"
+        words += f": approval {model.approval:.4g}, correlation {model.correlation:.4g}"
+    return f"{', '.join(filter(None, said))}. {words}"
 
 
-def _warnings(game: xr.Dataset, options: Options) -> Iterator[str]:
-    remedy = "Refining did no better" if options.tolerance else "Set Accuracy to Refined"
+def _warnings(game: xr.Dataset, *, is_refined: bool) -> Iterator[str]:
+    remedy = "Refining did no better" if is_refined else "Set Accuracy to Refined"
     yield from rough_note(game["error"].values, remedy)
     if rare := int((game["log10_chance"] < _LOG10_RARE).sum()):
         quotas = game.sizes["quota"]

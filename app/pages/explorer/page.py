@@ -14,7 +14,7 @@ from whalepower.pages.explorer import markup
 from whalepower.pages.explorer.canvas import Canvas
 from whalepower.pages.explorer.choices import Choices, Query
 from whalepower.pages.explorer.scene import Scene, compose, sentence
-from whalepower.pages.explorer.source import Source
+from whalepower.pages.explorer.source import Explorable
 from whalepower.pages.explorer.store import Store
 
 # A slider has to rest this long before its value is computed.
@@ -33,7 +33,7 @@ def _column(*parts: Any, style: str = "") -> pn.Column:
 class Explorer:
     """Under a server, the worker thread computes each scene. With none, it is computed at once."""
 
-    def __init__(self, source: Source, query: Query) -> None:
+    def __init__(self, source: Explorable, query: Query) -> None:
         self.source = source
         self._document: Any = pn.state.curdoc
         self._requests = 0

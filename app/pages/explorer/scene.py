@@ -10,7 +10,7 @@ from whalepower.errors import InputError
 from whalepower.pages.explorer import markup
 from whalepower.pages.explorer.axes import Axis, as_text
 from whalepower.pages.explorer.canvas import PLACES, off_the_axes
-from whalepower.pages.explorer.source import Setting, Source
+from whalepower.pages.explorer.source import Explorable, Setting
 from whalepower.pages.explorer.views import Layer, View
 
 
@@ -36,7 +36,7 @@ class Scene:
 
 
 def compose(
-    source: Source, view: View, settings: Mapping[str, Setting], limits: Mapping[str, str]
+    source: Explorable, view: View, settings: Mapping[str, Setting], limits: Mapping[str, str]
 ) -> Scene:
     """A setting that is impossible gets a message, and the other is still drawn."""
     axes = {"x": source.axis(view.x), "y": source.axis(view.y)}

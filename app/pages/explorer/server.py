@@ -12,12 +12,14 @@ from typing import Any
 import panel as pn
 
 from whalepower.catalyst_etl import MANIFEST, is_data_folder
+from whalepower.core.model import Model
+from whalepower.core.rule import Rule
 from whalepower.errors import InputError
 from whalepower.pages.explorer import markup
 from whalepower.pages.explorer.electorates import read_file, read_funds
 from whalepower.pages.explorer.live import Live
 from whalepower.pages.explorer.page import Explorer
-from whalepower.pages.explorer.source import Source
+from whalepower.pages.explorer.source import Explorable
 from whalepower.pages.explorer.store import Store
 from whalepower.sweeps.store.metadata import ROOT
 from whalepower.sweeps.store.storage import BOOKKEEPING
@@ -29,29 +31,40 @@ _TEMPLATE = """{% extends base %}
 {% block contents %}{{ embed(roots.page) }}{% endblock %}"""
 
 
-def find_source(place: str, **options: Any) -> Callable[[], Source]:
+def find_source(
+    place: str, rule: Rule, model: Model, *, is_asked: bool = False, **options: Any
+) -> Callable[[], Explorable]:
     """Check a file, a data folder or a store, and return what gives each new tab its source.
 
-    `options` are the command's flags for a file. A data folder takes only `fund`.
+    `is_asked` says whether the user chose the rule or the model. `options` are the command's flags
+    for a file. A data folder takes only `fund` and `owners`.
     """
     options = {name: value for name, value in options.items() if value is not None}
     local = place.removeprefix("file://")
     path = Path(os.path.expanduser(local))  # noqa: PTH111 (pathlib raises for an unknown user)
     if "://" in local or _is_store(path):
         _refuse(options, f"{place} is a store")
+        if is_asked:
+            raise InputError(
+                f"{place} is a store, whose sweep has its own rule and model. Leave out their "
+                "flags, or give a table of holders."
+            )
         Store(place)  # so that a bad one is refused in the terminal
         return partial(Store, place)
+    owners = options.pop("owners", None)
     if is_data_folder(path):
         fund = options.pop("fund", None)
         _refuse(options, f"{place} is a data folder")
-        source = _funds(path, fund)
+        funds = read_funds(path, rule, owners, fund)
+        whole = [key for key, each in funds.items() if not each.is_partial]
+        source = Live(str(path), funds, rule, model, str(fund or (whole or list(funds))[-1]))
     elif cause := _why_no_table(path):
         raise InputError(
             f"{path} {cause}. Give a table of holders, a data folder that `whalepower refresh` or "
             "`ingest` has filled, or the store of a sweep."
         )
     else:
-        source = Live(place, {"": read_file(path, options.pop("owners", None), options)})
+        source = Live(place, {"": read_file(path, rule, owners, options)}, rule, model)
     return lambda: source
 
 
@@ -77,15 +90,7 @@ def _refuse(options: dict[str, Any], cause: str) -> None:
         )
 
 
-def _funds(data: Path, first: int | None) -> Live:
-    funds = read_funds(data)
-    if first is not None and str(first) not in funds:
-        raise InputError(f"{data} has no stake for Fund {first}. Choose from {', '.join(funds)}.")
-    whole = [key for key, fund in funds.items() if not fund.is_partial]
-    return Live(str(data), funds, (whole or list(funds))[-1] if first is None else str(first))
-
-
-def serve(open_source: Callable[[], Source], *, port: int, browser: bool) -> None:
+def serve(open_source: Callable[[], Explorable], *, port: int, browser: bool) -> None:
     """Print the address, and serve the explorer there until Ctrl-C."""
     port = _free_port(port)
     server = pn.serve(
@@ -107,7 +112,7 @@ def serve(open_source: Callable[[], Source], *, port: int, browser: bool) -> Non
         server.io_loop.start()
 
 
-def _new_tab(open_source: Callable[[], Source]) -> Any:
+def _new_tab(open_source: Callable[[], Explorable]) -> Any:
     arguments = pn.state.session_args.items()
     query = {key: [value.decode(errors="replace") for value in values] for key, values in arguments}
     try:

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 import xarray as xr
 
+from whalepower.core.parameters import PARAMETERS
 from whalepower.errors import InputError
 from whalepower.kernels.games.options import ROUGH_ERROR, count_misses
 from whalepower.pages.explorer.axes import Axis
@@ -16,12 +17,7 @@ from whalepower.pages.explorer.views import View
 Setting = Mapping[str, str]  # the text of each control that is in use
 HINTS = {
     "quota": "The share of all weight that must say Yes.",
-    "exponent": "Weight is stake to this power. At 1, one coin is one vote. At 0, all are equal.",
-    "cap": "The largest share of all weight for one voter. 1 is no cap.",
-    "minimum": "A stake under this has no weight.",
-    "approval": "The chance that a voter says Yes.",
-    "correlation": "How much votes move together. At 0 they are independent.",
-    "abstention": "The chance that a voter abstains.",
+    **{name: each.meaning for name, each in PARAMETERS.items()},
     "profile": "One list of stakes, counted from 0.",
     "n": "The number of voters.",
     "alpha": "The lower it is, the less equal are the stakes.",
@@ -44,7 +40,7 @@ class Result:
     warnings: list[str] = field(default_factory=list)
 
 
-class Source(Protocol):
+class Explorable(Protocol):
     name: str
     views: dict[str, View]
     fields: dict[str, Field]

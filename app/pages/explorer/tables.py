@@ -13,16 +13,21 @@ LARGEST_LISTED = 10
 ROUGH = "~"
 # The error of a smaller ratio may have underflowed, since errors are kept in single precision.
 _LEAST_RATIO_WITH_ERROR = 1e-25
-_COLUMNS_NOTE = "Power is a share of all chances to swing the vote. Ratio is power over stake."
+_COLUMNS_NOTE = (
+    "Power is a share of all chances to swing the vote. Ratio is power over stake, within one body."
+)
 _ROUGH_NOTE = f"A figure after {ROUGH} is rough: its error is over {ROUGH_ERROR:.0%} of it."
 
 
 def of_one_quota(game: xr.Dataset) -> Markup:
     """The largest holders, and the method and the error."""
     largest = game.isel(quota=0, voter=slice(LARGEST_LISTED))
-    columns = (largest[name].values.tolist() for name in ("name", "share", "ratio", "ratio_error"))
+    columns = (
+        largest[name].values.tolist()
+        for name in ("name", "share", "normalized", "ratio", "ratio_error")
+    )
     is_exact = largest["method"].item() == "exact"
-    rows = [_row(*each, is_exact=is_exact) for each in zip(*columns, strict=True) if each[1] > 0]
+    rows = [_row(*each, is_exact=is_exact) for each in zip(*columns, strict=True)]
     has_rough = any(ratio.startswith(ROUGH) for *_, ratio, _ in rows)
     return markup.join(
         [
@@ -43,11 +48,13 @@ def of_all_quotas(game: xr.Dataset) -> Markup:
     return markup.table(facts.items())
 
 
-def _row(name: object, share: float, ratio: float, error: float, *, is_exact: bool) -> list[str]:
+def _row(
+    name: object, share: float, normalized: float, ratio: float, error: float, *, is_exact: bool
+) -> list[str]:
     is_rough = not is_exact and (error > ROUGH_ERROR * ratio or ratio < _LEAST_RATIO_WITH_ERROR)
     mark, text = ROUGH * is_rough, str(name)
     holder = Markup('<span title="{}">{}</span>').format(text, markup.shorten(text))
-    power = f"{mark}{100 * share * ratio:.3g}%"
+    power = f"{mark}{100 * normalized:.3g}%"
     return [holder, f"{100 * share:.3g}%", power, f"{mark}{ratio:.3g}", f"{error:.1g}"]
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from whalepower.analysis.power import banzhaf
+from whalepower.analysis.indices import banzhaf
 from whalepower.analysis.variances import single_agent_variance, within_vector_variance
 from whalepower.analysis.wallets import split_wallet
 from whalepower.pages.paper.experiments import SAMPLES, SEED

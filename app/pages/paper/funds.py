@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import polars as pl
 
-from whalepower.analysis.power import banzhaf
+from whalepower.analysis.indices import banzhaf
 from whalepower.catalyst_etl import LOVELACE, Replay, fund_info, list_funds, load_stake, replay
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.paper.experiments import CATALYST_QUOTA, FITTED_ALPHA, TOLERANCE

@@ -7,8 +7,7 @@ import numpy as np
 import polars as pl
 import xarray as xr
 
-from whalepower.analysis.indices import chance_to_pass
-from whalepower.analysis.power import banzhaf
+from whalepower.analysis.indices import banzhaf, chance_to_pass
 from whalepower.kernels.games.options import ROUGH_ERROR
 from whalepower.pages.paper.experiments import (
     BANZHAF,

@@ -9,7 +9,7 @@ import holoviews.plotting.bokeh
 import numpy as np
 from bokeh.models import CustomJSTickFormatter
 
-from whalepower.pages.report.games import DAGGER, Game
+from whalepower.pages.report.games import DAGGER, SolvedGame
 from whalepower.pages.report.inputs.subject import Holders
 from whalepower.plot.style import DASHES, GREY, PALETTE
 from whalepower.plot.ticks import set_log_ticks
@@ -67,7 +67,7 @@ def sample_positions(stake: np.ndarray) -> np.ndarray:
     return np.unique(np.concatenate([by_rank, by_stake.clip(max=len(stake) - 1)]))
 
 
-def ratio_by_stake(holders: Holders, games: Mapping[str, Game]) -> Any:
+def ratio_by_stake(holders: Holders, games: Mapping[str, SolvedGame]) -> Any:
     at = sample_positions(holders.coins)
     curves = {
         name + DAGGER * (not (game.largest.trusted and game.median.trusted)): (

@@ -1,14 +1,10 @@
-"""The parts of one voting game, and the power of a holder or a group in it."""
+"""One solved game of a report, and the power of a holder or a group in it."""
 
-from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from whalepower.kernels import Options
-from whalepower.kernels.games import model
-from whalepower.kernels.games.inputs import as_stakes
-from whalepower.kernels.games.reform import Reform
 from whalepower.pages.wording import LEAST_RATIO, TIMES, multiple, percent
 
 # The true error can be so many times the estimated one.
@@ -19,59 +15,6 @@ DAGGER = "\N{DAGGER}"  # follows a figure that is not trusted
 _ROUNDING = 1e-9  # by which a sum of shares may miss a half that it equals
 
 
-@dataclass(frozen=True)
-class Model:
-    """How the voters are taken to vote."""
-
-    name: str
-    approval: float = 0.5
-    correlation: float = 0.0
-    abstention: float = 0.0
-
-    @property
-    def options(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if name != "name"}
-
-
-COIN_TOSS = Model("Coin toss")
-SHAPLEY_SHUBIK = Model("Shapley-Shubik", correlation=model.SHAPLEY_SHUBIK.correlation)
-
-
-@dataclass(frozen=True)
-class Weighting:
-    """How stake becomes voting weight. The fields are those of `banzhaf`."""
-
-    exponent: float = 1.0
-    cap: float | None = None
-    minimum: Any = None
-
-    def _rule(self) -> Reform:
-        return Options(**asdict(self)).reform
-
-    def fits(self, stakes: np.ndarray) -> bool:
-        """Whether enough holders have weight for all of them to stay under the cap."""
-        return bool(self._rule().voters_with_weight(stakes) >= self._rule().fewest_voters)
-
-    def whole_weights(self, stakes: np.ndarray) -> np.ndarray:
-        """Python's integers, in proportion to the weights, so that a tie with a quota stays one."""
-        rule = self._rule()
-        game, groups = rule.game(stakes, rule.shares_and_weights(stakes[None])[1][0])
-        return np.array([*game.whole_weights, 0], object)[groups]
-
-    def with_first_merged(self, stakes: np.ndarray, wallets: int) -> np.ndarray:
-        """The weights, if the first so many stakes are weighed one by one and vote as one."""
-        weights = self.whole_weights(stakes)
-        return as_stakes([weights[:wallets].sum(), *weights[wallets:]])
-
-
-class Solved(NamedTuple):
-    """Each voter's share of power and its error, and how many ballots decide the mean vote."""
-
-    power: np.ndarray
-    error: np.ndarray
-    decisive_ballots: float
-
-
 def is_trusted(share: Any, power: Any, error: Any) -> Any:
     """Whether a share of power has a small enough error. Each may be a number or an array."""
     return ERROR_MARGIN * error <= TRUSTED_ERROR * np.maximum(power, LEAST_RATIO * share)
@@ -79,7 +22,7 @@ def is_trusted(share: Any, power: Any, error: Any) -> Any:
 
 @dataclass(frozen=True)
 class GroupPower:
-    """The shares of stake and of power that one holder or one group has."""
+    """The share of power that a holder or a group has, and that which their stake would give."""
 
     share: float
     power: float
@@ -127,8 +70,12 @@ class GroupPower:
 
 
 @dataclass(frozen=True)
-class Game:
-    """One vote: each holder's shares of real stake and of power, the largest holder first."""
+class SolvedGame:
+    """Each holder's share of all power, the largest holder first.
+
+    `share` is the share of all power that would give a ratio of 1. It is their share of stake,
+    unless other bodies have some of the power.
+    """
 
     share: np.ndarray
     power: np.ndarray
@@ -150,11 +97,11 @@ class Game:
 
     @property
     def fewest_with_half(self) -> tuple[int, int]:
-        """The least and the most that the fewest holders with half of the power may number."""
+        """The least and the most that the fewest holders with half of the holders' power are."""
         order = np.argsort(-self.power, kind="stable")
         held, error = self.power[order].cumsum(), self.error[order].cumsum()
 
         def needed(totals: np.ndarray) -> int:
-            return min(int((totals < 0.5 - _ROUNDING).sum()) + 1, len(held))
+            return min(int((totals < self.share.sum() / 2 - _ROUNDING).sum()) + 1, len(held))
 
         return needed(held + ERROR_MARGIN * error), needed(held - ERROR_MARGIN * error)

@@ -1,5 +1,7 @@
 """The report on one electorate: three findings and a picture, a few short parts, and the folds."""
 
+from typing import Any
+
 from whalepower.pages.report.inputs.subject import Subject
 from whalepower.pages.report.sections import method
 from whalepower.pages.report.sections.balance import write_balance
@@ -10,14 +12,13 @@ from whalepower.pages.report.sections.reforms import ReformsSection, Trials
 from whalepower.pages.report.sections.results import ResultsSection
 from whalepower.pages.report.sections.stake import write_stake
 from whalepower.pages.report.study import Study
-from whalepower.pages.report.votes import QuotaVote
 from whalepower.pages.template.page import Page
 
 FINDINGS = 3
 
 
 def report(
-    subject: Subject, trials: Trials, chosen: dict[str, float], title: str | None = None
+    subject: Subject, trials: Trials, chosen: dict[str, Any], title: str | None = None
 ) -> Page:
     """`chosen` is as `Study` takes it."""
     results = ResultsSection(subject.results, subject) if subject.results else None
@@ -39,7 +40,7 @@ def _write_power(
     subject: Subject,
     results: ResultsSection | None,
     trials: Trials,
-    chosen: dict[str, float],
+    chosen: dict[str, Any],
 ) -> None:
     study = Study(subject, chosen)
     power, reforms = PowerSection(study, subject.count), ReformsSection(study, trials)
@@ -57,13 +58,13 @@ def _write_power(
     page.heading("The details")
     for section in sections:
         section.write_details(page)
-    if isinstance(study.vote, QuotaVote):
-        write_balance(page, study, study.vote)
+    if study.vote.is_one_quota:
+        write_balance(page, study)
     write_stake(page, study.holders, study.main.quota)
 
 
 def _write_results_alone(
-    page: Page, subject: Subject, results: ResultsSection, trials: Trials, chosen: dict[str, float]
+    page: Page, subject: Subject, results: ResultsSection, trials: Trials, chosen: dict[str, Any]
 ) -> None:
     """Without all the holders no share of power is sure, so none is among the findings."""
     page.findings(results.findings()[:FINDINGS])

@@ -1,40 +1,52 @@
 """Every game that a report shows, each solved when it is first needed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from whalepower.analysis.wallets import split_stake
+from whalepower.analysis.result import find_result
+from whalepower.analysis.wallets import split
+from whalepower.core.model import Model
+from whalepower.core.rule import Rule
+from whalepower.core.vote import Vote
 from whalepower.errors import InputError
-from whalepower.kernels.games.options import ROUGH_ERROR
-from whalepower.pages.report.games import COIN_TOSS, SHAPLEY_SHUBIK, Game, Model, Solved, Weighting
+from whalepower.kernels.games.options import ROUGH_ERROR, Options
+from whalepower.pages.report.games import SolvedGame
 from whalepower.pages.report.inputs.subject import Subject
-from whalepower.pages.report.votes import QuotaVote, RuleVote
 
+CHOSEN, FITTED, SHAPLEY_SHUBIK, COIN_TOSS = (
+    "Chosen model",
+    "Fitted model",
+    "Shapley-Shubik",
+    "Coin toss",
+)
 # A model under which fewer ballots than this decide the mean vote describes no real vote.
 RARE = 1e-3
-# Where nearly all abstain and votes are correlated, one game among so many voters takes up to half
+# Where nearly all abstain and votes are correlated, one game of this many voters takes up to half
 # a minute. Reforms are then sampled, which gives the largest holder's power in about a second.
-_SLOW_ABSTENTION, _SLOW_VOTERS = 0.9, range(21, 10_000)
+_SLOW_ABSTENTION = 0.9
+_SLOW_VOTERS = range(21, 10_000)
 _SAMPLES = 30_000
+_SEED = 0  # so that a page which samples comes out the same each time
 
 
 class Case(NamedTuple):
-    """One model at one quota. A compound rule has its own quotas, so its quota is None."""
+    """One model at one quota. A quota of None is the rule's own."""
 
-    model: Model
+    model: str
     quota: float | None
 
 
 @dataclass(frozen=True)
-class Reform:
-    """A way to weigh the votes, and any quota that takes the place of today's rule."""
+class Trial:
+    """A rule to try: the parameters in which it differs from today's, and any other quota."""
 
     name: str
-    weighting: Weighting
+    changes: tuple[tuple[str, Any], ...] = ()
     quota: float | None = None
 
 
@@ -45,24 +57,30 @@ class Split(NamedTuple):
     as_one: bool = True
 
 
+TODAY = Trial("Today's rule")
 UNSPLIT = Split()
 
 
 class Study:
-    """The games of one electorate. `models` has the leading one first.
+    """The games of one electorate. `models` has them by name, the leading one first.
 
-    `chosen` holds the user's values of `Model`'s fields, which replace those of the leading model.
+    `chosen` holds the user's parameters of `Model`, which replace those of the leading model, and
+    under the key ``model`` the name of any other model to start from.
     """
 
-    def __init__(self, subject: Subject, chosen: dict[str, float] | None = None) -> None:
+    def __init__(self, subject: Subject, chosen: dict[str, Any] | None = None) -> None:
         assert subject.holders is not None and subject.vote is not None
-        self.holders, self.vote = subject.holders, subject.vote
-        self.today = Reform("Today's rule", subject.today)
-        lead = subject.fitted or SHAPLEY_SHUBIK
-        own = [replace(lead, name="Chosen model", **chosen)] if chosen else []
-        self.models = list(dict.fromkeys([*own, lead, SHAPLEY_SHUBIK, COIN_TOSS]))
-        self.main = Case(self.models[0], self.vote.quotas[0])
-        self._games: dict[tuple[Case, Reform, Split], Game] = {}
+        self.subject, self.holders, self.vote = subject, subject.holders, subject.vote
+        self.models = {FITTED: subject.fitted} if subject.fitted else {}
+        self.models |= {SHAPLEY_SHUBIK: Model.of("shapley-shubik"), COIN_TOSS: Model()}
+        if changes := dict(chosen or {}):
+            model = Model.of(
+                changes.pop("model", None) or next(iter(self.models.values())), **changes
+            )
+            name = next((name for name, each in self.models.items() if each == model), CHOSEN)
+            self.models = {name: model} | self.models
+        self.main = Case(next(iter(self.models)), subject.quotas[0])
+        self._games: dict[tuple[Case, Trial, Split], SolvedGame] = {}
         if not self.game(self.main).power.any():
             raise InputError(
                 "No holder's vote was found to decide anything, so there is no power to report. "
@@ -72,90 +90,98 @@ class Study:
     @cached_property
     def plausible(self) -> list[Case]:
         """The cases in which a finding must hold: the main one, and all that have close votes."""
-        every = [Case(model, quota) for model in self.models for quota in self.vote.quotas]
+        every = [Case(model, quota) for model in self.models for quota in self.subject.quotas]
         games = zip(every, self.games(every), strict=True)
         return [case for case, game in games if case == self.main or game.decisive_ballots >= RARE]
 
-    def typical(self, model: Model) -> Case:
+    @cached_property
+    def has_other_voters(self) -> bool:
+        """Whether voters with no stake, such as a committee, have any power."""
+        return any(not np.isclose(game.share.sum(), 1) for game in self.by_model().values())
+
+    def typical(self, model: str) -> Case:
         return self.main._replace(model=model)
 
-    def by_model(self) -> dict[str, Game]:
+    def by_model(self) -> dict[str, SolvedGame]:
         """Today's game at the typical quota, by the name of each model."""
-        return {model.name: self.game(self.typical(model)) for model in self.models}
+        return {model: self.game(self.typical(model)) for model in self.models}
 
-    def game(self, case: Case, reform: Reform | None = None, split: Split = UNSPLIT) -> Game:
-        return self.games([case], reform, split)[0]
+    def under(self, trial: Trial, quotas: Any = None) -> Vote:
+        """Today's vote, with a trial's changes."""
+        return Vote(self.vote.rows, Rule(self.vote.rule, quota=quotas, **dict(trial.changes)))
+
+    def game(self, case: Case, trial: Trial = TODAY, split: Split = UNSPLIT) -> SolvedGame:
+        return self.games([case], trial, split)[0]
 
     def games(
-        self, cases: list[Case], reform: Reform | None = None, split: Split = UNSPLIT
-    ) -> list[Game]:
+        self, cases: list[Case], trial: Trial = TODAY, split: Split = UNSPLIT
+    ) -> list[SolvedGame]:
         """A model's quotas are solved together, which is much quicker than one by one."""
-        reform = reform or self.today
-        split = self._possible(split, reform.weighting)
-        missing = [case for case in cases if (case, reform, split) not in self._games]
+        split = self._possible(split, trial)
+        missing = [case for case in cases if (case, trial, split) not in self._games]
         for model in dict.fromkeys(case.model for case in missing):
             own = [case for case in missing if case.model == model]
-            games = self._solve(model, [case.quota for case in own], reform, split)
+            games = self._solve(model, [trial.quota or case.quota for case in own], trial, split)
             self._games |= {
-                (case, reform, split): game for case, game in zip(own, games, strict=True)
+                (case, trial, split): game for case, game in zip(own, games, strict=True)
             }
-        return [self._games[case, reform, split] for case in cases]
+        return [self._games[case, trial, split] for case in cases]
 
-    def _possible(self, split: Split, weighting: Weighting) -> Split:
+    def _possible(self, split: Split, trial: Trial) -> Split:
         """No wallet is made too small to count. Nor is a stake split if that changes nothing."""
-        if split.as_one and weighting.exponent == 1 and not weighting.cap:
+        rule = Rule(self.vote.rule, **dict(trial.changes))
+        if split.as_one and not set(rule.reformed) - {"minimum"}:
             return UNSPLIT
-        most = (
-            int(Fraction(str(self.holders.stake[0])) / weighting.minimum)
-            if weighting.minimum
-            else split.wallets
-        )
-        return split._replace(wallets=min(split.wallets, most)) if most > 1 else UNSPLIT
+        most = split.wallets
+        if minimum := rule.reform.minimum:
+            most = min(most, int(Fraction(str(self.holders.stake[0])) / Fraction(str(minimum))))
+        return split._replace(wallets=most) if most > 1 else UNSPLIT
 
-    def _solve(self, model: Model, quotas: list[Any], reform: Reform, split: Split) -> list[Game]:
-        vote: QuotaVote | RuleVote = self.vote
-        if reform.quota is not None:
-            strict = isinstance(vote, QuotaVote) and vote.strict
-            vote, quotas = (
-                QuotaVote((reform.quota,), "chosen", strict),
-                [reform.quota] * len(quotas),
+    def _solve(
+        self, name: str, quotas: list[Any], trial: Trial, wallets: Split
+    ) -> list[SolvedGame]:
+        model = self.vote.model_of_rows(self.models[name])
+
+        def solve(at: list[Any], options: Options) -> list[SolvedGame]:
+            vote, own = self.under(trial, None if at == [None] else at), model
+            if wallets != UNSPLIT:
+                largest = self.holders.places[0]
+                vote, own = split(vote, own, largest, wallets.wallets, as_one=wallets.as_one)
+            result = find_result(vote, own, options, _SEED)
+            jobs = (
+                [result] if at == [None] else [result.isel(quota=each) for each in range(len(at))]
             )
-        stakes, weighting = self._stakes(reform.weighting, split)
+            return list(map(self._as_game, jobs))
 
-        def solve(at: list[Any], **how: Any) -> list[Game]:
-            return list(map(self._as_game, vote.solve(stakes, weighting, model, at, **how)))
-
-        is_today = (reform, split) == (self.today, UNSPLIT)
+        is_today, refined = (trial, wallets) == (TODAY, UNSPLIT), Options(tolerance=ROUGH_ERROR)
         if not is_today and self._is_slow(model):
-            return solve(quotas, method="montecarlo", samples=_SAMPLES)
+            return solve(quotas, Options("montecarlo", samples=_SAMPLES))
         if not model.correlation:
-            return solve(quotas, tolerance=ROUGH_ERROR)
+            return solve(quotas, refined)
         # Refining correlated votes can take half a minute a game, so only the main one is refined.
-        games = solve(quotas)
+        games = solve(quotas, Options())
         for at, quota in enumerate(quotas):
-            if is_today and Case(model, quota) == self.main and not games[at].largest.trusted:
-                (games[at],) = solve([quota], tolerance=ROUGH_ERROR)
+            if is_today and Case(name, quota) == self.main and not games[at].largest.trusted:
+                (games[at],) = solve([quota], refined)
         return games
 
-    def _stakes(self, weighting: Weighting, split: Split) -> tuple[np.ndarray, Weighting]:
-        """The stakes after the split, and the weighting that is still to be applied to them."""
-        if split == UNSPLIT:
-            return self.holders.stake, weighting
-        stakes, scale = split_stake(self.holders.stake, 0, split.wallets)
-        if weighting.minimum:
-            weighting = replace(weighting, minimum=weighting.minimum * scale)
-        if split.as_one:
-            return weighting.with_first_merged(stakes, split.wallets), Weighting()
-        return stakes, weighting
-
     def _is_slow(self, model: Model) -> bool:
-        is_sparse = model.abstention > _SLOW_ABSTENTION and model.correlation > 0
+        is_sparse = np.max(model.abstention) > _SLOW_ABSTENTION and model.correlation > 0
         return is_sparse and len(self.holders) in _SLOW_VOTERS
 
-    def _as_game(self, solved: Solved) -> Game:
-        """The largest holder's wallets become one holder again."""
-        wallets = len(solved.power) - len(self.holders) + 1
-        power, error = (np.append(each[:wallets].sum(), each[wallets:]) for each in solved[:2])
+    def _as_game(self, job: xr.Dataset) -> SolvedGame:
+        """The holders' part of a result, in which the largest's wallets are one holder again."""
+        places, bodies = self.holders.places, self.vote.body_of[self.vote.main_rows]
+        wallets = job.sizes["voter"] - len(bodies) + 1
+        firsts = np.arange(len(bodies)) + (wallets - 1) * (np.arange(len(bodies)) > places[0])
+        power, error, chance = (
+            np.add.reduceat(job[name].values, firsts)
+            for name in ("normalized", "normalized_error", "power")
+        )
         # Where sampling has found no swing at all, nothing is known of anyone's share.
         power, error = np.nan_to_num(power), np.where(np.isnan(power), np.inf, error)
-        return Game(self.holders.share, power, error, solved.decisive_ballots)
+        of_body = np.bincount(bodies, power)[bodies]
+        share = self.vote.shares[0] * np.where((of_body > 0) & bodies.any(), of_body, 1.0)
+        if wallets == 1 and self.vote.rows.voter_of is not None:
+            share = np.where(job["ratio"] > 0, power / job["ratio"].where(job["ratio"] > 0), share)
+        return SolvedGame(share[places], power[places], error[places], chance[places].sum())

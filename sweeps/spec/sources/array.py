@@ -6,12 +6,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
+from whalepower.core.rule import Rule
 from whalepower.sweeps.spec.fields import Location
 from whalepower.sweeps.spec.sources.array_files import as_profiles, read_profiles
 from whalepower.sweeps.spec.sources.base import (
     Profiles,
+    ProfileSource,
     Sampler,
-    Source,
     describe_input,
     largest_first,
 )
@@ -22,7 +23,7 @@ def _copied(stakes: Any) -> np.ndarray | None:
     return None if stakes is None else as_profiles(stakes).copy()
 
 
-class ArraySource(Source):
+class ArraySource(ProfileSource):
     source: Literal["array"]
     path: Location | None = None
     stakes: Annotated[Any, BeforeValidator(_copied)] = None
@@ -38,7 +39,7 @@ class ArraySource(Source):
             return False
         return self.path == other.path and np.array_equal(self.stakes, other.stakes)
 
-    def load(self) -> Profiles:
+    def load(self, rule: Rule, *, lowered: bool = False) -> Profiles:
         stakes = self.stakes if self.path is None else read_profiles(self.path)
         count, voters = stakes.shape
         inputs = {"the array": describe_input(stakes) | {"profiles": count}}

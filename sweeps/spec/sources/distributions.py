@@ -8,16 +8,18 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from whalepower.core.rule import Rule
+from whalepower.core.toml_files import Number
 from whalepower.errors import InputError
-from whalepower.sweeps.spec.fields import Axis, Number, ProfileCount, Voters
+from whalepower.sweeps.spec.fields import Axis, ProfileCount, Voters
 from whalepower.sweeps.spec.sources import streams
-from whalepower.sweeps.spec.sources.base import Profiles, Sampler, Source
+from whalepower.sweeps.spec.sources.base import Profiles, ProfileSource, Sampler
 from whalepower.sweeps.spec.sources.fund import FundFit, OrFit
 
-Parameter = Axis[OrFit[Annotated[Number, Field(gt=0)]]]
+ShapeAxis = Axis[OrFit[Annotated[Number, Field(gt=0)]]]
 
 
-class _Distribution(Source):
+class _Distribution(ProfileSource):
     """A subclass has a field with the name that its `parameter` gives."""
 
     parameter: ClassVar[str]
@@ -35,9 +37,13 @@ class _Distribution(Source):
     def fit(stakes: np.ndarray) -> float:
         """The parameter's maximum-likelihood value."""
 
-    def load(self) -> Profiles:
+    def load(self, rule: Rule, *, lowered: bool = False) -> Profiles:
         name, given = self.parameter, getattr(self, self.parameter)
-        fits = {each.name: each.load(name, self.fit) for each in given if isinstance(each, FundFit)}
+        fits = {
+            each.name: each.load(name, self.fit, lowered=lowered)
+            for each in given
+            if isinstance(each, FundFit)
+        }
         values = tuple(
             fits[each.name][name] if isinstance(each, FundFit) else each for each in given
         )
@@ -55,7 +61,7 @@ class _Distribution(Source):
 class GammaSource(_Distribution):
     parameter = "alpha"
     source: Literal["gamma"]
-    alpha: Parameter
+    alpha: ShapeAxis
 
     @staticmethod
     def draw(value: float, n: int, states: np.ndarray) -> np.ndarray:
@@ -73,7 +79,7 @@ class LognormalSource(_Distribution):
 
     parameter = "sigma"
     source: Literal["lognormal"]
-    sigma: Parameter
+    sigma: ShapeAxis
 
     @staticmethod
     def draw(value: float, n: int, states: np.ndarray) -> np.ndarray:
@@ -89,7 +95,7 @@ class ParetoSource(_Distribution):
 
     parameter = "shape"
     source: Literal["pareto"]
-    shape: Parameter
+    shape: ShapeAxis
 
     @staticmethod
     def draw(value: float, n: int, states: np.ndarray) -> np.ndarray:

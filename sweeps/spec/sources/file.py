@@ -1,15 +1,23 @@
 """One electorate, read from any file of holders."""
 
+import sys
+from dataclasses import replace
 from typing import Literal
 
-from whalepower.errors import InputError
-from whalepower.kernels.games.inputs import as_stakes
-from whalepower.sweeps.spec.fields import Location, Number, Whole
-from whalepower.sweeps.spec.sources.base import Profiles, Sampler, Source, describe_input
+from whalepower import catalyst_etl
+from whalepower.catalyst_etl.electorates import electorate_for
+from whalepower.core.electorate import Electorate
+from whalepower.core.rule import Rule
+from whalepower.core.toml_files import Number, Whole
+from whalepower.errors import printable
+from whalepower.sweeps.spec.fields import Location
+from whalepower.sweeps.spec.sources.base import Profiles, ProfileSource, Sampler
+
+_REFORM = {"minimum", "cap"}
 
 
-class FileSource(Source):
-    """The keys after `fund` are the fields of the ETL's `ReadOptions`, as a test checks.
+class FileSource(ProfileSource):
+    """The keys from `unit` on are the fields of the ETL's `ReadOptions`, as a test checks.
 
     They are repeated here because importing that class would load Polars on every worker.
     """
@@ -17,6 +25,9 @@ class FileSource(Source):
     source: Literal["file"]
     path: Location
     fund: Whole | None = None
+    owners: Location | None = None
+    minimum: Number | None = None
+    cap: Number | None = None
     unit: str | None = None
     voter_column: str | None = None
     stake_column: str | None = None
@@ -30,19 +41,19 @@ class FileSource(Source):
     keep: str | list[str] | None = None
     skip_blank: bool | None = None
     complete: bool | None = None
-    minimum: Number | None = None
-    cap: Number | None = None
 
-    def load(self) -> Profiles:
-        # Imported here so that workers, which read no files, do not load Polars.
-        from whalepower.catalyst_etl import read_weights_and_decimals
-
-        options = self.model_dump(exclude={"source", "path", "fund"}, exclude_none=True)
-        holders, decimals = read_weights_and_decimals(self.path, self.fund, options)
-        try:
-            stakes = as_stakes(holders["stake"].to_numpy())
-        except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
-        sampler = Sampler.of_electorate("file", stakes)
-        inputs = {"the stake file": describe_input(stakes)}
-        return Profiles({}, None, {(): sampler}, inputs, coin=10**decimals)
+    def load(self, rule: Rule, *, lowered: bool = False) -> Profiles:
+        options = self.model_dump(exclude={"source", "path", "owners", *_REFORM}, exclude_none=True)
+        own = self.model_dump(include=_REFORM, exclude_none=True)
+        voters = electorate_for(self.path, Rule(rule, **own), self.owners, **options)
+        if lowered:
+            stakes = catalyst_etl.lowered_stakes(self.path, **own, **options)
+            voters = replace(Electorate.of(stakes), decimals=voters.decimals)
+        else:
+            line = f"{self.path}: {voters.readings[0].description}; voters: {voters.size:,}"
+            print(printable(line), file=sys.stderr)
+            in_stake = Rule(rule.tree, **own).from_coins(voters.coin).given
+            voters = replace(voters, reform={**voters.reform, **in_stake})
+        sampler = Sampler.of_electorate("file", voters, rule)
+        inputs = {"the stake file": sampler.describe(rule)}
+        return Profiles({}, None, {(): sampler}, inputs, coin=voters.coin)

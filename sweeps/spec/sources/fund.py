@@ -1,6 +1,7 @@
 """A fund's real stakes: the whole electorate, subsamples of it, or the values that fit it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Annotated, Any, Literal, Self
@@ -8,21 +9,33 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Tag, model_validator
 
+from whalepower import catalyst_etl
+from whalepower.catalyst_etl.electorates import with_owners
+from whalepower.core.electorate import Electorate
+from whalepower.core.rule import Rule
+from whalepower.core.toml_files import TomlTable, Whole
 from whalepower.errors import InputError
-from whalepower.sweeps.spec.fields import Axis, Location, ProfileCount, T, Table, Voters, Whole
-from whalepower.sweeps.spec.sources.base import Profiles, Sampler, Source, describe_input
+from whalepower.sweeps.spec.fields import Axis, Location, ProfileCount, T, Voters
+from whalepower.sweeps.spec.sources.base import (
+    Profiles,
+    ProfileSource,
+    Sampler,
+    describe_input,
+    describe_reform,
+)
 from whalepower.sweeps.spec.sources.streams import choose_voters
 
 VoterGroup = Literal["all", "active"]
 
 
-class FundSource(Source):
+class FundSource(ProfileSource):
     source: Literal["fund"]
     data: Location
     fund: Axis[Whole]
     voters: VoterGroup = "all"
     n: Axis[Voters] | None = None
     count: ProfileCount | None = None
+    owners: Location | None = None
 
     @model_validator(mode="after")
     def _both_or_neither(self) -> Self:
@@ -30,28 +43,31 @@ class FundSource(Source):
             raise ValueError("give both `n` and `count` to subsample, or neither for every voter")
         return self
 
-    def load(self) -> Profiles:
-        from whalepower.catalyst_etl import LOVELACE
-
-        stakes = {fund: _load_stakes(self.data, fund, self.voters) for fund in self.fund}
+    def load(self, rule: Rule, *, lowered: bool = False) -> Profiles:
+        wholes, inputs = {}, {}
+        for fund in self.fund:
+            voters = with_owners(_load_voters(self.data, fund, self.voters, lowered), self.owners)
+            # A subsample is drawn from the holders alone, and the rule is applied to each draw.
+            own_rule = Rule(0.5) if self.n else rule
+            wholes[fund] = Sampler.of_electorate(f"fund {fund} {self.voters}", voters, own_rule)
+            inputs[f"fund {fund}"] = wholes[fund].describe(own_rule)
         axes = {"fund": self.fund} | ({"n": self.n} if self.n else {})
-        samplers = {key: self._sampler(stakes[key[0]], *key) for key in product(*axes.values())}
-        inputs = {f"fund {fund}": describe_input(each) for fund, each in stakes.items()}
-        return Profiles(axes, self.count, samplers, inputs, coin=LOVELACE)
+        samplers = {key: self._sampler(wholes[key[0]], *key) for key in product(*axes.values())}
+        return Profiles(axes, self.count, samplers, inputs, coin=voters.coin)
 
-    def _sampler(self, stakes: np.ndarray, fund: int, n: int | None = None) -> Sampler:
-        label = f"fund {fund} {self.voters}"
+    def _sampler(self, whole: Sampler, fund: int, n: int | None = None) -> Sampler:
         if n is None:
-            return Sampler.of_electorate(label, stakes)
-        if n > len(stakes):
+            return whole
+        if n > whole.voters:
             raise InputError(
-                f"`profiles.n` is {n:,}, but fund {fund} has {len(stakes):,} voters "
+                f"`profiles.n` is {n:,}, but fund {fund} has {whole.voters:,} voters "
                 f'(voters = "{self.voters}") and none is drawn twice; lower n'
             )
-        return Sampler(f"{label} {n}", n, partial(_subsample, stakes, n))
+        assert whole.electorate is not None
+        return Sampler(f"{whole.label} {n}", n, partial(_subsample, whole.electorate.stakes, n))
 
 
-class FundFit(Table):
+class FundFit(TomlTable):
     """Stands for the value that fits a fund: a distribution its stakes, or a model its results."""
 
     data: Location
@@ -62,15 +78,17 @@ class FundFit(Table):
     def name(self) -> str:
         return f"fund {self.fund}" + (" (active voters)" if self.voters == "active" else "")
 
-    def load(self, parameter: str, fit: Callable[[np.ndarray], float]) -> dict[str, Any]:
-        stakes = _load_stakes(self.data, self.fund, self.voters)
-        return {**describe_input(stakes), parameter: _typable(fit(stakes))}
+    def load(
+        self, parameter: str, fit: Callable[[np.ndarray], float], *, lowered: bool
+    ) -> dict[str, Any]:
+        voters = _load_voters(self.data, self.fund, self.voters, lowered)
+        about = describe_input(voters.stakes) | describe_reform(voters.reform)
+        return about | {parameter: _typable(fit(voters.stakes))}
 
     def load_results(self) -> dict[str, Any]:
-        from whalepower.catalyst_etl import load_yes_shares
         from whalepower.kernels.theory.approval_fit import fit_approval
 
-        shares, stakes = load_yes_shares(self.data, self.fund, voters=self.voters)
+        shares, stakes = catalyst_etl.load_yes_shares(self.data, self.fund, voters=self.voters)
         fit = fit_approval(shares, stakes, of=self.name)
         return describe_input(np.append(stakes, shares)) | {
             "voters": len(stakes),
@@ -92,12 +110,14 @@ def _typable(fitted: float) -> float:
     return float(f"{fitted:.6g}")
 
 
-def _load_stakes(data: str, fund: int, voters: VoterGroup) -> np.ndarray:
-    """Lovelace, largest first."""
-    # Imported here so that workers, which read no files, do not load Polars.
-    from whalepower.catalyst_etl import load_stake
-
-    return load_stake(data, fund, voters=voters)["lovelace"].to_numpy()
+def _load_voters(data: str, fund: int, voters: VoterGroup, lowered: bool) -> Electorate:
+    """In lovelace, the largest first."""
+    if lowered:
+        stakes, reform = catalyst_etl.lowered_stakes(data, fund=fund, voters=voters), {}
+    else:
+        stakes = catalyst_etl.load_stake(data, fund, voters=voters)
+        reform = catalyst_etl.fund_info(data, fund).reform
+    return replace(Electorate.of(stakes), decimals=catalyst_etl.ADA_DECIMALS, reform=reform)
 
 
 def _subsample(stakes: np.ndarray, n: int, streams: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 from whalepower.pages.report.inputs.subject import Subject
 from whalepower.pages.report.sections.power import PowerSection
@@ -14,7 +15,9 @@ from whalepower.pages.wording import listed, short_amount
 class Funds:
     """Each attribute is by a fund's number. A partial list of holders gives no power."""
 
-    def __init__(self, subjects: dict[int, Subject], chosen: dict[str, float]) -> None:
+    def __init__(
+        self, subjects: dict[int, Subject], trials: Trials, chosen: dict[str, Any]
+    ) -> None:
         self.subjects = subjects
         self.results: dict[int, ResultsSection] = {}
         self.power: dict[int, PowerSection] = {}
@@ -25,7 +28,7 @@ class Funds:
             if subject.holders and not subject.is_partial:
                 study = Study(subject, chosen)
                 self.power[number] = PowerSection(study)
-                self.reforms[number] = ReformsSection(study, Trials())
+                self.reforms[number] = ReformsSection(study, trials)
 
 
 def named(funds: Iterable[int]) -> str:

@@ -8,14 +8,13 @@ import polars as pl
 from whalepower.catalyst_etl import LOVELACE
 from whalepower.pages.report.comparison.findings import findings
 from whalepower.pages.report.comparison.funds import Funds, margin_text, named
-from whalepower.pages.report.games import COIN_TOSS
 from whalepower.pages.report.inputs.subject import Subject
 from whalepower.pages.report.sections import method
 from whalepower.pages.report.sections.power import PowerSection
-from whalepower.pages.report.sections.reforms import BLOC, ReformsSection
+from whalepower.pages.report.sections.reforms import BLOC, ReformsSection, Trials
 from whalepower.pages.report.sections.results import ResultsSection
 from whalepower.pages.report.single import FINDINGS
-from whalepower.pages.report.votes import QuotaVote
+from whalepower.pages.report.study import COIN_TOSS
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import TIMES, percent_range, rough_percent, with_lead
 
@@ -28,8 +27,10 @@ _GROUPS = {
 }
 
 
-def comparison(subjects: dict[int, Subject], chosen: dict[str, float], title: str | None) -> Page:
-    funds = Funds(subjects, chosen)
+def comparison(
+    subjects: dict[int, Subject], trials: Trials, chosen: dict[str, Any], title: str | None
+) -> Page:
+    funds = Funds(subjects, trials, chosen)
     question = "Who holds the power" if funds.power else "How close the results were"
     subtitle = "Power is the chance to decide a vote. A quota is the share of stake that wins."
     page = Page(title or f"{question} in {named(subjects)}", subtitle=subtitle)
@@ -52,13 +53,12 @@ def comparison(subjects: dict[int, Subject], chosen: dict[str, float], title: st
 
 
 def _caution(funds: Funds) -> str:
-    def is_assumed(vote: Any) -> bool:
-        return isinstance(vote, QuotaVote) and vote.origin == "assumed"
-
     every = funds.subjects.items()
     synthetic = [number for number, own in every if own.is_synthetic]
     without = [number for number, _ in every if number not in funds.power]
-    assumed = [number for number, own in funds.power.items() if is_assumed(own.study.vote)]
+    assumed = [
+        number for number, own in funds.power.items() if own.study.subject.origin == "assumed"
+    ]
     notes = {
         "The data is synthetic for {}.": synthetic,
         "Power is left out for {}, for want of a whole list of holders.": without,
@@ -71,7 +71,7 @@ def _draw_power(page: Page, funds: Funds) -> None:
     bars = {}
     for number, own in funds.power.items():
         game = own.study.game(own.study.main)
-        for name, shares in ("stake", game.share), ("power", game.power):
+        for name, shares in ("stake", own.holders.share), ("power", game.power):
             bars[f"Fund {number}: {name}"] = [float(shares[at].sum()) for at in _GROUPS.values()]
     caption = "The holders' shares, by each fund's leading model and at its typical quota."
     page.bars(bars, list(_GROUPS), caption=caption)
@@ -113,11 +113,11 @@ def _results_row(own: ResultsSection) -> dict[str, Any]:
 
 def _power_row(own: PowerSection) -> dict[str, Any]:
     study = own.study
-    quotas = sorted(filter(None, study.vote.quotas))
+    quotas = sorted(filter(None, study.subject.quotas)) or study.vote.quotas.tolist()
     return {
         "Holders": len(own.holders),
         "Quotas": percent_range(quotas),
-        "Leading model": study.main.model.name,
+        "Leading model": study.main.model,
         "Fewest with half of the power": str(own.fewest_with_half),
         "Largest holder's stake": rough_percent(own.holders.share[0]),
         "Its power over stake": f"{own.largest_ratio}{TIMES}",

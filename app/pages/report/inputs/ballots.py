@@ -1,6 +1,7 @@
 """Real ballots for a report: who cast them, and whose were decisive."""
 
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,14 @@ from whalepower.analysis.ballots import Ballots
 from whalepower.analysis.decisive import count_ballots
 from whalepower.analysis.proposal_rules import ProposalRules
 from whalepower.catalyst_etl import (
-    SET_ASIDE,
     BallotReading,
     NoWeights,
-    Reading,
+    decimals_of,
     from_units,
     read_with_account,
     spelt_as,
 )
+from whalepower.core.electorate import Electorate, Reading
 from whalepower.errors import InputError
 from whalepower.pages.report.inputs.subject import Count, Subject
 from whalepower.pages.report.inputs.table import add_source
@@ -32,18 +33,18 @@ _MOST_STRANGERS = 0.05
 
 
 def read_ballots(
-    path: Path, table: Reading | None, choices: Any, options: dict[str, Any]
+    path: Path, table: Electorate | None, choices: Any, options: dict[str, Any]
 ) -> BallotReading:
     """Ballots that have no weight take the `table`'s. Whom the user left out of it has none."""
-    excluded = table.excluded if table else ()
+    excluded = table.readings[0].excluded if table else ()
     how = {"choices": choices, "holder_options": None, "fund": None} | options
     try:
         with suppress(NoWeights):
             return read_with_account(path, excluded, holders=None, **how)
         if table:
-            return read_with_account(path, excluded, holders=table.voters, **how)
+            return read_with_account(path, excluded, holders=_as_frame(table), **how)
     except InputError as error:
-        names_an_option = "--" in str(error).replace("--choice ", "")
+        names_an_option = error.option not in (None, "choice", "choices")
         hint = " For the ballots of a report, write --NAME VALUE as --ballot-option NAME=VALUE."
         raise InputError(f"{error}{hint * names_an_option}") from None
     raise InputError(
@@ -53,27 +54,36 @@ def read_ballots(
     )
 
 
-def voters_as_holders(reading: BallotReading, unit: str | None) -> Reading:
+def voters_as_holders(reading: BallotReading, unit: str | None) -> Electorate:
     """Where there is no table of holders, those who voted stand in for it."""
     ballots = Ballots.of(reading.ballots)
     if not ballots.stake.any():
         raise InputError("Every ballot has a weight of 0. Check the column of weights.")
-    voters = pl.DataFrame({"voter": ballots.voters, "stake": ballots.stake})
-    description = "its voters are the holders"
-    return Reading(voters, description, SET_ASIDE.to_frame(), [], {}, unit)
+    return Electorate(
+        ballots.stake,
+        ballots.voters.to_list(),
+        unit=unit,
+        decimals=decimals_of(unit or "token"),
+        readings=(Reading("its voters are the holders", [], None),),
+    )
+
+
+def _as_frame(table: Electorate) -> pl.DataFrame:
+    return pl.DataFrame({"voter": table.names, "stake": table.stakes})
 
 
 def add_ballots(
     subject: Subject,
     path: Path,
     reading: BallotReading,
-    wallets: pl.DataFrame,
+    table: Electorate,
     rule: dict[str, Any],
     *,
     is_complete: bool,
 ) -> pl.DataFrame:
     """Count the ballots under `rule`, which holds options of `decisive`. Returns them by owner."""
-    assert subject.holders is not None
+    assert subject.holders is not None and subject.vote is not None
+    wallets, owners = _as_frame(table), subject.vote.wallets.owners
     add_source(subject, path, reading.description, reading.notes)
     if reading.stakes is not None:
         lead = "The ballots have no weights of their own."
@@ -87,8 +97,8 @@ def add_ballots(
     checked = Ballots.of(ballots)
     rules = ProposalRules.of(checked, **rule)
     owner_of: dict[str, str] = {}
-    if subject.owners:
-        ballots, owner_of = _by_owner(ballots, checked, subject.owners)
+    if owners:
+        ballots, owner_of = _by_owner(ballots, checked, owners)
         checked = Ballots.of(ballots)
     result = count_ballots(checked, rules, total)
     voters = (
@@ -149,7 +159,7 @@ def _tell_of_strangers(
 
 
 def _by_owner(
-    ballots: pl.DataFrame, checked: Ballots, owners: dict[str, str]
+    ballots: pl.DataFrame, checked: Ballots, owners: Mapping[Any, Any]
 ) -> tuple[pl.DataFrame, dict[str, str]]:
     """Join the ballots that an owner cast for one side, and say whose each new voter is.
 

@@ -1,27 +1,23 @@
 """A report's subject from what a data folder holds about one fund."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
 
 from whalepower.catalyst_etl import (
-    ADA_DECIMALS,
     LOVELACE,
     REGISTERED_TOLERANCE,
     FundInfo,
     Replay,
     Rulebook,
     fund_info,
-    read_file_or_fund,
     replay,
     require_linear_tallies,
 )
+from whalepower.catalyst_etl.electorates import electorate_for
 from whalepower.errors import InputError
-from whalepower.pages.report.games import Weighting
-from whalepower.pages.report.inputs.subject import Holders, Subject
-from whalepower.pages.report.inputs.table import chosen_vote, merged_by_owner
-from whalepower.pages.report.votes import QuotaVote
+from whalepower.pages.report.inputs.subject import Subject
+from whalepower.pages.report.inputs.table import Asked, add_quotas, add_voters
 from whalepower.pages.synthetic import FUND13_ADA
 from whalepower.pages.wording import count, percent, short_amount, with_lead
 
@@ -31,16 +27,8 @@ ASSUMED_QUOTAS = (0.07, 0.01, 0.03)
 PUBLISHED_LARGEST_ADA = {13: FUND13_ADA["max"]}
 
 
-def from_fund(
-    data: Path,
-    number: int,
-    *,
-    quotas: Sequence[float] = (),
-    strict: bool = False,
-    owners: Path | None = None,
-    coin: str | None = None,
-) -> Subject:
-    """Any `quotas` take the place of those that the fund's results give."""
+def from_fund(data: Path, number: int, asked: Asked) -> Subject:
+    """Any quotas or rule that were asked for take the place of the quotas that its results give."""
     info = fund_info(data, number)
     is_catalyst = number in Rulebook.load(None).funds and info.coin == "ADA"
     kind = "a synthetic " if info.synthetic else "Catalyst " * is_catalyst
@@ -53,8 +41,8 @@ def from_fund(
     has_stake = "stake" in info.tables or "active" in info.tables
     _add_results(subject, data, info, required=not has_stake)
     if has_stake:
-        _add_holders(subject, data, info, owners, coin or info.coin, is_catalyst)
-        _add_vote(subject, quotas, strict)
+        _add_holders(subject, data, info, asked, is_catalyst)
+        _add_quotas(subject, asked)
     else:
         lead = "No list of this fund's holders is at hand."
         subject.cautions.append(with_lead(lead, "So the page shows results, and not power."))
@@ -79,16 +67,15 @@ def _add_results(subject: Subject, data: Path, info: FundInfo, *, required: bool
 
 
 def _add_holders(
-    subject: Subject, data: Path, info: FundInfo, owners: Path | None, coin: str, has_keys: bool
+    subject: Subject, data: Path, info: FundInfo, asked: Asked, has_keys: bool
 ) -> None:
     is_whole = "stake" in info.tables
-    reading = read_file_or_fund(data, fund=info.fund, rules=None)
-    subject.today = Weighting(**reading.rule)
-    subject.holders = Holders.of(
-        merged_by_owner(subject, reading.voters, owners),
-        decimals=ADA_DECIMALS,
-        coin=coin,
-        are_named=owners is not None or not has_keys,
+    add_voters(
+        subject,
+        electorate_for(data, asked.rule, fund=info.fund),
+        asked,
+        coin=asked.coin or info.coin,
+        are_named=not has_keys,
         noun="holder" if is_whole else "listed voter",
     )
     subject.is_partial = not is_whole and info.active_is_partial and subject.results is not None
@@ -117,14 +104,14 @@ def _doubts(subject: Subject, info: FundInfo, total: int, *, is_whole: bool) -> 
     return []
 
 
-def _add_vote(subject: Subject, quotas: Sequence[float], strict: bool) -> None:
+def _add_quotas(subject: Subject, asked: Asked) -> None:
     assert subject.tallied is not None
     real = _category_quotas(subject.results, int(subject.tallied.stake.sum()))
-    if quotas or not real:
-        subject.vote = chosen_vote(subject, quotas, strict, ASSUMED_QUOTAS)
+    if asked.quotas or asked.rule.tree.name or not real:
+        add_quotas(subject, asked, ASSUMED_QUOTAS)
         return
     typical = real[(len(real) - 1) // 2]
-    subject.vote = QuotaVote(tuple(dict.fromkeys([typical, *real])), "results", strict)
+    subject.quotas, subject.origin = tuple(dict.fromkeys([typical, *real])), "results"
     subject.assumptions.append(
         "Catalyst has no fixed quota: proposals compete for a budget. A category's quota is taken "
         "to be the Yes stake of its last winner, and the typical quota is the middle one of those."

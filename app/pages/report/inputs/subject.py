@@ -3,25 +3,28 @@
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import polars as pl
 from markupsafe import Markup
 
-from whalepower.analysis.electorate import Electorate
 from whalepower.catalyst_etl import Replay, capped
+from whalepower.core.model import Model
+from whalepower.core.vote import Vote
 from whalepower.errors import InputError
 from whalepower.pages import wording
-from whalepower.pages.report.games import Model, Weighting
-from whalepower.pages.report.votes import QuotaVote, RuleVote
 from whalepower.plot.approval_fit import fit_approval
 
 
 @dataclass(frozen=True)
 class Holders:
-    """Those who hold any stake, the largest first. One coin is ``10 ** decimals`` of `stake`."""
+    """The voters who hold any stake, the largest first. One coin is ``10 ** decimals`` of `stake`.
 
+    `places` are their positions among all the voters.
+    """
+
+    places: np.ndarray
     stake: np.ndarray
     names: list[str]
     decimals: int
@@ -31,15 +34,13 @@ class Holders:
     noun: str = "holder"
 
     @classmethod
-    def of(cls, voters: Electorate, **about: Any) -> Self:
-        order = cls.order(voters.stakes)
-        names = voters.names or []
-        return cls(voters.stakes[order], [str(names[at]) for at in order], **about)
-
-    @staticmethod
-    def order(stakes: np.ndarray) -> np.ndarray:
-        """The positions of the stakes above zero, the largest first."""
-        return np.argsort(-stakes, kind="stable")[: np.count_nonzero(stakes)]
+    def of(cls, vote: Vote, **about: Any) -> Self:
+        stakes, names = np.where(vote.shares[0] > 0, vote.voter_stakes, 0), vote.voters.names or []
+        if not stakes.any():
+            raise InputError("The rule gives no holder of the table a vote. Check its bodies.")
+        places = np.argsort(-stakes, kind="stable")[: np.count_nonzero(stakes)]
+        own = [str(names[at]) for at in places]
+        return cls(places, stakes[places], own, vote.rows.decimals or 0, **about)
 
     def __len__(self) -> int:
         return len(self.stake)
@@ -96,8 +97,11 @@ class Subject:
 
     Attributes
     ----------
-    today
-        How stake becomes weight now, before any reform.
+    vote
+        Today's rule over the voters, before any reform.
+    quotas, origin
+        The real or the assumed range of quotas, the typical one first, and where it comes from.
+        A quota of None is that of a rule which has its own.
     fitted, proposals_fitted
         The model that fits the real votes, and their number.
     is_partial
@@ -112,9 +116,9 @@ class Subject:
 
     name: str
     holders: Holders | None = None
-    vote: QuotaVote | RuleVote | None = None
-    today: Weighting = field(default_factory=Weighting)
-    owners: dict[str, str] = field(default_factory=dict)
+    vote: Vote | None = None
+    quotas: tuple[float | None, ...] = (None,)
+    origin: Literal["results", "chosen", "assumed"] = "chosen"
     fitted: Model | None = None
     proposals_fitted: int = 0
     results: Replay | None = None
@@ -128,12 +132,17 @@ class Subject:
     notes: list[str] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def cap(self) -> float | None:
+        """The fund's own."""
+        return self.vote.rows.reform.get("cap") if self.vote else None
+
     @cached_property
     def tallied(self) -> Holders | None:
         """The holders with the stake that a fund's tallies count, which any cap has lowered."""
-        if self.holders is None or not self.today.cap:
+        if self.holders is None or not self.cap:
             return self.holders
-        lowered = capped(pl.Series(self.holders.stake), self.today.cap)
+        lowered = capped(pl.Series(self.holders.stake), self.cap)
         return replace(self.holders, stake=lowered.to_numpy())
 
     def fit(self, **real_votes: Any) -> None:
@@ -144,6 +153,6 @@ class Subject:
             except InputError as error:
                 self.assumptions.append(f"No model could be fitted to the real votes: {error}.")
                 return
-        self.fitted = Model("Fitted model", fit.approval, fit.correlation, fit.abstention)
+        self.fitted = Model.of(fit)
         self.proposals_fitted = fit.proposals
         self.assumptions += [f"On the fit: {each.message}." for each in caught]

@@ -1,7 +1,6 @@
 """The quota at which power stays closest to stake."""
 
 import warnings
-from dataclasses import asdict
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +8,16 @@ import polars as pl
 import xarray as xr
 
 from whalepower.analysis.balance import HIGHEST_FAIR_MEAN, LOWEST_FAIR_MEAN, best_quota
+from whalepower.analysis.result import find_answer
+from whalepower.core.model import Model
+from whalepower.core.rule import Rule
+from whalepower.core.solve import is_one_threshold
+from whalepower.core.vote import Vote
 from whalepower.errors import WhalepowerWarning
-from whalepower.kernels import Options, compute_ratios
-from whalepower.kernels.games.options import ROUGH_ERROR
+from whalepower.kernels.games.options import ROUGH_ERROR, Options
 from whalepower.pages.report import charts
-from whalepower.pages.report.games import DAGGER, ERROR_MARGIN, SHAPLEY_SHUBIK, Model
-from whalepower.pages.report.study import Case, Study
-from whalepower.pages.report.votes import QuotaVote
+from whalepower.pages.report.games import DAGGER, ERROR_MARGIN
+from whalepower.pages.report.study import SHAPLEY_SHUBIK, Case, Study
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import percent
 
@@ -46,24 +48,26 @@ class Search(NamedTuple):
         return text if is_fair else f"{text} (still a poor balance)"
 
 
-def search(stake: np.ndarray, options: Options) -> Search:
+def search(vote: Vote, model: Model) -> Search:
     """Try a coarse grid, then every tenth of a percentage point around its best."""
-    curve = _imbalance(stake, COARSE, options)
+    curve = _imbalance(vote, model, COARSE)
     centre = _best(curve).best_quota.item() + np.arange(-9, 10) / 1000
-    around = (np.concatenate([centre, 1 - centre]) if options.approval == 0.5 else centre).round(3)
+    around = (np.concatenate([centre, 1 - centre]) if model.approval == 0.5 else centre).round(3)
     finer = np.setdiff1d(around[(around > 0) & (around < 1)], COARSE)
-    curve = xr.concat([curve, _imbalance(stake, finer, options)], "quota", data_vars="minimal")
+    curve = xr.concat([curve, _imbalance(vote, model, finer)], "quota", data_vars="minimal")
     curve = curve.sortby("quota")
     return Search(curve, _best(curve))
 
 
-def _imbalance(stake: np.ndarray, quotas: np.ndarray, options: Options) -> xr.Dataset:
-    found = compute_ratios(stake[None], quotas, options, keep_voters=False)
+def _imbalance(vote: Vote, model: Model, quotas: np.ndarray) -> xr.Dataset:
+    options = Options(tolerance=None if model.correlation else ROUGH_ERROR)
+    at_quotas = Vote(vote.rows, Rule(vote.rule, quota=quotas))
+    found = find_answer(at_quotas, model, options, 0, keep="summary").tables
     names = ("ratio_variance", "ratio_mean", "error")
     return xr.Dataset(
         {name: ("quota", getattr(found, name)[0]) for name in names}
         | {"share": ("voter", found.share[0])},
-        coords={"quota": quotas, "approval": options.approval},
+        coords={"quota": quotas, "approval": model.approval},
     )
 
 
@@ -73,23 +77,20 @@ def _best(curve: xr.Dataset) -> xr.Dataset:
         return best_quota(curve, resamples=1)
 
 
-def write_balance(page: Page, study: Study, vote: QuotaVote) -> None:
-    def options(model: Model) -> Options:
-        rule = asdict(study.today.weighting) | model.options
-        return Options(
-            strict=vote.strict, tolerance=None if model.correlation else ROUGH_ERROR, **rule
-        )
-
-    # Where voters abstain each quota is a game of its own, and a hundred would take too long.
+def write_balance(page: Page, study: Study) -> None:
+    # Where voters abstain or differ, each quota is a game of its own, and a hundred take too long.
     # Under Shapley-Shubik nearly all quotas do alike, so the best one would say little.
-    models = [each for each in study.models if not each.abstention and each != SHAPLEY_SHUBIK]
-    searches = {model: search(study.holders.stake, options(model)) for model in models}
+    searches = {
+        name: search(study.vote, study.vote.model_of_rows(model))
+        for name, model in study.models.items()
+        if name != SHAPLEY_SHUBIK and not model.abstention and is_one_threshold(study.vote, model)
+    }
     curves, rows = {}, []
     for model, found in searches.items():
         shown = found.curve.ratio_variance.where(lambda variance: variance > 0)
-        curves[model.name] = 100 * shown.quota.values, shown.values
+        curves[model] = 100 * shown.quota.values, shown.values
         game = study.game(Case(model, found.quota))
-        rows.append((model.name, found.text, game.largest.ratio_text, game.median.ratio_text))
+        rows.append((model, found.text, game.largest.ratio_text, game.median.ratio_text))
     with page.folded("The most balanced quota"):
         page.text(
             "The imbalance of a quota is the variance, over holders, of power over stake. It is 0 "

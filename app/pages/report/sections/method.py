@@ -5,11 +5,10 @@ from collections.abc import Iterator
 import polars as pl
 
 from whalepower import __version__
-from whalepower.analysis.rule_files.applied import describe
-from whalepower.pages.report.games import COIN_TOSS, DAGGER, SHAPLEY_SHUBIK, Model
+from whalepower.core.model import Model
+from whalepower.pages.report.games import DAGGER
 from whalepower.pages.report.inputs.subject import Subject
-from whalepower.pages.report.study import RARE, Study
-from whalepower.pages.report.votes import RuleVote
+from whalepower.pages.report.study import COIN_TOSS, FITTED, RARE, SHAPLEY_SHUBIK, Study
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import count, digits, listed, percent, percent_range, with_lead
 
@@ -26,16 +25,23 @@ def subtitle(subject: Subject) -> str:
         return "A margin is the Yes stake that a winner had to spare."
     total = holders.short_amount(holders.coins.sum())
     size = f"{count(len(holders), holders.noun)} with {total} in all."
-    if isinstance(vote, RuleVote):
-        return f"{size} Rule: {vote.file.description.partition('. ')[0] or describe(vote.file)}."
-    quotas = sorted(vote.quotas)
-    if vote.origin == "results":
+    if vote.rule.tree.name:
+        is_changed = vote.rule.root(subject.quotas[0]) != vote.rule.tree.root
+        described = "" if is_changed else vote.rule.tree.description.partition(". ")[0]
+        return f"{size} Rule: {described or _needs(subject)}."
+    quotas = sorted(filter(None, subject.quotas))
+    if subject.origin == "results":
         return f"{size} Winning took {percent_range(quotas)} of the stake (the quota)."
-    if vote.origin == "assumed":
+    if subject.origin == "assumed":
         return size
-    shares = "more than " * vote.strict + listed([percent(quota) for quota in quotas], "or")
+    shares = "more than " * vote.rule.strict + listed([percent(quota) for quota in quotas], "or")
     whole = "the stake that takes a side" if subject.count else "the stake"
     return f"{size} Winning takes {shares} of {whole} (the quota)."
+
+
+def _needs(subject: Subject) -> str:
+    assert subject.vote is not None
+    return str(subject.vote.rule.root(subject.quotas[0]))
 
 
 def write_method(page: Page, subject: Subject, study: Study) -> None:
@@ -44,8 +50,8 @@ def write_method(page: Page, subject: Subject, study: Study) -> None:
         "others vote, so it is worked out under each of these models."
     )
     page.bullets(
-        with_lead(f"{model.name}.", _explain(model, subject), _use(model, study))
-        for model in study.models
+        with_lead(f"{name}.", _explain(name, model, subject), _use(name, study))
+        for name, model in study.models.items()
     )
     page.text(
         "A finding says \u201cmore\u201d or \u201cless\u201d only if that holds under every model "
@@ -55,11 +61,13 @@ def write_method(page: Page, subject: Subject, study: Study) -> None:
     page.bullets([*_about_the_rule(subject, study), *subject.assumptions])
 
 
-def _explain(model: Model, subject: Subject) -> str:
-    if model == COIN_TOSS:
+def _explain(name: str, model: Model, subject: Subject) -> str:
+    if name == COIN_TOSS:
         return "Each voter says Yes or No by tossing a coin. This gives the Banzhaf index."
-    if model == SHAPLEY_SHUBIK:
+    if name == SHAPLEY_SHUBIK:
         return "Proposals differ in appeal, and every level of support is equally likely."
+    if model.turnout != 1 or not all(isinstance(each, float) for each in vars(model).values()):
+        return " ".join(f"{each[0].upper()}{each[1:]}." for each in model.in_words())
     text = (
         f"The mean proposal gets {percent(model.approval, 2)} Yes, and any two votes have a "
         f"correlation of {digits(model.correlation, 2)}."
@@ -69,39 +77,44 @@ def _explain(model: Model, subject: Subject) -> str:
             f"{percent(model.abstention)} of the stake takes no side. Among the rest, t{text[1:]}"
         )
     fitted = f" That fits {count(subject.proposals_fitted, 'real vote')}."
-    return text + fitted * (model == subject.fitted)
+    return text + fitted * (name == FITTED)
 
 
-def _use(model: Model, study: Study) -> str:
+def _use(model: str, study: Study) -> str:
     used = [case.quota for case in study.plausible if case.model == model]
     reason = f"fewer than 1 vote in {1 / RARE:,.0f} would be close"
     if model == study.main.model and study.game(study.main).decisive_ballots < RARE:
         return f"Take its figures with care: {reason}."
     if not used:
         return f"The findings do not use it, since {reason}."
-    if len(used) < len(study.vote.quotas):
+    if len(used) < len(study.subject.quotas):
         return f"The findings do not use it at the quotas where {reason}."
     return ""
 
 
 def _about_the_rule(subject: Subject, study: Study) -> Iterator[str]:
-    today, vote = subject.today, study.vote
-    if today.exponent != 1:
-        yield f"Today a vote weighs its stake to the power {digits(today.exponent)}."
-    if today.cap:
-        yield f"Today no vote weighs more than {percent(today.cap)} of all."
-    if subject.count and study.main.quota and subject.count.proposals["quorum"].max():
-        yield "The models leave out any quorum."
-    if not study.main.model.abstention:
+    vote, reform = study.vote, study.vote.rule.reform
+    if reform.exponent != 1:
+        yield f"Today a vote weighs its stake to the power {digits(reform.exponent)}."
+    if reform.cap < 1:
+        yield f"Today no vote weighs more than {percent(reform.cap)} of all."
+    if reform.minimum:
+        least = study.holders.amount(float(reform.minimum) / 10**study.holders.decimals)
+        yield f"Today a stake under {least} has no vote."
+    if subject.count and vote.is_one_quota and subject.count.proposals["quorum"].max():
+        yield "The models leave out the quorum, which was not given as one plain number."
+    if not study.models[study.main.model].abstention:
         yield "The models have no abstention: whoever does not say Yes counts as a No."
-    if isinstance(vote, RuleVote):
-        yield f"To win takes {describe(vote.file)}."
-        power = vote.power_of_all(study.holders.stake, today, study.main.model)["normalized"]
-        if (others := power[len(study.holders) :].sum().item()) > 0:
-            yield (
-                f"Voters with no stake, such as a committee, have {percent(others, 2)} of all "
-                f"power ({study.main.model.name}). Every share here is of the holders' power."
-            )
+    if not vote.is_one_quota:
+        yield f"To win takes {_needs(subject)}."
+    if study.has_other_voters:
+        others = percent(max(0, 1 - study.game(study.main).power.sum()), 2)
+        yield (
+            f"Voters with no stake, such as a committee, have {others} of all power "
+            f"({study.main.model})."
+        )
+    if vote.body_of.any():
+        yield "Power over stake compares a holder's shares of both within their own body."
 
 
 def write_sources(page: Page, subjects: list[Subject]) -> None:

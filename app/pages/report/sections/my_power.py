@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from whalepower.pages.report.games import Game, is_trusted
+from whalepower.core.parameters import OF_MODEL
+from whalepower.pages.report.games import SolvedGame, is_trusted
 from whalepower.pages.report.study import Study
-from whalepower.pages.report.votes import RuleVote
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import percent
 
@@ -39,13 +39,15 @@ def write_my_power(page: Page, study: Study | None, margins: np.ndarray | None, 
 
 
 def _follows_from_stake(study: Study) -> bool:
-    """Under a compound rule, a holder's body or another column may decide their power too."""
-    if not isinstance(vote := study.vote, RuleVote):
-        return True
-    return len({member.body for member in vote.holders}) == 1 and not vote.file.columns
+    """A holder's body, another column or a chance of their own may decide their power too."""
+    vote = study.vote
+    bodies = vote.body_of[vote.main_rows][study.holders.places]
+    chances = (vote.chances(model, name) for model in study.models.values() for name in OF_MODEL)
+    alike = [bodies, *(each[study.holders.places] for each in chances if np.ndim(each))]
+    return not vote.rule.tree.columns and all((each == each[0]).all() for each in alike)
 
 
-def curve(coins: np.ndarray, game: Game) -> list[list[float]]:
+def curve(coins: np.ndarray, game: SolvedGame) -> list[list[float]]:
     """Stake, ratio and whether it is rough, for the holders on both sides of each step in ratio."""
     at = np.unique(coins, return_index=True)[1]
     ratio = game.power[at] / game.share[at]

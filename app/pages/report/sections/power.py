@@ -9,10 +9,10 @@ import polars as pl
 from whalepower.analysis.concentration import nakamoto
 from whalepower.errors import printable
 from whalepower.pages.report import charts
-from whalepower.pages.report.games import COIN_TOSS, Game, Model
+from whalepower.pages.report.games import SolvedGame
 from whalepower.pages.report.inputs.subject import Count
 from whalepower.pages.report.spans import Interval, Span, direction, why
-from whalepower.pages.report.study import Study
+from whalepower.pages.report.study import COIN_TOSS, Study
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import (
     TIMES,
@@ -31,8 +31,11 @@ _RATIO_LEGEND = f"1{TIMES} is a share of power that equals the share of stake"
 class PowerSection:
     def __init__(self, study: Study, real: Count | None = None) -> None:
         self.study, self.holders, self.real = study, study.holders, real
+        self._of_holders = "the holders' power" if study.has_other_voters else "the power"
 
-    def _span(self, figure: Callable[[Game], Interval], write: Callable[[float], str]) -> Span:
+    def _span(
+        self, figure: Callable[[SolvedGame], Interval], write: Callable[[float], str]
+    ) -> Span:
         return Span({case: figure(self.study.game(case)) for case in self.study.plausible}, write)
 
     @cached_property
@@ -54,12 +57,13 @@ class PowerSection:
             pattern = "Of {}, <b>the largest alone has {} of the power</b>{}."
             return sentence(pattern, everyone, alone, why(alone))
         have, hold = "has at least" if fewest.high == 1 else "have", nakamoto(holders.stake, 0.5)
-        pattern = "<b>{} of {} {} half of the power</b>{}; {:,} {} half of the stake."
+        pattern = "<b>{} of {} {} half of {}</b>{}; {:,} {} half of the stake."
         return sentence(
             pattern,
             fewest,
             everyone,
             have,
+            self._of_holders,
             why(fewest),
             hold,
             "holds at least" if hold == 1 else "hold",
@@ -67,12 +71,16 @@ class PowerSection:
 
     def against_stake(self) -> str:
         ratio, holders = self.largest_ratio, self.holders
-        name, share = holders.largest_by_name, rough_percent(holders.share[0])
+        name, share = (
+            holders.largest_by_name,
+            rough_percent(self.study.vote.shares[0, holders.places[0]]),
+        )
+        within = " in its own body" * bool(self.study.vote.body_of.any())
         if verdict := direction((ends, (1, 1)) for ends in ratio.intervals.values()):
-            pattern = "The {} has <b>{} stake</b>: {} times its {} share{}."
-            return sentence(pattern, name, _VERDICTS[verdict], ratio, share, why(ratio))
-        pattern = "The {} has {} of the stake and <b>{} times that share of the power</b>{}."
-        return sentence(pattern, name, share, ratio, why(ratio))
+            pattern = "The {} has <b>{} stake</b>: {} times its {} share{}{}."
+            return sentence(pattern, name, _VERDICTS[verdict], ratio, share, within, why(ratio))
+        pattern = "The {} has {} of the stake and <b>{} times that share of the power</b>{}{}."
+        return sentence(pattern, name, share, ratio, within, why(ratio))
 
     def draw(self, page: Page) -> None:
         """The first screen's picture: who has the stake, and who the power under each model."""
@@ -86,10 +94,14 @@ class PowerSection:
         bars = {
             name: [float(row[at].sum()) for at in groups.values()] for name, row in rows.items()
         }
+        parts = list(groups)
+        if study.has_other_voters:
+            parts.append("Voters with no stake")
+            bars = {name: [*shares, max(0.0, 1 - sum(shares))] for name, shares in bars.items()}
         caption = f"Power is the chance to decide a vote, here by each model of voters{self._at()}."
         if study.typical(COIN_TOSS) not in study.plausible:
             caption += " Coin tosses give hardly any close vote, so the findings leave them out."
-        page.bars(bars, list(groups), caption=caption)
+        page.bars(bars, parts, caption=caption)
 
     def _at(self) -> str:
         quota = self.study.main.quota
@@ -99,8 +111,9 @@ class PowerSection:
         """The holders in at most five groups, which grow from the largest holder on."""
         size = len(self.holders)
         cuts = range(1, size) if size <= 5 else (1, 2, 3, 10) if size <= 100 else (1, 10, 100, 1000)
-        bands = {}
-        for start, stop in pairwise([0, *(cut for cut in cuts if cut < size), size]):
+        # The last of the picture's five colours may have to go to the voters with no stake.
+        kept, bands = cuts[: 4 - self.study.has_other_voters], {}
+        for start, stop in pairwise([0, *(cut for cut in kept if cut < size), size]):
             name = f"{'Other' if stop == size else 'Next'} {stop - start:,}"
             if stop - start == 1:
                 name = self._ranked(start) if start or self.holders.are_named else "Largest"
@@ -116,7 +129,7 @@ class PowerSection:
         holders = self.holders
         median = self._span(lambda game: game.median.ratios, multiple)
         return {
-            "Fewest who have half of the power": str(self.fewest_with_half),
+            f"Fewest who have half of {self._of_holders}": str(self.fewest_with_half),
             "Fewest who hold half of the stake": f"{nakamoto(holders.stake, 0.5):,}",
             f"The {holders.largest}'s power": str(self.largest_power),
             f"The median {holders.noun}'s power over stake": f"{median}{TIMES}",
@@ -132,7 +145,7 @@ class PowerSection:
         with page.folded("Power by stake and by quota"):
             caption = f"Above the grey line a holder has more power than stake{self._at()}."
             page.plot(charts.ratio_by_stake(holders, study.by_model()), caption=caption)
-            if len(study.vote.quotas) > 1:
+            if len(study.subject.quotas) > 1:
                 for who in "largest", "median":
                     caption = f"The {who} {holders.noun} at each quota. {_RATIO_LEGEND}."
                     page.table(self._by_quota(who), caption=caption)
@@ -163,12 +176,12 @@ class PowerSection:
     def _by_quota(self, who: str) -> pl.DataFrame:
         study = self.study
 
-        def cell(model: Model, quota: float) -> str:
+        def cell(model: str, quota: float) -> str:
             case = study.main._replace(model=model, quota=quota)
             text = getattr(study.game(case), who).ratio_text
             return text if case in study.plausible else f"{text} (left out)"
 
         return pl.DataFrame(
-            {"Quota": percent(quota)} | {model.name: cell(model, quota) for model in study.models}
-            for quota in sorted(filter(None, study.vote.quotas))
+            {"Quota": percent(quota)} | {model: cell(model, quota) for model in study.models}
+            for quota in sorted(filter(None, study.subject.quotas))
         )

@@ -1,18 +1,17 @@
 """What other rules would change, and what the largest holder would win back by splitting."""
 
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import polars as pl
 
-from whalepower.errors import InputError
+from whalepower.core.rule import Rule
 from whalepower.pages.report import charts
-from whalepower.pages.report.games import Model
 from whalepower.pages.report.spans import Span, why
-from whalepower.pages.report.study import UNSPLIT, Reform, Split, Study
+from whalepower.pages.report.study import TODAY, UNSPLIT, Split, Study, Trial
 from whalepower.pages.template.page import Page
-from whalepower.pages.wording import count, percent, rough_percent, sentence
+from whalepower.pages.wording import count, listed, percent, rough_percent, sentence
 
 BLOC = Split(100)
 WALLETS_APART = (2, 10, 100)
@@ -25,61 +24,69 @@ _VERBS = {"more": "raise", "less": "cut", "same": "barely change"}
 
 @dataclass(frozen=True)
 class Trials:
-    """The reforms to try. `minimum` is in whole coins. None leaves the choice to the report."""
+    """The user's `reform`, with its levels of stake in whole coins, and any other quota to try."""
 
-    cap: float | None = None
-    minimum: float | None = None
+    reform: dict[str, Any] = field(default_factory=dict)
     other_quota: float | None = None
 
 
 class ReformsSection:
+    """The user's own reform comes first. The report chooses any cap and minimum that it lacks."""
+
     def __init__(self, study: Study, trials: Trials) -> None:
         self.study, self.holders, self._trials = study, study.holders, trials
-        today = study.today.weighting
-        roots = [Reform(name, replace(today, exponent=power)) for name, power in _ROOTS.items()]
-        every = [each for each in (*roots, self._cap(), self._minimum()) if each.weighting != today]
-        tried = [each for each in every if each.weighting.fits(self.holders.stake)]
+        usual = [self._trial(name, exponent=power) for name, power in _ROOTS.items()]
+        usual += [self._cap(), self._minimum()]
+        own = self._trial("", **trials.reform)
+        study.under(own).check()
+        own = next((each for each in usual if each.changes == own.changes), own)
+        today = study.vote.rule.reform
+        every = [
+            each for each in dict.fromkeys([own, *usual]) if study.under(each).rule.reform != today
+        ]
+        tried = [each for each in every if study.under(each).fits.all()]
         self._left_out = [each for each in every if each not in tried]
-        self.reforms = [study.today, *tried, self._other_quota()]
+        self.reforms = [TODAY, *tried, self._other_quota()]
 
-    def _cap(self) -> Reform:
+    def _trial(self, name: str, **reform: Any) -> Trial:
+        """Without a name, it is called by its parameters."""
+        in_coins = Rule(self.study.vote.rule.tree, **reform)
+        words = listed(in_coins.reform_in_words or ["no reform"])
+        changes = in_coins.from_coins(10**self.holders.decimals).given
+        return Trial(name or words[0].upper() + words[1:], tuple(changes.items()))
+
+    def _cap(self) -> Trial:
         roomy = (cap for cap in _ROUND_CAPS if cap * len(self.holders) >= 2)
-        cap = self._trials.cap or next(roomy, _ROUND_CAPS[-1])
-        return Reform(f"A cap of {percent(cap)}", replace(self.study.today.weighting, cap=cap))
+        cap = self._trials.reform.get("cap") or next(roomy, _ROUND_CAPS[-1])
+        return self._trial(f"A cap of {percent(cap)}", cap=cap)
 
-    def _minimum(self) -> Reform:
+    def _minimum(self) -> Trial:
         """By default it is the median stake, cut down to its first digit."""
         holders = self.holders
         first, _, exponent = f"{holders.coins[holders.median]:.15e}".partition("e")
-        coins = self._trials.minimum or float(f"{first[0]}e{exponent}")
-        if coins > holders.coins[0]:
-            raise InputError(
-                f"Nobody holds --minimum {coins:g}: the largest stake is "
-                f"{holders.amount(holders.coins[0])}. Give less."
-            )
+        coins = self._trials.reform.get("minimum") or float(f"{first[0]}e{exponent}")
         below = count(int((holders.coins < coins).sum()), holders.noun)
-        least = Fraction(str(coins)) * 10**holders.decimals
         name = f"A minimum of {holders.short_amount(coins)}, which shuts out {below}"
-        return Reform(name, replace(self.study.today.weighting, minimum=least))
+        return self._trial(name, minimum=coins)
 
-    def _other_quota(self) -> Reform:
+    def _other_quota(self) -> Trial:
         """By default a low quota is doubled, a majority becomes 2/3, and any other a majority."""
-        now, usual = self.study.main.quota, 0.5
-        if now and now < _LOW_QUOTA:
+        now, usual = self.study.main.quota or self.study.vote.quotas.item(0), 0.5
+        if 0 < now < _LOW_QUOTA:
             usual = 2 * now
-        elif now and _MAJORITIES[0] < now < _MAJORITIES[1]:
+        elif _MAJORITIES[0] < now < _MAJORITIES[1]:
             usual = 2 / 3
         quota = self._trials.other_quota or usual
-        name = f"A quota of {percent(quota)}{'' if now else ' and no other test'}"
-        return Reform(name, self.study.today.weighting, quota)
+        instead = f" in place of {percent(now)}" * (not self.study.vote.is_one_quota)
+        return Trial(f"A quota of {percent(quota)}{instead}", quota=quota)
 
-    def _largest(self, reform: Reform, split: Split = UNSPLIT) -> Span:
+    def _largest(self, reform: Trial, split: Split = UNSPLIT) -> Span:
         cases = self.study.plausible
         powers = (game.largest.powers for game in self.study.games(cases, reform, split))
         return Span(dict(zip(cases, powers, strict=True)), rough_percent)
 
     @cached_property
-    def headline(self) -> tuple[Reform, Span, Span]:
+    def headline(self) -> tuple[Trial, Span, Span]:
         """The first reform, and the largest holder's power under it: whole, and then split."""
         reform = self.reforms[1]
         return reform, self._largest(reform), self._largest(reform, BLOC)
@@ -87,7 +94,7 @@ class ReformsSection:
     def finding(self) -> str:
         (reform, after, split), whose = self.headline, f"the {self.holders.largest}'s"
         effect = f"leave {whose} power at {after}"
-        if change := after.against(self._largest(self.study.today)):
+        if change := after.against(self._largest(TODAY)):
             effect = f"{_VERBS[change]} {whose} power" + f" to {after}" * (change != "same")
         then = f"splitting into {BLOC.wallets} wallets would"
         then = (
@@ -105,10 +112,10 @@ class ReformsSection:
         for reform in self._left_out:
             page.text(f"{reform.name} is left out: too few vote for all to fit under the cap.")
 
-    def _write_table(self, page: Page, model: Model) -> None:
+    def _write_table(self, page: Page, model: str) -> None:
         case, holders = self.study.typical(model), self.holders
 
-        def row(reform: Reform) -> dict[str, str]:
+        def row(reform: Trial) -> dict[str, str]:
             whole, split = (self.study.game(case, reform, each) for each in (UNSPLIT, BLOC))
             return {
                 "Rule": reform.name,
@@ -118,7 +125,7 @@ class ReformsSection:
             }
 
         at = "" if case.quota is None else f", where today's quota is {percent(case.quota)}"
-        page.table(pl.DataFrame(map(row, self.reforms)), caption=f"{model.name}{at}.")
+        page.table(pl.DataFrame(map(row, self.reforms)), caption=f"{model}{at}.")
 
     def write_details(self, page: Page) -> None:
         study = self.study
@@ -130,11 +137,11 @@ class ReformsSection:
                 "is made smaller than that. The quota stays the same share of what is counted, and "
                 "power is still compared with real stake. People are taken to vote as before."
             )
-            kinds = {reform.name.partition(" of ")[0]: reform for reform in self.reforms}
+            kinds = {_kind(reform): reform for reform in self.reforms}
             games = {kind: study.game(study.main, reform) for kind, reform in kinds.items()}
-            lead = f"{study.main.model.name}."
+            lead = f"{study.main.model}."
             page.plot(charts.ratio_by_stake(self.holders, games), caption=lead)
-            for model in study.models[1:]:
+            for model in list(study.models)[1:]:
                 self._write_table(page, model)
             caption = (
                 f"The {self.holders.largest}'s power if its wallets do not vote as one, but like "
@@ -142,9 +149,14 @@ class ReformsSection:
             )
             page.table(pl.DataFrame(map(self._voting_apart, self.reforms)), caption=caption)
 
-    def _voting_apart(self, reform: Reform) -> dict[str, str]:
+    def _voting_apart(self, reform: Trial) -> dict[str, str]:
         row = {"Rule": reform.name}
         for wallets in WALLETS_APART:
             game = self.study.game(self.study.main, reform, Split(wallets, as_one=False))
             row[f"{wallets} wallets"] = game.largest.power_text
         return row
+
+
+def _kind(trial: Trial) -> str:
+    """A name that is short enough for a legend."""
+    return "Your reform" if len(trial.changes) > 1 else trial.name.partition(" of ")[0]
