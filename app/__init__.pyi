@@ -1,8 +1,10 @@
 from . import plot as plot
+from .analysis.approval_fit import fit_approval as fit_approval
 from .analysis.balance import best_quota as best_quota
 from .analysis.concentration import concentration as concentration
 from .analysis.decisive import decisive as decisive
 from .analysis.frames import to_frame as to_frame
+from .analysis.gamma_fit import fit_gamma as fit_gamma
 from .analysis.indices import coleman as coleman
 from .analysis.indices import shapley_shubik as shapley_shubik
 from .analysis.power import banzhaf as banzhaf
@@ -28,8 +30,6 @@ from .catalyst_etl import replay as replay
 from .errors import InputError as InputError
 from .errors import SweepError as SweepError
 from .errors import WhalepowerWarning as WhalepowerWarning
-from .plot.approval_fit import fit_approval as fit_approval
-from .plot.gamma_fit import fit_gamma as fit_gamma
 from .sweeps import Spec as Spec
 from .sweeps import open as open
 from .sweeps import status as status

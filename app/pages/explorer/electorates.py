@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from whalepower.analysis.approval_fit import ApprovalFit, fit_approval
 from whalepower.analysis.electorate import Electorate
 from whalepower.catalyst_etl import (
     fund_info,
@@ -19,7 +20,6 @@ from whalepower.catalyst_etl import (
 )
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.wording import count
-from whalepower.plot.approval_fit import ApprovalFit, fit_approval
 
 _PARTIAL = (
     "Fund {} has only a partial list of voters, made from some who voted. Power is worked out as "

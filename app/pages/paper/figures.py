@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from whalepower.analysis.gamma_fit import GammaFit, qq_limits
 from whalepower.analysis.labels import describe, label
 from whalepower.pages.paper.drawing import bands, fit_scale, legend, lines, panels
 from whalepower.pages.paper.experiments import EXACT_UP_TO, LONG_RUN_N, SAMPLES, Scale
-from whalepower.plot.gamma_fit import GammaFit, qq_limits
 from whalepower.plot.style import BLUE, GREY, ORANGE
 
 _SAMPLED = f"Paper's method: {SAMPLES:,} samples"

@@ -9,13 +9,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 import polars as pl
 
+from whalepower.analysis.approval_fit import ApprovalFit, fit_approval
+from whalepower.analysis.gamma_fit import GammaFit, fit_gamma
 from whalepower.analysis.power import banzhaf
 from whalepower.catalyst_etl import LOVELACE, Replay, fund_info, list_funds, load_stake, replay
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.paper.experiments import CATALYST_QUOTA, FITTED_ALPHA, TOLERANCE
 from whalepower.pages.synthetic import FUND13_ADA, FUND13_VOTERS
-from whalepower.plot.approval_fit import ApprovalFit, fit_approval
-from whalepower.plot.gamma_fit import GammaFit, fit_gamma
 
 Voters = Literal["all", "active"]
 

@@ -9,13 +9,13 @@ import numpy as np
 import polars as pl
 from markupsafe import Markup
 
+from whalepower.analysis.approval_fit import fit_approval
 from whalepower.analysis.electorate import Electorate
 from whalepower.catalyst_etl import Replay, capped
 from whalepower.errors import InputError
 from whalepower.pages import wording
 from whalepower.pages.report.games import Model, Weighting
 from whalepower.pages.report.votes import QuotaVote, RuleVote
-from whalepower.plot.approval_fit import fit_approval
 
 
 @dataclass(frozen=True)

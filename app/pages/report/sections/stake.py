@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 
 from whalepower.analysis.concentration import gini, nakamoto
+from whalepower.analysis.gamma_fit import fit_gamma
 from whalepower.errors import InputError
 from whalepower.pages.report import charts
 from whalepower.pages.report.inputs.subject import Holders
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import count, digits, percent
-from whalepower.plot.gamma_fit import fit_gamma
 
 # The shares of stake whose Nakamoto count is listed beside the quota's.
 THRESHOLDS = (1 / 3, 0.5, 0.9)

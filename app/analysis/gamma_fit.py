@@ -1,5 +1,6 @@
 """The Gamma fit as users get it: the kernel's figures, and a Q-Q plot of how well they fit."""
 
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from whalepower.kernels.games.inputs import as_stakes
 from whalepower.kernels.theory import gamma_fit
-from whalepower.plot.style import BLUE, GREY
 
 # A Q-Q plot shows fitted stakes down to this factor below the smallest real one.
 _MAX_FACTOR_BELOW = 1e6
@@ -21,27 +21,8 @@ class GammaFit(gamma_fit.GammaFit):
 
         Points above the diagonal at the right are a heavier tail than the Gamma's.
         """
-        import holoviews as hv
-        import hvplot.xarray  # noqa: F401 (loads the Bokeh backend)
-
-        fitted, observed = self.quantiles()
-        suffix = f" ({unit})" if unit else ""
-        axes = ("fitted", f"Fitted Gamma quantile{suffix}"), ("observed", f"Observed stake{suffix}")
-        left, right = qq_limits(fitted, observed)
-        diagonal = hv.Curve(([left, right], [left, right]), *axes, label="Perfect fit")
-        points = hv.Scatter((fitted, observed), *axes, label="Voters")
-        overlay = diagonal.opts(color=GREY, line_dash="dashed") * points.opts(color=BLUE, size=5)
-        return overlay.opts(
-            title=f"Stakes against a Gamma with alpha = {self.alpha:.4g}",
-            logx=True,
-            logy=True,
-            xlim=(left, right),
-            ylim=(observed[0] / 2, right),
-            legend_position="top_left",
-            show_grid=True,
-            width=700,
-            height=400,
-        )
+        # Plots are the layer above this one, so they are found by name, and only when asked for.
+        return import_module("whalepower.plot.fits").stake_quantiles(self, unit)
 
 
 def qq_limits(fitted: np.ndarray, observed: np.ndarray) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from importlib import import_module
 from os import PathLike
 from typing import Any
 
@@ -11,15 +12,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from whalepower.analysis.indices import chance_to_pass
-from whalepower.analysis.labels import label
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_fractions, as_stakes
 from whalepower.kernels.theory import approval_fit
-from whalepower.plot.style import BLUE, GREY, ORANGE
 
-# The models are solved at up to so many of the real Yes shares, evenly spaced in rank, and at so
-# many more among the highest.
-_EVEN_POINTS, _TOP_POINTS = 40, 15
+# The models are solved at some of the real Yes shares. This many are evenly spaced in rank.
+_EVEN_POINTS = 40
+# This many more lie among the highest, which a logarithmic axis spreads out.
+_TOP_POINTS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,28 +63,8 @@ class ApprovalFit(approval_fit.ApprovalFit):
 
     def plot(self) -> Any:
         """The real Yes shares against those of both models, as a HoloViews overlay."""
-        from whalepower.plot import layers
-
-        shares = self.shares_reaching
-
-        def columns(name: str) -> dict[str, np.ndarray]:
-            return {"yes_share": shares.yes_share.values, "reaching": shares[name].values}
-
-        overlay = (
-            layers.line(columns("independent"), "Independent votes", ORANGE, dashed=True)
-            * layers.line(columns("fitted"), "Fitted model", BLUE)
-            * layers.dots(columns("observed"), "Real proposals", GREY)
-        )
-        return layers.figure(
-            overlay,
-            xr.Dataset(coords={"approval": self.approval, "correlation": self.correlation}),
-            [f"fitted to {self.proposals:,} proposals"],
-            xlabel=label("yes_share"),
-            ylabel=label("reaching"),
-            xlim=(0.0, 1.05 * shares.yes_share.max().item()),
-            ylim=(0.5 / self.proposals, 1.2),
-            logy=True,
-        )
+        # Plots are the layer above this one, so they are found by name, and only when asked for.
+        return import_module("whalepower.plot.fits").yes_shares(self)
 
 
 @dataclass(frozen=True, eq=False)
