@@ -7,14 +7,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from whalepower.catalyst_etl import fund_info, funds_with_stake
+from whalepower.analysis.approval_fit import ApprovalFit, fit_approval
+from whalepower.catalyst_etl import (
+    fund_info,
+    funds_with_stake,
+)
 from whalepower.catalyst_etl.electorates import electorate_for, with_owners
 from whalepower.core.electorate import Electorate
 from whalepower.core.rule import Rule
 from whalepower.core.vote import Vote
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.wording import count
-from whalepower.plot.approval_fit import ApprovalFit, fit_approval
 
 _PARTIAL = (
     "Fund {} has only a partial list of voters, made from some who voted. Power is worked out as "

@@ -9,12 +9,12 @@ import numpy as np
 import polars as pl
 from markupsafe import Markup
 
+from whalepower.analysis.approval_fit import fit_approval
 from whalepower.catalyst_etl import Replay, capped
 from whalepower.core.model import Model
 from whalepower.core.vote import Vote
 from whalepower.errors import InputError
 from whalepower.pages import wording
-from whalepower.plot.approval_fit import fit_approval
 
 
 @dataclass(frozen=True)
