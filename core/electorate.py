@@ -174,10 +174,10 @@ class Electorate:
             absent=self.absent + other.absent,
         )
 
-    def merged(self) -> tuple["Electorate", np.ndarray]:
+    def merged(self, *, by_body: bool) -> tuple["Electorate", np.ndarray]:
         """Each owner as one voter, where their first wallet stood; and each wallet's voter.
 
-        An owner's wallets become one for each body and each default that they have.
+        An owner's wallets become one for each default that they have, and `by_body` for each body.
         """
         owners = self.owners or {}
         merging, voters = set(owners.values()), list[Hashable]()
@@ -186,7 +186,7 @@ class Electorate:
             # Voters who merely share a name stay apart.
             voters.append((name, None if name in merging else place))
         alike: dict[Hashable, list[int]] = defaultdict(list)
-        keys = zip(voters, self.marks("bodies"), self.marks("defaults"), strict=True)
+        keys = zip(voters, self.marks("bodies") * by_body, self.marks("defaults"), strict=True)
         for place, key in enumerate(keys):
             alike[key].append(place)
         groups, voter_of = list(alike.values()), _numbered(voters)

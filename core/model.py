@@ -152,8 +152,12 @@ def _looked_up(name: str, given: Mapping[Any, float], wallets: Electorate, other
     )
     for key in given:
         if key not in known and str(key).casefold() not in known_bodies:
-            remedy = f"the bodies are {', '.join(known_bodies)}" if known_bodies else "correct it"
-            raise InputError(f"{name} names {key!r}, which is no voter and no body here: {remedy}")
+            remedy = (
+                f"its bodies are {', '.join(known_bodies)}" if known_bodies else "give one number"
+            )
+            raise InputError(
+                f"{name} names {key!r}, which is no voter, and no body of this rule: {remedy}"
+            )
     rows = zip(names, owners, bodies, strict=True)
     values = [
         given.get(wallet, given.get(owner, by_body.get(body, others)))

@@ -16,10 +16,6 @@ from whalepower.kernels.games.options import is_finite
 from whalepower.kernels.games.reform import Reform
 from whalepower.typed_numbers import as_number, number_in
 
-# A rule is refused beyond this many thresholds, counted each time they occur, or levels of nesting.
-MAX_THRESHOLDS = 10_000
-MAX_DEPTH = 100
-
 
 class _Default(int):
     """A default that can be told from the same number given, since a fund may have its own."""
@@ -204,11 +200,6 @@ class Rule:
                 lambda each: replace(each, weight=column) if each.weight == STAKE else each
             )
         root = Part.joining(self.root(), others, needs_all=needs_all)
-        if root.size > MAX_THRESHOLDS or root.depth > MAX_DEPTH:
-            raise InputError(
-                f"this rule is too large: it has {root.size:,} thresholds in {root.depth} levels "
-                f"of and and or, and the limits are {MAX_THRESHOLDS:,} and {MAX_DEPTH}. Simplify it"
-            )
         voters = first.with_columns_of(second) if first and second else first or second
         return Rule(Tree(root, seats=self.tree.seats | other.tree.seats, voters=voters))
 

@@ -7,11 +7,15 @@ from functools import cached_property
 from typing import Any
 
 from whalepower.core.electorate import Electorate
+from whalepower.errors import InputError
 from whalepower.kernels.games.ties import TYPED_QUOTA_DIGITS, quota_fraction
 from whalepower.typed_numbers import as_number
 
 # The two weights that need no column of their own.
 STAKE, COUNT = "stake", "count"
+# A rule is refused beyond this many thresholds, counted each time they occur, or levels of nesting.
+MAX_THRESHOLDS = 10_000
+MAX_DEPTH = 100
 
 
 @dataclass(frozen=True)
@@ -137,6 +141,14 @@ class Tree:
     description: str = ""
     seats: dict[str, int] = field(default_factory=dict)
     voters: Electorate | None = None
+
+    def __post_init__(self) -> None:
+        root = self.root
+        if root.size > MAX_THRESHOLDS or root.depth > MAX_DEPTH:
+            raise InputError(
+                f"this rule is too large: it has {root.size:,} thresholds in {root.depth} levels "
+                f"of and and or, and the limits are {MAX_THRESHOLDS:,} and {MAX_DEPTH}. Simplify it"
+            )
 
     @cached_property
     def bodies(self) -> list[str]:

@@ -35,7 +35,7 @@ class Vote:
         self.wallets = self.rows = seated(electorate, rule.tree)
         self.voter_of_wallet = self.wallets.voter_of
         if electorate.owners is not None:
-            self.rows, self.voter_of_wallet = self.wallets.merged()
+            self.rows, self.voter_of_wallet = self.wallets.merged(by_body=self._has_bodies)
         self.stakes = np.atleast_2d(self.rows.stakes)
         self.is_one_quota = self.rule.is_one_quota and self.rows.defaults is None
         self._check_quorum()
@@ -56,8 +56,7 @@ class Vote:
     @cached_property
     def body_of(self) -> np.ndarray:
         """A number for each row's body. Under a rule that names no body, all are in one."""
-        weigh_all_rows = (isinstance(each.weight, str) for each in self.rule.root().thresholds())
-        if not self.rule.tree.bodies and any(weigh_all_rows):
+        if not self._has_bodies:
             return np.zeros(self.rows.size, np.int64)
         return np.unique(self.rows.marks("bodies"), return_inverse=True)[1]
 
@@ -219,6 +218,12 @@ class Vote:
                     + _COUNTED_AS[vote]
                 )
         return list(dict.fromkeys(said))
+
+    @property
+    def _has_bodies(self) -> bool:
+        """Whether the rule tells bodies apart: by name, or by its thresholds' own weights."""
+        are_own = (not isinstance(each.weight, str) for each in self.rule.root().thresholds())
+        return bool(self.rule.tree.bodies) or all(are_own)
 
     def _amounts(self, part: Part, profile: int) -> np.ndarray:
         """What each row has in a threshold before any reform, and 0 for a row outside it."""

@@ -158,7 +158,7 @@ def rule_power(
     if not (isinstance(rule, Rule) and rule.tree.voters):
         raise InputError(
             f"rule must be a Threshold, or several joined by & and |, not {rule!r:.60}: "
-            "wp.power takes voters and any other rule"
+            "wp.power takes voters and any other rule, and wp.read_rule joins the two"
         )
     model = Model(approval, correlation, abstention, turnout)
     options = Options(method, tolerance=tolerance, samples=samples)

@@ -9,7 +9,6 @@ import xarray as xr
 
 from whalepower.analysis.result import find_answer, find_result, labelled
 from whalepower.catalyst_etl.electorates import electorate_for
-from whalepower.core.bodies import seated
 from whalepower.core.model import Model
 from whalepower.core.rule import Rule, as_rule
 from whalepower.core.solve import Answer
@@ -121,10 +120,10 @@ def read_rule(rule: Any, voters: Any = None, **options: Any) -> Rule:
     0.375
     """
     rule = as_rule(rule)
-    electorate = seated(electorate_for(voters, rule, **options), rule.tree)
-    return Rule(
-        replace(rule.tree, voters=electorate), quota=rule.quotas, strict=rule.strict, **rule.given
-    )
+    vote = Vote(electorate_for(voters, rule, **options), rule)
+    vote.check()
+    tree = replace(rule.tree, voters=vote.wallets)
+    return Rule(tree, quota=rule.quotas, strict=rule.strict, **rule.given)
 
 
 def _add_before(

@@ -50,9 +50,11 @@ def jobs_of(result: xr.Dataset) -> list[xr.Dataset]:
 def stakes_by_body(vote: Vote) -> dict[str, np.ndarray]:
     """The holders' stakes, by each body that has any. The only such body has no name."""
     is_holder, bodies = vote.shares[0] > 0, vote.body_of[vote.main_rows]
-    masks = [is_holder & (bodies == body) for body in dict.fromkeys(bodies[is_holder])]
+    masks = [bodies == body for body in dict.fromkeys(bodies[is_holder])]
     names = vote.voters.marks("bodies")
-    return {names[each][0] * (len(masks) > 1): vote.voter_stakes[each] for each in masks}
+    return {
+        names[each][0] * (len(masks) > 1): (vote.voter_stakes * is_holder)[each] for each in masks
+    }
 
 
 def model_values(model: Model, bodies: list[str]) -> dict[str, Any]:

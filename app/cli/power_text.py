@@ -113,7 +113,7 @@ def as_text(
                 yield _concentration(f"power{f' in the {body}' * bool(body)}", own)
         yield ""
     for body, each in stakes.items():
-        among = f"stake, among the {len(each):,} {body or 'who hold any'}"
+        among = f"stake, among the {np.count_nonzero(each):,} {body or 'who hold any'}"
         yield _concentration(among, concentration(each))
     yield from (*printout.legend(), *_CONCENTRATION, "")
     yield from as_list("Assumed:", model.in_words() + vote.assumptions())

@@ -77,8 +77,8 @@ class Reform:
         least = self._least(stakes)
         if (largest := stakes.max(axis=-1, keepdims=True).min()) < least:
             raise InputError(
-                f"every stake is under the minimum, which is {float(self.minimum / largest):.3g} "
-                "times the largest, so nobody can vote: give a lower one, or check its unit"
+                f"every stake is under the minimum of {float(self.minimum):,.15g}, so nobody can "
+                f"vote: the largest is {largest:,.15g}"
             )
         return np.where(stakes < least, 0, stakes)
 

@@ -200,5 +200,7 @@ def _best_fit(
         vote.check()
     except InputError as error:
         where = ", ".join(f"{key} {value:.15g}" for key, value in setting.items())
-        raise InputError(f"at {where}, {error}") from None
+        is_relative = profiles.coin is None and rule.has_amounts
+        unit = ". Here amounts are multiples of a profile's mean stake" * is_relative
+        raise InputError(f"at {where}, {error}{unit}") from None
     return vote

@@ -145,7 +145,7 @@ def test_names_are_not_made_up_and_are_used_in_messages():
     with pytest.raises(wp.InputError, match="0 voters are called 'elm'"):
         wp.split_wallet(STAKES, 0.5, voter="elm")
     with pytest.raises(wp.InputError, match="one number for each name"):
-        wp.banzhaf({"a": [1, 2], "b": [3, 4]}, 0.5)
+        wp.concentration({"a": [1, 2], "b": [3, 4]})
 
 
 def test_names_reach_plots():
