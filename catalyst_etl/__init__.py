@@ -1,8 +1,8 @@
-"""Catalyst's exports to clean Parquet tables; fund rules; the selection of winners.
+"""All that reads data.
 
-``files`` turns bytes into text and tables, and one of the ``readers`` extracts their content under
-the fund's ``rules``. ``assembly`` joins the extracts into the fund's tables, and ``folder`` stores
-them. ``pipeline`` runs these steps, and ``winners`` replays the vote from the stored tables.
+``tables`` reads any holders, ballots or owners. ``funds`` adds Catalyst's exports, the data folder
+and the replay of a vote, and ``sources`` downloads those exports. ``reading`` gives each file to
+``tables`` or to ``funds``.
 """
 
 import lazy_loader

@@ -14,7 +14,6 @@ import polars as pl
 
 from whalepower.analysis.ballots import CHOICES, NO, YES, Ballots
 from whalepower.analysis.proposal_rules import ProposalRules
-from whalepower.catalyst_etl.files.amounts import from_units, without_loss
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +132,7 @@ def _proposals(
     of = ballots.proposal
     turns = can_turn[of] & (ballots.choice == winners[1][of]) & (ballots.units >= to_turn[of])
 
-    weights = without_loss(from_units(totals.T.ravel(), ballots.decimals))
+    weights = ballots.as_weights(totals.T.ravel())
     table = {
         "proposal": ballots.proposals,
         "passed": passed,

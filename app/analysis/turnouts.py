@@ -8,8 +8,9 @@ import numpy as np
 from whalepower.analysis.ballots import ABSTAIN, YES, Ballots
 from whalepower.errors import InputError
 
-# A model's curve comes from so many simulated proposals, or from fewer if they hold so many votes.
-_SIMULATED_PROPOSALS, _SIMULATED_VOTES = 40_000, 10_000_000
+# A model's curve comes from simulated proposals. Large ones reach the limit on votes first.
+_SIMULATED_PROPOSALS = 40_000
+_SIMULATED_VOTES = 10_000_000
 _SUM_ERROR = 1e-12  # by which a sum of shares may miss a level that it equals
 
 

@@ -9,9 +9,26 @@ from typing import Annotated, Any
 import typer
 
 import whalepower as wp
-from whalepower.cli.options import AsJson, Data, Fund, RulesFile, with_read_options
+from whalepower.cli.options import (
+    AsJson,
+    Data,
+    Fund,
+    RulesFile,
+    as_number,
+    option,
+    with_read_options,
+)
 
 commands = typer.Typer()
+
+# The fund records these as its rule. They change weight, and never stake.
+Minimum = Annotated[
+    float | None, option("STAKE", "The least stake that has weight, in whole coins.")
+]
+Cap = Annotated[
+    str | None,
+    option("SHARE", "The largest share of all weight that one voter may have, such as 2%."),
+]
 
 
 @commands.command()
@@ -29,6 +46,8 @@ def ingest(
     replace: Annotated[
         bool, typer.Option("--replace", help="Drop what the fund held before.")
     ] = False,
+    minimum: Minimum = None,
+    cap: Cap = None,
     **read_options: Any,
 ) -> None:
     """Read exports into one fund of a data folder.
@@ -41,6 +60,7 @@ def ingest(
       whalepower ingest block0.bin results.xlsx --fund 7
       whalepower ingest holders.csv --fund 15 --unit ada --data data
     """
+    read_options |= {"minimum": minimum, "cap": None if cap is None else as_number("cap", cap)}
     print(wp.ingest(files, fund=fund, data=data, rules=rules, replace=replace, **read_options))
 
 
@@ -55,6 +75,8 @@ def refresh(
     ],
     data: Data = Path("data"),
     rules: RulesFile = None,
+    minimum: Minimum = None,
+    cap: Cap = None,
     **read_options: Any,
 ) -> None:
     """Bring a data folder up to date with a folder of exports.
@@ -67,6 +89,7 @@ def refresh(
     """
     from whalepower.catalyst_etl import RefreshError
 
+    read_options |= {"minimum": minimum, "cap": None if cap is None else as_number("cap", cap)}
     try:
         print(wp.refresh(exports, data=data, rules=rules, **read_options))
     except RefreshError as error:
@@ -126,10 +149,10 @@ def replay(
       whalepower replay --fund 7
       whalepower replay --fund 7 --rules other_rules.toml --all
     """
-    from whalepower.catalyst_etl.winners import text
+    from whalepower.catalyst_etl import replay_document, replay_text
 
     result = wp.replay(data, fund, rules=rules)
     if as_json:
-        print(json.dumps(text.as_document(result), indent=2))
+        print(json.dumps(replay_document(result), indent=2))
     else:
-        print(text.as_text(result, every_proposal=every_proposal))
+        print(replay_text(result, every_proposal=every_proposal))

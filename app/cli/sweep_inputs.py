@@ -7,13 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from whalepower.catalyst_etl.files.grids import grids_of
-from whalepower.catalyst_etl.files.source import Source
-from whalepower.catalyst_etl.folder.versions import is_data_folder
-from whalepower.errors import InputError
+from whalepower.catalyst_etl import has_columns, is_data_folder
 
-# Every table that `export` writes has these.
-_EXPORTED_COLUMNS = {"profile", "quota", "method"}
+# Every table that `export` writes has these columns.
+_EXPORTED = {"profile", "quota", "method"}
 
 
 def inputs_at(path: Path, spec: dict[str, Any]) -> Iterator[Path]:
@@ -22,13 +19,5 @@ def inputs_at(path: Path, spec: dict[str, Any]) -> Iterator[Path]:
         return
     yield from filter(is_data_folder, path.resolve().parents)
     name = spec["profiles"].get("path") or ""
-    if name.casefold() == path.resolve().name.casefold() and not _is_an_export(path):
+    if name.casefold() == path.resolve().name.casefold() and not has_columns(path, _EXPORTED):
         yield path
-
-
-def _is_an_export(path: Path) -> bool:
-    try:
-        headers = [row.cells for grid in grids_of(Source(path)) for row in grid.head[:1]]
-    except InputError:
-        return False
-    return any(_EXPORTED_COLUMNS.issubset(cells) for cells in headers)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from exports import write, write_workbook
 
-SYNTHETIC = Path(__file__).parents[1] / "catalyst_etl/readers/synthetic"
+SYNTHETIC = Path(__file__).parents[1] / "catalyst_etl/tables/synthetic"
 
 
 def path_of(content, tmp_path):

@@ -1,18 +1,19 @@
 """Turns an array, or a NumPy or Parquet file, into checked stakes over (profile, voter)."""
 
 import math
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_stakes
 
 # Every worker gets a copy of the whole array, through the scheduler. This many take 1 GiB.
 MAX_STAKES = 2**27
-_NUMPY_MAGIC, _ZIP_MAGIC, _PARQUET_MAGIC = b"\x93NUM", b"PK\x03\x04", b"PAR1"
+_NUMPY_MAGIC = b"\x93NUM"
+_ZIP_MAGIC = b"PK\x03\x04"
+_PARQUET_MAGIC = b"PAR1"
 
 
 def as_profiles(stakes: Any) -> np.ndarray:
@@ -61,11 +62,10 @@ def _read_numpy(path: str) -> np.ndarray:
 
 
 def _read_parquet(path: str) -> Any:
-    import pyarrow as pa
     import pyarrow.parquet as pq
 
     # Imported here so that workers, which read no files, do not load Polars.
-    from whalepower.sweeps.spec.sources.array_layout import LAYOUTS, NO_LAYOUT, find_layout
+    from whalepower.catalyst_etl import profiles_in
 
     with pq.ParquetFile(path) as file:
         groups = map(file.metadata.row_group, range(file.num_row_groups))
@@ -73,40 +73,7 @@ def _read_parquet(path: str) -> Any:
         # A table with a row for each voter has two values for each stake.
         _check_size((sum(counts) // 2,))
         table = file.read()
-    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    list_types = pa.ListType, pa.LargeListType, pa.FixedSizeListType
-    lists = [each.name for each in table.schema if isinstance(each.type, list_types)]
-    if len(lists) == 1:
-        return [row or [] for row in table[lists[0]].to_pylist()]
-    layout = find_layout(table.drop_columns([name for name in index if isinstance(name, str)]))
-    if layout.stake:
-        return _by_profile(*(table[name].to_pylist() for name in (layout.labels[0], layout.stake)))
-    voters = [
-        at for at, name in enumerate(table.column_names) if name not in (*layout.labels, *index)
-    ]
-    for field in map(table.schema.field, voters):
-        tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal
-        if not any(is_number(field.type) for is_number in tests):
-            raise InputError(f"its column {field.name!r} does not hold numbers; {LAYOUTS}")
-    if len(voters) < 2:
-        raise InputError(NO_LAYOUT)
-    for label in layout.labels:
-        message = f"{path}: the column {label!r} is taken to describe the rows, and is no voter"
-        warnings.warn(message, WhalepowerWarning, stacklevel=2)
-    arrays = [table[at].to_numpy() for at in voters]
-    is_mixed = len({each.dtype for each in arrays}) > 1
-    return np.column_stack([each.astype(object) for each in arrays] if is_mixed else arrays)
-
-
-def _by_profile(labels: list[Any], stakes: list[Any]) -> list[list[Any]]:
-    """Whole numbers give the order of the profiles. Other labels are taken as they first come."""
-    if None in labels:
-        raise InputError(f"row {labels.index(None) + 1:,} has no profile; give every row one")
-    profiles: dict[Any, list[Any]] = {}
-    for label, stake in zip(labels, stakes, strict=True):
-        profiles.setdefault(label, []).append(stake)
-    is_numbered = all(isinstance(label, int) for label in profiles)
-    return [profiles[label] for label in (sorted(profiles) if is_numbered else profiles)]
+    return profiles_in(table, path)
 
 
 def _is_row(value: Any) -> bool:

@@ -1,0 +1,93 @@
+"""The electorate of any file of stake, or of a fund in a data folder."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from whalepower.catalyst_etl.reading.stake import read_file
+from whalepower.catalyst_etl.tables.files import InputFile, PathLike, ReadOptions
+from whalepower.catalyst_etl.tables.files.options import decimals_of
+from whalepower.catalyst_etl.tables.files.source import is_folder
+from whalepower.catalyst_etl.tables.holders.attributes import read_attributes
+from whalepower.catalyst_etl.tables.holders.chains import cardano_body
+from whalepower.core.electorate import Electorate, Reading
+from whalepower.errors import InputError
+from whalepower.kernels.games.inputs import as_stakes
+
+
+def read_electorate(
+    path: PathLike,
+    *,
+    fund: int | None = None,
+    rules: PathLike | None = None,
+    columns: Sequence[str] = (),
+    bodies: Sequence[str] | None = (),
+    with_defaults: bool = False,
+    everyone: bool = False,
+    **options: Any,
+) -> Electorate:
+    """Read the voters with their real stake. A fund's cap and exponent come back as `reform`.
+
+    Parameters
+    ----------
+    path
+        Any file of stake, or a data folder. A fund's voters come largest first.
+    columns
+        The headers of further weights to read.
+    bodies
+        The bodies whose names may mark the column of bodies. With None, no such column is sought.
+    with_defaults
+        Keep the rows of Cardano's predefined options, and read each voter's default.
+    everyone
+        Include those whom the fund's own minimum sets aside.
+    """
+    settings = ReadOptions.of(options)
+    if is_folder(path):
+        from whalepower.catalyst_etl.funds.folder.electorate import load_electorate
+
+        _refuse_columns(path, columns)
+        _refuse_for_folder(path, [*settings.given(), *(["rules"] if rules else [])], with_defaults)
+        return load_electorate(path, fund, everyone=everyone)
+    file = InputFile.open(path, settings)
+    found = read_file(file, fund, rules, everyone=everyone, keeps_options=with_defaults)
+    file, attributes, looks_like = found.file, {}, None
+    if found.table is None or found.holdings is None:
+        _refuse_columns(path, columns)
+    else:
+        layout = found.table.columns
+        attributes = read_attributes(
+            layout, found.holdings, file, columns, bodies, with_defaults=with_defaults
+        )
+        looks_like = cardano_body(layout)
+    file.warn(stacklevel=2)
+    notes, names = list(dict.fromkeys(file.notes)), found.voters["voter"].to_list()
+    return Electorate(
+        as_stakes(found.voters["stake"].to_numpy(), names),
+        names,
+        unit=found.unit,
+        decimals=decimals_of(found.unit or "token"),
+        reform=found.reform or {},
+        readings=(
+            Reading(found.description, notes, file.rows_set_aside, file.excluded, looks_like),
+        ),
+        **attributes,
+    )
+
+
+def _refuse_for_folder(path: PathLike, options: list[str], with_defaults: bool) -> None:
+    if with_defaults:
+        raise InputError(
+            f"{path} is a data folder, which keeps neither Cardano's predefined options nor the "
+            "pools' defaults, and this rule counts them. Name the table itself."
+        )
+    if options:
+        raise InputError(
+            f"{path} is a data folder, whose files have been read already, so "
+            f"--{options[0].replace('_', '-')} cannot apply. Give it to `whalepower ingest`, or "
+            "name the export itself.",
+            option=options[0],
+        )
+
+
+def _refuse_columns(path: PathLike, columns: Sequence[str]) -> None:
+    if columns:
+        raise InputError(f"{path} is no plain table, so it lacks the rule's column {columns[0]!r}.")

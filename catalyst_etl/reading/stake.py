@@ -1,0 +1,144 @@
+"""Stake straight from a file."""
+
+import sys
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from whalepower.catalyst_etl.funds.formats import reader_of
+from whalepower.catalyst_etl.tables.files import InputFile, PathLike, ReadOptions
+from whalepower.catalyst_etl.tables.holders import stakes
+from whalepower.catalyst_etl.tables.holders.table import HolderTable, read_table
+from whalepower.catalyst_etl.tables.holders.voters import sum_by_voter
+from whalepower.errors import printable
+
+
+class FileStake(NamedTuple):
+    """A file's ``voter`` and ``stake``, and what was read. A plain table has its `holdings` too."""
+
+    file: InputFile
+    voters: pl.DataFrame
+    description: str
+    unit: str | None = "lovelace"
+    reform: dict[str, Any] | None = None
+    table: HolderTable | None = None
+    holdings: pl.DataFrame | None = None
+
+
+def read_stake(
+    path: PathLike,
+    *,
+    fund: int | None = None,
+    unit: str | None = None,
+    rules: PathLike | None = None,
+    quiet: bool = False,
+    **options: Any,
+) -> pl.DataFrame:
+    """Read the voters of any file of stake, recognised by its content.
+
+    Parameters
+    ----------
+    path
+        A genesis block or YAML, a raw or processed snapshot, or a plain table of holders.
+    fund
+        Whose rules apply. A published genesis is known without it.
+    unit
+        ``"ada"`` or ``"lovelace"``, for a table that does not say.
+    rules
+        A TOML file that extends the built-in fund rules.
+    quiet
+        Leave out the line on standard error that says which columns were taken.
+    **options
+        ``voter_column``, ``stake_column``, ``decimal``, ``duplicates``, ``encoding``, ``sheet``,
+        ``records``, ``where``, ``drop``, ``keep``, ``skip_blank`` and ``complete``, as
+        :class:`ReadOptions` describes them.
+
+    Returns
+    -------
+    polars.DataFrame
+        ``voter`` (String) and ``lovelace`` (Int64, above zero), in the file's order. Warnings
+        tell of each guess, and of the rows that were set aside.
+    """
+    file = InputFile.open(path, ReadOptions.of({"unit": unit, **options}))
+    if fund is None and rules is None and not reader_of(file):
+        table = read_table(file)
+        holdings, _ = stakes.in_millionths(table, file)
+        if holdings.is_empty():
+            raise file.none_left("voter")
+        found = FileStake(
+            file, sum_by_voter(holdings).select("voter", stake="lovelace"), table.title
+        )
+    else:
+        found = _from_export(file, fund, rules)
+    _tell(found, quiet=quiet)
+    return found.voters.rename({"stake": "lovelace"})
+
+
+def read_weights(
+    path: PathLike,
+    *,
+    fund: int | None = None,
+    unit: str | None = None,
+    rules: PathLike | None = None,
+    quiet: bool = False,
+    **options: Any,
+) -> pl.DataFrame:
+    """Read as :func:`read_stake` does, where only the voters' relative stakes matter.
+
+    A plain table needs no unit, keeps its own numbers, and keeps holders of nothing.
+
+    Returns
+    -------
+    polars.DataFrame
+        ``voter`` and ``stake``: Int64 if all are whole and their total fits, else Float64.
+    """
+    found = read_file(InputFile.open(path, ReadOptions.of({"unit": unit, **options})), fund, rules)
+    _tell(found, quiet=quiet)
+    return found.voters
+
+
+def read_file(
+    file: InputFile,
+    fund: int | None = None,
+    rules: PathLike | None = None,
+    *,
+    everyone: bool = False,
+    keeps_options: bool = False,
+) -> FileStake:
+    """As `read_weights`, without a word to the user."""
+    if reader_of(file):
+        return _from_export(file, fund, rules, everyone=everyone)
+    reform = None
+    if fund is not None or rules is not None:
+        from whalepower.catalyst_etl.funds.pipeline.exports import as_export, own_reform
+
+        reform = own_reform(as_export(file, fund, rules))
+    table = read_table(file, keeps_options=keeps_options)
+    holdings = stakes.holdings_of(table, file)
+    voters = stakes.in_own_numbers(holdings, table.columns.grid.place)
+    unit = table.unit or file.options.unit
+    if table.unit and everyone:
+        # The user's minimum is in whole coins, so a unit that contradicts the table's would matter.
+        unit = file.unit(table.unit, certain=True)
+    description = "table of holders" + table.description
+    return FileStake(file, voters, description, unit, reform, table, holdings)
+
+
+def _from_export(
+    file: InputFile, fund: int | None, rules: PathLike | None, *, everyone: bool = False
+) -> FileStake:
+    from whalepower.catalyst_etl.funds.pipeline.exports import as_export, own_reform, read_voters
+
+    export = as_export(file, fund, rules)
+    # Only real stake is wanted, so a cap that these voters are too few for must not stop it.
+    export.cap, export.minimum = 1, 0 if everyone else None
+    voters, description = read_voters(export)
+    voters = voters.select("voter", stake="lovelace")
+    return FileStake(export, voters, description, reform=own_reform(export))
+
+
+def _tell(found: FileStake, *, quiet: bool) -> None:
+    if not quiet:
+        line = f"{found.file.source.place}: {found.description}; voters: {found.voters.height:,}"
+        print(printable(line), file=sys.stderr)
+    found.file.warn(stacklevel=3)

@@ -1,0 +1,97 @@
+"""Each ballot's weight, from its own row or from a table of holders."""
+
+import polars as pl
+
+from whalepower.catalyst_etl.tables.ballots.ids import advice_on_bodies
+from whalepower.catalyst_etl.tables.ballots.layout import BallotLayout, no_weights
+from whalepower.catalyst_etl.tables.ballots.marks import ONE
+from whalepower.catalyst_etl.tables.common.cells import are_blank
+from whalepower.catalyst_etl.tables.common.ids import spelt_as
+from whalepower.catalyst_etl.tables.common.words import TOTAL
+from whalepower.catalyst_etl.tables.files import InputFile, amounts, first_true, option, quoted
+from whalepower.catalyst_etl.tables.files.frames import encode
+from whalepower.catalyst_etl.tables.files.options import Remedy
+from whalepower.errors import InputError
+
+
+def own_weights(rows: pl.DataFrame, layout: BallotLayout, file: InputFile) -> pl.Series:
+    """The weights that the rows state. A blank one is null under ``skip_blank``."""
+    if "weight" in layout.roles:
+        cells = rows["weight"]
+        is_guessed = not getattr(file.options, "weight_column", None)
+        if is_guessed and _marks_are_weights(rows, layout) and (cells != rows["mark"]).any():
+            raise InputError(
+                f"{layout.grid.place}: the weight may be in {quoted(layout.title('weight'))}, or "
+                f"be the amount under each choice. For the first, give "
+                f"{option('weight_column', layout.title('weight'))}; else remove that column.",
+                option="weight_column",
+            )
+    elif _marks_are_weights(rows, layout):
+        cells = rows["mark"].alias("weight")
+    else:
+        raise no_weights(layout)
+
+    def remedy(at: int) -> Remedy:
+        whose = f"It is the weight of {quoted(rows['voter'][at])}."
+        if are_blank(cells[at : at + 1]).item():
+            advice = f"Fill it in, or set such ballots aside with {option('skip_blank')}."
+            return Remedy(f"{whose} {advice}", "skip_blank")
+        return Remedy(f"{whose} Correct it, or remove the ballot.")
+
+    blanks = are_blank(cells if file.options.skip_blank else cells.clear()).arg_true()
+    plain = amounts.parse(
+        cells.clone().scatter(blanks, "0"),
+        layout.grid.places(rows),
+        file.notes,
+        decimal=file.options.decimal,
+        comma_groups=layout.grid.delimiter == ",",
+        remedy=remedy,
+    )
+    return amounts.without_loss(plain).scatter(blanks, None)
+
+
+def _marks_are_weights(rows: pl.DataFrame, layout: BallotLayout) -> bool:
+    """Under Yes and No there may be amounts. A column of only ones has ticks."""
+    if "yes" not in layout.marks.values():
+        return False
+    marks = rows["mark"].drop_nulls()
+    return marks.str.contains(r"\d").all() and not marks.str.contains(ONE).all()
+
+
+def without_totals(rows: pl.DataFrame, file: InputFile) -> pl.DataFrame:
+    """Set aside a voter called Total who weighs as much as the rest of their choice or proposal."""
+    voters, positions = encode(rows["voter"])
+    if not (is_called := voters.str.contains(TOTAL)).any():
+        return rows
+    is_total, weight = pl.col("is_total"), pl.col("weight").cast(pl.Float64)
+    rows = rows.with_columns(is_total=is_called.gather(positions))
+    sums = ((weight * ~is_total).sum().over(each) for each in (["proposal", "choice"], "proposal"))
+    adds_up = pl.any_horizontal(weight.is_close(total) for total in sums)
+    return file.set_aside(rows, is_total & adds_up, "totals row")
+
+
+def joined_weights(
+    rows: pl.DataFrame, holders: pl.DataFrame, layout: BallotLayout, file: InputFile
+) -> pl.Series:
+    """Each voter's ``amount`` among the holders. An unknown one is null under ``skip_blank``."""
+    voters, positions = encode(rows["voter"])
+    amount = spelt_as(voters, holders["voter"]).replace_strict(
+        holders["voter"], holders["amount"], default=None, return_dtype=pl.String
+    )
+    if amount.has_nulls() and not file.options.skip_blank:
+        unknown = amount.is_null().gather(positions)
+        at = first_true(unknown)
+        on_bodies = advice_on_bodies(rows, layout, rows.filter(~unknown))
+        remedy = on_bodies or (
+            f"Add them to it, or if they have no vote, as an expired DRep has none, set their "
+            f"ballots aside with {option('skip_blank')}"
+        )
+        raise InputError(
+            f"{layout.grid.at(rows['row'][at])}: the voter {quoted(rows['voter'][at])} has no "
+            f"known weight. The table of holders, whose names are like "
+            f"{quoted(holders['voter'][0])}, lacks {amount.null_count():,} of the "
+            f"{len(voters):,} voters. {remedy}.",
+            option="where" if on_bodies else "skip_blank",
+        )
+    weights = amounts.without_loss(amount.fill_null("0")).scatter(amount.is_null().arg_true(), None)
+    return weights.gather(positions)

@@ -1,0 +1,6 @@
+"""Any plain table of holders, and tables of those who voted.
+
+``choice`` picks a sheet or a list, in which ``header`` and ``columns`` find the layout. ``table``
+then reads the rows, through ``summaries``, ``names``, ``filters`` and ``chains``. ``stakes`` turns
+those into voters, and ``attributes`` adds what a compound rule asks for.
+"""

@@ -1,0 +1,94 @@
+"""What each holder is called, and what it means when a name is there twice."""
+
+import polars as pl
+
+from whalepower.catalyst_etl.tables.common import words
+from whalepower.catalyst_etl.tables.common.cells import Kind
+from whalepower.catalyst_etl.tables.common.ids import as_ids, name_nobody
+from whalepower.catalyst_etl.tables.files import InputFile, first_true, option, quoted
+from whalepower.catalyst_etl.tables.files.options import Remedy
+from whalepower.catalyst_etl.tables.holders.columns import HolderColumns
+
+
+def with_names(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> pl.DataFrame:
+    """Add ``name``, which no row lacks, and the name ``as_listed``.
+
+    A unique id replaces names that repeat, since two people may share one. Likewise, a whole column
+    of names replaces ids that some rows lack.
+    """
+    if columns.voter is None:
+        return rows.with_columns(
+            name=pl.int_range(1, pl.len() + 1).cast(pl.String), as_listed="voter"
+        )
+    ids = as_ids(rows["voter"])
+    # One holder may well be listed as Unknown, but several who are so listed are strangers.
+    nobody = name_nobody(ids)
+    rows = rows.with_columns(voter=ids.set(nobody & (nobody.sum() > 1), None), as_listed=ids)
+    word, known = words.voter_word(columns.voter_name), ids.filter(~nobody)
+    has_gaps = word == "id" and nobody.any() and known.is_unique().all()
+    may_yield = has_gaps or word in ("name", None)
+    if may_yield and not file.options.voter_column and not columns.matching(words.OF_A_BALLOT):
+        at = _unique_identifier(rows, known, columns)
+        # Numbers may only count the rows, so they do not overrule what the user says of duplicates.
+        if at is not None and not (file.options.duplicates and columns.kinds[at] == Kind.NUMBERS):
+            file.notes.append(
+                f"names in {columns.listed([columns.voter])} repeat or are missing, so holders "
+                f"were told apart by {columns.listed([at])}. "
+                f"{option('voter_column', columns.title(at))} confirms it"
+            )
+            rows = rows.with_columns(voter=pl.coalesce(_named(rows[str(at)]), "voter"))
+            columns.voter = at
+    return rows.with_columns(name=pl.col("voter").fill_null(pl.format("(row {})", "row")))
+
+
+def _named(cells: pl.Series) -> pl.Series:
+    ids = as_ids(cells)
+    return ids.set(name_nobody(ids), None)
+
+
+def note_unnamed(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> None:
+    unnamed = rows["voter"].is_null() & rows["reason"].is_null()
+    if columns.voter is not None and unnamed.any():
+        file.notes.append(
+            f"{unnamed.sum():,} rows name no holder (the first is row "
+            f"{rows['row'][first_true(unnamed)]:,}), and each was kept as a voter of its own"
+        )
+
+
+def advice_on_duplicates(
+    rows: pl.DataFrame, columns: HolderColumns, file: InputFile
+) -> Remedy | None:
+    """What to do about a holder who is listed twice, where the other columns show why."""
+    rows, is_summed = rows.filter(pl.col("reason").is_null()), file.options.duplicates == "sum"
+    if of_ballots := columns.matching(words.OF_A_BALLOT):
+        cause = f"rows look like ballots, since it has {columns.listed(of_ballots)}"
+        effect = ". Adding them up multiplies each stake by its turnout" * is_summed
+        file.notes.append(f"its {cause}, so it lists only those who voted{effect}")
+        return Remedy(
+            f"Its {cause}, and `whalepower ballots` counts those. To take each voter once as a "
+            f"holder, with the weight of their last row, give {option('duplicates', 'last')}.",
+            "duplicates",
+        )
+    if not rows["name"].is_duplicated().any():
+        return None
+    for at in columns.matching(words.PERIOD):
+        periods = rows[str(at)].drop_nulls()
+        if periods.n_unique() > 1 and rows.select("name", str(at)).is_unique().all():
+            title = columns.title(at)
+            if is_summed:
+                file.notes.append(f"amounts of different {quoted(title)} were added up")
+            return Remedy(
+                f"The rows differ in {quoted(title)}. If each is the stake at that time, choose "
+                f"one time, as with {option('where', f'{title}={periods[-1]}')}. If they are "
+                f"deposits, add them up with {option('duplicates', 'sum')}.",
+                "where",
+            )
+    return None
+
+
+def _unique_identifier(rows: pl.DataFrame, names: pl.Series, columns: HolderColumns) -> int | None:
+    """A column in which no cell repeats, and which tells more rows apart than the names do."""
+    if not columns.stand_ins or (named := names.n_unique()) == rows.height:
+        return None
+    cells = {at: _named(rows[str(at)]).drop_nulls() for at in columns.stand_ins}
+    return next((at for at, ids in cells.items() if len(ids) == ids.n_unique() > named), None)
