@@ -1,5 +1,4 @@
 from .funds.assembly import REGISTERED_TOLERANCE as REGISTERED_TOLERANCE
-from .funds.folder.account import Account as Account
 from .funds.folder.electorate import funds_with_stake as funds_with_stake
 from .funds.folder.loading import FundInfo as FundInfo
 from .funds.folder.loading import fund_info as fund_info
@@ -12,7 +11,6 @@ from .funds.folder.loading import require_linear_tallies as require_linear_talli
 from .funds.folder.versions import MANIFEST as MANIFEST
 from .funds.folder.versions import is_data_folder as is_data_folder
 from .funds.pipeline.ingest import ingest as ingest
-from .funds.pipeline.refresh import Refresh as Refresh
 from .funds.pipeline.refresh import RefreshError as RefreshError
 from .funds.pipeline.refresh import refresh as refresh
 from .funds.rules.rulebook import Rulebook as Rulebook
@@ -29,13 +27,6 @@ from .reading.electorate import read_electorate as read_electorate
 from .reading.lowered import lowered_stakes as lowered_stakes
 from .reading.stake import read_stake as read_stake
 from .reading.stake import read_weights as read_weights
-from .reading.transition import Member as Member
-from .reading.transition import Members as Members
-from .reading.transition import Reading as Reading
-from .reading.transition import read_file_or_fund as read_file_or_fund
-from .reading.transition import read_members as read_members
-from .reading.transition import read_real_stake as read_real_stake
-from .reading.transition import read_weights_and_decimals as read_weights_and_decimals
 from .sources.fetch import fetch as fetch
 from .tables.ballots.by_proposal import read_by_proposal as read_by_proposal
 from .tables.ballots.coded import CodedBallots as CodedBallots
@@ -45,15 +36,13 @@ from .tables.files.amounts import ADA_DECIMALS as ADA_DECIMALS
 from .tables.files.amounts import LOVELACE as LOVELACE
 from .tables.files.amounts import from_units as from_units
 from .tables.files.grids import has_columns as has_columns
-from .tables.files.options import LISTS as LISTS
+from .tables.files.options import BallotOptions as BallotOptions
 from .tables.files.options import ReadOptions as ReadOptions
 from .tables.files.options import as_unicode as as_unicode
 from .tables.files.options import coin_of as coin_of
 from .tables.files.options import decimals_of as decimals_of
-from .tables.files.set_aside import SET_ASIDE as SET_ASIDE
 from .tables.files.set_aside import by_reason as by_reason
 from .tables.files.set_aside import describe_reasons as describe_reasons
-from .tables.holders.chains import DREPS as DREPS
 from .tables.owners import match_owners as match_owners
 from .tables.owners import read_owners as read_owners
 from .tables.profiles import profiles_in as profiles_in

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from whalepower.analysis.electorate import Electorate
 from whalepower.catalyst_etl import CodedBallots
+from whalepower.core.electorate import Electorate
 from whalepower.errors import InputError
 
 YES, NO, ABSTAIN = CHOICES = range(3)
