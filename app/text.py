@@ -1,7 +1,16 @@
 """Which encoding the bytes of a user's file are in."""
 
 CODE_PAGE = "cp1252"  # of a text that is not Unicode
-_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", CODE_PAGE)
+_ENCODINGS = (
+    "ascii",
+    "utf-8",
+    "utf-8-sig",
+    "utf-16",
+    "utf-16-le",
+    "utf-16-be",
+    "utf-32",
+    CODE_PAGE,
+)
 
 
 def encoding_of(content: bytes) -> str:

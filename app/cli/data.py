@@ -14,10 +14,10 @@ from whalepower.cli.options import (
     Data,
     Fund,
     RulesFile,
-    as_number,
     option,
     with_read_options,
 )
+from whalepower.typed_numbers import as_number
 
 commands = typer.Typer()
 

@@ -124,7 +124,7 @@ def test_a_bad_rule_file_names_its_fault(read, rule, cause):
             "column that is headed body",
         ),
         (TABLE.replace("cedar", "ash"), {"duplicates": "sum"}, "another body"),
-        (TABLE, {"cap": 0.4}, "takes no minimum, cap or exponent"),
+        (TABLE, {"cap": 0.4}, r"wp.Rule\("),
     ],
     ids=["negative", "blank", "no bodies", "two bodies", "cap"],
 )

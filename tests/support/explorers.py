@@ -4,6 +4,7 @@ from urllib.parse import parse_qs
 
 from markupsafe import Markup
 
+import whalepower as wp
 from whalepower.pages.explorer.page import Explorer
 from whalepower.pages.explorer.server import find_source
 
@@ -26,8 +27,8 @@ def write_holders(path, stakes=STAKES):
     return path
 
 
-def explore(place, query="", **options):
-    source = find_source(str(place), **options)()
+def explore(place, query="", rule=0.5, model="banzhaf", **options):
+    source = find_source(str(place), wp.Rule(rule), wp.Model.of(model), **options)()
     return Explorer(source, parse_qs(query, keep_blank_values=True))
 
 

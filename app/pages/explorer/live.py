@@ -74,7 +74,12 @@ class Live:
         first: str = "",
     ) -> None:
         self.name, self.electorates, self.rule, self.model = name, electorates, rule, model
-        self._votes = {key: Vote(each.voters, rule) for key, each in electorates.items()}
+        self._votes = {
+            key: Vote(each.voters, rule.from_coins(each.voters.coin))
+            for key, each in electorates.items()
+        }
+        self._votes[first].check()
+        self._votes[first].model_of_rows(model)  # refuses a name that is no voter's
         has_fit = any(each.fit for each in electorates.values())
         models = {key: words for key, words in MODELS.items() if has_fit or key != "fitted"}
         start = next(

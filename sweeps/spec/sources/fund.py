@@ -112,6 +112,7 @@ def _typable(fitted: float) -> float:
 
 def _load_voters(data: str, fund: int, voters: VoterGroup, lowered: bool) -> Electorate:
     """In lovelace, the largest first."""
+    stakes: Any
     if lowered:
         stakes, reform = catalyst_etl.lowered_stakes(data, fund=fund, voters=voters), {}
     else:

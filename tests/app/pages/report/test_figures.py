@@ -8,18 +8,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import whalepower as wp
-from whalepower.analysis.rule_files.schema import RuleFile
-from whalepower.analysis.rule_files.voters import find_voters
-from whalepower.kernels import Options
+from whalepower.core.electorate import Electorate
+from whalepower.core.tree import Part, Tree
+from whalepower.core.vote import Vote
 from whalepower.pages import wording
-from whalepower.pages.report.games import COIN_TOSS, Game, Model, Weighting
-from whalepower.pages.report.inputs.rule import add_rule
+from whalepower.pages.report.games import SolvedGame
 from whalepower.pages.report.inputs.subject import Holders, Subject
 from whalepower.pages.report.sections.balance import search
 from whalepower.pages.report.sections.my_power import RATIO_STEP, curve
 from whalepower.pages.report.spans import direction
-from whalepower.pages.report.study import Case, Reform, Split, Study
-from whalepower.pages.report.votes import QuotaVote
+from whalepower.pages.report.study import Split, Study, Trial
 
 STAKE = np.array([4001, 1703, 1109, 907, 701, 503, 409, 307, 211, 101]) * 10**6
 
@@ -34,53 +32,59 @@ def counted_power(weights, quota, approval):
     return swings / swings.sum()
 
 
-def study_of(stake, quota=0.5, rule=None):
-    holders = Holders(np.array(stake), list(map(str, range(len(stake)))), 0, "")
-    subject = Subject("", holders, QuotaVote((quota,), "chosen"))
-    if rule:
-        file = RuleFile.model_validate(rule)
-        add_rule(subject, file, find_voters(file, list(stake)))
-    return Study(subject)
+def study_of(stake, rule=0.5, **model):
+    """The voters stand in the reverse of their order by stake."""
+    voters = Electorate.of(dict(enumerate(reversed(list(stake)))))
+    vote = Vote(voters, wp.Rule(rule))
+    subject = Subject(
+        "", Holders.of(vote, coin=""), vote, (rule if isinstance(rule, float) else None,)
+    )
+    return Study(subject, {"model": "banzhaf"} | model)
 
 
-def both_kinds(stake, quota):
+def both_kinds(stake, quota, **model):
     """One quota, and the same as a compound rule."""
-    return study_of(stake, quota), study_of(stake, rule={"quota": quota})
+    twice = Tree(Part((Part(quota=quota), Part(quota=quota / 2))))
+    return study_of(stake, quota, **model), study_of(stake, twice, **model)
+
+
+def trial(**changes):
+    return Trial("", tuple(changes.items()))
 
 
 @pytest.mark.parametrize(
     ("weighting", "weights"),
     [
-        (Weighting(), STAKE),
-        (Weighting(1 / 2), np.sqrt(STAKE)),
-        (Weighting(1 / 3), np.cbrt(STAKE)),
+        (trial(), STAKE),
+        (trial(exponent=1 / 2), np.sqrt(STAKE)),
+        (trial(exponent=1 / 3), np.cbrt(STAKE)),
         # Two are cut to 1,416, which is a fifth of 2 x 1,416 + 4,248.
-        (Weighting(cap=0.2), STAKE.clip(max=1416 * 10**6)),
-        (Weighting(minimum=Fraction(409 * 10**6)), np.where(STAKE >= 409 * 10**6, STAKE, 0)),
+        (trial(cap=0.2), STAKE.clip(max=1416 * 10**6)),
+        (trial(minimum=Fraction(409 * 10**6)), np.where(STAKE >= 409 * 10**6, STAKE, 0)),
     ],
 )
 def test_power_is_over_real_stake_under_every_reform(weighting, weights):
     for quota, approval in (0.073, 0.04), (0.51, 0.5):
         expected = counted_power(weights, quota, approval) / (STAKE / STAKE.sum())
-        for study in both_kinds(STAKE, quota):
-            game = study.game(study.typical(Model("", approval)), Reform("", weighting))
+        for study in both_kinds(STAKE, quota, approval=approval):
+            game = study.game(study.main, weighting)
             assert [game.group(at).ratio for at in range(10)] == pytest.approx(expected, 1e-6)
 
 
 @pytest.mark.parametrize(
     ("weighting", "wallet", "others"),
     [
-        (Weighting(), STAKE[0] / 4, STAKE[1:]),
-        (Weighting(1 / 2), np.sqrt(STAKE[0] / 4), np.sqrt(STAKE[1:])),
+        (trial(), STAKE[0] / 4, STAKE[1:]),
+        (trial(exponent=1 / 2), np.sqrt(STAKE[0] / 4), np.sqrt(STAKE[1:])),
         # No wallet is above the cap, nor is anyone else once the whale counts in full.
-        (Weighting(cap=0.2), STAKE[0] / 4, STAKE[1:]),
+        (trial(cap=0.2), STAKE[0] / 4, STAKE[1:]),
     ],
 )
 def test_wallets_vote_as_one_or_apart(weighting, wallet, others):
     as_one = counted_power(np.array([4 * wallet, *others]), 0.31, 0.1)[0]
     apart = counted_power(np.array([*[wallet] * 4, *others]), 0.31, 0.1)[:4].sum()
-    for study in both_kinds(STAKE, 0.31):
-        case, reform = study.typical(Model("", 0.1)), Reform("", weighting)
+    for study in both_kinds(STAKE, 0.31, approval=0.1):
+        case, reform = study.main, weighting
         found = [study.game(case, reform, Split(4, each)).largest for each in (True, False)]
         assert [each.power for each in found] == pytest.approx([as_one, apart])
         assert found[0].share == pytest.approx(STAKE[0] / STAKE.sum())
@@ -88,24 +92,25 @@ def test_wallets_vote_as_one_or_apart(weighting, wallet, others):
 
 def test_a_split_keeps_a_tie_and_makes_no_wallet_below_the_minimum():
     study = study_of([50, 30, 20])
-    tie = study.game(Case(COIN_TOSS, 0.5), Reform("", Weighting(cap=0.5)), Split(3))
+    tie = study.game(study.main, trial(cap=0.5), Split(3))
     assert tie.largest.power == pytest.approx(3 / 5)
-    floor = Reform("", Weighting(minimum=Fraction(20)))
-    two = study.game(Case(COIN_TOSS, 0.5), floor, Split(100, as_one=False)).largest
+    floor = trial(minimum=Fraction(20))
+    two = study.game(study.main, floor, Split(100, as_one=False)).largest
     assert two.power == pytest.approx(counted_power(np.array([25, 25, 30, 20]), 0.5, 0.5)[:2].sum())
 
 
 def test_a_reform_leaves_a_rules_fixed_amount_its_share_of_the_weight():
-    study = study_of(STAKE, rule={"at_least": int(0.31 * STAKE.sum())})
-    game = study.game(study.typical(COIN_TOSS), Reform("", Weighting(1 / 2)))
+    study = study_of(STAKE, Tree(Part(at_least=int(0.31 * STAKE.sum()))))
+    game = study.game(study.main, trial(exponent=1 / 2))
     assert game.power == pytest.approx(counted_power(np.sqrt(STAKE), 0.31, 0.5))
 
 
 def test_sampled_reforms_are_within_their_error_of_the_solved_ones():
     stake = np.sort(np.random.default_rng(2).integers(50, 400, 30))[::-1]
-    model = Model("", 0.6, 0.3, 0.95)
-    found = study_of(stake).game(Case(model, 0.5), Reform("", Weighting(1 / 2))).largest
-    solved = wp.banzhaf(stake, 0.5, exponent=0.5, **model.options).normalized.values[0, 0]
+    model = {"approval": 0.6, "correlation": 0.3, "abstention": 0.95}
+    study = study_of(stake, **model)
+    found = study.game(study.main, trial(exponent=1 / 2)).largest
+    solved = wp.banzhaf(stake, 0.5, exponent=0.5, **model).normalized.values[0, 0]
     assert 0 < found.error < 0.05 * solved
     assert found.power == pytest.approx(solved, abs=3 * found.error)
 
@@ -115,7 +120,7 @@ def test_the_most_balanced_quota_is_the_best_of_a_thousand(approval):
     stake = np.sort(np.random.default_rng(1).gamma(2, 1e9, 14).astype(np.int64))[::-1]
     quotas = np.arange(1, 1000) / 1000
     variances = wp.banzhaf(stake, quotas, approval=approval).ratio.var("voter")
-    found = search(stake, Options(approval=approval))
+    found = search(Vote(Electorate(stake), wp.Rule(0.5)), wp.Model(approval))
     assert variances.sel(quota=found.quota) == pytest.approx(variances.min().item(), rel=1e-5)
 
 
@@ -124,7 +129,7 @@ def test_the_most_balanced_quota_is_the_best_of_a_thousand(approval):
 def test_my_powers_curve_has_every_holder_or_two_neighbours_who_agree_with_them(factors):
     coins = np.arange(len(factors), 0, -1.0)
     share, ratio = coins / coins.sum(), np.cumprod(factors)
-    stakes, kept, _ = np.array(curve(coins, Game(share, ratio * share, 0 * share, 1))).T
+    stakes, kept, _ = np.array(curve(coins, SolvedGame(share, ratio * share, 0 * share, 1))).T
     for stake, own in zip(coins, ratio, strict=True):
         nearest = kept[stakes <= stake][-1], kept[stakes >= stake][0]
         assert nearest == pytest.approx([own, own], rel=1.02 * RATIO_STEP)
@@ -132,9 +137,9 @@ def test_my_powers_curve_has_every_holder_or_two_neighbours_who_agree_with_them(
 
 def test_the_fewest_with_half_become_a_range_where_the_power_is_rough():
     share = np.full(10, 0.1)
-    assert Game(share, share, 0 * share, 1).fewest_with_half == (5, 5)
-    assert Game(share, share, share / 1000, 1).fewest_with_half == (5, 6)
-    assert Game(share, share, share / 10, 1).fewest_with_half == (4, 8)
+    assert SolvedGame(share, share, 0 * share, 1).fewest_with_half == (5, 5)
+    assert SolvedGame(share, share, share / 1000, 1).fewest_with_half == (5, 6)
+    assert SolvedGame(share, share, share / 10, 1).fewest_with_half == (4, 8)
 
 
 @pytest.mark.parametrize(
