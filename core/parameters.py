@@ -84,7 +84,9 @@ class Parameter:
     def _refusal(self, value: Any) -> InputError:
         low, high = self._ends
         limits = f"at least {low:g}" if self.interval[0] == "[" else f"above {low:g}"
-        if high < math.inf:
+        if self.interval == "[0, inf)":
+            limits = "0 or more"
+        elif high < math.inf:
             limits += (
                 f" and at most {high:g}" if self.interval[-1] == "]" else f" and below {high:g}"
             )

@@ -175,7 +175,8 @@ def _checked_costs(spec: Spec, profiles: Profiles, rules: Rules) -> tuple[Costs,
                 count = min(profiles.count or 1, max(1, _STAKES_TRIED // sampler.voters))
                 stakes = sampler.stakes(spec.seed, range(count))
             first = np.ones((1, sampler.voters)) if stakes is None else stakes
-            vote = _best_fit(profiles, sampler, rule, first, source | parameters)
+            where = source | {key: parameters[key] for key in parameters if key in rule.reformed}
+            vote = _best_fit(profiles, sampler, rule, first, where)
             if not sampler.electorate:
                 notes.update(doubts(Electorate(first), rule.tree))
             if is_one_threshold(vote, model):
@@ -202,5 +203,5 @@ def _best_fit(
         where = ", ".join(f"{key} {value:.15g}" for key, value in setting.items())
         is_relative = profiles.coin is None and rule.has_amounts
         unit = ". Here amounts are multiples of a profile's mean stake" * is_relative
-        raise InputError(f"at {where}, {error}{unit}") from None
+        raise InputError(f"{where}: {error}{unit}" if where else str(error)) from None
     return vote

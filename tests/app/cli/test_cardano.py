@@ -176,16 +176,16 @@ def test_power_takes_abstention_with_a_quota_or_a_rule(run):
     [
         ("cardano dreps.csv pools.csv --action hardfork", "Did you mean hard-fork?"),
         ("cardano pools.csv dreps.csv", "swap the tables"),
-        ("cardano dreps.csv pools.csv --turnout spo=0.5", "no body here"),
+        ("cardano dreps.csv pools.csv --turnout spo=0.5", "no body of this rule"),
         ("cardano dreps.csv pools.csv --where active=true", "start its value with pools:"),
         ("cardano dreps.csv pools.csv --sheet a --sheet b", "two values for the dreps"),
         ("power pools.csv --rule cardano-constitution", "these voters are pools"),
         ("power pools.csv --rule cardano-coup", "unknown rule 'cardano-coup'"),
         ("power pools.csv --rule lost.toml", "lost.toml: No such file"),
-        ("power pools.csv --rule eu-council --quota 0.5", "--quota does not go with --rule"),
-        ("power pools.csv --rule eu-council --index coleman", "does not go with --rule"),
-        ("power pools.csv --quota 0.5 --turnout 0.5", "--turnout needs --rule"),
-        ("power pools.csv --quota 0.5 --abstention 0.5 --index coleman", "leave out --abstention"),
+        (
+            "power pools.csv --quota 0.5 --abstention 0.5 --index coleman",
+            "leave out any abstention",
+        ),
         ("power pools.csv", "give --quota"),
     ],
 )

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from text_tables import columns_of, explained_columns
 
 import whalepower as wp
-from whalepower.cli.power_table import format_figure
+from whalepower.cli.figures import format_figure
 
 
 @pytest.fixture

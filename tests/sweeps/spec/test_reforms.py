@@ -109,11 +109,11 @@ def test_another_unit_would_change_what_the_minimum_means(tmp_path):
     ("keys", "cause"),
     [
         ({"cap": 2}, "for 2% write 0.02"),
-        ({"cap": [0.5, 0]}, "cap must be one share"),
+        ({"cap": [0.5, 0]}, "cap must be one number, above 0"),
         ({"cap": "2%"}, "percentage"),
         ({"minimum": -1}, "minimum must be one number, 0 or more"),
-        ({"cap": 0.125}, "n 6, cap 0.125, minimum 0, the cap needs 8 voters .* at least 1/6"),
-        ({"minimum": 500}, "every stake is under the minimum; .* a profile's mean stake"),
+        ({"cap": 0.125}, "n 6, cap 0.125: a cap of 0.125 needs at least 8 voters .* at least 1/6"),
+        ({"minimum": 500}, "every stake is under the minimum of 500.* a profile's mean stake"),
     ],
 )
 def test_a_reform_that_cannot_be_is_refused_at_once(keys, cause, tmp_path):

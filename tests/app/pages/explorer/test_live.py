@@ -131,7 +131,7 @@ def test_a_bad_setting_takes_its_plot_away_and_leaves_the_other(file):
 
 
 def test_a_rough_result_says_so(file, monkeypatch):
-    solve = live.solve
+    solve = live.find_result
 
     def roughly(*arguments, **options):
         game = solve(*arguments, **options)
@@ -139,7 +139,7 @@ def test_a_rough_result_says_so(file, monkeypatch):
         return game.assign(errors | {"method": ("quota", ["fourier"])})
 
     assert "rough" not in words(explore(file).notes)
-    monkeypatch.setattr(live, "solve", roughly)
+    monkeypatch.setattr(live, "find_result", roughly)
     explorer = explore(file)
     assert "rough, with an error of 0.2" in words(explorer.notes)
     assert "$$x$$ 25% ~" in words(explorer.details)
