@@ -18,7 +18,8 @@ import polars as pl
 from etl import in_new_process, peak_bytes
 
 SIZES = 1_000_000, 10_000_000
-BALLOTS_A_PROPOSAL, VOTERS = 1_000, 50_000
+BALLOTS_A_PROPOSAL = 1_000
+VOTERS = 50_000
 REPEATED = 100  # one ballot in so many is cast again
 TARGET = 12
 # Each file's kind of weights, and its voters at both sizes. Nearly all fractions and wei are

@@ -24,8 +24,10 @@ import polars as pl
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "support"))
 from exports import ADA, address, key, registration
 
-REGISTRATIONS, BALLOTS = 60_000, 300_000
-PLANS, PROPOSALS = 7, 255
+REGISTRATIONS = 60_000
+BALLOTS = 300_000
+PLANS = 7
+PROPOSALS = 255
 FRAGMENT_DIGITS = 300
 HOLDERS = 100_000
 

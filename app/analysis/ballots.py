@@ -10,7 +10,8 @@ from whalepower.catalyst_etl import CodedBallots
 from whalepower.core.electorate import Electorate
 from whalepower.errors import InputError
 
-YES, NO, ABSTAIN = CHOICES = range(3)
+CHOICES = range(3)
+YES, NO, ABSTAIN = CHOICES
 _FLOAT_ERROR = 1e-9  # by which a sum of floats may pass the total that it is part of
 
 

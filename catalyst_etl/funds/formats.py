@@ -5,7 +5,8 @@ Every file of stake is put to these tests, so this module imports nothing else o
 
 import re
 
-from whalepower.catalyst_etl.tables.files import CellGrid, InputFile, Row, UnknownFormat
+from whalepower.catalyst_etl.tables.files import CellGrid, InputFile, Row
+from whalepower.catalyst_etl.tables.files.input_file import UnknownFormat
 
 # An older genesis block opens with its header's length, and then with the kind "unsigned".
 OLD_BLOCK_OPENING = b"\x00\x52\x00\x00"

@@ -9,8 +9,8 @@ from fractions import Fraction
 
 import polars as pl
 
-from whalepower.catalyst_etl.tables.files import LOVELACE, option
-from whalepower.catalyst_etl.tables.files.amounts import exact_sum
+from whalepower.catalyst_etl.tables.files import option
+from whalepower.catalyst_etl.tables.files.amounts import LOVELACE, exact_sum
 from whalepower.errors import InputError
 
 

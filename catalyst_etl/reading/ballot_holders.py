@@ -9,8 +9,8 @@ import polars as pl
 from whalepower.catalyst_etl.reading.stake import read_file
 from whalepower.catalyst_etl.tables.common.ids import as_ids
 from whalepower.catalyst_etl.tables.common.keys import canonical_keys
-from whalepower.catalyst_etl.tables.files import InputFile, ReadOptions, amounts, frames, quoted
-from whalepower.catalyst_etl.tables.files.options import FOR_HOLDERS
+from whalepower.catalyst_etl.tables.files import InputFile, amounts, frames, quoted
+from whalepower.catalyst_etl.tables.files.options import FOR_HOLDERS, ReadOptions
 from whalepower.errors import InputError
 
 

@@ -16,16 +16,9 @@ from whalepower.catalyst_etl.tables.ballots.finding import choose_grid
 from whalepower.catalyst_etl.tables.ballots.layout import find_layout
 from whalepower.catalyst_etl.tables.ballots.rows import read_ballot_table
 from whalepower.catalyst_etl.tables.common.words import OF_A_BALLOT, names_stake
-from whalepower.catalyst_etl.tables.files import (
-    CellGrid,
-    InputFile,
-    PathLike,
-    frames,
-    header_name,
-    option,
-)
+from whalepower.catalyst_etl.tables.files import CellGrid, InputFile, frames, header_name, option
 from whalepower.catalyst_etl.tables.files.options import BallotOptions, as_unicode
-from whalepower.catalyst_etl.tables.files.source import is_folder
+from whalepower.catalyst_etl.tables.files.source import PathLike, is_folder
 from whalepower.catalyst_etl.tables.holders.choice import candidates
 from whalepower.errors import InputError, printable
 

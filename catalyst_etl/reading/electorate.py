@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from whalepower.catalyst_etl.reading.stake import read_file
-from whalepower.catalyst_etl.tables.files import InputFile, PathLike, ReadOptions
-from whalepower.catalyst_etl.tables.files.options import decimals_of
-from whalepower.catalyst_etl.tables.files.source import is_folder
+from whalepower.catalyst_etl.tables.files import InputFile
+from whalepower.catalyst_etl.tables.files.options import ReadOptions, decimals_of
+from whalepower.catalyst_etl.tables.files.source import PathLike, is_folder
 from whalepower.catalyst_etl.tables.holders.attributes import read_attributes
 from whalepower.catalyst_etl.tables.holders.chains import cardano_body
 from whalepower.core.electorate import Electorate, Reading

@@ -11,9 +11,9 @@ from whalepower.catalyst_etl.funds.pipeline.exports import as_export, read_voter
 from whalepower.catalyst_etl.funds.pipeline.options import IngestOptions
 from whalepower.catalyst_etl.funds.weights import as_tallied, capped
 from whalepower.catalyst_etl.reading.stake import read_file
-from whalepower.catalyst_etl.tables.files import InputFile, PathLike
+from whalepower.catalyst_etl.tables.files import InputFile
 from whalepower.catalyst_etl.tables.files.options import in_units
-from whalepower.catalyst_etl.tables.files.source import is_folder
+from whalepower.catalyst_etl.tables.files.source import PathLike, is_folder
 from whalepower.kernels.games.inputs import as_stakes
 
 

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from whalepower.catalyst_etl.funds.formats import reader_of
-from whalepower.catalyst_etl.tables.files import InputFile, PathLike, ReadOptions
+from whalepower.catalyst_etl.tables.files import InputFile
+from whalepower.catalyst_etl.tables.files.options import ReadOptions
+from whalepower.catalyst_etl.tables.files.source import PathLike
 from whalepower.catalyst_etl.tables.holders import stakes
 from whalepower.catalyst_etl.tables.holders.table import HolderTable, read_table
 from whalepower.catalyst_etl.tables.holders.voters import sum_by_voter
@@ -65,9 +67,8 @@ def read_stake(
         holdings, _ = stakes.in_millionths(table, file)
         if holdings.is_empty():
             raise file.none_left("voter")
-        found = FileStake(
-            file, sum_by_voter(holdings).select("voter", stake="lovelace"), table.title
-        )
+        voters = sum_by_voter(holdings).select("voter", stake="lovelace")
+        found = FileStake(file, voters, table.title)
     else:
         found = _from_export(file, fund, rules)
     _tell(found, quiet=quiet)

@@ -9,14 +9,13 @@ from urllib.parse import quote
 
 from whalepower.catalyst_etl.funds.rules.published import Published, published
 from whalepower.catalyst_etl.funds.rules.rulebook import check_fund
-from whalepower.catalyst_etl.tables.files import PathLike
-from whalepower.catalyst_etl.tables.files.source import checksum
+from whalepower.catalyst_etl.tables.files.source import PathLike, checksum
 from whalepower.errors import InputError, WhalepowerWarning
 
 GITHUB = "https://raw.githubusercontent.com"
 
 _TIMEOUT_SECONDS = 30
-_MAX_UNANSWERED = 3  # after so many files in a row, the server is taken to be out of reach
+_MAX_UNANSWERED = 3  # files in a row, after which the server is taken to be out of reach
 
 
 def fetch(

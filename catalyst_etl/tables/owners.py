@@ -11,15 +11,10 @@ from whalepower.catalyst_etl.tables.common.header import Role
 from whalepower.catalyst_etl.tables.common.ids import as_ids, looks_of, name_nobody, spelt_as
 from whalepower.catalyst_etl.tables.common.keys import canonical_keys
 from whalepower.catalyst_etl.tables.common.lookup import read_lookup
-from whalepower.catalyst_etl.tables.files import (
-    PathLike,
-    Row,
-    SourceFile,
-    grids_of,
-    json_stream,
-    quoted,
-)
+from whalepower.catalyst_etl.tables.files import Row, json_stream, quoted
 from whalepower.catalyst_etl.tables.files.frames import text_of
+from whalepower.catalyst_etl.tables.files.grids import grids_of
+from whalepower.catalyst_etl.tables.files.source import PathLike, SourceFile
 from whalepower.errors import InputError, WhalepowerWarning
 
 _OWNERS = Role(

@@ -19,7 +19,7 @@ _LAYOUTS = (
 )
 _NO_LAYOUT = f'{_LAYOUTS}. For a table of holders, use source = "file"'
 
-_MIN_COUNTED_ROWS = 3  # fewer stakes rise by one too often by chance
+_MIN_COUNTED_ROWS = 3  # in fewer rows, a voter's stake may rise by one at a time by chance
 
 
 def profiles_in(table: pa.Table, place: str) -> Any:

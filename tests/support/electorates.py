@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import roots_jacobi
 
 # Chances start from this and not from 1, which doubles the range that floats give them.
-START, DIGITS_OF_RANGE = 1e290, 570
+START = 1e290
+DIGITS_OF_RANGE = 570
 
 
 class Electorate(NamedTuple):

@@ -13,8 +13,7 @@ from whalepower.catalyst_etl.funds.assembly.voters import (
 )
 from whalepower.catalyst_etl.funds.readers.base import Extract
 from whalepower.catalyst_etl.funds.rules.rulebook import FundRules
-from whalepower.catalyst_etl.tables.files import LOVELACE
-from whalepower.catalyst_etl.tables.files.amounts import exact_sum, format_ada
+from whalepower.catalyst_etl.tables.files.amounts import LOVELACE, exact_sum, format_ada
 
 # Stake that differs from the stated registered stake by more than this share gets a note.
 REGISTERED_TOLERANCE = 0.01

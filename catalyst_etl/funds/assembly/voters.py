@@ -5,8 +5,7 @@ import polars as pl
 from whalepower.catalyst_etl.funds.assembly.builder import FundBuilder
 from whalepower.catalyst_etl.funds.weights import as_stored, as_tallied, with_weights
 from whalepower.catalyst_etl.tables.common.keys import with_keys
-from whalepower.catalyst_etl.tables.files import LOVELACE
-from whalepower.catalyst_etl.tables.files.amounts import exact_sum, in_coins
+from whalepower.catalyst_etl.tables.files.amounts import LOVELACE, exact_sum, in_coins
 from whalepower.errors import InputError
 
 _ACTIVE = ("voter", "lovelace", "votes_cast", "weight")

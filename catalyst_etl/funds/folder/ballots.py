@@ -6,15 +6,10 @@ import polars as pl
 
 from whalepower.catalyst_etl.funds.folder import loading
 from whalepower.catalyst_etl.funds.folder.versions import MANIFEST
-from whalepower.catalyst_etl.tables.files import (
-    CellGrid,
-    InputFile,
-    PathLike,
-    ReadOptions,
-    SourceFile,
-)
+from whalepower.catalyst_etl.tables.files import CellGrid, InputFile
 from whalepower.catalyst_etl.tables.files.frames import grid_of
-from whalepower.catalyst_etl.tables.files.options import as_unicode
+from whalepower.catalyst_etl.tables.files.options import ReadOptions, as_unicode
+from whalepower.catalyst_etl.tables.files.source import PathLike, SourceFile
 from whalepower.errors import InputError
 
 _PLACE = pl.format("{}:{}", "plan", "proposal")

@@ -8,9 +8,9 @@ from whalepower.catalyst_etl.funds.folder import loading
 from whalepower.catalyst_etl.funds.readers.voters import ROUNDED
 from whalepower.catalyst_etl.funds.rules.rulebook import Rulebook
 from whalepower.catalyst_etl.funds.weights import added_back
-from whalepower.catalyst_etl.tables.files import PathLike
 from whalepower.catalyst_etl.tables.files.amounts import ADA_DECIMALS
 from whalepower.catalyst_etl.tables.files.set_aside import split
+from whalepower.catalyst_etl.tables.files.source import PathLike
 from whalepower.core.electorate import Electorate, Reading
 from whalepower.errors import InputError, WhalepowerWarning
 

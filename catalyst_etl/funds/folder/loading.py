@@ -15,7 +15,7 @@ from whalepower.catalyst_etl.funds.folder.migration import with_real_stake
 from whalepower.catalyst_etl.funds.folder.versions import DataFolder, Entry, Outdated
 from whalepower.catalyst_etl.funds.rules.rulebook import FundRules, Rulebook, check_fund
 from whalepower.catalyst_etl.funds.weights import as_tallied
-from whalepower.catalyst_etl.tables.files import PathLike
+from whalepower.catalyst_etl.tables.files.source import PathLike
 from whalepower.errors import InputError, WhalepowerWarning
 
 VOTER_TABLES = "stake", "active"  # the fuller one comes first

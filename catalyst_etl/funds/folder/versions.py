@@ -21,8 +21,7 @@ import locket
 import polars as pl
 
 from whalepower.catalyst_etl.funds.folder.migration import add_fields
-from whalepower.catalyst_etl.tables.files import PathLike
-from whalepower.catalyst_etl.tables.files.source import checksum
+from whalepower.catalyst_etl.tables.files.source import PathLike, checksum
 from whalepower.errors import InputError
 
 FORMAT = "whalepower data"

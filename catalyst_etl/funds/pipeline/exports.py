@@ -9,7 +9,8 @@ from whalepower.catalyst_etl.funds import readers
 from whalepower.catalyst_etl.funds.formats import reader_of
 from whalepower.catalyst_etl.funds.readers.base import ExportFile
 from whalepower.catalyst_etl.funds.rules.rulebook import Rulebook, check_fund
-from whalepower.catalyst_etl.tables.files import InputFile, PathLike, option
+from whalepower.catalyst_etl.tables.files import InputFile, option
+from whalepower.catalyst_etl.tables.files.source import PathLike
 from whalepower.catalyst_etl.tables.holders.stakes import no_stake
 from whalepower.errors import InputError
 

@@ -11,8 +11,8 @@ from whalepower.catalyst_etl.funds.folder.versions import DataFolder
 from whalepower.catalyst_etl.funds.pipeline.options import IngestOptions
 from whalepower.catalyst_etl.funds.pipeline.update import GivenFile, Update
 from whalepower.catalyst_etl.funds.rules.rulebook import Rulebook, check_fund
-from whalepower.catalyst_etl.tables.files import PathLike
 from whalepower.catalyst_etl.tables.files.options import as_unicode
+from whalepower.catalyst_etl.tables.files.source import PathLike
 from whalepower.errors import InputError, WhalepowerWarning, printable
 
 

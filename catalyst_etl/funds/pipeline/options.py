@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from whalepower.catalyst_etl.tables.files import ReadOptions
-from whalepower.catalyst_etl.tables.files.options import is_number
+from whalepower.catalyst_etl.tables.files.options import ReadOptions, is_number
 from whalepower.errors import InputError
 
 

@@ -16,9 +16,8 @@ from whalepower.catalyst_etl.funds.pipeline.update import GivenFile, Update
 from whalepower.catalyst_etl.funds.rules.fund_names import fund_in_name
 from whalepower.catalyst_etl.funds.rules.published import fund_of_checksum
 from whalepower.catalyst_etl.funds.rules.rulebook import Rulebook, check_fund
-from whalepower.catalyst_etl.tables.files import PathLike
 from whalepower.catalyst_etl.tables.files.options import as_unicode
-from whalepower.catalyst_etl.tables.files.source import checksum
+from whalepower.catalyst_etl.tables.files.source import PathLike, checksum
 from whalepower.errors import InputError, WhalepowerWarning, printable
 
 RULES_FILE = "rules.toml"

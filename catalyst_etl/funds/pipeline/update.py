@@ -19,8 +19,9 @@ from whalepower.catalyst_etl.funds.formats import SideFile
 from whalepower.catalyst_etl.funds.pipeline.options import IngestOptions
 from whalepower.catalyst_etl.funds.readers.base import ExportFile, Extract
 from whalepower.catalyst_etl.funds.rules.rulebook import Rulebook
-from whalepower.catalyst_etl.tables.files import SourceFile, UnknownFormat
 from whalepower.catalyst_etl.tables.files.amounts import exact_sum
+from whalepower.catalyst_etl.tables.files.input_file import UnknownFormat
+from whalepower.catalyst_etl.tables.files.source import SourceFile
 from whalepower.output import check_output
 
 # Raise this when a reader's output changes for the same file, so that refresh reads it again.

@@ -7,8 +7,8 @@ from whalepower.catalyst_etl.funds.readers.voters import build_voters
 from whalepower.catalyst_etl.funds.rules.fund_names import fund_in_name
 from whalepower.catalyst_etl.funds.rules.published import fund_of_checksum
 from whalepower.catalyst_etl.funds.rules.rulebook import Operators
-from whalepower.catalyst_etl.tables.files import LOVELACE, amounts, limits, option
-from whalepower.catalyst_etl.tables.files.amounts import format_ada
+from whalepower.catalyst_etl.tables.files import amounts, limits, option
+from whalepower.catalyst_etl.tables.files.amounts import LOVELACE, format_ada
 from whalepower.catalyst_etl.tables.files.options import coin_of, decimals_of
 from whalepower.catalyst_etl.tables.holders.voters import checked_total, resolve_duplicates
 from whalepower.errors import InputError

@@ -16,7 +16,8 @@ from whalepower.catalyst_etl.funds.formats import OLD_BLOCK_OPENING
 from whalepower.catalyst_etl.funds.readers import genesis
 from whalepower.catalyst_etl.funds.readers.base import ExportFile, Extract
 from whalepower.catalyst_etl.tables.common.keys import to_hex
-from whalepower.catalyst_etl.tables.files import SourceFile, limits
+from whalepower.catalyst_etl.tables.files import limits
+from whalepower.catalyst_etl.tables.files.source import SourceFile
 
 _HEADER_BYTES = 82
 # The places of two fields in the header.

@@ -12,7 +12,9 @@ import yaml
 from whalepower.catalyst_etl.funds.readers import genesis
 from whalepower.catalyst_etl.funds.readers.base import ExportFile, Extract
 from whalepower.catalyst_etl.tables.common.keys import bech32_bytes, decode_addresses
-from whalepower.catalyst_etl.tables.files import SourceFile, first_true, limits, quoted
+from whalepower.catalyst_etl.tables.files import limits, quoted
+from whalepower.catalyst_etl.tables.files.amounts import first_true
+from whalepower.catalyst_etl.tables.files.source import SourceFile
 from whalepower.errors import InputError
 
 _TOKEN_ID = re.compile(r"[0-9a-fA-F]+\.((?:[0-9a-fA-F]{2}){0,32})")  # a policy, and a name

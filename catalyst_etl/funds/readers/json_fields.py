@@ -6,14 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from whalepower.catalyst_etl.tables.files import (
-    SourceFile,
-    amounts,
-    first_true,
-    json_stream,
-    quoted,
-)
+from whalepower.catalyst_etl.tables.files import amounts, json_stream, quoted
+from whalepower.catalyst_etl.tables.files.amounts import first_true
 from whalepower.catalyst_etl.tables.files.grids.grid import normalize_text
+from whalepower.catalyst_etl.tables.files.source import SourceFile
 from whalepower.errors import InputError
 
 

@@ -6,8 +6,7 @@ import polars as pl
 
 from whalepower.catalyst_etl.funds.readers.base import ExportFile, Extract
 from whalepower.catalyst_etl.funds.readers.json_fields import Records
-from whalepower.catalyst_etl.tables.files import LOVELACE
-from whalepower.catalyst_etl.tables.files.amounts import INT64_MAX
+from whalepower.catalyst_etl.tables.files.amounts import INT64_MAX, LOVELACE
 from whalepower.catalyst_etl.tables.files.options import decimals_of
 
 

@@ -1,7 +1,6 @@
 """From the rows of an export of stake to a fund's voters, under its rules."""
 
 import math
-from fractions import Fraction
 from typing import Any
 
 import polars as pl
@@ -10,7 +9,8 @@ from whalepower.catalyst_etl.funds.readers.base import ExportFile, Extract
 from whalepower.catalyst_etl.funds.weights import capped
 from whalepower.catalyst_etl.tables.common.ids import are_among
 from whalepower.catalyst_etl.tables.common.keys import canonical_keys
-from whalepower.catalyst_etl.tables.files import LOVELACE, InputFile, amounts, option
+from whalepower.catalyst_etl.tables.files import InputFile, amounts, option
+from whalepower.catalyst_etl.tables.files.amounts import LOVELACE
 from whalepower.catalyst_etl.tables.files.options import in_units
 from whalepower.catalyst_etl.tables.files.set_aside import Mask
 from whalepower.catalyst_etl.tables.holders.voters import sum_by_voter
@@ -69,7 +69,7 @@ def build_voters(
 
 
 def _in_lovelace(coins: float) -> int:
-    return min(math.ceil(Fraction(str(coins)) * LOVELACE), amounts.INT64_MAX)
+    return min(math.ceil(in_units(coins, "lovelace")), amounts.INT64_MAX)
 
 
 def _weights(stakes: pl.Series, cap: float, file: ExportFile) -> pl.Series:

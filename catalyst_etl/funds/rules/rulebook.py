@@ -11,7 +11,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from whalepower.catalyst_etl.tables.files import PathLike, SourceFile, limits
+from whalepower.catalyst_etl.tables.files import limits
+from whalepower.catalyst_etl.tables.files.source import PathLike, SourceFile
 from whalepower.errors import InputError
 
 FORMAT_VERSION = 1

@@ -18,7 +18,8 @@ from whalepower.catalyst_etl.funds.winners.greedy_approval import (
 )
 from whalepower.catalyst_etl.funds.winners.leftovers import leftovers_by_rule
 from whalepower.catalyst_etl.funds.winners.totals import Totals
-from whalepower.catalyst_etl.tables.files import LOVELACE, PathLike
+from whalepower.catalyst_etl.tables.files.amounts import LOVELACE
+from whalepower.catalyst_etl.tables.files.source import PathLike
 from whalepower.errors import InputError, WhalepowerWarning
 
 

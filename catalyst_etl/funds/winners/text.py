@@ -6,8 +6,7 @@ import polars as pl
 
 from whalepower.catalyst_etl.funds.terminal import table_lines
 from whalepower.catalyst_etl.funds.winners.replay import Replay
-from whalepower.catalyst_etl.tables.files import LOVELACE
-from whalepower.catalyst_etl.tables.files.amounts import format_ada
+from whalepower.catalyst_etl.tables.files.amounts import LOVELACE, format_ada
 from whalepower.errors import printable
 
 _DENOMINATORS = {

@@ -9,8 +9,7 @@ import polars as pl
 from whalepower.catalyst_etl.funds.folder.versions import Entry
 from whalepower.catalyst_etl.funds.rules.rulebook import FundRules
 from whalepower.catalyst_etl.funds.weights import as_tallied
-from whalepower.catalyst_etl.tables.files import LOVELACE
-from whalepower.catalyst_etl.tables.files.amounts import exact_sum
+from whalepower.catalyst_etl.tables.files.amounts import LOVELACE, exact_sum
 from whalepower.catalyst_etl.tables.files.options import decimals_of
 from whalepower.errors import InputError
 

@@ -15,18 +15,11 @@ from whalepower.catalyst_etl.tables.common.cells import are_blank
 from whalepower.catalyst_etl.tables.common.header import Role
 from whalepower.catalyst_etl.tables.common.ids import spelt_as
 from whalepower.catalyst_etl.tables.common.lookup import read_lookup
-from whalepower.catalyst_etl.tables.files import (
-    CellGrid,
-    SourceFile,
-    amounts,
-    first_true,
-    frames,
-    grids_of,
-    header_name,
-    quoted,
-)
-from whalepower.catalyst_etl.tables.files.amounts import STORED_FRACTION, Place
+from whalepower.catalyst_etl.tables.files import CellGrid, amounts, frames, header_name, quoted
+from whalepower.catalyst_etl.tables.files.amounts import STORED_FRACTION, Place, first_true
+from whalepower.catalyst_etl.tables.files.grids import grids_of
 from whalepower.catalyst_etl.tables.files.options import Remedy
+from whalepower.catalyst_etl.tables.files.source import SourceFile
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.typed_numbers import PERCENT_SIGN, fraction_in
 

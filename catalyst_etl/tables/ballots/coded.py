@@ -8,8 +8,8 @@ import polars as pl
 
 from whalepower.catalyst_etl.tables.ballots.choices import CHOICE, meanings_of
 from whalepower.catalyst_etl.tables.ballots.rows import COLUMNS
-from whalepower.catalyst_etl.tables.files import amounts, first_true, quoted
-from whalepower.catalyst_etl.tables.files.amounts import refuse_first
+from whalepower.catalyst_etl.tables.files import amounts, quoted
+from whalepower.catalyst_etl.tables.files.amounts import first_true, refuse_first
 from whalepower.catalyst_etl.tables.files.frames import column_of, encode, repeated_pairs
 from whalepower.catalyst_etl.tables.files.options import Remedy
 from whalepower.errors import InputError

@@ -4,8 +4,9 @@ import polars as pl
 
 from whalepower.catalyst_etl.tables.ballots.keyed import keyed_grid
 from whalepower.catalyst_etl.tables.ballots.layout import find_header
-from whalepower.catalyst_etl.tables.files import CellGrid, InputFile, grids_of, option
+from whalepower.catalyst_etl.tables.files import CellGrid, InputFile, option
 from whalepower.catalyst_etl.tables.files.amounts import listed
+from whalepower.catalyst_etl.tables.files.grids import grids_of
 from whalepower.catalyst_etl.tables.files.grids.json_tables import ROOT
 from whalepower.catalyst_etl.tables.files.grids.records import RECORDS
 from whalepower.catalyst_etl.tables.holders.choice import candidates

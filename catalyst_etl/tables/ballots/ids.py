@@ -4,8 +4,8 @@ import polars as pl
 
 from whalepower.catalyst_etl.tables.ballots.layout import BallotLayout
 from whalepower.catalyst_etl.tables.common import ids
-from whalepower.catalyst_etl.tables.files import CellGrid, InputFile, first_true, option, quoted
-from whalepower.catalyst_etl.tables.files.amounts import listed
+from whalepower.catalyst_etl.tables.files import CellGrid, InputFile, option, quoted
+from whalepower.catalyst_etl.tables.files.amounts import first_true, listed
 from whalepower.catalyst_etl.tables.files.frames import encode
 from whalepower.errors import InputError
 

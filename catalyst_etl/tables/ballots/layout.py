@@ -149,7 +149,7 @@ def _refuse_ballot_as_header(columns: Columns, chosen: dict[str, int]) -> None:
     header = columns.header.row
     cells = [header.cells[chosen["choice"]]] if "choice" in chosen else header.cells
     is_ballot = any(usual_meaning(cell) or looks_like_number(cell) for cell in cells)
-    # A header may be a choice too, as "Approve" is, but then no cell beside it is like its column.
+    # A header such as "Approve" is a choice too. It is a header if it has words above the numbers.
     numbers = [at for at, kind in enumerate(columns.kinds) if kind == Kind.NUMBERS]
     heads_numbers = numbers and not any(looks_like_number(header.cells[at]) for at in numbers)
     if header.number and is_ballot and not ("choice" in chosen and heads_numbers):

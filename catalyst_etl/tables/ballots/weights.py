@@ -8,7 +8,8 @@ from whalepower.catalyst_etl.tables.ballots.marks import ONE
 from whalepower.catalyst_etl.tables.common.cells import are_blank
 from whalepower.catalyst_etl.tables.common.ids import spelt_as
 from whalepower.catalyst_etl.tables.common.words import TOTAL
-from whalepower.catalyst_etl.tables.files import InputFile, amounts, first_true, option, quoted
+from whalepower.catalyst_etl.tables.files import InputFile, amounts, option, quoted
+from whalepower.catalyst_etl.tables.files.amounts import first_true
 from whalepower.catalyst_etl.tables.files.frames import encode
 from whalepower.catalyst_etl.tables.files.options import Remedy
 from whalepower.errors import InputError

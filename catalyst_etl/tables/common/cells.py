@@ -15,7 +15,8 @@ BLANK = (
     r"|(?i:n[/.][ad]\.?|null|none|blank|no data|unknown|undefined|missing|tb[ad]"
     r"|not (?:available|applicable|known|found|set)))[)>\]]?)$"
 )
-TRUE, FALSE = r"(?i)^(true|t|yes|y|1(\.0)?)$", r"(?i)^(false|f|no|n|0(\.0)?)$"
+TRUE = r"(?i)^(true|t|yes|y|1(\.0)?)$"
+FALSE = r"(?i)^(false|f|no|n|0(\.0)?)$"
 
 _DATE = re.compile(
     r"(?i)(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(\d\d){1,2}|\d{4}-\d\d"

@@ -24,7 +24,8 @@ _NOBODY = (
 # What comes along when a name is copied from a terminal, a web page or a chat.
 _MARKUP = r"\x1b\[[0-9;]*m|</?(b|i|em|strong)>|&nbsp;|^\*\*|\*\*$"
 _COUNTRY_CODE = r"^[A-Z]{2}$"
-_WHOLE_FLOAT, _FRACTION = r"^(-?\d+)[.,]0$", r"^\d+[.,](\d\d+|[1-9])$"
+_WHOLE_FLOAT = r"^(-?\d+)[.,]0$"
+_FRACTION = r"^\d+[.,](\d\d+|[1-9])$"
 # An address in Base58 or Base64 is another one if a letter changes its case.
 _CASE_MATTERS = r"^[0-9A-Za-z+/=_-]{25,}$"
 _BECH32 = r"(?i)^[a-z_]{2,20}1[02-9ac-hj-np-z]{20,}$"

@@ -10,14 +10,15 @@ from whalepower.catalyst_etl.tables.files import InputFile, header_name, json_st
 from whalepower.catalyst_etl.tables.files.grids.json_tables import ROOT
 from whalepower.errors import InputError
 
-# Koios, Snapshot and subgraphs give at most so many rows at a time, with no sign that more follow.
-_PAGE_ROWS, _BLOCKFROST_ROWS = 1_000, 100
+# The most rows that a service gives at a time, with no sign that more follow.
+_PAGE_ROWS = 1_000  # Koios, Snapshot and subgraphs
+_BLOCKFROST_ROWS = 100
 _SERVICE_HEADERS = {"voter role", "drep status", "has script", "pool id bech32", "epoch no"}
 _SERVICE_HEADERS |= {"vp state", "vp by strategy"}
 _SERVICE_FIELDS = _SERVICE_HEADERS | {"drep id", "vp"}  # these two are usual in any CSV
 _MAX_FIELDS = 30  # an object with more is a table, and does not describe a page
 
-# The patterns are for a field's name behind those of the objects that it lies in.
+# These match the whole path of a JSON field in words, such as "meta pagination total".
 _PAGING = r"(pagination|paging|page info|links) "
 _MORE = re.compile(
     rf"(.* )?(has (more|next)( page)?|next (key|page|cursor|offset|uri|url|token).*|{_PAGING}next)"
@@ -32,7 +33,7 @@ _PAGE_SIZE = re.compile(r"(.* )?(page|page size|limit|offset)")
 
 
 def refuse_one_page(columns: Columns, rows: int, file: InputFile) -> None:
-    """Refuse a table of so many rows if its file shows that there are more."""
+    """Refuse a table if its file shows that there are more than these `rows`."""
     if not file.options.complete and (sign := _sign_of_more(columns, rows, file)):
         raise InputError(
             f"{columns.grid.place} seems to be one page of a longer list: {sign}. Download every "

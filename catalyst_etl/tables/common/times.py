@@ -15,7 +15,8 @@ from whalepower.catalyst_etl.tables.common import words
 from whalepower.catalyst_etl.tables.common.cells import Kind
 from whalepower.catalyst_etl.tables.common.columns import Columns
 from whalepower.catalyst_etl.tables.common.header import Role
-from whalepower.catalyst_etl.tables.files import amounts, first_true, option, quoted
+from whalepower.catalyst_etl.tables.files import amounts, option, quoted
+from whalepower.catalyst_etl.tables.files.amounts import first_true
 from whalepower.errors import InputError
 
 _IN_A_BLOCK = Role("(evt )?(tx|transaction) (index|position)", "(log|evt|event) index")
@@ -24,7 +25,8 @@ _HEX = "^0x[0-9a-fA-F]{1,15}$"
 # A spreadsheet keeps a time of day as one on the first day of its calendar.
 _TIME_OF_DAY = r"(?i)^(?:1899-12-3\d[ T])?(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?)(?: ?utc|z)?$"
 _DAY_ONLY = r"^[^:]*\d[-/. ,]+\w+[-/. ,]+\d+([ T]00:00:00(\.0+)?)?$"
-_DAY_FIRST, _MONTH_FIRST = r"^(1[3-9]|[23]\d)[-/.]\d\d?[-/.]", r"^\d\d?[-/.](1[3-9]|[23]\d)[-/.]"
+_DAY_FIRST = r"^(1[3-9]|[23]\d)[-/.]\d\d?[-/.]"
+_MONTH_FIRST = r"^\d\d?[-/.](1[3-9]|[23]\d)[-/.]"
 _SHORT_DATE = r"^\d\d-\d\d-\d\d\b"  # whose year may come first or last
 # Dates that would be read, and sorted wrongly: 28.02, 28022024, and 2 Jan with no year.
 _UNSORTABLE = r"^([0-3]\d\.[01]\d|[0-3]\d[0-3]\d20\d\d|\d\d?[ -]\p{L}+|\p{L}+ \d\d?)$"
@@ -55,7 +57,7 @@ def readings(
     """Keys to sort the rows by, for each way in which their times may be meant.
 
     The rows have each of the `times` under its position. The keys are by position too, with the
-    weightiest first. There are none if nothing tells the time. A time of day with no date does
+    most significant first. There are none if nothing tells the time. A time of day with no date does
     only if it `is_chosen` by the user.
     """
     cells = {at: rows[str(at)] for at in times}

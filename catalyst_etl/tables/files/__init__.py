@@ -1,23 +1,8 @@
-"""From a file's bytes to cells of text and exact amounts, and the options for reading them."""
+"""From a file's bytes to cells of text and exact amounts. Most readers need the names here."""
 
-from whalepower.catalyst_etl.tables.files.amounts import LOVELACE, first_true, quoted
-from whalepower.catalyst_etl.tables.files.grids import CellGrid, Row, grids_of, header_name
-from whalepower.catalyst_etl.tables.files.input_file import InputFile, UnknownFormat
-from whalepower.catalyst_etl.tables.files.options import ReadOptions, option
-from whalepower.catalyst_etl.tables.files.source import PathLike, SourceFile
+from whalepower.catalyst_etl.tables.files.amounts import quoted
+from whalepower.catalyst_etl.tables.files.grids import CellGrid, Row, header_name
+from whalepower.catalyst_etl.tables.files.input_file import InputFile
+from whalepower.catalyst_etl.tables.files.options import option
 
-__all__ = [
-    "LOVELACE",
-    "CellGrid",
-    "InputFile",
-    "PathLike",
-    "ReadOptions",
-    "Row",
-    "SourceFile",
-    "UnknownFormat",
-    "first_true",
-    "grids_of",
-    "header_name",
-    "option",
-    "quoted",
-]
+__all__ = ["CellGrid", "InputFile", "Row", "header_name", "option", "quoted"]

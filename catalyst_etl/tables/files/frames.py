@@ -66,7 +66,7 @@ def _encode_by_hash(cells: pl.Series) -> tuple[pl.Series, pl.Series] | None:
     positions = pl.Series(hashes.indices).cast(pl.UInt32)
     rows = np.zeros(len(hashes.dictionary), np.uint32)
     rows[positions.to_numpy()] = np.arange(len(cells), dtype=np.uint32)
-    # Adding nothing copies the texts side by side, out of the long column that they lie all over.
+    # Appending an empty text makes a compact copy, which no longer points into the long column.
     distinct = cells.gather(rows) + ""
     return (distinct, positions) if distinct.gather(positions).equals(cells) else None
 

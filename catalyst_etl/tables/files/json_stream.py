@@ -15,7 +15,7 @@ from whalepower.errors import InputError
 _BATCH_RECORDS = 4_000
 # A token that ends this close to the end of the buffer may go on in the next piece of the file.
 _LOOKAHEAD = 16
-# While a value is unfinished, so many times its length is read, and it is parsed again.
+# A value that is unfinished is parsed again once this multiple of its length has been added.
 _READ_AHEAD = 7
 _FIRST_ELEMENTS: WeakKeyDictionary[SourceFile, list[Any]] = WeakKeyDictionary()
 

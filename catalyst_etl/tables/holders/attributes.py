@@ -10,14 +10,8 @@ import polars as pl
 
 from whalepower.catalyst_etl.tables.common.cells import is_placeholder
 from whalepower.catalyst_etl.tables.common.ids import folded
-from whalepower.catalyst_etl.tables.files import (
-    InputFile,
-    Row,
-    amounts,
-    first_true,
-    header_name,
-    quoted,
-)
+from whalepower.catalyst_etl.tables.files import InputFile, Row, amounts, header_name, quoted
+from whalepower.catalyst_etl.tables.files.amounts import first_true
 from whalepower.catalyst_etl.tables.files.options import Remedy
 from whalepower.catalyst_etl.tables.holders.columns import HolderColumns
 from whalepower.errors import InputError

@@ -10,10 +10,8 @@ from whalepower.catalyst_etl.tables.common.cells import FALSE, TRUE
 from whalepower.catalyst_etl.tables.files import option, quoted
 from whalepower.catalyst_etl.tables.holders.columns import HolderColumns
 
-# Cardano's two bodies that tables list, and how their ids and the headers of those begin.
-DREPS, POOLS = "dreps", "pools"
-_LOOKS = {DREPS: r"drep(?![a-z])|dreps\b", POOLS: r"(stake )?(pool|spo)s?(?![a-z])"}
-PREDEFINED_OPTION = "predefined option"
+# How the ids of Cardano's two bodies begin, and the headers of those ids.
+_LOOKS = {"dreps": r"drep(?![a-z])|dreps\b", "pools": r"(stake )?(pool|spo)s?(?![a-z])"}
 # Cardano's always-abstain and always-no-confidence, which its tools list among the DReps.
 _PREDEFINED = r"(?i)^(drep[\W_]*)?((always|auto)[\W_]*)?(abstain|no[\W_]*confidence)$"
 _REGISTERED_DREP = r"^drep(_script)?1"
@@ -21,17 +19,17 @@ _REGISTERED_DREP = r"^drep(_script)?1"
 # not active, and Blockfrost a retired one. A pool that is only retiring still votes.
 _LEFT = r"(?i)^(expired|retired|inactive|(de|un|not[ _]?)registered)$"
 _GONE = {
-    DREPS: dict.fromkeys(["expired", "retired", "inactive", "deregistered"], TRUE)
+    "dreps": dict.fromkeys(["expired", "retired", "inactive", "deregistered"], TRUE)
     | dict.fromkeys(["active", "registered"], FALSE)
     | dict.fromkeys(["status", "activity"], _LEFT),
-    POOLS: {"retired": TRUE, "status": r"(?i)^retired$"},
+    "pools": {"retired": TRUE, "status": r"(?i)^retired$"},
 }
 _NOT_BONDED = r"(?i)^(bond_status_)?unbond(ed|ing)$"
 _BURN_ADDRESS = r"(?i)^0x0{36}(0000|dead)$"
 
 
 def cardano_body(columns: HolderColumns) -> str | None:
-    """`DREPS` or `POOLS`, if the table's headers or its ids say that it lists those."""
+    """The body "dreps" or "pools", if the table's headers or its ids say that it lists those."""
     ids = [] if columns.voter is None else [columns.voter]
     # Beside a wallet, such an id says only to whom the wallet delegates.
     ids += [] if columns.lists_wallets else columns.identifiers
@@ -46,7 +44,7 @@ def without_a_vote(
     """For each cause: which rows have it, the reason to record, and the note to give."""
     keep = f"{option('keep')} keeps one as a voter"
     why = "Cardano's predefined options cast no vote of their own, so they had no part in the count"
-    yield are_predefined(rows, columns), PREDEFINED_OPTION, f"{why}. {keep}"
+    yield are_predefined(rows, columns), "predefined option", f"{why}. {keep}"
     why = "nobody has the key of a burn address, so it had no part in the count"
     yield rows["name"].str.contains(_BURN_ADDRESS), "burn address", f"{why}. {keep}"
     gone = _GONE.get(cardano_body(columns) or "", {})

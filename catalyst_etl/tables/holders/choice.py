@@ -7,16 +7,11 @@ import polars as pl
 
 from whalepower.catalyst_etl.tables.common import words
 from whalepower.catalyst_etl.tables.common.cells import Kind, is_placeholder, kind_of
-from whalepower.catalyst_etl.tables.files import (
-    CellGrid,
-    InputFile,
-    UnknownFormat,
-    header_name,
-    option,
-)
+from whalepower.catalyst_etl.tables.files import CellGrid, InputFile, header_name, option
 from whalepower.catalyst_etl.tables.files.amounts import listed, looks_like_number
 from whalepower.catalyst_etl.tables.files.grids.grid import names_row, numbered
 from whalepower.catalyst_etl.tables.files.grids.json_tables import ROOT
+from whalepower.catalyst_etl.tables.files.input_file import UnknownFormat
 from whalepower.catalyst_etl.tables.holders.columns import HolderColumns, find_columns
 from whalepower.errors import InputError
 

@@ -6,9 +6,11 @@ from re import Pattern
 from whalepower.catalyst_etl.tables.common import words
 from whalepower.catalyst_etl.tables.common.cells import Kind, are_unix_times, is_key
 from whalepower.catalyst_etl.tables.common.columns import Columns
-from whalepower.catalyst_etl.tables.files import CellGrid, ReadOptions, UnknownFormat, option
+from whalepower.catalyst_etl.tables.files import CellGrid, option
 from whalepower.catalyst_etl.tables.files.grids.json_tables import ROOT
 from whalepower.catalyst_etl.tables.files.grids.records import RECORDS
+from whalepower.catalyst_etl.tables.files.input_file import UnknownFormat
+from whalepower.catalyst_etl.tables.files.options import ReadOptions
 from whalepower.catalyst_etl.tables.holders.header import find_header
 
 _MAX_IDENTIFIERS = 3

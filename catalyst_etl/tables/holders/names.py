@@ -5,7 +5,8 @@ import polars as pl
 from whalepower.catalyst_etl.tables.common import words
 from whalepower.catalyst_etl.tables.common.cells import Kind
 from whalepower.catalyst_etl.tables.common.ids import as_ids, name_nobody
-from whalepower.catalyst_etl.tables.files import InputFile, first_true, option, quoted
+from whalepower.catalyst_etl.tables.files import InputFile, option, quoted
+from whalepower.catalyst_etl.tables.files.amounts import first_true
 from whalepower.catalyst_etl.tables.files.options import Remedy
 from whalepower.catalyst_etl.tables.holders.columns import HolderColumns
 

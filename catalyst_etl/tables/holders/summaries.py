@@ -15,9 +15,8 @@ from whalepower.catalyst_etl.tables.holders.filters import IS_OPEN
 _AVERAGE = r"(?i)^(average|mean|median)\W*$"
 _STATISTIC = r"(?i)^(count|min|max|minimum|maximum)\W*$"
 _FOOTER_ROWS = 10  # how many of the last rows may be notes
-# A total may differ from the sum of its rows by the error of floats, and by the rounding of the
-# displayed amounts up to a limit. Both are relative to the total.
-_FLOAT_ERROR, _MAX_ROUNDING = 1e-12, 1e-3
+_FLOAT_ERROR = 1e-12  # the share by which a sum of floats may miss a total
+_MAX_ROUNDING = 1e-3  # the largest share by which a sum of rounded amounts may miss it
 _MIN_ROWS_FOR_TOTAL = 4  # with fewer rows, one is too often the sum of the others by chance
 _MIN_TOTAL_DIGITS = 4  # with fewer significant digits, a holder may well have been given half
 _WHOLE = re.compile(r"(?i)\b(all|overall|whole|entire|combined|world|nationwide|totals?)\b")

@@ -8,7 +8,8 @@ from whalepower.catalyst_etl.tables.files.json_stream import members
 
 ROOT = "."  # the path of the whole document
 # An object of few keys, with one of these among them, describes one holder.
-_STAKE_FIELDS, _FEW_KEYS = {"stake", "amount", "balance", "weight", "tokens", "votes"}, 30
+_STAKE_FIELDS = {"stake", "amount", "balance", "weight", "tokens", "votes"}
+_FEW_KEYS = 30
 _PROPOSAL_IDS = ("proposalId", "proposal_id", "proposal", "id", "onchainId", "title")
 
 

@@ -21,8 +21,8 @@ from whalepower.catalyst_etl.tables.files.options import option
 from whalepower.catalyst_etl.tables.files.source import SourceFile
 from whalepower.errors import InputError
 
-# What a cell shows for a list of values, and for a list of records.
-VALUES, RECORDS = "[...]", "[{...}]"
+VALUES = "[...]"  # what a cell shows for a list of values
+RECORDS = "[{...}]"  # what it shows for a list of records
 # The one field whose list is kept: a Snapshot ballot gives its choice as a position in it.
 CHOICES = "choices"
 _MAX_TABLES = 100  # that are looked for in one document

@@ -8,7 +8,8 @@ from whalepower.catalyst_etl import ingest, load_stake, load_table, replay
 
 pytestmark = pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning")
 
-PLAN, OTHER_PLAN = key("plan"), key("other plan")
+PLAN = key("plan")
+OTHER_PLAN = key("other plan")
 STAKES = [500, 600, 700, 800]
 
 

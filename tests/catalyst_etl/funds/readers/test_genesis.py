@@ -155,7 +155,9 @@ def test_fuzz_of_the_header_and_the_end(tmp_path_factory, cut, tail):
     assert reads_cleanly(tmp_path_factory.getbasetemp(), WHOLE[:cut] + tail)
 
 
-DIRECT, REP, OTHER = b"direct", b"r" * 32, b"other"
+DIRECT = b"direct"
+REP = b"r" * 32
+OTHER = b"other"
 FORMS = {
     "current block": lambda **tokens: block(ENTRIES[:4], current=True, **tokens),
     "older block": lambda **tokens: block(ENTRIES[:4], **tokens),
