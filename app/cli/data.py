@@ -10,29 +10,29 @@ import typer
 
 import whalepower as wp
 from whalepower.cli.options import (
+    PARAMETER_OPTIONS,
+    READ_OPTIONS,
     AsJson,
     Data,
     Fund,
     RulesFile,
-    option,
-    with_read_options,
+    with_options,
 )
-from whalepower.typed_numbers import as_number
+from whalepower.core.parameters import PARAMETERS
 
 commands = typer.Typer()
 
 # The fund records these as its rule. They change weight, and never stake.
-Minimum = Annotated[
-    float | None, option("STAKE", "The least stake that has weight, in whole coins.")
-]
-Cap = Annotated[
-    str | None,
-    option("SHARE", "The largest share of all weight that one voter may have, such as 2%."),
-]
+_RECORDED = {name: PARAMETER_OPTIONS[name] for name in ("minimum", "cap")}
+
+
+def _with_numbers(options: dict[str, Any]) -> dict[str, Any]:
+    given = (name for name in _RECORDED if options[name] is not None)
+    return options | {name: PARAMETERS[name].read(options[name]) for name in given}
 
 
 @commands.command()
-@with_read_options
+@with_options(READ_OPTIONS, _RECORDED)
 def ingest(
     files: Annotated[
         list[Path],
@@ -46,8 +46,6 @@ def ingest(
     replace: Annotated[
         bool, typer.Option("--replace", help="Drop what the fund held before.")
     ] = False,
-    minimum: Minimum = None,
-    cap: Cap = None,
     **read_options: Any,
 ) -> None:
     """Read exports into one fund of a data folder.
@@ -60,12 +58,12 @@ def ingest(
       whalepower ingest block0.bin results.xlsx --fund 7
       whalepower ingest holders.csv --fund 15 --unit ada --data data
     """
-    read_options |= {"minimum": minimum, "cap": None if cap is None else as_number("cap", cap)}
-    print(wp.ingest(files, fund=fund, data=data, rules=rules, replace=replace, **read_options))
+    options = _with_numbers(read_options)
+    print(wp.ingest(files, fund=fund, data=data, rules=rules, replace=replace, **options))
 
 
 @commands.command()
-@with_read_options
+@with_options(READ_OPTIONS, _RECORDED)
 def refresh(
     exports: Annotated[
         Path,
@@ -75,8 +73,6 @@ def refresh(
     ],
     data: Data = Path("data"),
     rules: RulesFile = None,
-    minimum: Minimum = None,
-    cap: Cap = None,
     **read_options: Any,
 ) -> None:
     """Bring a data folder up to date with a folder of exports.
@@ -89,9 +85,9 @@ def refresh(
     """
     from whalepower.catalyst_etl import RefreshError
 
-    read_options |= {"minimum": minimum, "cap": None if cap is None else as_number("cap", cap)}
+    options = _with_numbers(read_options)
     try:
-        print(wp.refresh(exports, data=data, rules=rules, **read_options))
+        print(wp.refresh(exports, data=data, rules=rules, **options))
     except RefreshError as error:
         print(error.refresh, flush=True)
         raise

@@ -1,10 +1,9 @@
 """The options of `ingest` and `refresh`."""
 
-import math
 from dataclasses import dataclass
 
-from whalepower.catalyst_etl.tables.files.options import ReadOptions, is_number
-from whalepower.errors import InputError
+from whalepower.catalyst_etl.tables.files.options import REFORMS, ReadOptions
+from whalepower.core.parameters import PARAMETERS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,10 +23,5 @@ class IngestOptions(ReadOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name, value in ("minimum", self.minimum), ("cap", self.cap):
-            if value is not None and not (is_number(value) and 0 <= value < math.inf):
-                raise InputError(f"{name} must be a number, 0 or more, not {value!r}.")
-        if self.cap is not None and not 0 < self.cap <= 1:
-            raise InputError(
-                f"cap is a share, above 0 and at most 1, not {self.cap:g}. For 2%, give 0.02."
-            )
+        for name in self.given().keys() & REFORMS:
+            object.__setattr__(self, name, float(PARAMETERS[name].checked(getattr(self, name))))

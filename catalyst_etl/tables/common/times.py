@@ -57,8 +57,8 @@ def readings(
     """Keys to sort the rows by, for each way in which their times may be meant.
 
     The rows have each of the `times` under its position. The keys are by position too, with the
-    most significant first. There are none if nothing tells the time. A time of day with no date does
-    only if it `is_chosen` by the user.
+    most significant first. There are none if nothing tells the time. A time of day with no date
+    does only if it `is_chosen` by the user.
     """
     cells = {at: rows[str(at)] for at in times}
     of_day = [at for at in times if _are_times_of_day(cells[at])]

@@ -223,12 +223,12 @@ def option(name: str, *values: str) -> str:
     return f"{spelt} ({name}= in Python)"
 
 
-def is_number(value: Any) -> bool:
+def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def _as_text(name: str, value: Any) -> str:
-    if not (is_number(value) or isinstance(value, str)):
+    if not (_is_number(value) or isinstance(value, str)):
         raise InputError(f"{name} must be text, not {value!r}.")
     return as_unicode(str(value))
 
