@@ -9,7 +9,7 @@ import xarray as xr
 from whalepower.analysis import bias, slices
 from whalepower.analysis.bootstrap import Bootstrap, can_win, lowest
 from whalepower.analysis.labels import describe
-from whalepower.analysis.quota_scores import Setting
+from whalepower.analysis.quota_scores import SettingJobs
 from whalepower.analysis.slices import WITHIN_SETTING, Results, values_over
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels.theory.concentration import herfindahl_index
@@ -37,7 +37,8 @@ QUOTA_ROUNDING = 10.0**-QUOTA_DECIMALS
 # A smaller error in a ratio is only rounding.
 NEGLIGIBLE_ERROR = 1e-6
 # Outside this range of the mean ratio, a low variance does not mean that power follows stake.
-LOWEST_FAIR_MEAN, HIGHEST_FAIR_MEAN = 0.5, 2
+LOWEST_FAIR_MEAN = 0.5
+HIGHEST_FAIR_MEAN = 2
 
 
 def best_quota(
@@ -130,7 +131,7 @@ def _quotas_between(quotas: np.ndarray, between: Sequence[float]) -> np.ndarray:
 
 def _find_best(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> dict[str, float]:
     """The figures of one setting. Where no quota is best, there is only the count of profiles."""
-    setting, quotas = Setting(part), values_over(part["quota"], "quota")
+    setting, quotas = SettingJobs(part), values_over(part["quota"], "quota")
     if not (done := setting.done).any():
         return {"profiles": 0}
     found = setting.scores(bootstrap)
@@ -194,13 +195,13 @@ def _concentration(part: xr.Dataset) -> np.ndarray:
         return herfindahl_index(weight)
 
 
-def _median_at(part: xr.Dataset, setting: Setting, name: str, quota: int) -> float:
+def _median_at(part: xr.Dataset, setting: SettingJobs, name: str, quota: int) -> float:
     has_it = slices.has_summary(part, name)
     return _median(setting.read(name, np.array([quota]))[0]) if has_it else np.nan
 
 
 def _median(values: np.ndarray) -> float:
-    """Of those that are finite."""
+    """The median of the finite values."""
     return float(slices.quantiles(values[None], [0.5]).item())
 
 

@@ -15,7 +15,7 @@ EXTENT = f"by {_LARGEST_UNBIASED:.0%} or more"
 
 
 def possible_bias(error: np.ndarray) -> np.ndarray:
-    """Of each job's variance. It is 0 where the job is not rough."""
+    """How far each job's variance may be off. It is 0 where the job is not rough."""
     return np.where(error > ROUGH_ERROR, error**2, 0.0)
 
 

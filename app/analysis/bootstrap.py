@@ -19,7 +19,8 @@ MAX_STANDARD_ERRORS = 6
 # Resamples are drawn in batches of about this many counts (16 MB).
 COUNTS_AT_ONCE = 2**21
 # Scores this close differ only by rounding, and count as a tie.
-RELATIVE_TIE, ABSOLUTE_TIE = 1e-6, 1e-24
+RELATIVE_TIE = 1e-6
+ABSOLUTE_TIE = 1e-24
 
 
 def lowest(scores: np.ndarray) -> np.ndarray:

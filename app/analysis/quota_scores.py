@@ -28,7 +28,7 @@ class Scores(NamedTuple):
     high: np.ndarray
 
 
-class Setting:
+class SettingJobs:
     """One setting's jobs. `done` marks the profiles that are finished at every quota."""
 
     def __init__(self, part: xr.Dataset) -> None:

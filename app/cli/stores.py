@@ -12,7 +12,6 @@ import typer
 import whalepower as wp
 from whalepower.cli.options import AsJson, Scheduler, Store, Workers
 from whalepower.cli.stopping import resumable
-from whalepower.errors import InputError
 from whalepower.output import check_output
 
 if TYPE_CHECKING:
@@ -60,32 +59,31 @@ def sweep(
       whalepower sweep spec.toml results.zarr --dry-run
       whalepower sweep spec.toml results.zarr --workers 4
     """
-    if scheduler is not None and workers is not None:
-        raise InputError("--workers sizes a local cluster; give either it or --scheduler")
-    if scheduler is None and (tls_ca_file or tls_cert or tls_key):
-        raise InputError("the --tls options are for a scheduler; add --scheduler tls://HOST:PORT")
     with resumable(store), ExitStack() as held:
-        from whalepower.sweeps.run.cluster import connected, thread_count
-        from whalepower.sweeps.run.runner import Run
+        from whalepower.sweeps.run.cluster import scheduler_client, thread_count
+        from whalepower.sweeps.run.runner import Runner
         from whalepower.sweeps.run.submit import run_to_end
         from whalepower.sweeps.spec.model import as_spec
         from whalepower.sweeps.store.status import warn_if_incomplete
         from whalepower.sweeps.store.storage import as_storage
 
-        checked, client = as_spec(spec), None
-        if scheduler is not None:
-            client = held.enter_context(
-                connected(scheduler, ca_file=tls_ca_file, cert=tls_cert, key=tls_key)
-            )
+        tls = {"tls_ca_file": tls_ca_file, "tls_client_cert": tls_cert, "tls_client_key": tls_key}
+        connection, checked = scheduler_client(scheduler, workers, **tls), as_spec(spec)
+        client = held.enter_context(connection)
         if dry_run:
             from whalepower.sweeps.run.dry_run import estimate
 
             threads = thread_count(client) if client else workers
             found = estimate(checked, store, workers=threads)
-            print(json.dumps(asdict(found)) if as_json else _describe(found))
+            if as_json:
+                print(json.dumps(asdict(found)))
+            else:
+                _print_estimate(found)
             return
         storage = as_storage(store)
-        run = Run(checked, storage, client=client, workers=workers, worker_timeout=worker_timeout)
+        run = Runner(
+            checked, storage, client=client, workers=workers, worker_timeout=worker_timeout
+        )
         run_to_end(run, progress=True)
         warn_if_incomplete(store, run.status, checked.method)
         print(json.dumps(asdict(run.status)) if as_json else f"{store}: {run.status}")
@@ -177,8 +175,10 @@ def export(
         print(f"Wrote {frames.write_frames(tables, output):,} rows to {output}")
 
 
-def _describe(found: "Estimate") -> str:
+def _print_estimate(found: "Estimate") -> None:
     from dask.utils import format_bytes, format_time
+    from rich.console import Console
+    from rich.table import Table
 
     disk = format_bytes(found.disk_bytes)
     if found.free_bytes is not None:
@@ -193,4 +193,7 @@ def _describe(found: "Estimate") -> str:
     }
     if found.refusal:
         rows["refused"] = found.refusal
-    return "\n".join(f"{name:<8}{value}" for name, value in rows.items())
+    table = Table.grid(padding=(0, 2))
+    for row in rows.items():
+        table.add_row(*row)
+    Console(markup=False).print(table)

@@ -8,11 +8,12 @@ import polars as pl
 
 import whalepower as wp
 from whalepower.catalyst_etl import LOVELACE
-from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.errors import InputError
 from whalepower.output import atomic_write, check_output, is_own_page
 from whalepower.pages.demo_page import DemoResults, demo_page
 from whalepower.pages.synthetic import FUND13_VOTERS, write_synthetic_export
 from whalepower.sweeps.run.cluster import local_client, worker_count
+from whalepower.sweeps.store.status import RoughWarning
 
 EXPORT = "synthetic_fund13.csv"
 PAGE = "index.html"
@@ -54,9 +55,9 @@ def run_demo(folder: Path, *, workers: int | None = None, profiles: int = 2_000)
     wp.ingest(folder / EXPORT, fund=13, data=folder / "data")
 
     print("Starting worker processes; the first run also compiles the kernels...", file=sys.stderr)
-    with local_client(workers) as client, warnings.catch_warnings():
-        # The demo's own text counts the rough jobs.
-        warnings.filterwarnings("ignore", ".* are rough", WhalepowerWarning)
+    # The demo's own text counts the rough jobs.
+    quietly = warnings.catch_warnings(action="ignore", category=RoughWarning)
+    with local_client(workers) as client, quietly:
         fund, gamma = (
             wp.sweep(folder / f"{name}.toml", folder / f"{name}.zarr", client=client)
             for name in specs

@@ -15,8 +15,12 @@ from whalepower.pages.opening import DOTS_PER_INCH, shares_by_quota
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import percent_range, rough_percent
 
-LOW_QUOTA, MAJORITY = QUOTAS = [0.07, 0.5]
-COIN_TOSS, SELDOM = 0.5, 0.05  # the two approvals of the fund's sweep
+LOW_QUOTA = 0.07
+MAJORITY = 0.5
+QUOTAS = [LOW_QUOTA, MAJORITY]
+# The two approvals of the fund's sweep.
+COIN_TOSS = 0.5
+SELDOM = 0.05
 
 
 @dataclass(frozen=True)

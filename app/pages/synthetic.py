@@ -2,7 +2,7 @@
 
 The logarithm of a voter's stake is a smooth, rising function of their normal quantile. The function
 passes through the minimum, median and maximum that Zhang et al. print. Its upper half has one free
-parameter, the bend, which is solved for so that the mean matches theirs too.
+parameter, the curvature, which is solved for so that the mean matches theirs too.
 """
 
 from pathlib import Path
@@ -27,17 +27,17 @@ def synthetic_stake(voters: int = FUND13_VOTERS, *, seed: int = 13) -> np.ndarra
         raise InputError(f"{voters} voters cannot have Fund 13's shape; the least is {MIN_VOTERS}")
     score = norm.ppf((np.arange(voters) + 0.5) / voters)
     score /= score[-1]
-    bend = brentq(lambda bend: _ada(score, bend).mean() - FUND13_ADA["mean"], -0.99, 0.99)
-    ada = np.rint(_ada(score, bend)).astype(np.int64)
+    curvature = brentq(lambda tried: _ada(score, tried).mean() - FUND13_ADA["mean"], -0.99, 0.99)
+    ada = np.rint(_ada(score, curvature)).astype(np.int64)
     return np.random.default_rng(seed).permutation(ada) * LOVELACE
 
 
-def _ada(score: np.ndarray, bend: float) -> np.ndarray:
-    """Stake at each score in [-1, 1]. It rises with the score for any bend in (-1, 1)."""
+def _ada(score: np.ndarray, curvature: float) -> np.ndarray:
+    """Stake at each score in [-1, 1]. It rises with the score for any curvature in (-1, 1)."""
     low, middle, high = np.log([FUND13_ADA[name] for name in ("min", "median", "max")])
     # Voters crowd towards the minimum, as they do above any registration threshold.
     below = middle + (low - middle) * (1 - (1 + score) ** 2)
-    above = middle + (high - middle) * (score + bend * score * (1 - score))
+    above = middle + (high - middle) * (score + curvature * score * (1 - score))
     return np.exp(np.where(score < 0, below, above))
 
 

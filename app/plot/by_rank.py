@@ -14,7 +14,8 @@ from whalepower.plot.style import DIVERGING
 from whalepower.plot.widgets import with_widgets
 
 MAX_ROWS = 150  # so that a row is at least two pixels high
-MAX_NAMED_ROWS, MAX_NAME_LENGTH = 25, 24  # so that names fit beside the rows
+MAX_NAMED_ROWS = 25  # so that the names do not overlap
+MAX_NAME_LENGTH = 24  # so that a name fits beside its row
 MAX_COLOUR_RATIO = 10.0  # a ratio of 10 or 1/10 gets the deepest colour
 MIN_COLOUR_RATIO = 1.1  # so that ratios which are all near 1 stay pale
 

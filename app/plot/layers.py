@@ -16,8 +16,9 @@ from whalepower.plot.ticks import refresh_colour_bar, set_log_ticks
 
 Columns = Mapping[str, Any]
 Limits = tuple[float, float]
-# A log axis extends past its values by this part of their span, and by at least this factor.
-_MARGIN, _MIN_MARGIN = 0.04, 1.02
+_MARGIN = 0.04  # a log axis extends past its values by this part of their span
+_MIN_MARGIN = 1.02  # the least factor by which it does so
+_SHORT_LABELS = {"quota": "Quota", "rank": "Rank by stake"}  # for tooltips
 _EMPTY_RANGE = (1e-15, 1e-14)  # for an axis with no positive value, such as exact jobs' errors
 
 # In a notebook this sends BokehJS to the page. It leaves a backend that the user chose in place.
@@ -114,7 +115,9 @@ def _hover(columns: Columns) -> dict[str, Any]:
     x, y, *others = columns
     # A column "true_y" holds the values of y before zeros were moved onto a log axis.
     shown = [x, *([] if f"true_{y}" in others else [y]), *others]
-    tips = [(label(name.removeprefix("true_")).split(" (")[0], f"@{name}") for name in shown]
+    tips = [
+        (_SHORT_LABELS.get(name) or label(name.removeprefix("true_")), f"@{name}") for name in shown
+    ]
     return {"hover_tooltips": tips}
 
 

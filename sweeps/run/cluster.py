@@ -6,7 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent import futures
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from ssl import SSLError
@@ -20,8 +20,9 @@ from whalepower.sweeps.run.waiting import Waiter, in_background
 if TYPE_CHECKING:
     from distributed import Client
 
-# The limits for reaching a scheduler, for starting a local cluster, and for leaving either.
-CONNECT_SECONDS, START_SECONDS, CLOSE_SECONDS = 15, 120, 3
+CONNECT_SECONDS = 15  # the limit for reaching a scheduler
+START_SECONDS = 120  # the limit for starting a local cluster
+CLOSE_SECONDS = 3  # the limit for closing a client or a local cluster
 _LOG_CHARACTERS_SHOWN = 2000
 
 
@@ -64,7 +65,7 @@ def local_client(workers: int | None = None, waiter: Waiter | None = None) -> It
                 log.seek(0)
                 tail = log.read()[-_LOG_CHARACTERS_SHOWN:] or f"no answer in {START_SECONDS} s"
                 raise SweepError(f"the local cluster did not start:\n{tail}")
-            with connected(address, waiter=waiter) as client:
+            with _connected(address, {}, waiter) as client:
                 yield client
         finally:
             _end(host)
@@ -95,19 +96,23 @@ def _import_path() -> str:
     return os.pathsep.join(filter(None, inherited if ordinary else found + inherited))
 
 
+def scheduler_client(
+    address: str | None, workers: int | None, **tls: Path | None
+) -> AbstractContextManager["Client | None"]:
+    """The client that a command's flags ask for, or None. `tls` has Dask's names for the files."""
+    if address is not None and workers is not None:
+        raise InputError("--workers sizes a local cluster; give either it or --scheduler")
+    files = {name: str(path) for name, path in tls.items() if path}
+    if address is None and files:
+        raise InputError("the --tls options are for a scheduler; add --scheduler tls://HOST:PORT")
+    return nullcontext() if address is None else _connected(address, files, Waiter())
+
+
 @contextmanager
-def connected(
-    address: str,
-    *,
-    ca_file: Path | None = None,
-    cert: Path | None = None,
-    key: Path | None = None,
-    waiter: Waiter | None = None,
-) -> Iterator["Client"]:
+def _connected(address: str, tls: dict[str, str], waiter: Waiter) -> Iterator["Client"]:
     """A client of a running scheduler. Without TLS files, Dask's own configuration applies."""
-    connect = partial(_connect, address, ca_file, cert, key)
     complaint = f"the scheduler at {address} has not answered for {START_SECONDS} s"
-    client = (waiter or Waiter()).call(connect, START_SECONDS, complaint)
+    client = waiter.call(partial(_connect, address, tls), START_SECONDS, complaint)
     try:
         yield client
     finally:
@@ -120,21 +125,19 @@ def thread_count(client: "Client") -> int:
     return max(1, sum(Waiter().call(client.nthreads, CONNECT_SECONDS, complaint).values()))
 
 
-def _connect(address: str, ca_file: Path | None, cert: Path | None, key: Path | None) -> "Client":
+def _connect(address: str, tls: dict[str, str]) -> "Client":
     from distributed import Client, Security
     from distributed.comm.core import FatalCommClosedError
 
-    files = {"tls_ca_file": ca_file, "tls_client_cert": cert, "tls_client_key": key}
-    given = {name: str(path) for name, path in files.items() if path}
-    for path in given.values():
+    for path in tls.values():
         if not Path(path).is_file():
             raise InputError(f"{path}: no such file; check the TLS options")
-    if given and not (ca_file and cert):
+    if tls and not tls.keys() >= {"tls_ca_file", "tls_client_cert"}:
         raise InputError("TLS needs --tls-ca-file and --tls-cert, and --tls-key if that is apart")
-    if given and "://" not in address:
+    if tls and "://" not in address:
         address = f"tls://{address}"
     try:
-        security = Security(require_encryption=True, **given) if given else None
+        security = Security(require_encryption=True, **tls) if tls else None
         return Client(address, security=security, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         cause = f"{error} ({error.__cause__})" if error.__cause__ else error

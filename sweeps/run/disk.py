@@ -14,8 +14,8 @@ from whalepower.sweeps.store.plan import Block, Plan, Setting
 from whalepower.sweeps.store.shards import shards_of, tail_bytes
 from whalepower.sweeps.store.variables import Variable
 
-# A chunk has Blosc's header and a checksum. LZ4 shrinks its padding at least this many times.
-CHUNK_OVERHEAD_BYTES, PADDING_COMPRESSION = 40, 100
+CHUNK_OVERHEAD_BYTES = 40  # Blosc's header and a checksum
+PADDING_COMPRESSION = 100  # the least factor by which LZ4 shrinks a chunk's padding
 # A marker's name, in its folder.
 MARKER_NAME_BYTES = 160
 # An array has a folder with its metadata, and one for its chunks. A coordinate has a chunk too.

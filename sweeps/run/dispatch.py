@@ -108,7 +108,7 @@ class Dispatcher:
     def _submit_tasks(self) -> None:
         roster = self._roster
         limit = TASKS_PER_THREAD * max(1, sum(roster.threads.values()))
-        is_choosy = bool(roster.threads and (roster.unusable or roster.silent))
+        avoids_some = bool(roster.threads and (roster.unusable or roster.silent))
         while len(self._running) < limit and (blocks := self._next_blocks(limit)):
             key = f"sweep-{uuid.uuid4().hex}"
             future = self._client.submit(
@@ -116,8 +116,8 @@ class Dispatcher:
                 self._plugin.name,
                 [(each.name, self._ledger.marker(each).name) for each in blocks],
                 key=key,
-                workers=list(roster.threads) if is_choosy else None,
-                allow_other_workers=is_choosy,
+                workers=list(roster.threads) if avoids_some else None,
+                allow_other_workers=avoids_some,
             )
             seconds = task_limit(sum(map(self._seconds, blocks)))
             self._running[key] = _Task(future, blocks, self._waiter.now(), seconds)

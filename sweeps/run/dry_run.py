@@ -24,7 +24,8 @@ from whalepower.sweeps.store.shards import encode_shard, shards_of, tail_bytes
 from whalepower.sweeps.store.storage import StoreLike, as_storage
 
 # Rough costs that a trial in memory does not meet.
-START_UP_SECONDS, CLUSTER_START_UP_SECONDS = 1.5, 2.5
+START_UP_SECONDS = 1.5
+CLUSTER_START_UP_SECONDS = 2.5
 FILE_SECONDS = 3e-4
 STORED_BYTES_PER_SECOND = 6e8
 # The trials aim to take TRIAL_SECONDS in all. If the kernels are far slower than they estimate,

@@ -9,7 +9,9 @@ from whalepower.sweeps.store.ledger import Ledger
 from whalepower.sweeps.store.markers import Marker
 from whalepower.sweeps.store.plan import Block
 
-SMALL_SECONDS, SMALL_BLOCKS = 0.5, 100
+# A sweep is small if its estimated time and its number of blocks are both within these limits.
+SMALL_SECONDS = 0.5
+SMALL_BLOCKS = 100
 # If the work takes this long after all, the rest of it goes to a cluster.
 HAND_OVER_SECONDS = 4.0
 

@@ -8,7 +8,7 @@ from whalepower.sweeps.store.plan import Block, Plan, Setting
 
 # Python, numba and Dask, before any work.
 IDLE_WORKER_BYTES = 230 * 2**20
-# At its peak, a worker holds about this many arrays of the size of its results, and of its stakes.
+# At its peak, a worker holds about this many copies of a block's results, and of its stakes.
 RESULT_COPIES = 3
 STAKE_COPIES = 4
 # It holds an `array` source as it arrived, and unpacked.
@@ -31,7 +31,8 @@ def worker_bytes(ledger: Ledger) -> int:
         stakes = STAKE_BYTES * min(rows * voters, max(MAX_STAKES_AT_ONCE, voters))
         return RESULT_COPIES * raw_bytes(plan, setting, rows) + STAKE_COPIES * stakes
 
-    array = STAKE_BYTES * plan.count * plan.sizes[0] if "the array" in plan.inputs else 0
+    is_array = plan.spec["profiles"]["source"] == "array"
+    array = STAKE_BYTES * plan.count * plan.sizes[0] if is_array else 0
     blocks = max(map(block_bytes, ledger.backlog()), default=0)
     return IDLE_WORKER_BYTES + ARRAY_COPIES * array + blocks
 

@@ -18,8 +18,8 @@ from whalepower.errors import InputError, SweepError, WhalepowerWarning
 from whalepower.sweeps.run.waiting import Waiter, in_background
 from whalepower.sweeps.store.storage import Storage
 
-# How often the lock and the list of workers are checked, and how often while there is no worker.
-CHECK_SECONDS, _SEARCH_SECONDS = 2.0, 0.25
+CHECK_SECONDS = 2.0  # how often the lock and the list of workers are checked
+_SEARCH_SECONDS = 0.25  # how often they are checked while there is no worker
 # A worker is silent after this long without a heartbeat. Those come every few seconds or sooner.
 SILENT_SECONDS = 20.0
 # The limit for the scheduler's answer, for that of all workers, and for one silent worker to wake.

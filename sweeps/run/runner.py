@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 WORKER_TIMEOUT_SECONDS = 86_400.0
 
 
-class Run:
+class Runner:
     """Making a run checks the input and locks the store. `execute` does the work and unlocks it.
 
     Dask is imported only once a cluster is needed, since a small sweep takes less time than that.

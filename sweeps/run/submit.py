@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from whalepower.errors import SweepError, WhalepowerWarning
 from whalepower.kernels.solver.progress import progress_bar
-from whalepower.sweeps.run.runner import Run
+from whalepower.sweeps.run.runner import Runner
 from whalepower.sweeps.spec.model import SpecLike, as_spec
 from whalepower.sweeps.store.status import Status
 from whalepower.sweeps.store.storage import StoreLike, as_storage
@@ -27,7 +27,7 @@ CANCEL_SECONDS = 30.0
 class Sweep:
     """A sweep that runs in the background. `submit` returns one."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Runner) -> None:
         self._run = run
         self._error: Exception | None = None
         self._ended = threading.Event()
@@ -105,7 +105,7 @@ class Sweep:
             raise SweepError(f"{name}: {state}\n{remedy} the sweep again to do what is missing.")
 
 
-def run_to_end(run: Run, *, progress: bool) -> Sweep:
+def run_to_end(run: Runner, *, progress: bool) -> Sweep:
     """Wait for a run. Whatever interrupts the wait also stops the run."""
     handle = Sweep(run)
     try:
@@ -160,7 +160,7 @@ def sweep(
     101
     """
     spec, storage = as_spec(spec), as_storage(store, storage_options)
-    run = Run(spec, storage, client=client, workers=workers, worker_timeout=worker_timeout)
+    run = Runner(spec, storage, client=client, workers=workers, worker_timeout=worker_timeout)
     try:
         return run_to_end(run, progress=progress).partial()
     except KeyboardInterrupt as interrupt:
@@ -187,7 +187,7 @@ def submit(
         With `progress()`, `partial()`, `wait()`, `cancel()` and `done()`.
     """
     spec, storage = as_spec(spec), as_storage(store, storage_options)
-    run = Run(spec, storage, client=client, workers=workers, worker_timeout=worker_timeout)
+    run = Runner(spec, storage, client=client, workers=workers, worker_timeout=worker_timeout)
     try:
         run.commit()
     except BaseException:

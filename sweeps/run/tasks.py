@@ -9,9 +9,9 @@ from whalepower.sweeps.run.waiting import in_background
 from whalepower.sweeps.store.markers import Marker
 from whalepower.sweeps.store.plan import Block
 
-# Work is given up after an hour, or this many times its estimate if that is longer. A tolerance
-# can make a block thousands of times slower than the kernels expect.
-MIN_LIMIT_SECONDS, LIMIT_OVER_ESTIMATE = 3600.0, 10_000
+MIN_LIMIT_SECONDS = 3600.0  # no task is given up sooner than this
+# A tolerance can make a block thousands of times slower than the kernels expect.
+LIMIT_OVER_ESTIMATE = 10_000
 
 Outcome = Marker | str
 """A block's new marker, or what went wrong."""
@@ -28,9 +28,14 @@ def attempt(writer: BlockWriter, blocks: Iterable[tuple[Block, Marker]]) -> list
     for block, before in blocks:
         write = _result_or_error(writer.prepare, block, before)
         wait(outcomes[-1:])
-        outcomes.append(in_background(str if isinstance(write, str) else _result_or_error, write))
+        outcomes.append(in_background(_finish, write))
         del write  # or its values would stay in memory beside the next block's
     return outcomes
+
+
+def _finish(write: Callable[[], Marker] | str) -> Outcome:
+    """Write a block, or pass on the error that computing it raised."""
+    return write if isinstance(write, str) else _result_or_error(write)
 
 
 def _result_or_error(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -21,10 +21,11 @@ from whalepower.sweeps.store.markers import Marker, parse_marker
 from whalepower.sweeps.store.plan import Block
 from whalepower.sweeps.store.storage import DRAFTS, Storage
 
-# Workers log events under these topics, when they have to compile and when a task has ended.
-COMPILING_TOPIC, OUTCOMES_TOPIC = "whalepower-compiling", "whalepower-outcomes"
-# A task may reach a worker before the plugin does. It looks this often, and this far apart.
-_PLUGIN_LOOKS, _PLUGIN_PAUSE_SECONDS = 200, 0.05
+COMPILING_TOPIC = "whalepower-compiling"  # a worker logs an event here when it has to compile
+OUTCOMES_TOPIC = "whalepower-outcomes"  # a worker logs each task's outcome here
+# A task may reach a worker before the plugin does, and then waits for it.
+_PLUGIN_LOOKS = 200
+_PLUGIN_PAUSE_SECONDS = 0.05
 _SAME_RELEASE = "install the same whalepower on the client, the scheduler and every worker"
 
 

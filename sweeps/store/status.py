@@ -18,6 +18,10 @@ from whalepower.sweeps.store.storage import CLAIMS, Storage, StoreLike, as_stora
 MAX_ERRORS_SHOWN = 5
 
 
+class RoughWarning(WhalepowerWarning):
+    """Some jobs have a large error, and no tolerance was asked for."""
+
+
 @dataclass(frozen=True)
 class Status:
     """How far a sweep has come. Every job is done, pending or failed.
@@ -130,24 +134,25 @@ def with_errors(state: Status, jobs: int, errors: list[str]) -> Status:
 
 def warn_if_incomplete(store: str, state: Status, method: str) -> None:
     """Warn of the jobs that are unfinished, rough or void, or that miss the tolerance."""
-    messages = []
+
+    def warn(message: str, category: type[Warning] = WhalepowerWarning) -> None:
+        warnings.warn(f"{store}: {message}", category, stacklevel=5)
+
     if unfinished := state.jobs_total - state.jobs_done:
-        messages.append(
+        warn(
             f"{unfinished:,} of {state.jobs_total:,} jobs are unfinished "
             f"({state.jobs_pending:,} pending, {state.jobs_failed:,} failed) and read as NaN"
         )
     if state.jobs_missed_tolerance:
-        messages.append(
+        warn(
             f"{state.jobs_missed_tolerance:,} of {state.jobs_total:,} jobs miss the tolerance; "
             "the variable `error` shows which, and by how much"
         )
     if state.jobs_rough:
         rough = describe_rough_jobs(state.jobs_rough, state.jobs_total, method)
-        messages.append(f"{rough}, in a new store")
+        warn(f"{rough}, in a new store", RoughWarning)
     if state.jobs_void:
-        messages.append(
+        warn(
             f"in {state.jobs_void:,} of {state.jobs_total:,} jobs no voter has weight, or too few "
             "for the cap. Their ratios read as NaN, and so does `weight_concentration`"
         )
-    for message in messages:
-        warnings.warn(f"{store}: {message}", WhalepowerWarning, stacklevel=4)

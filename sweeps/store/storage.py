@@ -62,10 +62,9 @@ class Folder(_Guarded):
         self.name = os.fspath(path)
         self.path = Path(path).expanduser().resolve()
         self.address = str(self.path)
-        self.options = None
 
     def get(self, key: str, *, last: int | None = None) -> bytes | None:
-        """A file's bytes, or only the `last` so many."""
+        """A file's bytes, or only its `last` bytes if that is given."""
         try:
             with (self.path / key).open("rb") as file:
                 if last:

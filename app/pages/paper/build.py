@@ -3,13 +3,12 @@
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import nullcontext
 from pathlib import Path
 
 import polars as pl
 
 from whalepower import __version__
-from whalepower.errors import InputError, WhalepowerWarning
+from whalepower.errors import WhalepowerWarning
 from whalepower.pages.paper import models, sections
 from whalepower.pages.paper.experiments import FULL, QUICK, Experiments, run_experiments
 from whalepower.pages.paper.findings import add_findings
@@ -17,7 +16,8 @@ from whalepower.pages.paper.funds import FundVoters, read_funds
 from whalepower.pages.paper.model_section import other_models
 from whalepower.pages.paper.output import PAGE, Output, prepare_folder
 from whalepower.pages.template.page import Page
-from whalepower.sweeps.run.cluster import connected, worker_count
+from whalepower.sweeps.run.cluster import scheduler_client, worker_count
+from whalepower.sweeps.store.status import RoughWarning
 
 
 def build_paper(
@@ -30,17 +30,15 @@ def build_paper(
     scheduler: str | None = None,
 ) -> Path:
     """Write the stores, tables and figures under `folder`, and return the path of the page."""
-    if scheduler is not None and workers is not None:
-        raise InputError("--workers sizes a local cluster; give either it or --scheduler")
-    workers = worker_count(workers)
-    real_funds = read_funds(data, funds)
+    connection = scheduler_client(scheduler, workers)
+    workers, real_funds = worker_count(workers), read_funds(data, funds)
     scale = QUICK if quick else FULL
-    with warnings.catch_warnings():
-        # The paper's sampling is rough, and the tables are there to show by how much.
-        warnings.filterwarnings("ignore", ".* rough", WhalepowerWarning)
-        with nullcontext() if scheduler is None else connected(scheduler) as client:
-            prepare_folder(folder)
-            experiments = run_experiments(folder / "stores", scale, client=client, workers=workers)
+    # The paper's sampling is rough, and the tables are there to show by how much.
+    with connection as client, warnings.catch_warnings(action="ignore", category=RoughWarning):
+        prepare_folder(folder)
+        experiments = run_experiments(folder / "stores", scale, client=client, workers=workers)
+    # The page shows each result's error beside it, and so says what these warnings would.
+    with warnings.catch_warnings(action="ignore", category=WhalepowerWarning):
         return _write_page(folder, experiments, *real_funds)
 
 

@@ -1,14 +1,11 @@
 """Short tables that set each of the paper's claims beside what the experiments give."""
 
-import warnings
-
 import numpy as np
 import polars as pl
 import xarray as xr
 
 from whalepower.analysis.balance import best_quota
 from whalepower.analysis.variances import single_agent_variance
-from whalepower.errors import WhalepowerWarning
 from whalepower.pages.paper.experiments import KERNELS, LONG_RUN_N, SAMPLED, Experiments
 from whalepower.pages.paper.output import tidy
 
@@ -73,10 +70,7 @@ def sampling_noise(curves: xr.Dataset, quota: float) -> pl.DataFrame:
 def best_quotas(jobs: xr.Dataset, *dims: str) -> pl.DataFrame:
     """The quota with the lowest median within-vector variance."""
     names = ["best_quota", "interval_low", "interval_high", "mirror_quota", "sz_quota"]
-    with warnings.catch_warnings():
-        # Showing the sampled choice with its error is the point of the table.
-        warnings.filterwarnings("ignore", "best_quota.*numerical error", WhalepowerWarning)
-        best = best_quota(jobs)
+    best = best_quota(jobs)
     return tidy(best[names].assign(variance_median=best.ratio_variance, error=best.error), *dims)
 
 

@@ -11,7 +11,8 @@ from whalepower.analysis.wallets import split_wallet
 from whalepower.pages.paper.experiments import SAMPLES, SEED
 from whalepower.pages.paper.output import tidy
 
-_WHOLE, _SPLIT = [10, 90, 100, 200, 600], [10, 90, 100, 200, 300, 300]
+_WHOLE = [10, 90, 100, 200, 600]
+_SPLIT = [10, 90, 100, 200, 300, 300]
 _EXAMPLE_1 = (
     ("linear", 1.0, _WHOLE, [0, 0, 0, 0, 1]),
     ("Penrose", 0.5, _WHOLE, [0, 0.25, 0.25, 0.25, 0.75]),

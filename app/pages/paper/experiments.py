@@ -22,13 +22,16 @@ CATALYST_QUOTA = 0.07  # the paper's estimate of Fund 13's effective quota
 SAMPLES = 15_000  # the coalitions that the paper draws for each game
 SEED = 1
 TOLERANCE = 0.01
-SAMPLED, KERNELS = "sampled", "kernels"
+SAMPLED = "sampled"
+KERNELS = "kernels"
 EXACT_UP_TO = 40  # the cost of an exact count doubles with every two more voters
 # The paper's within-vector experiments stop here; its theorem goes on to 150.
 LARGEST_EXPERIMENT = 80
 ALPHA_SWEEP_N = 50
 LONG_RUN_N = 30
-BANZHAF, SHAPLEY_SHUBIK, FITTED = "Banzhaf (coin toss)", "Shapley-Shubik", "Fitted"
+BANZHAF = "Banzhaf (coin toss)"
+SHAPLEY_SHUBIK = "Shapley-Shubik"
+FITTED = "Fitted"
 # The approval and the correlation of the other models. The fit is that to Fund 7's results.
 MODELS = {SHAPLEY_SHUBIK: (0.5, 1 / 3), FITTED: (0.0156, 0.01)}
 

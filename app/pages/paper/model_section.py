@@ -30,7 +30,7 @@ _FLOOR = 1e-9
 def other_models(
     output: Output, curves: xr.Dataset, games: Sequence[models.FundGames], *, profiles: int
 ) -> None:
-    """`curves` is from `models.grid_curves`, and holds medians of so many `profiles`."""
+    """`curves` is from `models.grid_curves`, and each of its medians is over `profiles` games."""
     approval, correlation = MODELS[FITTED]
     output.page.text(
         "The paper's voters toss independent coins. Real proposals differ in appeal, so real votes "

@@ -15,7 +15,7 @@ from bokeh.models import Plot
 from whalepower.analysis.labels import show
 from whalepower.errors import InputError
 
-# Each state is a whole Bokeh document in the page, so many more would make it slow to open.
+# Each state is a whole Bokeh document in the page, so more would make the page slow to open.
 MAX_FRAMES = 200
 
 

@@ -28,6 +28,7 @@ import whalepower as wp
 from whalepower.sweeps.run import cluster, dispatch, in_process, roster, workers
 from whalepower.sweeps.run.work import Work
 from whalepower.sweeps.store import storage
+from whalepower.sweeps.store.status import RoughWarning
 
 
 @pytest.mark.lengthy
@@ -154,7 +155,7 @@ def test_a_sweep_without_a_tolerance_warns_once_of_its_rough_jobs(tmp_path, clie
     spec = gamma_spec(alpha=0.273568, n=40, count=5) | {"quotas": [0.07, 0.5]}
     with pytest.warns(wp.WhalepowerWarning) as warned:
         rough = int((wp.sweep(spec, tmp_path, client=client).error > 0.01).sum())
-    (message,) = (str(each.message) for each in warned if each.category is wp.WhalepowerWarning)
+    (message,) = (str(each.message) for each in warned if each.category is RoughWarning)
     assert f"{rough} of 10 jobs are rough" in message
     assert "tolerance=0.01" in message
     state = wp.status(tmp_path)

@@ -136,7 +136,7 @@ def test_any_mixture_of_late_writes_reads_true_or_not_at_all(histories, tmp_path
 
 
 def overtaken(store, action, takeover, check):
-    """Whether `action` made so many checks of its claim. After the last, another took over."""
+    """Have another client take over after the given check of the claim, and say if it came."""
     checks, real = count(1), storage._Guarded.check_claim
 
     def pausing(guarded):
