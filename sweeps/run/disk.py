@@ -12,7 +12,7 @@ from pathlib import PurePosixPath
 from whalepower.sweeps.store.ledger import Ledger
 from whalepower.sweeps.store.plan import Block, Plan, Setting
 from whalepower.sweeps.store.shards import shards_of, tail_bytes
-from whalepower.sweeps.store.variables import Variable
+from whalepower.sweeps.store.variables import StoredVariable
 
 CHUNK_OVERHEAD_BYTES = 40  # Blosc's header and a checksum
 PADDING_COMPRESSION = 100  # the least factor by which LZ4 shrinks a chunk's padding
@@ -61,7 +61,7 @@ def disk_bytes(ledger: Ledger, compression: Callable[[Setting], float] | None = 
 
 
 def _shard_bytes(
-    plan: Plan, variable: Variable, region: tuple[slice, ...], compression: float | None
+    plan: Plan, variable: StoredVariable, region: tuple[slice, ...], compression: float | None
 ) -> float:
     extent, chunk = [part.stop - part.start for part in region], plan.layout.chunks[variable.name]
     raw = variable.itemsize * prod(extent)

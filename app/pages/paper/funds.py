@@ -11,7 +11,7 @@ import polars as pl
 
 from whalepower.analysis.approval_fit import ApprovalFit, fit_approval
 from whalepower.analysis.gamma_fit import GammaFit, fit_gamma
-from whalepower.analysis.power import banzhaf
+from whalepower.analysis.indices import banzhaf
 from whalepower.catalyst_etl import LOVELACE, Replay, fund_info, list_funds, load_stake, replay
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.paper.experiments import CATALYST_QUOTA, FITTED_ALPHA, TOLERANCE
