@@ -1,9 +1,9 @@
 """An xarray variable, backed by Dask, that reads only the values that are selected from it.
 
-Dask alone reads a whole chunk and then drops most of it: its optimizer merges at most one slice
-into the read, and `ds.sel(...).isel(...)` makes two. So the variable keeps track of its selection,
-and makes a new Dask array each time that it is indexed. A subclass of the Dask array could not do
-this, since xarray refuses to compute one beside an ordinary Dask array.
+Dask alone reads a whole chunk and then drops most of it, and with small chunks a large store has
+too many tasks. So the variable keeps track of its selection, and makes a new Dask array each time
+that it is indexed. That needs a subclass of `xarray.Variable`, since xarray refuses to compute a
+subclass of the Dask array beside an ordinary one. docs/benchmarks.md has the measured gain.
 """
 
 import uuid

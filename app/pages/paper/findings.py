@@ -18,7 +18,7 @@ from whalepower.pages.paper.experiments import (
 )
 from whalepower.pages.paper.models import FundGames
 from whalepower.pages.paper.output import Output
-from whalepower.pages.wording import percent_range, rough_percent
+from whalepower.pages.wording import listed, percent_range, rough_percent
 
 _MAJORITY = 0.5
 _VOTERS = f"{LONG_RUN_N} very unequal voters"  # those of the paper's fitted alpha
@@ -100,8 +100,7 @@ def on_funds(games: Sequence[FundGames]) -> str | None:
     coins, other = ([each.sel(model=name).item() for each in shares] for name in (BANZHAF, model))
     is_mostly_coins = all(rest < part / 2 for part, rest in zip(coins, other, strict=True))
     verdict = "the imbalance comes mostly from the coin tosses: " * is_mostly_coins
-    *first, last = (each.fund.name.removesuffix(", registered") for each in chosen)
-    names = " and ".join(filter(None, [", ".join(first), last]))
+    names = listed([each.fund.fund_name for each in chosen])
     return (
         f"In {names}, {verdict}a quota of {CATALYST_QUOTA:.0%} misplaces {percent_range(coins)} of "
         f"the power if voters toss coins, and {percent_range(other)} if {_IN_WORDS[model]}."

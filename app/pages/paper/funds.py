@@ -40,10 +40,14 @@ class FundResults(NamedTuple):
 
 @dataclass(frozen=True)
 class FundVoters:
-    """A fund's registered or active voters. `lovelace` is in descending order, `fit` in ADA."""
+    """A fund's registered or active voters. `lovelace` is in descending order, `fit` in ADA.
+
+    `name` is the fund's name and which of its voters these are.
+    """
 
     fund: int
     voters: Voters
+    fund_name: str
     name: str
     lovelace: np.ndarray
     fit: GammaFit | None
@@ -129,12 +133,13 @@ def _name(data: Path, fund: int) -> str:
 
 def _electorate(data: Path, fund: int, voters: Voters, outcome: Replay | None) -> FundVoters:
     lovelace = load_stake(data, fund, voters=voters)["lovelace"].to_numpy()
-    name = f"{_name(data, fund)}, {'registered' if voters == 'all' else voters}"
+    fund_name = _name(data, fund)
+    name = f"{fund_name}, {'registered' if voters == 'all' else voters}"
     if voters == "active" and fund_info(data, fund).active_is_partial:
         name += " (partial list)"
     fit = fit_gamma(lovelace / LOVELACE) if lovelace[0] > lovelace[-1] else None
     results = _results(data, outcome, lovelace) if outcome and voters == "all" else None
-    return FundVoters(fund, voters, name, lovelace, fit, results)
+    return FundVoters(fund, voters, fund_name, name, lovelace, fit, results)
 
 
 def _results(data: Path, outcome: Replay, lovelace: np.ndarray) -> FundResults | None:

@@ -35,14 +35,9 @@ def theorem_check(experiments: Experiments, *, power: str = "raw") -> xr.Dataset
 def running_variance(experiments: Experiments) -> xr.Dataset:
     """The mean and median within-vector variance at quota 0.5, as exact profiles are added."""
     variance = experiments.long_run.ratio_variance.sel(quota=0.5).isel(n=0)
-    variance = variance.transpose("alpha", "profile")
-    counts = np.arange(1, variance.sizes["profile"] + 1)
-    values, dims = variance.values, ("alpha", "profiles")
-    medians = np.array([np.median(values[:, :count], axis=1) for count in counts]).T
-    return xr.Dataset(
-        {"variance_mean": (dims, values.cumsum(1) / counts), "variance_median": (dims, medians)},
-        coords={"alpha": variance.alpha.values, "profiles": counts},
-    )
+    so_far = variance.rename(profile="profiles").cumulative("profiles")
+    running = xr.Dataset({"variance_mean": so_far.mean(), "variance_median": so_far.median()})
+    return running.assign_coords(profiles=running.profiles + 1)
 
 
 def _flatten_bands(curves: xr.Dataset) -> xr.Dataset:

@@ -24,9 +24,9 @@ def prerender(plot: Any) -> tuple[list[dict[str, Any]], dict[str, Any]]:
 
     A state's key lists the position chosen in each menu, as in ``"0,2"``.
     """
-    if not isinstance(plot, hv.HoloMap):
+    if not isinstance(plot, hv.DynamicMap):
         return [], {"": _document(plot)}
-    choices = [_values(plot, dimension) for dimension in plot.kdims]
+    choices = [dimension.values for dimension in plot.kdims]
     count = math.prod(map(len, choices))
     if count > MAX_FRAMES:
         names = ", ".join(dimension.name for dimension in plot.kdims)
@@ -37,20 +37,13 @@ def prerender(plot: Any) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     frames = {}
     for state in itertools.product(*map(enumerate, choices)):
         positions, key = zip(*state, strict=True)
-        if isinstance(plot, hv.DynamicMap) or key in plot.data:
-            frames[",".join(map(str, positions))] = _document(plot[key])
-    return list(map(_menu, plot.kdims, choices)), frames
+        frames[",".join(map(str, positions))] = _document(plot[key])
+    return list(map(_menu, plot.kdims)), frames
 
 
-def _values(plot: hv.HoloMap, dimension: hv.Dimension) -> list[Any]:
-    if not isinstance(plot, hv.DynamicMap):
-        return plot.dimension_values(dimension, expanded=False).tolist()
-    if not dimension.values:
+def _menu(dimension: hv.Dimension) -> dict[str, Any]:
+    if not (values := list(dimension.values)):
         raise InputError(f"{dimension.name} is continuous. List its values with .redim.values().")
-    return list(dimension.values)
-
-
-def _menu(dimension: hv.Dimension, values: list[Any]) -> dict[str, Any]:
     start = values.index(dimension.default) if dimension.default in values else 0
     return {"label": dimension.label, "options": list(map(show, values)), "start": start}
 

@@ -143,8 +143,15 @@ def test_profiles_with_no_pivot_are_counted_and_not_averaged(paper):
         np.testing.assert_allclose(curve[column].to_numpy(), wanted.mean("profile"))
 
 
+def test_the_running_variances_are_those_of_the_first_profiles(paper):
+    first = store(paper, "long-exact").ratio_variance.sel(alpha=1, quota=0.5).values[0, :7]
+    row = table(paper, "settling", alpha=1, profiles=7)["variance_mean", "variance_median"].row(0)
+    assert row == pytest.approx((first.mean(), np.median(first)))
+
+
 def test_the_theorem_bounds_the_variance_and_matches_the_mean(paper):
     rows = table(paper, "theorem_against_games", alpha=5)
+    assert rows["quota"].to_list() == [0.4, 0.5] and rows.null_count().sum_horizontal().item() == 0
     assert ((rows["theorem_mean"] - rows["games_mean"]).abs() < 4 * rows["standard_error"]).all()
     assert (rows["theorem_variance"] < rows["games_variance"] / 3).all()
     assert table(paper, "theorem_landmarks", alpha=5, n=30)["variance_dips_at"].item() == 0.4

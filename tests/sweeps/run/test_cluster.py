@@ -294,3 +294,17 @@ def test_the_command_refuses_bad_input_in_one_line(cli_in_process, tmp_path):
     done = cli_in_process("sweep", spec, tmp_path / "store")
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert not (tmp_path / "store").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "remedy"),
+    [
+        (["--workers", 2, "--scheduler", "tpc://127.0.0.1:0"], "either it or --scheduler"),
+        (["--tls-cert", __file__], "add --scheduler"),
+        (["--tls-cert", __file__, "--scheduler", "tpc://127.0.0.1:0"], "needs --tls-ca-file"),
+    ],
+)
+def test_flags_that_do_not_go_together_are_refused(flags, remedy, cli_in_process, tmp_path):
+    spec = write_spec(tmp_path / "spec.toml", gamma_spec())
+    done = cli_in_process("sweep", spec, tmp_path / "store", *flags)
+    assert (done.returncode, remedy in done.stderr) == (2, True), done.stderr

@@ -18,7 +18,7 @@ def misplaced(*shares):
 
 
 def fund(number, *shares, voters="all", results=True):
-    described = SimpleNamespace(name=f"Fund {number}, registered", voters=voters, results=results)
+    described = SimpleNamespace(fund_name=f"Fund {number}", voters=voters, results=results)
     return FundGames(described, xr.Dataset({"misplaced": misplaced(*shares)}), None)
 
 

@@ -1,6 +1,5 @@
 import io
 
-import holoviews as hv
 import polars as pl
 import pytest
 from browser import open_page, plotted
@@ -57,21 +56,18 @@ def test_a_page_works_offline_in_a_browser(gamma, tmp_path):
     png = io.BytesIO()
     Figure(figsize=(1, 1), dpi=40).savefig(png)
     one = gamma.sel(alpha=5, n=9, profile=0)
-    sparse = hv.HoloMap({(a, b): hv.Curve([a, b]) for a, b in ((1, 1), (2, 2))}, ["a", "b"])
     page = Page(HOSTILE).image(png.getvalue(), alt="blank")
     page.plot(wp.plot.balance(gamma.sel(alpha=5)))
     page.plot(wp.plot.heatmap(one).opts(title=HOSTILE)).plot(wp.plot.lorenz(one, quota=0.5))
-    with open_page(page.plot(sparse).save(tmp_path / "page.html")) as shown:
+    with open_page(page.save(tmp_path / "page.html")) as shown:
         before = plotted(shown)
-        assert (shown.title(), before[1]["title"], len(before)) == (HOSTILE, HOSTILE, 4)
+        assert (shown.title(), before[1]["title"], len(before)) == (HOSTILE, HOSTILE, 3)
         assert shown.get_by_alt_text("blank").evaluate("image => image.naturalWidth") == 40
         shown.get_by_label("n", exact=True).select_option(label="9")
         after = plotted(shown, differs_from=before)
         expected = gamma.ratio_variance.sel(alpha=5, n=9, quota=0.05).compute().median().item()
         assert after[0]["data"][-1]["ratio_variance"][0] == pytest.approx(expected)
         assert after[1:] == before[1:]
-        shown.get_by_label("a", exact=True).select_option(label="2")
-        assert len(plotted(shown, differs_from=after)) == 3
         assert {limits: shown.evaluate(LOG_TICKS, limits) for limits in TICKS} == TICKS
 
 
