@@ -11,6 +11,7 @@ from whalepower.analysis.bootstrap import Bootstrap, can_win, lowest
 from whalepower.analysis.labels import describe
 from whalepower.analysis.quota_scores import SettingJobs
 from whalepower.analysis.slices import WITHIN_SETTING, Results, values_over
+from whalepower.core.parameters import OF_REFORM, PARAMETERS
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels.theory.concentration import herfindahl_index
 
@@ -142,7 +143,7 @@ def _find_best(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> d
     ties = np.flatnonzero(tied).tolist()
     best = min(ties, key=lambda i: (round(abs(quotas[i] - 0.5), QUOTA_DECIMALS), quotas[i]))
     candidates = allowed.copy()
-    if _parameter(part, "approval", 0.5) == 0.5:
+    if _is_symmetric(part):
         candidates &= ~_mirrored(quotas, allowed, quotas[best])
     contenders = np.flatnonzero(candidates)
     contenders = contenders[can_win(found.lowest[contenders], found.highest[contenders])]
@@ -171,7 +172,7 @@ def _find_best(part: xr.Dataset, allowed: np.ndarray, bootstrap: Bootstrap) -> d
 def _mirrored(quotas: np.ndarray, allowed: np.ndarray, best: float) -> np.ndarray:
     """Mark the quotas on the other side of 0.5 from the best whose mirror is allowed too.
 
-    At approval 0.5 each of them ties with its mirror. In the bootstrap they would win half of the
+    In a symmetric vote each ties with its mirror. In the bootstrap they would win half of the
     resamples by rounding alone, and the interval would span the worse quotas in between.
     """
     across = quotas > 0.5 if best <= 0.5 else quotas < 0.5
@@ -179,18 +180,28 @@ def _mirrored(quotas: np.ndarray, allowed: np.ndarray, best: float) -> np.ndarra
     return across & np.isin(mirrors, quotas[allowed].round(QUOTA_DECIMALS))
 
 
-def _parameter(part: xr.Dataset, name: str, default: float) -> float:
-    return float(part[name] if name in part.coords else part.attrs.get(name, default))
+def _is_symmetric(part: xr.Dataset) -> bool:
+    """Whether Yes and No are alike, so that a quota and its mirror give the same power."""
+    has_rule = "rule" in part.attrs or part.attrs.get("spec", {}).get("rule")
+    return not has_rule and _are_default(part, "approval", "turnout", "quorum")
+
+
+def _are_default(part: xr.Dataset, *names: str) -> bool:
+    return all(np.all(_parameter(part, name) == (PARAMETERS[name].default or 0)) for name in names)
+
+
+def _parameter(part: xr.Dataset, name: str) -> np.ndarray:
+    return np.asarray(part.coords.get(name, part.attrs.get(name, PARAMETERS[name].default or 0)))
 
 
 def _concentration(part: xr.Dataset) -> np.ndarray:
     """Each profile's sum of squared weight shares (the Herfindahl index)."""
     if "weight_concentration" in part:
         return values_over(part["weight_concentration"], "profile")
-    if "share" not in part or _parameter(part, "cap", 1) < 1 or _parameter(part, "minimum", 0):
+    if "share" not in part or not _are_default(part, *(OF_REFORM.keys() - {"exponent"})):
         return np.full(part.sizes.get("profile", 1), np.nan)
     share = values_over(part["share"], "profile", "voter")
-    weight = np.where(share > 0, share ** _parameter(part, "exponent", 1.0), 0)
+    weight = np.where(share > 0, share ** float(_parameter(part, "exponent")), 0)
     with np.errstate(invalid="ignore"):
         return herfindahl_index(weight)
 

@@ -146,6 +146,23 @@ def test_the_mirror_is_a_rival_when_approval_is_not_a_half():
     assert figures(sparse, "interval_high", "ratio_variance", "mirror_variance") == [0.7, 1, 2]
 
 
+@pytest.mark.parametrize(
+    ("labels", "attributes", "high"),
+    [
+        ({"turnout": 0.5}, {}, 0.7),
+        ({"quorum": "4%"}, {}, 0.7),
+        ({"approval": ("voter", [0.5, 0.9])}, {}, 0.7),
+        ({}, {"rule": "two houses"}, 0.7),
+        ({}, {"spec": {"rule": "eu-council"}}, 0.7),
+        ({"turnout": 1, "quorum": 0, "abstention": 0.3}, {}, 0.3),
+    ],
+)
+def test_the_mirror_is_a_rival_wherever_yes_and_no_are_not_alike(labels, attributes, high):
+    rows = [[1, 9, 2], [2, 9, 1], [1, 9, 2], [2, 9, 1], [1, 9, 3]]
+    dataset = variances(rows, [0.3, 0.5, 0.7], **labels).assign_attrs(attributes)
+    assert wp.best_quota(dataset).interval_high == high
+
+
 def test_unfinished_settings_are_blank_and_the_rest_stand(half, gamma, few_voters):
     with pytest.warns(wp.WhalepowerWarning, match="2 settings.*unfinished profiles"):
         best = wp.best_quota(half)
