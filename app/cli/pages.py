@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from whalepower.cli.options import Scheduler, Workers
+from whalepower.cli.options import Scheduler, Workers, option
 from whalepower.cli.stopping import resumable
 
 commands = typer.Typer()
@@ -41,12 +41,10 @@ def paper(
         typer.Option("--quick", help="Run far fewer games: a check, and not a result to quote."),
     ] = False,
     data: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="A data folder, to set real funds beside the paper's."),
+        Path | None, option("DIR", "A data folder, to set real funds beside the paper's.")
     ] = None,
     fund: Annotated[
-        list[int] | None,
-        typer.Option(metavar="N", help="Use only this fund of --data. Repeatable."),
+        list[int] | None, option("N", "Use only this fund of --data. Repeatable.")
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,

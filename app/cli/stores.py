@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import whalepower as wp
-from whalepower.cli.options import AsJson, Scheduler, Store, Workers
+from whalepower.cli.options import AsJson, Scheduler, Store, Workers, option
 from whalepower.cli.stopping import resumable
 from whalepower.output import check_output
 
@@ -31,18 +31,12 @@ def sweep(
     workers: Workers = None,
     scheduler: Scheduler = None,
     tls_ca_file: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="For TLS: the authority's certificate, as PEM."),
+        Path | None, option("FILE", "For TLS: the authority's certificate, as PEM.")
     ] = None,
-    tls_cert: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="For TLS: this client's certificate.")
-    ] = None,
-    tls_key: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="For TLS: this client's private key.")
-    ] = None,
+    tls_cert: Annotated[Path | None, option("FILE", "For TLS: this client's certificate.")] = None,
+    tls_key: Annotated[Path | None, option("FILE", "For TLS: this client's private key.")] = None,
     worker_timeout: Annotated[
-        float | None,
-        typer.Option(metavar="SECONDS", help="Wait this long for a worker. Default: a day."),
+        float | None, option("SECONDS", "Wait this long for a worker. Default: a day.")
     ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print what the sweep would take; write nothing.")
@@ -128,23 +122,17 @@ def export(
     store: Store,
     output: Annotated[
         Path | None,
-        typer.Option(
-            "--output",
-            "-o",
-            metavar="FILE",
-            help="Write this .csv or .parquet file. Default: print CSV.",
-        ),
+        option("FILE", "Write this .csv or .parquet file. Default: print CSV.", "--output", "-o"),
     ] = None,
     where: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME=VALUES",
-            help="Keep a value (alpha=1), a list (n=30,40) or a range (quota=0.4:0.6). Repeatable.",
+        option(
+            "NAME=VALUES",
+            "Keep a value (alpha=1), a list (n=30,40) or a range (quota=0.4:0.6). Repeatable.",
         ),
     ] = None,
     voters: Annotated[
-        bool,
-        typer.Option("--voters", help="Write a row for each voter of each job."),
+        bool, typer.Option("--voters", help="Write a row for each voter of each job.")
     ] = False,
 ) -> None:
     """Write a store's results as a CSV or Parquet table.

@@ -133,6 +133,8 @@ def test_any_mixture_of_late_writes_reads_true_or_not_at_all(histories, tmp_path
         with suppress(wp.SweepError):
             values = found[name].compute(scheduler="sync")
             np.testing.assert_array_equal(values.fillna(right[name]), right[name])
+            if name == "error":
+                assert values.count() == wp.status(store).jobs_done
 
 
 def overtaken(store, action, takeover, check):
