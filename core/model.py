@@ -106,7 +106,7 @@ class Model:
 
     def in_words(self) -> list[str]:
         """All that the model assumes, in sentences."""
-        approval, abstention = _chances(self.approval), _chances(self.abstention)
+        approval, abstention = _chances(self.approval, 0.5), _chances(self.abstention, 0)
         votes = f"each voter says Yes with the chance {approval}, independently"
         if self.correlation:
             votes = f"the mean approval is {approval}, and the correlation {self.correlation:.4g}"
@@ -117,7 +117,7 @@ class Model:
             "side"
         )
         staying = (
-            f"a voter turns out with the chance {_chances(self.turnout)}, and one who stays away "
+            f"a voter turns out with the chance {_chances(self.turnout, 1)}, and one who stays away "
             "is a No"
         )
         return [
@@ -166,8 +166,8 @@ def _looked_up(name: str, given: Mapping[Any, float], wallets: Electorate, other
     return np.array(values, float)
 
 
-def _chances(given: Any) -> str:
+def _chances(given: Any, usual: float) -> str:
     if isinstance(given, Mapping):
-        named = {"all others" if key == OTHERS else key: value for key, value in given.items()}
-        return ", ".join(f"{value:.4g} for {key}" for key, value in named.items())
+        named = [f"{value:.4g} for {key}" for key, value in given.items() if key != OTHERS]
+        return " and ".join([", ".join(named), f"{given.get(OTHERS, usual):.4g} for all others"])
     return "that is their own" if isinstance(given, tuple) else f"{given:.4g}"

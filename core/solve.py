@@ -146,7 +146,7 @@ def _solve_each(
     is_coin_toss = options.model.is_coin_toss and not any(map(np.ndim, chances)) and chances[2] == 1
     bar = progress_if_long(tables.method.size, lambda: int(np.count_nonzero(tables.method)))
     # Zero power is a logarithm of minus infinity, and is meant.
-    with bar if progress else nullcontext(), np.errstate(all="ignore"):
+    with bar if progress and tables.method.size > 1 else nullcontext(), np.errstate(all="ignore"):
         for job in np.ndindex(tables.method.shape):
             profile = job[0]
             quota = None if vote.rule.quotas is None else vote.quotas[job[1]].item()

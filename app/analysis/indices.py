@@ -222,7 +222,7 @@ def coleman(
 def coleman_of(vote: Vote, model: Model, options: Options) -> xr.Dataset:
     """As `coleman`, from checked values."""
     if options.method == "montecarlo":
-        raise InputError('Coleman\'s indices take no method "montecarlo": use method "auto"')
+        raise InputError('Coleman\'s indices are never sampled on request: use method "auto"')
     if model.abstention or model.turnout != 1 or not isinstance(model.approval, float):
         raise InputError(
             "Coleman's indices are for voters who all say Yes or No with one approval: leave out "

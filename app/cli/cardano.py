@@ -96,7 +96,8 @@ def cardano(
     \b
     Examples:
       whalepower cardano dreps.csv pools.csv --top 3
-      whalepower cardano dreps.csv pools.csv --action hard-fork --turnout 80% --cap 5%
+      whalepower cardano dreps.csv pools.csv --action hard-fork --turnout 80%
+      whalepower cardano dreps.csv pools.csv --cap 5% --owners owners.csv
       whalepower cardano dreps.csv pools.csv --stake-column pools:live_stake
     """
     from whalepower.analysis.indices import BANZHAF_NAMES

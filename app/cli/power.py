@@ -77,7 +77,7 @@ def power(
       whalepower power holders.csv --quota 50%
       whalepower power holders.csv --quota 2/3 --index shapley-shubik --cap 10%
       whalepower power --fund 7 --data data --quota 50%
-      whalepower power holders.csv --rule majority-with-quorum --abstention 80% --cap 10%
+      whalepower power holders.csv --rule eu-council --turnout 80% --cap 10%
     """
     from whalepower.analysis import indices
     from whalepower.analysis.power import power_of

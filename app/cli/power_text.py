@@ -127,11 +127,11 @@ def rule_lines(name: str, vote: Vote) -> Iterator[str]:
 
 def in_order(vote: Vote, job: xr.Dataset) -> list[int]:
     """The largest holders first. Stakes of several bodies do not compare, so there power leads."""
-    if not vote.body_of.any() and vote.is_one_quota:
+    if not (vote.body_of.any() or vote.rule.tree.columns):
         return np.argsort(-vote.voter_stakes, kind="stable").tolist()
-    # Of voters whose power differs by rounding alone, the larger comes first.
+    # Voters whose power differs by rounding alone keep the order of the tables.
     power = job["log10_power" if "ratio" in job else "log10_prevent"].values.round(10)
-    order = np.lexsort((-job["share"].values, -power))
+    order = np.argsort(-power, kind="stable")
     return order[(power[order] > -np.inf) | (job["share"].values[order] > 0)].tolist()
 
 

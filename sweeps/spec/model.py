@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError, ValidationInfo, field_validator, mo
 
 from whalepower.core.model import NAMED_MODELS, Model
 from whalepower.core.parameters import OF_MODEL, PARAMETERS
+from whalepower.core.rule import Rule, as_rule
 from whalepower.core.rule_files import NAMED_RULES
 from whalepower.core.toml_files import Number, Whole, read_toml, refuse_newer
 from whalepower.errors import InputError
@@ -61,22 +62,18 @@ class Spec(ParameterKeys):
     @model_validator(mode="before")
     @classmethod
     def _spell_out(cls, keys: Any) -> Any:
-        """A named model stands for its parameters, and a rule that is a number for a quota."""
+        """A `Rule`, a `Model`, a model's name and a rule that is a quota stand for other keys."""
         if not isinstance(keys, dict):
             return keys
-        keys = dict(keys)
-        if isinstance(keys.get("rule"), int | float | list) and "quotas" not in keys:
-            keys["quotas"] = keys.pop("rule")
-        if (name := keys.pop("model", None)) is not None:
-            given = {
-                key: keys[key]
-                for key in OF_MODEL
-                if key in keys and key in NAMED_MODELS.get(str(name), ())
-            }
-            model = Model.of(name, **given)
-            keys = {
-                key: value for key, value in vars(model).items() if value != OF_MODEL[key].default
-            } | keys
+        keys, rule = dict(keys), keys.get("rule")
+        if isinstance(rule, Rule | int | float | list):
+            keys = _keys_of(as_rule(keys.pop("rule"))) | keys
+        if (named := keys.pop("model", None)) is not None:
+            own = {key: keys[key] for key in NAMED_MODELS.get(str(named), ()) if key in keys}
+            model = vars(Model.of(named, **own)).items()
+            if any(isinstance(value, tuple) for _, value in model):
+                raise ValueError("a store sorts its voters, so give a model's chances by body")
+            keys = {key: value for key, value in model if value != OF_MODEL[key].default} | keys
         return keys
 
     @field_validator("rule", mode="before")
@@ -92,6 +89,8 @@ class Spec(ParameterKeys):
         if self.quotas is None and self.rule is None:
             raise ValueError("`quotas` is missing; add it, or a `rule`")
         for key, given in rule_keys(self).items():
+            if isinstance(given, dict):
+                Model(**{key: given})
             if given == OWN_FUND and self.profiles.source != "fund":
                 raise ValueError(
                     f'`{key} = "{OWN_FUND}"` needs profiles with source = "fund"; to take it from '
@@ -108,6 +107,16 @@ class Spec(ParameterKeys):
         return Options(self.method, tolerance=self.tolerance, samples=self.samples)
 
 
+def _keys_of(rule: Rule) -> dict[str, Any]:
+    if not rule.tree.name and rule.quotas is None:
+        raise ValueError("a sweep takes a rule's name or its file: write these thresholds as one")
+    return {
+        "rule": rule.tree.name or None,
+        "quotas": rule.quotas,
+        "strict": rule.strict,
+    } | rule.given
+
+
 def for_the_record(spec: Spec, rules: Rules, quotas: list[float]) -> dict[str, Any]:
     """The spec as a store records it: with the rule's thresholds, and no stakes and no folders."""
     left_out: dict[str, Any] = {
@@ -117,6 +126,9 @@ def for_the_record(spec: Spec, rules: Rules, quotas: list[float]) -> dict[str, A
     record["quotas"] = quotas
     if spec.rule:
         record["thresholds"] = rules.base.tree.root.as_keys() | {"seats": rules.base.tree.seats}
+    if rules.by_body:
+        record = {key: record[key] for key in record if key not in rules.by_body}
+        record["by_body"] = rules.by_body
     if rules.quorum_is_share:
         record["quorum_is_share"] = True
     return _without_folders(record)

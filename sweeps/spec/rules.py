@@ -1,11 +1,19 @@
 """The axes of the voting rule and of the voters' model, whose values may be fitted to a fund."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Tag, create_model
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Tag,
+    WrapSerializer,
+    WrapValidator,
+    create_model,
+)
 
 from whalepower.core.model import Model
 from whalepower.core.parameters import ALWAYS_LABELLED, OF_MODEL, OF_RULE, PARAMETERS, Parameter
@@ -42,9 +50,17 @@ def _one_kind(values: tuple[Any, ...]) -> tuple[Any, ...]:
     return values
 
 
+def _or_by_body(value: Any, as_axis: Callable[[Any], Any]) -> Any:
+    """A table gives a chance for each body, unless it names a fund to fit the chance to."""
+    is_by_body = isinstance(value, dict) and not value.keys() & FundFit.model_fields.keys()
+    return value if is_by_body else as_axis(value)
+
+
 def _field(parameter: Parameter) -> tuple[Any, Any]:
     """The type and the default of a parameter's key."""
     kind: Any = ModelAxis if parameter.name in _FITTED else Axis[Number]
+    if parameter.kind == "CHANCE":
+        kind = Annotated[kind, WrapValidator(_or_by_body), WrapSerializer(_or_by_body)]
     if parameter.kind == "AMOUNT":
         kind = Annotated[
             Axis[Annotated[Any, BeforeValidator(parameter.checked)]], AfterValidator(_one_kind)
@@ -75,11 +91,12 @@ def is_quorum_a_share(spec: Any) -> bool:
 class Rules:
     """The axes with their fits made. `by_fund` has the values that each fund takes from itself.
 
-    `base` is the rule before any axis has changed it.
+    `base` is the rule before any axis has changed it. A chance `by_body` is no axis either.
     """
 
     base: Rule
     quorum_is_share: bool
+    by_body: dict[str, dict[str, float]]
     axes: dict[str, tuple[float, ...]]
     by_fund: dict[int, dict[str, float]]
     inputs: dict[str, dict[str, Any]]
@@ -88,7 +105,7 @@ class Rules:
     def load(cls, spec: Any) -> "Rules":
         """Read the funds that a spec names. Only the client does this."""
         base = Rule(spec.rule or spec.quotas, quota=spec.quotas, strict=spec.strict)
-        rules, source = cls(base, is_quorum_a_share(spec), {}, {}, {}), spec.profiles
+        rules, source = cls(base, is_quorum_a_share(spec), {}, {}, {}, {}), spec.profiles
         fits: dict[FundFit, dict[str, Any]] = {}
 
         def fitted(fit: FundFit, key: str) -> float:
@@ -103,6 +120,8 @@ class Rules:
                 for fund in source.fund:
                     own = FundFit(data=source.data, fund=fund, voters=source.voters)
                     rules.by_fund.setdefault(fund, {})[key] = fitted(own, key)
+            elif isinstance(given, dict):
+                rules.by_body[key] = given
             elif given is not None:
                 values = [
                     fitted(each, key) if isinstance(each, FundFit) else as_number(key, str(each))
@@ -123,9 +142,8 @@ class Rules:
         of_rule: dict[str, Any] = {key: values[key] for key in OF_RULE if key in values}
         if self.quorum_is_share:
             of_rule["quorum"] = f"{100 * values['quorum']:.15g}%"
-        return Rule(self.base, **of_rule), Model(
-            **{key: values[key] for key in OF_MODEL if key in values}
-        )
+        of_model: dict[str, Any] = {key: values[key] for key in OF_MODEL if key in values}
+        return Rule(self.base, **of_rule), Model(**of_model, **self.by_body)
 
     def under(self, source_setting: Mapping[str, Any]) -> Iterator[dict[str, float]]:
         """Every rule that goes with one value on each of the source's axes."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from whalepower.errors import InputError
 from whalepower.sweeps.store.chunk_layout import ChunkLayout
-from whalepower.sweeps.store.plan import Plan
+from whalepower.sweeps.store.plan import OPTIONAL_FIXED_KEYS, Plan
 from whalepower.sweeps.store.shards import chunk_codecs, decode_chunk, encode_chunk, shard_codecs
 from whalepower.sweeps.store.storage import BOOKKEEPING, MARKERS, Storage, parse_object
 from whalepower.sweeps.store.variables import StoredVariable
@@ -37,7 +37,7 @@ def format_version(plan: Plan) -> int:
     if not plan.stored_quotas:
         return 1
     has_later_axes = set(plan.dims) - set(plan.source_dims) - _AXES_OF_FORMAT_4
-    return 5 if has_later_axes or "thresholds" in plan.spec else 4
+    return 5 if has_later_axes or plan.spec.keys() & set(OPTIONAL_FIXED_KEYS) else 4
 
 
 def attributes(plan: Plan) -> dict[str, Any]:

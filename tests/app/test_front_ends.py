@@ -94,7 +94,11 @@ def test_all_front_ends_agree(name, reform, number, model, cli_in_process, explo
     assert_allclose(dots[RATIO], found.ratio.sel(name=list(dots["Name"])))
     assert f" {100 * normalized[0]:.3g}% " in words(page.details)
 
-    stored = wp.sweep(as_spec(keys, **owners), "store", client=client, progress=False).squeeze()
+    stored = (
+        wp.sweep(as_spec(keys, **owners), "store", client=client, progress=False)
+        .squeeze()
+        .compute()
+    )
     pairs = sorted(zip(stored.share.values, stored.ratio.values, strict=True))
     wanted = sorted(
         zip(np.array(expected.share)[has_ratio], expected.ratio[has_ratio], strict=True)

@@ -1,14 +1,13 @@
 """The command for ballots."""
 
 import dataclasses
-import inspect
 import json
 
 from exports import write
 from text_tables import columns_of, explained_columns
 
-from whalepower.catalyst_etl.files.options import BallotOptions
-from whalepower.cli.options import with_ballot_options
+from whalepower.catalyst_etl.tables.files.options import BallotOptions
+from whalepower.cli.options import BALLOT_OPTIONS
 
 SYNTHETIC = "proposal,voter,choice,weight\n1,ash\x1b[2J,yes,2\n1,birch,no,1\n2,birch,yes,1\n"
 
@@ -44,7 +43,7 @@ def test_json_has_the_counts_at_its_top(tmp_path, cli_in_process):
 
 
 def test_every_option_of_the_reader_is_a_flag():
-    flags = inspect.signature(with_ballot_options(lambda **options: None)).parameters
+    flags = BALLOT_OPTIONS
     names = {field.name for field in dataclasses.fields(BallotOptions)}
     assert set(flags) == names - set(BallotOptions._UNUSED)
 

@@ -128,7 +128,7 @@ def test_each_table_may_have_its_own_stake_column(run):
 
 def test_the_text_says_what_was_assumed(run):
     text = run("cardano", "dreps.csv", "pools.csv", "--turnout", "pools=0.7").stdout
-    assert "0.7 in the pools" in text
+    assert "0.7 for pools and 1 for all others" in text
     assert "one who stays away is a No" in text
     assert "pools: always_no_confidence, with 21.5% of the weight, is a fixed Yes" in text
     assert "never ratified" in text

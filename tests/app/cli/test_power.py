@@ -61,7 +61,7 @@ def test_the_command_takes_other_models_and_indices(cli_in_process, holders, fla
     [
         (("--correlation", "1"), "correlation must be one number, at least 0 and below 1"),
         (("--index", "penrose"), "unknown index 'penrose'"),
-        (("--index", "shapley-shubik", "--approval", "0.1"), "leave out --approval"),
+        (("--index", "shapley-shubik", "--approval", "0.1"), "has its own approval"),
         (("--index", "coleman", "--method", "montecarlo"), "never sampled"),
     ],
 )

@@ -99,7 +99,6 @@ def test_what_cannot_apply_is_refused(power, table, tmp_path):
         "--fund 13 --quota 50% --drop h0": "--drop cannot apply",
         "--fund 13 --quota 50% --rules mine.toml": "--rules cannot apply",
         "--fund 13 --rule majority-with-quorum --skip-blank": "--skip-blank cannot apply",
-        "--fund 13 --rule majority-with-quorum --cap 30%": "counts stake as it is",
         "--fund 13 --rule by_people.toml": "lacks the rule's column",
         "--fund 13 --rule cardano-hard-fork": "Name the table itself",
         "holders.csv --data data --quota 50%": "not both",

@@ -144,7 +144,7 @@ def test_a_file_of_holders(tmp_path):
 
 
 def test_a_file_source_takes_every_option_of_the_reader():
-    options = set(FileSource.model_fields) - {"source", "path", "fund"}
+    options = set(FileSource.model_fields) - {"source", "path", "fund", "owners", "minimum", "cap"}
     assert options == {field.name for field in fields(ReadOptions)}
 
 

@@ -70,7 +70,7 @@ def test_every_view_overlays_two_settings(file):
 def test_owners_and_the_options_for_reading(file, tmp_path):
     owners = tmp_path / "owners.csv"
     owners.write_text("wallet,owner\n$$x$$,trust\ndock,trust\n")
-    explorer = explore(file, owners=owners, drop=["cedar"], cap=0.5, minimum=6.0)
+    explorer = explore(file, owners=owners, drop=["cedar"], rule=wp.Rule(0.5, cap=0.5, minimum=6))
     stakes = {"whale": 45, "trust": 35, "elm": 5}
     (dots,) = drawn(explorer)
     assert_allclose(dots[RATIO], wp.banzhaf(stakes, 0.5, cap=0.5, minimum=6).ratio[0], rtol=1e-6)

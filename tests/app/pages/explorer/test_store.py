@@ -11,7 +11,7 @@ from explorers import RATIO, choose, drawn, explore, limits, on_show, words
 from numpy.testing import assert_allclose
 
 import whalepower as wp
-from whalepower.pages.explorer.server import find_source, serve
+from whalepower.pages.explorer.server import serve
 from whalepower.pages.explorer.store import slice_facts
 
 
@@ -72,7 +72,7 @@ def test_a_port_in_use_and_the_flags_of_a_file_are_refused(stores):
         socket.create_server(("127.0.0.1", 0)) as taken,
         pytest.raises(wp.InputError, match="in use"),
     ):
-        serve(find_source(str(stores["gamma"])), port=taken.getsockname()[1], browser=False)
+        serve(lambda: None, port=taken.getsockname()[1], browser=False)
     with pytest.raises(wp.InputError, match="is a store, which takes no --fund"):
         explore(f"file://{stores['gamma']}", fund=7)
 

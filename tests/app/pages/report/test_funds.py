@@ -58,7 +58,7 @@ def test_results_alone_are_compared_with_no_invented_holder(report, tmp_path):
     assert "No list of this fund's holders" in page.top
     other = report("--fund", 13, "--quota", 0.3)
     assert other.text == page.text
-    assert "--quota and --approval change nothing" in other.run.stderr
+    assert "any other rule or model change nothing" in other.run.stderr
 
 
 def test_fund_13_is_compared_with_its_published_largest_holder(report, tmp_path):

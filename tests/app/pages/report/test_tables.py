@@ -1,9 +1,11 @@
 """Reports on a user's own files. Every stake is synthetic, and small enough to check by hand."""
 
+import re
+
 import pytest
 from exports import write
 
-from whalepower.pages.report import votes
+from whalepower.pages.report import study
 
 pytestmark = pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning")
 
@@ -179,7 +181,9 @@ def test_a_rules_fixed_votes_and_seats_are_named_and_are_no_holders(report, tmp_
     page = report("dreps.csv", "--rule", "cardano-treasury-withdrawal")
     assert "3 holders with 100 in all" in page.top
     # Yes needs 0.67 of 120, which only the two largest reach together.
-    assert "1. drep1 45% 50% (1.11×) 50% (1.11×)" in page.text
+    # Under coin tosses each swings 1/2 x 29/128 of the time, and each of seven seats 1/4 x 15/64.
+    assert re.search(r"1. drep1 45% [\d.]+% \(1.11×\) 17.8% \(1.11×\)", page.text)
+    assert "half of the holders' power" in page.findings[0]
     assert "such as a committee, have" in page.text
     assert "always_no_confidence, with 2.0% of the weight, is a fixed No" in page.text
 
@@ -196,24 +200,21 @@ def test_equal_stakes_are_balanced(report, tmp_path, stakes):
     assert page.text.count("†") == 1
 
 
-def test_a_cap_that_too_few_holders_fit_under_is_left_out(report):
-    page = report(
-        "dao.csv", "--quota", "50%", "--cap", "1%", "--minimum", 20, "--other-quota", "90%"
-    )
-    assert "A cap of 1% is left out" in page.text
-    assert (
-        "A minimum of 20, which shuts out 1 holder 0× 100% 100% A quota of 90% 0.833× 33.3%"
-        in page.text
-    )
+def test_the_users_own_reform_stands_in_the_findings(report):
+    page = report("dao.csv", "--quota", "50%", "--minimum", 20, "--other-quota", "90%")
+    assert page.findings[2].startswith("A minimum of 20, which shuts out 1 holder would raise")
+    assert "A minimum of 20, which shuts out 1 holder 0× 100% 100%" in page.text
+    assert "A quota of 90% 0.833× 33.3%" in page.text
 
 
 def test_a_rough_figure_is_marked_and_widens_the_finding(report, monkeypatch):
-    solve = votes.QuotaVote.solve
+    solve = study.find_result
 
-    def rough(*arguments, **options):
-        return [each._replace(error=each.error + 0.05) for each in solve(*arguments, **options)]
+    def rough(*arguments):
+        result = solve(*arguments)
+        return result.assign(normalized_error=result.normalized_error + 0.05)
 
-    monkeypatch.setattr(votes.QuotaVote, "solve", rough)
+    monkeypatch.setattr(study, "find_result", rough)
     page = report("dao.csv", "--quota", "50%")
     assert page.findings[1].endswith(
         "0.41–1.1 times that share of the power, depending on the error of the estimate."
@@ -222,14 +223,14 @@ def test_a_rough_figure_is_marked_and_widens_the_finding(report, monkeypatch):
 
 
 def test_a_model_with_no_swing_found_is_unknown_and_no_part_of_a_finding(report, monkeypatch):
-    solve = votes.QuotaVote.solve
+    solve = study.find_result
 
-    def blind_to_coins(vote, stakes, weighting, model, *arguments, **options):
-        found = solve(vote, stakes, weighting, model, *arguments, **options)
-        nothing = found[0]._replace(power=found[0].power * float("nan"), decisive_ballots=0)
-        return found if model.correlation else [nothing] * len(found)
+    def blind_to_coins(vote, model, *arguments):
+        found = solve(vote, model, *arguments)
+        nothing = found.assign(normalized=found.normalized * float("nan"), power=0 * found.power)
+        return found if model.correlation else nothing
 
-    monkeypatch.setattr(votes.QuotaVote, "solve", blind_to_coins)
+    monkeypatch.setattr(study, "find_result", blind_to_coins)
     page = report("dao.csv", "--quota", "60%")
     assert page.findings[0] == "Of 3 holders, the largest alone has 67% of the power."
     assert "66.7% (1.48×) unknown" in page.text
