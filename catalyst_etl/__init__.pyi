@@ -5,7 +5,6 @@ from .funds.folder.loading import fund_info as fund_info
 from .funds.folder.loading import list_funds as list_funds
 from .funds.folder.loading import load_stake as load_stake
 from .funds.folder.loading import load_table as load_table
-from .funds.folder.loading import load_weights as load_weights
 from .funds.folder.loading import load_yes_shares as load_yes_shares
 from .funds.folder.loading import require_linear_tallies as require_linear_tallies
 from .funds.folder.versions import MANIFEST as MANIFEST

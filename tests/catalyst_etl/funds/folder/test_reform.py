@@ -12,11 +12,11 @@ from whalepower.catalyst_etl import (
     ingest,
     load_stake,
     load_table,
-    load_weights,
     lowered_stakes,
     read_electorate,
     read_stake,
 )
+from whalepower.catalyst_etl.funds.folder.loading import load_weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning")
 
