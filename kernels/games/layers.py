@@ -12,7 +12,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from whalepower.kernels.games.game import Game
-from whalepower.kernels.games.margin import MarginProblem
 from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS
 from whalepower.kernels.games.problem import Problem
 from whalepower.kernels.jit import Floats, Integers, vectorised
@@ -66,7 +65,7 @@ def condensed(problem: Problem) -> Problem:
     return problem._replace(game=layered, thresholds=thresholds)
 
 
-def condensed_margin(problem: MarginProblem) -> MarginProblem:
+def condensed_margin(problem: Problem) -> Problem:
     """As `condensed`, where voters may abstain. The remainders move a margin by a multiple."""
     if found := _layers_of(problem.game):
         lot, layered = found

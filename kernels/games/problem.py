@@ -1,6 +1,7 @@
 """What a method is asked, about a batch of profiles or about one game, and what it answers."""
 
 import math
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,9 @@ from whalepower.kernels.games.options import EXACT, Options
 from whalepower.kernels.games.results import Destination, Tables
 from whalepower.kernels.games.ties import Quotas
 from whalepower.kernels.jit import Floats, Integers
+
+# The weights that always vote Yes and that always vote No, in the unit of `Game.whole_weights`.
+Fixed = tuple[int | Fraction, int | Fraction]
 
 
 class Batch(NamedTuple):
@@ -39,12 +43,30 @@ class Problem(NamedTuple):
 
     A threshold is the least whole weight that wins. `effort` multiplies the work that a method
     may spend on an estimate.
+
+    A motion passes when `yes_factor` * Yes - `no_factor` * No reaches the threshold. Those factors
+    differ from 1 and 0 only where voters may abstain, and so leave the denominator. At the quota
+    q they are then in the proportion of 1 - q to q, and the sum is called the margin.
     """
 
     game: Game
     thresholds: tuple[int, ...]
     model: VoterModel
     effort: float = 1
+    yes_factor: int = 1
+    no_factor: int = 0
+
+    @classmethod
+    def with_abstention(
+        cls, game: Game, quota: Fraction, model: VoterModel, *, strict: bool, fixed: Fixed = (0, 0)
+    ) -> "Problem":
+        """The factors depend on the quota, so every quota is a problem of its own.
+
+        A vote in which everyone abstains has a margin of 0, which passes unless `strict`.
+        """
+        yes_factor, no_factor = quota.denominator - quota.numerator, quota.numerator
+        floor, rest = divmod(no_factor * fixed[1] - yes_factor * fixed[0], 1)
+        return cls(game, (int(floor) + bool(strict or rest),), model, 1, yes_factor, no_factor)
 
     @property
     def threshold(self) -> int:
@@ -52,14 +74,47 @@ class Problem(NamedTuple):
         return self.thresholds[-1]
 
     @property
+    def span(self) -> int:
+        """By how much the margin differs between a yes and a no of weight 1."""
+        return self.yes_factor + self.no_factor
+
+    @property
     def is_above_mean(self) -> bool:
-        """Whether the threshold lies above the mean yes weight."""
-        return (2 * self.threshold - 1) / (2 * self.game.total) > self.model.yes
+        """Whether the threshold lies above the mean margin, so that winning is the rarer result."""
+        (yes, no, _, abstention), span = self.model, self.span
+        drift = yes * (self.yes_factor / span) - no * (self.no_factor / span)
+        return (2 * self.threshold - 1) / (2 * span * self.game.total) > drift * (1 - abstention)
 
     def mirrored(self) -> "Problem":
         """The dual game, as those who vote no see it. Every voter's power is the same in it."""
-        thresholds = tuple(map(self.game.blocking_threshold, self.thresholds[::-1]))
-        return Problem(self.game, thresholds, self.model.mirrored(), self.effort)
+        game, thresholds, model, effort, yes_factor, no_factor = self
+        if model.abstention:
+            dual = (1 - self.threshold,)
+            return Problem(game, dual, model.mirrored(), effort, no_factor, yes_factor)
+        dual_thresholds = tuple(map(game.blocking_threshold, thresholds[::-1]))
+        return Problem(game, dual_thresholds, model.mirrored(), effort)
+
+    def oriented(self) -> "Problem":
+        """Itself or its mirror image, whichever is lost more rarely than it is won.
+
+        Methods find the chance to lose, and that to win by subtraction. Only so do both keep
+        their digits.
+        """
+        return self.mirrored() if self.is_above_mean else self
+
+    def closed_form(self) -> "Solution | None":
+        """The solution, if no vote can change the result, or if all who vote must agree."""
+        game, model = self.game, self.model
+        always_wins = self.threshold <= -self.no_factor * game.total
+        if always_wins or self.threshold > self.yes_factor * game.total:
+            return Solution.of(np.full(len(game), -np.inf), -np.inf if always_wins else 0.0)
+        if model.abstention and self.no_factor == 0:
+            blocked = self.mirrored().closed_form()
+            return blocked and blocked.mirrored()
+        if self.yes_factor == 0:
+            log_power = np.full(len(game), model.log_without_noes(game.voters - 1))
+            return Solution.of(log_power, model.log_without_noes(game.voters)).mirrored()
+        return None
 
 
 class Solution(NamedTuple):
@@ -87,6 +142,9 @@ class Solution(NamedTuple):
     def mirrored(self) -> "Solution":
         return self._replace(log_lose=self.log_win, log_win=self.log_lose)
 
+    def mirrored_if(self, is_mirrored: bool) -> "Solution":
+        return self.mirrored() if is_mirrored else self
+
     def with_passers(
         self, groups: int, log_power: float, variance: float, log_all_no: float
     ) -> "Solution":
@@ -103,8 +161,10 @@ class Solution(NamedTuple):
             log_win=float(np.logaddexp(log_any_yes, self.log_win + log_all_no)),
         )
 
-    def regrouped(self, groups: Integers) -> "Solution":
-        """For a game whose groups lie in these of this game. One past the last has no power."""
+    def regrouped(self, groups: Integers | None) -> "Solution":
+        """With only these groups, or with all for None. One past the last has no power."""
+        if groups is None:
+            return self
         log_power, variance = np.append(self.log_power, -np.inf), np.append(self.variance, 0.0)
         return self._replace(log_power=log_power[groups], variance=variance[groups])
 

@@ -3,6 +3,10 @@
 To add one, subclass one of the classes in `base` in a file or folder here, and give it a line.
 """
 
+from whalepower.kernels.methods.abstention.fourier import MarginFourier, MarginFourierScan
+from whalepower.kernels.methods.abstention.head_count import HeadCount
+from whalepower.kernels.methods.abstention.lattice import MarginLattice, WholeMarginLattice
+from whalepower.kernels.methods.abstention.meet_in_the_middle import MarginMeetInTheMiddle
 from whalepower.kernels.methods.base import BatchMethod, Method, TrialMethod
 from whalepower.kernels.methods.batch import SmallProfiles
 from whalepower.kernels.methods.decision_diagram import DecisionDiagram
@@ -14,7 +18,8 @@ from whalepower.kernels.methods.mixed import Mixed, MixedTrial
 from whalepower.kernels.methods.monte_carlo import MonteCarlo
 from whalepower.kernels.methods.pruned_diagram import PrunedDiagram
 
-# Of two methods that would cost the same, the earlier is taken. So it is for very few voters.
+# Of two exact methods that cost the same, the earlier is taken, and for very few voters always the
+# earliest. Estimates that suit an electorate equally well are tried in this order.
 TABLE: list[BatchMethod | Method | TrialMethod] = [
     SmallProfiles(),
     MonteCarlo(),
@@ -29,4 +34,10 @@ TABLE: list[BatchMethod | Method | TrialMethod] = [
     MixedTrial(PrunedDiagram()),
     Lattice(),
     FourierInversion(),
+    MarginMeetInTheMiddle(),
+    HeadCount(),
+    WholeMarginLattice(),
+    MarginFourier(),
+    MarginFourierScan(),
+    MarginLattice(),
 ]

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 
 from whalepower.kernels.games.options import Options
 from whalepower.kernels.games.problem import Batch, Problem, Solution
+from whalepower.kernels.jit import Integers
 
 
 class Method(ABC):
@@ -22,23 +23,30 @@ class Method(ABC):
     suits_crowds = False
     # Whether it takes correlated votes. The others are asked about one approval at a time.
     takes_correlation = False
+    # Whether it is for voters who may abstain. A method is for those or for the others, never both.
+    takes_abstention = False
 
     def applies(self, problem: Problem) -> bool:
         return True
 
     @abstractmethod
     def seconds(self, problem: Problem) -> float:
-        """Infinite where the method would run out of memory."""
+        """Infinite where the method is out of its reach, or would run out of memory."""
 
     @abstractmethod
     def solve(self, problem: Problem) -> list[Solution]:
         """One solution for each threshold."""
+
+    def solve_all(self, problems: list[Problem], groups: Integers | None) -> list[Solution]:
+        """For problems of one game and effort. Given ascending `groups`, only those are kept."""
+        return [each.regrouped(groups) for problem in problems for each in self.solve(problem)]
 
 
 class TrialMethod(ABC):
     """An exact count whose cost is known only by trying, as is done where a tolerance is missed."""
 
     takes_correlation = False
+    takes_abstention = False
 
     @abstractmethod
     def applies(self, problem: Problem) -> bool: ...

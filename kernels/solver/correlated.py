@@ -1,80 +1,136 @@
-"""The solver for correlated votes: it counts if it can, or else integrates independent votes."""
+"""Correlated votes, as a wrapper around the solver of independent ones.
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+It counts exactly if it can. Otherwise it integrates independent votes over their approval.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
 
-from whalepower.kernels.games.model import COIN_TOSS
-from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS
+from whalepower.kernels.games.gauss_jacobi import exact_nodes
+from whalepower.kernels.games.model import COIN_TOSS, VoterModel
+from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, EXACT, LATTICE, Options
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Integers
 from whalepower.kernels.methods.fourier import FourierInversion
 from whalepower.kernels.methods.lattice import Lattice
-from whalepower.kernels.solver import policy
-from whalepower.kernels.solver.offers import cheapest_exact
+from whalepower.kernels.solver import offers, policy
+from whalepower.kernels.solver.error_measures import with_error_of_total, worst_error
 from whalepower.kernels.solver.quadrature import Quadrature
+from whalepower.kernels.solver.quadrature.mixture import Chances, over_approvals
+from whalepower.kernels.solver.quadrature.probes import Probes
 from whalepower.kernels.solver.solver import (
     VALUES_AT_ONCE,
     Solutions,
     Solver,
     by_model,
+    made_up_solutions,
     together,
-    too_large,
 )
+
+
+def solver_for(options: Options, profiles: int = 1, *, with_chances: bool = False) -> Solver:
+    """The solver that suits the options' model."""
+    if not options.model.correlation:
+        return Solver(options.method, profiles)
+    target = options.target_error
+    return CorrelatedSolver(
+        options.method, profiles, with_chances=with_chances, target_error=target
+    )
 
 
 @dataclass
 class CorrelatedSolver(Solver):
     """The chances to lose and to win cost more here, so they are found only `with_chances`.
 
-    A problem with more effort than 1 is refined towards the `target_error`.
+    Where voters may abstain, they are always NaN. A problem with more effort than 1 is refined
+    towards the `target_error`.
     """
 
     with_chances: bool = False
     target_error: float = 0.0
+    _probes: dict[float, Probes] = field(default_factory=dict)
     budget_factor = policy.QUADRATURE_NODES
 
-    def integrate(self, problem: Problem) -> Iterator[Solution]:
+    def _estimate_together(self, problems: list[Problem]) -> Iterator[Solutions]:
+        for alike in by_model(problems):
+            if self.asked == "exact" or alike[0].game.voters <= ALWAYS_EXACT_VOTERS:
+                continue
+            solved = zip(alike, self._integrate(together(alike)), strict=True)
+            while run := dict(islice(solved, max(1, VALUES_AT_ONCE // len(alike[0].game)))):
+                yield run
+
+    def _solve_simplified(self, problem: Problem) -> Solution:
+        game, exact = problem.game, self.cheapest_exact(problem)
+        if problem.model.abstention:
+            return with_error_of_total(self._integrate_margin(problem), game.counts)
+        budget = self.budget_factor * policy.exact_budget(problem)
+        if exact.seconds <= (policy.MAX_EXACT_SECONDS if self.asked == "exact" else budget):
+            return self.accept([exact])[0]
+        # Nothing is left to estimate if only those who win alone can win at all.
+        others_can_win = game.tail_totals[game.passers(problem.threshold)] >= problem.threshold
+        if self.asked == "exact" and others_can_win:
+            raise offers.too_large("exact", game.voters)
+        (solution,) = self._integrate(problem)
+        return solution
+
+    def _integrate(self, problem: Problem) -> Iterator[Solution]:
         """One solution for each threshold."""
-        effort = problem.effort
-        self.seconds_left -= self.quick_seconds(problem)
+        effort, one = problem.effort, problem._replace(model=COIN_TOSS, effort=1)
+        if self.asked == "lattice":
+            self.spend(policy.QUADRATURE_NODES * sum(map(Lattice().seconds, _each(one))))
+        else:
+            self.spend(policy.QUADRATURE_NODES * FourierInversion().seconds(one))
+        if self.is_dry_run:
+            yield from made_up_solutions(problem)
+            return
         seconds = min(self.seconds_left, policy.CAREFUL_SECONDS * effort * len(problem.thresholds))
         nodes = _NodeSolver(Solver(self.asked, seconds_left=seconds))
         goal = policy.QUADRATURE_ERROR if effort == 1 else self.target_error
         for solution in Quadrature(nodes, goal, self.with_chances).solve(problem):
-            self.seconds_left -= seconds - nodes.solver.seconds_left
+            self.spend(seconds - nodes.solver.seconds_left)
             seconds = nodes.solver.seconds_left
             yield solution
 
-    def quick_seconds(self, problem: Problem) -> float:
-        """About what `integrate` spends on its first estimates."""
-        one = problem._replace(model=COIN_TOSS, effort=1)
-        if self.asked == "lattice":
-            return policy.QUADRATURE_NODES * sum(map(Lattice().seconds, _each(one)))
-        return policy.QUADRATURE_NODES * FourierInversion().seconds(one)
+    def _integrate_margin(self, problem: Problem) -> Solution:
+        """Where voters may abstain, power has no known shape, so `over_approvals` searches it."""
+        game, careful = problem.game, policy.CAREFUL_NODES
+        if problem.effort not in self._probes:
+            self._probes = {problem.effort: Probes(game, problem.effort)}
+        probes = self._probes[problem.effort]
+        # This refuses an exact count that would take too long at all the approvals together.
+        offers.first_offer_at_nodes(problem, self.asked, exact_nodes(game.voters))
+        solved: dict[VoterModel, Solution] = {}
+        nodes = Solver(self.asked)
 
-    def _estimate_together(self, problems: Iterable[Problem]) -> Iterator[Solutions]:
-        for alike in by_model(problems):
-            if self.asked == "exact" or alike[0].game.voters <= ALWAYS_EXACT_VOTERS:
-                continue
-            solved = zip(alike, self.integrate(together(alike)), strict=True)
-            while run := dict(islice(solved, max(1, VALUES_AT_ONCE // len(alike[0].game)))):
-                for method in {solution.method for solution in run.values()}:
-                    yield {each: found for each, found in run.items() if found.method == method}
+        def chances(model: VoterModel, solution: Solution) -> Chances:
+            solved[model] = solution
+            return solution.log_power, np.sqrt(solution.variance)
 
-    def _solve_simplified(self, problem: Problem) -> Solution:
-        game, exact = problem.game, cheapest_exact(problem, self.asked)
-        budget = self.budget_factor * policy.exact_budget(game.voters)
-        if exact.seconds <= (policy.MAX_EXACT_SECONDS if self.asked == "exact" else budget):
-            return self.accept(exact)[0]
-        # Nothing is left to estimate if only those who win alone can win at all.
-        others_can_win = game.tail_totals[game.passers(problem.threshold)] >= problem.threshold
-        if self.asked == "exact" and others_can_win:
-            raise too_large("exact", game.voters)
-        (solution,) = self.integrate(problem)
-        return solution
+        def solve(models: list[VoterModel]) -> list[Chances]:
+            problems = [problem._replace(model=each) for each in models]
+            return list(map(chances, models, self.first_solutions(problems, probes.groups)))
+
+        def refine(model: VoterModel, error: float) -> Chances | None:
+            if math.isinf(nodes.seconds_left):
+                # The approval that is offered first brings the most error, and sets the budget.
+                budget = policy.mixture_budget(careful * error, game.voters, problem.effort)
+                nodes.seconds_left = min(budget, self.seconds_left)
+            before, seconds = solved[model], nodes.seconds_left
+            part = careful * error / worst_error(before)
+            after = nodes.improved(problem._replace(model=model), before, probes.groups, part)
+            self.spend(seconds - nodes.seconds_left)
+            return None if after is before else chances(model, after)
+
+        means, errors = over_approvals(
+            solve, problem.model, game.voters, refine=refine, must_be_exact=self.asked == "exact"
+        )
+        log_power, errors = probes.interpolate(means, errors)
+        method = max(LATTICE if errors.any() else EXACT, *(each.method for each in solved.values()))
+        return Solution(log_power, errors**2, method, math.nan, math.nan)
 
 
 @dataclass(frozen=True)
@@ -93,7 +149,7 @@ class _NodeSolver:
         if len(problem.game) <= policy.LUMPY_VOTERS or self.solver.asked == "lattice":
             return _solve_each(self.solver, problem, groups)
         problem = problem._replace(effort=float(np.clip(problem.effort, *policy.CAREFUL_EFFORTS)))
-        self.solver.seconds_left -= FourierInversion().seconds(problem)
+        self.solver.spend(FourierInversion().seconds(problem))
         return _invert(problem, groups)
 
 
@@ -114,12 +170,11 @@ def _each(problem: Problem) -> list[Problem]:
 
 
 def _solve_each(solver: Solver, problem: Problem, groups: Integers) -> list[Solution]:
-    """Each is posed from the side on which losing is rarer, so that both chances keep digits."""
-    posed = {each: each.mirrored() if each.is_above_mean else each for each in _each(problem)}
+    posed = {each: each.oriented() for each in _each(problem)}
     found: Solutions = {}
     for solved in solver.solve_all(posed.values()):
         found |= solved
     return [
-        (found[each] if each is asked else found[each].mirrored()).regrouped(groups)
+        found[each].mirrored_if(each is not asked).regrouped(groups)
         for asked, each in posed.items()
     ]

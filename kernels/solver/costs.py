@@ -4,7 +4,7 @@ Sweeps plan their blocks by this, and requests that would take hours are refused
 """
 
 import math
-from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -13,15 +13,12 @@ import numpy as np
 from whalepower.errors import InputError
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, Options
-from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.games.ties import Quotas
 from whalepower.kernels.jit import Floats
 from whalepower.kernels.solver import policy
-from whalepower.kernels.solver.abstention import AbstentionSolver
-from whalepower.kernels.solver.correlated import CorrelatedSolver
-from whalepower.kernels.solver.offers import Offer, batch_methods
-from whalepower.kernels.solver.profile import margin_problems_of, problems_of
-from whalepower.kernels.solver.solver import Solver, too_large
+from whalepower.kernels.solver.correlated import solver_for
+from whalepower.kernels.solver.jobs import problems_of
+from whalepower.kernels.solver.offers import batch_methods, margin_seconds, too_large
 
 # What the tables cost: for a profile, and for each of its (quota, voter) values.
 _PROFILE_SECONDS, _VALUE_SECONDS = 1e-5, 4e-9
@@ -35,36 +32,15 @@ _TIGHT_CAP = 2.5
 _TIGHT_CAP_FACTORS = {ALWAYS_EXACT_VOTERS: 15, 64: 3000, 200: 500}
 
 
-class _DryRun(Solver):
-    """Adds up the offers that the solver accepts, and answers each with a made-up solution."""
-
-    seconds = 0.0
-
-    def accept(self, offer: Offer) -> list[Solution]:
-        self.seconds += offer.seconds
-        return _made_up(offer.problem)
-
-
-class _CorrelatedDryRun(_DryRun, CorrelatedSolver):
-    def integrate(self, problem: Problem) -> Iterator[Solution]:
-        self.seconds += self.quick_seconds(problem)
-        return iter(_made_up(problem))
-
-
-def _made_up(problem: Problem) -> list[Solution]:
-    return [Solution.of(np.zeros(len(problem.game)), -1.0)] * len(problem.thresholds)
-
-
 def _dry_run(game: Game, quotas: Floats, options: Options) -> float:
     asked, positions = Quotas(quotas, options.strict), np.arange(len(quotas))
+    problems = problems_of(game, asked, options.model, positions)
     if options.model.abstention:
-        margins = margin_problems_of(game, asked, options.model, positions)
-        return sum(map(AbstentionSolver(options.method).typical_seconds, margins))
-    kind = _CorrelatedDryRun if options.model.correlation else _DryRun
-    solver, problems = kind(options.method), problems_of(game, asked, options.model, positions)
+        return sum(margin_seconds(each, options.method) for each in problems)
+    solver = replace(solver_for(options), is_dry_run=True)
     with np.errstate(divide="ignore", invalid="ignore"):
         list(solver.solve_all(problems))
-    return solver.seconds + _THRESHOLD_SECONDS * len(problems)
+    return solver.seconds_spent + _THRESHOLD_SECONDS * len(problems)
 
 
 @lru_cache(maxsize=16)

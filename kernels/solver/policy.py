@@ -5,7 +5,8 @@ Seconds are those that the methods estimate for one threshold, and never a clock
 
 import math
 
-from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, ROUGH_ERROR
+from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, FEW_VOTERS, ROUGH_ERROR
+from whalepower.kernels.games.problem import Problem
 
 # An exact count this cheap is made at once, since an estimate would be no quicker.
 CHEAP_SECONDS = 0.002
@@ -57,9 +58,11 @@ MARGIN_NODES, CAREFUL_NODES = 60, 8
 SMOOTH_VOTERS = 30
 
 
-def exact_budget(voters: int) -> float:
-    """What an exact count may cost, to be made before anything else is tried."""
-    return MAX_EXACT_SECONDS if voters <= ALWAYS_EXACT_VOTERS else CHEAP_SECONDS
+def exact_budget(problem: Problem, asked: str = "auto", approvals: int = 1) -> float:
+    """What an exact count may cost at each approval, to be made before anything else is tried."""
+    always_exact = FEW_VOTERS if problem.model.abstention else ALWAYS_EXACT_VOTERS
+    must_be_exact = asked == "exact" or problem.game.voters <= always_exact
+    return MAX_EXACT_SECONDS / approvals if must_be_exact else CHEAP_SECONDS
 
 
 def refinement_budget(tolerance: float, voters: int, *, is_correlated: bool) -> float:

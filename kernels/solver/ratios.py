@@ -13,8 +13,8 @@ from whalepower.kernels.games.results import Tables
 from whalepower.kernels.games.ties import Quotas
 from whalepower.kernels.jit import Floats
 from whalepower.kernels.solver.costs import check_size
-from whalepower.kernels.solver.offers import batch_methods, game_methods
-from whalepower.kernels.solver.profile import Profile
+from whalepower.kernels.solver.jobs import ProfileJobs
+from whalepower.kernels.solver.offers import batch_methods
 from whalepower.kernels.solver.progress import progress_if_long
 
 
@@ -61,9 +61,9 @@ def compute_ratios(
     with bar, np.errstate(all="ignore"):
         for method in batch_methods(int(voters.min()), options) if log_chances is None else []:
             method.solve(batch)
-        if game_methods(options.method):
+        if options.method != "montecarlo":
             for row in np.flatnonzero(is_open(slice(None)).any(axis=1)).tolist():
-                Profile(batch, row).solve()
+                ProfileJobs(batch, row).solve()
                 finished_rows = row + 1
         finished_rows = len(stakes)
     return tables

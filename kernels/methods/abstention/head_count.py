@@ -8,24 +8,24 @@ import math
 
 import numpy as np
 
-from whalepower.kernels.games.margin import MarginProblem
-from whalepower.kernels.games.problem import Solution
+from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.log_beta import log_between
-from whalepower.kernels.methods.abstention.base import MarginMethod
+from whalepower.kernels.methods.base import Method
 
 # The cost of a call, and of one voter.
 _CALL_SECONDS, _VOTER_SECONDS = 2e-4, 2e-6
 
 
-class HeadCount(MarginMethod):
+class HeadCount(Method):
     name = "exact"
+    takes_abstention = True
 
-    def seconds(self, problem: MarginProblem) -> float:
+    def seconds(self, problem: Problem) -> float:
         game = problem.game
         return _CALL_SECONDS + _VOTER_SECONDS * game.voters if len(game) == 1 else math.inf
 
-    def solve(self, problem: MarginProblem) -> Solution:
+    def solve(self, problem: Problem) -> list[Solution]:
         voters, (yes, no, _, abstention) = problem.game.voters, problem.model
         voting = np.arange(voters + 1)
         # The fewest Yeses that win, for each number of voters who do not abstain.
@@ -36,7 +36,8 @@ class HeadCount(MarginMethod):
         losses = _log_binomial(voting, voters, 1 - abstention, abstention) + [
             _log_fewer(least, count, yes, no) for count, least in enumerate(needed.tolist())
         ]
-        return Solution.of(np.logaddexp.reduce(swings, keepdims=True), np.logaddexp.reduce(losses))
+        log_power = np.logaddexp.reduce(swings, keepdims=True)
+        return [Solution.of(log_power, np.logaddexp.reduce(losses))]
 
 
 def _log_binomial(hits: Integers, trials: Integers | int, hit: float, miss: float) -> Floats:

@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from whalepower.kernels.games.game import Game
-from whalepower.kernels.games.margin import MarginProblem
-from whalepower.kernels.games.problem import Solution
+from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Floats, Integers
-from whalepower.kernels.methods.abstention.base import MarginMethod
+from whalepower.kernels.methods.base import Method
 
 # With more voters, the lists would take gigabytes.
 _MAX_VOTERS = 30
@@ -28,17 +27,19 @@ _CANCELLATION = 1e-4
 _NO, _YES = 0, 2
 
 
-class MeetInTheMiddle(MarginMethod):
+class MarginMeetInTheMiddle(Method):
     name = "exact"
+    takes_abstention = True
 
-    def seconds(self, problem: MarginProblem) -> float:
+    def seconds(self, problem: Problem) -> float:
         game = problem.game
         if game.voters > _MAX_VOTERS or not problem.model.fits_floats(game.voters):
             return math.inf
         return _CALL_SECONDS + _WAY_SECONDS * 3 ** (game.voters / 2)
 
-    def solve(self, problem: MarginProblem) -> Solution:
-        chances, halves = np.array(problem.model.three_chances), _halves(*problem[:4])
+    def solve(self, problem: Problem) -> list[Solution]:
+        chances = np.array(problem.model.three_chances)
+        halves = _halves(problem.game, problem.yes_factor, problem.no_factor, problem.threshold)
         # ways[k] has the chance of each way in which k voters can vote.
         ways = [np.ones(1)]
         while len(ways) <= halves[-1].voters:
@@ -48,7 +49,7 @@ class MeetInTheMiddle(MarginMethod):
             others = ways[other.voters][other.order]
             power, lose = _power(own, others, ways, chances)
             powers += power
-        return Solution.of(np.log(powers)[problem.game.first_voters], float(np.log(lose)))
+        return [Solution.of(np.log(powers)[problem.game.first_voters], float(np.log(lose)))]
 
 
 class _Half(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from whalepower.kernels.games.game import Game
-from whalepower.kernels.games.margin import MarginProblem
+from whalepower.kernels.games.problem import Problem
 from whalepower.kernels.jit import Floats, Integers, compiled, ordered_loop
 
 _BINS_AN_OCTAVE = 16
@@ -39,7 +39,7 @@ class Ballot(NamedTuple):
     unit: float
 
     @classmethod
-    def of(cls, problem: MarginProblem) -> "Ballot":
+    def of(cls, problem: Problem) -> "Ballot":
         game, span = problem.game, problem.span
         least_win, scale = problem.no_factor * game.total + problem.threshold, span * game.largest
         factors = problem.no_factor / span, problem.yes_factor / span

@@ -7,18 +7,15 @@ that of one threshold for each quota and approval.
 
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from whalepower.errors import InputError
-from whalepower.kernels.games.margin import MarginProblem
 from whalepower.kernels.games.model import COIN_TOSS, VoterModel
 from whalepower.kernels.games.options import EXACT, Options
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Floats
 from whalepower.kernels.solver import policy
-from whalepower.kernels.solver.abstention import AbstentionSolver
 from whalepower.kernels.solver.compound.formula import ALWAYS, Formula, Outcome, given
 from whalepower.kernels.solver.compound.game import (
     ABSTAIN,
@@ -159,31 +156,25 @@ class NestedBlock:
         return [self._solved[number, model] for model in models]
 
     def _solve_at(self, own: Condition, model: VoterModel, approvals: int) -> Solution:
-        """This is one of so many approvals, which share the time for optional work."""
-        problem: Any = Problem(own.game, (own.threshold,), model)
-        solver: Any = Solver(self._asked)
+        """At one of several approvals, which share the time for optional work.
+
+        Raises `TooLarge` for an exact count that the solver refuses, or that would take hours.
+        """
+        problem = Problem(own.game, (own.threshold,), model)
         if self._abstains:
-            fixed = {"fixed_yes": own.fixed_yes, "fixed_no": own.fixed_no}
-            problem = MarginProblem.of(own.game, own.quota, model, strict=own.strict, **fixed)
-            solver = AbstentionSolver(self._asked)
-        # Both chances keep their digits only if losing is the rarer outcome.
-        is_mirrored, problem = problem.is_above_mean, problem._replace(effort=self._effort)
-        problem = problem.mirrored() if is_mirrored else problem
+            fixed = own.fixed_yes, own.fixed_no
+            problem = Problem.with_abstention(
+                own.game, own.quota, model, strict=own.strict, fixed=fixed
+            )
         seconds = min(_OPTIONAL_SECONDS * self._effort, policy.CROWD_REFINEMENT_SECONDS)
-        solution = _within_limits(solver, problem, seconds, approvals)
-        return solution.mirrored() if is_mirrored else solution
-
-
-def _within_limits(solver: Any, problem: Any, optional_seconds: float, approvals: int) -> Solution:
-    """Raises `TooLarge` for an exact count that the solver refuses, or that would take hours."""
-    solver.seconds_left = seconds = optional_seconds / approvals
-    try:
-        solution = solver.solve(problem)
-    except InputError:
-        raise TooLarge from None
-    if (seconds - solver.seconds_left) * approvals > policy.MAX_REQUEST_SECONDS:
-        raise TooLarge
-    return solution
+        solver = Solver(self._asked, seconds_left=seconds / approvals)
+        try:
+            solution = solver.solve(problem.oriented()._replace(effort=self._effort))
+        except InputError:
+            raise TooLarge from None
+        if solver.seconds_spent * approvals > policy.MAX_REQUEST_SECONDS:
+            raise TooLarge
+        return solution.mirrored_if(problem.is_above_mean)
 
 
 def log_minus(larger: Floats, smaller: Floats) -> Floats:

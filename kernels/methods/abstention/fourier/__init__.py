@@ -12,15 +12,14 @@ from collections import defaultdict
 import numpy as np
 
 from whalepower.kernels.games.game import Game
-from whalepower.kernels.games.margin import MarginProblem
 from whalepower.kernels.games.options import FOURIER
-from whalepower.kernels.games.problem import Solution
+from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Floats, Integers
-from whalepower.kernels.methods.abstention.base import MarginMethod
 from whalepower.kernels.methods.abstention.fourier.contours import LAST, NODES, RATE, STEP, plan
 from whalepower.kernels.methods.abstention.fourier.integrand import invert_rows
 from whalepower.kernels.methods.abstention.spectrum import Voters, tilted_chances, voters_of
 from whalepower.kernels.methods.abstention.tilt import Ballot
+from whalepower.kernels.methods.base import Method
 from whalepower.kernels.methods.fourier.contours import SMOOTH_PHASE, STEEP_PART
 from whalepower.kernels.methods.fourier.frequencies import scan
 from whalepower.kernels.methods.fourier.integrand import Contour
@@ -39,24 +38,23 @@ _PROBLEM_SECONDS, _GROUP_SECONDS, _PAIR_SECONDS, _TYPICAL_POINTS = 2e-4, 2e-8, 3
 _PAIRS, _SINES, _SCAN_SECONDS = 10**6, 4 * 10**6, 0.02
 
 
-class FourierInversion(MarginMethod):
+class MarginFourier(Method):
     """Sums the main lobe of the transform, which is all that a smooth crowd has."""
 
     name = "fourier"
+    takes_abstention = True
 
-    def seconds(self, problem: MarginProblem) -> float:
+    def seconds(self, problem: Problem) -> float:
         groups = len(problem.game)
         # More effort is asked for where the first estimate used up its nodes.
         pairs = _most_nodes(problem.effort) * min(groups, _TYPICAL_POINTS) * (problem.effort > 1)
         return _PROBLEM_SECONDS + _GROUP_SECONDS * groups + _PAIR_SECONDS * pairs
 
-    def solve(self, problem: MarginProblem) -> Solution:
-        return self.solve_all([problem])[0]
+    def solve(self, problem: Problem) -> list[Solution]:
+        return self.solve_all([problem], None)
 
-    def solve_all(
-        self, problems: list[MarginProblem], groups: Integers | None = None
-    ) -> list[Solution]:
-        """For one game and one effort. Given ascending `groups`, the solutions hold only those."""
+    def solve_all(self, problems: list[Problem], groups: Integers | None) -> list[Solution]:
+        """One compiled loop takes them all."""
         game, effort = problems[0].game, problems[0].effort
         accuracy = _ACCURACY if effort == 1 else _HIGH_ACCURACY
         ballots = np.array([Ballot.of(problem) for problem in problems])
@@ -75,16 +73,17 @@ class FourierInversion(MarginMethod):
         return [solutions[row] for row in range(len(problems))]
 
 
-class FourierScan(MarginMethod):
+class MarginFourierScan(Method):
     """Also looks for the revivals of equal and near-equal stakes, and sums those."""
 
     name = "fourier"
+    takes_abstention = True
 
-    def seconds(self, problem: MarginProblem) -> float:
+    def seconds(self, problem: Problem) -> float:
         has_lots = len(voters_of(problem.game).lots) > 0
         return _SCAN_SECONDS * problem.effort if has_lots else math.inf
 
-    def solve(self, problem: MarginProblem) -> Solution:
+    def solve(self, problem: Problem) -> list[Solution]:
         game, ballot, effort = problem.game, Ballot.of(problem), problem.effort
         voters, ballots = voters_of(game), np.array([ballot])
         plans = plan(voters.bins, ballots, _HIGH_ACCURACY, 1)
@@ -97,7 +96,7 @@ class FourierScan(MarginMethod):
         plans[0, NODES] = len(nodes)
         (limits,) = _limits(ballots, plans, nodes[-1:] + 1)
         work = ballots, plans, nodes, reached, math.exp(-_HIGH_ACCURACY)
-        return _invert(game, limits, work, None)[0]
+        return _invert(game, limits, work, None)
 
 
 def _most_nodes(effort: float) -> int:

@@ -10,15 +10,14 @@ import math
 
 import numpy as np
 
-from whalepower.kernels.games.margin import MarginProblem
 from whalepower.kernels.games.options import EXACT, LATTICE
-from whalepower.kernels.games.problem import Solution
+from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Floats, compiled
-from whalepower.kernels.methods.abstention.base import MarginMethod
 from whalepower.kernels.methods.abstention.lattice import sweeps
 from whalepower.kernels.methods.abstention.lattice.count import Count, count
 from whalepower.kernels.methods.abstention.lattice.layout import Layout
 from whalepower.kernels.methods.abstention.spectrum import revivals, tilted_chances, voters_of
+from whalepower.kernels.methods.base import Method
 
 # The cells in a window and the atoms beside them at effort 1; and in the count that checks them.
 _CELLS, _ATOMS, _CHECKING_CELLS, _CHECKING_ATOMS = 2048, 256, 1024, 64
@@ -34,10 +33,11 @@ _ROUNDING, _EXACT_ERROR = 1e-14, 1e-9
 _RESOLUTION_CELLS = 8
 
 
-class WholeLattice(MarginMethod):
+class WholeMarginLattice(Method):
     name = "exact"
+    takes_abstention = True
 
-    def seconds(self, problem: MarginProblem) -> float:
+    def seconds(self, problem: Problem) -> float:
         game = problem.game
         units = problem.span * game.total
         if units > _MAX_CELLS * game.voters:
@@ -47,15 +47,16 @@ class WholeLattice(MarginMethod):
             return math.inf
         return _COUNT_SECONDS + _CELL_SECONDS * cells * game.voters / 2
 
-    def solve(self, problem: MarginProblem) -> Solution:
+    def solve(self, problem: Problem) -> list[Solution]:
         layout = Layout(problem)
-        return _solution(layout, count(layout, 2.0**62, 0), 0.0)
+        return [_solution(layout, count(layout, 2.0**62, 0), 0.0)]
 
 
-class Lattice(MarginMethod):
+class MarginLattice(Method):
     name = "lattice"
+    takes_abstention = True
 
-    def seconds(self, problem: MarginProblem) -> float:
+    def seconds(self, problem: Problem) -> float:
         voters, octaves = problem.game.voters, -math.log2(problem.game.weights[-1])
         if _CELLS * problem.effort * math.sqrt(voters) > _MAX_CELLS:
             return math.inf
@@ -63,19 +64,19 @@ class Lattice(MarginMethod):
         # The cells are halved once for each octave of the weights, which costs as a voter does.
         return _COUNT_SECONDS * (2 + octaves / 4) + each * (voters + octaves) * problem.effort
 
-    def solve(self, problem: MarginProblem) -> Solution:
+    def solve(self, problem: Problem) -> list[Solution]:
         layout, effort = Layout(problem), problem.effort
         fine = count(layout, _CELLS * effort, int(_ATOMS * effort))
         lost = fine.findings[sweeps.LOST_MASS]
         blurring = [each for each in fine.stretches if lost[each.first : each.stop].any()]
         bits = blurring[0].bits if blurring else 0
         if not bits and fine.stretches[0].unit == 1:
-            return _solution(layout, fine, 0.0)
+            return [_solution(layout, fine, 0.0)]
         coarse = count(layout, _CHECKING_CELLS * effort, int(_CHECKING_ATOMS * effort))
         change = np.abs(fine.findings[sweeps.POWER] - coarse.findings[sweeps.POWER])
         error = change + _blurred(layout, fine, 2**bits / layout.scale)
         # The edges of a heavier voter's window are blurred as much as those of a lighter one's.
-        return _solution(layout, fine, np.maximum.accumulate(error[::-1])[::-1])
+        return [_solution(layout, fine, np.maximum.accumulate(error[::-1])[::-1])]
 
 
 def _solution(layout: Layout, found: Count, error: Floats | float) -> Solution:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from whalepower.kernels.games.margin import MarginProblem
+from whalepower.kernels.games.problem import Problem
 from whalepower.kernels.jit import Floats, Integers, compiled
 from whalepower.kernels.methods.abstention.lattice.sweeps import Run
 from whalepower.kernels.methods.abstention.spectrum import voters_of
@@ -42,7 +42,7 @@ class Stretch(NamedTuple):
 class Layout:
     """A problem, voter by voter. Floats are on the scale of `Game.weights`."""
 
-    def __init__(self, problem: MarginProblem) -> None:
+    def __init__(self, problem: Problem) -> None:
         game, self.problem, self.ballot = problem.game, problem, Ballot.of(problem)
         self.rate = choose_rate(voters_of(game).bins, self.ballot)
         self.scale = problem.span * game.largest

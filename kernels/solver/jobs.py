@@ -1,24 +1,22 @@
 """The jobs of one profile: from quotas to problems, from solutions to the tables, and again."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.layers import condensed
-from whalepower.kernels.games.margin import MarginProblem
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import EXACT, NOT_COMPUTED
-from whalepower.kernels.games.problem import Batch, Problem, Solution
+from whalepower.kernels.games.problem import Batch, Problem
 from whalepower.kernels.games.results import LevelQuotas, Results, pack, record
 from whalepower.kernels.games.ties import Quotas, quota_fraction
 from whalepower.kernels.jit import Integers
 from whalepower.kernels.solver import policy
-from whalepower.kernels.solver.abstention import AbstentionSolver
-from whalepower.kernels.solver.correlated import CorrelatedSolver
-from whalepower.kernels.solver.solver import Solutions, Solver
+from whalepower.kernels.solver.correlated import solver_for
+from whalepower.kernels.solver.offers import margin_seconds
+from whalepower.kernels.solver.solver import Solutions
 
 # Up to this many voters, a count of swings survives the trip through its logarithm.
 _WHOLE_COUNT_VOTERS = 44
@@ -38,10 +36,15 @@ def problems_of(
     """The quotas' positions by problem. A quota and its mirror image may be the same problem.
 
     Of the two, the one with the lower threshold is posed, unless `are_mirrored` says which.
+    Where voters may abstain, each quota is posed as it is.
     """
     jobs, places = defaultdict(list), positions.tolist()
-    if not places:
-        return {}
+    if model.abstention or not places:
+        for position in places:
+            quota = quota_fraction(float(quotas.values[position]))
+            problem = Problem.with_abstention(game, quota, model, strict=quotas.strict)
+            jobs[problem._replace(effort=effort)].append(position)
+        return jobs
     thresholds = tuple(quotas.threshold(position, game.total) for position in places)
     game, thresholds = condensed(Problem(game, thresholds, model))[:2]
     mirrored = model.mirrored()
@@ -53,37 +56,19 @@ def problems_of(
     return jobs
 
 
-def margin_problems_of(
-    game: Game, quotas: Quotas, model: VoterModel, positions: Integers, *, effort: int = 1
-) -> dict[MarginProblem, list[int]]:
-    """As `problems_of`, where voters may abstain."""
-    jobs = defaultdict(list)
-    for position, quota in zip(positions.tolist(), quotas.values[positions].tolist(), strict=True):
-        problem = MarginProblem.of(game, quota_fraction(quota), model, strict=quotas.strict)
-        jobs[problem._replace(effort=effort)].append(position)
-    return jobs
-
-
-class Profile:
-    """One row of a batch."""
+class ProfileJobs:
+    """The jobs of one row of a batch."""
 
     def __init__(self, batch: Batch, row: int) -> None:
         self.batch, self.options = batch, batch.options
         self.game, self.destination = batch.game(row)
         self.log_chances = None if batch.log_chances is None else batch.log_chances[row]
         with_chances, profiles = self.log_chances is not None, len(batch.stakes) - row
-        self.solver: Solver | AbstentionSolver = Solver(self.options.method, profiles)
-        if self.options.model.abstention:
-            self.solver = AbstentionSolver(self.options.method)
-        elif self.options.model.correlation:
-            self.solver = CorrelatedSolver(
-                self.options.method,
-                profiles,
-                with_chances=with_chances,
-                target_error=self.options.target_error,
-            )
+        self.solver = solver_for(self.options, profiles, with_chances=with_chances)
         # Both chances keep their digits only if losing is the rarer outcome.
-        self.are_mirrored = batch.quotas.values > self.options.model.yes if with_chances else None
+        self.are_mirrored = None
+        if with_chances and not self.options.model.abstention:
+            self.are_mirrored = batch.quotas.values > self.options.model.yes
         # Views of the tables, which change as results are recorded.
         self.shares = batch.tables.share[row]
         self.codes, self.errors = batch.tables.method[row], batch.tables.error[row]
@@ -97,57 +82,53 @@ class Profile:
             tolerance, self.game.voters, is_correlated=bool(self.options.model.correlation)
         )
         target = self.options.target_error
-        self._count(Solver.try_counting, self.errors > target, effort=1)
+        self._count(self.solver.try_counting, self.errors > target, effort=1)
         for effort, reach in policy.REFINEMENTS.items():
             is_near = self.errors <= reach * tolerance
-            self._count(Solver.count_together, is_near & (self.errors > target), effort)
+            self._count(self.solver.count_together, is_near & (self.errors > target), effort)
             self._solve(is_near & (self.errors > max(target, policy.ERROR_FLOOR)), effort)
 
-    def _jobs(self, is_wanted: np.ndarray, effort: int) -> dict[Any, list[int]]:
+    def _jobs(self, is_wanted: np.ndarray, effort: int) -> Jobs:
         quotas, model = self.batch.quotas, self.options.model
         positions, sides = np.flatnonzero(is_wanted), self.are_mirrored
-        if model.abstention:
-            return margin_problems_of(self.game, quotas, model, positions, effort=effort)
         return problems_of(self.game, quotas, model, positions, effort=effort, are_mirrored=sides)
 
     def _count(
-        self, count: Callable[[Solver, Jobs], Solutions], is_wanted: np.ndarray, effort: int
+        self, count: Callable[[Jobs], Solutions], is_wanted: np.ndarray, effort: int
     ) -> None:
-        """Where voters may abstain, no count serves several quotas."""
-        if isinstance(self.solver, Solver):
-            jobs = self._jobs(is_wanted, effort)
-            if counted := count(self.solver, jobs):
-                self._record(jobs, counted)
+        jobs = self._jobs(is_wanted, effort)
+        if counted := count(jobs):
+            self._record(jobs, counted)
 
     def _solve(self, is_wanted: np.ndarray, effort: int) -> None:
-        jobs = self._jobs(is_wanted, effort)
-        if effort > 1 and isinstance(solver := self.solver, AbstentionSolver):
-            jobs = {each: jobs[each] for each in jobs if solver.can_afford(each)}
-        solutions: Iterator[dict[Any, Solution]] = self.solver.solve_all(jobs)
-        while self.solver.seconds_left > 0 and (solved := next(solutions, None)):
+        jobs, solver = self._jobs(is_wanted, effort), self.solver
+        problems = list(jobs)
+        if effort > 1 and self.options.model.abstention:
+            seconds = solver.seconds_left
+            problems = [each for each in jobs if margin_seconds(each, solver.asked) <= seconds]
+        solutions = solver.solve_all(problems)
+        while solver.seconds_left > 0 and (solved := next(solutions, None)):
             self._record(jobs, solved)
 
-    def _record(self, jobs: dict[Any, list[int]], solutions: dict[Any, Solution]) -> None:
-        """Write the solutions of one method."""
-        code = self.options.reported_code(next(iter(solutions.values())).method)
+    def _record(self, jobs: Jobs, solutions: Solutions) -> None:
+        codes = [self.options.reported_code(each.method) for each in solutions.values()]
         power, error, log_scale = pack(
             np.array([each.log_power for each in solutions.values()]),
             np.array([each.variance for each in solutions.values()]),
         )
-        is_counted = code == EXACT and self.options.model.is_coin_toss
+        is_counted = max(codes) == EXACT and self.options.model.is_coin_toss
         if is_counted and self.game.voters <= _WHOLE_COUNT_VOTERS:
             # A count of swings is whole: 0.75 should not come back as 0.7499999999999999.
             coalitions = 2.0 ** (self.game.voters - 1)
             power = np.rint(power.clip(0) * np.exp(log_scale[:, None]) * coalitions) / coalitions
             log_scale[:] = 0.0
-        codes = np.full((1, len(solutions)), code, np.uint8)
-        results = Results(power[None], error[None], log_scale[None], codes)
+        results = Results(power[None], error[None], log_scale[None], np.array([codes], np.uint8))
         levels = LevelQuotas.of([jobs[problem] for problem in solutions])
-        errors_before = self.errors.copy()
+        errors_before, sides = self.errors.copy(), self.are_mirrored
         record(self.batch.tables, self.destination, results, levels)
-        if self.log_chances is not None and self.are_mirrored is not None:
+        if self.log_chances is not None:
             for problem, solution in solutions.items():
                 for position in jobs[problem]:
                     if self.errors[position] != errors_before[position]:
-                        posed = solution.mirrored() if self.are_mirrored[position] else solution
+                        posed = solution.mirrored_if(sides is not None and sides[position])
                         self.log_chances[position] = posed.log_lose, posed.log_win
