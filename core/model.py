@@ -117,8 +117,8 @@ class Model:
             "side"
         )
         staying = (
-            f"a voter turns out with the chance {_chances(self.turnout, 1)}, and one who stays away "
-            "is a No"
+            f"a voter turns out with the chance {_chances(self.turnout, 1)}, and one who stays "
+            "away is a No"
         )
         return [
             votes,

@@ -1,6 +1,5 @@
 """The TOML files that users write, specs and rule files: their values, and their faults."""
 
-import codecs
 import re
 import tomllib
 import unicodedata
@@ -13,6 +12,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from whalepower.errors import InputError
+from whalepower.text import encoding_of
 
 MAX_BYTES = 10_000_000
 _WANTED = {
@@ -74,9 +74,8 @@ def read_toml(path: Path, what: str) -> dict[str, Any]:
         raise InputError(f"{path}: {error.strerror}; give the path of a TOML {what}") from None
     if len(content) > MAX_BYTES:
         raise InputError(f"{path}: too large for a {what}; give the path of a TOML {what}")
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        lines = re.split(r"\r\n?|\n", content.decode("utf-16" if wide else "utf-8-sig"))
+        lines = re.split(r"\r\n?|\n", content.decode(encoding_of(content)))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8; save the {what} as UTF-8") from None

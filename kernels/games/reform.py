@@ -18,9 +18,11 @@ from whalepower.kernels.jit import Floats, Integers
 
 # The smallest stake or weight, over the largest, that floats still hold with all its digits.
 _LEAST_PROPORTION = 1e-302
-# Powers are taken in integers if the exponent is a fraction within these limits. Roots are only
-# taken of so many distinct stakes: with more, no count is exact unless the weights are small.
-_MAX_EXACT_EXPONENT, _MAX_DEGREE, _MAX_EXACT_ROOTS = 8, 20, 256
+# Powers are taken in integers if the exponent is at most this, and a fraction of this denominator.
+_MAX_EXACT_EXPONENT = 8
+_MAX_DEGREE = 20
+# With more distinct stakes than this, no count is exact unless the weights are small.
+_MAX_EXACT_ROOTS = 256
 
 
 @dataclass(frozen=True)

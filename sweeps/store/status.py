@@ -30,7 +30,7 @@ class Status:
     If the spec has none, `jobs_rough` counts those whose `error` is above 0.01.
     `errors` says why the first few failed blocks failed.
     `jobs_by_kernel_version` counts the done jobs that each version of the kernels computed.
-    `jobs_void` counts the done jobs in which the minimum leaves no voter, or too few for the cap.
+    `jobs_void` counts the done jobs in which too few voters have weight for the rule to apply.
     """
 
     jobs_total: int
@@ -153,6 +153,6 @@ def warn_if_incomplete(store: str, state: Status, method: str) -> None:
         warn(f"{rough}, in a new store", RoughWarning)
     if state.jobs_void:
         warn(
-            f"in {state.jobs_void:,} of {state.jobs_total:,} jobs no voter has weight, or too few "
-            "for the cap. Their ratios read as NaN, and so does `weight_concentration`"
+            f"in {state.jobs_void:,} of {state.jobs_total:,} jobs too few voters have weight for "
+            "the rule. Their ratios read as NaN, and so does `weight_concentration`"
         )

@@ -30,7 +30,7 @@ def test_a_rule_needs_no_quotas_and_extends_by_them(tmp_path):
         own = found.sel(cap=cap)
         assert_allclose(own.ratio, expected.ratio, 1e-6)
         assert_allclose(10**own.log10_total_power, expected.power.sum("voter"))
-    assert wp.verify(tmp_path / "store").ok
+    assert wp.verify(tmp_path / "store").faults == ()
 
 
 def test_quorums_and_turnouts_are_axes_and_an_unreachable_quorum_is_void(tmp_path):
@@ -62,7 +62,8 @@ def test_a_store_holds_the_holders_and_not_the_seats(tmp_path):
 def test_a_file_of_several_bodies_with_a_chance_for_each(tmp_path):
     write_files(tmp_path)
     (tmp_path / "spec.toml").write_text(
-        'rule = "charter.toml"\nturnout = { pools = 0.6 }\n[profiles]\nsource = "file"\npath = "voters.csv"'
+        'rule = "charter.toml"\nturnout = { pools = 0.6 }\n'
+        '[profiles]\nsource = "file"\npath = "voters.csv"'
     )
     found = swept(tmp_path / "spec.toml", tmp_path / "store")
     turnout = dict.fromkeys(["elm", "fir", "gum", "hazel"], 0.6)
