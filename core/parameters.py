@@ -182,6 +182,25 @@ _TABLE = (
         "share of all stake such as 4%.",
         wording="a quorum of {}",
     ),
+    Parameter(
+        "saturation",
+        "reform",
+        "STAKE",
+        default=None,
+        interval="(0, inf)",
+        meaning="The level above which further stake does not count, or counts only in part.",
+        wording="a saturation at {}",
+    ),
+    Parameter(
+        "taper",
+        "reform",
+        "SHARE",
+        default=0,
+        interval="[0, 1]",
+        meaning="The part of the stake above the saturation that still counts.",
+        wording="a taper of {}",
+        stops=_TWENTIETHS,
+    ),
 )
 PARAMETERS = {each.name: each for each in _TABLE}
 OF_RULE = {each.name: each for each in _TABLE if each.part != "model"}

@@ -21,15 +21,16 @@ class _Default(int):
     """A default that can be told from the same number given, since a fund may have its own."""
 
 
+_ZERO = _Default(0)
 _ONE = _Default(1)
 
 
 class Rule:
     """What it takes to win a vote, and how stake becomes weight. It has no voters.
 
-    Stake becomes weight by the `minimum`, the `exponent` and the `cap`, in that order and within
-    each body. Shares and ratios are always of real stake. A fund's own cap or exponent holds
-    unless the rule gives another.
+    Stake becomes weight by the `minimum`, the `saturation`, the `exponent` and the `cap`, in that
+    order and within each body. Shares and ratios are always of real stake. A fund's own cap or
+    exponent holds unless the rule gives another.
 
     Parameters
     ----------
@@ -46,6 +47,8 @@ class Rule:
         stake such as ``"4%"``. It takes the place of the rule's own quorum.
     minimum : float, optional
         A stake under this has no weight.
+    saturation, taper : float, optional
+        Of the stake above the saturation, only the part ``taper`` counts.
     exponent : float
         Weight is stake to this power: 0.5 is Penrose's rule, and 0 one voter one vote.
     cap : float, optional
@@ -66,6 +69,8 @@ class Rule:
         strict: bool = False,
         quorum: float | str | None = None,
         minimum: float | None = None,
+        saturation: float | None = None,
+        taper: float = _ZERO,
         exponent: float = _ONE,
         cap: float | None = None,
     ) -> None:

@@ -29,13 +29,19 @@ _MAX_EXACT_ROOTS = 256
 class Reform:
     """The steps from stake to weight, in the order in which they are taken.
 
-    A stake under `minimum` has no weight. Weight is then stake to the `exponent`, and no voter has
-    more than `cap` of all of it.
+    A stake under `minimum` has no weight. Of the stake above `saturation`, only the part `taper`
+    counts. Weight is what is left to the `exponent`, and no voter has more than `cap` of all of it.
     """
 
     minimum: float | Fraction = 0
+    saturation: float | Fraction = math.inf
+    taper: float = 0.0
     exponent: float = 1.0
     cap: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.taper and self.saturation == math.inf:
+            raise InputError("a taper is of the stake above a saturation: give that level too")
 
     def voters_with_weight(self, stakes: NDArray[Any]) -> Integers:
         """Of each profile. The rule can be applied to those that have `fewest_voters`."""
@@ -48,8 +54,8 @@ class Reform:
     def shares_and_weights(self, stakes: NDArray[Any]) -> tuple[Floats, Floats]:
         """Both as (profile, voter) floats. Shares are of real stake, and weights in proportion."""
         scaled = counted = _scaled(stakes)
-        if self.minimum:
-            counted = _scaled(self._counted(stakes))
+        if self.minimum or self.saturation < math.inf:
+            counted = _scaled(self._saturated(self._counted(stakes)))
         weights = self._powers(counted)
         if self.cap < 1:
             weights = capped_weights(weights, quota_fraction(self.cap))
@@ -59,9 +65,11 @@ class Reform:
         """As `Game.of`, for one profile and what `shares_and_weights` gave for it."""
         if self.minimum:
             stakes = self._counted(stakes)
+        if self.cap < 1:
+            weights = self._powers(_scaled(self._saturated(stakes[None])))[0]
+        game, groups = self._uncapped_game(self._exactly_saturated(stakes), weights)
         if self.cap == 1:
-            return self._uncapped_game(stakes, weights)
-        game, groups = self._uncapped_game(stakes, self._powers(_scaled(stakes[None]))[0])
+            return game, groups
         capped = capped_whole_weights(game, quota_fraction(self.cap))
         return Game.of(np.array([*capped, 0], object)[groups])
 
@@ -83,6 +91,24 @@ class Reform:
                 f"vote: the largest is {largest:,.15g}"
             )
         return np.where(stakes < least, 0, stakes)
+
+    def _saturated(self, stakes: NDArray[Any]) -> Floats:
+        floats = stakes.astype(np.float64)
+        below = np.minimum(floats, float(self.saturation))
+        return below + self.taper * (floats - below)
+
+    def _exactly_saturated(self, stakes: NDArray[Any]) -> NDArray[Any]:
+        """One profile's stakes, in integers that are in proportion to what `_saturated` gives."""
+        if self.saturation == math.inf:
+            return stakes
+        if stakes.dtype.kind == "f":
+            *whole, level = in_one_unit([*stakes.tolist(), float(self.saturation)])
+        else:
+            level, unit = Fraction(str(self.saturation)).as_integer_ratio()
+            whole = [unit * stake for stake in stakes.tolist()]
+        part, parts = quota_fraction(self.taper).as_integer_ratio()
+        counted = [parts * min(each, level) + part * max(each - level, 0) for each in whole]
+        return np.array(counted, np.int64 if max(counted) < 2**63 else object)
 
     def _powers(self, scaled: Floats) -> Floats:
         exponent = self.exponent

@@ -25,9 +25,14 @@ CASES = [
         {"correlation": 0.25, "turnout": 0.8},
     ),
     ("a quorum", {"cap": 0.25}, 2, {"approval": 0.6, "correlation": 0, "abstention": 0.5}),
-    ("another quorum", {"exponent": 0.5}, 0, {"correlation": 1 / 3, "abstention": 0.3}),
+    (
+        "another quorum",
+        {"saturation": 1000, "taper": 0.2, "exponent": 0.5},
+        0,
+        {"correlation": 1 / 3, "abstention": 0.3},
+    ),
     ("another quota", {"minimum": 700}, 1, {"correlation": 0.1}),
-    ("a file", {"cap": 0.4}, 1, {"correlation": 1 / 3}),
+    ("a file", {"saturation": 850}, 1, {"correlation": 1 / 3}),
     ("a fixed No", {"exponent": 0.5, "cap": 0.5}, 2, {"correlation": 1 / 3, "turnout": 0.9}),
 ]
 
@@ -126,7 +131,10 @@ def write_bodies(folder):
 
 def test_cardano_takes_a_reform_owners_and_a_model(cli_in_process, tmp_path):
     write_bodies(tmp_path)
-    reform, owners = {"minimum": 550, "exponent": 0.5, "cap": 0.6}, OWNERS["an owner in two bodies"]
+    reform, owners = (
+        {"minimum": 550, "saturation": 2000, "exponent": 0.5, "cap": 0.6},
+        OWNERS["an owner in two bodies"],
+    )
     flags = [
         *as_flags(reform),
         "--owners",
@@ -171,6 +179,7 @@ def test_the_largest_drep_has_one_share_of_the_power(shared, cli_in_process, tmp
         {"rule": "eu-council", "minimum": 5000},
         {"rule": "majority-with-quorum", "minimum": 1000, "cap": 0.25},
         {"quota": 0.5, "turnout": 0},
+        {"quota": 0.5, "taper": 0.5},
     ],
     ids=str,
 )

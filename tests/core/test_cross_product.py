@@ -23,7 +23,8 @@ REFORMS = [
     {"minimum": 700},
     {"exponent": 0.5},
     {"cap": 0.35},
-    {"minimum": 550, "exponent": 0.8, "cap": 0.55},
+    {"saturation": 1000},
+    {"minimum": 550, "saturation": 850, "taper": 0.3, "exponent": 0.8, "cap": 0.55},
 ]
 MODELS = [
     {},
@@ -99,6 +100,22 @@ def test_ties_hold_exactly_under_roots_and_a_quorum(roots, quota, strict, tenths
     plain = all, threshold(roots, quota, strict=strict), threshold(roots, quorum, of="total")
     found = wp.power(stakes, rule, wp.Model(abstention=0.5))
     assert_allclose(found.power, brute_force(plain, len(roots), abstention=0.5), 1e-12)
+
+
+@given(
+    st.lists(st.integers(1, 9), min_size=3, max_size=7),
+    st.sampled_from([Fraction(3), Fraction(9, 2)]),
+    st.sampled_from([Fraction(0), Fraction(1, 10), Fraction(1, 3)]),
+    st.sampled_from([Fraction(1, 2), Fraction(2, 3), Fraction(3, 5)]),
+    st.sampled_from([1, 10**20, Fraction(1, 10)]),
+)
+def test_ties_hold_exactly_under_saturation(stakes, level, taper, quota, unit):
+    weights = [min(each, level) + taper * max(each - level, 0) for each in stakes]
+    typed = [each * unit if unit >= 1 else float(each * unit) for each in stakes]
+    rule = wp.Rule(quota, saturation=level * unit, taper=float(taper))
+    found = wp.power(typed, rule, "banzhaf")
+    assert_allclose(found.power, brute_force(threshold(weights, quota), len(stakes)), 1e-12)
+    assert_allclose(found.share, np.array(stakes) / sum(stakes))
 
 
 def test_many_profiles_and_quotas_are_each_solved_as_they_are_alone():

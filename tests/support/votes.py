@@ -107,9 +107,10 @@ def leaves(rule):
     return [each for part in rule[1:] for each in leaves(part)] if type(rule) is tuple else [rule]
 
 
-def reformed(stakes, minimum=0, exponent=1, cap=1):
+def reformed(stakes, minimum=0, saturation=np.inf, taper=0, exponent=1, cap=1):
     """The weights of one body, which add up to its stake."""
     weights = np.where(stakes >= minimum, stakes, 0.0)
+    weights = weights - (1 - taper) * (weights - saturation).clip(0)
     weights = np.where(weights > 0, weights**exponent, 0)
     if weights.max() > cap * weights.sum():
         least, most = weights[weights > 0].min(), weights.max()
