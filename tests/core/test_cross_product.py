@@ -48,6 +48,7 @@ def test_the_cross_product_has_every_parameter():
     assert {name for each in MODELS for name in each} == set(OF_MODEL)
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("owners", OWNERS)
 @pytest.mark.parametrize("name", RULES)
 def test_every_rule_reform_and_model(name, owners):

@@ -47,7 +47,7 @@ def test_quorums_and_turnouts_are_axes_and_an_unreachable_quorum_is_void(tmp_pat
     )
     assert amounts.ratio.sel(quorum=30, profile=1).isnull().all()
     with pytest.raises(wp.InputError, match="quorum_is_share"):
-        fill(axes | {"quorum": [0, 0.3]}, tmp_path / "shares")
+        fill(axes | {"quorum": [0, 3]}, tmp_path / "shares")
 
 
 def test_a_store_holds_the_holders_and_not_the_seats(tmp_path):

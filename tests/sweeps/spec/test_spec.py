@@ -130,7 +130,7 @@ def test_paths_are_relative_to_the_spec(tmp_path):
     [
         (None, "No such file"),
         (b"seed = 1\nquotas = [0.5,", "TOML"),
-        (b"\n# \xe9", "line 2"),
+        (b"\n# \x81", "line 2"),
         ("seed =\xa01".encode(), "no-break space"),
         ("method = “auto”".encode(), "left double quotation mark"),
     ],
