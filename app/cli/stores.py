@@ -69,10 +69,7 @@ def sweep(
 
             threads = thread_count(client) if client else workers
             found = estimate(checked, store, workers=threads)
-            if as_json:
-                print(json.dumps(asdict(found)))
-            else:
-                _print_estimate(found)
+            print(json.dumps(asdict(found)) if as_json else _describe(found))
             return
         storage = as_storage(store)
         run = Runner(
@@ -163,10 +160,10 @@ def export(
         print(f"Wrote {frames.write_frames(tables, output):,} rows to {output}")
 
 
-def _print_estimate(found: "Estimate") -> None:
+def _describe(found: "Estimate") -> str:
     from dask.utils import format_bytes, format_time
-    from rich.console import Console
-    from rich.table import Table
+
+    from whalepower.cli.text import as_table
 
     disk = format_bytes(found.disk_bytes)
     if found.free_bytes is not None:
@@ -181,7 +178,5 @@ def _print_estimate(found: "Estimate") -> None:
     }
     if found.refusal:
         rows["refused"] = found.refusal
-    table = Table.grid(padding=(0, 2))
-    for row in rows.items():
-        table.add_row(*row)
-    Console(markup=False).print(table)
+    table = [{"figure": name, "estimate": value} for name, value in rows.items()]
+    return "\n".join(as_table(table, names=("figure", "estimate")))

@@ -54,7 +54,7 @@ class Estimate:
     seconds: float
 
 
-class Trial(NamedTuple):
+class Timing(NamedTuple):
     """What a few profiles of one setting took."""
 
     seconds: float
@@ -72,7 +72,7 @@ def estimate(spec: SpecLike, store: StoreLike, *, workers: int | None = None) ->
     trials = _run_trials(work, by_cost)
 
     @cache
-    def trial_like(setting: Setting) -> Trial:
+    def trial_like(setting: Setting) -> Timing:
         return trials[min(trials, key=partial(_distance, work, setting))]
 
     seconds = longest_block = 0.0
@@ -111,7 +111,7 @@ def _distance(work: Work, one: Setting, other: Setting) -> tuple[int, float]:
     return sum(map(ne, one, other)), abs(log(work.seconds(one, 1) / work.seconds(other, 1)))
 
 
-def _run_trials(work: Work, by_cost: list[Setting]) -> dict[Setting, Trial]:
+def _run_trials(work: Work, by_cost: list[Setting]) -> dict[Setting, Timing]:
     """Try evenly spaced settings, from the slowest to the quickest."""
     chosen = by_cost[:: -(len(by_cost) // (MAX_TRIALS + 1) + 1)]
     trials = {}
@@ -122,7 +122,7 @@ def _run_trials(work: Work, by_cost: list[Setting]) -> dict[Setting, Trial]:
     return trials
 
 
-def _run_trial(work: Work, setting: Setting, budget: float) -> Trial:
+def _run_trial(work: Work, setting: Setting, budget: float) -> Timing:
     """Time a setting. If even one profile would take long, only a few of its quotas are tried."""
     quotas, most = sorted(work.plan.quotas), len(work.plan.profiles(Block(setting, 0)))
     step = min(ceil(work.seconds(setting, len(quotas)) / TRIAL_SECONDS), len(quotas))
@@ -132,7 +132,7 @@ def _run_trial(work: Work, setting: Setting, budget: float) -> Trial:
         rows = min(TRIAL_GROWTH * rows, most)
         values, seconds = _timed(work, setting, rows, quotas)
     each = work.seconds(setting, len(quotas))
-    return Trial(seconds, seconds / (rows * each), _compression(work.plan, setting, values))
+    return Timing(seconds, seconds / (rows * each), _compression(work.plan, setting, values))
 
 
 def _timed(work: Work, setting: Setting, rows: int, quotas: list[float]) -> tuple[Values, float]:

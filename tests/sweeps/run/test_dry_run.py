@@ -53,7 +53,7 @@ def test_many_small_files_are_sized_as_the_disk_holds_them(
 def test_a_dry_run_on_a_cluster_counts_its_workers(cli_in_process, tmp_path, client, short_trials):
     sweep = "sweep", write_spec(tmp_path / "spec.toml", gamma_spec()), tmp_path / "store"
     done = cli_in_process(*sweep, "--scheduler", client.scheduler.address, "--dry-run")
-    rows = dict(line.strip().split(maxsplit=1) for line in done.stdout.splitlines())
+    rows = dict(line.split(maxsplit=1) for line in done.stdout.splitlines())
     assert (rows["jobs"], rows["blocks"]) == ("80 to do, of 80", "4")
     assert "on 2 worker(s)" in rows["time"]
 
