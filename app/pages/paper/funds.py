@@ -106,7 +106,11 @@ def holders_at_catalyst_quota(electorates: Sequence[FundVoters]) -> pl.DataFrame
     rows = []
     for each in electorates:
         for approval in (0.5, 0.1):
-            games = banzhaf(each.lovelace, CATALYST_QUOTA, approval=approval, tolerance=TOLERANCE)
+            # The page is drawn without warnings, but a missed tolerance must still be told.
+            with warnings.catch_warnings(action="default", category=WhalepowerWarning):
+                games = banzhaf(
+                    each.lovelace, CATALYST_QUOTA, approval=approval, tolerance=TOLERANCE
+                )
             game = games.isel(quota=0)
             ratio = game.ratio.values.astype(float)
             rows.append(
