@@ -263,5 +263,7 @@ def test_what_is_no_whole_electorate_is_refused(tmp_path, content, cause):
 @pytest.mark.parametrize("name", ["wide_epoch", "long_amount"])
 def test_a_specs_array_has_no_label_for_a_voter(name):
     profiles = {"source": "array", "path": SYNTHETIC / f"holders/{name}.parquet"}
-    (sampler,) = wp.Spec(quotas=0.5, profiles=profiles).profiles.load().samplers.values()
+    (sampler,) = (
+        wp.Spec(quotas=0.5, profiles=profiles).profiles.load(wp.Rule(0.5)).samplers.values()
+    )
     assert sampler.stakes(0, range(2)).tolist() == [[40, 35, 25], [45, 30, 25]]
