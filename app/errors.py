@@ -38,3 +38,7 @@ class SweepError(_Message, OSError):
 
 class WhalepowerWarning(_Message, UserWarning):
     """A result is usable, but there is something to know about it before publishing it."""
+
+
+class RoughWarning(WhalepowerWarning):
+    """Some jobs have a large error, and no tolerance was asked for."""

@@ -5,6 +5,7 @@ from .funds.folder.loading import fund_info as fund_info
 from .funds.folder.loading import list_funds as list_funds
 from .funds.folder.loading import load_stake as load_stake
 from .funds.folder.loading import load_table as load_table
+from .funds.folder.loading import load_weights as load_weights
 from .funds.folder.loading import load_yes_shares as load_yes_shares
 from .funds.folder.loading import require_linear_tallies as require_linear_tallies
 from .funds.folder.versions import MANIFEST as MANIFEST
@@ -13,7 +14,6 @@ from .funds.pipeline.ingest import ingest as ingest
 from .funds.pipeline.refresh import RefreshError as RefreshError
 from .funds.pipeline.refresh import refresh as refresh
 from .funds.rules.rulebook import Rulebook as Rulebook
-from .funds.weights import capped as capped
 from .funds.winners.replay import Replay as Replay
 from .funds.winners.replay import replay as replay
 from .funds.winners.text import replay_document as replay_document

@@ -18,9 +18,19 @@ from whalepower.core.rule import Rule
 from whalepower.core.tree import STAKE
 from whalepower.errors import InputError, WhalepowerWarning
 
+_LOVELACE = 10**6
 
-def electorate_for(voters: Any, rule: Rule, owners: Any = None, **options: Any) -> Electorate:
-    """`voters` and `owners` are as `power` takes them, and `options` say how to read a file."""
+
+def electorate_for(
+    voters: Any, rule: Rule, owners: Any = None, *, in_coins: bool = False, **options: Any
+) -> Electorate:
+    """`voters` and `owners` are as `power` takes them, and `options` say how to read a file.
+
+    `in_coins` says that the rule's levels of stake were typed in whole coins.
+    """
+    minimum = rule.given.get("minimum")
+    # Only Catalyst's exports have a minimum of their own, and their stakes are in lovelace.
+    lowest = minimum if in_coins or minimum is None else minimum / _LOVELACE
     if isinstance(voters, Electorate):
         return with_owners(voters, owners)
     if voters is None:
@@ -30,18 +40,20 @@ def electorate_for(voters: Any, rule: Rule, owners: Any = None, **options: Any) 
         electorate = Electorate(np.empty(0, int))
     elif isinstance(voters, Mapping) and voters and all(map(_is_a_body, voters.values())):
         electorate = Electorate.together(
-            [read_body(*each, rule, **options) for each in voters.items()]
+            [read_body(*each, rule, lowest, **options) for each in voters.items()]
         )
     else:
-        electorate = _read(voters, rule, options)
+        electorate = _read(voters, rule, lowest, options)
     for message in doubts(electorate, rule.tree):
         warnings.warn(message, WhalepowerWarning, stacklevel=3)
     return with_owners(electorate, owners)
 
 
-def read_body(body: str, voters: Any, rule: Rule, **options: Any) -> Electorate:
+def read_body(
+    body: str, voters: Any, rule: Rule, lowest: float | None = None, **options: Any
+) -> Electorate:
     """The voters of one body. If their table says who is in that body, the others are left out."""
-    electorate, body = _read(voters, rule, options), str(body).casefold()
+    electorate, body = _read(voters, rule, lowest, options), str(body).casefold()
     for looks_like in (reading.looks_like for reading in electorate.readings):
         if looks_like in rule.tree.bodies and looks_like != body:
             raise InputError(
@@ -93,7 +105,7 @@ def _is_a_body(value: Any) -> bool:
     )
 
 
-def _read(voters: Any, rule: Rule, options: dict[str, Any]) -> Electorate:
+def _read(voters: Any, rule: Rule, lowest: float | None, options: dict[str, Any]) -> Electorate:
     tree = rule.tree
     if not _is_path(voters):
         if options:
@@ -110,6 +122,6 @@ def _read(voters: Any, rule: Rule, options: dict[str, Any]) -> Electorate:
         columns=tree.columns,
         bodies=bodies if tree.name else None,
         with_defaults=tree.counts_defaults,
-        everyone="minimum" in rule.given,
+        lowest=lowest,
         **options,
     )

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from importlib import import_module
 from os import PathLike
 from typing import Any
 
@@ -63,8 +62,9 @@ class ApprovalFit(approval_fit.ApprovalFit):
 
     def plot(self) -> Any:
         """The real Yes shares against those of both models, as a HoloViews overlay."""
-        # Plots are the layer above this one, so they are found by name, and only when asked for.
-        return import_module("whalepower.plot.fits").yes_shares(self)
+        from whalepower.plot.fits import yes_shares
+
+        return yes_shares(self)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """The Gamma fit as users get it: the kernel's figures, and a Q-Q plot of how well they fit."""
 
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -21,8 +20,9 @@ class GammaFit(gamma_fit.GammaFit):
 
         Points above the diagonal at the right are a heavier tail than the Gamma's.
         """
-        # Plots are the layer above this one, so they are found by name, and only when asked for.
-        return import_module("whalepower.plot.fits").stake_quantiles(self, unit)
+        from whalepower.plot.fits import stake_quantiles
+
+        return stake_quantiles(self, unit)
 
 
 def qq_limits(fitted: np.ndarray, observed: np.ndarray) -> tuple[float, float]:

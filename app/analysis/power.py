@@ -14,7 +14,7 @@ from whalepower.core.rule import Rule, as_rule
 from whalepower.core.solve import Answer
 from whalepower.core.variables import VARIABLES
 from whalepower.core.vote import Vote
-from whalepower.errors import WhalepowerWarning
+from whalepower.errors import RoughWarning, WhalepowerWarning
 from whalepower.kernels import Options
 from whalepower.kernels.games.options import ROUGH_ERROR, count_misses, describe_rough_jobs
 
@@ -184,5 +184,5 @@ def warn_of_misses(errors: np.ndarray, options: Options) -> dict[str, Any]:
             message += (
                 ". Where it is infinite, no swing was drawn and nothing is known of the ratios"
             )
-        warnings.warn(message, WhalepowerWarning, stacklevel=4)
+        warnings.warn(message, WhalepowerWarning if tolerance else RoughWarning, stacklevel=4)
     return {} if tolerance is None else {"tolerance": tolerance, "tolerance_missed": missed}

@@ -137,6 +137,3 @@ def with_options(*tables: dict[str, tuple[Any, str]]) -> Callable[[Command], Com
         return command
 
     return decorate
-
-
-with_read_options = with_options(READ_OPTIONS)

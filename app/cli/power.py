@@ -102,7 +102,7 @@ def power(
     wanted = wanted if tolerance is None else as_number("tolerance", tolerance)
     options = Options(method, tolerance=wanted, samples=samples)
 
-    voters = electorate_for(file, rule, owners, fund=fund, rules=rules, **flags)
+    voters = electorate_for(file, rule, owners, in_coins=True, fund=fund, rules=rules, **flags)
     vote = Vote(voters, rule.from_coins(voters.coin))
     if index == "coleman":
         result = indices.coleman_of(vote, model, options)

@@ -8,12 +8,11 @@ import polars as pl
 
 import whalepower as wp
 from whalepower.catalyst_etl import LOVELACE
-from whalepower.errors import InputError
+from whalepower.errors import InputError, RoughWarning
 from whalepower.output import atomic_write, check_output, is_own_page
 from whalepower.pages.demo_page import DemoResults, demo_page
 from whalepower.pages.synthetic import FUND13_VOTERS, write_synthetic_export
 from whalepower.sweeps.run.cluster import local_client, worker_count
-from whalepower.sweeps.store.status import RoughWarning
 
 EXPORT = "synthetic_fund13.csv"
 PAGE = "index.html"

@@ -22,7 +22,7 @@ def read_electorate(
     columns: Sequence[str] = (),
     bodies: Sequence[str] | None = (),
     with_defaults: bool = False,
-    everyone: bool = False,
+    lowest: float | None = None,
     **options: Any,
 ) -> Electorate:
     """Read the voters with their real stake. A fund's cap and exponent come back as `reform`.
@@ -37,8 +37,9 @@ def read_electorate(
         The bodies whose names may mark the column of bodies. With None, no such column is sought.
     with_defaults
         Keep the rows of Cardano's predefined options, and read each voter's default.
-    everyone
-        Include those whom the fund's own minimum sets aside.
+    lowest
+        The user's minimum, in ADA. If it is lower than the fund's own, those whom that sets aside
+        are included.
     """
     settings = ReadOptions.of(options)
     if is_folder(path):
@@ -46,9 +47,9 @@ def read_electorate(
 
         _refuse_columns(path, columns)
         _refuse_for_folder(path, [*settings.given(), *(["rules"] if rules else [])], with_defaults)
-        return load_electorate(path, fund, everyone=everyone)
+        return load_electorate(path, fund, lowest=lowest)
     file = InputFile.open(path, settings)
-    found = read_file(file, fund, rules, everyone=everyone, keeps_options=with_defaults)
+    found = read_file(file, fund, rules, lowest=lowest, keeps_options=with_defaults)
     file, attributes, looks_like = found.file, {}, None
     if found.table is None or found.holdings is None:
         _refuse_columns(path, columns)

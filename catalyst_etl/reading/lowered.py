@@ -34,7 +34,7 @@ def lowered_stakes(
         export = as_export(file, fund, None)
         export.cap, export.minimum = cap, minimum
         return as_tallied(read_voters(export)[0])["lovelace"].to_numpy()
-    found = read_file(file, fund, everyone=minimum is not None)
+    found = read_file(file, fund, lowest=minimum)
     stakes = found.voters["stake"]
     stakes = stakes.filter(stakes >= float(in_units(minimum or 0, found.unit)))
     if cap and cap < 1:

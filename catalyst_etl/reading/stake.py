@@ -103,12 +103,12 @@ def read_file(
     fund: int | None = None,
     rules: PathLike | None = None,
     *,
-    everyone: bool = False,
+    lowest: float | None = None,
     keeps_options: bool = False,
 ) -> FileStake:
     """As `read_weights`, without a word to the user."""
     if reader_of(file):
-        return _from_export(file, fund, rules, everyone=everyone)
+        return _from_export(file, fund, rules, lowest=lowest)
     reform = None
     if fund is not None or rules is not None:
         from whalepower.catalyst_etl.funds.pipeline.exports import as_export, own_reform
@@ -118,7 +118,7 @@ def read_file(
     holdings = stakes.holdings_of(table, file)
     voters = stakes.in_own_numbers(holdings, table.columns.grid.place)
     unit = table.unit or file.options.unit
-    if table.unit and everyone:
+    if table.unit and lowest is not None:
         # The user's minimum is in whole coins, so a unit that contradicts the table's would matter.
         unit = file.unit(table.unit, certain=True)
     description = "table of holders" + table.description
@@ -126,13 +126,14 @@ def read_file(
 
 
 def _from_export(
-    file: InputFile, fund: int | None, rules: PathLike | None, *, everyone: bool = False
+    file: InputFile, fund: int | None, rules: PathLike | None, *, lowest: float | None = None
 ) -> FileStake:
     from whalepower.catalyst_etl.funds.pipeline.exports import as_export, own_reform, read_voters
 
     export = as_export(file, fund, rules)
     # Only real stake is wanted, so a cap that these voters are too few for must not stop it.
-    export.cap, export.minimum = 1, 0 if everyone else None
+    export.cap = 1
+    export.minimum = 0 if lowest is not None and lowest < export.rules.minimum else None
     voters, description = read_voters(export)
     voters = voters.select("voter", stake="lovelace")
     return FileStake(export, voters, description, reform=own_reform(export))

@@ -90,7 +90,7 @@ class Spec(ParameterKeys):
             raise ValueError("`quotas` is missing; add it, or a `rule`")
         for key, given in rule_keys(self).items():
             if isinstance(given, dict):
-                Model(**{key: given})
+                Model.of("banzhaf", **{key: given})
             if given == OWN_FUND and self.profiles.source != "fund":
                 raise ValueError(
                     f'`{key} = "{OWN_FUND}"` needs profiles with source = "fund"; to take it from '

@@ -96,7 +96,7 @@ class Rules:
 
     base: Rule
     quorum_is_share: bool
-    by_body: dict[str, dict[str, float]]
+    by_body: dict[str, Any]
     axes: dict[str, tuple[float, ...]]
     by_fund: dict[int, dict[str, float]]
     inputs: dict[str, dict[str, Any]]

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from whalepower.errors import WhalepowerWarning
+from whalepower.errors import RoughWarning, WhalepowerWarning
 from whalepower.kernels.games.options import ROUGH_ERROR, describe_rough_jobs
 from whalepower.sweeps.store.ledger import Ledger
 from whalepower.sweeps.store.markers import Marker
@@ -16,10 +16,6 @@ from whalepower.sweeps.store.recovery import unmarked_blocks
 from whalepower.sweeps.store.storage import CLAIMS, Storage, StoreLike, as_storage
 
 MAX_ERRORS_SHOWN = 5
-
-
-class RoughWarning(WhalepowerWarning):
-    """Some jobs have a large error, and no tolerance was asked for."""
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ class Explored:
 
 def read_file(path: Path, rule: Rule, owners: Path | None, options: dict[str, Any]) -> Explored:
     with _recording() as notes:
-        voters = electorate_for(path, rule, owners, **options)
+        voters = electorate_for(path, rule, owners, in_coins=True, **options)
     (reading,) = voters.readings
     summary, account = _count(voters, rule), [f"Read {path}: {reading.description}.", *notes]
     if voters.owners:
@@ -75,7 +75,7 @@ def _read_fund(data: Path, number: int, rule: Rule, owners: Path | None) -> Expl
     info = fund_info(data, number)
     # The cautions say more plainly what these warnings would.
     with _recording():
-        voters = electorate_for(data, rule, fund=number)
+        voters = electorate_for(data, rule, in_coins=True, fund=number)
     voters, account = with_owners(voters, owners), [file.in_words for file in info.files]
     summary = [f"Fund {number}:", *_count(voters, rule)]
     fund = Explored(f"Fund {number}", voters, summary, account + info.notes)

@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from whalepower import __version__
-from whalepower.errors import WhalepowerWarning
+from whalepower.errors import RoughWarning, WhalepowerWarning
 from whalepower.pages.paper import models, sections
 from whalepower.pages.paper.experiments import FULL, QUICK, Experiments, run_experiments
 from whalepower.pages.paper.findings import add_findings
@@ -17,7 +17,6 @@ from whalepower.pages.paper.model_section import other_models
 from whalepower.pages.paper.output import PAGE, Output, prepare_folder
 from whalepower.pages.template.page import Page
 from whalepower.sweeps.run.cluster import scheduler_client, worker_count
-from whalepower.sweeps.store.status import RoughWarning
 
 
 def build_paper(

@@ -8,7 +8,7 @@ from whalepower.catalyst_etl.funds.folder import loading
 from whalepower.catalyst_etl.funds.readers.voters import ROUNDED
 from whalepower.catalyst_etl.funds.rules.rulebook import Rulebook
 from whalepower.catalyst_etl.funds.weights import added_back
-from whalepower.catalyst_etl.tables.files.amounts import ADA_DECIMALS
+from whalepower.catalyst_etl.tables.files.amounts import ADA_DECIMALS, LOVELACE
 from whalepower.catalyst_etl.tables.files.set_aside import split
 from whalepower.catalyst_etl.tables.files.source import PathLike
 from whalepower.core.electorate import Electorate, Reading
@@ -19,22 +19,24 @@ def funds_with_stake(data: PathLike) -> list[int]:
     return loading.funds_with(data, *loading.VOTER_TABLES)
 
 
-def load_electorate(data: PathLike, fund: int | None, *, everyone: bool) -> Electorate:
-    """Largest first. With `everyone`, those under the fund's own minimum are among them."""
+def load_electorate(data: PathLike, fund: int | None, *, lowest: float | None) -> Electorate:
+    """Largest first. A `lowest` stake below the fund's own minimum admits those under that."""
     fund = loading.choose_fund(data, fund, "stake", *loading.VOTER_TABLES)
     entry, tables = loading.load_fund(data, fund, *loading.VOTER_TABLES, "set_aside")
     voters = next(tables[name] for name in loading.VOTER_TABLES if name in tables)
     inputs, reform = loading.inputs_of_stake(entry), loading.reform_of(fund, entry)
     facts = [record["facts"] for record in inputs.values() if record["lovelace"]]
     removed = tables["set_aside"].filter(pl.col("file").is_in(list(inputs)))
-    reasons = [each["unregistered"] for each in facts if everyone and "unregistered" in each]
+    reasons = [each["unregistered"] for each in facts if "unregistered" in each]
+    # A folder of 0.2.0 also set aside those under a minimum that was given to `ingest`.
+    largest = max(removed.filter(pl.col("reason").is_in(reasons))["lovelace"], default=0)
+    own_minimum = max(loading.stored_rules(fund, entry).minimum, (largest + 1) / LOVELACE)
+    reasons = reasons if lowest is not None and lowest < own_minimum else []
     if len(reasons) > 1 or any(each["reform"] != facts[0]["reform"] for each in facts):
         raise InputError(
             f"Fund {fund} in {data} joins lists that each had a cap or a minimum of their own. "
             "Ingest them again, together."
         )
-    if everyone:
-        reform.pop("minimum", None)
     if reasons:
         unregistered, removed = split(removed, pl.col("reason").is_in(reasons))
         voters = added_back(voters, unregistered, whole_ada=facts[0]["whole_ada"])

@@ -45,7 +45,7 @@ class FileSource(ProfileSource):
     def load(self, rule: Rule, *, lowered: bool = False) -> Profiles:
         options = self.model_dump(exclude={"source", "path", "owners", *_REFORM}, exclude_none=True)
         own = self.model_dump(include=_REFORM, exclude_none=True)
-        voters = electorate_for(self.path, Rule(rule, **own), self.owners, **options)
+        voters = electorate_for(self.path, Rule(rule, **own), self.owners, in_coins=True, **options)
         if lowered:
             stakes = catalyst_etl.lowered_stakes(self.path, **own, **options)
             voters = replace(Electorate.of(stakes), decimals=voters.decimals)

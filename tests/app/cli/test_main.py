@@ -1,7 +1,6 @@
 """The command line as a whole."""
 
 import dataclasses
-import inspect
 import os
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import pytest
 from exports import write
 
 from whalepower.catalyst_etl import ReadOptions
-from whalepower.cli.options import with_read_options
+from whalepower.cli.options import READ_OPTIONS
 
 SLOW_IMPORTS = {"numpy", "numba", "xarray", "polars", "distributed"}
 
@@ -32,9 +31,8 @@ def test_bad_input_ends_the_process_with_status_2_and_one_message(cli):
 
 
 def test_every_option_of_the_readers_is_a_flag():
-    command = with_read_options(lambda **read_options: None)
     names = [field.name for field in dataclasses.fields(ReadOptions)]
-    assert list(inspect.signature(command).parameters) == names
+    assert list(READ_OPTIONS) == names
 
 
 def test_accents_under_an_ascii_locale(cli, tmp_path):

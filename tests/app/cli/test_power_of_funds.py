@@ -45,12 +45,29 @@ def test_a_funds_minimum_cap_and_exponent_are_applied_once(power, tmp_path, flag
     export = write(tmp_path / "snapshot.json", json.dumps(holders))
     rules = write(tmp_path / "rules.toml", RULES.format("1/2"))
     write(tmp_path / "owners.json", json.dumps({"ash": [key(1), key(2)]}))
-    with pytest.warns(wp.WhalepowerWarning, match="the cap has lowered"):
-        wp.ingest(export, fund=15, data=tmp_path / "data", rules=rules)
+    wp.ingest(export, fund=15, data=tmp_path / "data", rules=rules)
     stored = power("data", "--json", *flags.split())
     wanted = figures(power(export, "--fund", 15, "--rules", rules, "--json", *flags.split()))
     assert figures(stored) == wanted
     assert (wanted["stake"][0], stored.stderr) == (900_000_000, "")
+
+
+def test_only_a_lower_minimum_than_the_funds_own_admits_more_holders(power, tmp_path):
+    holders = [registration(at, stake, at) for at, stake in enumerate(STAKES)]
+    export = write(tmp_path / "snapshot.json", json.dumps(holders))
+    rules = write(tmp_path / "rules.toml", RULES.format("1"))
+    wp.ingest(export, fund=15, data=tmp_path / "data", rules=rules)
+    for source in ["data"], [export, "--fund", 15, "--rules", rules]:
+        plain, higher, lower = (
+            figures(power(*source, "--quota", "50%", "--cap", 1, "--json", *flags))["share"]
+            for flags in ([], ["--minimum", 200], ["--minimum", 1])
+        )
+        assert higher == plain
+        assert len(lower) == len(STAKES) > len(plain)
+    assert (
+        wp.power(tmp_path / "data", wp.Rule(0.5, cap=1, minimum=200e6)).share.values.tolist()
+        == plain
+    )
 
 
 def test_a_cap_that_was_given_to_ingest_leaves_shares_of_real_stake(power, table, cli_in_process):

@@ -25,10 +25,10 @@ from stores import (
 from sweep_faults import files_limited_to, slow_spec
 
 import whalepower as wp
+from whalepower.errors import RoughWarning
 from whalepower.sweeps.run import cluster, dispatch, in_process, roster, workers
 from whalepower.sweeps.run.work import Work
 from whalepower.sweeps.store import storage
-from whalepower.sweeps.store.status import RoughWarning
 
 
 @pytest.mark.lengthy

@@ -1,7 +1,9 @@
 """A report's subject from what a data folder holds about one fund."""
 
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from whalepower.catalyst_etl import (
@@ -11,6 +13,7 @@ from whalepower.catalyst_etl import (
     Replay,
     Rulebook,
     fund_info,
+    load_weights,
     replay,
     require_linear_tallies,
 )
@@ -60,7 +63,7 @@ def _add_results(subject: Subject, data: Path, info: FundInfo, *, required: bool
         # While a fund is open, its proposals are known and its tallies are not.
         if required:
             raise
-        subject.assumptions.append(str(error).replace(f" in {data}", ""))  # pages travel
+        subject.assumptions.append(str(error))
     if subject.results and (mismatches := subject.results.summary()["mismatches"]):
         lead = f"The rules and the official results differ on {count(mismatches, 'proposal')}."
         subject.cautions.append(with_lead(lead, "Margins and quotas follow the rules."))
@@ -79,12 +82,24 @@ def _add_holders(
         noun="holder" if is_whole else "listed voter",
     )
     subject.is_partial = not is_whole and info.active_is_partial and subject.results is not None
-    assert subject.tallied is not None
+    subject.tallied = _as_tallied(subject, data, info)
     stake = subject.tallied.stake
     subject.cautions += _doubts(subject, info, int(stake.sum()), is_whole=is_whole)
     if subject.results and not subject.is_partial:
         yes = subject.results.proposals["yes"].to_numpy()
         subject.fit(yes_shares=yes / stake.sum(), stakes=stake)
+
+
+def _as_tallied(subject: Subject, data: Path, info: FundInfo) -> Holders:
+    assert subject.holders is not None and subject.vote is not None
+    if not info.reform.keys() - {"exponent"}:
+        return subject.holders
+    # The wallets come largest first too, and those with no weight last.
+    weights, vote = load_weights(data, info.fund), subject.vote
+    totals = np.zeros(len(vote.voter_stakes), np.int64)
+    voter_of = np.arange(len(totals)) if vote.voter_of_wallet is None else vote.voter_of_wallet
+    np.add.at(totals, voter_of[: len(weights)], weights)
+    return replace(subject.holders, stake=np.sort(totals[totals > 0])[::-1])
 
 
 def _doubts(subject: Subject, info: FundInfo, total: int, *, is_whole: bool) -> list[str]:

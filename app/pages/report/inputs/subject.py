@@ -1,7 +1,7 @@
 """What a report is about: the holders, how they vote, and what really happened."""
 
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -10,7 +10,7 @@ import polars as pl
 from markupsafe import Markup
 
 from whalepower.analysis.approval_fit import fit_approval
-from whalepower.catalyst_etl import Replay, capped
+from whalepower.catalyst_etl import Replay
 from whalepower.core.model import Model
 from whalepower.core.vote import Vote
 from whalepower.errors import InputError
@@ -97,6 +97,8 @@ class Subject:
 
     Attributes
     ----------
+    tallied
+        A fund's holders with the weight that its tallies count, which any cap has lowered.
     vote
         Today's rule over the voters, before any reform.
     quotas, origin
@@ -116,6 +118,7 @@ class Subject:
 
     name: str
     holders: Holders | None = None
+    tallied: Holders | None = None
     vote: Vote | None = None
     quotas: tuple[float | None, ...] = (None,)
     origin: Literal["results", "chosen", "assumed"] = "chosen"
@@ -131,19 +134,6 @@ class Subject:
     sources: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def cap(self) -> float | None:
-        """The fund's own."""
-        return self.vote.rows.reform.get("cap") if self.vote else None
-
-    @cached_property
-    def tallied(self) -> Holders | None:
-        """The holders with the stake that a fund's tallies count, which any cap has lowered."""
-        if self.holders is None or not self.cap:
-            return self.holders
-        lowered = capped(pl.Series(self.holders.stake), self.cap)
-        return replace(self.holders, stake=lowered.to_numpy())
 
     def fit(self, **real_votes: Any) -> None:
         """Fit the model of the voters, as `fit_approval` does. If it cannot, the page says why."""

@@ -66,7 +66,7 @@ def add_voters(
 def add_source(subject: Subject, path: Path, description: str, notes: list[str]) -> None:
     name = as_unicode(path.name)
     subject.sources.append(f"{name}: {description}.")
-    subject.notes += [note.replace(as_unicode(str(path)), name) for note in notes]  # pages travel
+    subject.notes += notes
     # A pipe cannot be read a second time.
     if path.expanduser().is_file():
         with path.expanduser().open("rb") as file:

@@ -64,7 +64,7 @@ class ResultsSection:
             return sentence(pattern, winners, _short_ada(self.largest))
         if self.holders:
             pattern = "<b>{} won by less than the {}'s {}</b> of {}."
-            stake = "capped stake" if self.subject.cap else "stake"
+            stake = "capped stake" if self.holders is not self.subject.holders else "stake"
             return sentence(pattern, winners, self.holders.largest, stake, _short_ada(self.largest))
         pattern = (
             "<b>{} won by less than the largest holder's stake</b>, which Zhang et al. give as {}."

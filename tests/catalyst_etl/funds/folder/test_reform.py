@@ -60,7 +60,7 @@ def test_a_capped_fund_gives_real_stake_and_its_cap_as_a_rule(capped):
     assert electorate.readings[0].set_aside["item"].to_list() == [key(4)]
     assert electorate.readings[0].notes == fund_info(capped, 15).notes == []
     assert load_stake(capped, 15, voters="active")["lovelace"].to_list() == STAKES[::2]
-    assert read_electorate(capped, everyone=True).stakes.tolist() == [*STAKES, 10 * ADA]
+    assert read_electorate(capped, lowest=0).stakes.tolist() == [*STAKES, 10 * ADA]
 
 
 def test_tallies_count_the_capped_weights(capped):
@@ -72,7 +72,7 @@ def test_tallies_count_the_capped_weights(capped):
 
 def test_the_export_itself_gives_the_same(snapshot, rules):
     assert read_stake(snapshot, fund=15, rules=rules)["lovelace"].to_list() == STAKES
-    electorate = read_electorate(snapshot, fund=15, rules=rules, everyone=True)
+    electorate = read_electorate(snapshot, fund=15, rules=rules, lowest=0)
     assert (electorate.stakes.tolist(), electorate.reform) == ([*STAKES, 10 * ADA], {"cap": 1 / 3})
 
 
@@ -83,7 +83,7 @@ def test_ingest_records_a_minimum_and_a_cap(tmp_path, data, cli_in_process):
     electorate = read_electorate(data)
     assert electorate.stakes.tolist() == [100 * ADA, 3 * ADA, 2 * ADA, ADA]
     assert electorate.reform == {"cap": 0.4, "minimum": 2 * ADA}
-    assert read_electorate(data, everyone=True).reform == {"cap": 0.4}
+    assert read_electorate(data, lowest=0).reform == {"cap": 0.4}
     assert load_weights(data, 13).tolist() == [3_333_333, 3 * ADA, 2 * ADA]
 
 
