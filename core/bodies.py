@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from whalepower.core.electorate import Electorate
-from whalepower.core.tree import Tree
+from whalepower.core.tree import STAKE, Part, Tree
 from whalepower.errors import InputError
 
 DREPS = "dreps"
@@ -27,6 +27,28 @@ def seated(voters: Electorate, tree: Tree) -> Electorate:
     if tree.bodies:
         voters = with_seats(_with_bodies(voters, tree), tree.seats)
     return _with_defaults(voters, tree)
+
+
+def fitted_tree(tree: Tree, voters: Electorate) -> Tree:
+    """Without the bodies that are taken to agree. A column that repeats the stakes is the stake."""
+    if not (voters.absent or voters.columns):
+        return tree
+    if (root := tree.root.without(voters.absent)) is None:
+        raise InputError(f"the {voters.absent[0]} can pass a motion alone: give a table of them")
+
+    def as_stake(part: Part) -> Part:
+        weights, bodies = voters.columns.get(part.weight), voters.marks("bodies")
+        # Zeros and ones are a head count.
+        if weights is None or np.isin(weights, (0, 1)).all():
+            return part
+        holders = np.where(voters.marks("are_options"), 0, voters.stakes)
+        if np.array_equal(weights, holders):
+            return replace(part, weight=STAKE)
+        body = bodies[weights.argmax()]
+        is_of_body = body and not part.body and np.array_equal(weights, holders * (bodies == body))
+        return replace(part, weight=STAKE, body=body) if is_of_body else part
+
+    return replace(tree, root=root.changed(as_stake))
 
 
 def doubts(given: Electorate, tree: Tree) -> list[str]:

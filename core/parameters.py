@@ -5,6 +5,7 @@ a result all come from this table. It needs no NumPy, so that ``--help`` stays i
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
@@ -32,7 +33,7 @@ class Parameter:
     interval
         Its range. A square bracket includes that end.
     wording
-        How a sentence names one value.
+        How a sentence names one value of a reform.
     stops
         The places of its slider in the explorer.
     """
@@ -43,7 +44,7 @@ class Parameter:
     default: float | None
     interval: str
     meaning: str
-    wording: str
+    wording: str = ""
     stops: tuple[float, ...] = ()
 
     def read(self, text: str) -> Any:
@@ -65,11 +66,12 @@ class Parameter:
         # Through its text, a 32-bit float is the decimal that was typed.
         return float(str(value)) if hasattr(value, "dtype") else float(value)
 
-    def in_words(self, value: Any) -> str:
-        if isinstance(value, str):
-            return self.wording.format(value)
-        is_share = self.kind in ("SHARE", "CHANCE")
-        return self.wording.format(f"{100 * value:.4g}%" if is_share else f"{float(value):,.12g}")
+    def in_words(self, value: Any, amount: Callable[[float], str]) -> str:
+        if self.kind == "STAKE":
+            return self.wording.format(amount(float(value)))
+        return self.wording.format(
+            f"{100 * value:.4g}%" if self.kind == "SHARE" else f"{value:.4g}"
+        )
 
     @property
     def _ends(self) -> tuple[float, float]:
@@ -120,7 +122,6 @@ _TABLE = (
         default=0.5,
         interval="(0, 1)",
         meaning="The chance that a voter who takes a side says Yes.",
-        wording="an approval of {}",
         stops=_PERCENTS,
     ),
     Parameter(
@@ -130,7 +131,6 @@ _TABLE = (
         default=0,
         interval="[0, 1)",
         meaning="How far votes move together. At 0 they are independent, and near 1 all are alike.",
-        wording="a correlation of {}",
         stops=(0, *_SMALL_SHARES, *_TWENTIETHS[2:-1]),
     ),
     Parameter(
@@ -140,7 +140,6 @@ _TABLE = (
         default=0,
         interval="[0, 1)",
         meaning="The chance that a voter who turns out abstains, and so counts on neither side.",
-        wording="an abstention of {}",
         stops=_TWENTIETHS[:-1],
     ),
     Parameter(
@@ -169,7 +168,6 @@ _TABLE = (
         default=1,
         interval="(0, 1]",
         meaning="The chance that a voter turns out. One who stays away counts as a No.",
-        wording="a turnout of {}",
         stops=_TWENTIETHS[1:],
     ),
     Parameter(
@@ -180,7 +178,6 @@ _TABLE = (
         interval="[0, inf)",
         meaning="The least Yes weight that can win: an amount in the unit of the stakes, or a "
         "share of all stake such as 4%.",
-        wording="a quorum of {}",
     ),
     Parameter(
         "saturation",

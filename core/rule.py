@@ -1,8 +1,10 @@
 """The rule of a vote: which weight wins, and how stake becomes weight."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -104,9 +106,14 @@ class Rule:
 
     def root(self, quota: float | None = None) -> Part:
         """The thresholds as they are applied: at this quota, or else at the rule's first."""
+        return self._first_root if quota is None else self._root_at(quota)
+
+    @cached_property
+    def _first_root(self) -> Part:
+        return self._root_at(None if self.quotas is None else self.quotas.item(0))
+
+    def _root_at(self, quota: float | None) -> Part:
         root = self.tree.root
-        if quota is None and self.quotas is not None:
-            quota = self.quotas.item(0)
         if quota is not None:
             of = "total" if root.main.quota is None else root.main.of
             root = root.with_main(quota=quota, of=of, at_least=None, all_but=None)
@@ -126,6 +133,11 @@ class Rule:
         is_plain = root == Part(quota=root.quota, strict=root.strict)
         return is_plain and not self.tree.seats and self.tree.voters is None
 
+    def with_tree(self, tree: Tree) -> "Rule":
+        if tree is self.tree:
+            return self
+        return Rule(tree, quota=self.quotas, strict=self.strict, **self.given)
+
     def over(self, voters: Electorate) -> "Rule":
         """With the reform that came with these voters, wherever this rule gives no other."""
         return Rule(self, **{**voters.reform, **self.given}) if voters.reform else self
@@ -141,9 +153,8 @@ class Rule:
             }
             return replace(part, **amounts)
 
-        rule = Rule(self, **self._amounts(factor, "STAKE", "AMOUNT"))
-        rule.tree = replace(self.tree, root=self.tree.root.changed(scaled))
-        return rule
+        tree = replace(self.tree, root=self.tree.root.changed(scaled))
+        return Rule(self.with_tree(tree), **self._amounts(factor, "STAKE", "AMOUNT"))
 
     def from_coins(self, coin: int | None) -> "Rule":
         """For a rule whose levels of stake were typed in whole coins, of `Electorate.coin` each."""
@@ -170,9 +181,9 @@ class Rule:
         """The parameters by which weight differs from stake, in the order in which they apply."""
         return [name for name, value in vars(self.reform).items() if value != getattr(Reform, name)]
 
-    @property
-    def reform_in_words(self) -> list[str]:
-        return [OF_REFORM[name].in_words(self.given[name]) for name in self.reformed]
+    def reform_in_words(self, amount: Callable[[float], str] = "{:,.12g}".format) -> list[str]:
+        """`amount` writes a level of stake."""
+        return [OF_REFORM[name].in_words(self.given[name], amount) for name in self.reformed]
 
     def __and__(self, other: "Rule") -> "Rule":
         return self._joined(other, needs_all=True) if isinstance(other, Rule) else NotImplemented
@@ -187,7 +198,7 @@ class Rule:
         )
 
     def __repr__(self) -> str:
-        reform = " and ".join(self.reform_in_words)
+        reform = " and ".join(self.reform_in_words())
         return f"Rule({self.root()}{', with ' * bool(reform)}{reform})"
 
     def _joined(self, other: "Rule", *, needs_all: bool) -> "Rule":

@@ -57,6 +57,14 @@ class Part:
             return change(self)
         return replace(self, parts=tuple(part.changed(change) for part in self.parts))
 
+    def without(self, bodies: tuple[str, ...]) -> "Part | None":
+        """What is left to meet once these bodies agree, or None if that is nothing."""
+        if not self.parts:
+            return None if self.body in bodies else self
+        parts = [each for part in self.parts if (each := part.without(bodies))]
+        is_met = not parts or (len(parts) < len(self.parts) and not self.needs_all)
+        return None if is_met else replace(self, parts=tuple(parts))
+
     @cached_property
     def size(self) -> int:
         return sum(part.size for part in self.parts) or 1

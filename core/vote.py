@@ -1,26 +1,20 @@
-"""A rule applied to an electorate: who the voters are, and their weights in each threshold."""
+"""A rule applied to an electorate: who the voters are, and their shares of stake."""
 
-import math
-from collections.abc import Iterator
-from fractions import Fraction
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from whalepower.core.bodies import seated
-from whalepower.core.electorate import Electorate, exact_total
+from whalepower.core.bodies import fitted_tree, seated
+from whalepower.core.electorate import Electorate
 from whalepower.core.model import Model
 from whalepower.core.parameters import OF_MODEL, OF_REFORM
 from whalepower.core.rule import Rule
-from whalepower.core.tree import COUNT, STAKE, Part
+from whalepower.core.weighing import Weighing, by_voter
 from whalepower.errors import InputError
-from whalepower.kernels.games.reform import Reform, in_one_unit
-from whalepower.kernels.solver.compound.formula import Formula, join
-from whalepower.kernels.solver.compound.game import Condition
+from whalepower.kernels.games.reform import Reform
 from whalepower.kernels.theory.concentration import herfindahl_index
-
-_COUNTED_AS = {"yes": "is a fixed Yes", "no": "is a fixed No", "abstain": "is left out"}
 
 
 class Vote:
@@ -31,8 +25,11 @@ class Vote:
     """
 
     def __init__(self, electorate: Electorate, rule: Rule) -> None:
-        self.rule = rule.over(electorate)
         self.wallets = self.rows = seated(electorate, rule.tree)
+        self.rule = rule.over(electorate).with_tree(fitted_tree(rule.tree, self.wallets))
+        # Thresholds that have their own weights tell bodies apart without naming them.
+        are_own = (not isinstance(each.weight, str) for each in rule.tree.root.thresholds())
+        self._has_bodies = bool(rule.tree.bodies) or all(are_own)
         self.voter_of_wallet = self.wallets.voter_of
         if electorate.owners is not None:
             self.rows, self.voter_of_wallet = self.wallets.merged(by_body=self._has_bodies)
@@ -46,7 +43,9 @@ class Vote:
         if self.rule.quotas is not None:
             return np.atleast_1d(self.rule.quotas)
         main = self.rule.root().main
-        return np.array([float(main.quota if main.quota is not None else self._quota(main, 0))])
+        return np.array(
+            [float(main.quota if main.quota is not None else self.weighing().quota(main))]
+        )
 
     @cached_property
     def voter_of(self) -> np.ndarray:
@@ -60,6 +59,10 @@ class Vote:
             return np.zeros(self.rows.size, np.int64)
         return np.unique(self.rows.marks("bodies"), return_inverse=True)[1]
 
+    def weighing(self, profile: int = 0) -> Weighing:
+        rows = replace(self.rows, stakes=self.stakes[profile])
+        return Weighing(rows, self.rule, self.voter_of, self.body_of)
+
     @cached_property
     def row_shares(self) -> np.ndarray:
         """Each row's share of its body's stake, over (profile, row). A fixed vote is no voter."""
@@ -67,8 +70,9 @@ class Vote:
         shares = np.zeros(stakes.shape)
         for body in np.unique(self.body_of):
             inside = self.body_of == body
-            if stakes[:, inside].any(axis=1).all():
-                shares[:, inside] = Reform().shares_and_weights(stakes[:, inside])[0]
+            if (has_stake := stakes[:, inside].any(axis=1)).any():
+                own = np.ix_(has_stake, inside)
+                shares[own] = Reform().shares_and_weights(stakes[own])[0]
         return shares
 
     @cached_property
@@ -82,12 +86,12 @@ class Vote:
     def shares(self) -> np.ndarray:
         """Each voter's share of their body's stake, over (profile, voter)."""
         in_own_body = self.body_of == self.body_of[self.main_rows][self.voter_of]
-        return self._by_voter(self.row_shares * in_own_body)
+        return by_voter(self.row_shares * in_own_body, self.rows.voter_of)
 
     @cached_property
     def voter_stakes(self) -> np.ndarray:
         """Each voter's real stake in the first profile."""
-        return self._by_voter(self.stakes[0])
+        return by_voter(self.stakes[0], self.rows.voter_of)
 
     @cached_property
     def voters(self) -> Electorate:
@@ -134,7 +138,7 @@ class Vote:
         if self.is_one_quota:
             self.rule.reform.shares_and_weights(self.stakes[[profile]])
         else:
-            self.conditions(profile=profile)
+            self.weighing(profile).conditions()
 
     @property
     def has_limits(self) -> bool:
@@ -145,167 +149,9 @@ class Vote:
         """For each profile, the sum of the squared shares of weight in the main threshold."""
         if self.is_one_quota and self.rows.voter_of is None:
             return herfindahl_index(self.rule.reform.shares_and_weights(self.stakes)[1])
-        present = (
-            each for each in self.rule.root().thresholds() if each.body not in self.rows.absent
-        )
-        main = Part(tuple(present)).main
-        weights = (self.weights(main, profile)[0] for profile in range(len(self.stakes)))
+        main = self.rule.root().main
+        weights = (self.weighing(each).weights(main)[0] for each in range(len(self.stakes)))
         return np.array([herfindahl_index((each / each.max()).astype(float)) for each in weights])
-
-    def weights(self, part: Part, profile: int = 0) -> tuple[np.ndarray, tuple[Any, Any]]:
-        """Each voter's weight in a threshold, and in the same unit its fixed Yes and fixed No."""
-        amounts, counted_as = self._amounts(part, profile), self._counted_as(part)
-        if not amounts[counted_as == ""].any():
-            raise InputError(
-                f"nobody is left to vote in the threshold of {part}: none of its rows has any "
-                "weight, or all have a default. Check the table"
-            )
-        fixed, bodies = part.fixed, list(self._reformed_bodies(part))
-        if bodies or counted_as.any() or self.rows.voter_of is not None:
-            whole = in_one_unit([*amounts.tolist(), *fixed])
-            whole = self._reformed(whole, amounts, bodies)
-            amounts, (yes, no) = whole[:-2], whole[-2:]
-            fixed = yes + amounts[counted_as == "yes"].sum(), no + amounts[counted_as == "no"].sum()
-        return self._by_voter(np.where(counted_as == "", amounts, 0)), fixed
-
-    def conditions(
-        self, quota: float | None = None, profile: int = 0, *, further_voters: int = 0
-    ) -> tuple[Formula, dict[Part, Condition]]:
-        """The rule as the kernels take it. The formula numbers the conditions in their order."""
-        found: dict[Part, Condition] = {}
-        numbers: dict[Part, int] = {}
-
-        def formula(part: Part) -> Formula | None:
-            """None stands for a part that is taken to be met."""
-            if part.parts:
-                parts = list(map(formula, part.parts))
-                known = [each for each in parts if each is not None]
-                is_met = not known or (len(known) < len(parts) and not part.needs_all)
-                return None if is_met else join(part.needs_all, known)
-            if part.body in self.rows.absent:
-                return None
-            if part not in found:
-                weights, fixed = self.weights(part, profile)
-                found[part] = Condition.of(
-                    np.append(weights, np.zeros(further_voters, int)),
-                    self._quota(part, profile),
-                    fixed,
-                    strict=part.strict,
-                    of_total=part.of == "total" or part.quota is None,
-                    needs_a_vote=part.needs_a_vote,
-                )
-            return numbers.setdefault(part, len(numbers))
-
-        if (whole := formula(self.rule.root(quota))) is None:
-            raise InputError(
-                f"the {self.rows.absent[0]} can pass a motion alone: give a table of them"
-            )
-        return whole, found
-
-    def assumptions(self) -> list[str]:
-        """What became of the seats, the absent bodies and the defaults, in sentences."""
-        rows = self.rows
-        said = [
-            f"{body}: a body of {size:,}, with one vote each" for body, size in rows.seats.items()
-        ]
-        said += [f"{body}: no table lists them, so they are taken to agree" for body in rows.absent]
-        for part in self.rule.root().thresholds():
-            amounts = self._amounts(part, 0).astype(float)
-            for default, vote in part.defaults if amounts.any() else ():
-                share = amounts[rows.marks("defaults") == default].sum() / amounts.sum()
-                said.append(
-                    f"{part.body or 'all voters'}: {default}, with {share:.1%} of the weight, "
-                    + _COUNTED_AS[vote]
-                )
-        return list(dict.fromkeys(said))
-
-    @property
-    def _has_bodies(self) -> bool:
-        """Whether the rule tells bodies apart: by name, or by its thresholds' own weights."""
-        are_own = (not isinstance(each.weight, str) for each in self.rule.root().thresholds())
-        return bool(self.rule.tree.bodies) or all(are_own)
-
-    def _amounts(self, part: Part, profile: int) -> np.ndarray:
-        """What each row has in a threshold before any reform, and 0 for a row outside it."""
-        rows, bodies = self.rows, self.rows.marks("bodies")
-        is_own_column = not isinstance(part.weight, str)
-        if part.body in rows.seats:
-            return (bodies == part.body).astype(int)
-        inside = np.full(rows.size, True) if part.body is None else bodies == part.body
-        if rows.seats and not is_own_column:
-            inside &= ~np.isin(bodies, list(rows.seats))
-        if rows.are_options is not None and not is_own_column:
-            inside &= ~rows.are_options | ((self._counted_as(part) != "") & (part.weight != COUNT))
-        if part.weight != COUNT:
-            amounts = self.stakes[profile] if part.weight == STAKE else rows.columns[part.weight]
-            return np.where(inside, amounts, 0)
-        # A voter with several rows has one head.
-        heads, places = np.zeros(rows.size, int), np.flatnonzero(inside)
-        heads[places[np.unique(self.voter_of[places], return_index=True)[1]]] = 1
-        return heads
-
-    def _counted_as(self, part: Part) -> np.ndarray:
-        """How a threshold counts each row whose vote is fixed, and "" for the others."""
-        counted_as = np.full(self.rows.size, "", object)
-        for default, vote in part.defaults:
-            counted_as[self.rows.marks("defaults") == default] = vote
-        return counted_as
-
-    def _quota(self, part: Part, profile: int) -> float | Fraction:
-        """An amount of weight is a quota of the total, which a reform leaves as it was."""
-        if part.quota is not None:
-            return part.quota
-        amounts = self._amounts(part, profile)[self._counted_as(part) != "abstain"]
-        total = exact_total(amounts.tolist()) or 1
-        if part.at_least is None:
-            return max(Fraction(0), 1 - Fraction(str(part.all_but)) / total)
-        if (quota := Fraction(str(part.at_least)) / total) > 1:
-            raise InputError(
-                f"no vote can reach {part}, since all of it is {float(total):,.15g}: correct the "
-                "quorum or `at_least`, which is in the unit of the table"
-            )
-        return quota
-
-    def _reformed_bodies(self, part: Part) -> Iterator[np.ndarray]:
-        """The rows of each body that a threshold weighs by their stake, if there is a reform."""
-        if self.rule.reform == Reform() or part.weight == COUNT or part.body in self.rows.seats:
-            return
-        amounts = self._amounts(part, 0)
-        is_voter = self._counted_as(part) == ""
-        if part.weight == STAKE:
-            is_voter &= ~self.rows.marks("are_options")
-            is_voter &= self.rows.marks("bodies") == part.body if part.body else True
-        else:
-            is_voter &= amounts > 0
-            # A column that repeats the stakes is the stake, and any other stays as it is.
-            if not np.array_equal(amounts[is_voter], self.stakes[0, is_voter]):
-                return
-        for body in np.unique(self.body_of[is_voter & (amounts > 0)]):
-            yield is_voter & (self.body_of == body)
-
-    def _reformed(
-        self, whole: np.ndarray, amounts: np.ndarray, bodies: list[np.ndarray]
-    ) -> np.ndarray:
-        """Each body keeps its total, so that a quorum and a fixed vote keep their share."""
-        for inside in map(np.flatnonzero, bodies):
-            try:
-                weights = self.rule.reform.whole_weights(amounts[inside])
-            except InputError as error:
-                if len(self.rule.tree.listed_bodies) < 2:
-                    raise
-                body = self.rows.marks("bodies")[inside[0]]
-                raise InputError(f"among the {body}, {error}") from None
-            scale = Fraction(whole[inside].sum(), weights.sum())
-            whole = whole * scale.denominator
-            whole[inside] = weights * scale.numerator
-        return whole // math.gcd(*whole)
-
-    def _by_voter(self, by_row: np.ndarray) -> np.ndarray:
-        if self.rows.voter_of is None:
-            return by_row
-        totals = np.zeros((*by_row.shape[:-1], len(self.main_rows)), by_row.dtype)
-        np.add.at(totals.T, self.voter_of, by_row.T)
-        return totals
 
     def _check_quorum(self) -> None:
         quorum = self.rule.given.get("quorum", 0)

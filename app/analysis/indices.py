@@ -301,9 +301,11 @@ def _log10_sum(first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
 
 def _relative_error(game: xr.Dataset) -> xr.DataArray:
     """That of a voter's power, plus that of the chance to win, taken as the largest holder's."""
-    # A ratio may underflow, and its error with it. Nothing is then known of an estimate's error.
+    # A share may underflow, and its error with it. Nothing is then known of an estimate's error.
     is_sure = (game["error"] == 0) | (game["log10_power"] == -np.inf)
-    own = (game["ratio_error"] / game["ratio"]).where(game["ratio_error"] > 0, np.inf)
+    own = (game["normalized_error"] / game["normalized"]).where(
+        game["normalized_error"] > 0, np.inf
+    )
     own = own.where(~is_sure, 0.0)
     largest = own.isel(voter=game["share"].argmax("voter"), drop=True)
     return (own + largest).assign_attrs(

@@ -9,11 +9,12 @@ import xarray as xr
 
 from whalepower.analysis.result import find_answer, find_result, labelled
 from whalepower.catalyst_etl.electorates import electorate_for
+from whalepower.core.any_rule import Answer
 from whalepower.core.model import Model
 from whalepower.core.rule import Rule, as_rule
-from whalepower.core.solve import Answer
 from whalepower.core.variables import VARIABLES
 from whalepower.core.vote import Vote
+from whalepower.core.weighing import by_voter
 from whalepower.errors import RoughWarning, WhalepowerWarning
 from whalepower.kernels import Options
 from whalepower.kernels.games.options import ROUGH_ERROR, count_misses, describe_rough_jobs
@@ -122,8 +123,7 @@ def read_rule(rule: Any, voters: Any = None, **options: Any) -> Rule:
     rule = as_rule(rule)
     vote = Vote(electorate_for(voters, rule, **options), rule)
     vote.check()
-    tree = replace(rule.tree, voters=vote.wallets)
-    return Rule(tree, quota=rule.quotas, strict=rule.strict, **rule.given)
+    return rule.with_tree(replace(rule.tree, voters=vote.wallets))
 
 
 def _add_before(
@@ -148,12 +148,10 @@ def _add_before(
             found["normalized"],
             (found["ratio"] * found["share"]).where(found["share"] > 0, 0.0),
             (found["ratio_error"] * found["share"]).where(found["share"] > 0, 0.0),
-            found["share"].broadcast_like(found["ratio"]),
+            found["share"].broadcast_like(found["ratio"]).transpose(*found["ratio"].dims),
         )
         for total, values in zip(sums, by_wallet, strict=True):
-            by_owner = np.zeros((fits.sum(), *shape[1:]))
-            np.add.at(by_owner.T, voter_of, values.values.reshape(fits.sum(), shape[1], -1).T)
-            total[fits] = by_owner
+            total[fits] = by_voter(values.values.reshape(fits.sum(), shape[1], -1), voter_of)
         errors[fits] = found["error"].values.reshape(fits.sum(), -1)
     normalized, in_body, error, share = sums
     share[share == 0] = np.nan
@@ -169,7 +167,7 @@ def _add_before(
     return errors
 
 
-def warn_of_misses(errors: np.ndarray, options: Options) -> dict[str, Any]:
+def warn_of_misses(errors: np.ndarray, options: Options, stacklevel: int = 4) -> dict[str, Any]:
     """Warn of the jobs that `count_misses` counts. Returns the attributes that record them."""
     tolerance = options.tolerance
     if missed := count_misses(errors, tolerance):
@@ -184,5 +182,7 @@ def warn_of_misses(errors: np.ndarray, options: Options) -> dict[str, Any]:
             message += (
                 ". Where it is infinite, no swing was drawn and nothing is known of the ratios"
             )
-        warnings.warn(message, WhalepowerWarning if tolerance else RoughWarning, stacklevel=4)
+        warnings.warn(
+            message, WhalepowerWarning if tolerance else RoughWarning, stacklevel=stacklevel
+        )
     return {} if tolerance is None else {"tolerance": tolerance, "tolerance_missed": missed}

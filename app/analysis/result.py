@@ -8,9 +8,10 @@ import psutil
 import xarray as xr
 
 from whalepower.analysis.derived import derived
+from whalepower.core.any_rule import Answer
 from whalepower.core.model import Model
 from whalepower.core.parameters import ALWAYS_LABELLED, OF_MODEL, OF_RULE, PARAMETERS
-from whalepower.core.solve import Answer, solve
+from whalepower.core.solve import solve
 from whalepower.core.variables import VARIABLES
 from whalepower.core.vote import Vote
 from whalepower.errors import InputError

@@ -88,7 +88,7 @@ def split_wallet(
         )
 
     powers = {count: power(count) for count in {1, *counts}}
-    warn_of_misses(np.concatenate(errors), options)
+    warn_of_misses(np.concatenate(errors), options, stacklevel=3)
     before = powers[1]
     after = xr.concat([powers[count] for count in counts], "wallets").assign_coords(wallets=counts)
     result = xr.Dataset(

@@ -229,7 +229,7 @@ def _for_table(name: str, given: Any, body: str) -> Any:
 
 def _add_blockers(document: dict[str, Any], vote: "Vote") -> None:
     """An action needs every one of its thresholds, so each can block it alone."""
-    conditions = vote.conditions()[1].items()
+    conditions = vote.weighing().conditions()[1].items()
     fewest = [(part.body, each.fewest_to_block()) for part, each in conditions]
     counts = [(body, count) for body, count in fewest if count is not None]
     for row in document["bodies"]:

@@ -94,7 +94,7 @@ def rule_values(vote: Vote, job: xr.Dataset) -> dict[str, Any]:
     return {
         "description": vote.rule.tree.description,
         "needs": str(vote.rule.root()),
-        "assumptions": vote.assumptions(),
+        "assumptions": vote.weighing().assumptions(),
         "bodies": body_rows(vote, job),
         "body": [body or None for body in vote.voters.marks("bodies")],
         **job_values(job),
@@ -104,13 +104,11 @@ def rule_values(vote: Vote, job: xr.Dataset) -> dict[str, Any]:
 def body_rows(vote: Vote, job: xr.Dataset) -> list[dict[str, Any]]:
     """For each body of the rule, its voters with weight and its share of all power."""
     rows = []
-    thresholds = [
-        each for each in vote.rule.root().thresholds() if each.body not in vote.rows.absent
-    ]
+    thresholds = list(vote.rule.root().thresholds())
     for body in dict.fromkeys(
         each.body for each in thresholds if each.body and "normalized" in job
     ):
-        members = [vote.weights(each)[0] > 0 for each in thresholds if each.body == body]
+        members = [vote.weighing().weights(each)[0] > 0 for each in thresholds if each.body == body]
         is_inside, errors = job["body"].values == body, job["normalized_error"].values
         # The shares add up to 1, so either side's errors bound that of this share.
         error = min(errors[is_inside].sum(), errors[~is_inside].sum())

@@ -116,7 +116,7 @@ def as_text(
         among = f"stake, among the {np.count_nonzero(each):,} {body or 'who hold any'}"
         yield _concentration(among, concentration(each))
     yield from (*printout.legend(), *_CONCENTRATION, "")
-    yield from as_list("Assumed:", model.in_words() + vote.assumptions())
+    yield from as_list("Assumed:", model.in_words() + vote.weighing().assumptions())
 
 
 def rule_lines(name: str, vote: Vote) -> Iterator[str]:

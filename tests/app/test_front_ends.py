@@ -164,7 +164,7 @@ def test_the_largest_drep_has_one_share_of_the_power(shared, cli_in_process, tmp
     assert wp.power(dreps, "cardano-treasury-withdrawal").normalized.max() == largest
     cli_in_process("report", dreps, "--rule", "cardano-treasury-withdrawal", "-o", "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert f"{percent(largest)} (1.20" in page
+    assert f"{percent(largest)} (1.2×)" in page
     assert "14.9%" not in page
 
 

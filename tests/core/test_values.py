@@ -103,6 +103,31 @@ def test_thresholds_take_a_reform_of_their_stake():
     )
 
 
+def test_a_reform_leaves_a_committee_of_thresholds_as_it_is():
+    dreps = wp.Threshold([*STAKES.values()] + [0] * 7, 0.67)
+    rule = wp.Rule(dreps & wp.Threshold([0] * 5 + [1] * 7, 2 / 3), minimum=10, cap=0.3)
+    expected = wp.power(
+        STAKES, wp.Rule("cardano-treasury-withdrawal", minimum=10, cap=0.3), "banzhaf"
+    )
+    assert_array_equal(wp.rule_power(rule).power, expected.power)
+
+
+def test_a_rules_only_column_is_its_stake(tmp_path):
+    (tmp_path / "rule.toml").write_text('weight = "people"\nat_least = 60')
+    (tmp_path / "states.csv").write_text(
+        "name,people\n" + "".join(f"{name},{size}\n" for name, size in STAKES.items())
+    )
+    found = wp.power(tmp_path / "states.csv", wp.Rule(tmp_path / "rule.toml", exponent=0.5))
+    assert_allclose(found.ratio, wp.power(STAKES, wp.Rule(0.6, exponent=0.5)).ratio)
+
+
+def test_the_main_quota_is_that_of_a_body_that_is_there(tmp_path):
+    (tmp_path / "pools.csv").write_text("pool_id,stake\npool1a,7\npool1b,5\npool1c,3\n")
+    with pytest.warns(wp.WhalepowerWarning, match="no table lists the dreps"):
+        found = wp.power(tmp_path / "pools.csv", wp.Rule("cardano-new-committee", quota=0.7))
+    assert_allclose(found.power, wp.power([7, 5, 3], 0.7).power)
+
+
 def test_two_rules_that_were_read_keep_their_own_stakes():
     others = dict(zip(STAKES, [1, 2, 3, 4, 30], strict=True))
     found = wp.rule_power(wp.read_rule(0.5, STAKES) & wp.read_rule(0.5, others))

@@ -104,7 +104,7 @@ def _count(voters: Electorate, rule: Rule) -> list[str]:
     said = [f"{count(vote.shares.size, 'voter' if rule.tree.name else 'holder')}{without}."]
     if voters.owners:
         said.append(f"Each owner's wallets vote as one: {voters.size:,} were read.")
-    return said + [f"In the rule, {each}." for each in vote.assumptions()]
+    return said + [f"In the rule, {each}." for each in vote.weighing().assumptions()]
 
 
 @contextmanager

@@ -87,7 +87,7 @@ class Live:
         )
         funds = {key: each.name for key, each in electorates.items()}
         bodies = {body: body for body in _bodies(self._votes[first])}
-        quota = rule.root().main.quota
+        quota = self._votes[first].rule.root().main.quota
         hint = "The main quota of the rule." if rule.tree.name else HINTS["quota"]
         self.fields = {
             **({"fund": Field("Fund", first, choices=funds)} if first else {}),

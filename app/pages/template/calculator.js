@@ -1,6 +1,7 @@
 // "My power". The data holds the name of the `coin`, the `total` stake, the winners' `margins`, and
 // `models`. Each model lists holders as [stake, ratio, is rough], the smallest first. Where the
-// ratios of two neighbours differ by more than `step`, no real holder lies between them.
+// ratios of two neighbours differ by more than `step`, no real holder lies between them. A model's
+// `part` is the share of all power that the holders have, beside any committee.
 {
   const box = document.currentScript.parentElement;
   const data = JSON.parse(box.querySelector("script").textContent);
@@ -20,20 +21,20 @@
     return Number(found.slice(1, 4).join("").replace(/[, ]/g, "")) * SCALES[found[4]];
   }
 
-  function power([stake, ratio, isRough]) {
+  function power([stake, ratio, isRough], part) {
     const times = ratio > 0 && ratio < 0.01 ? "under 0.01" : plain(ratio, 3);
-    return `${percent((ratio * stake) / data.total)} of the power (${times}×)${isRough ? "†" : ""}`;
+    return `${percent((part * ratio * stake) / data.total)} of the power (${times}×)${isRough ? "†" : ""}`;
   }
 
-  function answer(stake, holders) {
+  function answer(stake, { holders, part }) {
     const above = holders.find(([held]) => held >= stake);
     const below = holders.findLast(([held]) => held <= stake);
     if (above && below && Math.abs(above[1] - below[1]) <= 2 * data.step * below[1]) {
-      return `${power([stake, (above[1] + below[1]) / 2, above[2] || below[2]])}.`;
+      return `${power([stake, (above[1] + below[1]) / 2, above[2] || below[2]], part)}.`;
     }
     const nearest = !above || (below && stake - below[0] < above[0] - stake) ? below : above;
-    if (Math.abs(nearest[0] - stake) <= SAME_STAKE * stake) return `${power(nearest)}.`;
-    const holder = (one) => `${coins(Number(one[0].toPrecision(4)))} gives ${power(one)}`;
+    if (Math.abs(nearest[0] - stake) <= SAME_STAKE * stake) return `${power(nearest, part)}.`;
+    const holder = (one) => `${coins(Number(one[0].toPrecision(4)))} gives ${power(one, part)}`;
     if (!above) return `nobody holds so much. The largest stake of ${holder(below)}.`;
     if (!below) return `nobody holds so little. The smallest stake of ${holder(above)}.`;
     return `between two holders. ${holder(below)}, and ${holder(above)}.`;
@@ -43,7 +44,7 @@
     const stake = parse(text);
     if (!(stake > 0 && stake < Infinity)) return ["Type an amount above 0, such as 2500, 2,500.5 or 3 million."];
     const share = stake / data.total;
-    const found = data.models.map((model) => `${model.name}: ${answer(stake, model.holders)}`);
+    const found = data.models.map((model) => `${model.name}: ${answer(stake, model)}`);
     if (found.length) found.unshift(`${coins(stake)} is ${share > 1 ? "more than all" : percent(share)} of the stake.`);
     if (data.margins) {
       const close = data.margins.filter((margin) => margin !== null && margin < stake).length;

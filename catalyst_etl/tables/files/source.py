@@ -99,7 +99,7 @@ class SourceFile:
     def text(self, size: int = _CHUNK_BYTES) -> Iterator[str]:
         """The content as text, in pieces, with every line ending in a line feed."""
         errors = "strict"
-        if self._encoding == CODE_PAGE and not self._stated_encoding:
+        if self._encoding == CODE_PAGE and not (self._stated_encoding or self._sample.isascii()):
             errors = "backslashreplace"  # it lacks some bytes, and escapes keep such names apart
             self.notes.append(
                 "it is not Unicode, so it was read as Windows-1252. Amounts are unaffected; "
@@ -127,9 +127,13 @@ class SourceFile:
         return InputError(f"{self.place}: {cause}. Export or download it again.")
 
     @cached_property
+    def _sample(self) -> bytes:
+        """A long file may be ASCII, and so fit any code page, until far below its head."""
+        return next(filterfalse(bytes.isascii, self.chunks()), self.head)
+
+    @cached_property
     def _encoding(self) -> str:
-        # A long file may be ASCII, and so fit any code page, until far below its head.
-        return self._encoding_by(next(filterfalse(bytes.isascii, self.chunks()), self.head))
+        return self._encoding_by(self._sample)
 
     def _encoding_by(self, sample: bytes) -> str:
         found = encoding_of(sample)

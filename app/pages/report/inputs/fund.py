@@ -19,7 +19,7 @@ from whalepower.catalyst_etl import (
 )
 from whalepower.catalyst_etl.electorates import electorate_for
 from whalepower.errors import InputError
-from whalepower.pages.report.inputs.subject import Subject
+from whalepower.pages.report.inputs.subject import Holders, Subject
 from whalepower.pages.report.inputs.table import Asked, add_quotas, add_voters
 from whalepower.pages.synthetic import FUND13_ADA
 from whalepower.pages.wording import count, percent, short_amount, with_lead

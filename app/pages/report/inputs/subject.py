@@ -118,10 +118,10 @@ class Subject:
 
     name: str
     holders: Holders | None = None
-    tallied: Holders | None = None
     vote: Vote | None = None
     quotas: tuple[float | None, ...] = (None,)
     origin: Literal["results", "chosen", "assumed"] = "chosen"
+    tallied: Holders | None = None
     fitted: Model | None = None
     proposals_fitted: int = 0
     results: Replay | None = None

@@ -60,7 +60,9 @@ def add_voters(
         subject.assumptions.append("Each wallet counts as one holder, whoever owns it.")
     subject.vote = Vote(voters, asked.rule)
     subject.holders = Holders.of(subject.vote, are_named=are_named or bool(asked.owners), **about)
-    subject.assumptions += [f"In the rule, {each}." for each in subject.vote.assumptions()]
+    subject.assumptions += [
+        f"In the rule, {each}." for each in subject.vote.weighing().assumptions()
+    ]
 
 
 def add_source(subject: Subject, path: Path, description: str, notes: list[str]) -> None:

@@ -26,7 +26,7 @@ def write_my_power(page: Page, study: Study | None, margins: np.ndarray | None, 
         holders, quota = study.holders, study.main.quota
         data["total"], example = holders.coins.sum(), holders.coins[holders.median]
         data["models"] = [
-            {"name": name, "holders": curve(holders.coins, game)}
+            {"name": name, "holders": curve(holders.coins, game), "part": game.share.sum()}
             for name, game in study.by_model().items()
         ]
         caption = "Power is read off the real holders nearest to that stake"

@@ -31,6 +31,7 @@ _RATIO_LEGEND = f"1{TIMES} is a share of power that equals the share of stake"
 class PowerSection:
     def __init__(self, study: Study, real: Count | None = None) -> None:
         self.study, self.holders, self.real = study, study.holders, real
+        self._within = " in its own body" * bool(study.vote.body_of.any())
         self._of_holders = "the holders' power" if study.has_other_voters else "the power"
 
     def _span(
@@ -75,12 +76,13 @@ class PowerSection:
             holders.largest_by_name,
             rough_percent(self.study.vote.shares[0, holders.places[0]]),
         )
-        within = " in its own body" * bool(self.study.vote.body_of.any())
         if verdict := direction((ends, (1, 1)) for ends in ratio.intervals.values()):
             pattern = "The {} has <b>{} stake</b>: {} times its {} share{}{}."
-            return sentence(pattern, name, _VERDICTS[verdict], ratio, share, within, why(ratio))
+            return sentence(
+                pattern, name, _VERDICTS[verdict], ratio, share, self._within, why(ratio)
+            )
         pattern = "The {} has {} of the stake and <b>{} times that share of the power</b>{}{}."
-        return sentence(pattern, name, share, ratio, within, why(ratio))
+        return sentence(pattern, name, share, ratio, self._within, why(ratio))
 
     def draw(self, page: Page) -> None:
         """The first screen's picture: who has the stake, and who the power under each model."""
@@ -137,7 +139,9 @@ class PowerSection:
 
     def write(self, page: Page) -> None:
         page.heading("Who holds the power").figures(self.figures())
-        caption = f"Shares of stake and of power{self._at()}. In brackets, {_RATIO_LEGEND}."
+        caption = (
+            f"Shares of stake and of power{self._at()}. In brackets, {_RATIO_LEGEND}{self._within}."
+        )
         page.table(self._table(self._groups()), caption=caption)
 
     def write_details(self, page: Page) -> None:

@@ -51,7 +51,7 @@ class ReformsSection:
     def _trial(self, name: str, **reform: Any) -> Trial:
         """Without a name, it is called by its parameters."""
         in_coins = Rule(self.study.vote.rule.tree, **reform)
-        words = listed(in_coins.reform_in_words or ["no reform"])
+        words = listed(in_coins.reform_in_words(self.holders.short_amount) or ["no reform"])
         changes = in_coins.from_coins(10**self.holders.decimals).given
         return Trial(name or words[0].upper() + words[1:], tuple(changes.items()))
 

@@ -83,7 +83,6 @@ def test_ingest_records_a_minimum_and_a_cap(tmp_path, data, cli_in_process):
     electorate = read_electorate(data)
     assert electorate.stakes.tolist() == [100 * ADA, 3 * ADA, 2 * ADA, ADA]
     assert electorate.reform == {"cap": 0.4, "minimum": 2 * ADA}
-    assert read_electorate(data, lowest=0).reform == {"cap": 0.4}
     assert load_weights(data, 13).tolist() == [3_333_333, 3 * ADA, 2 * ADA]
 
 
