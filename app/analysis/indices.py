@@ -9,6 +9,7 @@ import xarray as xr
 from whalepower.analysis.power import power_of, warn_of_misses
 from whalepower.analysis.result import find_answer, labelled
 from whalepower.catalyst_etl.electorates import electorate_for
+from whalepower.core.any_rule import Answer
 from whalepower.core.model import Model
 from whalepower.core.parameters import OF_MODEL, OF_RULE
 from whalepower.core.rule import Rule
@@ -162,16 +163,18 @@ def rule_power(
         )
     model = Model(approval, correlation, abstention, turnout)
     options = Options(method, tolerance=tolerance, samples=samples)
-    result, answer = power_of(Vote(rule.tree.voters, rule), model, options, seed, BANZHAF_NAMES)
-    assert answer.power_error is not None
-    text = {"long_name": "estimated error of this voter's power"}
-    return result.assign(
-        banzhaf_error=(
-            result["power"].dims,
-            answer.power_error.reshape(result["power"].shape),
-            text,
-        )
+    return with_banzhaf_error(
+        *power_of(Vote(rule.tree.voters, rule), model, options, seed, BANZHAF_NAMES)
     )
+
+
+def with_banzhaf_error(result: xr.Dataset, answer: Answer) -> xr.Dataset:
+    """Under one quota, the error of a voter's share of power bounds that of their power."""
+    errors = result["normalized_error"].fillna(0) * result["power"].sum("voter")
+    if answer.power_error is not None:
+        errors = errors.copy(data=answer.power_error.reshape(errors.shape))
+    text = {"long_name": "estimated error of this voter's power"}
+    return result.assign(banzhaf_error=(errors.dims, errors.values, text))
 
 
 def coleman(

@@ -100,7 +100,7 @@ def cardano(
       whalepower cardano dreps.csv pools.csv --cap 5% --owners owners.csv
       whalepower cardano dreps.csv pools.csv --stake-column pools:live_stake
     """
-    from whalepower.analysis.indices import BANZHAF_NAMES
+    from whalepower.analysis.indices import BANZHAF_NAMES, with_banzhaf_error
     from whalepower.analysis.power import power_of
     from whalepower.cli import power_json, power_text
     from whalepower.cli.question import take, take_model
@@ -122,7 +122,7 @@ def cardano(
     for name, rule in rules.items():
         voters, own_model = _taking_part(everyone, model, rule)
         vote = Vote(voters, rule.from_coins(voters.coin))
-        result = power_of(vote, own_model, options, 0, BANZHAF_NAMES)[0]
+        result = with_banzhaf_error(*power_of(vote, own_model, options, 0, BANZHAF_NAMES))
         document = power_json.rule_values(vote, result) | power_json.voter_values(vote, result)
         _add_blockers(document, vote)
         order = [

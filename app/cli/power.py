@@ -107,7 +107,8 @@ def power(
     if index == "coleman":
         result = indices.coleman_of(vote, model, options)
     else:
-        result = power_of(vote, model, options, seed, indices.BANZHAF_NAMES)[0]
+        result, answer = power_of(vote, model, options, seed, indices.BANZHAF_NAMES)
+        result = indices.with_banzhaf_error(result, answer) if rule_name else result
         result = indices.with_shapley_shubik(result) if index == "shapley-shubik" else result
     if as_json:
         named = {} if index == "banzhaf" else {"index": index}

@@ -157,6 +157,7 @@ def test_power_takes_a_named_rule_for_one_of_its_bodies(run):
     # Any two of the three pools reach 51%, and five of the seven seats 2/3.
     assert_allclose(printed["banzhaf"], [0.5 * 29 / 128] * 3 + [0.5 * 15 / 64] * 7)
     assert (printed["method"], printed["error"]) == ("exact", 0)
+    assert printed["banzhaf_error"] == printed["normalized_error"] == [0] * 10
     text = run("power", "dreps.csv", "--rule", "cardano-parameters", "--index", "shapley-shubik")
     assert (text.returncode, text.stderr) == (0, "")
     assert "Shapley-Shubik" in text.stdout
