@@ -61,8 +61,8 @@ class Game:
             self._last_tail = start, tail
         return self._last_tail[1]
 
-    def passers(self, threshold: int) -> int:
-        """How many groups are of passers: voters heavy enough to pass a motion alone."""
+    def lone_winners(self, threshold: int) -> int:
+        """How many groups are of voters who are heavy enough to pass a motion alone."""
         return bisect_right(self.whole_weights, -threshold, key=neg)
 
     def groups_at(self, ranks: Floats) -> Integers:

@@ -15,7 +15,7 @@ from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.jit import Floats
 
 
-class Mixture(NamedTuple):
+class ApprovalMixture(NamedTuple):
     """Each node's chances of yes and no, and its log weight. `error` bounds relative errors."""
 
     yes: Floats
@@ -25,15 +25,15 @@ class Mixture(NamedTuple):
 
 
 def exact_nodes(voters: int) -> int:
-    """So many nodes make no error, in the voters' power or in the chance to lose."""
+    """The fewest nodes that make no error, in the voters' power or in the chance to lose."""
     return voters // 2 + 1
 
 
 @lru_cache(maxsize=256)
-def mixture(model: VoterModel, voters: int, error: float = 0.0) -> Mixture:
+def mixture(model: VoterModel, voters: int, error: float = 0.0) -> ApprovalMixture:
     """The fewest nodes that keep within the error. Independent votes need one."""
     if not model.correlation:
-        return Mixture(np.array([model.yes]), np.array([model.no]), np.zeros(1), 0.0)
+        return ApprovalMixture(np.array([model.yes]), np.array([model.no]), np.zeros(1), 0.0)
     nodes = exact_nodes(voters)
     if error:
         fewer = range(1, nodes)
@@ -43,7 +43,7 @@ def mixture(model: VoterModel, voters: int, error: float = 0.0) -> Mixture:
     return _rule(model, voters, nodes)
 
 
-def _rule(model: VoterModel, voters: int, nodes: int) -> Mixture:
+def _rule(model: VoterModel, voters: int, nodes: int) -> ApprovalMixture:
     """Nodes near 1 are found as those near 0 of the mirrored model, to keep their digits."""
     (yes, from_below), (no, from_above) = (_nodes(m, nodes) for m in (model, model.mirrored()))
     no, is_low = no[::-1], yes <= no[::-1]
@@ -54,7 +54,7 @@ def _rule(model: VoterModel, voters: int, nodes: int) -> Mixture:
     sizes = np.arange(voters)[:, None]
     terms = log_weights + sizes * np.log(yes) + sizes[::-1] * np.log(no)
     misses = np.logaddexp.reduce(terms, axis=1) - model.log_chances(voters - 1)
-    return Mixture(yes, no, log_weights, float(np.expm1(np.abs(misses).max())))
+    return ApprovalMixture(yes, no, log_weights, float(np.expm1(np.abs(misses).max())))
 
 
 def _nodes(model: VoterModel, count: int) -> tuple[Floats, Floats]:

@@ -16,11 +16,12 @@ from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS
 from whalepower.kernels.games.problem import Problem
 from whalepower.kernels.jit import Floats, Integers, vectorised
 
-# The lots that are tried are the weights at these ranks, each divided by up to this many.
-_RANKS, _MOST_PARTS = np.array([0.5, 0.25, 0.75]), 4096
+# The lots that are tried are the weights at these ranks, each divided by 1 to `_MOST_PARTS`.
+_RANKS = np.array([0.5, 0.25, 0.75])
+_MOST_PARTS = 4096
 # Shrinking is worth while if the remainders take up less than this part of a lot.
 _MOST_FILLED = 0.5
-# All lots are tried at once on so many groups, which rule out nearly all of them.
+# All lots are first tried on this many groups, which rule out nearly all of them.
 _SCREENING_GROUPS = 8
 
 

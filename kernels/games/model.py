@@ -58,7 +58,7 @@ class VoterModel(NamedTuple):
         return self._replace(yes=self.no, no=self.yes)
 
     def after_noes(self, count: int) -> tuple["VoterModel", float]:
-        """The model of the others once so many voters have said no, and the log chance of that."""
+        """The model of the others once `count` voters have said no, and the log chance of that."""
         if not self.correlation:
             return self, count * (math.log(self.no) if self.no < 0.5 else math.log1p(-self.yes))
         urns = 1 + self.pull * np.arange(count + 1)
@@ -69,7 +69,7 @@ class VoterModel(NamedTuple):
         return model, float(log_noes[:-1].sum())
 
     def log_without_noes(self, voters: int) -> float:
-        """The log chance that so many voters all abstain or say yes. It needs some abstention."""
+        """The log chance that all these voters abstain or say yes. It needs some abstention."""
         no, abstain, yes = self.three_chances
         if not self.correlation:
             return voters * (math.log1p(-no) if no < 0.5 else math.log(abstain + yes))
@@ -93,7 +93,7 @@ class VoterModel(NamedTuple):
         return self.yes**sizes * self.no ** sizes[::-1]
 
     def fits_floats(self, voters: int, log_range: float = FLOAT64_LOG_RANGE) -> bool:
-        """Whether even the rarest coalition of so many voters has a chance that a float holds."""
+        """Whether even the rarest coalition of these voters has a chance that a float holds."""
         if self.abstention:
             return -voters * math.log(min(self.three_chances)) <= log_range
         if -voters * math.log(min(self.yes, self.no)) <= log_range:

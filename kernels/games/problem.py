@@ -1,7 +1,6 @@
 """What a method is asked, about a batch of profiles or about one game, and what it answers."""
 
 import math
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +12,6 @@ from whalepower.kernels.games.options import EXACT, Options
 from whalepower.kernels.games.results import Destination, Tables
 from whalepower.kernels.games.ties import Quotas
 from whalepower.kernels.jit import Floats, Integers
-
-# The weights that always vote Yes and that always vote No, in the unit of `Game.whole_weights`.
-Fixed = tuple[int | Fraction, int | Fraction]
 
 
 class Batch(NamedTuple):
@@ -55,18 +51,6 @@ class Problem(NamedTuple):
     effort: float = 1
     yes_factor: int = 1
     no_factor: int = 0
-
-    @classmethod
-    def with_abstention(
-        cls, game: Game, quota: Fraction, model: VoterModel, *, strict: bool, fixed: Fixed = (0, 0)
-    ) -> "Problem":
-        """The factors depend on the quota, so every quota is a problem of its own.
-
-        A vote in which everyone abstains has a margin of 0, which passes unless `strict`.
-        """
-        yes_factor, no_factor = quota.denominator - quota.numerator, quota.numerator
-        floor, rest = divmod(no_factor * fixed[1] - yes_factor * fixed[0], 1)
-        return cls(game, (int(floor) + bool(strict or rest),), model, 1, yes_factor, no_factor)
 
     @property
     def threshold(self) -> int:
@@ -145,10 +129,10 @@ class Solution(NamedTuple):
     def mirrored_if(self, is_mirrored: bool) -> "Solution":
         return self.mirrored() if is_mirrored else self
 
-    def with_passers(
+    def with_lone_winners(
         self, groups: int, log_power: float, variance: float, log_all_no: float
     ) -> "Solution":
-        """For the game with so many more groups, whose voters win alone and have this power.
+        """For the game with `groups` more groups, whose voters win alone and have this power.
 
         This is then the solution of the others, given that all of those say no.
         """

@@ -53,7 +53,7 @@ class TrialMethod(ABC):
 
     @abstractmethod
     def attempt(self, problem: Problem, seconds: float) -> tuple[dict[int, Solution], float]:
-        """The solutions that about so many seconds give, by threshold, and what they did cost."""
+        """The solutions that it finds in about this time, by threshold, and what they cost."""
 
 
 class BatchMethod(ABC):
@@ -64,7 +64,7 @@ class BatchMethod(ABC):
 
     @abstractmethod
     def seconds(self, voters: int, levels: int, options: Options) -> float:
-        """For one profile, at so many distinct thresholds."""
+        """For one profile, at this number of distinct thresholds."""
 
     @abstractmethod
     def solve(self, batch: Batch) -> None:

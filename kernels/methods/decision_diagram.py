@@ -21,10 +21,13 @@ from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.methods.base import Method
 
 # Limits on memory: every layer's transitions are kept for the way back up.
-_MAX_TRANSITIONS, _MAX_GROUPS = 2**23, 2048
+_MAX_TRANSITIONS = 2**23
+_MAX_GROUPS = 2048
 # From this total weight on, states are Python integers and not machine words.
 _BIG_TOTAL = 2**62
-_TRANSITION_SECONDS, _BIG_TRANSITION_SECONDS, _GROUP_SECONDS = 2e-7, 6e-7, 2e-4
+_TRANSITION_SECONDS = 2e-7
+_BIG_TRANSITION_SECONDS = 6e-7
+_GROUP_SECONDS = 2e-4
 # A whale weighs this many standard deviations of the lighter voters' yes weight. That leaves gaps
 # in the distribution, which an estimate would smooth over.
 _WHALE_DEVIATIONS = 6.0
@@ -53,7 +56,7 @@ class DecisionDiagram(Method):
         return [decide(problem, len(problem.game))]
 
 
-class _Layer(NamedTuple):
+class _Transitions(NamedTuple):
     """Transitions, state by state. The next layer's states are numbered from 1: 0 has lost."""
 
     starts: Integers
@@ -91,7 +94,7 @@ def decide(
     game = problem.game
     needs = np.array([problem.threshold], np.int64 if game.total < _BIG_TOTAL else object)
     log_reach = np.zeros(1)
-    layers: list[_Layer] = []
+    layers: list[_Transitions] = []
     while len(layers) < depth and len(needs):
         layer, needs, log_reach = _expand(problem, len(layers), needs, log_reach)
         layers.append(layer)
@@ -120,7 +123,7 @@ def decide(
 
 def _expand(
     problem: Problem, group: int, needs: NDArray[Any], log_reach: Floats
-) -> tuple[_Layer, NDArray[Any], Floats]:
+) -> tuple[_Transitions, NDArray[Any], Floats]:
     """A group's transitions, the states that they lead to, and the log chances to reach those."""
     weight, count = problem.game.whole_weights[group], int(problem.game.counts[group])
     lighter = problem.game.tail_totals[group + 1]
@@ -141,14 +144,14 @@ def _expand(
     log_chances = np.where(
         is_lost, at_most[yeses], np.where(is_won, at_least[yeses], exactly[yeses])
     )
-    layer = _Layer(starts, yeses, children, log_chances, np.repeat(log_reach, sizes))
+    layer = _Transitions(starts, yeses, children, log_chances, np.repeat(log_reach, sizes))
     next_reach = np.full(len(states), -np.inf)
     np.logaddexp.at(next_reach, inverse, (layer.log_reach + log_chances)[is_open])
     return layer, states, next_reach
 
 
 def _fold(
-    problem: Problem, group: int, layer: _Layer, log_lose: Floats, log_win: Floats
+    problem: Problem, group: int, layer: _Transitions, log_lose: Floats, log_win: Floats
 ) -> tuple[float, Floats, Floats]:
     """The group's log power, and its states' chances, from the chances of the next layer's."""
     lose = np.concatenate([[0.0], log_lose, [-np.inf]])[layer.children]

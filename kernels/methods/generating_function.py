@@ -19,9 +19,11 @@ Residues = NDArray[np.uint64]
 # The coefficients then fill a gigabyte.
 MAX_THRESHOLD = 2**27
 # The cost of one addition, and of turning one count into a Python integer and a logarithm.
-STEP_SECONDS, _COUNT_SECONDS = 6e-10, 1e-6
-# The counts of this many voters fit in one machine word, and each modulus holds those of so many.
-_WORD_VOTERS, _MODULUS_VOTERS = 64, 62
+STEP_SECONDS = 6e-10
+_COUNT_SECONDS = 1e-6
+# The most voters whose counts fit in one machine word, and in one modulus.
+_WORD_VOTERS = 64
+_MODULUS_VOTERS = 62
 # The counts of fewer voters than this fit in a float.
 _FLOAT_VOTERS = 1000
 _CHUNK = 2048
@@ -50,7 +52,7 @@ def steps(problem: Problem) -> float:
     game, threshold = problem.game, problem.threshold
     if threshold > MAX_THRESHOLD:
         return math.inf
-    light = game.tail(game.passers(threshold))
+    light = game.tail(game.lone_winners(threshold))
     strides = 0.0
     if len(light):
         runs = np.minimum(len(problem.thresholds) / light.largest / light.weights, 1.0)
@@ -78,7 +80,7 @@ def count_swings(problem: Problem) -> tuple[list[list[int]], list[int]]:
 
 
 def _log_chances(counts: list[list[int]], voters: int) -> Floats:
-    """Of so many coalitions of these voters."""
+    """Each count of coalitions, as a part of all the coalitions of these voters."""
     if voters < _FLOAT_VOTERS:
         return np.log(np.ldexp(np.array(counts, np.float64), -voters))
     logs = [[math.log(count) if count else -math.inf for count in row] for row in counts]

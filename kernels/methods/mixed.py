@@ -14,7 +14,7 @@ from whalepower.kernels.games.options import EXACT
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.methods.base import Method, TrialMethod
 
-# Finding the nodes takes cubic time, which for so many voters is about a second.
+# Finding the nodes takes cubic time, which for this many voters is about a second.
 _MAX_VOTERS = 2048
 
 

@@ -20,22 +20,28 @@ from whalepower.kernels.jit import Floats, Integers, compiled
 from whalepower.kernels.methods.base import BatchMethod
 
 # The cost of a profile, of a coalition, and of one vote in it: a fair coin takes only one bit.
-_PROFILE_SECONDS, _COALITION_SECONDS, _COIN_SECONDS, _VOTE_SECONDS = 1e-3, 2e-7, 5e-10, 2e-9
+_PROFILE_SECONDS = 1e-3
+_COALITION_SECONDS = 2e-7
+_COIN_SECONDS = 5e-10
+_VOTE_SECONDS = 2e-9
 _THREE_WAY_SECONDS = 3e-8
 # One coalition's pivots go together, so the standard error comes from the scatter of batches
-# (the method of batch means). With too few that drew a pivot, the count is taken as Poisson.
-_BATCHES, _FEW_BATCHES = 30, 3
-# Towards a tolerance, samples grow by at most one factor in a round and the other in all, and
-# never past so many votes.
-_MAX_ROUND_GROWTH, _MAX_GROWTH, _MAX_VOTES = 16, 1024, 2**31
+# (the method of batch means). If only a few of them drew a pivot, the count is taken as Poisson.
+_BATCHES = 30
+_FEW_BATCHES = 3
+# Limits on sampling towards a tolerance: its growth in one round and in all, and the votes drawn.
+_MAX_ROUND_GROWTH = 16
+_MAX_GROWTH = 1024
+_MAX_VOTES = 2**31
 # A limit on memory: the (quota, group) values that are counted at once.
 _VALUES_AT_ONCE = 2**22
 # Weights are rounded to fit in a machine word, and their range is cut into 2^12 buckets.
-_WEIGHT_BITS, _BUCKET_BITS = 61, 12
+_WEIGHT_BITS = 61
+_BUCKET_BITS = 12
 _BELOW_ONE = 1 - 2.0**-53
 
 
-class _Sampler(NamedTuple):
+class _RoundedGame(NamedTuple):
     """Each voter's rounded weight and group, and the thresholds between two sentinels.
 
     `guide[weight >> shift]` is the number of thresholds won at the start of a weight's bucket.
@@ -76,7 +82,7 @@ def _solve_profile(batch: Batch, row: int) -> None:
     while True:
         for start in range(0, len(positions), step):
             part = positions[start : start + step]
-            power, error = _estimate(game, _sampler(game, batch, part), samples, batch.seeds[row])
+            power, error = _estimate(game, _rounded(game, batch, part), samples, batch.seeds[row])
             codes = np.full((1, len(part)), MONTECARLO, np.uint8)
             results = Results(power[None], error[None], np.zeros(codes.shape), codes)
             record(batch.tables, destination, results, LevelQuotas.of(part[:, None].tolist()))
@@ -89,7 +95,7 @@ def _solve_profile(batch: Batch, row: int) -> None:
         samples = min(most, int(samples * min(_MAX_ROUND_GROWTH, 1 + (worst / tolerance) ** 2)))
 
 
-def _sampler(game: Game, batch: Batch, positions: Integers) -> _Sampler:
+def _rounded(game: Game, batch: Batch, positions: Integers) -> _RoundedGame:
     """For the quotas in these positions, which must ascend."""
     dropped = max(0, game.total.bit_length() - _WEIGHT_BITS)
     weights = np.repeat([max(1, weight >> dropped) for weight in game.whole_weights], game.counts)
@@ -100,14 +106,16 @@ def _sampler(game: Game, batch: Batch, positions: Integers) -> _Sampler:
     model, quotas = batch.options.model, batch.quotas.values[positions].tolist()
     shares = np.array([float(quota_fraction(quota)) for quota in quotas])
     abstention = model.abstention, np.nextafter(shares, 2) if batch.quotas.strict else shares
-    return _Sampler(weights, groups, model.yes, model.pull, thresholds, guide, shift, *abstention)
+    return _RoundedGame(
+        weights, groups, model.yes, model.pull, thresholds, guide, shift, *abstention
+    )
 
 
-def _estimate(game: Game, sampler: _Sampler, samples: int, seed: int) -> tuple[Floats, Floats]:
+def _estimate(game: Game, rounded: _RoundedGame, samples: int, seed: int) -> tuple[Floats, Floats]:
     """Power (quota, group), and what the standard error of its shares amounts to."""
-    quotas = len(sampler.thresholds) - 2
+    quotas = len(rounded.thresholds) - 2
     sums, totals = np.zeros((3, quotas, len(game))), np.zeros((3, quotas, 1))
-    _sample(sampler, samples, np.uint64(seed), sums, totals)
+    _sample(rounded, samples, np.uint64(seed), sums, totals)
 
     (pivots, squares, products), (everyone, everyone_squared, batches) = sums, totals
     shares = pivots / np.maximum(everyone, 1)
@@ -122,17 +130,19 @@ def _estimate(game: Game, sampler: _Sampler, samples: int, seed: int) -> tuple[F
 
 
 @compiled
-def _sample(sampler: _Sampler, samples: int, seed: np.uint64, sums: Floats, totals: Floats) -> None:
+def _sample(
+    rounded: _RoundedGame, samples: int, seed: np.uint64, sums: Floats, totals: Floats
+) -> None:
     """Add up each batch's pivots, their squares, and their products with everyone's."""
     steps = np.empty((sums.shape[1] + 1, sums.shape[2]), np.int64)
     state, batches = splitmix.mix(seed), min(_BATCHES, samples)
     for batch in range(batches):
         steps[:] = 0
         draws = (samples + batch) // batches
-        if sampler.abstention:
-            state = _draw_with_abstention(sampler, draws, state, steps)
+        if rounded.abstention:
+            state = _draw_with_abstention(rounded, draws, state, steps)
         else:
-            state = _draw(sampler, draws, state, steps)
+            state = _draw(rounded, draws, state, steps)
         for row in range(len(steps) - 1):
             everyone = 0.0
             for group in range(steps.shape[1]):
@@ -149,9 +159,9 @@ def _sample(sampler: _Sampler, samples: int, seed: np.uint64, sums: Floats, tota
 
 
 @compiled
-def _draw(sampler: _Sampler, draws: int, state: np.uint64, steps: Integers) -> np.uint64:
-    """Add the pivots of so many coalitions to `steps`. Returns the generator's next state."""
-    weights, groups, approval, pull, thresholds, guide, shift = sampler[:7]
+def _draw(rounded: _RoundedGame, draws: int, state: np.uint64, steps: Integers) -> np.uint64:
+    """Add the pivots of `draws` coalitions to `steps`. Returns the generator's next state."""
+    weights, groups, approval, pull, thresholds, guide, shift = rounded[:7]
     votes, cutoff = np.empty(len(weights), np.int64), np.uint64(approval * 2.0**64)
     for _ in range(draws):
         weight = 0
@@ -189,10 +199,10 @@ def _draw(sampler: _Sampler, draws: int, state: np.uint64, steps: Integers) -> n
 
 @compiled
 def _draw_with_abstention(
-    sampler: _Sampler, draws: int, state: np.uint64, steps: Integers
+    rounded: _RoundedGame, draws: int, state: np.uint64, steps: Integers
 ) -> np.uint64:
-    weights, groups, approval, pull = sampler[:4]
-    abstention, shares = sampler.abstention, sampler.shares
+    weights, groups, approval, pull = rounded[:4]
+    abstention, shares = rounded.abstention, rounded.shares
     has_voted, said_yes = np.empty(len(weights), np.bool_), np.empty(len(weights), np.bool_)
     for _ in range(draws):
         cast = yes = voted = yeses = 0

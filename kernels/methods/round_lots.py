@@ -19,11 +19,12 @@ from whalepower.kernels.jit import Floats, Integers, compiled, vectorised
 # Three samples of 16 voters, by rank: all, the heavier half and the lighter half. Tiny stakes can
 # hide a lot, and a low quota leaves only light voters in play.
 SAMPLES = np.linspace([0.03, 0.03, 0.5], [0.97, 0.5, 0.97], 16, axis=1).copy()
-# The lattice smooths over lots that are smaller than so many cells.
+# The lattice smooths over lots that are smaller than this many cells.
 RESOLUTION_CELLS = 4.0
-# A lot fits when 13 of a sample's weights lie within 0.08 lots of a multiple, so this far from
-# halfway between two. Weights at random do that about once in ten million tries.
-_LEAST_HITS, _FROM_HALFWAY = 13, 0.42
+# A lot fits when 13 of a sample's weights lie within 0.08 lots of a multiple, which is 0.42 lots
+# from halfway between two. Weights at random do that about once in ten million tries.
+_LEAST_HITS = 13
+_FROM_HALFWAY = 0.42
 _TRIES = 4096
 # Odd weights may cancel a lot's own frequency, but not that of a half or a third of it.
 _HARMONICS = np.arange(1, 5)

@@ -20,14 +20,16 @@ from whalepower.kernels.solver.correlated import solver_for
 from whalepower.kernels.solver.jobs import problems_of
 from whalepower.kernels.solver.offers import batch_methods, margin_seconds, too_large
 
-# What the tables cost: for a profile, and for each of its (quota, voter) values.
-_PROFILE_SECONDS, _VALUE_SECONDS = 1e-5, 4e-9
+# What the tables cost for a profile, and for each of its (quota, voter) values.
+_PROFILE_SECONDS = 1e-5
+_VALUE_SECONDS = 4e-9
 # What it costs to pose one threshold in Python, to choose its method and to record its solution.
 _THRESHOLD_SECONDS = 1e-4
-# So many thresholds, and so many distinct stakes, stand for all of a request's.
-_PRICED_LEVELS, _PRICED_STAKES = 64, 4096
-# A cap below so many equal shares makes many weights equal, and the batch leaves such games to the
-# solver. For up to so many voters, that was measured to take about so many times as long.
+# A request is priced on a sample of at most this many thresholds and distinct stakes.
+_PRICED_LEVELS = 64
+_PRICED_STAKES = 4096
+# A cap below this many equal shares makes many weights equal, and the batch leaves such games to
+# the solver. The table gives the measured slowdown for each size, by its largest number of voters.
 _TIGHT_CAP = 2.5
 _TIGHT_CAP_FACTORS = {ALWAYS_EXACT_VOTERS: 15, 64: 3000, 200: 500}
 

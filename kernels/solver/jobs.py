@@ -16,7 +16,7 @@ from whalepower.kernels.jit import Integers
 from whalepower.kernels.solver import policy
 from whalepower.kernels.solver.correlated import solver_for
 from whalepower.kernels.solver.offers import margin_seconds
-from whalepower.kernels.solver.solver import Solutions
+from whalepower.kernels.solver.sharing import Solutions
 
 # Up to this many voters, a count of swings survives the trip through its logarithm.
 _WHOLE_COUNT_VOTERS = 44
@@ -36,14 +36,15 @@ def problems_of(
     """The quotas' positions by problem. A quota and its mirror image may be the same problem.
 
     Of the two, the one with the lower threshold is posed, unless `are_mirrored` says which.
-    Where voters may abstain, each quota is posed as it is.
+    Where voters may abstain, each quota has factors of its own, and is posed as it is.
     """
     jobs, places = defaultdict(list), positions.tolist()
     if model.abstention or not places:
         for position in places:
             quota = quota_fraction(float(quotas.values[position]))
-            problem = Problem.with_abstention(game, quota, model, strict=quotas.strict)
-            jobs[problem._replace(effort=effort)].append(position)
+            factors = quota.denominator - quota.numerator, quota.numerator
+            # A vote in which everyone abstains has a margin of 0, which passes unless `strict`.
+            jobs[Problem(game, (int(quotas.strict),), model, effort, *factors)].append(position)
         return jobs
     thresholds = tuple(quotas.threshold(position, game.total) for position in places)
     game, thresholds = condensed(Problem(game, thresholds, model))[:2]

@@ -26,35 +26,44 @@ SHARED_ERROR = 1e-5
 # A rough estimate on a crowd shows structure, such as round lots, that another method may count.
 # So effort rises with the error, up to this much at a rough error.
 CROWD_EFFORT = 40
-# Under a tolerance, jobs that miss it are done again at each of these efforts in turn, if their
-# error is within so many times the tolerance. Below the floor it is rounding, which no work lowers.
+# Under a tolerance, jobs that miss it are done again at each of these efforts in turn. Each effort
+# maps to the largest error that it is tried on, as a multiple of the tolerance.
 REFINEMENTS = {8: math.inf, 64: math.inf, 512: 10.0}
+# A smaller error is rounding, which no work lowers.
 ERROR_FLOOR = 1e-9
 # What refining one profile may cost, at the usual tolerance. A few have a voter so small that
 # nothing affordable helps, and a sweep should not wait for those.
-REFINEMENT_SECONDS, CORRELATED_REFINEMENT_SECONDS, CROWD_REFINEMENT_SECONDS = 1.5, 6.0, 30.0
-# Correlated votes are solved at about so many approvals, so an exact count may cost so much more.
+REFINEMENT_SECONDS = 1.5
+CORRELATED_REFINEMENT_SECONDS = 6.0
+CROWD_REFINEMENT_SECONDS = 30.0
+# Correlated votes are solved at about this many approvals. An exact count may cost that much more.
 QUADRATURE_NODES = 25
-# Up to this error a quadrature keeps its quick estimates, unless a tolerance asks for more. Care
-# may then cost so much for each threshold, times the effort.
-QUADRATURE_ERROR, CAREFUL_SECONDS = 1e-3, 0.1
+# Up to this error a quadrature keeps its quick estimates, unless a tolerance asks for more.
+QUADRATURE_ERROR = 1e-3
+# What it may spend on better ones, for each threshold and at effort 1.
+CAREFUL_SECONDS = 0.1
 # The least and the most effort of a careful Fourier inversion.
 CAREFUL_EFFORTS = 4, 64
-# Among up to so many voters, a few coalitions can carry a low approval's power. The quick estimates
-# then understate their errors, by up to this factor in searches against exact counts.
-LUMPY_VOTERS, LUMPY_FACTOR = 500, 3
-# Where voters may abstain, a voter's error of this size is worth an affordable further method, and
-# a smaller one less in proportion. The last method is tried again at these multiples of its effort.
-MARGIN_ERROR, MARGIN_EFFORTS = 1e-4, (8, 64)
+# Among up to this many voters, a few coalitions can carry the power at a low approval. The quick
+# estimates then understate their errors, by up to `DISCRETE_FACTOR` in searches against counts.
+DISCRETE_VOTERS = 500
+DISCRETE_FACTOR = 3
+# Where voters may abstain, a voter's error of this size is worth an affordable further method. A
+# smaller error is worth less, in proportion.
+MARGIN_ERROR = 1e-4
+# The last of those methods is tried again at these multiples of its effort.
+MARGIN_EFFORTS = 8, 64
 # Where the largest weight is more units of margin than this, one unit moves no smooth estimate.
 SMOOTH_UNITS = 2**40
 # An estimate whose total power is unsure by this part gives way to the last method, at any cost.
 MISSED_TOTAL = 0.1
 # No further method costs less than this.
 LEAST_SECONDS = 1e-3
-# With correlated votes as well, about so many approvals are solved, and so many bring most error.
-MARGIN_NODES, CAREFUL_NODES = 60, 8
-# With so many typical voters taking part, the first estimate is seldom worth improving.
+# With abstention and a correlation together, about this many approvals are solved.
+MARGIN_NODES = 60
+# Most of the error comes from about this many of them, and so they get the further methods.
+CAREFUL_NODES = 8
+# Where at least this many voters take part, the first estimate is seldom worth improving.
 SMOOTH_VOTERS = 30
 
 
@@ -75,17 +84,17 @@ def refinement_budget(tolerance: float, voters: int, *, is_correlated: bool) -> 
 def shared_pass_budget(
     thresholds: int, alone: float, *, must_be_exact: bool, effort: float
 ) -> float:
-    """What one exact count over several thresholds may cost, if one `alone` would cost so much."""
+    """What one exact count over several thresholds may cost, given the cost of one `alone`."""
     optional = CHEAP_SECONDS if effort == 1 else AFFORDABLE_SECONDS * effort
     each = MAX_EXACT_SECONDS if must_be_exact else optional
     return min(SHARED_PASS_SECONDS + each * thresholds, (CHEAP_SECONDS + alone) * thresholds)
 
 
 def margin_budget(error: float, voters: int, effort: float) -> float:
-    """As `second_opinion_budget` where voters may abstain, and each quota pays for itself."""
+    """As `further_budget` where voters may abstain, and each quota pays for itself."""
     if effort > 1:
-        return second_opinion_budget(error, voters, 1) * effort if error > ERROR_FLOOR else 0.0
-    return second_opinion_budget(error, voters, 1) * min(1.0, error / MARGIN_ERROR)
+        return further_budget(error, voters, 1) * effort if error > ERROR_FLOOR else 0.0
+    return further_budget(error, voters, 1) * min(1.0, error / MARGIN_ERROR)
 
 
 def mixture_budget(error: float, voters: int, effort: float) -> float:
@@ -94,7 +103,7 @@ def mixture_budget(error: float, voters: int, effort: float) -> float:
     return min(CAREFUL_NODES * margin_budget(error, voters, effort), most)
 
 
-def second_opinion_budget(error: float, voters: int, effort: float) -> float:
+def further_budget(error: float, voters: int, effort: float) -> float:
     """What a further method may cost, after an estimate with this relative error."""
     if error <= GOOD_ERROR / effort:
         return 0.0

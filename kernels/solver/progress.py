@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from tqdm import tqdm
 
 # How often a bar is drawn on a screen, and how often it is written to a log.
-SCREEN_INTERVAL_SECONDS, LOG_INTERVAL_SECONDS = 0.2, 30
+SCREEN_INTERVAL_SECONDS = 0.2
+LOG_INTERVAL_SECONDS = 30
 # A call that computes for less than this shows no bar. Compiling has a notice of its own.
 SILENT_SECONDS = 2.0
 

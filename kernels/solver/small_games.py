@@ -10,7 +10,10 @@ from whalepower.kernels.games.options import FEW_VOTERS, Options
 from whalepower.kernels.jit import interpreted
 
 # The interpreter's time for a subset sum at one quota, and for a voter's result at one quota.
-_SUM_SECONDS, _VOTER_SECONDS, _BIASED_FACTOR = 4e-6, 2e-5, 8
+_SUM_SECONDS = 4e-6
+_VOTER_SECONDS = 2e-5
+# A subset sum takes this many times as long unless votes are coin tosses.
+_BIASED_FACTOR = 8
 _seconds_left = 1.0
 
 

@@ -130,8 +130,8 @@ def _window(
     for j in range(len(offsets)):
         piece, node = divmod(j, len(_NODES))
         offsets[j] = start + width / pieces * (piece + (1 + _NODES[node]) / 2)
-        bend = math.log1p(quota * math.expm1(offsets[j]))
-        log_weights[j] = math.log(_WEIGHTS[node] / (2 * pieces)) - total * bend
+        log_norm = math.log1p(quota * math.expm1(offsets[j]))
+        log_weights[j] = math.log(_WEIGHTS[node] / (2 * pieces)) - total * log_norm
     return low, high, quota, mirror, width, offsets, log_weights
 
 

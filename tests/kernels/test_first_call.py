@@ -15,6 +15,8 @@ from numpy.testing import assert_array_equal
 import whalepower as wp
 from whalepower.kernels import Options, compute_ratios
 from whalepower.kernels.compile_notice import MESSAGE
+from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.games.reform import Reform
 from whalepower.kernels.jit import interpreted
 from whalepower.kernels.solver import progress, ratios
 
@@ -53,7 +55,8 @@ def test_a_small_game_needs_no_compiler():
     exponent=st.sampled_from([1, 0.5]),
 )
 def test_the_interpreter_gives_the_compilers_bits(stakes, quota, approval, exponent):
-    job = stakes, [quota / 100], Options(approval=approval, exponent=exponent)
+    model, reform = VoterModel(approval, 1 - approval), Reform(exponent=exponent)
+    job = stakes, [quota / 100], Options(model=model, reform=reform)
     with interpreted():
         plain = compute_ratios(*job, keep_power=True)
     compiled = compute_ratios(*job, keep_power=True)

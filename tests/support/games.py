@@ -8,6 +8,11 @@ from fractions import Fraction
 import numpy as np
 
 
+def assert_close(found, wanted, **tolerances):
+    """As NumPy's `assert_allclose`, but a NaN on both sides is no agreement."""
+    np.testing.assert_allclose(found, wanted, equal_nan=False, **tolerances)
+
+
 def as_typed(number):
     return Fraction(str(number))
 

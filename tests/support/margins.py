@@ -88,7 +88,7 @@ _QUOTAS = [Fraction(each) for each in ("1/2", "2/3", "3/4", "0.1", "0.07", "0.67
 
 
 def draw(family, seed, steps):
-    """Synthetic whole stakes, a quota and a model, for which a count takes about so many steps."""
+    """Synthetic whole stakes, a quota and a model, for which a count takes about `steps` steps."""
     rng = np.random.default_rng([seed, list(FAMILIES).index(family)])
     voters, quota = rng.choice([21, 25, 30, 40, 60, 100, 200, 400]), rng.choice(_QUOTAS)
     stakes = FAMILIES[family](rng, voters)

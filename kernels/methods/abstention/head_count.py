@@ -13,8 +13,8 @@ from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.log_beta import log_between
 from whalepower.kernels.methods.base import Method
 
-# The cost of a call, and of one voter.
-_CALL_SECONDS, _VOTER_SECONDS = 2e-4, 2e-6
+_CALL_SECONDS = 2e-4
+_VOTER_SECONDS = 2e-6
 
 
 class HeadCount(Method):

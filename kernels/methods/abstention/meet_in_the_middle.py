@@ -19,12 +19,13 @@ from whalepower.kernels.methods.base import Method
 # With more voters, the lists would take gigabytes.
 _MAX_VOTERS = 30
 # The cost of a call, and of one way to vote.
-_CALL_SECONDS, _WAY_SECONDS = 2e-4, 2e-7
-# Margins are exact, in words of so many bits. That leaves room to add up those of a half.
+_CALL_SECONDS = 2e-4
+_WAY_SECONDS = 2e-7
+# Margins are exact, in words of this many bits. That leaves room to add up those of a half.
 _WORD_BITS = 56
 # A power below this part of the chance to lose is summed afresh: a subtraction would lose digits.
 _CANCELLATION = 1e-4
-_NO, _YES = 0, 2
+_NO, _ABSTAIN, _YES = range(3)
 
 
 class MarginMeetInTheMiddle(Method):
@@ -52,7 +53,7 @@ class MarginMeetInTheMiddle(Method):
         return [Solution.of(np.log(powers)[problem.game.first_voters], float(np.log(lose)))]
 
 
-class _Half(NamedTuple):
+class _SortedHalf(NamedTuple):
     """`order` sorts its ways by margin. `losers` says with how many of the other half's each loses.
 
     A way is a number in base 3, with one digit for each voter, the heaviest first.
@@ -64,7 +65,9 @@ class _Half(NamedTuple):
 
 
 @lru_cache(maxsize=2)
-def _halves(game: Game, yes_factor: int, no_factor: int, threshold: int) -> tuple[_Half, _Half]:
+def _halves(
+    game: Game, yes_factor: int, no_factor: int, threshold: int
+) -> tuple[_SortedHalf, _SortedHalf]:
     """Correlated votes ask for the same game at many approvals, from either side."""
     weights = np.repeat(np.array(game.whole_weights, object), game.counts)
     steps = np.multiply.outer(weights, np.array([-no_factor, 0, yes_factor], object))
@@ -78,13 +81,13 @@ def _halves(game: Game, yes_factor: int, no_factor: int, threshold: int) -> tupl
     losers = np.empty(len(order), np.int64)
     losers[order] = np.where(is_light, ways - np.cumsum(~is_light), np.cumsum(is_light))
     return (
-        _Half(len(heavy), order[~is_light][::-1], losers[:ways]),
-        _Half(len(light), order[is_light] - ways, losers[ways:]),
+        _SortedHalf(len(heavy), order[~is_light][::-1], losers[:ways]),
+        _SortedHalf(len(light), order[is_light] - ways, losers[ways:]),
     )
 
 
 def _sums(start: int, steps: np.ndarray, bits: int) -> Integers:
-    """Each way's sum, of up to so many bits, as (word, way). The leading word comes first."""
+    """Each way's sum, as (word, way), with the highest word first. No sum has more `bits`."""
     dropped = max(bits - _WORD_BITS, 0)
     shifts = range(dropped, -_WORD_BITS, -_WORD_BITS)
     words = np.empty((len(shifts), 3 ** len(steps)), np.int64)
@@ -100,7 +103,7 @@ def _sums(start: int, steps: np.ndarray, bits: int) -> Integers:
 
 
 def _ascending(words: Integers) -> Integers:
-    """The order of the sums. Only those that tie in their leading word need the others."""
+    """The order of the sums. Only those that tie in their highest word need the others."""
     order = np.argsort(words[0])
     if len(words) > 1:
         ties = np.diff(words[0, order]) == 0
@@ -110,7 +113,7 @@ def _ascending(words: Integers) -> Integers:
 
 
 def _power(
-    half: _Half, others: Floats, ways: list[Floats], chances: Floats
+    half: _SortedHalf, others: Floats, ways: list[Floats], chances: Floats
 ) -> tuple[list[float], float]:
     """That of the half's voters, and the chance to lose. `others` are the sorted ways' chances."""
     lose = np.append(0.0, np.cumsum(others))[half.losers]

@@ -17,14 +17,18 @@ _BINS_AN_OCTAVE = 16
 # Where the rate times the weight is below this, two terms of a series stand for the exponentials.
 LIGHT_TILT = 0.02
 # Any rate gives the right answer, so the mean need only come this near the target, in deviations.
-_NEAR_ENOUGH, _MAX_NEWTON_STEPS = 0.1, 200
-# A rate is lowered by the first factor at a time, until the logarithm of the heaviest voter's bound
-# is within the second of its least. The search for that ends when a step gains under the third.
-_LOWERING, _MAX_LOG_EXCESS, _LEAST_GAIN = 0.8, 2.0, 0.01
+_NEAR_ENOUGH = 0.1
+_MAX_NEWTON_STEPS = 200
+# Each step of `choose_rate` multiplies the rate by this.
+_LOWERING = 0.8
+# The search for the heaviest voter's least bound ends when a step lowers its logarithm by less.
+_LEAST_GAIN = 0.01
+# The rate that is chosen leaves that logarithm at most this far above its least.
+_MAX_LOG_EXCESS = 2.0
 
 
-class Ballot(NamedTuple):
-    """A problem in floats, on the scale of `Game.weights`.
+class Scoring(NamedTuple):
+    """One voter's three chances, and the threshold as a score on the scale of `Game.weights`.
 
     `complement` is 1 - `quota`. `target` is the score halfway between a loss and a win, and `unit`
     the least difference between two scores.
@@ -39,7 +43,7 @@ class Ballot(NamedTuple):
     unit: float
 
     @classmethod
-    def of(cls, problem: Problem) -> "Ballot":
+    def of(cls, problem: Problem) -> "Scoring":
         game, span = problem.game, problem.span
         least_win, scale = problem.no_factor * game.total + problem.threshold, span * game.largest
         factors = problem.no_factor / span, problem.yes_factor / span
@@ -77,28 +81,28 @@ def bins_of(game: Game) -> Bins:
 
 
 def log_atoms(counts: Floats | Integers) -> Floats:
-    """About the logarithm of the number of scores that so many equal voters are likely to reach."""
+    """About the logarithm of how many scores a group of equal voters is likely to reach."""
     return 1 + np.log(counts) / 2
 
 
 @ordered_loop
-def tilted(ballot: Ballot, tilt: float) -> tuple[float, float, float, float]:
+def tilted(scoring: Scoring, tilt: float) -> tuple[float, float, float, float]:
     """The chances of no, abstain and yes, and their norm. `tilt` is the rate times the weight."""
-    abstain, yes = ballot.abstain * math.exp(-tilt * ballot.quota), ballot.yes * math.exp(-tilt)
-    norm = ballot.no + abstain + yes
-    return ballot.no / norm, abstain / norm, yes / norm, norm
+    abstain, yes = scoring.abstain * math.exp(-tilt * scoring.quota), scoring.yes * math.exp(-tilt)
+    norm = scoring.no + abstain + yes
+    return scoring.no / norm, abstain / norm, yes / norm, norm
 
 
 @ordered_loop
-def cumulants(bins: Bins, ballot: Ballot, rate: float) -> tuple[float, float, float]:
+def cumulants(bins: Bins, scoring: Scoring, rate: float) -> tuple[float, float, float]:
     """Chernoff's bound on the log chance to lose; and the tilted score's mean and variance."""
-    log_bound, mean, variance, quota = rate * ballot.target, 0.0, 0.0, ballot.quota
+    log_bound, mean, variance, quota = rate * scoring.target, 0.0, 0.0, scoring.quota
     for k in range(len(bins.weights)):
         weight, count = bins.weights[k], bins.counts[k]
         is_light = rate * weight < LIGHT_TILT
-        no, abstain, yes, norm = tilted(ballot, 0.0 if is_light else rate * weight)
+        no, abstain, yes, norm = tilted(scoring, 0.0 if is_light else rate * weight)
         one = abstain * quota + yes
-        spread = no * yes + abstain * (no * quota**2 + yes * ballot.complement**2)
+        spread = no * yes + abstain * (no * quota**2 + yes * scoring.complement**2)
         if is_light:
             first, second = one * bins.sums[k], spread * bins.squares[k]
             log_bound += rate * (rate * second / 2 - first)
@@ -109,37 +113,37 @@ def cumulants(bins: Bins, ballot: Ballot, rate: float) -> tuple[float, float, fl
 
 
 @compiled
-def choose_rate(bins: Bins, ballot: Ballot) -> float:
+def choose_rate(bins: Bins, scoring: Scoring) -> float:
     """The rate that suits the light voters, lowered as far as the heaviest voter needs.
 
     A voter's power is at most the chance to lose when they say no. Where noes are very rare, the
     heaviest voter's own makes losing likely, and a steep tilt would drown their power in noise.
     """
-    rate = lower = _solve_rate(bins, ballot)
-    least = bound = _log_bound_on_no(bins, ballot, rate)
+    rate = lower = _solve_rate(bins, scoring)
+    least = bound = _log_bound_on_no(bins, scoring, rate)
     for _ in range(_MAX_NEWTON_STEPS):
         lower *= _LOWERING
-        at_lower = _log_bound_on_no(bins, ballot, lower)
+        at_lower = _log_bound_on_no(bins, scoring, lower)
         if not at_lower < least - _LEAST_GAIN:
             break
         least = at_lower
     while bound > least + _MAX_LOG_EXCESS:
         rate *= _LOWERING
-        bound = _log_bound_on_no(bins, ballot, rate)
+        bound = _log_bound_on_no(bins, scoring, rate)
     return rate
 
 
 @ordered_loop
-def _log_bound_on_no(bins: Bins, ballot: Ballot, rate: float) -> float:
-    return cumulants(bins, ballot, rate)[0] - math.log(tilted(ballot, rate * bins.weights[0])[3])
+def _log_bound_on_no(bins: Bins, scoring: Scoring, rate: float) -> float:
+    return cumulants(bins, scoring, rate)[0] - math.log(tilted(scoring, rate * bins.weights[0])[3])
 
 
 @compiled
-def _solve_rate(bins: Bins, ballot: Ballot) -> float:
+def _solve_rate(bins: Bins, scoring: Scoring) -> float:
     """The rate, 0 or more, that brings the mean score close to the target."""
-    low, high, rate, target = 0.0, math.inf, 0.0, ballot.target
+    low, high, rate, target = 0.0, math.inf, 0.0, scoring.target
     for _ in range(_MAX_NEWTON_STEPS):
-        _, mean, variance = cumulants(bins, ballot, rate)
+        _, mean, variance = cumulants(bins, scoring, rate)
         if abs(mean - target) <= _NEAR_ENOUGH * min(math.sqrt(variance), target):
             break
         low, high = (rate, high) if mean > target else (low, rate)

@@ -16,7 +16,7 @@ from whalepower.kernels.games.ties import common_denominator
 from whalepower.kernels.jit import Floats, compiled
 from whalepower.kernels.methods.base import BatchMethod
 from whalepower.kernels.methods.batch.levels import FIXED_CELLS_VOTERS, has_tiny_voters
-from whalepower.kernels.methods.batch.profiles import MIXTURE_ERROR, Profiles, is_counted
+from whalepower.kernels.methods.batch.profiles import MIXTURE_ERROR, SortedProfiles, is_counted
 from whalepower.kernels.methods.meet_in_the_middle import walk_seconds
 
 MAX_VOTERS = 200
@@ -26,9 +26,13 @@ _SMALL_GAME_LIMIT = 2**26
 # Beside many tiny voters, the usual number of cells is multiplied by this.
 _COARSE = 0.375
 # The lattice's cost for a voter, a cell and a level. The sweeps cost as much as 20 more levels, and
-# a biased model three times as much. It has in effect this many cells, or so many times n^2.
-_CELL_SECONDS, _SWEEP_LEVELS, _BIASED_FACTOR = 1.2e-11, 20, 3
-_LEAST_CELLS, _CELLS_FACTOR = 3200, 2.2
+# a biased model three times as much.
+_CELL_SECONDS = 1.2e-11
+_SWEEP_LEVELS = 20
+_BIASED_FACTOR = 3
+# In effect the lattice has `_LEAST_CELLS` cells for few voters, and `_CELLS_FACTOR` n^2 for more.
+_LEAST_CELLS = 3200
+_CELLS_FACTOR = 2.2
 
 
 class SmallProfiles(BatchMethod):
@@ -68,7 +72,9 @@ class SmallProfiles(BatchMethod):
                 shares = np.take_along_axis(
                     batch.tables.share[alike], order[alike, :voters], axis=1
                 )
-                profiles = Profiles(batch, destination, descending[alike, :voters].copy(), shares)
+                profiles = SortedProfiles(
+                    batch, destination, descending[alike, :voters].copy(), shares
+                )
                 profiles.solve(quotas, _COARSE if is_coarse else 1)
                 _solve_ends(batch, destination, voters)
 

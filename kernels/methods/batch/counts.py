@@ -13,12 +13,13 @@ from whalepower.kernels.methods.meet_in_the_middle.swings import swing_chances
 
 # The code of a job that is neither done nor for the lattice, as one that rounding would decide.
 SKIPPED = 255
-# Weights are scaled to integers with a total of so many bits.
+# Weights are scaled to integers whose total has this many bits.
 _TOTAL_BITS = 60
-# Heavier voters are in losing coalitions too, so those are at least so many times the subsets.
+# Heavier voters are in losing coalitions too, so the lists need this many times the room.
 _SPARE_ROOM = 4
 # What rounding may have moved a coalition by: in the floats, and in scaling each voter's weight.
-_FLOAT_SLACK, _VOTER_SLACK = 8 * EPSILON, 2
+_FLOAT_SLACK = 8 * EPSILON
+_VOTER_SLACK = 2
 
 
 @compiled

@@ -3,27 +3,29 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.games.gauss_jacobi import Mixture
+from whalepower.kernels.games.gauss_jacobi import ApprovalMixture
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import LATTICE
 from whalepower.kernels.games.results import Results
 from whalepower.kernels.jit import Floats, compiled
 from whalepower.kernels.methods.batch.levels import Band
-from whalepower.kernels.methods.lattice.convolution import Grid, Work, swing_chances
+from whalepower.kernels.methods.lattice.convolution import GameInCells, Work, swing_chances
 from whalepower.kernels.methods.lattice.error import lattice_error
 from whalepower.kernels.methods.round_lots import RESOLUTION_CELLS, SAMPLES, find_lot
 
 # The lots that are tried for each profile. More would cost as much as the lattice does.
+_LOT_TRIES = 128
 # Coarse lots, as near-equal stakes are, make narrow peaks, which Fourier inversion resolves better.
-_LOT_TRIES, _COARSE_LOT_TRIES = 128, 8
-# A distribution has gaps if its peaks cover less than this part of the cells. Each counts as at
-# least so wide, so that many narrow peaks do not pass for a few.
-_MIN_COVERED, _MIN_PEAK_WIDTH = 0.25, 2.0**-20
+_COARSE_LOT_TRIES = 8
+# A distribution has gaps if its peaks cover less than this part of the cells.
+_MIN_COVERED = 0.25
+# Each peak counts as at least this part of them, so that many narrow peaks do not pass for a few.
+_MIN_PEAK_WIDTH = 2.0**-20
 
 
 @compiled
 def estimate(
-    profiles: Floats, mixture: Mixture | None, band: Band, work: Work, results: Results
+    profiles: Floats, mixture: ApprovalMixture | None, band: Band, work: Work, results: Results
 ) -> None:
     """The lattice, for the levels of one band that have no answer yet.
 
@@ -45,7 +47,7 @@ def estimate(
         if first == len(below) or _has_gaps(cells, thresholds[-1]) or _has_lot(cells, sample, hits):
             continue
         skip = below[first]
-        grid = Grid(cells, thresholds[skip:], coin_toss, 0.0, is_whole, work)
+        grid = GameInCells(cells, thresholds[skip:], coin_toss, 0.0, is_whole, work)
         if mixture is None:
             origin = swing_chances(grid, values[skip:])
             lattice_error(grid, None, origin, values[skip:], errors[skip:])
@@ -64,13 +66,13 @@ def estimate(
 
 
 @compiled
-def _mix(grid: Grid, mixture: Mixture, power: Floats, error: Floats) -> None:
+def _mix(grid: GameInCells, mixture: ApprovalMixture, power: Floats, error: Floats) -> None:
     """Add up the lattices of all nodes. Their errors come from the same atoms, so they add too."""
     at_node, error_at_node = np.empty_like(power), np.empty_like(error)
     power[:] = error[:] = 0.0
     for node, part in enumerate(np.exp(mixture.log_weights)):
         model = VoterModel(mixture.yes[node], mixture.no[node], 0.0, 0.0)
-        grid = Grid(grid.weights, grid.thresholds, model, 0.0, grid.is_whole, grid.work)
+        grid = GameInCells(grid.weights, grid.thresholds, model, 0.0, grid.is_whole, grid.work)
         lattice_error(grid, model, swing_chances(grid, at_node), at_node, error_at_node)
         for row in range(len(power)):
             for i in range(power.shape[1]):

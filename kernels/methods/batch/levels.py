@@ -20,10 +20,14 @@ from whalepower.kernels.jit import Floats, Integers
 
 # A lower level would need a finer lattice than floats can hold, and is left to the solver.
 _LOWEST_LEVEL = 1e-100
-# The cells below a band's highest level, and the fewest below any of its levels, for few voters.
-FIXED_CELLS_VOTERS, _MOST_CELLS, _FEWEST_CELLS = 64, 3200, 64
-# The same for each of more voters, since every weight that is split between cells adds noise.
-_MOST_CELLS_A_VOTER, _FEWEST_CELLS_A_VOTER = 48, 12
+# Up to this many voters, the number of cells does not depend on theirs.
+FIXED_CELLS_VOTERS = 64
+# The cells below a band's highest level, and the fewest below any of its levels.
+_MOST_CELLS = 3200
+_FEWEST_CELLS = 64
+# With more voters both grow, since every weight that is split between cells adds noise.
+_MOST_CELLS_A_VOTER = 48
+_FEWEST_CELLS_A_VOTER = 12
 # Up to this many voters, tiny ones set the error if they are a tenth of all: fewer cells do.
 _MAX_COARSE_VOTERS = 56
 

@@ -15,10 +15,13 @@ from whalepower.kernels.jit import Floats, Integers, compiled, inner_loop
 
 Places = NDArray[np.uint32]
 
-# Following the table's chains may take so many steps for each heavy sum, and so many besides.
-_NEAR_STEPS, _FREE_STEPS = 4, 100_000
+# Following the table's chains may take `_NEAR_STEPS` for each heavy sum, and `_FREE_STEPS` more.
+_NEAR_STEPS = 4
+_FREE_STEPS = 100_000
 # Each chain has a word of 2^5 bits in the filter.
-_LOG_BITS, _BIT_MASK, _ONE = np.uint64(5), np.uint64(31), np.uint32(1)
+_LOG_BITS = np.uint64(5)
+_BIT_MASK = np.uint64(31)
+_ONE = np.uint32(1)
 
 
 class Sums(NamedTuple):
@@ -28,7 +31,7 @@ class Sums(NamedTuple):
     chances: Floats
 
 
-class Table(NamedTuple):
+class SumTable(NamedTuple):
     """The light sums by their cell, which is what remains without the lowest `shift` bits.
 
     A chain starts at `heads` and goes on by `links`. Both count from 1, and 0 ends it. `bits` is
@@ -66,7 +69,7 @@ def with_voter(sums: Sums, weight: int, model: VoterModel, low: int, high: int) 
 
 
 @compiled
-def table_of(light: Sums, slack: int, reach: int) -> Table:
+def table_of(light: Sums, slack: int, reach: int) -> SumTable:
     """Cells are so wide that the needs which one sum nearly meets lie in two at most."""
     shift, size = 0, 2
     while (slack + reach) >> shift:
@@ -82,11 +85,13 @@ def table_of(light: Sums, slack: int, reach: int) -> Table:
         for need in value - slack, value + reach:
             cell = np.uint64(need >> shift)
             bits[cell >> _LOG_BITS & mask] |= _ONE << (cell & _BIT_MASK)
-    return Table(light, slack, reach, shift, heads, links, bits)
+    return SumTable(light, slack, reach, shift, heads, links, bits)
 
 
 @compiled
-def weigh(heavy: Sums, table: Table, threshold: int, tiny_sums: Integers, needed: Floats) -> float:
+def weigh(
+    heavy: Sums, table: SumTable, threshold: int, tiny_sums: Integers, needed: Floats
+) -> float:
     """For each of the tiny voters' sorted sums, add the chance that it is the least that wins.
 
     Returns the chance of a coalition within the slack, where rounding decides, or infinity if near
@@ -117,7 +122,7 @@ def weigh(heavy: Sums, table: Table, threshold: int, tiny_sums: Integers, needed
 
 
 @compiled
-def _chains_to_follow(heavy: Sums, table: Table, threshold: int) -> tuple[Places, Places]:
+def _chains_to_follow(heavy: Sums, table: SumTable, threshold: int) -> tuple[Places, Places]:
     """The first link of each chain that may hold a near loss, and the heavy sum that it is for."""
     _, slack, reach, shift, heads, _, bits = table
     candidates, found = np.empty(len(heavy.values), np.uint32), np.uint64(0)

@@ -22,17 +22,19 @@ from whalepower.kernels.methods.meet_in_the_middle.swings import chances_by_size
 
 # The most subset sums in a half: enough for every game that must be exact, and otherwise as many
 # as are quicker to count than to estimate.
-_ALL_SUMS, _FEW_SUMS = 2**17, 512
+_ALL_SUMS = 2**17
+_FEW_SUMS = 512
 # As `FLOAT64_LOG_RANGE`, for a lattice of float32, which is twice as quick.
 _FLOAT32_LOG_RANGE = 116.0
 # The (profile, level, voter) values that are computed at once, and so stay in the cache.
 _CHUNK_VALUES = 2**16
 # Jobs that miss a tolerance get this many times the usual cells. Under correlated votes the
 # solver's own refinements cost far more, so more is done here.
-_FINE, _FINE_IF_CORRELATED = 4, 32
-# Where tiny voters set the error, a spoiled level needs only this part of the usual cells.
+_FINE = 4
+_FINE_IF_CORRELATED = 32
+# Where tiny voters set the error, a level that is done again needs only this part of the cells.
 _COARSE_AGAIN = 0.25
-# A level is done again only if that gives it so many times the cells.
+# A level is done again only if that multiplies its cells by at least this.
 _LEAST_GAIN = 2.5
 # The relative error that the quadrature over correlated votes may add to the lattice's.
 MIXTURE_ERROR = 1e-5
@@ -42,7 +44,7 @@ def is_counted(voters: int, options: Options) -> bool:
     return voters <= ALWAYS_EXACT_VOTERS and options.method != "lattice"
 
 
-class Profiles(NamedTuple):
+class SortedProfiles(NamedTuple):
     """Profiles with as many voters. `weights` and `shares` list them from the heaviest down."""
 
     batch: Batch
@@ -53,9 +55,9 @@ class Profiles(NamedTuple):
     def solve(
         self, quotas: tuple[float, ...], fineness: float, is_wanted: np.ndarray | None = None
     ) -> None:
-        """Low levels get few of the cells that levels share. If that spoils them, they get more.
+        """Low levels get few of the cells that levels share. Rough ones then get more.
 
-        Those are then solved again: `is_wanted` (profile, quota) marks their jobs.
+        When they are solved again, `is_wanted` (profile, quota) marks their jobs.
         """
         options, voters = self.batch.options, self.weights.shape[1]
         fine = _FINE_IF_CORRELATED if options.model.correlation else _FINE
@@ -65,23 +67,23 @@ class Profiles(NamedTuple):
             firsts = levels.quotas.firsts
             wanted = None if is_wanted is None else is_wanted[:, firsts]
             errors, least_errors = self._solve_levels(levels, wanted, is_fine=fineness == _FINE)
-            is_spoiled = (errors > rough) & ((least_errors < rough) | (finer > fineness))
-            is_spoiled &= levels.values * fineness * _LEAST_GAIN <= levels.values[-1] * finer
+            needs_cells = (errors > rough) & ((least_errors < rough) | (finer > fineness))
+            needs_cells &= levels.values * fineness * _LEAST_GAIN <= levels.values[-1] * finer
             if wanted is not None:
-                is_spoiled &= wanted
-            stops = (is_spoiled * np.arange(1, len(levels.values) + 1)).max(axis=1)
-            spoiled_jobs = np.zeros((len(stops), len(quotas)), bool)
-            spoiled_jobs[:, firsts] = is_spoiled
+                needs_cells &= wanted
+            stops = (needs_cells * np.arange(1, len(levels.values) + 1)).max(axis=1)
+            repeated_jobs = np.zeros((len(stops), len(quotas)), bool)
+            repeated_jobs[:, firsts] = needs_cells
             for stop in np.unique(stops[stops > 0]).tolist():
                 # The quotas that stay 0 are left out.
                 lower, rows = np.zeros(len(quotas)), stops == stop
                 positions = levels.quotas.positions[: levels.quotas.starts[stop]]
                 lower[positions] = self.batch.quotas.values[positions]
-                self._part(rows).solve(tuple(lower.tolist()), finer, spoiled_jobs[rows])
+                self._part(rows).solve(tuple(lower.tolist()), finer, repeated_jobs[rows])
 
-    def _part(self, rows: slice | np.ndarray) -> "Profiles":
+    def _part(self, rows: slice | np.ndarray) -> "SortedProfiles":
         destination = Destination(self.destination.rows[rows], self.destination.groups[rows])
-        return Profiles(self.batch, destination, self.weights[rows], self.shares[rows])
+        return SortedProfiles(self.batch, destination, self.weights[rows], self.shares[rows])
 
     def _solve_levels(
         self, levels: Levels, is_wanted: np.ndarray | None, *, is_fine: bool

@@ -15,7 +15,8 @@ from whalepower.kernels.methods.batch.levels import Levels
 
 _MOST_TINY = 6
 # The most sums in a list, and the most heavy sums for one profile, which take about a second.
-_ROOM, _MOST_SUMS = 2**22, 200_000_000
+_ROOM = 2**22
+_MOST_SUMS = 200_000_000
 
 
 def correct(

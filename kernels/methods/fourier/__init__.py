@@ -22,14 +22,17 @@ from whalepower.kernels.methods.fourier import contours, integrand
 from whalepower.kernels.methods.fourier.integrand import NEGLIGIBLE_UNIT, Contour
 from whalepower.kernels.methods.round_lots import round_lot_error
 
-_CONTOUR_SECONDS, _THRESHOLD_SECONDS, _VOTER_SECONDS = 2e-3, 2e-5, 2e-8
+_CONTOUR_SECONDS = 2e-3
+_THRESHOLD_SECONDS = 2e-5
+_VOTER_SECONDS = 2e-8
 # More effort is asked for where a contour uses up all the work that it is allowed.
 _EFFORT_SECONDS = 8e-3
-# So many contours cover the thresholds of a typical crowd.
+# This many contours cover the thresholds of a typical crowd.
 _TYPICAL_CONTOURS = 5
 # A scan that ends within this factor of its last node ended among frequencies that matter.
 _CUT_SHORT = 2.0
-# The background at this many frequencies, squared, errs as much as the cut-off itself.
+# The background that is left out errs as much as the cut-off does, once the square root of the
+# number of frequencies has reached this.
 _BACKGROUND_STEPS = 20
 
 

@@ -13,36 +13,47 @@ from whalepower.kernels.methods.fourier import frequencies
 from whalepower.kernels.methods.fourier.integrand import Contour
 from whalepower.kernels.methods.fourier.interpolation import POINTS, Points, points_for
 
-# A contour serves the thresholds within so many deviations of its tilted mean. The density there
+# A contour serves the thresholds within this many deviations of its tilted mean. The density there
 # is about a hundredth of its peak, and relative errors are that much larger.
 _SERVED_DEVIATIONS = 3.0
 # The work for a contour at effort 1: (weight, node) pairs of about 10 ns, and sines of about 1 ns.
-_PAIRS, _SINES = 400_000, 4_000_000
-# Near-equal stakes revive at the multiples of 2 pi over their weight, until their phases drift
-# apart. A scan passes so many revivals of the typical weight. It goes on while piling up near-equal
-# stakes leaves atoms above a least mass, and so many times larger than they are without.
-_LEAST_REVIVALS, _NEGLIGIBLE_MASS, _PILED_FACTOR, _MAX_DOUBLINGS = 4.5, 1e-20, 30, 20
+_PAIRS = 400_000
+_SINES = 4_000_000
+# Near-equal stakes give side lobes at the multiples of 2 pi over their weight, until their phases
+# drift apart. A scan passes at least this many side lobes of the typical weight.
+_LEAST_SIDE_LOBES = 4.5
+# It doubles its range while near-equal stakes pile up into atoms that are not negligible, and that
+# are `_PILED_FACTOR` times as large as those of unrelated stakes.
+_NEGLIGIBLE_MASS = 1e-20
+_PILED_FACTOR = 30
+_MAX_DOUBLINGS = 20
 # Stakes are near-equal if they differ by less than this part of the finest weight that is resolved.
 NEAR = 0.25
-# So few distinct stakes may revive anywhere.
+# With no more distinct stakes than this, a side lobe may lie anywhere.
 _FEW_GROUPS = 64
-# A squared modulus below exp(-52) is negligible. But its mean over all frequencies is the mass of
-# an atom, which is larger where few voters decide. Then only what stands out so far above that
-# background is kept, if it is below exp(-18).
-NEGLIGIBLE, _ABOVE_BACKGROUND, _LEAST_NEGLIGIBLE = 52.0, 30, 18
-# So many nodes are allowed whatever they cost.
+# A squared modulus below exp(-NEGLIGIBLE) is left out.
+NEGLIGIBLE = 52.0
+# Where few voters decide, its mean over all frequencies (the background) is larger than that. The
+# cut-off then rises to this many times the background, unless that passes exp(-_LEAST_NEGLIGIBLE).
+_ABOVE_BACKGROUND = 30
+_LEAST_NEGLIGIBLE = 18
+# This many nodes are allowed whatever they cost.
 _MIN_NODES = 1024
 # Points may stand for a weight whose phase stays this far below pi, where m_i can vanish.
 SMOOTH_PHASE = 2.0
 # They may stand for any weight if the angle of z stays within this part of that of the first zero.
 STEEP_PART = 0.4
 # The trapezoid rule adds aliases of the distribution, a period apart. They are negligible when the
-# period spans so many deviations, and so many decay lengths (1 / rate) beyond the widest window.
-_PERIOD_DEVIATIONS, _PERIOD_DECAYS, _WINDOW_DECAYS = 24, 36, 40
+# period spans this many deviations, and this many decay lengths (1 / rate).
+_PERIOD_DEVIATIONS = 24
+_PERIOD_DECAYS = 36
+# The period also makes room for the widest window, which the tilt ends after this many lengths.
+_WINDOW_DECAYS = 40
 # The least rate, times the deviation. Near rate 0 the period would have no end.
 _MIN_TILT = 1.5
 # In a period of more units of weight than this, the frequency pi is out of reach.
-_MAX_PERIOD_UNITS, _NO_LAST_NODE = 2**50, 2**60
+_MAX_PERIOD_UNITS = 2**50
+_NO_LAST_NODE = 2**60
 
 
 def cover(
@@ -103,13 +114,13 @@ def nodes(game: Game, contour: Contour, effort: float) -> tuple[Integers, int]:
 
 
 def _least_frequency(game: Game, contour: Contour) -> float:
-    """How far a scan must go, to have seen where revivals are likely."""
+    """How far a scan must go, to have seen where side lobes are likely."""
     if len(game) <= _FEW_GROUPS:
         return math.inf
     points, tilt = points_for(game, math.inf), (contour.model.log_odds, contour.rate)
     variance = moments(points.weights, points.counts, *tilt)[1]
     typical = variance / moments(points.weights, points.counts / points.weights, *tilt)[1]
-    finest = typical / (2 * _LEAST_REVIVALS)
+    finest = typical / (2 * _LEAST_SIDE_LOBES)
     for _ in range(_MAX_DOUBLINGS):
         piled = atom_masses(game.weights, game.counts, *tilt, finest, NEAR * finest)[0]
         if piled < _NEGLIGIBLE_MASS:

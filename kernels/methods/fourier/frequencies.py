@@ -1,10 +1,9 @@
 """Finds the frequencies at which the characteristic function of the yes weight is not negligible.
 
-A smooth crowd has one lobe around zero. Equal or commensurate stakes make it revive further out,
-and leaving a revival out gives a wrong answer with no sign of it. Its squared modulus is at most
-exp(-E), where E(t) is the sum of 4 p q sin^2(w t / 2) over any subset of the voters. The root of
-E changes no faster than that subset's standard deviation, so a scan can stride over negligible
-ranges.
+A smooth crowd has one lobe around zero. Equal or commensurate stakes add side lobes further out,
+and leaving one out gives a wrong answer with no sign of it. The squared modulus is at most exp(-E),
+where E(t) is the sum of 4 p q sin^2(w t / 2) over any subset of the voters. The root of E changes
+no faster than that subset's standard deviation, so a scan can stride over negligible ranges.
 """
 
 import math
@@ -14,12 +13,14 @@ import numpy as np
 from whalepower.kernels.jit import Floats, Integers, compiled, inner_loop
 from whalepower.kernels.methods.fourier.integrand import Contour
 
-# One bound on E looks at no more than so many groups, a block at a time.
-MAX_SUBSET, _BLOCK = 2048, 64
+# One bound on E looks at no more than this many groups, a block at a time.
+_MAX_SUBSET = 2048
+_BLOCK = 64
 # A scan goes at least this many times as far as the last frequency that matters.
-_NEXT_REVIVAL = 2.25
+_NEXT_SIDE_LOBE = 2.25
 # While w t is at most 2, sin^2(w t / 2) is at least 0.708 (w t / 2)^2, and needs no sine.
-_LIGHT_PHASE, _LIGHT_FACTOR = 2, 0.708
+_LIGHT_PHASE = 2
+_LIGHT_FACTOR = 0.708
 
 
 @compiled
@@ -38,7 +39,7 @@ def scan(
     kept, multiple, heavy, spent = [0], 1, 0, 0
     while multiple <= last and spent < budget and len(kept) < most:
         frequency = multiple * step
-        if frequency > least and multiple > _NEXT_REVIVAL * kept[-1] + 1:
+        if frequency > least and multiple > _NEXT_SIDE_LOBE * kept[-1] + 1:
             break
         while heavy < groups and weights[heavy] * frequency > _LIGHT_PHASE:
             heavy += 1
@@ -64,7 +65,7 @@ def _bound_decay(
     weights, counts, variances = voters
     decay = sharper = _LIGHT_FACTOR * variance * frequency**2
     stride, stop, turns = _stride(decay, variance, negligible), heavy, frequency / (2 * math.pi)
-    while stop > max(heavy - MAX_SUBSET, 0) and decay <= 4 * negligible:
+    while stop > max(heavy - _MAX_SUBSET, 0) and decay <= 4 * negligible:
         start = max(stop - _BLOCK, 0)
         for i in range(np.uint64(start), np.uint64(stop)):
             loss = 4 * variances[i] * least_sine(weights[i] * turns) ** 2

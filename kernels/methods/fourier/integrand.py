@@ -16,9 +16,10 @@ Complexes = NDArray[np.complex128]
 NEGLIGIBLE_UNIT = 1e-30
 # Phases follow from one another, but are computed afresh this often, before rounding builds up.
 _FRESH_PHASE_EVERY = 64
-# Below this |u|^2, the series of log(1 + u) up to that power is exact to rounding. Unlike `log` and
-# `atan2`, it vectorises.
-_SERIES_BELOW, _LAST_ODD_TERM = 0.04, 15
+# While |u|^2 is below this, the series of log(1 + u) is exact to rounding by its `_LAST_ODD_TERM`.
+# Unlike `log` and `atan2`, it vectorises.
+_SERIES_BELOW = 0.04
+_LAST_ODD_TERM = 15
 
 
 class Contour(NamedTuple):

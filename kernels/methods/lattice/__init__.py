@@ -15,18 +15,22 @@ from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.games.tilt import log_bound, solve_rate
 from whalepower.kernels.methods.base import Method
 from whalepower.kernels.methods.lattice import convolution
-from whalepower.kernels.methods.lattice.convolution import MAX_STORED, SCALE, Grid
+from whalepower.kernels.methods.lattice.convolution import MAX_STORED, SCALE, GameInCells
 from whalepower.kernels.methods.lattice.error import lattice_error
 from whalepower.kernels.methods.round_lots import RESOLUTION_CELLS, round_lot_error
 
 # The cells below the threshold at effort 1. Each split weight adds noise, so more voters get more.
-_MIN_CELLS, _CELLS_A_VOTER, _MAX_BASE_CELLS = 4096, 16, 2**15
+_MIN_CELLS = 4096
+_CELLS_A_VOTER = 16
+_MAX_BASE_CELLS = 2**15
 # A threshold near the total gets up to this many times more, to resolve the weight that blocks.
 _MAX_HIGH_THRESHOLD_FACTOR = 16
 # A limit on memory.
 _MAX_CELLS = 2**22
 # The cost of a pass over one cell. A window takes about 8 passes, and a dot product a third of one.
-_CELL_SECONDS, _WINDOW_PASSES, _DOTS_A_PASS = 6e-10, 8, 3
+_CELL_SECONDS = 6e-10
+_WINDOW_PASSES = 8
+_DOTS_A_PASS = 3
 _SET_UP_SECONDS = 1e-4
 # The least tilt over all the cells, since the sweeps take a rate of 0 for no tilt at all.
 _MIN_TILT = 1e-3
@@ -65,7 +69,7 @@ class Lattice(Method):
         rate = max(rate, _MIN_TILT / cells)
         weights = np.repeat(distinct, game.counts)
         work = convolution.new_work(game.voters, cells, np.float64)
-        grid = Grid(weights, np.array([cells]), model, rate, is_whole, work)
+        grid = GameInCells(weights, np.array([cells]), model, rate, is_whole, work)
         power, error = np.empty((1, game.voters)), np.zeros((1, game.voters))
         origin = convolution.swing_chances(grid, power)
 
@@ -114,7 +118,7 @@ class WholeLattice(TiltedWholeLattice):
         distinct = [float(min(weight, 2 * problem.threshold + 99)) for weight in game.whole_weights]
         weights, power = np.repeat(distinct, game.counts), np.empty((len(thresholds), game.voters))
         work = convolution.new_work(game.voters, problem.threshold, np.float64)
-        grid = Grid(weights, thresholds, problem.model, rate=0.0, is_whole=True, work=work)
+        grid = GameInCells(weights, thresholds, problem.model, rate=0.0, is_whole=True, work=work)
         origin = convolution.swing_chances(grid, power)
         lose = np.cumsum(work[origin : origin - problem.threshold : -1])[thresholds - 1] / SCALE
         return list(map(Solution.of, np.log(power[:, game.first_voters]), np.log(lose)))

@@ -22,17 +22,19 @@ from whalepower.kernels.methods.lattice.simd import VECTOR_CELLS, sum_downwards,
 Work = NDArray[Any]
 
 # Cells kept past the last threshold, from which the error is read, and on the other side of cell 0.
-_MARGIN, _BELOW_ZERO = 4, 8
+_MARGIN = 4
+_BELOW_ZERO = 8
 # Both sweeps start from this, not from 1, to use the upper half of float32's range too.
 SCALE = 2.0**60
-# The rows of the sweeps themselves. The windows follow, in at most so many cells.
-_ROWS, MAX_STORED = 6, 2**24
+# The rows that the sweeps themselves use. The windows follow them, in at most `MAX_STORED` cells.
+_ROWS = 6
+MAX_STORED = 2**24
 _CACHE_LINE_BYTES = 64
 # Below this, the closed form in `cell_split` cancels, and its series is exact to rounding.
 _SERIES_BELOW = 1e-4
 
 
-class Grid(NamedTuple):
+class GameInCells(NamedTuple):
     """A game in units of one cell: weights, the largest first, and ascending thresholds.
 
     `rate` tilts the model, or is 0. Where `is_whole`, no weight lies between two cells.
@@ -96,7 +98,7 @@ def cell_split(length: float, rate: float) -> tuple[float, float]:
 
 
 @inner_loop
-def _vote(weight: float, grid: Grid) -> tuple[float, float, float]:
+def _vote(weight: float, grid: GameInCells) -> tuple[float, float, float]:
     """The chances of no, of yes in the cell below the weight, and of yes in the cell above."""
     yes, no, rate = grid.model.yes, grid.model.no, grid.rate
     if rate:
@@ -107,7 +109,9 @@ def _vote(weight: float, grid: Grid) -> tuple[float, float, float]:
 
 
 @inner_loop
-def _window(grid: Grid, out: int, size: int, lighter: int, spare: int, weight: float) -> None:
+def _window(
+    grid: GameInCells, out: int, size: int, lighter: int, spare: int, weight: float
+) -> None:
     """Spread the lighter voters' distribution over a window, per cell of it if it is shorter."""
     work, rate = grid.work, grid.rate
     cells, total, span, bit = int(min(weight, size)), lighter, 1, 0
@@ -135,7 +139,7 @@ def _window(grid: Grid, out: int, size: int, lighter: int, spare: int, weight: f
 
 
 @inner_loop
-def swing_chances(grid: Grid, power: Floats) -> int:
+def swing_chances(grid: GameInCells, power: Floats) -> int:
     """Fill `power` (threshold, voter).
 
     Under a tilt, `power` lacks the factor exp(`tilt.log_bound`). Returns the place in `work` of
@@ -171,7 +175,7 @@ def swing_chances(grid: Grid, power: Floats) -> int:
 
 
 @inner_loop
-def _sweep_up(grid: Grid, size: int, start: int, stop: int) -> int:
+def _sweep_up(grid: GameInCells, size: int, start: int, stop: int) -> int:
     """Store the windows of voters `start` to `stop`. Returns how many cells the first covers."""
     weights, work, width = grid.weights, grid.work, size + VECTOR_CELLS
     lighter, spare, covered = width, 3 * width, 1
@@ -191,7 +195,9 @@ def _sweep_up(grid: Grid, size: int, start: int, stop: int) -> int:
 
 
 @inner_loop
-def _join(grid: Grid, window: int, length: int, origin: int, scale: float, power: Floats) -> None:
+def _join(
+    grid: GameInCells, window: int, length: int, origin: int, scale: float, power: Floats
+) -> None:
     """A voter's power at every threshold, four at a time so that the window is read less often."""
     at = grid.thresholds
     for d in range(len(at) - 1, -1, -4):

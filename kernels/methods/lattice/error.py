@@ -17,19 +17,21 @@ import numpy as np
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.tilt import atom_masses, log_bound, solve_rate, tilted_yes
 from whalepower.kernels.jit import Floats, compiled, inner_loop, vectorised
-from whalepower.kernels.methods.lattice.convolution import SCALE, Grid, Work
+from whalepower.kernels.methods.lattice.convolution import SCALE, GameInCells, Work
 
 # The variance, in cells, that spreading a window over whole cells adds to that of the weights.
 _WINDOW_VARIANCE = 0.25
-# A window of so many deviations of the noise is wide: its edges see different slopes.
+# A window of this many deviations of the noise is wide: its edges see different slopes.
 _WIDE_WINDOW = 16
-# An atom may well turn up where more than so many are expected. Its error has a limit, as a
-# multiple of what is expected.
-_PLAUSIBLE_ATOMS, _MOST_OVER_EXPECTED = 0.002, 20
-# One tilt serves the thresholds up to so many of its deviations above its own.
+# An atom may well turn up where the expected number of them is above this.
+_PLAUSIBLE_ATOMS = 0.002
+# The error that is allowed for it is at most this many times the expected mass.
+_MOST_OVER_EXPECTED = 20
+# One tilt serves the thresholds up to this many of its deviations above its own.
 _SERVED_DEVIATIONS = 1.0
 # Neighbours in this proportion are near-equal, and this part of all voters may be so by chance.
-_NEAR_EQUAL, _MOST_NEAR_EQUAL = 0.999, 0.15
+_NEAR_EQUAL = 0.999
+_MOST_NEAR_EQUAL = 0.15
 # The least relative error that rounding leaves in a sweep.
 _ROUNDING = 1e-13
 
@@ -49,7 +51,7 @@ def _coin_toss_atoms(weights: Floats, finest: float, masses: Floats) -> None:
 
 @compiled
 def _under_tilt(
-    grid: Grid, threshold: int, masses: Floats, edges: Floats
+    grid: GameInCells, threshold: int, masses: Floats, edges: Floats
 ) -> tuple[float, float, float]:
     """Tilt the votes onto a threshold, to see the coalitions that lie near it.
 
@@ -74,7 +76,7 @@ def _under_tilt(
 
 
 @compiled
-def _near_threshold(grid: Grid, rate: float, threshold: float) -> float:
+def _near_threshold(grid: GameInCells, rate: float, threshold: float) -> float:
     """How much smaller the atoms near the threshold are than `atom_masses` has them.
 
     That weighs each coalition by its squared chance, which favours coalitions far from the
@@ -93,7 +95,7 @@ def _near_threshold(grid: Grid, rate: float, threshold: float) -> float:
 
 @vectorised
 def lattice_error(
-    grid: Grid, biased: VoterModel | None, origin: int, power: Floats, error: Floats
+    grid: GameInCells, biased: VoterModel | None, origin: int, power: Floats, error: Floats
 ) -> None:
     """Fill `error` (threshold, voter) on the scale of `power`, after `swing_chances`.
 
@@ -141,8 +143,8 @@ def lattice_error(
             near_edge = density * min(weights[i], noise)
             typical = pairing * _poisson_error(near_edge, masses[i])
             discreteness = max(typical, min(unevenness * typical, power[row, i]))
-            bend = max(edges[i] * min(curvature * weights[i], slope), far_slopes[i])
-            smoothing = noise_variance / 2 * bend
+            change = max(edges[i] * min(curvature * weights[i], slope), far_slopes[i])
+            smoothing = noise_variance / 2 * change
             error[row, i] = edges[i] * discreteness + smoothing + rounding * power[row, i]
 
 

@@ -28,14 +28,18 @@ from whalepower.kernels.methods.meet_in_the_middle.subset_sums import (
 from whalepower.kernels.methods.meet_in_the_middle.swings import chances_by_size, swing_chances
 
 # Limits on memory: the sums in a half, and the same where swings are counted by size.
-_MAX_SUMS, _MAX_BY_SIZE_SUMS = 2**25, 2**22
+_MAX_SUMS = 2**25
+_MAX_BY_SIZE_SUMS = 2**22
 # Nanoseconds for each sum: to list it, to walk past it, and to do so by size.
-_LISTING_NS, _WALK_NS, _BY_SIZE_WALK_NS = 25, 8, 40
+_LISTING_NS = 25
+_WALK_NS = 8
+_BY_SIZE_WALK_NS = 40
 _SET_UP_SECONDS = 1e-4
 # With no more voters than this, all subsets together are too few to be worth a closer estimate.
 _FEW_VOTERS = 16
 # Chernoff's bound overstates a list by about this many times the tilt's steepness, up to a limit.
-_OVERSTATEMENT, _MAX_OVERSTATEMENT = 1.5, 5.0
+_OVERSTATEMENT = 1.5
+_MAX_OVERSTATEMENT = 5.0
 # A sum of two rounded sums still fits in a machine word.
 _WEIGHT_BITS = 61
 
@@ -45,13 +49,13 @@ class MeetInTheMiddle(Method):
     takes_many_thresholds = takes_correlation = True
 
     def applies(self, problem: Problem) -> bool:
-        listed = _without_passers(problem).voters
+        listed = _without_lone_winners(problem).voters
         if listed > 2 * MAX_HALF_VOTERS:
             return False
         return _without_unlisted(problem, listed + 1)[0].fits_floats(listed + 1)
 
     def seconds(self, problem: Problem) -> float:
-        sums, _ = _list_length(_without_passers(problem), problem.threshold)
+        sums, _ = _list_length(_without_lone_winners(problem), problem.threshold)
         if sums > (_MAX_SUMS if problem.model.is_coin_toss else _MAX_BY_SIZE_SUMS):
             return math.inf
         return walk_seconds(sums, len(problem.thresholds), problem.model) + _SET_UP_SECONDS
@@ -65,7 +69,7 @@ class MeetInTheMiddle(Method):
 
 
 def walk_seconds(sums: float, thresholds: int, model: VoterModel) -> float:
-    """For halves of so many sums."""
+    """`sums` is the length of each half's list."""
     each = _WALK_NS if model.is_coin_toss else _BY_SIZE_WALK_NS
     return 1e-9 * sums * (_LISTING_NS + thresholds * each)
 
@@ -78,14 +82,15 @@ def count_swings(problem: Problem) -> list[int]:
     return counts
 
 
-def _without_passers(problem: Problem) -> Game:
-    return problem.game.tail(problem.game.passers(problem.threshold))
+def _without_lone_winners(problem: Problem) -> Game:
+    return problem.game.tail(problem.game.lone_winners(problem.threshold))
 
 
 def _without_unlisted(problem: Problem, listed: int) -> tuple[VoterModel, float]:
-    """The model once the unlisted passers have said no, and the log chance of that.
+    """The model once the unlisted voters have said no, and the log chance of that.
 
-    One passer is always listed. Where there is none, a coin toss has counted a vote too many.
+    One voter who wins alone is always listed. If the game has none, a coin toss has counted a vote
+    too many.
     """
     unlisted = problem.game.voters - listed
     return problem.model.after_noes(unlisted if problem.model.is_coin_toss else max(unlisted, 0))
@@ -110,11 +115,11 @@ def _list_length(game: Game, threshold: int) -> tuple[float, float]:
 
 
 def _listed_power(problem: Problem) -> tuple[Floats, Floats, int]:
-    """Power (threshold, group) and the chances to lose, with one voter standing for all passers.
+    """Power (threshold, group) and the chances to lose, in a smaller game.
 
-    Also returns the number of voters in that smaller game.
+    One voter stands there for all who win alone. Also returns the number of its voters.
     """
-    light, highest = _without_passers(problem), problem.threshold
+    light, highest = _without_lone_winners(problem), problem.threshold
     whole = [highest, *np.repeat(np.array(light.whole_weights, object), light.counts).tolist()]
     model, _ = _without_unlisted(problem, len(whole))
     chances = chances_by_size(model, min(len(whole), problem.game.voters))
@@ -136,8 +141,8 @@ def _listed_power(problem: Problem) -> tuple[Floats, Floats, int]:
         rank = np.array([len(halves[1].sums)])
         lose[rows] = swing_chances(halves, rank, 0 * rank, chances, power[rows])
 
-    passers = np.zeros(len(problem.game) - len(light), np.int64)
-    return power[:, np.append(passers, light.first_voters + 1)], lose, len(whole)
+    lone_winners = np.zeros(len(problem.game) - len(light), np.int64)
+    return power[:, np.append(lone_winners, light.first_voters + 1)], lose, len(whole)
 
 
 def _ranked_halves(whole: list[int], threshold: int) -> Halves:

@@ -18,7 +18,9 @@ Sizes = tuple[NDArray[np.uint8], NDArray[np.int32]]
 
 # One pass over a list serves several voters, by binning its counts by those voters' votes. These
 # are the voters of a pass: a longer list repays more bins.
-_SHORT_PASS, _LONG_PASS, _BY_SIZE_PASS = 6, 11, 8
+_SHORT_PASS = 6
+_LONG_PASS = 11
+_BY_SIZE_PASS = 8
 _LONG_LIST = 2**13
 _UNSET = -1.0
 
@@ -59,16 +61,16 @@ def swing_chances(
         out[:] = _UNSET
         if chances is None:
             _count_swings(first, own, scale, bins, out)
-            passer = _count_swings(second, other, scale, bins, out)
-            lose[row] = passer / 2
+            lone_winner = _count_swings(second, other, scale, bins, out)
+            lose[row] = lone_winner / 2
         else:
             _weigh_swings(first, (first_sizes, second_before), own, swinging, by_size, out)
             _weigh_swings(second, (second_sizes, first_before), other, swinging, by_size, out)
-            passer, lose[row] = _weigh(by_size[0], swinging), _weigh(by_size[0], losing)
+            lone_winner, lose[row] = _weigh(by_size[0], swinging), _weigh(by_size[0], losing)
         # The voters whom neither half lists win alone.
         for voter in range(voters):
             if out[voter] < 0:
-                out[voter] = passer
+                out[voter] = lone_winner
         lose[row] = np.nan if is_tied else lose[row]
     return lose
 

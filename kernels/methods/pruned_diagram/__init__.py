@@ -13,7 +13,7 @@ from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.methods.base import TrialMethod
 from whalepower.kernels.methods.pruned_diagram import nodes
 
-# Each end has room for so many nodes of 40 bytes. The smaller room is tried first: it stays cached.
+# The room at each end, in nodes of 40 bytes. The smaller room is tried first: it stays cached.
 # Powers of two would make the arrays compete for the same cache lines.
 _ROOMS = 250_000, 8_000_000
 _NODE_SECONDS = 9e-9
@@ -35,7 +35,7 @@ class PrunedDiagram(TrialMethod):
         for room in _ROOMS:
             if not left:
                 break
-            diagram = nodes.Diagram.empty(weights, problem.model, room)
+            diagram = nodes.PrunedNodes.empty(weights, problem.model, room)
             while left and spent < seconds:
                 power = np.empty(game.voters)
                 outcome, visited = nodes.count(diagram, left[0] >> shift, slack, width, power)

@@ -9,15 +9,15 @@ from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.jit import Floats, Integers, ordered_loop
 
 COUNTED, OUT_OF_ROOM, TIED = range(3)
-# Weights have at most so many bits, which leaves room to add one to `_BEYOND`.
+# Weights have at most this many bits, which leaves room to add one to `_BEYOND`.
 WEIGHT_BITS = 61
 # The need of each light layer's last node: more than any of the layer's sums.
 _BEYOND = 2**62
-_WON, _LOST = 0, 1
+_WON, _LOST = range(2)
 _ONE = np.uint64(1)
 
 
-class Diagram(NamedTuple):
+class PrunedNodes(NamedTuple):
     """Nodes, layer by layer. The light layers fill the first half, and the heavy ones the second.
 
     A node has a need, a child for each vote, the chances to lose and to win from it, and the chance
@@ -38,7 +38,7 @@ class Diagram(NamedTuple):
     reach: Floats
 
     @classmethod
-    def empty(cls, weights: Integers, model: VoterModel, room: int) -> "Diagram":
+    def empty(cls, weights: Integers, model: VoterModel, room: int) -> "PrunedNodes":
         """It has only the layer after the last voter, whose two nodes have won and lost."""
         totals = np.minimum(np.cumsum([0, *weights[::-1].tolist()], dtype=object), _BEYOND)
         light, heavy = np.zeros((2, len(weights) + 2), np.int64)
@@ -51,7 +51,7 @@ class Diagram(NamedTuple):
 
 @ordered_loop
 def count(
-    diagram: Diagram, threshold: int, slack: int, width: float, power: Floats
+    diagram: PrunedNodes, threshold: int, slack: int, width: float, power: Floats
 ) -> tuple[int, int]:
     """Fill `power`. Returns the outcome, and how many nodes were visited.
 
@@ -86,7 +86,7 @@ def count(
 
 
 @ordered_loop
-def _grow_light(diagram: Diagram, voter: int, bound: int) -> int:
+def _grow_light(diagram: PrunedNodes, voter: int, bound: int) -> int:
     """Merge the next layer's sums without this voter and with them. Returns the layer's size."""
     need, light, weight = diagram.need, diagram.light, diagram.weights[voter]
     plain = added = np.uint64(light[voter + 2])
@@ -105,7 +105,7 @@ def _grow_light(diagram: Diagram, voter: int, bound: int) -> int:
 
 
 @ordered_loop
-def _grow_heavy(diagram: Diagram, voter: int) -> int:
+def _grow_heavy(diagram: PrunedNodes, voter: int) -> int:
     """Merge the needs that stay open after each vote. Returns how near a decided one came."""
     need, heavy, weight = diagram.need, diagram.heavy, diagram.weights[voter]
     start, stop = np.uint64(heavy[voter]), np.uint64(heavy[voter + 1])
@@ -140,7 +140,7 @@ def _grow_heavy(diagram: Diagram, voter: int) -> int:
 
 
 @ordered_loop
-def _join(diagram: Diagram, voter: int, children: NDArray[np.uint32], weight: int) -> int:
+def _join(diagram: PrunedNodes, voter: int, children: NDArray[np.uint32], weight: int) -> int:
     """Lead each need, less `weight`, to the least light sum that meets it; give the least gap."""
     need, nearest = diagram.need, _BEYOND
     node, stop = np.uint64(diagram.heavy[voter]), np.uint64(diagram.heavy[voter + 1])
@@ -154,7 +154,7 @@ def _join(diagram: Diagram, voter: int, children: NDArray[np.uint32], weight: in
 
 
 @ordered_loop
-def _fold(diagram: Diagram, start: int, stop: int) -> None:
+def _fold(diagram: PrunedNodes, start: int, stop: int) -> None:
     """The chances to lose and to win from these nodes, given those of their children."""
     lose, win, (yes_chance, no_chance) = diagram.lose, diagram.win, diagram.model[:2]
     for node in range(np.uint64(start), np.uint64(stop)):
@@ -164,7 +164,7 @@ def _fold(diagram: Diagram, start: int, stop: int) -> None:
 
 
 @ordered_loop
-def _read_power(diagram: Diagram, first_light: int, power: Floats) -> None:
+def _read_power(diagram: PrunedNodes, first_light: int, power: Floats) -> None:
     light, heavy, reach = diagram.light, diagram.heavy, diagram.reach
     lose, win, (yes_chance, no_chance) = diagram.lose, diagram.win, diagram.model[:2]
     for voter in range(first_light - 1, -1, -1):

@@ -17,7 +17,7 @@ from whalepower.kernels.games.reform import Reform
 from whalepower.kernels.games.results import log10_index
 from whalepower.kernels.games.ties import threshold
 from whalepower.kernels.solver import policy
-from whalepower.kernels.solver.compound.blocks import Blocks
+from whalepower.kernels.solver.compound.blocks import RuleBlocks
 from whalepower.kernels.solver.compound.diagram import Budget
 from whalepower.kernels.solver.compound.formula import given, numbers_in
 from whalepower.kernels.solver.compound.game import (
@@ -28,7 +28,7 @@ from whalepower.kernels.solver.compound.game import (
     TooLarge,
 )
 from whalepower.kernels.solver.compound.nested import are_nested, deciding
-from whalepower.kernels.solver.compound.sampling import Sampler
+from whalepower.kernels.solver.compound.sampling import RuleSampler
 from whalepower.kernels.solver.quadrature.mixture import over_approvals
 from whalepower.kernels.solver.ratios import compute_ratios
 
@@ -149,7 +149,7 @@ def _solve_blocks(game: CompoundGame, options: Options, effort: float) -> Power:
     """Correlated votes are integrated over one approval, which all blocks share."""
     model, must_be_exact = options.model, options.method == "exact"
     budget = Budget(_MOST_EDGES_IF_EXACT if must_be_exact else _MOST_EDGES)
-    blocks = Blocks(game, options, effort, budget)
+    blocks = RuleBlocks(game, options, effort, budget)
     (found,), is_exact = blocks.solve([model]), True
     if model.correlation:
         is_exact = blocks.method == EXACT and blocks.voters <= _MOST_EXACTLY_INTEGRATED
@@ -176,7 +176,7 @@ def _by_sampling(
             f"{samples:,} samples of {len(game.turnout):,} voters under this rule would take "
             f"hours: ask for at most {int(policy.MAX_REQUEST_SECONDS / seconds):,}"
         )
-    sampler = Sampler(game, options.model, np.random.default_rng(seed))
+    sampler = RuleSampler(game, options.model, np.random.default_rng(seed))
     most, tolerance = int(_REFINING_SECONDS / seconds), options.tolerance
     while True:
         sampler.draw(samples - sampler.samples)

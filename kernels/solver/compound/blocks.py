@@ -27,13 +27,13 @@ from whalepower.kernels.solver.compound.formula import (
 from whalepower.kernels.solver.compound.game import CompoundGame, Condition
 from whalepower.kernels.solver.compound.nested import NestedBlock, is_one_body, log_minus
 
-# Simplifying a formula costs about as much as so many edges of a diagram, for each condition in it.
+# What it costs to simplify a formula, in edges of a diagram for each of its conditions.
 _CONDITION_COST = 5
 
 _Left = dict[Formula, Floats]
 
 
-class Block(Protocol):
+class RuleBlock(Protocol):
     """Conditions that are linked by common members.
 
     `chances` are the `vote_chances` of its `voters`, with the approval as their last axis. Each
@@ -57,12 +57,12 @@ class Block(Protocol):
         """Each member's log power and relative error, from those of the kinds."""
 
 
-class Blocks:
+class RuleBlocks:
     """All the blocks of a rule. Raises `TooLarge` where one of them cannot be solved."""
 
     def __init__(self, game: CompoundGame, options: Options, effort: float, budget: Budget) -> None:
         self._game, self._budget = game, budget
-        self._blocks: list[Block] = []
+        self._blocks: list[RuleBlock] = []
         self._members: list[np.ndarray] = []
         self._left: dict[tuple[Formula, Outcome], Formula] = {}
         for conditions, is_member in _linked(game.conditions):

@@ -16,10 +16,10 @@ from whalepower.kernels.solver.compound.diagram import MET, Budget, Diagram
 from whalepower.kernels.solver.compound.formula import ALWAYS, Formula, Outcome, given
 from whalepower.kernels.solver.compound.game import ABSTAIN, NO, YES, CompoundGame, Margin, TooLarge
 
-# Many sums are decided early or lead to the same node. So a diagram is tried while the bound on
-# its edges is within so many times the budget.
+# Many sums are decided early or lead to the same node. So a diagram is tried even if the bound on
+# its edges exceeds the budget, by up to this factor.
 _BOUND_SLACK = 10
-# A difference that is a smaller part of its terms has lost too many digits.
+# A difference that is less than this part of its terms has lost too many digits.
 _LEAST_DIFFERENCE = 1e-4
 # A limit on memory: the (node, approval) chances that are held at once.
 _VALUES_AT_ONCE = 2**23
@@ -28,7 +28,7 @@ _APPROVAL_COST = 0.1
 
 
 class CountedBlock:
-    """Raises `TooLarge` if the diagram does not fit the budget. `Block` describes the methods."""
+    """A `RuleBlock`. Raises `TooLarge` if the diagram does not fit the budget."""
 
     method = EXACT
 

@@ -22,8 +22,8 @@ from whalepower.kernels.solver.compound.game import Margin, TooLarge
 # For each voter, the child (node, vote) that each vote leads to. The last children are the ends.
 Diagram = list[NDArray[Any]]
 # The ends of one condition's diagram.
-MET, MISSED = 0, 1
-# Sorting Python's integers takes about so many times as long as sorting those of 64 bits.
+MET, MISSED = range(2)
+# Sorting Python's integers takes about this many times as long as sorting those of 64 bits.
 _BIG_INTEGER_COST = 6
 # What a level costs however few nodes it has, in edges.
 LEVEL_COST = 200

@@ -19,7 +19,8 @@ class Join(NamedTuple):
 
 
 Formula = Join | int
-ALWAYS, NEVER = Join(True, frozenset()), Join(False, frozenset())
+ALWAYS = Join(needs_all=True, parts=frozenset())
+NEVER = Join(needs_all=False, parts=frozenset())
 # Whether each of some conditions is met, as pairs of its number and that answer.
 Outcome = tuple[tuple[int, bool], ...]
 

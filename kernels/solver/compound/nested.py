@@ -5,6 +5,7 @@ the body's outcome is how many it meets, and any formula of them comes down to o
 that of one threshold for each quota and approval.
 """
 
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
@@ -27,7 +28,7 @@ from whalepower.kernels.solver.compound.game import (
     TooLarge,
     as_model,
 )
-from whalepower.kernels.solver.quadrature.probes import Probes
+from whalepower.kernels.solver.quadrature.representatives import Representatives
 from whalepower.kernels.solver.solver import Solver
 
 # What work that only lowers an error may cost, for one quota at a run of approvals, at effort 1.
@@ -84,7 +85,7 @@ def _nested_outcomes(conditions: dict[int, Condition], *, abstains: bool) -> lis
 
 
 class NestedBlock:
-    """`Block` describes the methods. Its kinds are the groups of equal weight, or some probes."""
+    """A `RuleBlock` whose kinds are the groups of equal weight, or their representatives."""
 
     def __init__(self, game: CompoundGame, options: Options, effort: float) -> None:
         self._first = first = next(iter(game.conditions.values()))
@@ -93,16 +94,16 @@ class NestedBlock:
         self._abstains = game.may_abstain(self.voters) and not first.of_total
         self._solved: dict[tuple[int, VoterModel], Solution] = {}
         is_integrated = options.model.correlation and options.method != "exact"
-        self._probes = Probes(first.game, effort) if is_integrated else None
-        if is_integrated and effort == 1 and len(first.game) > policy.LUMPY_VOTERS:
-            # Most approvals add little, so a second opinion on each of them would be wasted.
+        self._chosen = Representatives(first.game, effort) if is_integrated else None
+        if is_integrated and effort == 1 and len(first.game) > policy.DISCRETE_VOTERS:
+            # Most approvals add little, so a further method at each of them would be wasted.
             self._asked = "fourier"
-        self._groups = self._probes.groups if self._probes else np.arange(len(first.game))
+        self._groups = self._chosen.groups if self._chosen else np.arange(len(first.game))
         self.method, self.size = EXACT, len(self._groups)
 
     def of_members(self, log_power: Floats, errors: Floats) -> tuple[Floats, Floats]:
-        if self._probes:
-            log_power, errors = self._probes.interpolate(log_power, errors)
+        if self._chosen:
+            log_power, errors = self._chosen.interpolate(log_power, errors)
         groups = self._first.groups[self._first.is_member]
         return log_power[groups], errors[groups]
 
@@ -116,10 +117,11 @@ class NestedBlock:
     def outcomes(self, chances: Floats) -> dict[Outcome, Floats]:
         """A vote in which all abstain is an outcome apart, since it need not meet lower quotas."""
         nothing = np.full(chances.shape[1], -np.inf)
-        silence = self._first.game.voters * np.log(chances[ABSTAIN]) if self._abstains else nothing
+        members = self._first.game.voters
+        all_abstain = members * np.log(chances[ABSTAIN]) if self._abstains else nothing
         nested = _nested_outcomes(self._conditions, abstains=self._abstains)
         ascending = [number for number, _ in nested[0]]
-        tails = [self._tails(number, chances, silence) for number in ascending]
+        tails = [self._tails(number, chances, all_abstain) for number in ascending]
         found = [tails[0][0]]
         for (lose, win), (lose_higher, win_higher) in pairwise(tails):
             by_losses, by_wins = _difference(lose_higher, lose), _difference(win, win_higher)
@@ -127,12 +129,14 @@ class NestedBlock:
         outcomes = dict(zip(nested, [*found, tails[-1][1]], strict=True))
         if self._abstains:
             margins = {key: self._conditions[key].margin(abstains=True) for key in ascending}
-            silent = tuple((key, margin.least <= 0) for key, margin in margins.items())
-            outcomes[silent] = np.logaddexp(outcomes.get(silent, [nothing] * 2), silence)
+            if_all_abstain = tuple((key, margin.least <= 0) for key, margin in margins.items())
+            outcomes[if_all_abstain] = np.logaddexp(
+                outcomes.get(if_all_abstain, [nothing] * 2), all_abstain
+            )
         return outcomes
 
-    def _tails(self, number: int, chances: Floats, silence: Floats) -> list[Floats]:
-        """The chances to miss and to meet a condition when some member votes, as `Block` has them.
+    def _tails(self, number: int, chances: Floats, all_abstain: Floats) -> list[Floats]:
+        """The chances, with their errors, to miss and to meet a condition when some member votes.
 
         The rarer is taken to have the relative error of the heaviest voter's power.
         """
@@ -140,36 +144,34 @@ class NestedBlock:
         both = np.array([(each.log_lose, each.log_win) for each in solutions]).T
         error = both.min(axis=0) + np.log([each.variance[0] for each in solutions]) / 2
         tails = [np.array([each, np.logaddexp(each, error)]) for each in both]
-        condition = self._conditions[number]
-        bound = condition.quota * (condition.fixed_yes + condition.fixed_no) - condition.fixed_yes
-        side = int(bound < 0 if condition.strict else bound <= 0)
-        tails[side] = log_minus(tails[side], silence)
+        side = int(self._problem(number).threshold <= 0)
+        tails[side] = log_minus(tails[side], all_abstain)
         return tails
 
     def _solve(self, number: int, chances: Floats) -> list[Solution]:
         models = [as_model(each, abstains=self._abstains) for each in chances.T]
         for model in models:
             if (number, model) not in self._solved:
-                solution = self._solve_at(self._conditions[number], model, len(models))
+                solution = self._solve_at(self._problem(number, model), len(models))
                 self._solved[number, model] = solution.regrouped(self._groups)
                 self.method = max(self.method, solution.method)
         return [self._solved[number, model] for model in models]
 
-    def _solve_at(self, own: Condition, model: VoterModel, approvals: int) -> Solution:
+    def _problem(self, number: int, model: VoterModel = COIN_TOSS) -> Problem:
+        """`needs_a_vote` is left out: it has no bearing on power, and `outcomes` allows for it."""
+        own = replace(self._conditions[number], needs_a_vote=False)
+        yes, no, least = own.margin(abstains=self._abstains)
+        return Problem(own.game, (least,), model, self._effort, yes, no)
+
+    def _solve_at(self, problem: Problem, approvals: int) -> Solution:
         """At one of several approvals, which share the time for optional work.
 
         Raises `TooLarge` for an exact count that the solver refuses, or that would take hours.
         """
-        problem = Problem(own.game, (own.threshold,), model)
-        if self._abstains:
-            fixed = own.fixed_yes, own.fixed_no
-            problem = Problem.with_abstention(
-                own.game, own.quota, model, strict=own.strict, fixed=fixed
-            )
         seconds = min(_OPTIONAL_SECONDS * self._effort, policy.CROWD_REFINEMENT_SECONDS)
         solver = Solver(self._asked, seconds_left=seconds / approvals)
         try:
-            solution = solver.solve(problem.oriented()._replace(effort=self._effort))
+            solution = solver.solve(problem.oriented())
         except InputError:
             raise TooLarge from None
         if solver.seconds_spent * approvals > policy.MAX_REQUEST_SECONDS:

@@ -17,7 +17,7 @@ from whalepower.kernels.solver.compound import tilts
 from whalepower.kernels.solver.compound.formula import passes
 from whalepower.kernels.solver.compound.game import ABSTAIN, NO, YES, CompoundGame, Condition, Power
 
-# Sums of up to so many bits are safe in NumPy's integers.
+# Sums of up to this many bits are safe in NumPy's integers.
 _SAFE_BITS = 62
 # The votes that are drawn at once, and so stay in the cache.
 _VOTES_AT_ONCE = 2**18
@@ -76,7 +76,7 @@ class _Tally:
         return len(self.ranks) - np.searchsorted(self._highest_from, least.min(axis=1))
 
 
-class Sampler:
+class RuleSampler:
     """Keeps the sums of all its draws, so that more can be added."""
 
     def __init__(self, game: CompoundGame, model: VoterModel, rng: np.random.Generator) -> None:

@@ -16,13 +16,16 @@ import numpy as np
 from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.solver.compound.formula import Formula, passes
 
-# Up to the first number of conditions, every case is tried. Up to the second, each condition is
-# tilted by itself. With more, finding the tilts would take longer than sampling.
-_MOST_CONDITIONS, _MOST_TILTED = 6, 32
+# Up to this many conditions, every combination of their outcomes is tried as a case.
+_MOST_CONDITIONS = 6
+# Up to this many, each condition is tilted by itself. With more, that would outlast the sampling.
+_MOST_TILTED = 32
 # No tilt is needed if the logarithm of the likeliest case's bound is above this.
 _LOG_COMMON = -2.0
-# So many of the likeliest cases get a tilt, and the true chances keep this part of the draws.
-_MOST_TILTS, _UNTILTED = 8, 0.2
+# Only this many of the likeliest cases get a tilt.
+_MOST_TILTS = 8
+# The part of the draws that is made with the true chances.
+_UNTILTED = 0.2
 # A rate is in units of one over the deviation of a margin. This one makes any vote unanimous.
 _MOST_RATE = 1e4
 # Where votes are certain, a margin has no deviation. This floor keeps the tilted chances accurate.
@@ -31,7 +34,7 @@ _LEAST_DEVIATION = 1e-6
 _Bounds = list[tuple[float, float]]
 
 
-class Mixture(NamedTuple):
+class TiltMixture(NamedTuple):
     """Each component's part of the draws, and its (vote, kind) log chances over the true ones."""
 
     parts: Floats
@@ -40,7 +43,7 @@ class Mixture(NamedTuple):
 
 def find_mixture(
     formula: Formula, points: dict[int, Floats], chances: Floats, counts: Integers
-) -> Mixture:
+) -> TiltMixture:
     """`points` (vote, kind) add up to 0 over all voters where a condition is on the verge."""
     from scipy.optimize import minimize
 
@@ -72,11 +75,11 @@ def find_mixture(
     parts = 1 / (1 + likeliest[0][0] - np.array([log_chance for log_chance, _ in likeliest]))
     log_ratios = [np.zeros(chances.shape), *(tilted(rates)[0] for _, rates in likeliest)]
     parts = np.append(_UNTILTED, (1 - _UNTILTED) * parts / parts.sum())
-    return Mixture(parts, np.array(log_ratios))
+    return TiltMixture(parts, np.array(log_ratios))
 
 
-def untilted(chances: Floats) -> Mixture:
-    return Mixture(np.ones(1), np.zeros((1, *chances.shape)))
+def untilted(chances: Floats) -> TiltMixture:
+    return TiltMixture(np.ones(1), np.zeros((1, *chances.shape)))
 
 
 def _cases(formula: Formula, numbers: list[int]) -> Iterator[_Bounds]:

@@ -11,7 +11,7 @@ import numpy as np
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.log_beta import log_between
-from whalepower.kernels.solver.quadrature.grid import Grid
+from whalepower.kernels.solver.quadrature.grid import ApprovalGrid
 
 # Beside a smaller shape, the Beta distribution's far tail is lost in a subtraction.
 _TINY_SHAPE = 1e-6
@@ -33,7 +33,7 @@ class Chances(NamedTuple):
 
 
 def log_terms(
-    problem: Problem, grid: Grid, nodes: Integers, found: list[Solution], log_total: Floats
+    problem: Problem, grid: ApprovalGrid, nodes: Integers, found: list[Solution], log_total: Floats
 ) -> Floats:
     """From the solutions at the nodes, and the logarithms of their total power.
 

@@ -16,36 +16,37 @@ from whalepower.kernels.games.ties import EPSILON
 from whalepower.kernels.games.tilt import solve_rate
 from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.log_beta import log_densities
-from whalepower.kernels.solver.quadrature.probes import Probes
+from whalepower.kernels.solver.quadrature.representatives import Representatives
 
 _LARGEST_STEP = 0.05
-# Within so many steps of either end, the angle turns into its logarithm.
-_BEND_STEPS = 4
-# No peak lies further out than so many bends, where the approval is below 1e-34.
-_FARTHEST_BENDS = 40
-# So many bends out, hardly one voter in 10^12 such electorates votes the rarer way.
-_FLAT_BENDS = 15
+# Within this many steps of either end, the angle turns into its logarithm. That is the grid's tail,
+# and the two lengths below are multiples of this one.
+_TAIL_STEPS = 4
+# No peak lies further into a tail than this, where the approval is below 1e-34.
+_FARTHEST_TAILS = 40
+# This far into a tail, the chance that anyone at all votes the rarer way is below 1e-12.
+_FLAT_TAILS = 15
 
 
-class Grid:
+class ApprovalGrid:
     """Nodes are whole numbers, and node 0 is approval one half."""
 
     def __init__(self, voters: int, model: VoterModel) -> None:
         self.model = model
         self._step = min(0.5 / math.sqrt(voters + sum(model.shapes)), _LARGEST_STEP)
-        self._bend = _BEND_STEPS * self._step
+        self._tail = _TAIL_STEPS * self._step
         # A node's place is rounded, which moves its weight by this part under a narrow Beta.
         self.rounding = EPSILON / self._step
-        self.bend_node = int(math.pi / 4 / self._step)
+        self.tail_node = int(math.pi / 4 / self._step)
         # Beyond this node, no chance changes any more. A tiny shape makes smaller changes count.
-        bends = _FLAT_BENDS - math.log(min(*model.shapes, 1.0)) / 2
-        self.last_node = self.bend_node + math.ceil(bends * _BEND_STEPS)
+        tails = _FLAT_TAILS - math.log(min(*model.shapes, 1.0)) / 2
+        self.last_node = self.tail_node + math.ceil(tails * _TAIL_STEPS)
 
     def approvals(self, nodes: Integers | Floats) -> tuple[Floats, Floats, Floats]:
         """The chances of yes and of no, and the step in the log odds from node to node."""
-        rising = (math.pi / 4 - self._step * np.abs(nodes)) / self._bend
-        falling = rising - math.pi / 2 / self._bend
-        angles = self._bend * (np.logaddexp(0, rising) - np.logaddexp(0, falling))
+        rising = (math.pi / 4 - self._step * np.abs(nodes)) / self._tail
+        falling = rising - math.pi / 2 / self._tail
+        angles = self._tail * (np.logaddexp(0, rising) - np.logaddexp(0, falling))
         steps = 4 * self._step * (_logistic(rising) - _logistic(falling)) / np.sin(2 * angles)
         rarer = np.sin(angles) ** 2
         return np.where(nodes < 0, rarer, 1 - rarer), np.where(nodes < 0, 1 - rarer, rarer), steps
@@ -63,19 +64,19 @@ class Grid:
         """For ascending nodes a stride apart, whose first and last stand for all beyond them."""
         inner = nodes.clip(-self.last_node, self.last_node)
         # Out there, the weights fall geometrically from node to node.
-        slopes = np.where(nodes < 0, *self.model.shapes) * 2 / _BEND_STEPS
+        slopes = np.where(nodes < 0, *self.model.shapes) * 2 / _TAIL_STEPS
         log_weights = self.log_weights(inner, self.model) - slopes * np.abs(nodes - inner)
         log_weights[[0, -1]] -= np.log(-np.expm1(-slopes[[0, -1]] * stride))
         return log_weights + math.log(stride)
 
-    def peak(self, probes: Probes, target: float) -> tuple[int, float]:
+    def peak(self, chosen: Representatives, target: float) -> tuple[int, float]:
         """About where the integrand peaks for a threshold, and its deviation there, in nodes.
 
         Both are those of Chernoff's bound times the Beta density. At the peak, the approval is
         the one that the tilted votes would lead an observer to expect.
         """
-        (a, b), weights, counts = self.model.shapes, probes.weights, probes.counts
-        size = a + b + probes.game.voters
+        (a, b), weights, counts = self.model.shapes, chosen.weights, chosen.counts
+        size = a + b + chosen.game.voters
 
         def tilted(node: int) -> tuple[float, Floats]:
             model = self.model_at(node)
@@ -86,7 +87,7 @@ class Grid:
             approval, votes = tilted(node)
             return bool(size * approval > a + counts @ votes)
 
-        reach = self.bend_node + _FARTHEST_BENDS * _BEND_STEPS
+        reach = self.tail_node + _FARTHEST_TAILS * _TAIL_STEPS
         node = bisect_left(range(-reach, reach), True, key=is_past_peak) - reach
         approval, votes = tilted(node)
         spreads = counts * votes * (1 - votes)

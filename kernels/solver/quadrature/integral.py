@@ -15,17 +15,23 @@ from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Floats
 from whalepower.kernels.solver.quadrature import chances
 from whalepower.kernels.solver.quadrature.chances import Chances
-from whalepower.kernels.solver.quadrature.grid import Grid
-from whalepower.kernels.solver.quadrature.probes import Probes
+from whalepower.kernels.solver.quadrature.grid import ApprovalGrid
+from whalepower.kernels.solver.quadrature.representatives import Representatives
 
-# The first nodes: so many to a deviation of the peak, over so many deviations on either side.
-_NODES_A_DEVIATION, _FIRST_DEVIATIONS, _MOST_FIRST_NODES = 1.9, 6.5, 24
-# A range grows by at most this part of its nodes, or by so many.
-_GROWTH, _LEAST_GROWTH = 0.25, 3
-# A term is negligible below this part of its sum, or below that part of the sum's error.
-_NEGLIGIBLE, _PART_OF_ERROR = 3e-8, 0.01
-# A node whose neighbours' terms are below the first is solved with an effort of the second.
-_MINOR_TERM, _MINOR_EFFORT = 3e-3, 0.1
+# The first nodes lie this densely, in nodes for each standard deviation of the peak.
+_NODES_A_DEVIATION = 1.9
+# On either side of the peak, they span this many deviations, or this many nodes if that is less.
+_FIRST_DEVIATIONS = 6.5
+_MOST_FIRST_NODES = 24
+# In one round, the range of nodes may grow by this part, or a short one by `_LEAST_GROWTH` nodes.
+_GROWTH = 0.25
+_LEAST_GROWTH = 3
+# A term is left out if it is below this part of its sum, or below this part of the sum's error.
+_NEGLIGIBLE = 3e-8
+_PART_OF_ERROR = 0.01
+# A node whose neighbours bring less than `_MINOR_TERM` of the sum is solved with `_MINOR_EFFORT`.
+_MINOR_TERM = 3e-3
+_MINOR_EFFORT = 0.1
 # In cycles a node. At exactly one half, a peak midway between two nodes would go unseen.
 _HIGH_FREQUENCY = 0.45
 # The stride is halved while that frequency holds more than the terms' error, and more than this
@@ -37,8 +43,8 @@ _LEAST_ERROR = 1e-7
 _NODES_A_ROUND = 4
 
 
-class _Sums(NamedTuple):
-    """The columns are the probes, and then one chance for each of the integral's models.
+class _Terms(NamedTuple):
+    """The columns are the representatives, and then one chance for each of the integral's models.
 
     `terms` (node, column) are parts of their sums, and `term_errors` are on the same scale.
     """
@@ -52,23 +58,28 @@ class Integral:
     """Besides power under the grid's model, it finds the `Chances` under each of `models`."""
 
     def __init__(
-        self, threshold: int, probes: Probes, grid: Grid, models: list[VoterModel], effort: float
+        self,
+        threshold: int,
+        chosen: Representatives,
+        grid: ApprovalGrid,
+        models: list[VoterModel],
+        effort: float,
     ) -> None:
-        self.threshold, self._probes, self._grid = threshold, probes, grid
-        self._problems = [Problem(probes.game, (threshold,), model) for model in models]
+        self.threshold, self._chosen, self._grid = threshold, chosen, grid
+        self._problems = [Problem(chosen.game, (threshold,), model) for model in models]
         self._smooth = _SMOOTH / effort**2
         self._found: dict[int, Solution] = {}
         self._redone: set[int] = set()
-        peak, deviation = grid.peak(probes, probes.game.midpoint(threshold))
+        peak, deviation = grid.peak(chosen, chosen.game.midpoint(threshold))
         self._stride = 1 << int(math.log2(max(deviation / _NODES_A_DEVIATION, 1)))
         side = min(math.ceil(_FIRST_DEVIATIONS * deviation / self._stride), _MOST_FIRST_NODES)
         nodes = (round(peak / self._stride) + np.arange(-side, side + 1)) * self._stride
-        # Beyond the grid's bends the terms fall too fast for a deviation to tell how far to go.
-        self._nodes = nodes[np.abs(nodes) <= max(grid.bend_node, abs(peak) + 2 * self._stride)]
-        self._sums: _Sums
+        # In the grid's tails the terms fall too fast for a deviation to tell how far to go.
+        self._nodes = nodes[np.abs(nodes) <= max(grid.tail_node, abs(peak) + 2 * self._stride)]
+        self._sums: _Terms
 
     def add(self, node: int, solution: Solution) -> None:
-        """Take the probes' solution at a node. Of two, each probe keeps the more accurate."""
+        """Take the solution at a node. Of two, each representative keeps the more accurate."""
         if old := self._found.get(node):
             is_better = solution.variance <= old.variance
             solution = (solution if is_better[0] else old)._replace(
@@ -96,12 +107,12 @@ class Integral:
 
         It gives up once most of the error comes from nodes that have had that care.
         """
-        probes, (log_sums, _, errors) = self._probes, self._sums
-        size, voters = len(probes.groups), np.abs(probes.counts)
+        chosen, (log_sums, _, errors) = self._chosen, self._sums
+        size, voters = len(chosen.groups), np.abs(chosen.counts)
         power = np.exp(log_sums[:size] - log_sums[:size].max())
-        ratios = power / probes.weights * (voters @ probes.weights) / (voters @ power)
+        ratios = power / chosen.weights * (voters @ chosen.weights) / (voters @ power)
         by_node = np.sqrt((errors[:, :size] * ratios) ** 2 @ voters / voters.sum())
-        # The error of the total power, and that of a passer's, reach every ratio.
+        # The error of the total power, and that of one who wins alone, reach every ratio.
         of_total = errors[:, :size] @ (voters * power) / (voters @ power)
         by_node = np.maximum(by_node, of_total) + errors[:, size:].sum(axis=1)
         untried = by_node * ~np.isin(self._nodes, [*self._redone])
@@ -112,8 +123,8 @@ class Integral:
         return self._nodes[roughest[-_NODES_A_ROUND:]].tolist()
 
     def result(self) -> tuple[Solution, list[Chances]]:
-        """The probes' solution, and the chances under each of the models."""
-        (log_sums, _, term_errors), size = self._sums, len(self._probes.groups)
+        """The representatives' solution, and the chances under each of the models."""
+        (log_sums, _, term_errors), size = self._sums, len(self._chosen.groups)
         # A peak that falls between the nodes shows only as a step in a heavier voter's terms.
         roughness = self._roughness()
         errors = term_errors.sum(axis=0) + np.maximum(roughness, min(roughness.max(), self._smooth))
@@ -122,7 +133,7 @@ class Integral:
         solution = Solution(log_sums[:size], errors[:size] ** 2, method, math.nan, math.nan)
         return solution, list(map(Chances.of, self._problems, log_sums[size:], errors[size:]))
 
-    def _add_up(self) -> _Sums:
+    def _add_up(self) -> _Terms:
         found = [self._found[node] for node in self._nodes.tolist()]
         log_power = np.array([each.log_power for each in found])
         errors = np.sqrt([each.variance for each in found])
@@ -130,9 +141,9 @@ class Integral:
         if self._problems:
             largest = np.nan_to_num(log_power.max(axis=1, keepdims=True), neginf=0.0)
             power = np.exp(log_power - largest)
-            total = np.abs(power @ self._probes.counts)
+            total = np.abs(power @ self._chosen.counts)
             log_total, parts = np.log(total) + largest[:, 0], np.nan_to_num(power / total[:, None])
-            total_errors = (parts * errors) @ np.abs(self._probes.counts)
+            total_errors = (parts * errors) @ np.abs(self._chosen.counts)
             further = [
                 chances.log_terms(each, self._grid, self._nodes, found, log_total)
                 for each in self._problems
@@ -143,7 +154,7 @@ class Integral:
         terms = np.exp(log_terms - largest)
         sums = terms.sum(axis=0)
         terms /= np.where(sums, sums, 1.0)
-        return _Sums(
+        return _Terms(
             np.log(sums * self._stride) + largest, terms, np.where(terms, terms * errors, 0)
         )
 

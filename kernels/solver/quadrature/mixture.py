@@ -1,7 +1,7 @@
 """Averages any chances of independent votes over the Beta distribution of their approval.
 
-With few voters, Gauss-Jacobi nodes do so exactly. With many, the trapezoid rule starts on every so
-many nodes of the `Grid`, and halves its stride around the terms that matter. Unlike `Integral`, it
+With few voters, Gauss-Jacobi nodes do so exactly. With many, the trapezoid rule starts with a wide
+stride on the grid, and halves its stride around the terms that matter. Unlike `Integral`, it
 assumes nothing of their shape: where voters abstain, power does not vanish at approvals 0 and 1.
 """
 
@@ -15,29 +15,32 @@ from whalepower.kernels.games.gauss_jacobi import mixture
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import ROUGH_ERROR
 from whalepower.kernels.jit import Floats, Integers
-from whalepower.kernels.solver.quadrature.grid import Grid
+from whalepower.kernels.solver.quadrature.grid import ApprovalGrid
 
 # Logarithms of chances, and their relative errors.
-Chances = tuple[Floats, Floats]
-Solve = Callable[[list[VoterModel]], list[Chances]]
-Refine = Callable[[VoterModel, float], Chances | None]
+LogChances = tuple[Floats, Floats]
+Solve = Callable[[list[VoterModel]], list[LogChances]]
+Refine = Callable[[VoterModel, float], LogChances | None]
 
-# Up to so many voters, the exact rule has no more nodes than the other would take.
+# Up to this many voters, the exact rule has no more nodes than the trapezoid rule would take.
 GAUSS_VOTERS = 80
-# The first stride leaves at least so many nodes on either side of approval one half.
+# The first stride leaves at least this many nodes on either side of approval one half.
 _FIRST_NODES = 4
 # No peak is narrower than the grid's step, so the rule has converged one halving before this.
 _FINEST_STRIDE = 0.5
 # A term matters if its logarithm is within this of the largest.
 _LOG_NEGLIGIBLE = 18.0
-# A sum has settled when halving the stride changes it by less than the first, and no node has more
-# than the second part of it. With a larger part, two strides could agree by chance.
-_SETTLED, _LARGEST_PART = 1e-5, 0.4
+# A sum has settled when halving the stride changes it by less than this part.
+_SETTLED = 1e-5
+# No node may then bring more than this part of it, or two strides could agree by chance.
+_LARGEST_PART = 0.4
 # This part of the nodes' own errors may show as change, however fine the stride.
 _NOISE_PART = 0.1
-# A smaller error of the exact rule is rounding. The terms that the other leaves out add this much.
-_ROUNDING, _LEFT_OUT = 1e-9, 1e-7
-# A model is offered to be refined again once it brings so many times the error.
+# A smaller error of the exact rule is only rounding.
+_ROUNDING = 1e-9
+# The relative error from the terms that the trapezoid rule leaves out.
+_LEFT_OUT = 1e-7
+# An approval is offered for refinement again once its part of the error has grown by this factor.
 _GROWTH = 4
 
 
@@ -48,7 +51,7 @@ def over_approvals(
     *,
     refine: Refine | None = None,
     must_be_exact: bool = False,
-) -> Chances:
+) -> LogChances:
     """The mean of each chance that `solve` finds, for a list of independent models.
 
     `refine` is offered the models with the relative error that each brings into the means, the
@@ -56,7 +59,7 @@ def over_approvals(
     """
     nodes = _Nodes(solve, refine, model.abstention)
     if not (must_be_exact or voters <= GAUSS_VOTERS):
-        return _trapezoid(nodes, Grid(voters, model))
+        return _trapezoid(nodes, ApprovalGrid(voters, model))
     yes, no, log_weights, error = mixture(model, voters)
     chances, errors = nodes.at(yes, no, log_weights, 0.0)
     means, parts = _total(chances + log_weights[:, None])
@@ -70,11 +73,11 @@ class _Nodes:
     solve: Solve
     refine: Refine | None
     abstention: float
-    known: dict[VoterModel, Chances] = field(default_factory=dict)
+    known: dict[VoterModel, LogChances] = field(default_factory=dict)
     offered: dict[VoterModel, float] = field(default_factory=dict)
     least_weight: float = math.inf
 
-    def at(self, yes: Floats, no: Floats, log_weights: Floats, allowed: float) -> Chances:
+    def at(self, yes: Floats, no: Floats, log_weights: Floats, allowed: float) -> LogChances:
         """As (node, chance). A node that brings more error than is `allowed` is refined."""
         pairs = zip(yes.tolist(), no.tolist(), strict=True)
         models = [VoterModel(*pair, 0.0, self.abstention) for pair in pairs]
@@ -87,7 +90,9 @@ class _Nodes:
             if not sum(self._refined(models[place], float(brought[place])) for place in places):
                 return chances, errors
 
-    def where_likely(self, yes: Floats, no: Floats, log_weights: Floats, allowed: float) -> Chances:
+    def where_likely(
+        self, yes: Floats, no: Floats, log_weights: Floats, allowed: float
+    ) -> LogChances:
         """As `at`. No chance is above 1, so a node whose weight is negligible is not solved."""
         self.least_weight = min(self.least_weight, log_weights.max() - _LOG_NEGLIGIBLE)
         while True:
@@ -121,7 +126,7 @@ def _total(terms: Floats) -> tuple[Floats, Floats]:
         return largest + np.log(sums), parts / np.maximum(sums, 1.0)
 
 
-def _trapezoid(nodes: _Nodes, grid: Grid) -> Chances:
+def _trapezoid(nodes: _Nodes, grid: ApprovalGrid) -> LogChances:
     """Rough nodes are refined at once, as they would mislead the search. The others wait."""
     stride = 2.0 ** int(math.log2(grid.last_node / _FIRST_NODES))
     end = math.ceil(grid.last_node / (2 * stride)) * 2 * stride

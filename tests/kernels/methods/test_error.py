@@ -34,6 +34,7 @@ def test_fourier_knows_its_error_on_too_few_voters(alpha):
     result = wp.banzhaf(stakes, QUOTAS, method="fourier")
     true = true_error(result, wp.banzhaf(stakes, QUOTAS))
     assert np.mean(true <= 3 * result.error.values + 1e-12) >= 0.95
+    assert np.median(true / result.error.values) >= 1 / 30
 
 
 def test_quotas_between_cells_are_interpolated():
@@ -110,4 +111,4 @@ def test_a_hidden_grid_shows_in_the_error(sizes, n, method):
     truth = counted / counted.sum() * weights.sum() / weights
     blurred = weights + rng.uniform(0, 1e-6, n + 2)
     result = wp.banzhaf(blurred, (threshold - 0.5) / weights.sum(), method=method)
-    assert np.sqrt(((result.ratio[0] - truth) ** 2).mean()) <= 3 * result.error + 1e-6
+    assert np.sqrt(((result.ratio[0] - truth) ** 2).mean()) <= 3 * result.error + 1e-6 < 3

@@ -17,7 +17,10 @@ from whalepower.kernels.methods import TABLE
 from whalepower.kernels.methods.base import Method, TrialMethod
 from whalepower.kernels.methods.mixed import Mixed, MixedTrial
 
-METHODS = [each for each in TABLE if isinstance(each, Method | TrialMethod)]
+# test_abstention.py asks the methods for voters who may abstain.
+METHODS = [
+    each for each in TABLE if isinstance(each, Method | TrialMethod) and not each.takes_abstention
+]
 
 
 def is_mixed(method):

@@ -7,13 +7,14 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+from games import assert_close
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
 from rules import as_game, as_rule, brute_force, brute_force_with_own_chances, threshold
 
 import whalepower as wp
 from whalepower.kernels import Options
+from whalepower.kernels.games.model import COIN_TOSS, SHAPLEY_SHUBIK
 from whalepower.kernels.games.options import EXACT, MONTECARLO
 from whalepower.kernels.solver import compound
 from whalepower.kernels.solver.compound import blocks
@@ -72,7 +73,7 @@ def rules_of_bodies(draw):
 def test_a_small_rule_is_counted_exactly(rule, model):
     result = wp.rule_power(as_rule(rule), **model)
     assert (result.method, result.error) == ("exact", 0)
-    assert_allclose(result.banzhaf, brute_force(rule, VOTERS, **model), rtol=1e-11)
+    assert_close(result.banzhaf, brute_force(rule, VOTERS, **model), rtol=1e-11)
 
 
 @pytest.mark.parametrize("most_counted", [0, 20], ids=["as large bodies", "as small bodies"])
@@ -82,7 +83,7 @@ def test_bodies_with_no_member_in_common_multiply(most_counted, rule, model):
     with patch.object(blocks, "FEW_VOTERS", most_counted):
         result = wp.rule_power(as_rule(rule), **model)
     assert result.method == "exact"
-    assert_allclose(result.banzhaf, brute_force(rule, 6, **model), rtol=1e-10, atol=1e-15)
+    assert_close(result.banzhaf, brute_force(rule, 6, **model), rtol=1e-10, atol=1e-15)
 
 
 @pytest.mark.filterwarnings("ignore:the result is rough")
@@ -93,6 +94,8 @@ def test_sampling_is_within_its_standard_errors(rule, model):
     result = wp.rule_power(as_rule(rule), method="montecarlo", samples=4000, seed=1, **model)
     truth = brute_force(rule, VOTERS, **model)
     assert (abs(result.banzhaf - truth) <= 5 * result.banzhaf_error).all()
+    # The error is infinite only if no swing was drawn, which needs swings to be rare.
+    assert result.banzhaf_error.values.max() < 0.05 or max(truth) < 0.005
 
 
 def solve(game, options, samples=None, error_of=lambda power: power.error):
@@ -113,7 +116,7 @@ def test_voters_with_their_own_chances_are_counted_exactly(rule, chances):
     power = solve(as_game(rule, *chances), Options())
     assert (power.method, power.error) == (EXACT, 0)
     truth = brute_force_with_own_chances(rule, *chances)
-    assert_allclose(np.exp(power.log_power), truth, rtol=1e-11)
+    assert_close(np.exp(power.log_power), truth, rtol=1e-11)
 
 
 @settings(max_examples=60)
@@ -124,7 +127,7 @@ def test_each_body_may_have_its_own_chances(rule, by_body):
         power = solve(as_game(rule, *chances), Options())
     assert power.method == EXACT
     truth = brute_force_with_own_chances(rule, *chances)
-    assert_allclose(np.exp(power.log_power), truth, rtol=1e-10, atol=1e-15)
+    assert_close(np.exp(power.log_power), truth, rtol=1e-10, atol=1e-15)
 
 
 @settings(max_examples=30)
@@ -133,6 +136,7 @@ def test_voters_with_their_own_chances_are_sampled_within_the_errors(rule, chanc
     power = solve(as_game(rule, *chances), Options("montecarlo"), samples=4000)
     truth = brute_force_with_own_chances(rule, *chances)
     assert (abs(np.exp(power.log_power) - truth) <= 5 * np.exp(power.log_error) + 1e-12).all()
+    assert np.exp(power.log_error.max()) < 0.05 or max(truth) < 0.005
 
 
 @pytest.mark.parametrize("method", ["auto", "montecarlo"])
@@ -146,7 +150,7 @@ def test_own_abstention_goes_with_a_correlation(method, rule, chances):
         brute_force_with_own_chances(rule, turnout, abstention, [(1 + node) / 2] * VOTERS)
         for node in nodes
     ]
-    options = Options(method, correlation=1 / 3)
+    options = Options(method, model=SHAPLEY_SHUBIK)
     power = solve(as_game(rule, turnout, abstention), options, samples=4000)
     gaps = abs(np.exp(power.log_power) - node_weights @ at_nodes / 2)
     assert (gaps <= 5 * np.exp(power.log_error) + 1e-12).all()
@@ -174,9 +178,11 @@ def test_weights_may_be_too_large_for_floats(abstention, fixed_no, most_counted,
     rule = threshold([3 * 10**400 + 1, 2 * 10**400, 10**400, 10**400 - 1, last], 0.5)
     rule["fixed_no"] = fixed_no
     with patch.object(blocks, "FEW_VOTERS", most_counted):
-        power = solve(as_game(rule, [1] * 5), Options(abstention=abstention))
+        power = solve(
+            as_game(rule, [1] * 5), Options(model=COIN_TOSS._replace(abstention=abstention))
+        )
     assert power.method == EXACT
-    assert_allclose(np.exp(power.log_power), brute_force(rule, 5, abstention=abstention))
+    assert_close(np.exp(power.log_power), brute_force(rule, 5, abstention=abstention))
 
 
 @pytest.mark.parametrize("model", [{}, {"abstention": 0.3}, {"correlation": 0.2}], ids=str)
@@ -185,7 +191,9 @@ def test_a_large_body_may_have_weights_too_large_for_floats(voters, model):
     small = np.random.default_rng(1).integers(10**14, 10**15, voters).tolist()
     huge = [each * 10**400 + place for place, each in enumerate(small)]
     one, other = (
-        solve(as_game(threshold(each, 0.6), [1] * voters), Options(**model))
+        solve(
+            as_game(threshold(each, 0.6), [1] * voters), Options(model=COIN_TOSS._replace(**model))
+        )
         for each in (small, huge)
     )
     errors = np.exp(one.log_error) + np.exp(other.log_error)
@@ -231,7 +239,7 @@ def test_the_eu_council_has_its_published_values(shared, index, correlation):
     for rule in council(populations), wp.read_rule("eu-council", populations):
         result = wp.rule_power(rule, correlation=correlation)
         assert (result.method, result.error) == ("exact", 0)
-        assert_allclose(result.banzhaf, game["values"], rtol=0, atol=1e-14)
+        assert_close(result.banzhaf, game["values"], rtol=0, atol=1e-14)
 
 
 def federal(president=0, vice=0, senator=0, representative=0, *, least):
@@ -260,13 +268,13 @@ def test_the_us_federal_system_has_its_published_values(rule):
     ]
     result = wp.rule_power(rule)
     assert (result.method, result.error) == ("exact", 0)
-    assert_allclose(result.banzhaf, np.repeat(published, [1, 1, 100, 435]), rtol=1e-12)
+    assert_close(result.banzhaf, np.repeat(published, [1, 1, 100, 435]), rtol=1e-12)
 
 
 @pytest.mark.parametrize("approval", [0.001, 0.9])
 def test_both_forms_of_the_us_system_agree_far_from_a_coin_toss(approval):
     one, other = (wp.rule_power(rule, approval=approval) for rule in federal_systems())
-    assert_allclose(one.log10_banzhaf, other.log10_banzhaf, rtol=0, atol=1e-9)
+    assert_close(one.log10_banzhaf, other.log10_banzhaf, rtol=0, atol=1e-9)
 
 
 def test_the_shapley_shubik_indices_of_the_us_system_add_up_to_one():
@@ -282,14 +290,14 @@ def test_the_us_system_is_exact_when_members_abstain():
     assert (result.method, result.error) == ("exact", 0)
     with patch.object(blocks, "FEW_VOTERS", 100):
         senate_counted = wp.rule_power(rule, abstention=0.1)
-    assert_allclose(result.banzhaf, senate_counted.banzhaf, rtol=1e-11)
+    assert_close(result.banzhaf, senate_counted.banzhaf, rtol=1e-11)
 
 
 def test_a_power_far_below_that_of_later_voters_keeps_its_digits():
     """The first voter matters only if 100 others all say Yes, and the second says No."""
     unanimous, second = [900, 0] + [1] * 100, [0, 250] + [1] * 100
     result = wp.rule_power(wp.Threshold(unanimous, 1) | wp.Threshold(second, 0.7))
-    assert_allclose(result.banzhaf[[0, 2]], 2.0**-101, rtol=1e-10)
+    assert_close(result.banzhaf[[0, 2]], 2.0**-101, rtol=1e-10)
 
 
 def log10_tail(voters, least):
@@ -305,7 +313,7 @@ def test_bodies_keep_chances_below_the_smallest_float():
     ]
     wanted = np.array(swings) - 2999 * math.log10(2)
     assert wanted.max() < -500
-    assert_allclose(result.log10_banzhaf[[0, -1]], wanted, rtol=0, atol=1e-9)
+    assert_close(result.log10_banzhaf[[0, -1]], wanted, rtol=0, atol=1e-9)
     assert result.normalized.sum().item() == pytest.approx(1)
 
 
@@ -315,13 +323,13 @@ def test_large_bodies_of_unequal_voters_are_not_sampled():
     own, fails = wp.banzhaf(stakes[first], 0.6), 1 - wp.coleman(stakes[~first], 0.55).act.item()
     assert result.method == "fourier"
     assert 0 < result.error < 1e-6
-    assert_allclose(result.banzhaf[first], own.banzhaf[0] * fails, rtol=1e-6)
+    assert_close(result.banzhaf[first], own.banzhaf[0] * fails, rtol=1e-6)
 
 
 def test_many_bodies_cost_little():
     """Forty bodies of three must all agree."""
     bodies = [threshold((np.arange(120) // 3 == body).astype(int), 0.5) for body in range(40)]
-    assert_allclose(wp.rule_power(as_rule((all, *bodies))).banzhaf, 2.0**-40, rtol=1e-12)
+    assert_close(wp.rule_power(as_rule((all, *bodies))).banzhaf, 2.0**-40, rtol=1e-12)
 
 
 @pytest.mark.parametrize("model", [{}, {"approval": 0.15}, {"correlation": 0.1}], ids=str)
@@ -337,7 +345,7 @@ def test_standard_errors_are_neither_too_small_nor_too_large(model):
     for name in "banzhaf", "normalized":
         scores = np.array([(each[name] - exact[name]) / each[f"{name}_error"] for each in runs])
         assert 0.4 < np.sqrt(np.mean(scores**2)) < 1.3
-    assert max(each.error for each in runs) < 0.15
+    assert max(each.banzhaf_error.sum() / each.banzhaf.sum() for each in runs) < 0.15
 
 
 def majority_with_quorum(voters):
@@ -355,13 +363,13 @@ def test_a_rule_that_cannot_be_counted_is_sampled_to_its_tolerance():
 
 def test_a_missed_tolerance_is_reported(monkeypatch):
     monkeypatch.setattr(compound, "_REFINING_SECONDS", 0.01)
-    with pytest.warns(wp.WhalepowerWarning, match="misses the tolerance 0.001"):
+    with pytest.warns(wp.WhalepowerWarning, match="miss the tolerance 0.001"):
         result = wp.rule_power(majority_with_quorum(200), abstention=0.6, tolerance=1e-3, samples=9)
     assert result.tolerance_missed == 1
 
 
 def test_no_swing_drawn_is_no_proof_of_no_power():
-    with pytest.warns(wp.WhalepowerWarning, match="No swing was drawn"):
+    with pytest.warns(wp.WhalepowerWarning, match="no swing was drawn"):
         result = wp.rule_power(
             majority_with_quorum(2000), approval=0.01, correlation=1e-4, abstention=0.5, samples=50
         )

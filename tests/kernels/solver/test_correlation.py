@@ -6,16 +6,16 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from games import as_typed, coalition_chance, correlated_indices, least_winning
+from games import as_typed, assert_close, coalition_chance, correlated_indices, least_winning
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from scipy.stats import betabinom
 
 import whalepower as wp
 from whalepower.kernels.games.gauss_jacobi import mixture
 from whalepower.kernels.games.model import VoterModel
-from whalepower.kernels.solver.quadrature import probes
+from whalepower.kernels.solver.quadrature import representatives
 
 quotas = st.integers(0, 100).map(lambda percent: percent / 100)
 models = st.sampled_from([(0.5, 0.25), (0.05, 0.01), (0.2, 0.7), (0.9, 1e-5), (1e-6, 0.999)])
@@ -35,7 +35,9 @@ def power(stakes, quota, model, **options):
 def assert_agree(first, second):
     """Two results' ratios, within what their errors allow."""
     difference = np.sqrt(np.mean((first.ratio.values - second.ratio.values) ** 2, axis=-1))
-    assert (difference <= 3 * (first.error.values + second.error.values) + 1e-9).all()
+    allowed = 3 * (first.error.values + second.error.values) + 1e-9
+    assert np.isfinite(allowed).all()
+    assert (difference <= allowed).all()
 
 
 @given(
@@ -43,7 +45,7 @@ def assert_agree(first, second):
 )
 def test_small_games_are_exact(weights, quota, model, strict):
     result = power(weights, quota, model, strict=strict)
-    assert_allclose(result.banzhaf[0], exact_power(weights, quota, *model, strict), rtol=1e-11)
+    assert_close(result.banzhaf[0], exact_power(weights, quota, *model, strict), rtol=1e-11)
     assert (result.method.item(), result.error.item()) == ("exact", 0)
 
 
@@ -56,7 +58,7 @@ def test_every_method_is_right_on_whole_weights(method, weights, quota, model):
         exact_power(weights, quota, *model),
     )
     is_counted = method in ("auto", "exact")
-    assert_allclose(result.banzhaf[0], wanted, rtol=1e-10 if is_counted else 1e-4, atol=1e-300)
+    assert_close(result.banzhaf[0], wanted, rtol=1e-10 if is_counted else 1e-4, atol=1e-300)
     assert result.error.item() == 0 or not is_counted
 
 
@@ -65,7 +67,7 @@ def test_sampling_draws_correlated_votes(model):
     stakes = [8, 5, 3, 2, 2, 1]
     sampled = power(stakes, [0.2, 0.5], model, method="montecarlo", samples=400_000, seed=1)
     exact = power(stakes, [0.2, 0.5], model)
-    assert_allclose(sampled.banzhaf, exact.banzhaf, atol=0.003)
+    assert_close(sampled.banzhaf, exact.banzhaf, atol=0.003)
     assert_agree(sampled, exact)
 
 
@@ -96,10 +98,10 @@ def test_a_tolerance_makes_a_crowds_quadrature_finer():
 def test_a_crowd_is_interpolated_within_its_error(monkeypatch):
     stakes, levels, model = rng(1).lognormal(0, 1.5, 2000), [0.02, 0.5, 0.9], (0.05, 0.02)
     interpolated = power(stakes, levels, model)
-    monkeypatch.setattr(probes, "_FEW_GROUPS", len(stakes))
+    monkeypatch.setattr(representatives, "_FEW_GROUPS", len(stakes))
     every = power(stakes, levels, model)
     assert (interpolated.ratio != every.ratio).any()
-    assert_allclose(interpolated.log10_banzhaf, every.log10_banzhaf, atol=1e-6)
+    assert_close(interpolated.log10_banzhaf, every.log10_banzhaf, atol=1e-6)
     assert_agree(interpolated, every)
 
 
@@ -148,7 +150,7 @@ def test_a_correlation_outside_its_range_is_refused(correlation):
 
 def test_an_exact_count_out_of_reach_is_refused_unless_a_dictator_settles_it():
     stakes = np.append(1e5, rng(0).gamma(1, size=3000))
-    assert_allclose(power(stakes, 0.5, (0.5, 0.1), method="exact").banzhaf[0], stakes == 1e5)
+    assert_close(power(stakes, 0.5, (0.5, 0.1), method="exact").banzhaf[0], stakes == 1e5)
     with pytest.raises(wp.InputError, match='use method "auto"'):
         power(rng(0).gamma(1, size=300), 0.5, (0.5, 0.1), method="exact")
 
@@ -157,4 +159,4 @@ def test_the_reference_of_correlated_games(shared):
     for game in json.loads((shared / "reference" / "correlated.json").read_text()):
         model = game["approval"], game["correlation"]
         result = power(game["stakes"], float(Fraction(game["quota"])), model)
-        assert_allclose(result.banzhaf[0, game["voters"]], game["banzhaf"], rtol=1e-9)
+        assert_close(result.banzhaf[0, game["voters"]], game["banzhaf"], rtol=1e-9)

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from games import log10_power
-from numpy.testing import assert_allclose
+from games import assert_close, log10_power
 from scipy.stats import binom
 
 import whalepower as wp
@@ -16,7 +15,7 @@ pytestmark = pytest.mark.lengthy
 def assert_right(weights, quota, approval=0.5, atol=1e-7, **options):
     result = wp.banzhaf(weights, quota, approval=approval, **options).isel(quota=0)
     expected = log10_power(list(weights), quota, approval)
-    assert_allclose(result.log10_banzhaf, expected, rtol=0, atol=atol)
+    assert_close(result.log10_banzhaf, expected, rtol=0, atol=atol)
     return result
 
 
@@ -36,8 +35,8 @@ def test_a_crowd_keeps_its_tiny_power_between_two_whales():
 def test_two_whales_over_a_real_crowd_leave_it_its_own_game():
     crowd = np.random.default_rng(0).gamma(0.5, size=3000)
     result = wp.banzhaf([1e15, 1e15, *crowd], 0.5).banzhaf.values[0]
-    assert_allclose(result[:2], 0.5, rtol=1e-9)
-    assert_allclose(result[2:], wp.banzhaf(crowd, 0.5).banzhaf[0] / 2, rtol=1e-8)
+    assert_close(result[:2], 0.5, rtol=1e-9)
+    assert_close(result[2:], wp.banzhaf(crowd, 0.5).banzhaf[0] / 2, rtol=1e-8)
 
 
 @pytest.mark.parametrize("method", ["auto", "fourier"])
@@ -57,7 +56,7 @@ def test_few_distinct_stakes(groups, quota, approval, method):
     logs = log10_power(weights, quota, approval)
     normalized = 10 ** (logs - logs.max()) / (10 ** (logs - logs.max())).sum()
     true_error = np.sqrt(((result.ratio - normalized / result.share) ** 2).mean())
-    assert true_error <= 3 * result.error + 1e-10
+    assert true_error <= 3 * result.error + 1e-10 < 0.1
     assert method != "auto" or true_error < 1e-7
 
 
@@ -67,7 +66,7 @@ def test_round_stakes_with_a_few_exceptions_are_not_taken_for_smooth():
     counted = np.array([count / 2**601 for count in wp.pivot_counts(weights, weights.sum() // 2)])
     truth = counted / counted.sum() * weights.sum() / weights
     quota = (weights.sum() // 2) / weights.sum()
-    assert_allclose(wp.banzhaf(weights, quota).ratio[0], truth, rtol=0, atol=1e-7)
+    assert_close(wp.banzhaf(weights, quota).ratio[0], truth, rtol=0, atol=1e-7)
     smooth = wp.banzhaf(weights, quota, method="fourier")
     assert 1e-3 < np.sqrt(((smooth.ratio[0] - truth) ** 2).mean()) <= 3 * smooth.error
 
@@ -93,7 +92,7 @@ def test_powers_of_two_are_decided_digit_by_digit():
     result = wp.banzhaf(weights, 0.3).isel(quota=0)
     threshold = -(-3 * sum(weights) // 10)
     swings = [min(threshold % (2 * w), -threshold % (2 * w)) for w in weights]
-    assert_allclose(result.banzhaf, [count / 2**299 for count in swings], rtol=1e-10)
+    assert_close(result.banzhaf, [count / 2**299 for count in swings], rtol=1e-10)
     assert result.method == "exact"
 
 
@@ -113,14 +112,14 @@ def test_a_near_tie_is_decided_on_the_exact_integers():
 def test_a_million_equal_voters(approval):
     result = wp.banzhaf(np.full(10**6, 2.5), 0.07, approval=approval).isel(quota=0)
     expected = binom.logpmf(69_999, 999_999, approval) / math.log(10)
-    assert_allclose(result.log10_banzhaf[[0, -1]], expected, rtol=0, atol=1e-7)
-    assert_allclose(result.ratio, 1)
+    assert_close(result.log10_banzhaf[[0, -1]], expected, rtol=0, atol=1e-7)
+    assert_close(result.ratio, 1)
 
 
 def test_a_million_voters_at_one_half_follow_the_normal_law():
     stakes = np.random.default_rng(3).gamma(1, size=10**6)
     result = wp.banzhaf(stakes, 0.5).isel(quota=0)
-    assert_allclose(result.banzhaf, stakes * math.sqrt(2 / math.pi / (stakes**2).sum()), rtol=1e-4)
+    assert_close(result.banzhaf, stakes * math.sqrt(2 / math.pi / (stakes**2).sum()), rtol=1e-4)
 
 
 @pytest.mark.parametrize("n", [2, 32, 33, 64, 65, 126, 127, 200, 201, 700, 1100, 20_000])
@@ -128,7 +127,7 @@ def test_a_million_voters_at_one_half_follow_the_normal_law():
 def test_no_size_falls_between_the_methods(n, approval):
     stakes = np.random.default_rng(n).gamma(1, size=n)
     result = wp.banzhaf(stakes, [1e-5, 0.07, 0.5, 0.999], approval=approval)
-    assert_allclose(result.normalized.sum("voter", skipna=False), 1)
+    assert_close(result.normalized.sum("voter", skipna=False), 1)
     if n < 2000:
         check = wp.banzhaf(
             stakes, 0.5, approval=approval, method="lattice" if n > 200 else "fourier"

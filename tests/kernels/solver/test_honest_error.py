@@ -15,8 +15,9 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning"),
 ]
 
-# The true error may be so many times the stated one, in all but a small part of the jobs.
-FACTOR, COVERAGE = 3, 0.995
+# The true error must be within `FACTOR` times the stated one, in the part `COVERAGE` of the jobs.
+FACTOR = 3
+COVERAGE = 0.995
 # What rounding may add, in the kernels and in the references, as a part of the typical ratio.
 ROUNDING = 1e-10
 TOLERANCE = 0.01
@@ -41,7 +42,11 @@ def are_honest(result, truth):
     """Whether each job's error covers the true one, and a tolerance that it meets is met."""
     true, stated = true_error(result, truth), result.error.values
     tolerance = result.attrs.get("tolerance", np.inf)
-    return (true <= FACTOR * stated) & ((true <= tolerance) | (stated > tolerance))
+    return (
+        np.isfinite(stated)
+        & (true <= FACTOR * stated)
+        & ((true <= tolerance) | (stated > tolerance))
+    )
 
 
 def search(family, seeds, cells):
@@ -57,9 +62,10 @@ def search(family, seeds, cells):
         assert (true[stated == 0] <= 0).all(), f"seed {seed} is not exact"
         if tolerance:
             assert (true[stated <= tolerance] <= tolerance).all(), f"seed {seed} misses unawares"
-        jobs += list(true <= FACTOR * stated)
+        jobs += list(are_honest(result, truth))
         allowed = FACTOR * result.ratio_error.values + ROUNDING * root_mean_square(truth)[:, None]
-        voters += list(1 - np.mean(np.abs(result.ratio.values - truth) > allowed, axis=1))
+        is_near = np.abs(result.ratio.values - truth) <= allowed
+        voters += list(np.mean(is_near | (np.isnan(result.ratio.values) & np.isnan(truth)), axis=1))
     return np.mean(jobs), np.mean(voters)
 
 
@@ -133,7 +139,7 @@ KNOWN_TRAPS = [
     ),
     pytest.param(
         *(0, 30_000 + rng(0).integers(0, 10_000, 201), [0.1], 0.9),
-        id="a late Fourier revival",
+        id="a distant side lobe",
         marks=pytest.mark.slow,
     ),
 ]
@@ -156,11 +162,13 @@ def test_where_only_the_number_of_voters_counts_all_have_equal_power():
     assert_allclose(result.normalized, 1 / 150)
 
 
-def test_other_quotas_do_not_spoil_a_job():
+def test_other_quotas_do_not_make_a_job_rough():
     stakes, quotas = rng(1).gamma(0.273568, size=(8, 60)), np.linspace(0, 1, 101)
     together = wp.banzhaf(stakes, quotas).error.values[:, 1:16]
     alone = np.hstack([wp.banzhaf(stakes, quota).error.values for quota in quotas[1:16]])
-    assert (together[alone < TOLERANCE / 2] <= TOLERANCE).all()
+    is_smooth = alone < TOLERANCE / 2
+    assert is_smooth.mean() > 0.25
+    assert (together[is_smooth] <= TOLERANCE).all()
 
 
 @pytest.mark.parametrize("tolerance", [None, pytest.param(TOLERANCE, marks=pytest.mark.slow)])

@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from games import brute_force, log10_power
+from games import assert_close, brute_force, log10_power
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import whalepower as wp
 from whalepower.kernels import Options, compute_ratios
+from whalepower.kernels.games.reform import Reform
 
 quotas = st.integers(0, 100).map(lambda percent: percent / 100)
 approvals = st.sampled_from([0.5, 0.5, 0.1, 0.01, 0.8])
@@ -86,6 +87,7 @@ def test_more_stake_never_has_less_power(stakes, quota, approval):
 def test_the_unit_does_not_matter(stakes, quota, scale):
     scaled = wp.banzhaf(stakes * scale, quota).ratio
     assert_allclose(scaled, wp.banzhaf(stakes, quota).ratio, rtol=1e-5, atol=1e-9)
+    assert (scaled.isnull() == (quota == 0)).all()
 
 
 @given(gamma_profiles() | small, quotas, st.sampled_from([0.5, 0.25, 0.875]), st.booleans())
@@ -95,7 +97,7 @@ def test_the_mirror_identity(stakes, quota, approval, strict):
     if quota == 0.5 and plain.error.item():
         assert_within_errors(plain, mirrored)
     else:
-        assert_allclose(mirrored.log10_banzhaf, plain.log10_banzhaf, rtol=1e-9, atol=1e-12)
+        assert_close(mirrored.log10_banzhaf, plain.log10_banzhaf, rtol=1e-9, atol=1e-12)
 
 
 @given(gamma_profiles((34, 60, 150, 400)), st.integers(5, 95), st.sampled_from([0.5, 0.2]))
@@ -133,9 +135,12 @@ def test_a_profile_does_not_depend_on_its_batch(n, method):
 def test_summaries_are_those_of_the_ratios(stakes, exponent):
     stakes[0], grid = 0, [0.07, 0.5, 0.9]
     full = wp.banzhaf(stakes, grid, exponent=exponent)
-    summary = compute_ratios(stakes, grid, Options(exponent=exponent), keep_voters=False)
-    assert_allclose(full.ratio[:, 1:], (full.normalized / full.share)[:, 1:], rtol=1e-12)
-    assert_allclose(summary.ratio_mean[0], full.ratio.mean("voter"), rtol=1e-10)
-    assert_allclose(summary.ratio_variance[0], full.ratio.var("voter"), rtol=1e-7)
-    assert_allclose(10 ** summary.log10_total_power[0], full.banzhaf.sum("voter"), rtol=1e-9)
+    summary = compute_ratios(
+        stakes, grid, Options(reform=Reform(exponent=exponent)), keep_voters=False
+    )
+    assert_close(full.ratio[:, 1:], (full.normalized / full.share)[:, 1:], rtol=1e-12)
+    assert_close(summary.ratio_mean[0], full.ratio.mean("voter"), rtol=1e-10)
+    assert_close(summary.ratio_variance[0], full.ratio.var("voter"), rtol=1e-7)
+    log_total = np.logaddexp.reduce(full.log10_banzhaf.values * np.log(10), axis=-1)
+    assert_close(summary.log10_total_power[0] * np.log(10), log_total, rtol=0, atol=1e-9)
     assert_allclose(10**full.log10_banzhaf, full.banzhaf, rtol=1e-12, atol=1e-300)

@@ -17,8 +17,8 @@ from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.methods.abstention.fourier.contours import LAST, NODES, RATE, STEP, plan
 from whalepower.kernels.methods.abstention.fourier.integrand import invert_rows
-from whalepower.kernels.methods.abstention.spectrum import Voters, tilted_chances, voters_of
-from whalepower.kernels.methods.abstention.tilt import Ballot
+from whalepower.kernels.methods.abstention.spectrum import VoterSummary, summary_of, tilted_chances
+from whalepower.kernels.methods.abstention.tilt import Scoring
 from whalepower.kernels.methods.base import Method
 from whalepower.kernels.methods.fourier.contours import SMOOTH_PHASE, STEEP_PART
 from whalepower.kernels.methods.fourier.frequencies import scan
@@ -26,16 +26,24 @@ from whalepower.kernels.methods.fourier.integrand import Contour
 from whalepower.kernels.methods.fourier.interpolation import points_for
 
 # What is left out is about exp(-accuracy) of the result: at effort 1, and with more.
-_ACCURACY, _HIGH_ACCURACY = 19.0, 27.0
+_ACCURACY = 19.0
+_HIGH_ACCURACY = 27.0
 # The most nodes at effort 1, and the most effort. Beyond that, the lattice does better.
-_MAX_NODES, _MAX_EFFORT = 1024, 8
-# Of the many approvals under a correlation most add little, so each gets only so many (point, node)
-# pairs at first, but no fewer nodes than the second.
-_FIRST_PAIRS, _LEAST_NODES = 300_000, 16
-# The cost of a problem, of each group's result, and of one of about so many points at one node.
-_PROBLEM_SECONDS, _GROUP_SECONDS, _PAIR_SECONDS, _TYPICAL_POINTS = 2e-4, 2e-8, 3e-9, 1000
-# A scan's work at effort 1: (point, node) pairs, and sines; and what they cost at most.
-_PAIRS, _SINES, _SCAN_SECONDS = 10**6, 4 * 10**6, 0.02
+_MAX_NODES = 1024
+_MAX_EFFORT = 8
+# Under a correlation most approvals add little. So each gets only this many (point, node) pairs at
+# first, though never fewer than `_LEAST_NODES` nodes.
+_FIRST_PAIRS = 300_000
+_LEAST_NODES = 16
+# The cost of a problem, of each group's result, and of one point at one node.
+_PROBLEM_SECONDS = 2e-4
+_GROUP_SECONDS = 2e-8
+_PAIR_SECONDS = 3e-9
+_TYPICAL_POINTS = 1000
+# A scan's work at effort 1, in (point, node) pairs and in sines, and what that costs at most.
+_PAIRS = 10**6
+_SINES = 4 * 10**6
+_SCAN_SECONDS = 0.02
 
 
 class MarginFourier(Method):
@@ -57,10 +65,10 @@ class MarginFourier(Method):
         """One compiled loop takes them all."""
         game, effort = problems[0].game, problems[0].effort
         accuracy = _ACCURACY if effort == 1 else _HIGH_ACCURACY
-        ballots = np.array([Ballot.of(problem) for problem in problems])
-        plans = plan(voters_of(game).bins, ballots, accuracy, _most_nodes(effort))
+        scorings = np.array([Scoring.of(problem) for problem in problems])
+        plans = plan(summary_of(game).bins, scorings, accuracy, _most_nodes(effort))
         nodes, alike = np.arange(int(plans[:, NODES].max())), defaultdict(list)
-        for row, limits in enumerate(_limits(ballots, plans, plans[:, NODES])):
+        for row, limits in enumerate(_limits(scorings, plans, plans[:, NODES])):
             alike[limits].append(row)
         solutions: dict[int, Solution] = {}
         for limits, rows in alike.items():
@@ -68,34 +76,34 @@ class MarginFourier(Method):
             if groups is not None:
                 most = _FIRST_PAIRS * effort / len(points_for(game, *limits).weights)
                 allowed = nodes[: max(_LEAST_NODES, int(most))]
-            work = ballots[rows], plans[rows], allowed, 0, math.exp(-accuracy)
+            work = scorings[rows], plans[rows], allowed, 0, math.exp(-accuracy)
             solutions.update(zip(rows, _invert(game, limits, work, groups), strict=True))
         return [solutions[row] for row in range(len(problems))]
 
 
 class MarginFourierScan(Method):
-    """Also looks for the revivals of equal and near-equal stakes, and sums those."""
+    """Also looks for the side lobes of equal and near-equal stakes, and sums those."""
 
     name = "fourier"
     takes_abstention = True
 
     def seconds(self, problem: Problem) -> float:
-        has_lots = len(voters_of(problem.game).lots) > 0
+        has_lots = len(summary_of(problem.game).lots) > 0
         return _SCAN_SECONDS * problem.effort if has_lots else math.inf
 
     def solve(self, problem: Problem) -> list[Solution]:
-        game, ballot, effort = problem.game, Ballot.of(problem), problem.effort
-        voters, ballots = voters_of(game), np.array([ballot])
-        plans = plan(voters.bins, ballots, _HIGH_ACCURACY, 1)
+        game, scoring, effort = problem.game, Scoring.of(problem), problem.effort
+        voters, scorings = summary_of(game), np.array([scoring])
+        plans = plan(voters.bins, scorings, _HIGH_ACCURACY, 1)
         rate, step, last = plans[0, [RATE, STEP, LAST]].tolist()
         contour = Contour(problem.model, rate, step, int(last), 2 * _HIGH_ACCURACY)
         most = max(_MAX_NODES, int(_PAIRS * effort) // max(len(game), _MAX_NODES // 16))
         nodes, reached = scan(
-            _pairs(voters, ballot, rate), contour, math.inf, int(_SINES * effort), most
+            _pairs(voters, scoring, rate), contour, math.inf, int(_SINES * effort), most
         )
         plans[0, NODES] = len(nodes)
-        (limits,) = _limits(ballots, plans, nodes[-1:] + 1)
-        work = ballots, plans, nodes, reached, math.exp(-_HIGH_ACCURACY)
+        (limits,) = _limits(scorings, plans, nodes[-1:] + 1)
+        work = scorings, plans, nodes, reached, math.exp(-_HIGH_ACCURACY)
         return _invert(game, limits, work, None)
 
 
@@ -103,19 +111,19 @@ def _most_nodes(effort: float) -> int:
     return int(_MAX_NODES * min(effort, _MAX_EFFORT))
 
 
-def _pairs(voters: Voters, ballot: Ballot, rate: float) -> tuple[Floats, Floats, Floats]:
+def _pairs(voters: VoterSummary, scoring: Scoring, rate: float) -> tuple[Floats, Floats, Floats]:
     """In the bound on the modulus, each pair of ways to vote acts as a voter who has two."""
-    by_bin = tilted_chances(voters.bins, ballot, rate)
+    by_bin = tilted_chances(voters.bins, scoring, rate)
     no, abstain, yes = np.repeat(by_bin, np.diff(voters.bins.starts), axis=1)
-    weights = np.multiply.outer([1, ballot.quota, ballot.complement], voters.weights).ravel()
+    weights = np.multiply.outer([1, scoring.quota, scoring.complement], voters.weights).ravel()
     variances = np.concatenate([no * yes, no * abstain, abstain * yes])
     order = np.argsort(-weights, kind="stable")
     return weights[order], np.tile(voters.counts, 3)[order], variances[order]
 
 
-def _limits(ballots: Floats, plans: Floats, ends: Floats | Integers) -> list[tuple[float, float]]:
+def _limits(scorings: Floats, plans: Floats, ends: Floats | Integers) -> list[tuple[float, float]]:
     """The arguments of `points_for` that hold up to these nodes, as in `contours.points_up_to`."""
-    frequencies, rates, no = plans[:, STEP] * ends, plans[:, RATE], ballots[:, 0]
+    frequencies, rates, no = plans[:, STEP] * ends, plans[:, RATE], scorings[:, 0]
     nearest_zero = np.arctan2(math.pi, np.log1p(-no.clip(max=0.5)) - np.log(no.clip(max=0.5)))
     is_steep = np.arctan2(frequencies, rates) <= STEEP_PART * nearest_zero
     limits = SMOOTH_PHASE / np.array([frequencies, np.hypot(frequencies, rates)])
@@ -131,7 +139,7 @@ def _invert(
     groups: Integers | None,
 ) -> list[Solution]:
     points = points_for(game, *limits)
-    *found, log_lose = invert_rows(voters_of(game), (points.weights, points.counts), *work)
+    *found, log_lose = invert_rows(summary_of(game), (points.weights, points.counts), *work)
     log_power, variance = points.interpolate(found[0], found[1], groups)
     log_power += game.log_weights if groups is None else game.log_weights[groups]
     return [

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from whalepower.kernels.jit import Floats, Integers, compiled, vectorised
-from whalepower.kernels.methods.abstention.fourier.contours import NODES, RATE, STEP, ballot_in
+from whalepower.kernels.methods.abstention.fourier.contours import NODES, RATE, STEP, scoring_in
 from whalepower.kernels.methods.abstention.spectrum import (
     COHERENT,
-    Voters,
+    VoterSummary,
     background,
-    revivals,
+    side_lobes,
     tilted_chances,
 )
-from whalepower.kernels.methods.abstention.tilt import Ballot, tilted
+from whalepower.kernels.methods.abstention.tilt import Scoring, tilted
 from whalepower.kernels.methods.fourier.integrand import (
     NEGLIGIBLE_UNIT,
     advance,
@@ -22,7 +22,7 @@ from whalepower.kernels.methods.fourier.integrand import (
     sum_of_logarithms,
 )
 
-# Frequencies beyond so many times that of the lightest voter add nothing to anyone's error.
+# Frequencies beyond this many times that of the lightest voter add nothing to anyone's error.
 _FARTHEST = 16.0
 # The search for what was left out ends where all the rest is below this part of the density.
 _NEGLIGIBLE_PART = 1e-12
@@ -30,9 +30,9 @@ _NEGLIGIBLE_PART = 1e-12
 
 @compiled
 def invert_rows(
-    voters: Voters,
+    voters: VoterSummary,
     points: tuple[Floats, Floats],
-    ballots: Floats,
+    scorings: Floats,
     plans: Floats,
     nodes: Integers,
     reached: int,
@@ -44,14 +44,14 @@ def invert_rows(
     below that one are known to be negligible. `noise` is the relative error of each term.
     """
     weights, counts = points
-    shape = len(ballots), len(weights)
-    log_slopes, variance, log_lose = np.empty(shape), np.empty(shape), np.empty(len(ballots))
-    for row in range(len(ballots)):
-        ballot, rate, step = ballot_in(ballots, row), plans[row, RATE], plans[row, STEP]
+    shape = len(scorings), len(weights)
+    log_slopes, variance, log_lose = np.empty(shape), np.empty(shape), np.empty(len(scorings))
+    for row in range(len(scorings)):
+        scoring, rate, step = scoring_in(scorings, row), plans[row, RATE], plans[row, STEP]
         own = nodes[: int(plans[row, NODES])]
-        slopes, sizes, log_norms, lose, density = _sums(weights, counts, ballot, rate, step, own)
-        left_out = _left_out(voters, ballot, rate, step * (reached or len(own)), density)
-        log_scale = rate * ballot.target + (log_norms * counts).sum()
+        slopes, sizes, log_norms, lose, density = _sums(weights, counts, scoring, rate, step, own)
+        left_out = _left_out(voters, scoring, rate, step * (reached or len(own)), density)
+        log_scale = rate * scoring.target + (log_norms * counts).sum()
         for i in range(len(weights)):
             error = noise * sizes[i]
             for frequency, amplitude in left_out:
@@ -68,7 +68,7 @@ def invert_rows(
 
 @vectorised
 def _sums(
-    weights: Floats, counts: Floats, ballot: Ballot, rate: float, step: float, nodes: Integers
+    weights: Floats, counts: Floats, scoring: Scoring, rate: float, step: float, nodes: Integers
 ) -> tuple[Floats, Floats, Floats, float, float]:
     """Each point's integral over its weight, the size of its terms, and its log norm.
 
@@ -78,17 +78,17 @@ def _sums(
     abstain, yes, log_norms = np.empty(size), np.empty(size), np.empty(size)
     steady, rotating = np.empty(size), np.empty(size)
     for i, weight in enumerate(weights):
-        _, abstain[i], yes[i], norm = tilted(ballot, rate * weight)
+        _, abstain[i], yes[i], norm = tilted(scoring, rate * weight)
         decayed = math.expm1(-rate * weight)
-        lost = ballot.yes * decayed + ballot.abstain * math.expm1(-rate * weight * ballot.quota)
+        lost = scoring.yes * decayed + scoring.abstain * math.expm1(-rate * weight * scoring.quota)
         log_norms[i] = math.log1p(lost) if lost > -0.5 else math.log(norm)
         steady[i], rotating[i] = -decayed / weight, (1 + decayed) / weight
-    angles, abstain_angles = weights * step, weights * (step * ballot.quota)
+    angles, abstain_angles = weights * step, weights * (step * scoring.quota)
     phases, abstain_phases = first_phases(angles), first_phases(abstain_angles)
     real, imaginary = np.empty(size), np.empty(size)
     window_real, window_imaginary = np.empty(size), np.empty(size)
     offsets, powers = np.empty((2, len(repeated))), counts[repeated]
-    slopes, sizes, lose, density, unit = np.zeros(size), np.zeros(size), 0.0, 0.0, ballot.unit
+    slopes, sizes, lose, density, unit = np.zeros(size), np.zeros(size), 0.0, 0.0, scoring.unit
     for k, node in enumerate(nodes):
         advance(phases, angles, nodes, k)
         advance(abstain_phases, abstain_angles, nodes, k)
@@ -106,7 +106,7 @@ def _sums(
         for j in repeated:
             real[j], imaginary[j] = 1.0, 0.0
         z = complex(rate, step * node)
-        logarithm = sum_of_logarithms(offsets[0], offsets[1], powers) + 1j * z.imag * ballot.target
+        logarithm = sum_of_logarithms(offsets[0], offsets[1], powers) + 1j * z.imag * scoring.target
         term = product_of(real, imaginary) * np.exp(logarithm) * step / (math.pi * (2 - (k > 0)))
         density += abs(term.real) + abs(term.imag)
         term /= 2 * np.sinh(z * (unit / 2)) / unit if unit > NEGLIGIBLE_UNIT else z
@@ -119,25 +119,25 @@ def _sums(
 
 @compiled
 def _left_out(
-    voters: Voters, ballot: Ballot, rate: float, frequency: float, density: float
+    voters: VoterSummary, scoring: Scoring, rate: float, frequency: float, density: float
 ) -> list[tuple[float, float]]:
     """From this frequency on: frequencies, and by how much each may move the tilted density."""
-    chances = tilted_chances(voters.bins, ballot, rate)
-    sizes = revivals(voters, ballot, chances, frequency)
+    chances = tilted_chances(voters.bins, scoring, rate)
+    sizes = side_lobes(voters, scoring, chances, frequency)
     found = [(frequency * 2.0**k, density * sizes[k]) for k in range(len(sizes)) if sizes[k]]
     farthest = _FARTHEST * max(frequency, 1 / voters.weights[-1])
-    farthest = min(farthest / min(ballot.quota, ballot.complement), math.pi / ballot.unit)
+    farthest = min(farthest / min(scoring.quota, scoring.complement), math.pi / scoring.unit)
     # Equal voters' background rises again, so the one at the far end may be the larger.
-    at_far_end = background(voters.bins, ballot, chances, farthest)[0]
+    at_far_end = background(voters.bins, scoring, chances, farthest)[0]
     while frequency < farthest:
         # In one octave, the background adds up as a random walk does, and abstentions in step.
-        decay, abstaining = background(voters.bins, ballot, chances, frequency)
+        decay, abstaining = background(voters.bins, scoring, chances, frequency)
         scattered = math.exp(-decay / 2) * math.sqrt(density * frequency)
         in_step = math.exp(-abstaining) * frequency / math.pi
-        faint_revival = density * math.exp(-(1 - COHERENT) * decay / 2)
-        found.append((frequency, scattered + in_step + faint_revival))
+        faint_lobe = density * math.exp(-(1 - COHERENT) * decay / 2)
+        found.append((frequency, scattered + in_step + faint_lobe))
         rest = math.exp(-min(decay, at_far_end) / 2) * math.sqrt(density * farthest)
-        if rest + in_step * farthest / frequency + faint_revival < _NEGLIGIBLE_PART * density:
+        if rest + in_step * farthest / frequency + faint_lobe < _NEGLIGIBLE_PART * density:
             break
         frequency *= 2
     return found

@@ -1,7 +1,7 @@
 """Lays out a lattice whose cells shrink with the voters who have yet to vote.
 
-Before each voter, only those leads matter that the lighter voters can still turn. That window gets
-a fixed number of cells, so tiny voters are resolved as well as whales are.
+Before each voter, only those margins matter that the lighter voters can still turn. That window
+gets a fixed number of cells, so tiny voters are resolved as well as whales are.
 """
 
 import math
@@ -12,9 +12,9 @@ import numpy as np
 
 from whalepower.kernels.games.problem import Problem
 from whalepower.kernels.jit import Floats, Integers, compiled
-from whalepower.kernels.methods.abstention.lattice.sweeps import Run
-from whalepower.kernels.methods.abstention.spectrum import voters_of
-from whalepower.kernels.methods.abstention.tilt import Ballot, choose_rate
+from whalepower.kernels.methods.abstention.lattice.sweeps import VoterRun
+from whalepower.kernels.methods.abstention.spectrum import summary_of
+from whalepower.kernels.methods.abstention.tilt import Scoring, choose_rate
 
 # A window leaves out about exp(-60) of the tilted chances.
 _LOG_TAIL = 60.0
@@ -22,8 +22,10 @@ _LOG_TAIL = 60.0
 _RATE_FACTOR = 3.0
 # Cells beyond each end of a window, into which interpolation may spread.
 _PADDING = 6
-# Atoms fit in a machine word, and floats compare them with this slack.
-_MAX_ATOM, _SLACK = 2**61, 1 + 1e-9
+# Atoms fit in a machine word.
+_MAX_ATOM = 2**61
+# The bounds on atoms are floats, and are widened by this factor to allow for rounding.
+_SLACK = 1 + 1e-9
 # Up to this span, weights are rounded before they are multiplied, so equal voters cancel exactly.
 _SMALL_SPAN = 2**20
 # A limit on memory: the cells that a run of voters may hold.
@@ -39,29 +41,29 @@ class Stretch(NamedTuple):
     unit: int
 
 
-class Layout:
+class LatticeLayout:
     """A problem, voter by voter. Floats are on the scale of `Game.weights`."""
 
     def __init__(self, problem: Problem) -> None:
-        game, self.problem, self.ballot = problem.game, problem, Ballot.of(problem)
-        self.rate = choose_rate(voters_of(game).bins, self.ballot)
+        game, self.problem, self.scoring = problem.game, problem, Scoring.of(problem)
+        self.rate = choose_rate(summary_of(game).bins, self.scoring)
         self.scale = problem.span * game.largest
         self.groups = np.repeat(np.arange(len(game)), game.counts)
-        self.directions = np.array([-self.ballot.quota, 0.0, self.ballot.complement])
+        self.directions = np.array([-self.scoring.quota, 0.0, self.scoring.complement])
         steps = np.multiply.outer(game.weights, self.directions)
-        log_chances = np.log(self.ballot[:3]) - self.rate * steps
+        log_chances = np.log(self.scoring[:3]) - self.rate * steps
         log_norms = np.logaddexp.reduce(log_chances, axis=1)
         log_chances -= log_norms[:, None]
         self.chances, self.log_noes = np.exp(log_chances), log_chances[:, 0]
         self.log_norms = _from_each_on(log_norms[self.groups])
         self.totals = _from_each_on(game.weights[self.groups])
-        self.log_tail = _LOG_TAIL - math.log(min(self.ballot.no, self.ballot.yes))
+        self.log_tail = _LOG_TAIL - math.log(min(self.scoring.no, self.scoring.yes))
         up, down = (_reach(log_chances, s * steps, game.counts, self.log_tail) for s in (1, -1))
-        self.lows = -np.minimum(up, self.ballot.complement * self.totals)
-        self.highs = np.minimum(down, self.ballot.quota * self.totals)
+        self.lows = -np.minimum(up, self.scoring.complement * self.totals)
+        self.highs = np.minimum(down, self.scoring.quota * self.totals)
 
     def stretches(self, cells: float) -> list[Stretch]:
-        """With at most about so many cells in a window. No cell is finer than the margin's unit."""
+        """A window gets about `cells` cells at most. None is finer than the margin's unit."""
         widths = np.maximum.accumulate((self.highs - self.lows)[-2::-1])[::-1]
         log_units = np.log2(widths) + math.log2(self.scale)
         bits = np.ceil(log_units - math.log2(cells)).clip(0).astype(np.int64)
@@ -83,16 +85,16 @@ class Layout:
         return starts, np.ceil(self.highs[voters] / cell).astype(np.int64) + _PADDING + 1 - starts
 
     def abstained(self, unit: int) -> int:
-        """The lead when everyone has abstained, to the nearest unit."""
+        """The surplus when everyone has abstained, to the nearest unit."""
         return _rounded(-self.problem.threshold, unit)
 
-    def run(self, stretch: Stretch, most_atoms: int) -> Run:
+    def run(self, stretch: Stretch, most_atoms: int) -> VoterRun:
         (first, stop, bits, unit), game = stretch, self.problem.game
         groups, around = self.groups[first:stop], slice(first, stop + 1)
         wholes = game.whole_weights[groups[0] : groups[-1] + 1]
         steps = np.array([self._steps(whole, unit) for whole in wholes])[groups - groups[0]]
         reach = self.totals[around] * (_SLACK / (unit / self.scale))
-        return Run(
+        return VoterRun(
             self.chances[groups],
             steps,
             steps * (unit / (1 << bits)),
