@@ -84,7 +84,9 @@ class Parameter:
     def _refusal(self, value: Any) -> InputError:
         low, high = self._ends
         limits = f"at least {low:g}" if self.interval[0] == "[" else f"above {low:g}"
-        if high < math.inf:
+        if self.interval == "[0, inf)":
+            limits = "0 or more"
+        elif high < math.inf:
             limits += (
                 f" and at most {high:g}" if self.interval[-1] == "]" else f" and below {high:g}"
             )
@@ -179,6 +181,25 @@ _TABLE = (
         meaning="The least Yes weight that can win: an amount in the unit of the stakes, or a "
         "share of all stake such as 4%.",
         wording="a quorum of {}",
+    ),
+    Parameter(
+        "saturation",
+        "reform",
+        "STAKE",
+        default=None,
+        interval="(0, inf)",
+        meaning="The level above which further stake does not count, or counts only in part.",
+        wording="a saturation at {}",
+    ),
+    Parameter(
+        "taper",
+        "reform",
+        "SHARE",
+        default=0,
+        interval="[0, 1]",
+        meaning="The part of the stake above the saturation that still counts.",
+        wording="a taper of {}",
+        stops=_TWENTIETHS,
     ),
 )
 PARAMETERS = {each.name: each for each in _TABLE}

@@ -16,24 +16,21 @@ from whalepower.kernels.games.options import is_finite
 from whalepower.kernels.games.reform import Reform
 from whalepower.typed_numbers import as_number, number_in
 
-# A rule is refused beyond this many thresholds, counted each time they occur, or levels of nesting.
-MAX_THRESHOLDS = 10_000
-MAX_DEPTH = 100
-
 
 class _Default(int):
     """A default that can be told from the same number given, since a fund may have its own."""
 
 
+_ZERO = _Default(0)
 _ONE = _Default(1)
 
 
 class Rule:
     """What it takes to win a vote, and how stake becomes weight. It has no voters.
 
-    Stake becomes weight by the `minimum`, the `exponent` and the `cap`, in that order and within
-    each body. Shares and ratios are always of real stake. A fund's own cap or exponent holds
-    unless the rule gives another.
+    Stake becomes weight by the `minimum`, the `saturation`, the `exponent` and the `cap`, in that
+    order and within each body. Shares and ratios are always of real stake. A fund's own cap or
+    exponent holds unless the rule gives another.
 
     Parameters
     ----------
@@ -50,6 +47,8 @@ class Rule:
         stake such as ``"4%"``. It takes the place of the rule's own quorum.
     minimum : float, optional
         A stake under this has no weight.
+    saturation, taper : float, optional
+        Of the stake above the saturation, only the part ``taper`` counts.
     exponent : float
         Weight is stake to this power: 0.5 is Penrose's rule, and 0 one voter one vote.
     cap : float, optional
@@ -70,6 +69,8 @@ class Rule:
         strict: bool = False,
         quorum: float | str | None = None,
         minimum: float | None = None,
+        saturation: float | None = None,
+        taper: float = _ZERO,
         exponent: float = _ONE,
         cap: float | None = None,
     ) -> None:
@@ -204,11 +205,6 @@ class Rule:
                 lambda each: replace(each, weight=column) if each.weight == STAKE else each
             )
         root = Part.joining(self.root(), others, needs_all=needs_all)
-        if root.size > MAX_THRESHOLDS or root.depth > MAX_DEPTH:
-            raise InputError(
-                f"this rule is too large: it has {root.size:,} thresholds in {root.depth} levels "
-                f"of and and or, and the limits are {MAX_THRESHOLDS:,} and {MAX_DEPTH}. Simplify it"
-            )
         voters = first.with_columns_of(second) if first and second else first or second
         return Rule(Tree(root, seats=self.tree.seats | other.tree.seats, voters=voters))
 

@@ -122,6 +122,12 @@ def seconds_to_solve(vote: Vote, model: Model, options: Options) -> float:
     """About how long one profile takes on one core, at all the quotas."""
     options, voters = options_for(vote, model, options), vote.rows.size
     if is_one_threshold(vote, model):
+        if vote.has_limits:
+            # Any reform that levels the largest weights costs what a cap at that level does.
+            weights = options.reform.shares_and_weights(vote.stakes)[1][0]
+            if (weights == weights.max()).sum() > 1 and options.reform.exponent:
+                cap = min(options.reform.cap, weights.max() / weights.sum())
+                options = replace(options, reform=replace(options.reform, cap=cap))
         return estimate_seconds(voters, vote.quotas, options)
     return len(vote.quotas) * (_SMALL_RULE_SECONDS if voters <= FEW_VOTERS else _RULE_SECONDS)
 
@@ -146,7 +152,7 @@ def _solve_each(
     is_coin_toss = options.model.is_coin_toss and not any(map(np.ndim, chances)) and chances[2] == 1
     bar = progress_if_long(tables.method.size, lambda: int(np.count_nonzero(tables.method)))
     # Zero power is a logarithm of minus infinity, and is meant.
-    with bar if progress else nullcontext(), np.errstate(all="ignore"):
+    with bar if progress and tables.method.size > 1 else nullcontext(), np.errstate(all="ignore"):
         for job in np.ndindex(tables.method.shape):
             profile = job[0]
             quota = None if vote.rule.quotas is None else vote.quotas[job[1]].item()

@@ -158,7 +158,7 @@ def rule_power(
     if not (isinstance(rule, Rule) and rule.tree.voters):
         raise InputError(
             f"rule must be a Threshold, or several joined by & and |, not {rule!r:.60}: "
-            "wp.power takes voters and any other rule"
+            "wp.power takes voters and any other rule, and wp.read_rule joins the two"
         )
     model = Model(approval, correlation, abstention, turnout)
     options = Options(method, tolerance=tolerance, samples=samples)
@@ -222,7 +222,7 @@ def coleman(
 def coleman_of(vote: Vote, model: Model, options: Options) -> xr.Dataset:
     """As `coleman`, from checked values."""
     if options.method == "montecarlo":
-        raise InputError('Coleman\'s indices take no method "montecarlo": use method "auto"')
+        raise InputError('Coleman\'s indices are never sampled on request: use method "auto"')
     if model.abstention or model.turnout != 1 or not isinstance(model.approval, float):
         raise InputError(
             "Coleman's indices are for voters who all say Yes or No with one approval: leave out "

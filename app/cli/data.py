@@ -9,13 +9,30 @@ from typing import Annotated, Any
 import typer
 
 import whalepower as wp
-from whalepower.cli.options import AsJson, Data, Fund, RulesFile, with_read_options
+from whalepower.cli.options import (
+    PARAMETER_OPTIONS,
+    READ_OPTIONS,
+    AsJson,
+    Data,
+    Fund,
+    RulesFile,
+    with_options,
+)
+from whalepower.core.parameters import PARAMETERS
 
 commands = typer.Typer()
 
+# The fund records these as its rule. They change weight, and never stake.
+_RECORDED = {name: PARAMETER_OPTIONS[name] for name in ("minimum", "cap")}
+
+
+def _with_numbers(options: dict[str, Any]) -> dict[str, Any]:
+    given = (name for name in _RECORDED if options[name] is not None)
+    return options | {name: PARAMETERS[name].read(options[name]) for name in given}
+
 
 @commands.command()
-@with_read_options
+@with_options(READ_OPTIONS, _RECORDED)
 def ingest(
     files: Annotated[
         list[Path],
@@ -41,11 +58,12 @@ def ingest(
       whalepower ingest block0.bin results.xlsx --fund 7
       whalepower ingest holders.csv --fund 15 --unit ada --data data
     """
-    print(wp.ingest(files, fund=fund, data=data, rules=rules, replace=replace, **read_options))
+    options = _with_numbers(read_options)
+    print(wp.ingest(files, fund=fund, data=data, rules=rules, replace=replace, **options))
 
 
 @commands.command()
-@with_read_options
+@with_options(READ_OPTIONS, _RECORDED)
 def refresh(
     exports: Annotated[
         Path,
@@ -67,8 +85,9 @@ def refresh(
     """
     from whalepower.catalyst_etl import RefreshError
 
+    options = _with_numbers(read_options)
     try:
-        print(wp.refresh(exports, data=data, rules=rules, **read_options))
+        print(wp.refresh(exports, data=data, rules=rules, **options))
     except RefreshError as error:
         print(error.refresh, flush=True)
         raise
@@ -126,10 +145,10 @@ def replay(
       whalepower replay --fund 7
       whalepower replay --fund 7 --rules other_rules.toml --all
     """
-    from whalepower.catalyst_etl.winners import text
+    from whalepower.catalyst_etl import replay_document, replay_text
 
     result = wp.replay(data, fund, rules=rules)
     if as_json:
-        print(json.dumps(text.as_document(result), indent=2))
+        print(json.dumps(replay_document(result), indent=2))
     else:
-        print(text.as_text(result, every_proposal=every_proposal))
+        print(replay_text(result, every_proposal=every_proposal))

@@ -113,7 +113,7 @@ def as_text(
                 yield _concentration(f"power{f' in the {body}' * bool(body)}", own)
         yield ""
     for body, each in stakes.items():
-        among = f"stake, among the {len(each):,} {body or 'who hold any'}"
+        among = f"stake, among the {np.count_nonzero(each):,} {body or 'who hold any'}"
         yield _concentration(among, concentration(each))
     yield from (*printout.legend(), *_CONCENTRATION, "")
     yield from as_list("Assumed:", model.in_words() + vote.assumptions())
@@ -127,11 +127,11 @@ def rule_lines(name: str, vote: Vote) -> Iterator[str]:
 
 def in_order(vote: Vote, job: xr.Dataset) -> list[int]:
     """The largest holders first. Stakes of several bodies do not compare, so there power leads."""
-    if not vote.body_of.any() and vote.is_one_quota:
+    if not (vote.body_of.any() or vote.rule.tree.columns):
         return np.argsort(-vote.voter_stakes, kind="stable").tolist()
-    # Of voters whose power differs by rounding alone, the larger comes first.
+    # Voters whose power differs by rounding alone keep the order of the tables.
     power = job["log10_power" if "ratio" in job else "log10_prevent"].values.round(10)
-    order = np.lexsort((-job["share"].values, -power))
+    order = np.argsort(-power, kind="stable")
     return order[(power[order] > -np.inf) | (job["share"].values[order] > 0)].tolist()
 
 

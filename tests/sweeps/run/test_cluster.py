@@ -28,6 +28,7 @@ import whalepower as wp
 from whalepower.sweeps.run import cluster, dispatch, in_process, roster, workers
 from whalepower.sweeps.run.work import Work
 from whalepower.sweeps.store import storage
+from whalepower.sweeps.store.status import RoughWarning
 
 
 @pytest.mark.lengthy
@@ -154,7 +155,7 @@ def test_a_sweep_without_a_tolerance_warns_once_of_its_rough_jobs(tmp_path, clie
     spec = gamma_spec(alpha=0.273568, n=40, count=5) | {"quotas": [0.07, 0.5]}
     with pytest.warns(wp.WhalepowerWarning) as warned:
         rough = int((wp.sweep(spec, tmp_path, client=client).error > 0.01).sum())
-    (message,) = (str(each.message) for each in warned if each.category is wp.WhalepowerWarning)
+    (message,) = (str(each.message) for each in warned if each.category is RoughWarning)
     assert f"{rough} of 10 jobs are rough" in message
     assert "tolerance=0.01" in message
     state = wp.status(tmp_path)
@@ -293,3 +294,17 @@ def test_the_command_refuses_bad_input_in_one_line(cli_in_process, tmp_path):
     done = cli_in_process("sweep", spec, tmp_path / "store")
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert not (tmp_path / "store").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "remedy"),
+    [
+        (["--workers", 2, "--scheduler", "tpc://127.0.0.1:0"], "either it or --scheduler"),
+        (["--tls-cert", __file__], "add --scheduler"),
+        (["--tls-cert", __file__, "--scheduler", "tpc://127.0.0.1:0"], "needs --tls-ca-file"),
+    ],
+)
+def test_flags_that_do_not_go_together_are_refused(flags, remedy, cli_in_process, tmp_path):
+    spec = write_spec(tmp_path / "spec.toml", gamma_spec())
+    done = cli_in_process("sweep", spec, tmp_path / "store", *flags)
+    assert (done.returncode, remedy in done.stderr) == (2, True), done.stderr

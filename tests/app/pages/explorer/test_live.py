@@ -70,7 +70,7 @@ def test_every_view_overlays_two_settings(file):
 def test_owners_and_the_options_for_reading(file, tmp_path):
     owners = tmp_path / "owners.csv"
     owners.write_text("wallet,owner\n$$x$$,trust\ndock,trust\n")
-    explorer = explore(file, owners=owners, drop=["cedar"], cap=0.5, minimum=6.0)
+    explorer = explore(file, owners=owners, drop=["cedar"], rule=wp.Rule(0.5, cap=0.5, minimum=6))
     stakes = {"whale": 45, "trust": 35, "elm": 5}
     (dots,) = drawn(explorer)
     assert_allclose(dots[RATIO], wp.banzhaf(stakes, 0.5, cap=0.5, minimum=6).ratio[0], rtol=1e-6)
@@ -131,7 +131,7 @@ def test_a_bad_setting_takes_its_plot_away_and_leaves_the_other(file):
 
 
 def test_a_rough_result_says_so(file, monkeypatch):
-    solve = live.solve
+    solve = live.find_result
 
     def roughly(*arguments, **options):
         game = solve(*arguments, **options)
@@ -139,7 +139,7 @@ def test_a_rough_result_says_so(file, monkeypatch):
         return game.assign(errors | {"method": ("quota", ["fourier"])})
 
     assert "rough" not in words(explore(file).notes)
-    monkeypatch.setattr(live, "solve", roughly)
+    monkeypatch.setattr(live, "find_result", roughly)
     explorer = explore(file)
     assert "rough, with an error of 0.2" in words(explorer.notes)
     assert "$$x$$ 25% ~" in words(explorer.details)
