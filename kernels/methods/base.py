@@ -43,10 +43,9 @@ class Method(ABC):
 
 
 class TrialMethod(ABC):
-    """An exact count whose cost is known only by trying, as is done where a tolerance is missed."""
+    """An exact count without abstention, whose cost is known only by trying it for a tolerance."""
 
     takes_correlation = False
-    takes_abstention = False
 
     @abstractmethod
     def applies(self, problem: Problem) -> bool: ...

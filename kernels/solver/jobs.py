@@ -71,7 +71,6 @@ class ProfileJobs:
         if with_chances and not self.options.model.abstention:
             self.are_mirrored = batch.quotas.values > self.options.model.yes
         # Views of the tables, which change as results are recorded.
-        self.shares = batch.tables.share[row]
         self.codes, self.errors = batch.tables.method[row], batch.tables.error[row]
 
     def solve(self) -> None:

@@ -3,7 +3,7 @@
 import math
 from functools import cache
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from whalepower.errors import InputError
 from whalepower.kernels.games.gauss_jacobi import exact_nodes
@@ -24,20 +24,22 @@ class Offer(NamedTuple):
 
 
 def batch_methods(voters: int, options: Options) -> list[BatchMethod]:
-    return [each for each in _of_kind(BatchMethod) if each.applies(voters, options)]
+    return [
+        each for each in TABLE if isinstance(each, BatchMethod) and each.applies(voters, options)
+    ]
 
 
 def trial_methods(problem: Problem, asked: str) -> list[TrialMethod]:
-    return [each for each in _of_kind(TrialMethod) if asked == "auto" and _applies(each, problem)]
+    trials = [each for each in TABLE if isinstance(each, TrialMethod) and asked == "auto"]
+    return [each for each in trials if _applies(each, problem)]
 
 
 def exact_offers(problem: Problem, asked: str, *, many_thresholds: bool = False) -> list[Offer]:
     """The cheapest comes first. If no method is in reach, it has none, and an infinite cost."""
     offers = [Offer(math.inf, None, problem)]
-    for method in _of_kind(Method) if asked in ("auto", "exact") else []:
-        is_wanted = method.name == "exact" and (method.takes_many_thresholds or not many_thresholds)
-        if is_wanted and _applies(method, problem):
-            offers.append(Offer(method.seconds(problem), method, problem))
+    for method in _allowed(asked, bool(problem.model.abstention), are_exact=True):
+        if (method.takes_many_thresholds or not many_thresholds) and _applies(method, problem):
+            offers.append(offer_of(method, problem))
             # The earliest needs no compiling, which matters more for very few voters.
             if problem.game.voters <= FEW_VOTERS and offers[-1].seconds < math.inf:
                 break
@@ -49,9 +51,8 @@ def estimates(problem: Problem, asked: str) -> list[Method]:
     is_crowd, is_single = problem.game.voters >= policy.CROWD_VOTERS, len(problem.thresholds) == 1
     methods = [
         each
-        for each in _of_kind(Method)
-        if each.name != "exact" and asked in ("auto", each.name) and _applies(each, problem)
-        if is_single or each.takes_many_thresholds
+        for each in _allowed(asked, bool(problem.model.abstention), are_exact=False)
+        if (is_single or each.takes_many_thresholds) and _applies(each, problem)
     ]
     return sorted(methods, key=lambda method: method.suits_crowds != is_crowd)
 
@@ -110,13 +111,12 @@ def too_large(method: str, voters: int) -> InputError:
 
 
 @cache
-def _of_kind(kind: type) -> list[Any]:
-    return [each for each in TABLE if isinstance(each, kind)]
+def _allowed(asked: str, abstains: bool, *, are_exact: bool) -> list[Method]:
+    """The exact methods, or the estimates, that the option `method` allows for such voters."""
+    named = [each for each in TABLE if isinstance(each, Method) and asked in ("auto", each.name)]
+    kind = abstains, are_exact
+    return [each for each in named if (each.takes_abstention, each.name == "exact") == kind]
 
 
 def _applies(method: Method | TrialMethod, problem: Problem) -> bool:
-    return (
-        method.takes_abstention == bool(problem.model.abstention)
-        and (method.takes_correlation or not problem.model.correlation)
-        and method.applies(problem)
-    )
+    return (method.takes_correlation or not problem.model.correlation) and method.applies(problem)

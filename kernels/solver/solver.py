@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from whalepower.kernels.games.layers import condensed, condensed_margin, in_whole_lots
-from whalepower.kernels.games.options import FOURIER, ROUGH_ERROR
+from whalepower.kernels.games.options import EXACT, FOURIER, ROUGH_ERROR
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Integers
 from whalepower.kernels.methods import decision_diagram
@@ -138,6 +138,8 @@ class Solver:
     def _worth(self, problem: Problem, best: Solution, counts: Integers, part: float) -> float:
         """What a further method may cost."""
         voters, effort = problem.game.voters, problem.effort
+        if best.method == EXACT:
+            return 0.0
         if not problem.model.abstention:
             budget = policy.further_budget(best.relative_error(problem.game), voters, effort)
             return min(budget, self.optional_seconds)

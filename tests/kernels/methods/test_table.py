@@ -18,9 +18,8 @@ from whalepower.kernels.methods.base import Method, TrialMethod
 from whalepower.kernels.methods.mixed import Mixed, MixedTrial
 
 # test_abstention.py asks the methods for voters who may abstain.
-METHODS = [
-    each for each in TABLE if isinstance(each, Method | TrialMethod) and not each.takes_abstention
-]
+METHODS = [each for each in TABLE if isinstance(each, Method) and not each.takes_abstention]
+METHODS += [each for each in TABLE if isinstance(each, TrialMethod)]
 
 
 def is_mixed(method):

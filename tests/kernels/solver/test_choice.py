@@ -41,10 +41,10 @@ class AllEqual(Method):
 def add_to_table(monkeypatch):
     def add(method):
         monkeypatch.setattr(offers, "TABLE", [*TABLE, method])
-        offers._of_kind.cache_clear()
+        offers._allowed.cache_clear()
 
     yield add
-    offers._of_kind.cache_clear()
+    offers._allowed.cache_clear()
 
 
 @pytest.mark.parametrize(
