@@ -31,30 +31,30 @@ def batch_methods(voters: int, options: Options) -> list[BatchMethod]:
 
 def trial_methods(problem: Problem, asked: str) -> list[TrialMethod]:
     trials = [each for each in TABLE if isinstance(each, TrialMethod) and asked == "auto"]
-    return [each for each in trials if _applies(each, problem)]
+    suitable = [each for each in trials if each.takes_correlation or not problem.model.correlation]
+    return [each for each in suitable if each.applies(problem)]
 
 
 def exact_offers(problem: Problem, asked: str, *, many_thresholds: bool = False) -> list[Offer]:
     """The cheapest comes first. If no method is in reach, it has none, and an infinite cost."""
-    offers = [Offer(math.inf, None, problem)]
-    for method in _allowed(asked, bool(problem.model.abstention), are_exact=True):
-        if (method.takes_many_thresholds or not many_thresholds) and _applies(method, problem):
-            offers.append(offer_of(method, problem))
+    model, offers = problem.model, []
+    for method in _allowed(asked, model.abstention > 0, model.correlation > 0)[0]:
+        is_wanted = method.takes_many_thresholds or not many_thresholds
+        if is_wanted and method.applies(problem) and (cost := method.seconds(problem)) < math.inf:
+            offers.append(Offer(cost, method, problem))
             # The earliest needs no compiling, which matters more for very few voters.
-            if problem.game.voters <= FEW_VOTERS and offers[-1].seconds < math.inf:
+            if problem.game.voters <= FEW_VOTERS:
                 break
-    return sorted(offers, key=attrgetter("seconds"))
+    return sorted(offers, key=attrgetter("seconds")) if offers else [Offer(math.inf, None, problem)]
 
 
 def estimates(problem: Problem, asked: str) -> list[Method]:
     """First come those that suit an electorate of this size."""
-    is_crowd, is_single = problem.game.voters >= policy.CROWD_VOTERS, len(problem.thresholds) == 1
-    methods = [
-        each
-        for each in _allowed(asked, bool(problem.model.abstention), are_exact=False)
-        if (is_single or each.takes_many_thresholds) and _applies(each, problem)
-    ]
-    return sorted(methods, key=lambda method: method.suits_crowds != is_crowd)
+    model, is_single = problem.model, len(problem.thresholds) == 1
+    is_crowd = problem.game.voters >= policy.CROWD_VOTERS
+    methods = _allowed(asked, model.abstention > 0, model.correlation > 0, is_crowd)[1]
+    wanted = methods if is_single else [each for each in methods if each.takes_many_thresholds]
+    return [each for each in wanted if each.applies(problem)]
 
 
 def offer_of(method: Method, problem: Problem) -> Offer:
@@ -111,12 +111,16 @@ def too_large(method: str, voters: int) -> InputError:
 
 
 @cache
-def _allowed(asked: str, abstains: bool, *, are_exact: bool) -> list[Method]:
-    """The exact methods, or the estimates, that the option `method` allows for such voters."""
-    named = [each for each in TABLE if isinstance(each, Method) and asked in ("auto", each.name)]
-    kind = abstains, are_exact
-    return [each for each in named if (each.takes_abstention, each.name == "exact") == kind]
-
-
-def _applies(method: Method | TrialMethod, problem: Problem) -> bool:
-    return (method.takes_correlation or not problem.model.correlation) and method.applies(problem)
+def _allowed(
+    asked: str, abstains: bool, is_correlated: bool, is_crowd: bool = False
+) -> tuple[list[Method], list[Method]]:
+    """The exact methods and the estimates that the option `method` allows for such voters."""
+    methods = [
+        each
+        for each in TABLE
+        if isinstance(each, Method) and asked in ("auto", each.name)
+        if each.takes_abstention == abstains and (each.takes_correlation or not is_correlated)
+    ]
+    inexact = [each for each in methods if each.name != "exact"]
+    inexact.sort(key=lambda method: method.suits_crowds != is_crowd)
+    return [each for each in methods if each.name == "exact"], inexact

@@ -36,9 +36,11 @@ class SharingSolver(Solver):
         They come in parts, so that the caller can stop when its time is up.
         """
         # The highest threshold costs most: if it is refused, no time has gone to the others.
+        # With abstention the lowest quota comes first, since its solution may serve a high one.
         ordered = sorted(problems, key=lambda each: (-each.threshold, each.no_factor / each.span))
         left = dict.fromkeys(ordered)
-        images = {each: image for each in left if (image := _near_mirror_image(each)) in left}
+        margins = [each for each in left if each.model.abstention]
+        images = {each: image for each in margins if (image := _near_mirror_image(each)) in left}
 
         def in_parts() -> Iterator[Solutions]:
             for problem in sorted(filter(_is_simple, left), key=_threshold):
@@ -141,9 +143,8 @@ def _is_simple(problem: Problem) -> bool:
 
 def _near_mirror_image(problem: Problem) -> Problem | None:
     """With abstention at approval one half, the quota 1 - q mirrors q but for exact ties."""
-    is_low_quota = problem.model.abstention and problem.no_factor < problem.yes_factor
-    is_low_without_fixed_votes = is_low_quota and problem.threshold in (0, 1)
-    if is_low_without_fixed_votes and problem.span * problem.game.largest > policy.SMOOTH_UNITS:
+    has_fine_unit = problem.span * problem.game.largest > policy.SMOOTH_UNITS
+    if has_fine_unit and problem.no_factor < problem.yes_factor and problem.threshold in (0, 1):
         return problem.mirrored()._replace(thresholds=problem.thresholds)
     return None
 

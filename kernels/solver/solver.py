@@ -5,7 +5,6 @@ and further ones while the error is worth their cost.
 """
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,16 +53,18 @@ class Solver:
         self, problems: list[Problem], groups: Integers | None = None
     ) -> list[Solution]:
         """Each by its first offer. Given ascending `groups`, the solutions hold only those."""
-        by_method: dict[object, dict[Problem, Offer]] = defaultdict(dict)
-        found = {}
-        for problem in problems:
-            offer = offers.first_offer(self.cheapest_exact(problem.oriented()), self.asked)
-            by_method[offer.method][problem] = offer
-        for own in by_method.values():
-            solutions = self.accept([*own.values()], groups)
-            for (problem, offer), solution in zip(own.items(), solutions, strict=True):
-                found[problem] = solution.mirrored_if(offer.problem is not problem)
-        return [found[problem] for problem in problems]
+        taken = [
+            offers.first_offer(self.cheapest_exact(each.oriented()), self.asked)
+            for each in problems
+        ]
+        solutions = {
+            method: iter(self.accept([each for each in taken if each.method is method], groups))
+            for method in dict.fromkeys([each.method for each in taken])
+        }
+        return [
+            next(solutions[offer.method]).mirrored_if(offer.problem is not problem)
+            for problem, offer in zip(problems, taken, strict=True)
+        ]
 
     def improved(
         self, problem: Problem, best: Solution, groups: Integers | None = None, part: float = 1.0

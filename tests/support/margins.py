@@ -53,7 +53,7 @@ def counted_power(weights, voter, quota, approval, abstention, strict=False):
 def equal_voters_power(voters, quota, approval, abstention, correlation=0):
     """The natural logarithm of the power of one among equal voters, from the beta-binomial."""
     voting = np.arange(voters)
-    # Among so many others who vote, only this many yeses leave the result open.
+    # For each number of others who vote, only one number of yeses leaves the result open.
     yeses = -(-quota.numerator * (voting + 1) // quota.denominator) - 1
     if correlation:
         a, b = (each * (1 / correlation - 1) for each in (approval, 1 - approval))
