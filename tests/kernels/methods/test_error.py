@@ -34,7 +34,7 @@ def test_fourier_knows_its_error_on_too_few_voters(alpha):
     result = wp.banzhaf(stakes, QUOTAS, method="fourier")
     true = true_error(result, wp.banzhaf(stakes, QUOTAS))
     assert np.mean(true <= 3 * result.error.values + 1e-12) >= 0.95
-    assert np.median(true / result.error.values) >= 1 / 30
+    assert np.mean(result.error.values <= 30 * true) >= 0.5
 
 
 def test_quotas_between_cells_are_interpolated():
