@@ -53,7 +53,7 @@ def counted_power(weights, voter, quota, approval, abstention, strict=False):
 def equal_voters_power(voters, quota, approval, abstention, correlation=0):
     """The natural logarithm of the power of one among equal voters, from the beta-binomial."""
     voting = np.arange(voters)
-    # Among so many others who vote, only this many yeses leave the result open.
+    # For each number of others who vote, only one number of yeses leaves the result open.
     yeses = -(-quota.numerator * (voting + 1) // quota.denominator) - 1
     if correlation:
         a, b = (each * (1 / correlation - 1) for each in (approval, 1 - approval))
@@ -88,7 +88,7 @@ _QUOTAS = [Fraction(each) for each in ("1/2", "2/3", "3/4", "0.1", "0.07", "0.67
 
 
 def draw(family, seed, steps):
-    """Synthetic whole stakes, a quota and a model, for which a count takes about so many steps."""
+    """Synthetic whole stakes, a quota and a model, for which a count takes about `steps` steps."""
     rng = np.random.default_rng([seed, list(FAMILIES).index(family)])
     voters, quota = rng.choice([21, 25, 30, 40, 60, 100, 200, 400]), rng.choice(_QUOTAS)
     stakes = FAMILIES[family](rng, voters)

@@ -17,7 +17,9 @@ from whalepower.kernels.methods import TABLE
 from whalepower.kernels.methods.base import Method, TrialMethod
 from whalepower.kernels.methods.mixed import Mixed, MixedTrial
 
-METHODS = [each for each in TABLE if isinstance(each, Method | TrialMethod)]
+# test_abstention.py asks the methods for voters who may abstain.
+METHODS = [each for each in TABLE if isinstance(each, Method) and not each.takes_abstention]
+METHODS += [each for each in TABLE if isinstance(each, TrialMethod)]
 
 
 def is_mixed(method):
