@@ -22,8 +22,8 @@ _TOP_POINTS = 15
 
 
 @dataclass(frozen=True, eq=False)
-class ApprovalFit(approval_fit.ApprovalFit):
-    __doc__ = approval_fit.ApprovalFit.__doc__
+class ApprovalFit(approval_fit.ApprovalEstimate):
+    __doc__ = approval_fit.ApprovalEstimate.__doc__
 
     _yes_shares: np.ndarray = field(repr=False)
     # From Yes shares, an approval and a correlation, to that model's chance of reaching each.

@@ -12,8 +12,8 @@ from whalepower.kernels.theory import gamma_fit
 _MAX_FACTOR_BELOW = 1e6
 
 
-class GammaFit(gamma_fit.GammaFit):
-    __doc__ = gamma_fit.GammaFit.__doc__
+class GammaFit(gamma_fit.GammaEstimate):
+    __doc__ = gamma_fit.GammaEstimate.__doc__
 
     def qq_plot(self, *, unit: str | None = None) -> Any:
         """Observed against fitted stakes, as a HoloViews overlay on logarithmic axes.

@@ -82,6 +82,7 @@ def read_ballots(
 
     Examples
     --------
+    >>> from pathlib import Path
     >>> _ = Path("votes.csv").write_text("proposal,voter,support,votes\\n2.10,ash,1,7\\n")
     >>> wp.read_ballots("votes.csv", choices={0: "no", 1: "yes"}, quiet=True).rows()
     [('2.10', 'ash', 'yes', 7)]

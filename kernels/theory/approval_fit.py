@@ -19,7 +19,7 @@ FEW_PROPOSALS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class ApprovalFit:
+class ApprovalEstimate:
     """The model of correlated votes that has the mean and the variance of the real Yes shares.
 
     Attributes
@@ -42,13 +42,13 @@ class ApprovalFit:
     variance_ratio: float
 
 
-def fit_approval(yes_shares: Floats, stakes: np.ndarray, *, of: str = "") -> ApprovalFit:
+def fit_approval(yes_shares: Floats, stakes: np.ndarray, *, of: str = "") -> ApprovalEstimate:
     """Fit checked Yes shares and stakes. Messages name the proposals as being `of` something."""
     herfindahl = float(herfindahl_index((stakes / stakes.max()).astype(np.float64)))
     return fit_moments(yes_shares, np.array([herfindahl]), of=of)
 
 
-def fit_moments(yes_shares: Floats, herfindahls: Floats, *, of: str = "") -> ApprovalFit:
+def fit_moments(yes_shares: Floats, herfindahls: Floats, *, of: str = "") -> ApprovalEstimate:
     """Fit Yes shares, given the H of each proposal's voters, or one H for all."""
     count, place = len(yes_shares), f" of {of}" if of else ""
     herfindahl = float(herfindahls.mean())
@@ -72,7 +72,7 @@ def fit_moments(yes_shares: Floats, herfindahls: Floats, *, of: str = "") -> App
     offsets = yes_shares - approval
     moves = offsets**2 - offsets * variance * (1 - 2 * approval) / vote_variance
     moves -= (herfindahls - herfindahl) * (1 - correlation) * vote_variance
-    fit = ApprovalFit(
+    fit = ApprovalEstimate(
         approval=approval,
         correlation=max(correlation, 0.0),
         approval_error=(variance / count) ** 0.5,

@@ -24,7 +24,7 @@ _LOG_TINY = -500.0
 
 
 @dataclass(frozen=True, eq=False)
-class GammaFit:
+class GammaEstimate:
     """A Gamma distribution fitted to the positive stakes.
 
     Attributes
@@ -96,7 +96,7 @@ class GammaFit:
         return fitted, self._ascending[self.voters - ranks]
 
 
-def fit_gamma(stakes: ArrayLike) -> GammaFit:
+def fit_gamma(stakes: ArrayLike) -> GammaEstimate:
     """Fit one vector of finite, non-negative stakes."""
     values = np.asarray(stakes, dtype=np.float64)
     if values.ndim != 1:
@@ -113,7 +113,7 @@ def fit_gamma(stakes: ArrayLike) -> GammaFit:
     alpha, log_scale, distance = _fit_logs(_log_relative(ascending))
     scale = float(ascending[-1] * np.exp(log_scale))
     zeros = values.size - ascending.size
-    return GammaFit(alpha, scale, ascending.size, zeros, distance, ascending)
+    return GammaEstimate(alpha, scale, ascending.size, zeros, distance, ascending)
 
 
 def _log_relative(ascending: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A compound rule in exact integers: its conditions, and what the methods answer about it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -67,9 +67,6 @@ class Condition:
             least, passing = (threshold(quota, total, strict=each) for each in (False, True))
             quota = Fraction(least, total) if least < passing else quota_fraction(quota)
         return cls(stakes, game, groups, quota, fixed_yes=fixed_yes, fixed_no=fixed_no, **flags)
-
-    def reordered(self, places: Integers) -> "Condition":
-        return replace(self, stakes=self.stakes[places], groups=self.groups[places])
 
     @cached_property
     def is_member(self) -> NDArray[np.bool_]:

@@ -50,7 +50,7 @@ def test_a_page_that_nobody_named_is_replaced_only_as_whalepower_wrote_it(run, t
 )
 @pytest.mark.parametrize("output", ["in.html", "link.html", "./sub/../in.html"])
 def test_a_report_never_replaces_an_input(run, tmp_path, inputs, output):
-    given = write(tmp_path / "in.html", HOLDERS)
+    given = write(tmp_path / "in.html", "quota = 0.5" if "--rule" in inputs else HOLDERS)
     (tmp_path / "link.html").symlink_to(given)
     (tmp_path / "sub").mkdir()
     assert_refused(run, f"report {inputs} -o {output}", given, "would replace the input")

@@ -72,7 +72,7 @@ def test_ratios_are_of_real_stake_and_the_minimum_is_in_coins(kind, tmp_path, cl
 def test_a_random_profile_has_its_minimum_in_mean_stakes(profiles, tmp_path):
     plain = {"quotas": 0.47, "profiles": profiles | {"n": 7, "count": 12}}
     spec = plain | {"cap": [0.3, 1], "minimum": [0.2, 0]}
-    with pytest.warns(wp.WhalepowerWarning, match="no voter has weight, or too few") as warned:
+    with pytest.warns(wp.WhalepowerWarning, match="too few voters have weight") as warned:
         found = wp.open(fill(spec, tmp_path / "store")).squeeze().load()
     assert np.array_equal(found.share, wp.open(fill(plain, tmp_path / "plain")).share.squeeze())
     void = 0
