@@ -161,7 +161,7 @@ def _document(result: "Decisiveness", reading: "BallotReading") -> dict[str, Any
 
 
 def _lines(result: "Decisiveness", top: int, share_of: str) -> Iterator[str]:
-    from whalepower.cli.text import as_legend
+    from whalepower.terminal import as_legend
 
     proposals, voters = result.proposals, result.voters
     yield result.rule
@@ -194,7 +194,7 @@ def _lines(result: "Decisiveness", top: int, share_of: str) -> Iterator[str]:
 
 def _table(rows: list[dict[str, str]], total: int) -> Iterator[str]:
     """The name stands last and whole, since an id may have 77 digits."""
-    from whalepower.cli.text import as_table
+    from whalepower.terminal import as_table
 
     yield from ("", *as_table(rows, ("proposal", "voter")))
     if total > len(rows):

@@ -104,11 +104,11 @@ def cardano(
     from whalepower.analysis.power import power_of
     from whalepower.cli import power_json, power_text
     from whalepower.cli.question import take, take_model
-    from whalepower.cli.text import as_list
     from whalepower.core.model import Model
     from whalepower.core.rule import Rule
     from whalepower.core.vote import Vote
     from whalepower.kernels import Options
+    from whalepower.terminal import as_list
 
     model, reform = take_model(flags, model_name, Model.of("shapley-shubik")), take(flags, OF_RULE)
     options = Options(tolerance=as_number("tolerance", tolerance))
@@ -241,7 +241,7 @@ def _add_blockers(document: dict[str, Any], vote: "Vote") -> None:
 def _summary(documents: list[dict[str, Any]]) -> list[str]:
     """A row for each action, with each body's power and its fewest who can block."""
     from whalepower.cli.power_text import body_cells
-    from whalepower.cli.text import as_table
+    from whalepower.terminal import as_table
 
     rows = []
     for document in documents:

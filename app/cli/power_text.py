@@ -20,13 +20,13 @@ from whalepower.cli.figures import (
     relative_to,
 )
 from whalepower.cli.power_json import body_rows, jobs_of, stakes_by_body
-from whalepower.cli.text import as_legend, as_list, as_table
 from whalepower.core.model import Model
 from whalepower.core.parameters import OF_REFORM
 from whalepower.core.vote import Vote
 from whalepower.errors import printable
 from whalepower.kernels.games.options import DEFAULT_SAMPLES
 from whalepower.kernels.games.ties import quota_fraction
+from whalepower.terminal import as_legend, as_list, as_table
 
 # The error of a smaller ratio may have underflowed, since errors are kept in single precision.
 _LEAST_RATIO_WITH_ERROR = 1e-25
@@ -87,7 +87,7 @@ class Printout:
 
     def _table(self, rows: list[dict[str, str]]) -> list[str]:
         self._columns |= rows[0]
-        return list(as_table(rows, ("voter", "body")))
+        return as_table(rows, ("voter", "body"))
 
     def _cells(self, own: xr.Dataset) -> dict[str, str]:
         cells = {"voter": format_name(str(own["name"].item()))}

@@ -163,7 +163,7 @@ def export(
 def _describe(found: "Estimate") -> str:
     from dask.utils import format_bytes, format_time
 
-    from whalepower.cli.text import as_table
+    from whalepower.terminal import as_table
 
     disk = format_bytes(found.disk_bytes)
     if found.free_bytes is not None:

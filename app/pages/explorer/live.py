@@ -107,14 +107,14 @@ class Live:
         """An empty box leaves the parameter as the flags, the rule or the fund have it."""
         name, voters = parameter.name, first.voters
         value = voters.reform.get(name, parameter.default)
-        if value is not None and parameter.kind == "STAKE":
-            value /= voters.coin or 1
+        is_in_coins = parameter.kind == "STAKE" and bool(voters.decimals)
+        if value is not None and is_in_coins:
+            value /= voters.coin
         value = (vars(self.model) | self.rule.given).get(name, value)
         if value is None and parameter.stops:
             value = parameter.stops[-1]
-        return Field(
-            name.capitalize(), _text(value), HINTS[name], stops=parameter.stops, optional=True
-        )
+        hint = HINTS[name] + " Give it in whole coins." * is_in_coins
+        return Field(name.capitalize(), _text(value), hint, stops=parameter.stops, optional=True)
 
     def uses(self, name: str, view: View, setting: Setting) -> bool:
         if name in _OF_OWN_MODEL:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 from whalepower.catalyst_etl.funds.folder.versions import Entry
-from whalepower.catalyst_etl.funds.terminal import table_lines
 from whalepower.catalyst_etl.tables.files.amounts import in_coins
 from whalepower.catalyst_etl.tables.files.set_aside import Reasons, describe_reasons
 from whalepower.errors import printable
+from whalepower.terminal import table_lines
 
 _NOUNS = {
     "stake": ("voter", "voters"),

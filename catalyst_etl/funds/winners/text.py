@@ -4,10 +4,10 @@ from typing import Any
 
 import polars as pl
 
-from whalepower.catalyst_etl.funds.terminal import table_lines
 from whalepower.catalyst_etl.funds.winners.replay import Replay
 from whalepower.catalyst_etl.tables.files.amounts import LOVELACE, format_ada
 from whalepower.errors import printable
+from whalepower.terminal import table_lines
 
 _DENOMINATORS = {
     "registered": "all registered stake",

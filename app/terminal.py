@@ -1,7 +1,7 @@
 """Plain text for a terminal: tables, what their columns mean, and lists."""
 
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from rich.console import Console
 from rich.table import Column, Table
@@ -14,13 +14,24 @@ _LEGEND_WIDTH = 80
 _UNLIMITED = 10_000
 
 
-def as_table(rows: Sequence[Mapping[str, str]], names: Sequence[str]) -> Iterator[str]:
-    """The columns of `names` are set to the left, and figures to the right."""
-    columns = [Column(Text(key), justify="left" if key in names else "right") for key in rows[0]]
-    table = Table(*columns, box=None, pad_edge=False)
+def table_lines(
+    rows: list[list[str]], numbers: Collection[int], widest: int | None = None
+) -> list[str]:
+    """The columns at `numbers` are aligned right. A cell wider than `widest` is cut short."""
+    columns = (
+        Column(justify="right" if at in numbers else "left", max_width=widest, no_wrap=True)
+        for at in range(len(rows[0]))
+    )
+    table = Table(*columns, box=None, show_header=False, pad_edge=False)
     for row in rows:
-        table.add_row(*(Text(printable(cell, "?")) for cell in row.values()))
+        table.add_row(*(Text(printable(cell, "?")) for cell in row))
     return _lines(table, _UNLIMITED)
+
+
+def as_table(rows: Sequence[Mapping[str, str]], names: Sequence[str]) -> list[str]:
+    """The keys are the header. The columns of `names` are aligned left, and figures right."""
+    numbers = [at for at, key in enumerate(rows[0]) if key not in names]
+    return table_lines([list(rows[0]), *(list(row.values()) for row in rows)], numbers)
 
 
 def as_legend(meanings: Mapping[str, str]) -> Iterator[str]:
@@ -39,7 +50,7 @@ def as_list(title: str, sentences: list[str]) -> Iterator[str]:
     yield from (printable(f"- {sentence}") for sentence in sentences)
 
 
-def _lines(table: Table, width: int) -> Iterator[str]:
+def _lines(table: Table, width: int) -> list[str]:
     text = io.StringIO()
     Console(file=text, width=width, color_system=None, force_jupyter=False).print(table)
-    return map(str.rstrip, text.getvalue().splitlines())
+    return [line.rstrip() for line in text.getvalue().splitlines()]
