@@ -31,9 +31,11 @@ from whalepower.pages.synthetic import synthetic_stake
 QUOTAS = np.arange(101) / 100
 ALPHA = 0.273568
 SAMPLES = 15_000
-TOLERANCE, MOST_MISSED = 0.01, 0.03
-# The target holds at the first of these. The last is shown, to say where it stops holding.
-ABSTENTIONS, HIGH_ABSTENTION = (0.1, 0.3, 0.5, 0.7), 0.9
+TOLERANCE = 0.01
+MOST_MISSED = 0.03
+# The target holds at these abstentions. The high one is shown, to say where it stops holding.
+ABSTENTIONS = 0.1, 0.3, 0.5, 0.7
+HIGH_ABSTENTION = 0.9
 # Both sides of each size at which the method, its cells or its floats change.
 CHANGES = 20, 32, 56, 64, 99, 167, 200
 SHARED = Path(os.environ.get("WHALEPOWER_SHARED", Path(__file__).resolve().parents[2] / "shared"))

@@ -14,6 +14,7 @@ import numpy as np
 from whalepower import catalyst_etl
 from whalepower.core.bodies import DREPS, doubts
 from whalepower.core.electorate import Electorate
+from whalepower.core.parameters import OF_MODEL, PARAMETERS
 from whalepower.core.rule import Rule
 from whalepower.core.tree import STAKE
 from whalepower.errors import InputError, WhalepowerWarning
@@ -28,6 +29,11 @@ def electorate_for(
 
     `in_coins` says that the rule's levels of stake were typed in whole coins.
     """
+    for name in sorted(options.keys() & {*PARAMETERS, "strict"}):
+        value = "wp.Model(" if name in OF_MODEL else "wp.Rule(quota, "
+        raise InputError(
+            f"{name} is not an option for reading, but a part of the vote: give {value}{name}=...)"
+        )
     minimum = rule.given.get("minimum")
     # Only Catalyst's exports have a minimum of their own, and their stakes are in lovelace.
     lowest = minimum if in_coins or minimum is None else minimum / _LOVELACE
@@ -110,7 +116,8 @@ def _read(voters: Any, rule: Rule, lowest: float | None, options: dict[str, Any]
     if not _is_path(voters):
         if options:
             raise InputError(
-                f"{next(iter(options))!r} needs a table: give the path of one, and not stakes"
+                f"{next(iter(options))!r} is no argument for plain stakes. Check its spelling; an "
+                "option for reading needs a table, so give the path of one"
             )
         return Electorate.of(voters)
     if tree.columns and all(each.weight != STAKE for each in tree.root.thresholds()):

@@ -93,6 +93,8 @@ class Rule:
             from whalepower.core.rule_files import load_tree
 
             self.tree = load_tree(base)
+        elif base is None:
+            raise InputError("give a rule: a quota such as 0.5, a rule's name or a rule file")
         else:
             self.quotas = _quotas(base)
             self.tree = Tree(Part(quota=self.quotas.item(0)))
@@ -231,6 +233,8 @@ def _times(amount: Any, factor: int) -> Any:
 
 def _quotas(given: Any) -> np.ndarray:
     """One quota has no dimension, and a list has one."""
+    if isinstance(given, list | tuple):
+        given = [as_number("quota", each) if isinstance(each, str) else each for each in given]
     given = as_number("quota", given) if isinstance(given, str) else given
     quotas = as_quotas(given)
     return quotas if np.ndim(given) else quotas.reshape(())

@@ -29,9 +29,11 @@ from shared_cluster import in_place_of_local_clusters
 import whalepower as wp
 
 ROOT = Path(__file__).parents[1]
-README, MANUAL = ROOT / "README.md", sorted((ROOT / "docs").rglob("*.md"))
+README = ROOT / "README.md"
+MANUAL = sorted((ROOT / "docs").rglob("*.md"))
 PAGES = [README, ROOT / "CHANGELOG.md", *MANUAL]
-TUTORIAL, FIRST_SWEEP = ROOT / "docs/tutorial.md", ROOT / "docs/how-to/run-a-sweep.md"
+TUTORIAL = ROOT / "docs/tutorial.md"
+FIRST_SWEEP = ROOT / "docs/how-to/run-a-sweep.md"
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 WITH_EXAMPLES = [
     "whalepower." + ".".join(path.with_suffix("").parts).removeprefix("app.")

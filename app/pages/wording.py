@@ -9,7 +9,8 @@ from whalepower.errors import printable
 
 TIMES = "\N{MULTIPLICATION SIGN}"
 # Smaller ratios and shares are not told apart in the text.
-LEAST_RATIO, LEAST_SHARE = 0.01, 0.0001
+LEAST_RATIO = 0.01
+LEAST_SHARE = 0.0001
 _NAME_LETTERS = 24
 _LARGE_NUMBERS = {1e12: "trillion", 1e9: "billion", 1e6: "million"}
 

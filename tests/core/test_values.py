@@ -172,6 +172,10 @@ def test_every_summary_and_plot_takes_the_result(name):
         (lambda: wp.power(STAKES, 0.5, "shapely"), "unknown model 'shapely'"),
         (lambda: wp.power(STAKES, 0.5, wp.Model(turnout=[1, 1])), "has 2 values, and there are 5"),
         (lambda: wp.power(STAKES, 0.5, wp.Model(turnout={"oak": 1})), "names 'oak'"),
+        (lambda: wp.power(STAKES, None), "give a rule"),
+        (lambda: wp.power(STAKES, 0.5, cap=0.4), r"give wp.Rule\(quota, cap="),
+        (lambda: wp.power(STAKES, 0.5, turnout=0.4), r"give wp.Model\(turnout="),
+        (lambda: wp.power(STAKES, 0.5, tolerence=0.1), "'tolerence' .* Check its spelling"),
         (lambda: wp.Model([0.5, 0.6], 0.1), "correlated voters share one approval"),
         (lambda: wp.Model(turnout=[0.5, 60]), "for 60% write 0.6"),
         (lambda: wp.Rule(0.5, quorum="140%"), "more than the whole"),
@@ -189,6 +193,10 @@ def test_every_summary_and_plot_takes_the_result(name):
 def test_what_has_no_meaning_is_refused(call, message):
     with pytest.raises(wp.InputError, match=message):
         call()
+
+
+def test_each_quota_of_a_list_may_be_typed_as_one_quota_is():
+    assert wp.power(STAKES, ["50%", "2/3"]).identical(wp.power(STAKES, [0.5, 2 / 3]))
 
 
 def test_the_core_loads_neither_polars_nor_xarray():

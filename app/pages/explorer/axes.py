@@ -76,7 +76,7 @@ def as_text(limits: Iterable[float]) -> str:
 
 
 def first_axis(quantity: str, sample: np.ndarray, quotas: np.ndarray, voters: int) -> Axis:
-    """The axis that a view starts with, for a source with these quotas and up to so many voters.
+    """The axis that a view starts with, for a source with these quotas and up to this many voters.
 
     `sample` holds any values of the quantity that the source knows in advance.
     """

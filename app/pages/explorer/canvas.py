@@ -26,8 +26,12 @@ PLACES = {"x": ("x", "left", "right"), "y": ("y", "low", "high")}
 # The ratios at which the heat map changes colour. They are dense near 1, to show small gaps too.
 COLOUR_STEPS = (0.1, 0.2, 0.5, 0.8, 0.95, 1.05, 1.25, 2, 5, 10)
 # Setting B is drawn over A and thinner, so that both show where they coincide.
-_COLOURS, _DOT_SIZES, _LINE_WIDTHS = {"A": BLUE, "B": ORANGE}, {"A": 8, "B": 5}, {"A": 3, "B": 2}
-_BOX_WIDTH, _BOX_SHIFTS, _TRIANGLE_SIZE = 0.34, {"A": -0.2, "B": 0.2}, 11
+_COLOURS = {"A": BLUE, "B": ORANGE}
+_DOT_SIZES = {"A": 8, "B": 5}
+_LINE_WIDTHS = {"A": 3, "B": 2}
+_BOX_SHIFTS = {"A": -0.2, "B": 0.2}
+_BOX_WIDTH = 0.34
+_TRIANGLE_SIZE = 11
 
 
 class Canvas:

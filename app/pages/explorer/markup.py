@@ -10,7 +10,9 @@ from markupsafe import Markup, escape
 from whalepower.errors import printable
 
 STYLES = Path(__file__).with_name("explorer.css").read_text()
-_KEPT_START, _KEPT_END = 23, 8  # letters of a long name
+# A long name keeps this many letters at its start and at its end.
+_KEPT_START = 23
+_KEPT_END = 8
 
 
 def pane(text: str = "", **options: Any) -> pn.pane.HTML:

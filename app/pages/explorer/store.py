@@ -28,7 +28,9 @@ from whalepower.plot.widgets import MAX_MENU_LENGTH, first_choice
 from whalepower.typed_numbers import number_in
 
 # The axes are chosen from a sample of the store that is about this large at most.
-_SAMPLED_SETTINGS, _SAMPLED_PROFILES, _SAMPLED_VALUES = 64, 100, 2_000_000
+_SAMPLED_SETTINGS = 64
+_SAMPLED_PROFILES = 100
+_SAMPLED_VALUES = 2_000_000
 _SAMPLED_QUOTAS = (0.1, 0.3, 0.5)  # for the voters' own ratios, which are many
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from whalepower.pages.wording import LEAST_RATIO, TIMES, multiple, percent
 
-# The true error can be so many times the estimated one.
+# The true error can be this many times the estimated one.
 ERROR_MARGIN = 3
 # A figure is trusted if its true error is at most this part of it. More could change its wording.
 TRUSTED_ERROR = 0.05

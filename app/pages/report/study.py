@@ -18,12 +18,10 @@ from whalepower.kernels.games.options import ROUGH_ERROR, Options
 from whalepower.pages.report.games import SolvedGame
 from whalepower.pages.report.inputs.subject import Subject
 
-CHOSEN, FITTED, SHAPLEY_SHUBIK, COIN_TOSS = (
-    "Chosen model",
-    "Fitted model",
-    "Shapley-Shubik",
-    "Coin toss",
-)
+CHOSEN = "Chosen model"
+FITTED = "Fitted model"
+SHAPLEY_SHUBIK = "Shapley-Shubik"
+COIN_TOSS = "Coin toss"
 # A model under which fewer ballots than this decide the mean vote describes no real vote.
 RARE = 1e-3
 # Where nearly all abstain and votes are correlated, one game of this many voters takes up to half

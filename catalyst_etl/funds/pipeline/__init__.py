@@ -1,1 +1,1 @@
-"""What users ask of the ETL: fetch exports, ingest them, refresh a folder, or read one file."""
+"""The steps that users ask for: ingest exports, refresh a folder, or read one export."""

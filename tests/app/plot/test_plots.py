@@ -13,7 +13,8 @@ pytestmark = pytest.mark.lengthy
 
 PLOTS = ["balance", "ratio", "heatmap", "lorenz", "spread"]
 # At a quota of 0.6, the holders of 2, 5 and 3 swing in 1, 3 and 1 coalitions.
-STAKES, POWER = [2, 5, 3], [0.2, 0.6, 0.2]
+STAKES = [2, 5, 3]
+POWER = [0.2, 0.6, 0.2]
 
 
 def first_frame(plot):

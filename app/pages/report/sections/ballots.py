@@ -7,7 +7,8 @@ from whalepower.pages.report.inputs.subject import Count, Holders
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import count, percent, quoted_name, sentence, short_name
 
-VOTERS_SHOWN, PROPOSALS_FOLDED = 5, 20
+VOTERS_SHOWN = 5
+PROPOSALS_FOLDED = 20
 
 
 class BallotsSection:

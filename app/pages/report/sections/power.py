@@ -23,7 +23,8 @@ from whalepower.pages.wording import (
     sentence,
 )
 
-HOLDERS_SHOWN, HOLDERS_FOLDED = 5, 100
+HOLDERS_SHOWN = 5
+HOLDERS_FOLDED = 100
 _VERDICTS = {"more": "more power than", "less": "less power than", "same": "about as much power as"}
 _RATIO_LEGEND = f"1{TIMES} is a share of power that equals the share of stake"
 

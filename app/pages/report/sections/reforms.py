@@ -18,7 +18,8 @@ WALLETS_APART = (2, 10, 100)
 # The default cap is the lowest of these under which the holders can still differ in weight.
 _ROUND_CAPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.4, 0.5)
 _ROOTS = {"Square-root weights": 1 / 2, "Cube-root weights": 1 / 3}
-_LOW_QUOTA, _MAJORITIES = 0.25, (0.45, 0.6)
+_LOW_QUOTA = 0.25
+_MAJORITIES = 0.45, 0.6  # a quota between these is about a simple majority
 _VERBS = {"more": "raise", "less": "cut", "same": "barely change"}
 
 

@@ -7,6 +7,7 @@ from funds import write_fund
 from numpy.testing import assert_allclose
 
 import whalepower as wp
+from whalepower.core.parameters import OF_RULE
 from whalepower.pages.explorer import live
 
 HOLDING = dict(sorted(((k, v) for k, v in STAKES.items() if v), key=lambda pair: -pair[1]))
@@ -59,7 +60,7 @@ def test_every_view_overlays_two_settings(file):
         assert_allclose(line["x"], game.quota)
         assert_allclose(line["y"], game.ratio.var("voter"), rtol=1e-5)
         assert_allclose(mean["y"], game.ratio.mean("voter"), rtol=1e-6)
-        assert_allclose(cells[RATIO].reshape(6, -1)[:5], game.ratio.T, rtol=1e-6)
+        assert_allclose(cells[RATIO].reshape(len(HOLDING), -1), game.ratio.T, rtol=1e-6)
     for game, curve, boxes in zip(games, both("lorenz")[::2], both("spread"), strict=True):
         half = game.sel(quota=0.5)
         assert_allclose(curve["y"][1:], np.sort(half.normalized).cumsum(), atol=1e-6)
@@ -148,7 +149,8 @@ def test_a_rough_result_says_so(file, monkeypatch):
 @pytest.mark.lengthy
 def test_a_data_folder_has_its_funds_and_their_fits(data):
     explorer = explore(data, "model=fitted&quota=0.02")
-    assert on_show(explorer) == ["fund", "quota", "exponent", "cap", "model", "accuracy"]
+    of_model = ["model", "abstention", "turnout"]
+    assert on_show(explorer) == ["fund", "quota", *OF_RULE, *of_model, "accuracy"]
     fit, before = wp.fit_approval(data=data, fund=7), limits(explorer)
     model = {"approval": fit.approval, "correlation": fit.correlation}
     game = wp.banzhaf(wp.load_stake(data, 7), 0.02, **model)

@@ -14,7 +14,8 @@ import whalepower as wp
 
 pytestmark = pytest.mark.lengthy
 
-PHONE, DESKTOP = {"width": 390, "height": 844}, {"width": 1200, "height": 720}
+PHONE = {"width": 390, "height": 844}
+DESKTOP = {"width": 1200, "height": 720}
 HOSTILE = [
     "<img src=x onerror='window.hacked=1'>",
     "</script><script>window.hacked=1</script>",
