@@ -56,7 +56,7 @@ def main() -> None:
         "EU Council, Shapley-Shubik": lambda: council(populations, correlation=1 / 3),
         "US federal system": federal_system,
         "US federal system, Shapley-Shubik": lambda: federal_system(correlation=1 / 3),
-        "DReps, majority with quorum, to 0.01": lambda: wp.rule_power(
+        "DReps, majority with quorum": lambda: wp.rule_power(
             quorum, abstention=0.9, tolerance=0.01, seed=1
         ),
     }
@@ -70,10 +70,12 @@ def main() -> None:
     found = {}
     for name, solve in work.items():
         result, taken = solve(), seconds(solve, 3)
+        part = float(result.banzhaf_error.sum() / result.banzhaf.sum())
         found[name] = result.method.item(), taken / one_call
         print(
             f"{name:<40}{1e3 * taken:>9.1f} ms{taken / one_call:>8.1f} calls  "
-            f"{result.method.item()}, error {result.error.item():.1g}"
+            f"{result.method.item()}, error {result.error.item():.1g}; "
+            f"all errors are {part:.1g} of all power"
         )
     method, calls = found["EU Council"]
     print(f"The EU Council must be exact in under {MOST_CALLS} calls.")

@@ -53,6 +53,8 @@ def fitted_tree(tree: Tree, voters: Electorate) -> Tree:
 
 def doubts(given: Electorate, tree: Tree) -> list[str]:
     """What `seated` has to assume of these voters, as warnings."""
+    if not (tree.bodies or tree.counts_defaults):
+        return []
     voters = seated(given, tree)
     found = [body for body in dict.fromkeys(voters.marks("bodies")) if body not in voters.seats]
     messages = [

@@ -58,8 +58,9 @@ def labelled(
     chances = {name: vote.chances(model, name) for name in OF_MODEL}
     casts = chances["turnout"] * (1 - chances["abstention"])
     share = tables.share[profile]
+    chance = derived(banzhaf_index, power, log_scale)
     values = {
-        "power": derived(banzhaf_index, power, log_scale),
+        "power": chance,
         "log10_power": derived(log10_index, power, log_scale),
         "normalized": derived(normalized_index, power, tables.total_power[jobs][..., None]),
         "normalized_error": derived(
@@ -69,7 +70,7 @@ def labelled(
         else answer.normalized_error[jobs],
         "ratio": tables.ratio[jobs],
         "ratio_error": tables.ratio_error[jobs],
-        "exercised": derived(_exercised, power, log_scale, casts),
+        "exercised": chance if np.all(casts == 1) else derived(_exercised, power, log_scale, casts),
         "share": share,
         "error": tables.error[jobs],
         "method": np.array(("", *METHODS))[tables.method[jobs]],
@@ -96,7 +97,8 @@ def labelled(
 
 
 def _share_error(ratio_error: np.ndarray, share: np.ndarray) -> np.ndarray:
-    return np.where(share > 0, ratio_error * share, 0.0)
+    errors = ratio_error * share
+    return errors if share.all() else np.where(share > 0, errors, 0.0)
 
 
 def _exercised(power: np.ndarray, log_scale: np.ndarray, casts: Any) -> np.ndarray:

@@ -85,7 +85,9 @@ class Solver:
 
         for offer in offers.further_offers(posed, self.asked, repeats_first=repeats_first):
             if offer.seconds <= worth:
-                found = self.accept([offer], groups)[0].mirrored_if(posed is not problem)
+                # A method that is told the groups may cut its estimate short again.
+                (found,) = self.accept([offer])
+                found = found.regrouped(groups).mirrored_if(posed is not problem)
                 best = min((best, found) if abstains else (found, best), key=error)
                 worth = self._worth(problem, best, counts, part)
         return best

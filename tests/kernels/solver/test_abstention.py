@@ -289,3 +289,12 @@ def test_sampling_agrees_with_the_count(correlation, strict):
 def test_bad_input(options, words):
     with pytest.raises(wp.InputError, match=words):
         wp.banzhaf(rng(7).random(40), 0.5, **options)
+
+
+def test_an_estimate_that_was_cut_short_at_one_approval_is_repeated_in_full():
+    game, _ = Game.of(np.ceil(rng(0).lognormal(10, 3, 20_000)))
+    problem = Problem(game, (0,), VoterModel(0.05, 0.95, 0, 0.9), 1, 19, 1)
+    solver, groups = Solver("fourier"), np.arange(0, len(game), 100)
+    (short,), (full,) = solver.first_solutions([problem], groups), solver.first_solutions([problem])
+    assert short.variance.max() > 100 * full.variance.max()
+    assert_array_equal(solver.improved(problem, short, groups).variance, full.variance[groups])
