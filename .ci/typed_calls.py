@@ -10,7 +10,9 @@ import xarray as xr
 import whalepower as wp
 
 game = assert_type(wp.banzhaf([1, 2], 0.5, approval=0.1), xr.Dataset)
-wp.banzhaf([1, 2], 0.5, no_such_option=1)  # type: ignore[call-arg]
+assert_type(wp.power([1, 2], wp.Rule(0.5, cap=0.6), wp.Model(turnout=0.5)), xr.Dataset)
+wp.Rule(0.5, no_such_option=1)  # type: ignore[call-arg]
+wp.Model(no_such_option=1)  # type: ignore[call-arg]
 wp.banzhaf([1, 2], 0.5, approval="half")  # type: ignore[arg-type]
 wp.no_such_name([1, 2], 0.5)  # type: ignore[attr-defined]
 

@@ -65,8 +65,11 @@ def power(
     -------
     xarray.Dataset
         ``power``, ``log10_power``, ``normalized``, ``ratio``, ``exercised``, ``normalized_error``
-        and ``ratio_error`` over ([profile,] [quota,] voter); ``share`` over ([profile,] voter); and
-        each job's ``error`` and ``method``. ``normalized`` is a share of the power of all bodies,
+        and ``ratio_error`` over (profile, quota, voter); ``share`` over (profile, voter); and
+        each job's ``error`` and ``method``. One list of stakes makes no dimension ``profile``, and
+        one quota no dimension ``quota``.
+
+        ``normalized`` is a share of the power of all bodies,
         and ``share`` and ``ratio`` are within the voter's own. An error of 0 means exact. ``ratio``
         is NaN where nobody can swing, and for a voter without stake. Voters keep their order, and
         get the coordinates ``name`` and ``body`` where they have any. With ``owners``, ``wallets``
