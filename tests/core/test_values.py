@@ -199,6 +199,12 @@ def test_each_quota_of_a_list_may_be_typed_as_one_quota_is():
     assert wp.power(STAKES, ["50%", "2/3"]).identical(wp.power(STAKES, [0.5, 2 / 3]))
 
 
+@pytest.mark.parametrize("index", [wp.banzhaf, wp.shapley_shubik, wp.coleman])
+def test_a_misspelt_parameter_of_an_index_is_refused(index):
+    with pytest.raises(TypeError, match="saturaton"):
+        index(STAKES, 0.5, saturaton=20)
+
+
 def test_the_core_loads_neither_polars_nor_xarray():
     code = (
         "import sys, whalepower.core.solve; print({'polars', 'xarray', 'numba'} & set(sys.modules))"
