@@ -19,6 +19,7 @@ from whalepower.sweeps.spec.messages import explain
 from whalepower.sweeps.spec.rules import OWN_FUND, ParameterKeys, Rules, rule_keys
 from whalepower.sweeps.spec.sources import AnySource
 from whalepower.sweeps.spec.sources.fund import FundFit
+from whalepower.typed_numbers import number_in
 
 SPEC_VERSION = 1
 _PATH_KEYS = ("data", "path", "owners", "rule")
@@ -66,7 +67,7 @@ class Spec(ParameterKeys):
         if not isinstance(keys, dict):
             return keys
         keys, rule = dict(keys), keys.get("rule")
-        if isinstance(rule, Rule | int | float | list):
+        if isinstance(rule, Rule | list) or number_in(str(rule)) is not None:
             keys = _keys_of(as_rule(keys.pop("rule"))) | keys
         if (named := keys.pop("model", None)) is not None:
             own = {key: keys[key] for key in NAMED_MODELS.get(str(named), ()) if key in keys}

@@ -108,3 +108,9 @@ def test_a_store_that_was_begun_on_lowered_stakes_goes_on_with_them(root, tmp_pa
         found = swept(spec, store)
     assert_allclose(found.share, was["share"], 0)
     assert_allclose(found.ratio.squeeze(), wp.banzhaf(was["share"].ravel(), [0.5, 0.7]).ratio, 1e-6)
+
+
+@pytest.mark.parametrize("rule", [0.625, "0.625", "62.5%", "5/8"])
+def test_a_rule_that_is_a_quota_may_be_typed_as_any_quota_is(rule):
+    profiles = {"source": "gamma", "alpha": 1, "n": 4, "count": 2}
+    assert wp.Spec(rule=rule, profiles=profiles) == wp.Spec(quotas=0.625, profiles=profiles)
