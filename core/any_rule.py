@@ -9,7 +9,7 @@ import numpy as np
 
 from whalepower.core.vote import Vote
 from whalepower.kernels.games.options import EXACT, Options
-from whalepower.kernels.games.results import Tables
+from whalepower.kernels.games.results import LOG_SMALLEST, Tables
 from whalepower.kernels.solver.compound import solve_rule
 from whalepower.kernels.solver.compound.formula import join
 from whalepower.kernels.solver.compound.game import CompoundGame, Condition, Power
@@ -17,8 +17,6 @@ from whalepower.kernels.solver.progress import progress_if_long
 
 # Up to this many voters, a count of swings survives the trip through its logarithm.
 _WHOLE_COUNT_VOTERS = 40
-# Below this logarithm a float starts to lose digits.
-_LOG_SMALLEST = -708.0
 
 
 class Answer(NamedTuple):
@@ -54,9 +52,7 @@ def solve_each(
         for job in np.ndindex(tables.method.shape):
             profile = job[0]
             quota = None if vote.rule.quotas is None else vote.quotas[job[1]].item()
-            run = partial(
-                solve_rule, options=options, samples=options.samples, seed=int(seeds[profile])
-            )
+            run = partial(solve_rule, options=options, seed=int(seeds[profile]))
             formula, conditions = vote.weighing(profile).conditions(quota)
             game = _game(formula, list(conditions.values()), chances)
             power = run(game, error_of=partial(_error, vote, profile))
@@ -148,7 +144,7 @@ def _record(
         swings = np.rint(np.ldexp(np.exp(power.log_power), voters - 1))
         scaled, log_scale = np.ldexp(swings, 1 - voters), 0.0
     total, logs = scaled.sum(), power.log_power - log_scale
-    tables.power[job] = np.where((logs < _LOG_SMALLEST) & (logs > -np.inf), logs, scaled)
+    tables.power[job] = np.where((logs < LOG_SMALLEST) & (logs > -np.inf), logs, scaled)
     tables.log_scale[job], tables.total_power[job] = log_scale, total
     tables.ratio[job], tables.ratio_error[job], tables.error[job] = ratios
     if (known := ratios[0][~np.isnan(ratios[0])]).size:

@@ -183,6 +183,11 @@ class Rule:
         """The parameters by which weight differs from stake, in the order in which they apply."""
         return [name for name, value in vars(self.reform).items() if value != getattr(Reform, name)]
 
+    @property
+    def limits_weights(self) -> bool:
+        """Whether it has a reform beside the exponent, which may level or remove weights."""
+        return any(name != "exponent" for name in self.reformed)
+
     def reform_in_words(self, amount: Callable[[float], str] = "{:,.12g}".format) -> list[str]:
         """`amount` writes a level of stake."""
         return [OF_REFORM[name].in_words(self.given[name], amount) for name in self.reformed]

@@ -103,7 +103,7 @@ def seconds_to_solve(vote: Vote, model: Model, options: Options) -> float:
     """About how long one profile takes on one core, at all the quotas."""
     options, voters = options_for(vote, model, options), vote.rows.size
     if is_one_threshold(vote, model):
-        if set(vote.rule.reformed) - {"exponent"}:
+        if vote.rule.limits_weights:
             # Any reform that levels the largest weights costs what a cap at that level does.
             weights = options.reform.shares_and_weights(vote.stakes)[1][0]
             if (weights == weights.max()).sum() > 1 and options.reform.exponent:

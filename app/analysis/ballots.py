@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from whalepower.catalyst_etl import CodedBallots
-from whalepower.core.electorate import Electorate
+from whalepower.core.electorate import Electorate, exact_total
 from whalepower.errors import InputError
 
 CHOICES = range(3)
@@ -50,7 +50,7 @@ class Ballots(CodedBallots):
         count = len(self.proposals)
         if stakes is not None:
             held = Electorate.of(stakes).stakes.ravel().tolist()
-            return [sum(map(Fraction, map(str, held)), Fraction(0))] * count
+            return [exact_total(held)] * count
         order = np.lexsort((self.proposal, self.voter))
         proposal, units = self.proposal[order].astype(np.int64), self.units[order]
         is_first = np.diff(self.voter[order].astype(np.int64), prepend=-1) != 0

@@ -11,6 +11,7 @@ from whalepower.analysis.result import find_answer, find_result, labelled
 from whalepower.catalyst_etl.electorates import electorate_for
 from whalepower.core.any_rule import Answer
 from whalepower.core.model import Model
+from whalepower.core.parameters import OF_MODEL
 from whalepower.core.rule import Rule, as_rule
 from whalepower.core.variables import VARIABLES
 from whalepower.core.vote import Vote
@@ -138,9 +139,7 @@ def _add_before(
     """
     wallets, voter_of = replace(vote.wallets, owners=None), vote.voter_of_wallet
     assert voter_of is not None
-    own = {
-        name: model.by_wallet(name, vote.wallets) for name in ("approval", "abstention", "turnout")
-    }
+    own = {name: model.by_wallet(name, vote.wallets) for name in OF_MODEL}
     fits = Vote(wallets, vote.rule).fits
     shape = len(fits), len(vote.quotas), result.sizes["voter"]
     sums, errors = np.full((4, *shape), np.nan), np.full(shape[:2], np.nan)

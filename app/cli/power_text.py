@@ -24,12 +24,10 @@ from whalepower.core.model import Model
 from whalepower.core.parameters import OF_REFORM
 from whalepower.core.vote import Vote
 from whalepower.errors import printable
-from whalepower.kernels.games.options import DEFAULT_SAMPLES
+from whalepower.kernels.games.options import DEFAULT_SAMPLES, LEAST_RATIO_WITH_ERROR
 from whalepower.kernels.games.ties import quota_fraction
 from whalepower.terminal import as_legend, as_list, as_table
 
-# The error of a smaller ratio may have underflowed, since errors are kept in single precision.
-_LEAST_RATIO_WITH_ERROR = 1e-25
 _MEANINGS = {
     "voters": "How many members of the body have a vote with any weight.",
     "power": "The body's share of all power: the sum of its members' normalized power.",
@@ -172,7 +170,7 @@ def _power_cells(own: xr.Dataset, samples: int) -> dict[str, str]:
     elif (
         own.method != "exact"
         and own.log10_power > -np.inf
-        and (ratio < _LEAST_RATIO_WITH_ERROR or not normalized)
+        and (ratio < LEAST_RATIO_WITH_ERROR or not normalized)
     ):
         relative = chance_relative = math.inf
     if "shapley_shubik" in own:
@@ -181,7 +179,7 @@ def _power_cells(own: xr.Dataset, samples: int) -> dict[str, str]:
         cells = {"banzhaf": format_chance(own.log10_power.item(), chance_relative)}
         cells["normalized"] = format_figure(normalized, relative)
     cells["ratio"] = format_figure(
-        ratio, relative if ratio < _LEAST_RATIO_WITH_ERROR else relative_to(ratio, error)
+        ratio, relative if ratio < LEAST_RATIO_WITH_ERROR else relative_to(ratio, error)
     )
     cells["error"] = f"{error:.1g}"
     if math.isnan(ratio):

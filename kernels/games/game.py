@@ -14,6 +14,11 @@ from whalepower.kernels.games.ties import whole_weights
 from whalepower.kernels.jit import Floats, Integers
 
 
+def weights_by_voter(by_group: list[int], groups: Integers) -> NDArray[np.object_]:
+    """Each voter's weight as a Python integer, for `groups` as `Game.of` gives them."""
+    return np.array([*by_group, 0], object)[groups]
+
+
 class Game:
     """Groups of voters with equal weight, the heaviest first.
 

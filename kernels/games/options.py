@@ -19,6 +19,8 @@ ALWAYS_EXACT_VOTERS = 32
 FEW_VOTERS = 20
 # A job with a larger error is rough: without a tolerance, the user is warned of it.
 ROUGH_ERROR = 0.01
+# The error of a smaller ratio may have underflowed, since errors are kept in single precision.
+LEAST_RATIO_WITH_ERROR = 1e-25
 # The true error may be this many times the stated one, so jobs are refined that much further.
 TOLERANCE_MARGIN = 3
 # What the paper's Algorithm 1 draws, unless it is told otherwise.

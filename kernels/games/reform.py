@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from whalepower.errors import InputError
 from whalepower.kernels.games.cap import capped_weights, capped_whole_weights, voters_needed
-from whalepower.kernels.games.game import Game
+from whalepower.kernels.games.game import Game, weights_by_voter
 from whalepower.kernels.games.inputs import as_numbers
 from whalepower.kernels.games.roots import whole_powers
 from whalepower.kernels.games.ties import common_denominator, quota_fraction
@@ -71,12 +71,12 @@ class Reform:
         if self.cap == 1:
             return game, groups
         capped = capped_whole_weights(game, quota_fraction(self.cap))
-        return Game.of(np.array([*capped, 0], object)[groups])
+        return Game.of(weights_by_voter(capped, groups))
 
     def whole_weights(self, stakes: NDArray[Any]) -> NDArray[np.object_]:
         """Python's integers in proportion to one profile's weights, so that a tie stays one."""
         game, groups = self.game(stakes, self.shares_and_weights(stakes[None])[1][0])
-        return np.array([*game.whole_weights, 0], object)[groups]
+        return weights_by_voter(game.whole_weights, groups)
 
     def _least(self, stakes: NDArray[Any]) -> float:
         is_float = stakes.dtype.kind == "f"
@@ -136,13 +136,13 @@ class Reform:
             powers = [stake**exponent.numerator for stake in game.whole_weights]
         else:
             powers = whole_powers(game.whole_weights, game.counts.tolist(), exponent)
-        return Game.of(np.array([*powers, 0], object)[groups])
+        return Game.of(weights_by_voter(powers, groups))
 
 
 def in_one_unit(amounts: list[Any]) -> NDArray[np.object_]:
     """Python's integers in the proportions of these amounts, read as `ties` reads them."""
     game, groups = Game.of(as_numbers(amounts, "stakes"))
-    return np.array([*game.whole_weights, 0], object)[groups]
+    return weights_by_voter(game.whole_weights, groups)
 
 
 def _scaled(stakes: NDArray[Any]) -> Floats:

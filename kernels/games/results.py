@@ -11,7 +11,7 @@ from whalepower.kernels.jit import Floats, Integers, inner_loop, ordered_loop
 
 _LOG10_E = 1 / math.log(10)
 # Below this logarithm a float starts to lose digits.
-_LOG_SMALLEST = -708.0
+LOG_SMALLEST = -708.0
 
 
 class Tables(NamedTuple):
@@ -60,7 +60,7 @@ def pack(log_power: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
     _subtract_largest(log_power, log_scale)
     power, error = np.exp(log_power), np.sqrt(variance, out=variance)
     error *= power
-    if (is_tiny := log_power < _LOG_SMALLEST).any():
+    if (is_tiny := log_power < LOG_SMALLEST).any():
         power[is_tiny] = log_power[is_tiny]
     return power, error, log_scale
 

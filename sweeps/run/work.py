@@ -163,7 +163,7 @@ def _checked_costs(spec: Spec, profiles: Profiles, rules: Rules) -> tuple[Costs,
             key = _cost_key(sampler.voters, parameters)
             # Only then does it depend on the stakes whether a job can be done.
             needs_stakes = bool(
-                set(rule.reformed) - {"exponent"}
+                rule.limits_weights
                 or sampler.electorate
                 or spec.rule
                 or spec.quorum

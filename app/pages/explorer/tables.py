@@ -6,13 +6,11 @@ import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
-from whalepower.kernels.games.options import ROUGH_ERROR
+from whalepower.kernels.games.options import LEAST_RATIO_WITH_ERROR, ROUGH_ERROR
 from whalepower.pages.explorer import markup
 
 LARGEST_LISTED = 10
 ROUGH = "~"
-# The error of a smaller ratio may have underflowed, since errors are kept in single precision.
-_LEAST_RATIO_WITH_ERROR = 1e-25
 _COLUMNS_NOTE = (
     "Power is a share of all chances to swing the vote. Ratio is power over stake, within one body."
 )
@@ -51,7 +49,7 @@ def of_all_quotas(game: xr.Dataset) -> Markup:
 def _row(
     name: object, share: float, normalized: float, ratio: float, error: float, *, is_exact: bool
 ) -> list[str]:
-    is_rough = not is_exact and (error > ROUGH_ERROR * ratio or ratio < _LEAST_RATIO_WITH_ERROR)
+    is_rough = not is_exact and (error > ROUGH_ERROR * ratio or ratio < LEAST_RATIO_WITH_ERROR)
     mark, text = ROUGH * is_rough, str(name)
     holder = Markup('<span title="{}">{}</span>').format(text, markup.shorten(text))
     power = f"{mark}{100 * normalized:.3g}%"

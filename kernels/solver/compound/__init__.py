@@ -55,13 +55,11 @@ _LEAST_ERROR = 1e-12
 ErrorOf = Callable[[Power], float]
 
 
-def solve_rule(
-    game: CompoundGame, options: Options, *, samples: int | None, seed: int, error_of: ErrorOf
-) -> Power:
+def solve_rule(game: CompoundGame, options: Options, *, seed: int, error_of: ErrorOf) -> Power:
     """Each voter's power. The conditions hold weights, so the options' reform is not applied.
 
     `error_of` gives the error that the caller reports, and estimates are refined until that meets
-    the tolerance. Without a number of `samples`, about a second's worth is drawn at first.
+    the tolerance. Unless the options give `samples`, about a second's worth is drawn at first.
     """
     game = _simplified(game.with_chances_of(options.model))
     if not game.conditions:
@@ -81,7 +79,7 @@ def solve_rule(
                         '"exact": its thresholds can come out in too many ways. Use method '
                         '"auto", which samples it and reports the standard error'
                     ) from None
-        return _by_sampling(game, options, samples, seed, error_of)
+        return _by_sampling(game, options, seed, error_of)
 
 
 def _simplified(game: CompoundGame) -> CompoundGame:
@@ -164,13 +162,11 @@ def _solve_blocks(game: CompoundGame, options: Options, effort: float) -> Power:
     return Power.estimated(log_power, log_power + np.log(errors), method)
 
 
-def _by_sampling(
-    game: CompoundGame, options: Options, samples: int | None, seed: int, error_of: ErrorOf
-) -> Power:
+def _by_sampling(game: CompoundGame, options: Options, seed: int, error_of: ErrorOf) -> Power:
     """Draws until `Power.error` meets the tolerance, and on until `error_of` does if it can."""
     seconds = _VOTE_SECONDS * len(game.turnout) * (1 + len(game.conditions))
     usual = np.clip(_SAMPLING_SECONDS / seconds, _LEAST_DEFAULT_SAMPLES, _MOST_DEFAULT_SAMPLES)
-    samples = samples or int(usual)
+    samples = options.samples or int(usual)
     if samples * seconds > policy.MAX_REQUEST_SECONDS:
         raise InputError(
             f"{samples:,} samples of {len(game.turnout):,} voters under this rule would take "

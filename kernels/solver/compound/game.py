@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from whalepower.kernels.games.game import Game
+from whalepower.kernels.games.game import Game, weights_by_voter
 from whalepower.kernels.games.inputs import as_stakes
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.ties import quota_fraction, threshold
@@ -59,7 +59,7 @@ class Condition:
         total = game.total
         if any(fixed):
             together, places = Game.of(_in_one_array([*stakes.tolist(), *fixed]))
-            *own, yes, no = np.array([*together.whole_weights, 0], object)[places].tolist()
+            *own, yes, no = weights_by_voter(together.whole_weights, places).tolist()
             game, groups = Game.of(np.array(own, object))
             unit, total = max(own) // game.largest, together.total
             fixed_yes, fixed_no = Fraction(yes, unit), Fraction(no, unit)
@@ -75,7 +75,7 @@ class Condition:
     @cached_property
     def weights(self) -> NDArray[np.object_]:
         """Each voter's, as a Python integer."""
-        return np.array([*self.game.whole_weights, 0], object)[self.groups]
+        return weights_by_voter(self.game.whole_weights, self.groups)
 
     @cached_property
     def shares(self) -> Floats:

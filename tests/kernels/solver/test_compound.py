@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from fractions import Fraction
 from unittest.mock import patch
 
@@ -99,7 +100,7 @@ def test_sampling_is_within_its_standard_errors(rule, model):
 
 
 def solve(game, options, samples=None, error_of=lambda power: power.error):
-    return compound.solve_rule(game, options, samples=samples, seed=1, error_of=error_of)
+    return compound.solve_rule(game, replace(options, samples=samples), seed=1, error_of=error_of)
 
 
 def own_chances(count):
