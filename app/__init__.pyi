@@ -10,6 +10,7 @@ from .analysis.indices import coleman as coleman
 from .analysis.indices import rule_power as rule_power
 from .analysis.indices import shapley_shubik as shapley_shubik
 from .analysis.pivots import pivot_counts as pivot_counts
+from .analysis.power import fewest_voters as fewest_voters
 from .analysis.power import power as power
 from .analysis.power import read_rule as read_rule
 from .analysis.theory import expected_banzhaf as expected_banzhaf

@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from whalepower import catalyst_etl
-from whalepower.core.bodies import DREPS, doubts
+from whalepower.core.bodies import doubts
 from whalepower.core.electorate import Electorate
 from whalepower.core.parameters import OF_MODEL, PARAMETERS
 from whalepower.core.rule import Rule
-from whalepower.core.tree import STAKE
 from whalepower.errors import InputError, WhalepowerWarning
 
 _LOVELACE = 10**6
@@ -112,7 +111,6 @@ def _is_a_body(value: Any) -> bool:
 
 
 def _read(voters: Any, rule: Rule, lowest: float | None, options: dict[str, Any]) -> Electorate:
-    tree = rule.tree
     if not _is_path(voters):
         if options:
             raise InputError(
@@ -120,15 +118,6 @@ def _read(voters: Any, rule: Rule, lowest: float | None, options: dict[str, Any]
                 "option for reading needs a table, so give the path of one"
             )
         return Electorate.of(voters)
-    if tree.columns and all(each.weight != STAKE for each in tree.root.thresholds()):
-        options = options | {"stake_column": options.get("stake_column") or tree.columns[0]}
-    # In a table of Cardano's, a name such as "Best pools" is no sign of a column of bodies.
-    bodies = [] if DREPS in tree.bodies else tree.listed_bodies
     return catalyst_etl.read_electorate(
-        voters,
-        columns=tree.columns,
-        bodies=bodies if tree.name else None,
-        with_defaults=tree.counts_defaults,
-        lowest=lowest,
-        **options,
+        voters, lowest=lowest, **catalyst_etl.what_to_read(rule.tree, options)
     )

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from whalepower.core.vote import Vote
+from whalepower.kernels.games.formula import join
 from whalepower.kernels.games.options import EXACT, Options
 from whalepower.kernels.games.results import LOG_SMALLEST, Tables
 from whalepower.kernels.solver.compound import solve_rule
-from whalepower.kernels.solver.compound.formula import join
-from whalepower.kernels.solver.compound.game import CompoundGame, Condition, Power
+from whalepower.kernels.solver.compound.game import EVERYONE, CompoundGame, Condition, Power
 from whalepower.kernels.solver.progress import progress_if_long
 
 # Up to this many voters, a count of swings survives the trip through its logarithm.
@@ -83,7 +83,7 @@ def _with_a_chair(
     """
     formula, conditions = vote.weighing(profile).conditions(quota, further_voters=1)
     is_chair = np.append(np.zeros(len(vote.main_rows), int), 1)
-    every = [*conditions.values(), Condition.of(is_chair, 1.0, (0, 0), of_total=True)]
+    every = [*conditions.values(), Condition.over(is_chair, 1.0, (0, 0), of=EVERYONE)]
     return [
         _game(join(has_veto, [formula, len(conditions)]), every, chances)
         for has_veto in (False, True)

@@ -51,7 +51,7 @@ def fitted_tree(tree: Tree, voters: Electorate) -> Tree:
     return replace(tree, root=root.changed(as_stake))
 
 
-def doubts(given: Electorate, tree: Tree) -> list[str]:
+def doubts(given: Electorate, tree: Tree, *, of_absent: bool = True) -> list[str]:
     """What `seated` has to assume of these voters, as warnings."""
     if not (tree.bodies or tree.counts_defaults):
         return []
@@ -60,6 +60,7 @@ def doubts(given: Electorate, tree: Tree) -> list[str]:
     messages = [
         f"no table lists the {body}, so they are taken to agree, and their power is left out"
         for body in voters.absent
+        if of_absent
     ]
     if given.readings and given.bodies is None and tree.listed_bodies and DREPS not in tree.bodies:
         messages.append(

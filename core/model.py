@@ -8,6 +8,7 @@ import numpy as np
 
 from whalepower.core.electorate import Electorate
 from whalepower.core.parameters import OF_MODEL, Parameter
+from whalepower.core.tree import Tree
 from whalepower.errors import InputError
 from whalepower.kernels.games.model import SHAPLEY_SHUBIK
 
@@ -42,7 +43,8 @@ class Model:
     abstention
         The chance that a voter who turns out abstains, and so counts on neither side.
     turnout
-        The chance that a voter turns out. One who stays away counts as a No.
+        The chance that a voter turns out. The rule says how one who stays away counts. Under a
+        plain quota, that is as a No.
 
     Examples
     --------
@@ -72,12 +74,18 @@ class Model:
             object.__setattr__(self, "correlation", 0.0)
 
     @classmethod
-    def of(cls, model: Any, **changes: Any) -> "Model":
-        """From a model, a model's name or a fit, with some of its parameters changed."""
+    def of(cls, model: Any, tree: Tree | None = None, /, **changes: Any) -> "Model":
+        """From a model, a model's name or a fit, with some of its parameters changed.
+
+        A fit to ballots has the absent abstain, unless a rule's `tree` says how they count.
+        """
         if isinstance(model, Model):
             return replace(model, **changes) if changes else model
         if hasattr(model, "approval") and hasattr(model, "correlation"):
             fitted = {name: getattr(model, name) for name in OF_MODEL if hasattr(model, name)}
+            if hasattr(model, "ballots_cast") and tree and not tree.leaves_absent_open:
+                sides = (1 - model.abstention) / model.ballots_cast
+                fitted |= {"turnout": model.ballots_cast, "abstention": max(1 - sides, 0)}
             return cls(**fitted | changes)
         if not (isinstance(model, str) and model in NAMED_MODELS):
             raise InputError(f"unknown model {model!r:.60}. Give one of {', '.join(NAMED_MODELS)}")
@@ -104,8 +112,8 @@ class Model:
             )
         return np.array([*given, *[default] * (size - len(given))], float)
 
-    def in_words(self) -> list[str]:
-        """All that the model assumes, in sentences."""
+    def in_words(self, tree: Tree | None = None) -> list[str]:
+        """All that the model assumes, in sentences. A rule's `tree` says how the absent count."""
         approval, abstention = _chances(self.approval, 0.5), _chances(self.abstention, 0)
         votes = f"each voter says Yes with the chance {approval}, independently"
         if self.correlation:
@@ -118,7 +126,7 @@ class Model:
         )
         staying = (
             f"a voter turns out with the chance {_chances(self.turnout, 1)}, and one who stays "
-            "away is a No"
+            f"away {'casts no ballot' if tree and not tree.absent_says_no else 'is a No'}"
         )
         return [
             votes,

@@ -167,7 +167,8 @@ _TABLE = (
         "CHANCE",
         default=1,
         interval="(0, 1]",
-        meaning="The chance that a voter turns out. One who stays away counts as a No.",
+        meaning="The chance that a voter turns out. One who stays away counts as a No, unless the "
+        "rule leaves the absent out.",
         stops=_TWENTIETHS[1:],
     ),
     Parameter(
@@ -176,8 +177,8 @@ _TABLE = (
         "AMOUNT",
         default=None,
         interval="[0, inf)",
-        meaning="The least Yes weight that can win: an amount in the unit of the stakes, or a "
-        "share of all stake such as 4%.",
+        meaning="The least weight that must say Yes, or take part as the rule says: an amount in "
+        "the unit of the stakes, or a share of all stake such as 4%.",
     ),
     Parameter(
         "saturation",

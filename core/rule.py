@@ -11,6 +11,7 @@ import numpy as np
 
 from whalepower.core.electorate import Electorate
 from whalepower.core.parameters import OF_REFORM, OF_RULE
+from whalepower.core.rule_words import in_words
 from whalepower.core.tree import STAKE, Part, Tree
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_quotas
@@ -23,7 +24,7 @@ class _Default(int):
     """A default that can be told from the same number given, since a fund may have its own."""
 
 
-_ZERO = _Default(0)
+ZERO = _Default(0)
 _ONE = _Default(1)
 
 
@@ -45,8 +46,8 @@ class Rule:
     strict : bool
         Whether Yes must pass the main quota, and not only reach it.
     quorum : float or str, optional
-        The least Yes weight that can win: an amount in the unit of the stakes, or a share of all
-        stake such as ``"4%"``. It takes the place of the rule's own quorum.
+        An amount in the unit of the stakes, or a share of all stake such as ``"4%"``. It takes the
+        place of the rule's own quorum and counts the same choices; otherwise it counts Yes.
     minimum : float, optional
         A stake under this has no weight.
     saturation, taper : float, optional
@@ -59,8 +60,8 @@ class Rule:
 
     Examples
     --------
-    >>> Rule(2 / 3, quorum="4%", cap=0.1)
-    Rule(2/3 of the stake and 0.04 of the whole stake, with a cap of 10%)
+    >>> Rule("compound", quorum="4%", cap=0.1)
+    Rule(there is more Yes than No, and Yes is at least 4% of all stake, with a cap of 10%)
     """
 
     def __init__(
@@ -72,7 +73,7 @@ class Rule:
         quorum: float | str | None = None,
         minimum: float | None = None,
         saturation: float | None = None,
-        taper: float = _ZERO,
+        taper: float = ZERO,
         exponent: float = _ONE,
         cap: float | None = None,
     ) -> None:
@@ -106,7 +107,7 @@ class Rule:
             setattr(self, name, self.given.get(name, parameter.default))
         self.reform = Reform(**{name: self.given[name] for name in OF_REFORM if name in self.given})
 
-    def root(self, quota: float | None = None) -> Part:
+    def root(self, quota: float | Fraction | None = None) -> Part:
         """The thresholds as they are applied: at this quota, or else at the rule's first."""
         return self._first_root if quota is None else self._root_at(quota)
 
@@ -114,14 +115,21 @@ class Rule:
     def _first_root(self) -> Part:
         return self._root_at(None if self.quotas is None else self.quotas.item(0))
 
-    def _root_at(self, quota: float | None) -> Part:
+    def _root_at(self, quota: float | Fraction | None) -> Part:
         root = self.tree.root
         if quota is not None:
             of = "total" if root.main.quota is None else root.main.of
             root = root.with_main(quota=quota, of=of, at_least=None, all_but=None)
         if self.strict:
             root = root.with_main(strict=True)
-        return root.with_quorum(self.given["quorum"]) if "quorum" in self.given else root
+        if "quorum" in self.given or self.lacks_quorum:
+            root = root.with_quorum(self.given.get("quorum", 0))
+        return root
+
+    @property
+    def lacks_quorum(self) -> bool:
+        """Whether the rule leaves the size of its quorum to be given, and none was."""
+        return self.tree.root.lacks_quorum and "quorum" not in self.given
 
     @property
     def has_several_quotas(self) -> bool:
@@ -206,7 +214,7 @@ class Rule:
 
     def __repr__(self) -> str:
         reform = " and ".join(self.reform_in_words())
-        return f"Rule({self.root()}{', with ' * bool(reform)}{reform})"
+        return f"Rule({in_words(self.root())}{', with ' * bool(reform)}{reform})"
 
     def _joined(self, other: "Rule", *, needs_all: bool) -> "Rule":
         if any(each.reform != Reform() or each.has_several_quotas for each in (self, other)):
@@ -271,7 +279,7 @@ class Threshold(Rule):
     --------
     >>> stakes = [50, 30, 15, 5]
     >>> Threshold(stakes, 0.5, strict=True) & Threshold(stakes, 0.2, of="total")
-    Rule(more than 0.5 of the weight and 0.2 of the whole weight)
+    Rule(there is more Yes than No, and Yes is at least 20% of the total)
     """
 
     def __init__(

@@ -1,7 +1,9 @@
 """What a rule file may hold. It is data: it is checked, and no part of it is ever run."""
 
 import os
+from dataclasses import replace
 from difflib import get_close_matches
+from operator import gt
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,11 +11,11 @@ from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from whalepower.core import toml_files
 from whalepower.core.toml_files import Count, Number, TomlTable, read_toml, refuse_newer
-from whalepower.core.tree import STAKE, Part, Tree
+from whalepower.core.tree import CHOICES, STAKE, SUMS, YES, Part, Sum, Tree
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_quotas
 
-RULE_VERSION = 1
+RULE_VERSION = 2
 MAX_SEATS = 100_000
 NAMED_RULES = {path.stem: path for path in sorted(Path(__file__).parent.glob("named_rules/*.toml"))}
 # Each part of a rule has exactly one of these keys.
@@ -23,6 +25,20 @@ _Parts = Annotated[list["_FilePart"], Field(min_length=1)]
 _Amount = Annotated[int | float, Field(ge=0)]
 _Body = Annotated[str, Field(min_length=1), AfterValidator(lambda name: name.casefold())]
 _Default = Literal["always_abstain", "always_no_confidence"]
+
+
+def _as_sum(given: Any) -> Sum:
+    if isinstance(given, str) and given in SUMS:
+        return given
+    choices = given if isinstance(given, list) else [given]
+    if not choices or any(each not in CHOICES for each in choices):
+        raise ValueError(
+            f"give a list of some of {', '.join(CHOICES)}; or else one of {', '.join(SUMS)}"
+        )
+    return tuple(each for each in CHOICES if each in choices)
+
+
+_Sum = Annotated[Any, AfterValidator(_as_sum)]
 
 
 class _FilePart(TomlTable):
@@ -36,7 +52,10 @@ class _FilePart(TomlTable):
     weight: str = STAKE
     body: _Body | None = None
     strict: bool = False
-    of: Literal["voting", "total"] = "voting"
+    counts: _Sum = Part.counts
+    minus: _Sum = Part.minus
+    of: _Sum = Part.of
+    blocks: bool = False
     needs_a_vote: bool = False
     defaults: dict[_Default, Literal["yes", "no", "abstain"]] = Field(default_factory=dict)
 
@@ -51,6 +70,8 @@ class _FilePart(TomlTable):
             raise ValueError(f"`{others[0]}` belongs to a threshold; move it inside `{kinds[0]}`")
         if self.quota is None and "of" in others:
             raise ValueError(f"`{kinds[0]}` is an amount, and no share of anything; remove `of`")
+        if not (self.all or self.any):
+            _check_sums(self.as_part())
         return self
 
     def as_part(self) -> Part:
@@ -61,10 +82,23 @@ class _FilePart(TomlTable):
         return Part(**keys)
 
 
+def _check_sums(part: Part) -> None:
+    counts, of = part.factors(absent_says_no=False)
+    share, sign = part.quota or 0, -1 if part.blocks else 1
+    points = [sign * (one - share * whole) for one, whole in zip(counts, of, strict=True)]
+    if (best := max(points)) > points[YES]:
+        raise ValueError(
+            f"in this threshold a motion does better by {CHOICES[points.index(best)]!r} than by "
+            "'yes'; if it is a veto, give it `blocks = true`, and else correct `counts`"
+        )
+    if part.needs_a_vote and (part.blocks or any(map(gt, counts, of))):
+        raise ValueError("`needs_a_vote` is for a share of choices that are all in `of`; remove it")
+
+
 class _RuleFile(_FilePart):
     """`seats` gives the size of each body that no table lists. Its members have one vote each."""
 
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     description: str = ""
     seats: dict[_Body, Annotated[Count, Field(le=MAX_SEATS)]] = Field(default_factory=dict)
 
@@ -91,7 +125,13 @@ def load_tree(rule: str | os.PathLike[str]) -> Tree:
         file = _RuleFile.model_validate(read_toml(path, "rule"))
     except ValidationError as error:
         raise InputError(f"{path}: {_explain(error)}") from None
-    return Tree(file.as_part(), os.fspath(rule), file.description, file.seats)
+    tree = Tree(file.as_part(), os.fspath(rule), file.description, file.seats)
+    if file.version == 1 and tree.counts_defaults:
+        # Such a rule is Cardano's, and version 1 had no way to say that the absent count.
+        of = {"voting": ("yes", "no", "absent")}
+        root = tree.root.changed(lambda each: replace(each, of=of.get(str(each.of), each.of)))
+        tree = replace(tree, root=root)
+    return tree
 
 
 def unknown_name(what: str, name: str, known: list[str], otherwise: str = "") -> InputError:

@@ -1,18 +1,25 @@
-"""A rule's tree of thresholds, and how a sentence says it."""
+"""A rule's tree of thresholds. Each compares one sum of the choices with another, or an amount."""
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
+from operator import sub
 from typing import Any
 
 from whalepower.core.electorate import Electorate
 from whalepower.errors import InputError
-from whalepower.kernels.games.ties import TYPED_QUOTA_DIGITS, quota_fraction
 from whalepower.typed_numbers import as_number
 
 # The two weights that need no column of their own.
 STAKE, COUNT = "stake", "count"
+# What a voter may have done. A veto is a No too, unless a threshold names it alone.
+CHOICES = "yes", "no", "abstain", "veto", "absent"
+YES, NO, ABSTAIN, VETO, ABSENT = range(len(CHOICES))
+# The sums that have a name. In "voting" the rule does not say what becomes of the absent.
+SUMS = {"voting": ("yes", "no"), "cast": ("yes", "no", "abstain"), "total": CHOICES}
+SUM_KEYS = "counts", "minus", "of"
+Sum = str | tuple[str, ...]
 # A rule is refused beyond this many thresholds, counted each time they occur, or levels of nesting.
 MAX_THRESHOLDS = 10_000
 MAX_DEPTH = 100
@@ -33,7 +40,10 @@ class Part:
     weight: Hashable = STAKE
     body: str | None = None
     strict: bool = False
-    of: str = "voting"
+    counts: Sum = ("yes",)
+    minus: Sum = ()
+    of: Sum = "voting"
+    blocks: bool = False
     needs_a_vote: bool = False
     defaults: tuple[tuple[str, str], ...] = ()
     fixed: tuple[float, float] = (0, 0)
@@ -82,23 +92,84 @@ class Part:
         main = replace(self.main, **changes)
         return self.changed(lambda each: main if each is self.main else each)
 
-    def with_quorum(self, quorum: float | Fraction | str) -> "Part":
-        """Yes must also weigh so much in the main threshold's body. Any former quorum goes."""
+    def factors(self, *, absent_says_no: bool) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """How often a threshold takes each of the `CHOICES`, in its own sum and in that `of`.
+
+        `absent_says_no` holds only where the rule leaves that open.
+        """
+        of = _factors(self.of if self.quota is not None else "total")
+        if self.of == "voting" and absent_says_no:
+            of = (*of[:ABSENT], 1)
+        return tuple(map(sub, _factors(self.counts), _factors(self.minus))), of
+
+    @property
+    def is_size(self) -> bool:
+        """Whether a threshold counts everyone, so that no vote can change it."""
+        return all(_factors(self.counts)) and not self.minus
+
+    @property
+    def needs_everyone(self) -> bool:
+        """Whether real ballots alone cannot settle a threshold, since the absent count in it."""
+        counts, of = self.factors(absent_says_no=False)
+        return bool(counts[ABSENT] or (of[ABSENT] and (self.quota or self.all_but is not None)))
+
+    @property
+    def never_passes(self) -> bool:
+        return all(
+            each.quota == 1 and each.strict and not each.blocks for each in self.thresholds()
+        )
+
+    @property
+    def required(self) -> tuple["Part", ...]:
+        """The parts that must each be met."""
+        return Part.joining(self, needs_all=True).parts
+
+    @cached_property
+    def quorums(self) -> list["Part"]:
+        """The least weights that the main threshold's body must bring, beside that threshold.
+
+        In a rule that has only a veto, that veto's weight is the quorum, as Snapshot calls it.
+        """
         main = self.main
-        new = Part(of="total")
+        if main.blocks and not self.parts:
+            return [main]
+        body = main.body if main.weight == STAKE else None
+        floors = (each for each in self.required if each.of == "total" or each.at_least is not None)
+        return [
+            each
+            for each in floors
+            if each is not main
+            and (each.weight, each.body) == (STAKE, body)
+            and not (each.blocks or each.minus)
+        ]
+
+    @property
+    def lacks_quorum(self) -> bool:
+        """Whether it says what a quorum counts, and leaves its size to be given."""
+        own = self.quorums
+        return len(own) == 1 and own[0].at_least == 0 and own[0].strict == own[0].blocks
+
+    def quorum_of(self, total: Any) -> Any:
+        """The quorum as an amount, where all stake is `total`. It is 0 if there is none."""
+        own = (
+            each.at_least if each.quota is None else Fraction(str(each.quota)) * total
+            for each in self.quorums
+        )
+        return max(filter(None, own), default=0)
+
+    def with_quorum(self, quorum: float | Fraction | str) -> "Part":
+        """A quorum takes the place of the rule's own, and counts the same choices; or else Yes."""
+        main, new = self.main, Part()
         if main.weight == STAKE:
-            new = replace(new, body=main.body, defaults=main.defaults)
-
-        def is_quorum(part: Part) -> bool:
-            is_floor = part.of == "total" or part.at_least is not None
-            return is_floor and part is not main and (part.weight, part.body) == (STAKE, new.body)
-
-        kept = [part for part in Part.joining(self, needs_all=True).parts if not is_quorum(part)]
+            new = Part(body=main.body, defaults=main.defaults)
+        for own in self.quorums[:1]:
+            new = replace(new, counts=own.counts, blocks=own.blocks, strict=own.blocks & own.strict)
         if isinstance(quorum, str):
-            new = replace(new, quota=as_number("quorum", quorum))
+            new = replace(new, of="total", quota=as_number("quorum", quorum))
         else:
-            new = replace(new, at_least=quorum)
-        if new.quota or new.at_least:
+            new = replace(new, of="total", at_least=quorum)
+        kept = [part for part in self.required if part not in self.quorums]
+        if new.quota or new.at_least or new.blocks:
             kept.append(new)
         return kept[0] if len(kept) == 1 else Part(tuple(kept))
 
@@ -106,34 +177,20 @@ class Part:
         """What differs from a threshold's defaults, in the types of JSON."""
         keys = {each.name: getattr(self, each.name) for each in fields(self)}
         keys = {name: value for name, value in keys.items() if value != getattr(Part, name)}
+        keys |= {name: list(keys[name]) for name in SUM_KEYS if isinstance(keys.get(name), tuple)}
         if self.parts:
             return keys | {"parts": [part.as_keys() for part in self.parts]}
         return keys | ({"defaults": dict(self.defaults)} if self.defaults else {})
 
-    def __str__(self) -> str:
-        """Such as "0.55 of the head count and 0.65 of the stake"."""
-        if self.parts:
-            texts = (f"({each})" if each.parts else str(each) for each in self.parts)
-            return (" and " if self.needs_all else " or ").join(texts)
-        what = "weight"
-        if isinstance(self.weight, str):
-            what = {COUNT: "head count", STAKE: STAKE}.get(self.weight, f"column {self.weight}")
-        if self.quota is not None:
-            amount, what = _as_typed(self.quota), f"{'whole ' * (self.of == 'total')}{what}"
-        elif self.at_least is not None:
-            amount = f"{float(self.at_least):,.15g}"
-        else:
-            amount = f"all but {float(self.all_but or 0):,.15g}"
-        body = f" of the {self.body}" if self.body else ""
-        return f"{'more than ' * self.strict}{amount} of the {what}{body}"
+
+def choices_in(choices: Sum) -> tuple[str, ...]:
+    return SUMS[choices] if isinstance(choices, str) else choices
 
 
-def _as_typed(quota: float | Fraction) -> str:
-    fraction = quota_fraction(float(quota))
-    if fraction == 1:
-        return "all"
-    is_decimal = 10**TYPED_QUOTA_DIGITS % fraction.denominator == 0
-    return f"{float(quota):.{TYPED_QUOTA_DIGITS}g}" if is_decimal else str(fraction)
+@cache
+def _factors(choices: Sum) -> tuple[int, ...]:
+    named = choices_in(choices)
+    return tuple(int(each in named or (each == "veto" and "no" in named)) for each in CHOICES)
 
 
 @dataclass(frozen=True)
@@ -176,3 +233,16 @@ class Tree:
     @property
     def counts_defaults(self) -> bool:
         return any(each.defaults for each in self.root.thresholds())
+
+    @property
+    def leaves_absent_open(self) -> bool:
+        """Whether a quota is of those "voting", which does not say what becomes of the absent."""
+        return any(
+            each.quota is not None and each.of == "voting" for each in self.root.thresholds()
+        )
+
+    @property
+    def absent_says_no(self) -> bool:
+        """Whether every threshold takes a model's absent voter as it takes a No."""
+        sums = (each.factors(absent_says_no=True) for each in self.root.thresholds())
+        return all(factors[ABSENT] == factors[NO] for pair in sums for factors in pair)

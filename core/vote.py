@@ -1,5 +1,6 @@
 """A rule applied to an electorate: who the voters are, and their shares of stake."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,11 @@ from whalepower.core.weighing import Weighing, by_voter
 from whalepower.errors import InputError
 from whalepower.kernels.games.reform import Reform
 from whalepower.kernels.theory.concentration import herfindahl_index
+
+# A total that is this many times a quorum is in another unit.
+_FAR_BELOW = 10**5
+# The decimals that most coins have.
+_USUAL_POWERS = 6, 9, 18
 
 
 class Vote:
@@ -155,12 +161,28 @@ class Vote:
 
     def _check_quorum(self) -> None:
         quorum = self.rule.given.get("quorum", 0)
-        is_below_one = quorum and not isinstance(quorum, str) and quorum < 1
-        if is_below_one and self.stakes[self.stakes > 0].min() >= 1:
+        if not quorum or isinstance(quorum, str):
+            return
+        stakes = self.stakes[self.stakes > 0].astype(float)
+        if quorum < 1 <= stakes.min():
             raise InputError(
                 f"a quorum of {float(quorum):g} is an amount, and less than any stake. For a share "
                 f"of all stake, write {float(100 * quorum):g}%"
             )
+        refuse_if_far_too_small(
+            "quorum", quorum, np.median(stakes), stakes.sum() / len(self.stakes)
+        )
+
+
+def refuse_if_far_too_small(name: str, amount: Any, median: float, total: float) -> None:
+    """An amount that is below the median stake and tiny beside the total is in another unit."""
+    if 0 < amount < min(median, total / _FAR_BELOW):
+        power = min(_USUAL_POWERS, key=lambda each: abs(math.log10(total / amount) - 1 - each))
+        raise InputError(
+            f"a {name} of {float(amount):,.15g} is far too small for stakes that add up to about "
+            f"{total:.3g}, so it seems to be in whole coins. Give it in the unit of the stakes: if "
+            f"a coin has {power} decimals, that is {float(amount):.15g}e{power}"
+        )
 
 
 def _largest_of_each(groups: np.ndarray, sizes: np.ndarray) -> np.ndarray:

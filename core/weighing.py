@@ -10,13 +10,16 @@ import numpy as np
 
 from whalepower.core.electorate import Electorate, exact_total
 from whalepower.core.rule import Rule
-from whalepower.core.tree import COUNT, STAKE, Part
+from whalepower.core.rule_words import in_words
+from whalepower.core.tree import ABSENT, ABSTAIN, COUNT, NO, STAKE, YES, Part
 from whalepower.errors import InputError
+from whalepower.kernels.games.formula import Formula, join
 from whalepower.kernels.games.reform import Reform, in_one_unit
-from whalepower.kernels.solver.compound.formula import Formula, join
 from whalepower.kernels.solver.compound.game import Condition
 
 _COUNTED_AS = {"yes": "is a fixed Yes", "no": "is a fixed No", "abstain": "is left out"}
+# The choices in the kernels' order. In a model nobody casts a veto.
+_IN_A_MODEL = NO, YES, ABSTAIN, ABSENT
 
 
 @dataclass(frozen=True)
@@ -30,10 +33,10 @@ class Weighing:
 
     def weights(self, part: Part) -> tuple[np.ndarray, tuple[Any, Any]]:
         """Each voter's weight in a threshold, and in the same unit its fixed Yes and fixed No."""
-        amounts, counted_as = self._amounts(part), self._counted_as(part)
+        amounts, counted_as = self._amounts(part), self.counted_as(part)
         if not amounts[counted_as == ""].any():
             raise InputError(
-                f"nobody is left to vote in the threshold of {part}: none of its rows has any "
+                f"nobody is left to vote on whether {in_words(part)}: none of its rows has any "
                 "weight, or all have a default. Check the table"
             )
         fixed, bodies = part.fixed, list(self._reformed_bodies(part))
@@ -56,12 +59,19 @@ class Weighing:
                 return join(part.needs_all, map(formula, part.parts))
             if part not in found:
                 weights, fixed = self.weights(part)
-                found[part] = Condition.of(
+                self._refuse_if_out_of_reach(part)
+                counts, of = (
+                    tuple(each[choice] for choice in _IN_A_MODEL)
+                    for each in part.factors(absent_says_no=True)
+                )
+                found[part] = Condition.over(
                     np.append(weights, np.zeros(further_voters, int)),
                     self.quota(part),
                     fixed,
                     strict=part.strict,
-                    of_total=part.of == "total" or part.quota is None,
+                    counts=counts,
+                    of=of,
+                    blocks=part.blocks,
                     needs_a_vote=part.needs_a_vote,
                 )
             return numbers.setdefault(part, len(numbers))
@@ -75,6 +85,7 @@ class Weighing:
             f"{body}: a body of {size:,}, with one vote each" for body, size in rows.seats.items()
         ]
         said += [f"{body}: no table lists them, so they are taken to agree" for body in rows.absent]
+        said += ["no quorum was given, so it is 0"] * self.rule.lacks_quorum
         for part in self.rule.root().thresholds():
             amounts = self._amounts(part).astype(float)
             for default, vote in part.defaults if amounts.any() else ():
@@ -85,17 +96,23 @@ class Weighing:
                 )
         return list(dict.fromkeys(said))
 
+    def members(self, part: Part) -> np.ndarray:
+        """Which rows a threshold counts."""
+        rows, bodies = self.rows, self.rows.marks("bodies")
+        inside = np.full(rows.size, True) if part.body is None else bodies == part.body
+        if part.body in rows.seats or not isinstance(part.weight, str):
+            return inside
+        if rows.seats:
+            inside &= ~np.isin(bodies, list(rows.seats))
+        if rows.are_options is not None:
+            inside &= ~rows.are_options | ((self.counted_as(part) != "") & (part.weight != COUNT))
+        return inside
+
     def _amounts(self, part: Part) -> np.ndarray:
         """What each row has in a threshold before any reform, and 0 for a row outside it."""
-        rows, bodies = self.rows, self.rows.marks("bodies")
-        is_own_column = not isinstance(part.weight, str)
+        rows, inside = self.rows, self.members(part)
         if part.body in rows.seats:
-            return (bodies == part.body).astype(int)
-        inside = np.full(rows.size, True) if part.body is None else bodies == part.body
-        if rows.seats and not is_own_column:
-            inside &= ~np.isin(bodies, list(rows.seats))
-        if rows.are_options is not None and not is_own_column:
-            inside &= ~rows.are_options | ((self._counted_as(part) != "") & (part.weight != COUNT))
+            return inside.astype(int)
         if part.weight != COUNT:
             amounts = rows.stakes if part.weight == STAKE else rows.columns[part.weight]
             return np.where(inside, amounts, 0)
@@ -104,7 +121,7 @@ class Weighing:
         heads[places[np.unique(self.voter_of[places], return_index=True)[1]]] = 1
         return heads
 
-    def _counted_as(self, part: Part) -> np.ndarray:
+    def counted_as(self, part: Part) -> np.ndarray:
         """How a threshold counts each row whose vote is fixed, and "" for the others."""
         counted_as = np.full(self.rows.size, "", object)
         for default, vote in part.defaults:
@@ -115,22 +132,27 @@ class Weighing:
         """An amount of weight is a quota of the total, which a reform leaves as it was."""
         if part.quota is not None:
             return part.quota
-        amounts = self._amounts(part)[self._counted_as(part) != "abstain"]
+        amounts = self._amounts(part)[self.counted_as(part) != "abstain"]
         total = exact_total(amounts.tolist()) or 1
         if part.at_least is None:
             return max(Fraction(0), 1 - Fraction(str(part.all_but)) / total)
-        if (quota := Fraction(str(part.at_least)) / total) > 1:
+        return Fraction(str(part.at_least)) / total
+
+    def _refuse_if_out_of_reach(self, part: Part) -> None:
+        """But a rule may provide for a body that has too few members."""
+        may_miss = part.weight == COUNT and (part.is_size or part not in self.rule.root().required)
+        if part.at_least and not may_miss and (quota := self.quota(part)) > 1:
             raise InputError(
-                f"no vote can reach {part}, since all of it is {float(total):,.15g}: correct the "
-                "quorum or `at_least`, which is in the unit of the table"
+                f"no vote can reach {float(part.at_least):,.15g}, since all of it is "
+                f"{float(part.at_least / quota):,.15g}: correct the quorum or `at_least`, which is "
+                "in the unit of the table"
             )
-        return quota
 
     def _reformed_bodies(self, part: Part) -> Iterator[np.ndarray]:
         """The rows of each body that a threshold weighs by their stake, if there is a reform."""
         if self.rule.reform == Reform() or part.weight != STAKE or part.body in self.rows.seats:
             return
-        is_voter = (self._counted_as(part) == "") & (self._amounts(part) > 0)
+        is_voter = (self.counted_as(part) == "") & (self._amounts(part) > 0)
         for body in np.unique(self.body_of[is_voter]):
             yield is_voter & (self.body_of == body)
 

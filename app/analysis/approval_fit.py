@@ -75,10 +75,14 @@ class BallotFit(ApprovalFit):
     ----------
     abstention, abstention_error
         The mean share of all stake that said neither Yes nor No, and its standard error.
+    ballots_cast
+        The mean share of all stake that cast any ballot. Under a rule that says how the absent
+        count, `power` takes this as the turnout, and only Abstain ballots as abstention.
     """
 
     abstention: float = 0.0
     abstention_error: float = 0.0
+    ballots_cast: float = 1.0
 
 
 def fit_approval(
@@ -130,18 +134,20 @@ def fit_approval(
 
 
 def _fit_ballots(ballots: Any, stakes: ArrayLike | None) -> BallotFit:
-    from whalepower.analysis.ballots import Ballots
+    from whalepower.analysis.counting.ballots import Ballots
     from whalepower.analysis.turnouts import Turnouts
 
     checked = Ballots.of(ballots)
     turnouts = Turnouts.of(checked)
     shares = turnouts.yes_shares
     fit = approval_fit.fit_moments(shares, turnouts.herfindahls, of="the ballots")
-    absent = 1 - turnouts.weights / checked.total_stake(stakes)
+    total = checked.total_stake(stakes)
+    absent = 1 - turnouts.weights / total
     return BallotFit(
         **vars(fit),
         _yes_shares=shares,
         _chance_to_reach=turnouts.chance_to_reach,
         abstention=max(float(absent.mean()), 0.0),
         abstention_error=float(absent.std(ddof=1)) / len(absent) ** 0.5,
+        ballots_cast=min(float(checked.weight.sum()) / len(absent) / total, 1.0),
     )

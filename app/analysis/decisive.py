@@ -1,46 +1,57 @@
-"""Who decided real votes: each proposal's margin, and the ballots that could have turned it.
+"""Who decided real votes, what it would have taken to turn them, and what a reform would change."""
 
-A voter who changes sides leaves Yes + No as it was, and so the Yes weight that wins stays the same.
-A result therefore turns when a fixed weight leaves the side that won. A ballot of that side is
-decisive if it weighs so much alone, and the fewest voters who do so together are its heaviest.
-"""
-
-from dataclasses import dataclass
-from fractions import Fraction
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from whalepower.analysis.ballots import CHOICES, NO, YES, Ballots
-from whalepower.analysis.proposal_rules import ProposalRules
+from whalepower.analysis.counting import tables
+from whalepower.analysis.counting.ballots import Ballots
+from whalepower.analysis.counting.count import Count
+from whalepower.analysis.counting.roll import Roll
+from whalepower.analysis.counting.rules import ProposalRules, Terms, one_rule
+from whalepower.catalyst_etl import read_holders
+from whalepower.core.electorate import Electorate
+from whalepower.core.fewest import fewest
+from whalepower.core.parameters import OF_REFORM
+from whalepower.core.rule import ZERO, Rule
+from whalepower.errors import InputError
+
+_TERMS = "quota", "strict", "quorum", "owners"
 
 
-@dataclass(frozen=True, eq=False)
 class Decisiveness:
-    """What `decisive` finds.
+    """What `decisive` finds. With a reform, it is the count under that reform.
 
     Attributes
     ----------
     proposals
-        A row for each, in the order of the ballots: ``proposal``, ``passed``, the exact weights
-        ``yes``, ``no`` and ``abstain``, ``margin``, ``fewest_voters``, ``ballots``,
-        ``decisive_ballots``, ``quota`` and ``quorum``. The margin is Yes less the Yes weight that
-        the rule asks for. ``fewest_voters`` is null where no change of sides would turn it.
+        A row for each, in the order of the ballots: ``proposal``, ``passed``, the weights ``yes``,
+        ``no`` and ``abstain``, ``margin``, ``fewest_voters``, ``ballots``, ``decisive_ballots``,
+        ``quota``, ``quorum``, and the test that ``binds``, whose margin it is. ``fewest_voters`` is
+        null where no change of sides would turn it. ``veto``, ``absent`` and each proposal's
+        ``rule`` follow where there are any.
     voters
         A row for each, the largest first: ``voter``, ``share`` of stake, ``ballots``, ``turnout``
         (over all proposals), ``decisive_ballots``, ``decisive_rate`` (over their own ballots),
         ``decisive_share`` (of all decisive ballots), and the ``ratio`` of that to their share.
     is_decisive
         For each row of the ballots, whether it was decisive.
-    rule
-        The rule that was applied, in a sentence.
+    rule, assumptions
+        The rule that was applied, in a sentence; and all else that the count rests on.
     """
 
-    proposals: pl.DataFrame
-    voters: pl.DataFrame
-    is_decisive: pl.Series
-    rule: str
+    def __init__(self, count: Count, before: "Decisiveness | None" = None) -> None:
+        self._count, self._before = count, before
+        self._found = tables.counted(count)
+        self.proposals, self.voters = self._found.proposals, self._found.voters
+        self.is_decisive = self._found.is_decisive
+        self.rule, self.assumptions = tables.in_words(count, is_replay=self.is_replay)
 
     @property
     def passed(self) -> int:
@@ -50,7 +61,116 @@ class Decisiveness:
     @property
     def decisive_ballots(self) -> int:
         """How many ballots were decisive."""
-        return int(self.is_decisive.sum())
+        return int(self.proposals["decisive_ballots"].sum())
+
+    @cached_property
+    def turning(self) -> pl.DataFrame:
+        """What would have turned each ``proposal``, beside the test that ``binds``.
+
+        ``new_stake`` is the least that would have done so by joining the electorate, and
+        ``fewest_of_all`` the fewest voters, whether they voted or stayed away. Null means that
+        nothing would.
+        """
+        return self.proposals.select("proposal", "binds").hstack(tables.turning(self._count))
+
+    @cached_property
+    def fewest(self) -> pl.DataFrame:
+        """The fewest voters ``to_pass`` and ``to_block``, at the "full" ``turnout`` and the "real".
+
+        They all turn out, and the others oppose them, each as often as they really cast a ballot.
+        Where rules differ by proposal, the ``rule`` is the commonest, at its middle quorum.
+        """
+        rows = []
+        # Among voters who are known only by their mean weights, a reform may leave no vote.
+        with suppress(InputError):
+            vote, *real = self._count.typical_vote()
+            for name, chances in {"full": [], "real": real}.items():
+                rows.append((name, *fewest(vote, *chances).values(), vote.rule.tree.name))
+        schema = {"turnout": str, "to_pass": int, "to_block": int, "rule": str}
+        return pl.DataFrame(rows, schema, orient="row")
+
+    @cached_property
+    def _todays(self) -> Count:
+        count = self._count
+        return (
+            self._before._count
+            if self._before
+            else Count(count.roll, count.rules, count.rules.todays(count.terms))
+        )
+
+    @cached_property
+    def is_replay(self) -> bool:
+        """Whether anything differs from today's rule."""
+        count = self._count
+        return (
+            bool(count.reformed.reformed)
+            or count.owner is not None
+            or count.roots != self._todays.roots
+        )
+
+    @cached_property
+    def before(self) -> "Decisiveness":
+        """The count of the same ballots under today's rule."""
+        return self._before or (Decisiveness(self._todays) if self.is_replay else self)
+
+    @cached_property
+    def changes(self) -> pl.DataFrame:
+        """Each ``proposal`` that the reform turns: whether it has now ``passed``, and ``why``."""
+        turned = (self.proposals["passed"] != self.before.proposals["passed"]).arg_true()
+        why = pl.Series(
+            "why", [tables.why(self._todays, self._count, at) for at in turned], pl.String
+        )
+        return self.proposals.select("proposal", "passed")[turned].with_columns(why)
+
+    @property
+    def flipped(self) -> list[str]:
+        """The proposals that the reform turns."""
+        turned = self.proposals["passed"] != self.before.proposals["passed"]
+        return self.proposals["proposal"].filter(turned).to_list()
+
+    @cached_property
+    def newly_decisive(self) -> pl.DataFrame:
+        """Each ``voter`` with ``ballots`` that the reform makes decisive, those with most first."""
+        return tables.newly_decisive(self._count, self._found, self.before._found)
+
+    def replay(self, **changes: Any) -> "Decisiveness":
+        """The same ballots with some arguments of `decisive` changed, set against today's rule.
+
+        Those may be the ``quota``, ``strict``, the ``quorum``, the ``owners`` or any of a reform.
+        """
+        count = self._count
+        return Decisiveness(
+            Count(count.roll, count.rules, _changed(count.terms, changes)), self.before
+        )
+
+    def compare(self, **values: Any) -> pl.DataFrame:
+        """Replay the ballots under several values of one parameter, as in ``quorum=["2%", "4%"]``.
+
+        A dict gives each value a name. The first row is today's rule. The columns are the parameter
+        as text, ``passed``, ``now_pass``, ``now_fail``, ``decisive_ballots``, ``decisive_voters``
+        and the list ``flipped``. `wp.plot.replays` draws the table.
+        """
+        listed = next(iter(values.values()), None)
+        if len(values) != 1 or isinstance(listed, str) or not np.iterable(listed):
+            raise InputError("compare takes a list for one parameter, as in cap=[0.01, 0.05].")
+        (name,), passed = values, self.before.passed
+        named = listed.items() if isinstance(listed, Mapping) else zip(listed, listed, strict=True)
+        results = [
+            ("today", self.before),
+            *((str(text), self.replay(**{name: each})) for text, each in named),
+        ]
+        rows = [
+            {name: text, "passed": each.passed}
+            | {"now_pass": (len(each.flipped) + each.passed - passed) // 2}
+            | {"now_fail": (len(each.flipped) - each.passed + passed) // 2}
+            | {"decisive_ballots": each.decisive_ballots}
+            | {
+                "decisive_voters": (each.voters["decisive_ballots"] > 0).sum(),
+                "flipped": each.flipped,
+            }
+            for text, each in results
+        ]
+        return pl.DataFrame(rows, schema_overrides={"flipped": pl.List(pl.String)})
 
 
 def decisive(
@@ -58,131 +178,90 @@ def decisive(
     quota: Any = None,
     *,
     strict: bool | None = None,
-    quorum: Any = 0,
+    quorum: Any = ZERO,
     stakes: Any = None,
+    rule: Any = None,
+    owners: Any = None,
+    **reform: Any,
 ) -> Decisiveness:
     """Find each proposal's result, and the ballots whose opposite vote would have changed it.
 
     Sums and comparisons are exact, and a float counts as the decimal that was typed. An abstention
-    has no opposite, so it is never decisive. A proposal with no weight for or against it fails.
+    has no opposite, so it is never decisive. A reform is replayed on the same ballots.
 
     Parameters
     ----------
     ballots
-        What `read_ballots` returns, or a Polars or pandas frame with the same four columns.
+        What `read_ballots` returns, or a Polars or pandas frame with the same columns.
     quota
         The share of Yes and No together that Yes must reach, such as ``0.5``, ``"2/3"`` or
-        ``"67%"``. Without one, a proposal needs more Yes than No.
+        ``"67%"``. Beside a rule, it takes the place of the main quota.
     strict
-        Pass only above the quota, so that a tie fails. By default, only if no quota is given. It
-        has no bearing on the quorum.
+        Pass only above the quota, so that a tie fails. It has no bearing on the quorum.
     quorum
-        The least Yes weight that can win, or a share of all stake such as ``"4%"``. Like the quota,
-        it may differ by proposal: give a dict, a pandas Series, or a frame or file with a column
-        ``quorum`` (``quota``) or ``threshold``.
+        As for `Rule`. Like the quota, it may differ by proposal: give a dict, a pandas Series, or a
+        frame or file with a column ``quorum`` (``quota``) or ``threshold``.
     stakes
-        The whole electorate's, in the unit of the weights. A voter's share is their mean weight
-        over the total of these, or without them, over the total of those who cast a ballot.
+        The whole electorate's, in the unit of the weights: as the ``holders`` of `read_ballots`, or
+        as plain numbers. Without them, it is everyone here, at the weight of their nearest ballot.
+    rule
+        A `Rule` or whatever one is made from; or a table with each proposal's ``rule`` or ``type``.
+        By default it is the rule that the ballots state, and else more Yes than No.
+    owners
+        As for `power`. An owner's wallets are one voter, and each keeps the choice that it made.
+    **reform
+        ``minimum``, ``saturation``, ``taper``, ``exponent`` and ``cap``, as for `Rule`.
 
     Examples
     --------
-    >>> votes = {"voter": ["ash", "birch", "cedar"], "choice": ["yes", "yes", "no"]}
-    >>> result = wp.decisive(pl.DataFrame({"proposal": "1", **votes, "weight": [5, 1, 3]}))
+    >>> votes = {"voter": ["ash", "birch", "cedar"], "choice": ["yes", "no", "no"]}
+    >>> ballots = pl.DataFrame({"proposal": "1", **votes, "weight": [7, 1, 3]})
+    >>> result = wp.decisive(ballots)
     >>> result.proposals.select("passed", "margin", "fewest_voters").row(0)
     (True, 1.5, 1)
     >>> result.voters.filter(decisive_ballots=1)["voter"].to_list()
     ['ash']
+    >>> wp.decisive(ballots, rule=wp.Rule("snapshot", exponent=0.5)).flipped
+    ['1']
     """
-    checked = Ballots.of(ballots)
-    total_stake = checked.total_stake(stakes)
-    rules = ProposalRules.of(checked, quota, strict=strict, quorum=quorum, stakes=stakes)
-    return count_ballots(checked, rules, total_stake)
+    checked, named = Ballots.of(ballots), one_rule(rule)
+    holders = None if stakes is None else _as_holders(stakes, named)
+    if holders is not None:
+        checked.total_stake(holders)
+    given = {"quota": quota, "strict": strict, "quorum": None if quorum is ZERO else quorum}
+    return Decisiveness(count_of(checked, rule, holders, owners=owners, **given, **reform))
 
 
-def count_ballots(ballots: Ballots, rules: ProposalRules, total_stake: float) -> Decisiveness:
-    proposals, turns = _proposals(ballots, rules.quotas, rules.quorums, rules.strict)
-    is_decisive = np.zeros(len(turns), bool)
-    is_decisive[ballots.row] = turns
-    voters = _voters(ballots, turns, total_stake)
-    return Decisiveness(proposals, voters, pl.Series("is_decisive", is_decisive), rules.in_words)
+def count_of(ballots: Ballots, rule: Any, holders: Electorate | None, **changes: Any) -> Count:
+    """`changes` are the other arguments of `decisive`. Those that are None are not given."""
+    terms = Terms()
+    if (named := one_rule(rule)) is not None:
+        if named.quotas is not None and named.quotas.size > 1:
+            raise InputError(
+                "ballots are counted at one quota at a time: use result.compare(quota=[...])."
+            )
+        quota = None if named.quotas is None else named.quotas.item(0)
+        terms, rule = _changed(Terms(quota, named.strict or None), named.given), named
+    terms = _changed(terms, {name: each for name, each in changes.items() if each is not None})
+    rules = ProposalRules(ballots, rule, terms, holders)
+    return Count(Roll(ballots, holders, rules.together), rules, terms)
 
 
-def _proposals(
-    ballots: Ballots, quotas: list[Fraction], quorums: list[Fraction], strict: bool
-) -> tuple[pl.DataFrame, np.ndarray]:
-    """The table of proposals, and which ballots were decisive."""
-    count, unit = len(ballots.proposals), 10**ballots.decimals
-    sizes = np.bincount(
-        ballots.proposal * len(CHOICES) + ballots.choice, None, count * len(CHOICES)
+def _changed(terms: Terms, changes: dict[str, Any]) -> Terms:
+    if unknown := [name for name in changes if name not in (*_TERMS, *OF_REFORM)]:
+        raise TypeError(f"{unknown[0]!r} is none of {', '.join([*_TERMS, *OF_REFORM])}")
+    reform = {name: each for name, each in changes.items() if name in OF_REFORM}
+    others = {name: each for name, each in changes.items() if name in _TERMS}
+    return replace(terms, **others, reform={**terms.reform, **reform})
+
+
+def _as_holders(stakes: Any, rule: Rule | None) -> Electorate:
+    """Plain numbers have no names, and nor has a pandas Series that only numbers its rows."""
+    first = stakes[0] if isinstance(stakes, list | tuple) and stakes else stakes
+    has_names = isinstance(first, str | os.PathLike | Mapping) or hasattr(first, "columns")
+    has_names = has_names or (hasattr(first, "iloc") and Electorate.of(first).names is not None)
+    return (
+        read_holders(stakes, {}, None if rule is None else rule.tree)
+        if has_names
+        else Electorate.of(stakes)
     )
-    # The ballots of one choice on one proposal are a run, whose weight is a difference of two sums.
-    ends = sizes.cumsum().reshape(count, -1)
-    starts = ends - sizes.reshape(count, -1)
-    running = np.concatenate([[0], ballots.units]).cumsum()
-    totals = (running[ends] - running[starts]).astype(object)
-    yes, cast = totals[:, YES], totals[:, YES] + totals[:, NO]
-    to_win, margin = _against_rule(yes, cast, quotas, quorums, unit, strict)
-    passed = yes >= to_win
-
-    winners = np.arange(count), np.where(passed, YES, NO)
-    to_turn = np.where(passed, yes - to_win + 1, to_win - yes)
-    can_turn = to_turn <= totals[winners]
-    to_turn = np.where(can_turn, to_turn, 0).astype(running.dtype)
-    fewest = np.searchsorted(running, running[starts[winners]] + to_turn) - starts[winners]
-    of = ballots.proposal
-    turns = can_turn[of] & (ballots.choice == winners[1][of]) & (ballots.units >= to_turn[of])
-
-    weights = ballots.as_weights(totals.T.ravel())
-    table = {
-        "proposal": ballots.proposals,
-        "passed": passed,
-        **{
-            name: weights.slice(at * count, count)
-            for at, name in enumerate(["yes", "no", "abstain"])
-        },
-        "margin": margin,
-        "fewest_voters": pl.Series(fewest).set(pl.Series(~can_turn), None),
-        "ballots": np.bincount(of),
-        "decisive_ballots": np.bincount(of[turns], minlength=count),
-        "quota": np.array(quotas, float),
-        "quorum": np.array(quorums, float),
-    }
-    return pl.DataFrame(table), turns
-
-
-def _against_rule(
-    yes: np.ndarray,
-    cast: np.ndarray,
-    quotas: list[Fraction],
-    quorums: list[Fraction],
-    unit: int,
-    strict: bool,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The fewest whole units of Yes that win, and the margin as a weight, in Python's integers."""
-    to_win, margins = [np.where(cast == 0, 1, 0).astype(object)], []
-    for fractions, whole, is_strict in (quotas, cast, strict), (quorums, unit, False):
-        above, below = np.array([each.as_integer_ratio() for each in fractions], object).T
-        to_win.append(above * whole // below + 1 if is_strict else -(-above * whole // below))
-        margins.append((yes * below - above * whole) / (below * unit))
-    return np.max(to_win, axis=0), np.min(margins, axis=0).astype(float)
-
-
-def _voters(ballots: Ballots, turns: np.ndarray, total_stake: float) -> pl.DataFrame:
-    counts = {
-        "voter": ballots.voters,
-        "stake": ballots.stake,
-        "ballots": np.bincount(ballots.voter),
-        "decisive_ballots": np.bincount(ballots.voter[turns], minlength=len(ballots.voters)),
-    }
-    share, decided = pl.col("stake") / total_stake, pl.col("decisive_ballots")
-    table = pl.DataFrame(counts).select(
-        "voter",
-        share.alias("share"),
-        "ballots",
-        (pl.col("ballots") / len(ballots.proposals)).alias("turnout"),
-        decided,
-        decisive_rate=decided / pl.col("ballots"),
-        decisive_share=decided / decided.sum(),
-        ratio=decided / decided.sum() / share,
-    )
-    return table.fill_nan(None).sort("share", descending=True, maintain_order=True)

@@ -10,13 +10,14 @@ import xarray as xr
 from whalepower.analysis.result import find_answer, find_result, labelled
 from whalepower.catalyst_etl.electorates import electorate_for
 from whalepower.core.any_rule import Answer
+from whalepower.core.fewest import fewest
 from whalepower.core.model import Model
 from whalepower.core.parameters import OF_MODEL
 from whalepower.core.rule import Rule, as_rule
 from whalepower.core.variables import VARIABLES
 from whalepower.core.vote import Vote
 from whalepower.core.weighing import by_voter
-from whalepower.errors import RoughWarning, WhalepowerWarning
+from whalepower.errors import InputError, RoughWarning, WhalepowerWarning
 from whalepower.kernels import Options
 from whalepower.kernels.games.options import ROUGH_ERROR, count_misses, describe_rough_jobs
 
@@ -85,13 +86,47 @@ def power(
     >>> power({"ash": 60, "birch": 30, "cedar": 10}, capped, "banzhaf").ratio.sel(name="ash").item()
     0.5555555555555556
     """
-    rule, model, how = (
-        as_rule(rule),
-        Model.of(model),
-        Options(method, tolerance=tolerance, samples=samples),
-    )
+    rule, how = as_rule(rule), Options(method, tolerance=tolerance, samples=samples)
+    model = Model.of(model, rule.tree)
     vote = Vote(electorate_for(voters, rule, owners, **options), rule)
     return power_of(vote, model, how, seed)[0]
+
+
+def fewest_voters(
+    voters: Any, rule: Any, model: Any = "banzhaf", *, owners: Any = None, **options: Any
+) -> dict[str, int | None]:
+    """The fewest voters who can pass a motion against all others, and the fewest who can block one.
+
+    They all turn out. Each of the others opposes them with the part of their weight that the
+    model's turnout and abstention leave.
+
+    Parameters
+    ----------
+    voters, rule, model, owners, **options
+        As for `power`, with one list of stakes and one quota.
+
+    Returns
+    -------
+    dict
+        ``to_pass`` and ``to_block``. None means that not even all voters together can.
+
+    Examples
+    --------
+    >>> fewest_voters([30, 25, 20, 15, 10], "compound")
+    {'to_pass': 2, 'to_block': 2}
+    >>> fewest_voters([30, 25, 20, 15, 10], "compound", wp.Model(turnout=0.4))
+    {'to_pass': 1, 'to_block': 1}
+    """
+    rule = as_rule(rule)
+    vote, model = (
+        Vote(electorate_for(voters, rule, owners, **options), rule),
+        Model.of(model, rule.tree),
+    )
+    if len(vote.stakes) * len(vote.quotas) > 1:
+        raise InputError(
+            "the fewest voters are found for one list of stakes at one quota: ask for each"
+        )
+    return fewest(vote, vote.chances(model, "turnout"), vote.chances(model, "abstention"))
 
 
 def power_of(

@@ -11,6 +11,7 @@ from whalepower.analysis.derived import derived
 from whalepower.core.any_rule import Answer
 from whalepower.core.model import Model
 from whalepower.core.parameters import ALWAYS_LABELLED, OF_MODEL, OF_RULE, PARAMETERS
+from whalepower.core.rule_words import in_words
 from whalepower.core.solve import solve
 from whalepower.core.variables import VARIABLES
 from whalepower.core.vote import Vote
@@ -91,7 +92,7 @@ def labelled(
     )
     result.attrs["strict"] = int(vote.rule.root().main.strict)
     if not vote.is_one_quota:
-        result.attrs["rule"] = str(vote.rule.root())
+        result.attrs["rule"] = in_words(vote.rule.root())
     by_voter = {name: ("voter", value) for name, value in chances.items() if np.ndim(value)}
     return _with_voters(result, vote, share, by_voter)
 

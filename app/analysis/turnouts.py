@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from whalepower.analysis.ballots import ABSTAIN, YES, Ballots
+from whalepower.analysis.counting.ballots import Ballots
+from whalepower.core.tree import ABSTAIN, YES
 from whalepower.errors import InputError
 
 # A model's curve comes from simulated proposals. Large ones reach the limit on votes first.

@@ -1,45 +1,28 @@
 """The command for real ballots."""
 
 import json
-from collections.abc import Iterator
-from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import whalepower as wp
-from whalepower.cli.options import BALLOT_OPTIONS, AsJson, Strict, with_options
+from whalepower.cli.options import BALLOT_OPTIONS, AsJson, Owners, Strict, option, with_options
+from whalepower.core.parameters import OF_REFORM
 from whalepower.errors import InputError, printable
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from whalepower.analysis.decisive import Decisiveness
-    from whalepower.catalyst_etl import BallotReading
 
 commands = typer.Typer()
 
-_WEIGHTS = ("yes", "no", "abstain")
-_SHOWN_DIGITS = 10  # of a weight that is not whole
-_OF_PROPOSALS = {
-    "yes, no, abstain": "The weight of the ballots for each choice.",
-    "margin": "Yes, less the Yes weight that was needed to pass.",
-    "fewest to turn": "The fewest voters whose opposite votes together would have changed the "
-    "result. A dash means that none could.",
-    "decisive": "How many ballots would each, alone, have changed the result by the opposite vote.",
-}
-_OF_VOTERS = {
-    "ballots": "How many ballots the voter cast.",
-    "turnout": "The share of all proposals on which they cast one.",
-    "decisive": "How many of their ballots were decisive.",
-    "of own ballots": "That number, as a share of their ballots.",
-    "of all decisive": "That number, as a share of everyone's decisive ballots.",
-    "ratio": "Share of all decisive ballots over share of stake. Above 1, a voter decided more "
-    "than their stake would suggest.",
-}
+_SEVERAL = " Repeat it to compare several."
+_REFORMS = {name: (list[str], each.meaning + _SEVERAL) for name, each in OF_REFORM.items()}
 
 
 @commands.command()
-@with_options(BALLOT_OPTIONS)
+@with_options(_REFORMS, BALLOT_OPTIONS)
 def ballots(
     file: Annotated[
         Path,
@@ -47,76 +30,164 @@ def ballots(
             metavar="FILE", help="A table with a row for each ballot, or a data folder."
         ),
     ],
-    quota: Annotated[
+    rule: Annotated[
         str | None,
-        typer.Option(
-            metavar="SHARE",
-            help="The share of Yes and No together that Yes must reach: 50%, 0.5 or 2/3. Or a file "
-            "with each proposal's quota. Default: more Yes than No.",
+        option(
+            "NAME_OR_FILE",
+            "A name such as snapshot, governor, compound or cosmos; a TOML file; or a table with "
+            "each proposal's type. Default: the rule that the ballots show, or more Yes than No.",
+        ),
+    ] = None,
+    quota: Annotated[
+        list[str] | None,
+        option(
+            "SHARE",
+            "The share that Yes must reach: 50%, 0.5 or 2/3. Or a file with each proposal's quota."
+            + _SEVERAL,
         ),
     ] = None,
     strict: Strict = False,
     quorum: Annotated[
-        str,
-        typer.Option(
-            metavar="WEIGHT",
-            help="The least Yes weight that can win, or a share of all stake such as 4%. Or a file "
-            "with each proposal's quorum.",
-        ),
-    ] = "0",
-    as_json: AsJson = False,
-    top: Annotated[
-        int, typer.Option(min=1, metavar="N", help="How many proposals and voters to list.")
-    ] = 20,
-    choice: Annotated[
         list[str] | None,
-        typer.Option(metavar="TEXT=MEANING", help="What a choice means, as in 1=yes. Repeatable."),
+        option(
+            "WEIGHT",
+            "The weight that must take part as the rule says, or else say Yes; a share of all "
+            "stake such as 4%; or a file with each proposal's quorum." + _SEVERAL,
+        ),
     ] = None,
     holders: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A table of holders, which gives each voter's weight."),
+        list[Path] | None,
+        option(
+            "FILE", "A table of all holders, which gives each voter's weight. One for each body."
+        ),
+    ] = None,
+    owners: Owners = None,
+    unit: Annotated[
+        str | None,
+        option(
+            "UNIT", "The weights' unit, such as wei. A minimum or a saturation is then in coins."
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None, option("PAGE", "Write the replay's table and plot to this HTML page.")
+    ] = None,
+    as_json: AsJson = False,
+    top: Annotated[int, option("N", "How many proposals and voters to list.", min=1)] = 20,
+    choice: Annotated[
+        list[str] | None, option("TEXT=MEANING", "What a choice means, as in 1=yes. Repeatable.")
     ] = None,
     holder_option: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME=VALUE",
-            help="How to read the table of holders, as in stake-column=amount. Repeatable.",
-        ),
+        option("NAME=VALUE", "How to read the holders, as in stake-column=amount. Repeatable."),
     ] = None,
-    fund: Annotated[
-        int | None, typer.Option(metavar="N", help="Which Catalyst fund of a data folder.")
-    ] = None,
+    fund: Annotated[int | None, option("N", "Which Catalyst fund of a data folder.")] = None,
     **read_options: Any,
 ) -> None:
-    """Find each proposal's margin, and whose ballots decided it.
+    """Count real votes under their rule, and replay them under a reform.
 
-    A ballot was decisive if the opposite vote would have changed the result.
+    It finds each proposal's margin, whose ballots decided it, and what would have turned it. With
+    a reform, it says which results would have flipped. Of several quotas or quorums the first is
+    today's, unless the rule or the ballots have their own.
 
     \b
     Examples:
-      whalepower ballots votes.csv --quorum 400000
-      whalepower ballots votes.csv --quota 2/3 --holders holders.csv
+      whalepower ballots votes.csv --rule governor --quorum 400000
+      whalepower ballots votes.csv --holders holders.csv --cap 5% --cap 2% --plot caps.html
+      whalepower ballots votes.csv --rule compound --quorum 400000 --quorum 4%
+      whalepower ballots votes.csv --rule actions.csv --holders dreps.csv --holders pools.csv
     """
+    from whalepower.analysis.counting.ballots import Ballots
+    from whalepower.analysis.counting.rules import one_rule
+    from whalepower.analysis.decisive import Decisiveness, count_of
     from whalepower.catalyst_etl import read_with_account
+    from whalepower.cli import ballots_text
+    from whalepower.cli.report_flags import check_page
 
+    texts = {"quota": quota, "quorum": quorum} | {
+        name: read_options.pop(name) for name in OF_REFORM
+    }
+    texts = {name: each for name, each in texts.items() if each}
+    varied = [name for name, each in texts.items() if len(each) > 1]
+    if len(varied) > 1:
+        raise InputError(
+            f"Both --{varied[0]} and --{varied[1]} have several values. Vary one at a time."
+        )
+    if plot and not texts:
+        raise InputError("--plot draws a replay. Give a reform too, as in --cap 5% --cap 2%.")
+    if plot:
+        inputs = [file, rule, owners, *(holders or ()), *(quota or ()), *(quorum or ())]
+        check_page(plot, inputs, is_named=True, flag="--plot")
+    named = one_rule(rule)
     reading = read_with_account(
         file,
+        (),
+        None if named is None else named.tree,
         choices=as_meanings(choice or []),
-        holders=holders,
+        holders=holders or None,
         holder_options=as_options(holder_option or []),
         fund=fund,
         **read_options,
     )
-    result = wp.decisive(
-        reading.ballots, quota, strict=strict or None, quorum=quorum, stakes=reading.stakes
-    )
-    share_of = "those who voted" if reading.stakes is None else "all holders"
+    values = {
+        name: [_value(name, text, unit, reading.holders) for text in each]
+        for name, each in texts.items()
+    }
+    checked = Ballots.of(reading.ballots)
+    first = {name: each[0] for name, each in values.items()}
+    count = count_of(checked, rule, reading.holders, strict=strict or None, owners=owners, **first)
+    result, compared = Decisiveness(count), None
+    if varied or plot:
+        name = (varied or [*values])[-1]
+        compared = result.compare(**{name: dict(zip(texts[name], values[name], strict=True))})
+    if varied:
+        result = result.before
+    if plot and compared is not None:
+        _write_page(plot, result, compared)
     if as_json:
-        document = _document(result, reading) | {"strict": strict, "share_of": share_of}
-        print(json.dumps(document, allow_nan=False))
+        print(
+            json.dumps(
+                ballots_text.as_document(result, compared, reading) | {"strict": strict},
+                allow_nan=False,
+            )
+        )
     else:
-        print("\n".join(_lines(result, top, share_of)), end="\n\n")
+        print(
+            "\n".join(map(printable, ballots_text.as_text(result, compared, reading, top))),
+            end="\n\n",
+        )
         print(printable(f"Read {file}: {reading.description}"))
+
+
+def _value(name: str, text: str, unit: str | None, holders: Any) -> Any:
+    """A quota or a quorum may be a table, so it stays text. A level of stake is in whole coins."""
+    from whalepower.catalyst_etl import decimals_of
+    from whalepower.core.rule import Rule
+
+    if name not in OF_REFORM:
+        return text
+    coin = 10 ** decimals_of(unit) if unit else holders.coin if holders else 1
+    levels = {name: OF_REFORM[name].read(text)}
+    return (
+        Rule(0, **levels).from_coins(coin).given[name]
+        if OF_REFORM[name].kind == "STAKE"
+        else levels[name]
+    )
+
+
+def _write_page(path: Path, result: "Decisiveness", compared: "pl.DataFrame") -> None:
+    from whalepower.cli.ballots_text import COMPARED, FIXED_BALLOTS
+    from whalepower.pages.template.page import Page
+    from whalepower.plot import replays
+
+    name = compared.columns[0]
+    page = Page(f"The same ballots under each {name}", subtitle=f"Today: {result.before.rule}")
+    page.plot(replays(compared), caption=f"Of {result.proposals.height:,} proposals.")
+    page.table(compared.drop("flipped").rename(COMPARED))
+    page.bullets(
+        f"{each[0].upper()}{each[1:]}."
+        for each in dict.fromkeys([FIXED_BALLOTS, *result.assumptions])
+    )
+    page.save(path)
 
 
 def as_meanings(pairs: list[str]) -> dict[str, str]:
@@ -137,82 +208,3 @@ def as_options(pairs: list[str]) -> dict[str, Any]:
         name, equals, value = pair.partition("=")
         options.setdefault(name.lstrip("-").replace("-", "_"), []).append(value if equals else True)
     return {name: values if len(values) > 1 else values[0] for name, values in options.items()}
-
-
-def _document(result: "Decisiveness", reading: "BallotReading") -> dict[str, Any]:
-    """Sums of weights are text, since most readers of JSON would round them."""
-    return {
-        "rule": result.rule,
-        "proposals": result.proposals.height,
-        "passed": result.passed,
-        "decisive_ballots": result.decisive_ballots,
-        "ballots": reading.ballots.height,
-        "voters": result.voters.height,
-        "by_proposal": [
-            row | {name: _in_full(row[name]) for name in _WEIGHTS}
-            for row in result.proposals.to_dicts()
-        ],
-        "by_voter": result.voters.to_dicts(),
-        "read": reading.description,
-        "rows": reading.rows,
-        "notes": reading.notes,
-        "set_aside": reading.set_aside.to_dicts(),
-    }
-
-
-def _lines(result: "Decisiveness", top: int, share_of: str) -> Iterator[str]:
-    from whalepower.terminal import as_legend
-
-    proposals, voters = result.proposals, result.voters
-    yield result.rule
-    yield (
-        f"Proposals: {proposals.height:,}, of which {result.passed:,} passed. Decisive ballots: "
-        f"{result.decisive_ballots:,} of {len(result.is_decisive):,}, in "
-        f"{(proposals['decisive_ballots'] > 0).sum():,} of the proposals."
-    )
-    rows = [
-        {"result": "passed" if row["passed"] else "failed"}
-        | {name: _weight(row[name]) for name in (*_WEIGHTS, "margin")}
-        | {"fewest to turn": _figure(row["fewest_voters"], ",")}
-        | {"decisive": f"{row['decisive_ballots']:,}", "proposal": row["proposal"]}
-        for row in proposals.head(top).to_dicts()
-    ]
-    yield from _table(rows, proposals.height)
-    yield from as_legend(_OF_PROPOSALS)
-    rows = [
-        {"share": _figure(row["share"]), "ballots": f"{row['ballots']:,}"}
-        | {"turnout": _figure(row["turnout"]), "decisive": f"{row['decisive_ballots']:,}"}
-        | {"of own ballots": _figure(row["decisive_rate"])}
-        | {"of all decisive": _figure(row["decisive_share"])}
-        | {"ratio": _figure(row["ratio"]), "voter": row["voter"]}
-        for row in voters.head(top).to_dicts()
-    ]
-    yield from _table(rows, voters.height)
-    share = f"The mean weight of the voter's ballots, over the stake of {share_of}."
-    yield from as_legend({"share": share} | _OF_VOTERS)
-
-
-def _table(rows: list[dict[str, str]], total: int) -> Iterator[str]:
-    """The name stands last and whole, since an id may have 77 digits."""
-    from whalepower.terminal import as_table
-
-    yield from ("", *as_table(rows, ("proposal", "voter")))
-    if total > len(rows):
-        yield f"... and {total - len(rows):,} more: see --top and --json"
-
-
-def _figure(value: float | None, form: str = ".4g") -> str:
-    return "-" if value is None else format(value, form)
-
-
-def _weight(weight: Any) -> str:
-    """A whole sum in full. Any other weight is rounded, for the eye."""
-    exact = Decimal(str(weight))
-    if exact == int(exact) and not isinstance(weight, float):
-        return f"{int(exact):,}"
-    return f"{float(exact):,.{_SHOWN_DIGITS}g}"
-
-
-def _in_full(weight: Any) -> str:
-    digits = format(Decimal(str(weight)), "f")
-    return digits.rstrip("0").rstrip(".") if "." in digits else digits

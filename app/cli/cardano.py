@@ -33,7 +33,9 @@ commands = typer.Typer()
 _PREFIX = "cardano-"
 _BODIES = ["dreps", "pools", "committee"]
 _ALL_ACTIVE = "every DRep is active, unless the table marks them as expired or retired"
-_CAN_BLOCK = "'can block' is the fewest of a body whose No stops the action, if all others say Yes"
+_CAN_BLOCK = (
+    "'can block' is the fewest of a body whose No stops the action, if all who turn out say Yes"
+)
 _NO_DEFAULTS = "the pools' defaults are ignored: every pool votes, or else is a No"
 _DEFAULTS = "a pool with a default never votes, except on a hard fork (see --ignore-defaults)"
 # With two tables, any option that is text may be given once for each.
@@ -76,6 +78,9 @@ def cardano(
     committee: Annotated[
         int, typer.Option(min=1, max=1000, metavar="N", help="How many members the committee has.")
     ] = 7,
+    committee_minimum: Annotated[
+        int, typer.Option(min=0, metavar="N", help="A smaller committee ratifies nothing.")
+    ] = 7,
     ignore_defaults: Annotated[
         bool, typer.Option("--ignore-defaults", help="Let the pools with a default vote too.")
     ] = False,
@@ -112,10 +117,18 @@ def cardano(
 
     model, reform = take_model(flags, model_name, Model.of("shapley-shubik")), take(flags, OF_RULE)
     options = Options(tolerance=as_number("tolerance", tolerance))
-    rules = {name: Rule(each, **reform) for name, each in _trees(action, committee).items()}
+    rules = {
+        name: Rule(each, **reform)
+        for name, each in _trees(action, committee, committee_minimum).items()
+    }
     paths = {"dreps": dreps, "pools": pools}
     everyone = _read_tables(paths, owners, flags, committee, ignore_defaults=ignore_defaults)
     assumed = [*model.in_words(), _NO_DEFAULTS if ignore_defaults else _DEFAULTS, _ALL_ACTIVE]
+    if committee < committee_minimum:
+        _warn(
+            "--committee",
+            f"one below the --committee-minimum of {committee_minimum} ratifies nothing",
+        )
     printout = power_text.Printout(top)
     documents: list[dict[str, Any]] = []
     lines: list[str] = []
@@ -124,7 +137,7 @@ def cardano(
         vote = Vote(voters, rule.from_coins(voters.coin))
         result = with_banzhaf_error(*power_of(vote, own_model, options, 0, BANZHAF_NAMES))
         document = power_json.rule_values(vote, result) | power_json.voter_values(vote, result)
-        _add_blockers(document, vote)
+        _add_fewest(document, vote, own_model)
         order = [
             each
             for each in power_text.in_order(vote, result)
@@ -147,7 +160,7 @@ def cardano(
         print(printable(f"Read {paths[body]}: {reading.description}"))
 
 
-def _trees(actions: list[str] | None, committee: int) -> dict[str, "Tree"]:
+def _trees(actions: list[str] | None, committee: int, minimum: int) -> dict[str, "Tree"]:
     from whalepower.core.rule_files import NAMED_RULES, load_tree, unknown_name
 
     known = [name.removeprefix(_PREFIX) for name in NAMED_RULES if name.startswith(_PREFIX)]
@@ -156,7 +169,13 @@ def _trees(actions: list[str] | None, committee: int) -> dict[str, "Tree"]:
         raise unknown_name("action", unknown[0], sorted(known))
     trees = {action: load_tree(_PREFIX + action) for action in wanted}
     return {
-        action: replace(tree, seats=dict.fromkeys(tree.seats, committee))
+        action: replace(
+            tree,
+            root=tree.root.changed(
+                lambda part: replace(part, at_least=minimum) if part.is_size else part
+            ),
+            seats=dict.fromkeys(tree.seats, committee),
+        )
         for action, tree in trees.items()
     }
 
@@ -207,7 +226,7 @@ def _taking_part(
     return replace(everyone.take(places), seats=rule.tree.seats), model.of(model, **own)
 
 
-def _warn(path: Path, message: str) -> None:
+def _warn(path: Path | str, message: str) -> None:
     warnings.warn(f"{path}: {message}.", WhalepowerWarning, stacklevel=2)
 
 
@@ -227,15 +246,15 @@ def _for_table(name: str, given: Any, body: str) -> Any:
     return next(iter(values), None)
 
 
-def _add_blockers(document: dict[str, Any], vote: "Vote") -> None:
-    """An action needs every one of its thresholds, so each can block it alone."""
-    conditions = vote.weighing().conditions()[1].items()
-    fewest = [(part.body, each.fewest_to_block()) for part, each in conditions]
-    counts = [(body, count) for body, count in fewest if count is not None]
+def _add_fewest(document: dict[str, Any], vote: "Vote", model: "Model") -> None:
+    """An action needs each body, so each has its own fewest who can win it or block it."""
+    from whalepower.cli.power_json import fewest_values
+
+    root = vote.rule.root()
     for row in document["bodies"]:
-        own = (count for body, count in counts if body == row["body"])
-        row["fewest_to_block"] = min(own, default=None)
-    document["fewest_to_block"] = min((count for _, count in counts), default=None)
+        others = tuple(body for body in vote.rule.tree.bodies if body != row["body"])
+        row |= fewest_values(vote, model, root.without(others) or root)
+    document |= fewest_values(vote, model, root)
 
 
 def _summary(documents: list[dict[str, Any]]) -> list[str]:
@@ -246,7 +265,7 @@ def _summary(documents: list[dict[str, Any]]) -> list[str]:
     rows = []
     for document in documents:
         cells = [body_cells(row) for row in document["bodies"] if row["power"] is not None]
-        texts = {own["body"]: f"{own['power']} ({own['can block']})" for own in cells}
+        texts = {own["body"]: f"{own['power']} ({own['can block'].split()[0]})" for own in cells}
         rows.append({"action": document["action"]} | dict.fromkeys(_BODIES, "-") | texts)
     title = "Each body's share of the power, and in brackets the fewest of it who can block:"
     return [title, *as_table(rows, ["action"])]

@@ -8,8 +8,11 @@ import xarray as xr
 
 from whalepower.analysis.concentration import THRESHOLDS, concentration
 from whalepower.core.electorate import Reading
+from whalepower.core.fewest import fewest
 from whalepower.core.model import OTHERS, Model
 from whalepower.core.parameters import OF_RULE
+from whalepower.core.rule_words import in_words
+from whalepower.core.tree import Part
 from whalepower.core.vote import Vote
 
 _BY_VOTER = "share", "wallets"
@@ -20,6 +23,7 @@ def as_document(vote: Vote, model: Model, result: xr.Dataset) -> dict[str, Any]:
     jobs = []
     for job in jobs_of(result):
         jobs.append({"quota": job["quota"].item()} | job_values(job))
+        jobs[-1] |= fewest_values(vote, model, root_of(vote, job))
         if "ratio" in job:
             jobs[-1]["concentration"] = json_values(concentration(job).sel(of="power"))
     stakes = {body: concentration(each) for body, each in stakes_by_body(vote).items()}
@@ -37,8 +41,24 @@ def as_document(vote: Vote, model: Model, result: xr.Dataset) -> dict[str, Any]:
     }
     if vote.rule.tree.name:
         document |= {"rule": vote.rule.tree.name} | rule_values(vote, jobs_of(result)[0])
-        document["assumptions"] = model.in_words() + document["assumptions"]
+        document["assumptions"] = model.in_words(vote.rule.tree) + document["assumptions"]
     return document
+
+
+def fewest_values(vote: Vote, model: Model, root: Part) -> dict[str, int | None]:
+    """The fewest who can pass and block, at the model's turnout and at full turnout."""
+    chances = [vote.chances(model, name) for name in ("turnout", "abstention")]
+    full = fewest(vote, root=root)
+    own = (
+        full if np.all(chances[0] == 1) and not np.any(chances[1]) else fewest(vote, *chances, root)
+    )
+    return {f"fewest_{name}": own[name] for name in own} | {
+        f"fewest_{name}_at_full_turnout": full[name] for name in full
+    }
+
+
+def root_of(vote: Vote, job: xr.Dataset) -> Part:
+    return vote.rule.root(None if vote.rule.quotas is None else job["quota"].item())
 
 
 def jobs_of(result: xr.Dataset) -> list[xr.Dataset]:
@@ -93,7 +113,7 @@ def rule_values(vote: Vote, job: xr.Dataset) -> dict[str, Any]:
     """A rule that has a name, and one of its jobs."""
     return {
         "description": vote.rule.tree.description,
-        "needs": str(vote.rule.root()),
+        "needs": in_words(vote.rule.root()),
         "assumptions": vote.weighing().assumptions(),
         "bodies": body_rows(vote, job),
         "body": [body or None for body in vote.voters.marks("bodies")],

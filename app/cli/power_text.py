@@ -19,9 +19,10 @@ from whalepower.cli.figures import (
     format_with_error,
     relative_to,
 )
-from whalepower.cli.power_json import body_rows, jobs_of, stakes_by_body
+from whalepower.cli.power_json import body_rows, fewest_values, jobs_of, root_of, stakes_by_body
 from whalepower.core.model import Model
 from whalepower.core.parameters import OF_REFORM
+from whalepower.core.rule_words import in_words
 from whalepower.core.vote import Vote
 from whalepower.errors import printable
 from whalepower.kernels.games.options import DEFAULT_SAMPLES, LEAST_RATIO_WITH_ERROR
@@ -31,7 +32,8 @@ from whalepower.terminal import as_legend, as_list, as_table
 _MEANINGS = {
     "voters": "How many members of the body have a vote with any weight.",
     "power": "The body's share of all power: the sum of its members' normalized power.",
-    "can block": "The fewest of the body whose No stops it, if all others say Yes.",
+    "can pass": "The fewest of the body whose Yes wins it, if all others who turn out say No.",
+    "can block": "The fewest of the body whose No stops it, if all others who turn out say Yes.",
     "share": "The voter's share of the stake of their body's voters.",
     "banzhaf": "The chance that the voter's vote decides the result.",
     "normalized": "The voter's share of all power: their banzhaf over the sum of everyone's.",
@@ -61,7 +63,7 @@ class Printout:
         self._columns: dict[str, str] = {}
 
     def job(self, vote: Vote, job: xr.Dataset, bodies: list[dict[str, Any]]) -> Iterator[str]:
-        """`bodies` is from `body_rows`, and may have the fewest of each who can block."""
+        """`bodies` is from `body_rows`, and may have the fewest of each who can pass and block."""
         voters = job.sizes["voter"]
         yield (
             f"Quota {job.quota.item():g}{_reform(vote)}, {voters:,} voters: "
@@ -104,6 +106,9 @@ def as_text(
         yield from rule_lines(vote.rule.tree.name, vote)
     for job in jobs_of(result):
         yield from printout.job(vote, job, body_rows(vote, job))
+        fewest = fewest_values(vote, model, root_of(vote, job))
+        passing, blocking = (_fewest(fewest, verb) for verb in ("pass", "block"))
+        yield f"Fewest who can pass against all others: {passing}; who can block: {blocking}"
         if "ratio" in job and job["ratio"].notnull().any():
             measures = concentration(job).sel(of="power")
             for body in stakes:
@@ -114,13 +119,13 @@ def as_text(
         among = f"stake, among the {np.count_nonzero(each):,} {body or 'who hold any'}"
         yield _concentration(among, concentration(each))
     yield from (*printout.legend(), *_CONCENTRATION, "")
-    yield from as_list("Assumed:", model.in_words() + vote.weighing().assumptions())
+    yield from as_list("Assumed:", model.in_words(vote.rule.tree) + vote.weighing().assumptions())
 
 
 def rule_lines(name: str, vote: Vote) -> Iterator[str]:
     if name:
         yield printable(": ".join(filter(None, [name, vote.rule.tree.description])))
-    yield printable(f"It needs {vote.rule.root()}.")
+    yield printable(f"A motion passes when {in_words(vote.rule.root())}.")
 
 
 def in_order(vote: Vote, job: xr.Dataset) -> list[int]:
@@ -137,9 +142,14 @@ def body_cells(row: dict[str, Any]) -> dict[str, str]:
     cells = {"body": format_name(row["body"]), "voters": f"{row['voters']:,}"}
     cells["power"] = format_with_error(row["power"], row["power_error"])
     if "fewest_to_block" in row:
-        fewest = row["fewest_to_block"]
-        cells["can block"] = "none" if fewest is None else f"{fewest:,}"
+        cells |= {f"can {verb}": _fewest(row, verb) for verb in ("pass", "block")}
     return cells
+
+
+def _fewest(values: dict[str, Any], verb: str) -> str:
+    own, full = (values[f"fewest_to_{verb}{at}"] for at in ("", "_at_full_turnout"))
+    own, full = ("none" if each is None else f"{each:,}" for each in (own, full))
+    return own if own == full else f"{own} ({full} at full turnout)"
 
 
 def _reform(vote: Vote) -> str:

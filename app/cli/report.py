@@ -22,7 +22,6 @@ from whalepower.cli.options import (
 )
 from whalepower.core.parameters import OF_MODEL, OF_REFORM, PARAMETERS
 from whalepower.errors import InputError, WhalepowerWarning
-from whalepower.typed_numbers import number_in
 
 if TYPE_CHECKING:
     from whalepower.pages.report.inputs.table import Asked
@@ -75,7 +74,7 @@ def report(
         str | None,
         option(
             "WEIGHT",
-            "The least Yes weight that wins, a share such as 4%, or a table of it by proposal.",
+            "The rule's quorum: a weight, a share such as 4%, or a table of it by proposal.",
         ),
     ] = None,
     choice: Annotated[
@@ -101,7 +100,8 @@ def report(
     """Write one offline page on who holds the power.
 
     It opens with three findings and a picture. Without --quota or --rule, a fund's quotas come from
-    its results, and ballots need more Yes than No; any other page covers the usual quotas.
+    its results, and ballots are counted as by `whalepower ballots`; any other page covers the usual
+    quotas.
 
     The flags of a reform, such as --cap, give one to try beside today's rule. Those of a model,
     such as --approval, change the leading model.
@@ -113,6 +113,7 @@ def report(
       whalepower report --fund 7 --data data -o fund7.html
       whalepower report --fund 6 --fund 7
     """
+    from whalepower.analysis.counting.rules import one_rule
     from whalepower.cli.question import take
     from whalepower.core.rule import Rule
     from whalepower.pages.report.inputs.table import Asked
@@ -125,10 +126,15 @@ def report(
     )
     scale, coin = flags.scale_and_coin(unit or [])
     quotas = [flags.quota("quota", text) for text in quota or []]
-    # Only the count of real ballots can read a quorum from a table, or with a coin's name.
-    is_one_quorum = not ballots or number_in(quorum or "") is not None
-    one_quorum = PARAMETERS["quorum"].read(quorum) if quorum and is_one_quorum else None
-    asked = Asked(Rule(rule or 0.5, strict=strict, quorum=one_quorum), quotas, owners, coin)
+    # The count of real ballots reads its own quorum, and a rule that may differ by proposal.
+    named = one_rule(rule) if ballots else rule
+    one_quorum = PARAMETERS["quorum"].read(quorum) if quorum and not ballots else None
+    asked = Asked(
+        Rule(0.5 if named is None else named, strict=strict, quorum=one_quorum),
+        quotas,
+        owners,
+        coin,
+    )
     of_ballots = {"choice": choice, "ballot_option": ballot_option}
     if file is not None and file.is_dir():
         flags.refuse({"data": data}, "the data folder is given already")
@@ -160,7 +166,7 @@ def report(
 
         _say_that_it_takes_a_while()
         how = as_meanings(choice or []), as_options(ballot_option or [])
-        votes = BallotFile(ballots, quorum, *how) if ballots else None
+        votes = BallotFile(ballots, rule, quorum, *how) if ballots else None
         read_options |= {"unit": scale, "fund": fund[0] if fund else None}
         page = report(from_files(file, asked, votes, **read_options), trials, chosen, title)
     check_page(output)  # again, since the work may have taken minutes

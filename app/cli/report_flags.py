@@ -49,11 +49,13 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def check_page(page: Path, inputs: list[Path | str | None], *, is_named: bool) -> None:
+def check_page(
+    page: Path, inputs: list[Path | str | None], *, is_named: bool, flag: str = "-o"
+) -> None:
     """A page never takes the place of a file of another kind, even one that the user named."""
     refuse_folder(page)
     is_page = page.suffix.lower() in (".html", ".htm")
-    remedy = "Name another page with -o." if is_page else "Name a new file, or an .html file."
+    remedy = f"Name another page with {flag}." if is_page else "Name a new file, or an .html file."
     paths = [Path(path) for path in inputs if path]
     check_output(
         page, paths, may_replace=is_page and (is_named or is_own_page(page)), remedy=remedy

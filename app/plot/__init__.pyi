@@ -1,5 +1,6 @@
 from .boxes import spread as spread
 from .by_quota import balance as balance
 from .by_rank import heatmap as heatmap
+from .by_reform import replays as replays
 from .by_share import ratio as ratio
 from .concentration import lorenz as lorenz

@@ -2,37 +2,77 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from whalepower.catalyst_etl.reading.stake import read_file
+from whalepower.catalyst_etl.reading.electorate import read_electorate, what_to_read
 from whalepower.catalyst_etl.tables.common.ids import as_ids
 from whalepower.catalyst_etl.tables.common.keys import canonical_keys
-from whalepower.catalyst_etl.tables.files import InputFile, amounts, frames, quoted
-from whalepower.catalyst_etl.tables.files.options import FOR_HOLDERS, ReadOptions
+from whalepower.catalyst_etl.tables.files import amounts, frames, quoted
+from whalepower.catalyst_etl.tables.files.options import FOR_HOLDERS
+from whalepower.core.electorate import Electorate
+from whalepower.core.tree import Tree
 from whalepower.errors import InputError
 
 
-def read_holders(
-    holders: Any, options: Mapping[str, Any]
-) -> tuple[pl.DataFrame, list[str], list[str]]:
-    """``voter`` and ``amount`` with every digit; the warnings; and whom the user left out."""
+def read_holders(holders: Any, options: Mapping[str, Any], tree: Tree | None) -> Electorate:
+    """One table, a list of tables, or a dict of them by body. The stakes keep every digit."""
+    if isinstance(holders, Electorate):
+        return holders
+    if isinstance(holders, list | tuple) and holders and all(map(_is_a_table, holders)):
+        tables = [read_holders(each, options, tree) for each in holders]
+        return _together(list(map(_in_its_body, tables))) if len(tables) > 1 else tables[0]
+    if isinstance(holders, Mapping) and holders and all(map(_is_a_table, holders.values())):
+        pairs = holders.items()
+        return _together(
+            [
+                read_holders(each, options, tree).in_body(str(body).casefold())
+                for body, each in pairs
+            ]
+        )
     if not isinstance(holders, str | os.PathLike):
-        return _in_memory(holders), [], []
+        return _in_memory(holders)
     token = FOR_HOLDERS.set(True)
     try:
-        found = read_file(InputFile.open(holders, ReadOptions.of(dict(options))))
+        return read_electorate(holders, for_ballots=True, **what_to_read(tree, options))
     finally:
         FOR_HOLDERS.reset(token)
-    amount = found.voters["stake"].cast(pl.String)
-    if found.holdings is not None:
-        amount = amounts.exact_sums(found.holdings["voter"], found.holdings["amount"])
-    voters = found.voters.select("voter", amount=amount)
-    return voters, found.file.warn(stacklevel=4), found.file.excluded
 
 
-def _in_memory(holders: Any) -> pl.DataFrame:
+def _is_a_table(value: Any) -> bool:
+    if isinstance(value, str):
+        return not amounts.looks_like_number(value) and "." in value
+    return isinstance(value, os.PathLike) or hasattr(value, "columns") or hasattr(value, "items")
+
+
+def _in_its_body(table: Electorate) -> Electorate:
+    if table.bodies is not None:
+        return table
+    if body := next((each.looks_like for each in table.readings), None):
+        return table.in_body(body)
+    raise InputError(
+        "Several tables of holders must each be of one of Cardano's bodies, or have a column that "
+        f"is headed body. That of {table.names and table.names[0]!r} has neither: add the column."
+    )
+
+
+def _together(tables: list[Electorate]) -> Electorate:
+    joined = Electorate.together(tables)
+    names = frames.text_of(joined.names or [])
+    amounts.refuse_first(
+        names.is_duplicated() & ~pl.Series(joined.marks("are_options")),
+        names,
+        lambda _: "holders",
+        "{} is in two tables. Name them apart, and join the two as one owner.",
+    )
+    return replace(joined, stakes=np.concatenate([each.stakes.astype(object) for each in tables]))
+
+
+def _in_memory(holders: Any) -> Electorate:
     is_table = hasattr(holders, "columns") or hasattr(holders, "items")
     table = frames.table_of(holders, "voter", "stake") if is_table else pl.DataFrame()
     if table.width == 2 and "voter" in table.columns:
@@ -46,4 +86,4 @@ def _in_memory(holders: Any) -> pl.DataFrame:
     again = canonical_keys(voters).is_duplicated()
     amounts.refuse_first(again, voters, lambda _: "holders", "{} is listed twice. Keep one.")
     plain = amounts.parse(cells, lambda at: f"holders, {quoted(voters[at])}", [], decimal=".")
-    return pl.DataFrame({"voter": voters, "amount": plain})
+    return Electorate(np.array(list(map(Decimal, plain)), object), voters.to_list())

@@ -4,22 +4,28 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from decimal import Decimal
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
 from whalepower.catalyst_etl.reading.ballot_holders import read_holders
-from whalepower.catalyst_etl.tables.ballots.choices import checked_meanings, usual_meaning
+from whalepower.catalyst_etl.tables.ballots.choices import (
+    checked_meanings,
+    usual_meaning,
+    with_a_row_for_each_part,
+)
 from whalepower.catalyst_etl.tables.ballots.finding import choose_grid
 from whalepower.catalyst_etl.tables.ballots.layout import find_layout
 from whalepower.catalyst_etl.tables.ballots.rows import read_ballot_table
 from whalepower.catalyst_etl.tables.common.words import OF_A_BALLOT, names_stake
 from whalepower.catalyst_etl.tables.files import CellGrid, InputFile, frames, header_name, option
+from whalepower.catalyst_etl.tables.files.amounts import ADA_DECIMALS
 from whalepower.catalyst_etl.tables.files.options import BallotOptions, as_unicode
 from whalepower.catalyst_etl.tables.files.source import PathLike, is_folder
 from whalepower.catalyst_etl.tables.holders.choice import candidates
+from whalepower.core.electorate import Electorate
+from whalepower.core.tree import Tree
 from whalepower.errors import InputError, printable
 
 
@@ -27,7 +33,7 @@ from whalepower.errors import InputError, printable
 class BallotReading:
     """The ballots, with codes for their texts, and how they were read.
 
-    ``stakes`` are the whole electorate's, if those are known.
+    ``holders`` are the whole electorate, if that is known.
     """
 
     ballots: pl.DataFrame
@@ -35,7 +41,7 @@ class BallotReading:
     rows: int
     set_aside: pl.DataFrame
     notes: list[str]
-    stakes: Any
+    holders: Electorate | None
 
 
 def read_ballots(
@@ -61,7 +67,8 @@ def read_ballots(
         What the choices mean that are no usual spelling, such as ``{0: "no", 1: "yes"}``.
     holders
         Each voter's weight, in place of any on the ballots: a file that `read_weights` reads, a
-        frame with the columns ``voter`` and ``stake``, a dict or a pandas Series.
+        frame with the columns ``voter`` and ``stake``, a dict or a pandas Series. For several
+        bodies, give a dict of those by body, or a list of Cardano's tables.
     holder_options
         How to read the file of holders, such as ``{"stake_column": "amount"}``.
     fund
@@ -77,8 +84,10 @@ def read_ballots(
     Returns
     -------
     polars.DataFrame
-        ``proposal``, ``voter`` and ``choice`` (``"yes"``, ``"no"`` or ``"abstain"``) as text, and
-        ``weight`` in the first type that keeps every digit: Int64, Float64, Decimal or String.
+        ``proposal``, ``voter`` and ``choice`` (``"yes"``, ``"no"``, ``"abstain"`` or ``"veto"``)
+        as text, and ``weight`` in the first type that keeps every digit: Int64, Float64, Decimal or
+        String. Where the file shows them, ``rule``, ``quorum`` and ``body`` follow, which
+        `decisive` counts by. A split ballot has a row for each choice, with its ``part``.
 
     Examples
     --------
@@ -96,12 +105,15 @@ def read_ballots(
     ids = (
         pl.Series.gather(*frames.encode(reading.ballots[name])) for name in ("proposal", "voter")
     )
-    return reading.ballots.with_columns(*ids, pl.col("choice").cast(pl.String))
+    return reading.ballots.with_columns(
+        *ids, pl.col(pl.Categorical).exclude("proposal", "voter").cast(pl.String)
+    )
 
 
 def read_with_account(
     path: PathLike,
     excluded: Sequence[str] = (),
+    tree: Tree | None = None,
     /,
     *,
     choices: Any,
@@ -110,23 +122,25 @@ def read_with_account(
     fund: Any,
     **options: Any,
 ) -> BallotReading:
-    """As :func:`read_ballots`, with what became of every row. `excluded` voters are left out."""
+    """As :func:`read_ballots`, with what became of every row.
+
+    `excluded` voters are left out. `tree` is that of any rule that the user has named.
+    """
     settings = BallotOptions.of(options)
     meanings = checked_meanings({} if choices is None else choices)
-    if holder_options and not isinstance(holders, str | os.PathLike):
+    if holder_options and not isinstance(holders, str | os.PathLike | list):
         raise InputError(
             f"Options for the holders need their file: give {option('holders')}.", option="holders"
         )
     if not isinstance(holder_options or {}, Mapping):
         raise InputError("holder_options must be a dict, such as {'stake_column': 'amount'}.")
-    held = None
-    notes: list[str] = []
-    stakes: Any = None
-    if holders is not None:
-        held, notes, left_out = read_holders(holders, holder_options or {})
-        if settings.one_vote_each:
-            held = held.with_columns(amount=pl.lit("1"))
-        excluded, stakes = [*excluded, *left_out], list(map(Decimal, held["amount"]))
+    held = None if holders is None else read_holders(holders, holder_options or {}, tree)
+    readings = held.readings if held and held is not holders else ()
+    notes = [note for each in readings for note in each.notes]
+    excluded = [*excluded, *(name for each in readings for name in each.excluded)]
+    if held and settings.one_vote_each:
+        held = replace(held, stakes=(~held.marks("are_options")).astype(int), decimals=0)
+    everyone = held
     if is_folder(path):
         from whalepower.catalyst_etl.funds.folder.ballots import open_ballots
         from whalepower.catalyst_etl.funds.folder.loading import load_weights
@@ -134,22 +148,26 @@ def read_with_account(
         fund, file, grid = open_ballots(path, fund, settings)
         if held is None:
             stakes = load_weights(path, fund)
-            stakes = stakes.clip(max=1) if settings.one_vote_each else stakes
+            everyone = Electorate(stakes, decimals=ADA_DECIMALS)
+            if settings.one_vote_each:
+                everyone = Electorate(stakes.clip(max=1))
     else:
         file = InputFile.open(path, settings)
         if fund is not None:
             raise InputError(
                 f"{path} is a file, and no data folder. Leave out {option('fund')}.", option="fund"
             )
-        grid = _choose_grid(file, meanings, None if held is None else held["voter"])
+        grid = _choose_grid(file, meanings, held and frames.text_of(held.names or []))
     file.excluded = list(excluded)
-    ballots, rows, description = read_ballot_table(grid, file, meanings, held)
+    ballots, rows, description = read_ballot_table(grid, file, meanings, held, tree)
     set_aside = file.rows_set_aside.select("row", "item", "reason").sort("row")
     if ballots.height + set_aside.height != rows:
         raise RuntimeError(f"A fault in whalepower: the rows of {grid.place} do not reconcile")
     notes += file.warn(stacklevel=3)
     description += f"; rows: {rows:,}, ballots: {ballots.height:,}, set aside: {set_aside.height:,}"
-    return BallotReading(ballots, description, rows, set_aside, notes, stakes)
+    return BallotReading(
+        with_a_row_for_each_part(ballots), description, rows, set_aside, notes, everyone
+    )
 
 
 def has_only_ballots(path: PathLike, holder_options: Mapping[str, Any]) -> bool:

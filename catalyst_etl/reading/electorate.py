@@ -1,15 +1,20 @@
 """The electorate of any file of stake, or of a fund in a data folder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
 from whalepower.catalyst_etl.reading.stake import read_file
-from whalepower.catalyst_etl.tables.files import InputFile
+from whalepower.catalyst_etl.tables.files import InputFile, amounts
 from whalepower.catalyst_etl.tables.files.options import ReadOptions, decimals_of
 from whalepower.catalyst_etl.tables.files.source import PathLike, is_folder
 from whalepower.catalyst_etl.tables.holders.attributes import read_attributes
 from whalepower.catalyst_etl.tables.holders.chains import cardano_body
+from whalepower.core.bodies import DREPS
 from whalepower.core.electorate import Electorate, Reading
+from whalepower.core.tree import STAKE, Tree
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_stakes
 
@@ -23,6 +28,7 @@ def read_electorate(
     bodies: Sequence[str] | None = (),
     with_defaults: bool = False,
     lowest: float | None = None,
+    for_ballots: bool = False,
     **options: Any,
 ) -> Electorate:
     """Read the voters with their real stake. A fund's cap and exponent come back as `reform`.
@@ -40,6 +46,9 @@ def read_electorate(
     lowest
         The user's minimum, in ADA. If it is lower than the fund's own, those whom that sets aside
         are included.
+    for_ballots
+        Give a plain table's stakes as Decimals with every digit. The rule may not be known yet, so
+        read the defaults of any table that is Cardano's.
     """
     settings = ReadOptions.of(options)
     if is_folder(path):
@@ -49,29 +58,56 @@ def read_electorate(
         _refuse_for_folder(path, [*settings.given(), *(["rules"] if rules else [])], with_defaults)
         return load_electorate(path, fund, lowest=lowest)
     file = InputFile.open(path, settings)
-    found = read_file(file, fund, rules, lowest=lowest, keeps_options=with_defaults)
+    found = read_file(file, fund, rules, lowest=lowest, keeps_options=with_defaults or for_ballots)
     file, attributes, looks_like = found.file, {}, None
     if found.table is None or found.holdings is None:
         _refuse_columns(path, columns)
     else:
         layout = found.table.columns
+        looks_like = cardano_body(layout)
+        with_defaults |= for_ballots and bool(looks_like or found.holdings["is_option"].any())
         attributes = read_attributes(
             layout, found.holdings, file, columns, bodies, with_defaults=with_defaults
         )
-        looks_like = cardano_body(layout)
-    file.warn(stacklevel=2)
+    told = file.warn(stacklevel=2)
     notes, names = list(dict.fromkeys(file.notes)), found.voters["voter"].to_list()
+    stakes = as_stakes(found.voters["stake"].to_numpy(), names)
+    if for_ballots and found.holdings is not None and stakes.dtype.kind == "f":
+        sums = amounts.exact_sums(found.holdings["voter"], found.holdings["amount"])
+        stakes = np.array(list(map(Decimal, sums)), object)
     return Electorate(
-        as_stakes(found.voters["stake"].to_numpy(), names),
+        stakes,
         names,
         unit=found.unit,
         decimals=decimals_of(found.unit or "token"),
         reform=found.reform or {},
         readings=(
-            Reading(found.description, notes, file.rows_set_aside, file.excluded, looks_like),
+            Reading(
+                found.description,
+                told if for_ballots else notes,
+                file.rows_set_aside,
+                file.excluded,
+                looks_like,
+            ),
         ),
         **attributes,
     )
+
+
+def what_to_read(tree: Tree | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The user's options, with the arguments of `read_electorate` that a rule needs."""
+    if tree is None:
+        return dict(options)
+    if tree.columns and all(each.weight != STAKE for each in tree.root.thresholds()):
+        options = {**options, "stake_column": options.get("stake_column") or tree.columns[0]}
+    # In a table of Cardano's, a name such as "Best pools" is no sign of a column of bodies.
+    bodies = [] if DREPS in tree.bodies else tree.listed_bodies
+    return {
+        **options,
+        "columns": tree.columns,
+        "bodies": bodies if tree.name else None,
+        "with_defaults": tree.counts_defaults,
+    }
 
 
 def _refuse_for_folder(path: PathLike, options: list[str], with_defaults: bool) -> None:

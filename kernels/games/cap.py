@@ -5,6 +5,7 @@ right k is the least for which the next weight does not pass that level. It cost
 """
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 
 import numpy as np
@@ -35,12 +36,21 @@ def capped_weights(weights: Floats, cap: Fraction) -> Floats:
     return np.minimum(weights, levels.min(axis=1, keepdims=True).astype(np.float64))
 
 
+def cap_level(heaviest: Iterable[tuple[int, int]], total: int, cap: Fraction) -> Fraction:
+    """The exact level, which is 0 if too few voters have weight.
+
+    `heaviest` gives each weight and how many have it, from the largest down to the level at least.
+    """
+    # Each voter who is lowered takes one `share` of what is `left` of the whole.
+    share, left = cap.as_integer_ratio()
+    for weight, count in heaviest:
+        if weight * left <= total * share:
+            break
+        total, left = total - weight * count, left - share * count
+    return Fraction(total * share, left) if total else Fraction(0)
+
+
 def capped_whole_weights(game: Game, cap: Fraction) -> list[int]:
     """Each group's weight under the cap, scaled so that the level is whole too."""
-    lowered = 0
-    for group, weight in enumerate(game.whole_weights):
-        level = game.tail_totals[group] / (1 / cap - lowered)
-        if weight <= level:
-            break
-        lowered += int(game.counts[group])
+    level = cap_level(zip(game.whole_weights, game.counts.tolist(), strict=True), game.total, cap)
     return [min(weight * level.denominator, level.numerator) for weight in game.whole_weights]

@@ -13,7 +13,7 @@ from whalepower.kernels.games.cap import capped_weights, capped_whole_weights, v
 from whalepower.kernels.games.game import Game, weights_by_voter
 from whalepower.kernels.games.inputs import as_numbers
 from whalepower.kernels.games.roots import whole_powers
-from whalepower.kernels.games.ties import common_denominator, quota_fraction
+from whalepower.kernels.games.ties import common_denominator, narrowed, quota_fraction, times
 from whalepower.kernels.jit import Floats, Integers
 
 # The smallest stake or weight, over the largest, that floats still hold with all its digits.
@@ -23,6 +23,9 @@ _MAX_EXACT_EXPONENT = 8
 _MAX_DEGREE = 20
 # With more distinct stakes than this, no count is exact unless the weights are small.
 _MAX_EXACT_ROOTS = 256
+# The bits that a rounded root keeps at least, and those that sums of roots may have in int64.
+_LEAST_BITS = 34
+_SUM_BITS = 62
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,36 @@ class Reform:
         game, groups = self.game(stakes, self.shares_and_weights(stakes[None])[1][0])
         return weights_by_voter(game.whole_weights, groups)
 
+    def before_the_cap(self, stakes: NDArray[Any], holders: int) -> NDArray[Any]:
+        """Integers in proportion to the weights of whole stakes, of which any `holders` may meet.
+
+        Unlike in one game, any of them may be absent. So all roots of few distinct stakes keep
+        their ties, and those of more are rounded to `_LEAST_BITS` at least.
+        """
+        if self.minimum:
+            stakes = np.where(stakes < self._least(stakes), 0, stakes)
+        stakes = self._exactly_saturated(stakes)
+        if self.exponent == 1 or not stakes.any():
+            return stakes
+        exponent = self._simple_exponent
+        if exponent is not None and exponent.denominator == 1:
+            return narrowed(np.where(stakes > 0, stakes.astype(object) ** exponent.numerator, 0))
+        if exponent is not None and (distinct := _few_distinct(stakes)):
+            roots = whole_powers(distinct, [2] * len(distinct), exponent)
+            places = np.searchsorted(np.array([0, *distinct], stakes.dtype), stakes)
+            return np.array([0, *roots], object)[places]
+        weights = self._powers(_scaled(stakes[None]))[0]
+        least, most = weights[weights > 0].min(), np.sort(weights)[-holders:].sum()
+        whole = np.rint(np.ldexp(weights, _LEAST_BITS - np.frexp(least)[1]))
+        fits = most / least < 2.0 ** (_SUM_BITS - _LEAST_BITS)
+        return whole.astype(np.int64) if fits else np.frompyfunc(int, 1, 1)(whole)
+
+    @property
+    def _simple_exponent(self) -> Fraction | None:
+        """The exponent, if powers to it can be taken in integers."""
+        exponent = Fraction(self.exponent).limit_denominator(_MAX_DEGREE)
+        return exponent if float(exponent) == self.exponent <= _MAX_EXACT_EXPONENT else None
+
     def _least(self, stakes: NDArray[Any]) -> float:
         is_float = stakes.dtype.kind == "f"
         return float(self.minimum) if is_float else math.ceil(Fraction(str(self.minimum)))
@@ -102,13 +135,15 @@ class Reform:
         if self.saturation == math.inf:
             return stakes
         if stakes.dtype.kind == "f":
-            *whole, level = in_one_unit([*stakes.tolist(), float(self.saturation)])
+            whole = in_one_unit([*stakes.tolist(), float(self.saturation)])
+            stakes, level, unit = whole[:-1], whole[-1], 1
         else:
             level, unit = Fraction(str(self.saturation)).as_integer_ratio()
-            whole = [unit * stake for stake in stakes.tolist()]
         part, parts = quota_fraction(self.taper).as_integer_ratio()
-        counted = [parts * min(each, level) + part * max(each - level, 0) for each in whole]
-        return np.array(counted, np.int64 if max(counted) < 2**63 else object)
+        stakes = times(stakes, unit, room=parts)
+        below = np.minimum(stakes, np.array(min(level, stakes.max()), stakes.dtype))
+        counted = (parts - part) * below + part * stakes if part else below
+        return narrowed(counted)
 
     def _powers(self, scaled: Floats) -> Floats:
         exponent = self.exponent
@@ -124,8 +159,7 @@ class Reform:
 
     def _uncapped_game(self, stakes: NDArray[Any], weights: Floats) -> tuple[Game, Integers]:
         """Under a simple exponent, stakes keep all their digits."""
-        exponent = Fraction(self.exponent).limit_denominator(_MAX_DEGREE)
-        if not 0 < float(exponent) == self.exponent <= _MAX_EXACT_EXPONENT:
+        if not (exponent := self._simple_exponent):
             return Game.of(weights)
         if exponent.denominator > 1 and not _takes_exact_roots(stakes, weights):
             return Game.of(weights)
@@ -161,6 +195,14 @@ def _check_range(name: str, values: Floats, stakes: Floats) -> None:
             f"the {name} span more than 300 orders of magnitude, which floats cannot hold: "
             "set the smallest stakes to 0"
         )
+
+
+def _few_distinct(stakes: NDArray[Any]) -> list[int]:
+    """The distinct stakes above 0 in ascending order, unless they are too many for exact roots."""
+    for part in stakes[: _MAX_EXACT_ROOTS**2], stakes:
+        if len(distinct := set(part.tolist()) - {0}) > _MAX_EXACT_ROOTS:
+            return []
+    return sorted(distinct)
 
 
 def _takes_exact_roots(stakes: NDArray[Any], weights: Floats) -> bool:

@@ -23,6 +23,8 @@ TYPED_WEIGHT_DIGITS = 15
 # The largest denominators of the fractions that a computed quota or weight is taken to be.
 MAX_QUOTA_DENOMINATOR = 10**6
 MAX_WEIGHT_DENOMINATOR = 2**24
+# A sum of integers below this, and a difference of two such sums, fits in 64 bits.
+_SAFE_SUM = 2**62
 
 
 @lru_cache(maxsize=2**16)
@@ -67,6 +69,20 @@ def whole_weights(weights: NDArray[Any]) -> list[int]:
     whole = weights.tolist() if weights.dtype.kind != "f" else _from_floats(weights)
     factor = math.gcd(*whole)
     return whole if factor == 1 else [each // factor for each in whole]
+
+
+def narrowed(whole: NDArray[Any]) -> NDArray[Any]:
+    """Python's integers as int64, if their sums are safe in that."""
+    return whole.astype(np.int64) if whole.dtype == object and whole.sum() < _SAFE_SUM else whole
+
+
+def times(whole: NDArray[Any], factor: int, *, room: int = 1) -> NDArray[Any]:
+    """Integers times a factor. They become Python's own if `room` times their sum needs that."""
+    if whole.dtype != object and max(whole.sum(dtype=float), 1) >= _SAFE_SUM // (
+        factor * room or 1
+    ):
+        whole = whole.astype(object)
+    return whole if factor == 1 else whole * factor
 
 
 def are_typed(weights: Floats) -> bool:

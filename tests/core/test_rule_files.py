@@ -85,7 +85,7 @@ def test_a_body_that_only_the_table_names_is_pointed_out(read):
 @pytest.mark.parametrize(
     ("rule", "cause"),
     [
-        ("version = 2\nnew = 1", "version is 2.*upgrade"),
+        ("version = 3\nnew = 1", "version is 3.*upgrade"),
         ("", "exactly one of the keys .* it has none"),
         ("quota = 0.5\nat_least = 3", "`quota` and `at_least`"),
         ("all = []", "`all` is empty"),

@@ -13,8 +13,13 @@ import numpy as np
 from games import as_typed, coalition_chance
 
 import whalepower as wp
-from whalepower.kernels.solver.compound.formula import join
-from whalepower.kernels.solver.compound.game import CompoundGame, Condition
+from whalepower.kernels.games.formula import join
+from whalepower.kernels.solver.compound.game import (
+    ALL_BUT_ABSTAIN,
+    EVERYONE,
+    CompoundGame,
+    Condition,
+)
 
 
 def threshold(weights, quota, **options):
@@ -35,7 +40,7 @@ def passes(rule, votes):
     for vote, own in zip(votes, rule["weights"], strict=True):
         weight[vote] += own
     counted = weight["y"] + weight["n"] + weight["a"] * (rule.get("of") == "total")
-    if not counted and rule.get("needs_a_vote") and rule["quota"]:
+    if not counted and rule.get("needs_a_vote"):
         return False
     compare = operator.gt if rule.get("strict") else operator.ge
     return compare(weight["y"], as_typed(rule["quota"]) * counted)
@@ -64,12 +69,12 @@ def as_game(rule, turnout, abstention=None, approval=None):
     def formula(part):
         if not isinstance(part, dict):
             return join(part[0] is all, [formula(each) for each in part[1:]])
-        conditions[len(conditions)] = Condition.of(
+        conditions[len(conditions)] = Condition.over(
             np.array(part["weights"], object),
             as_typed(part["quota"]),
             (part.get("fixed_yes", 0), part.get("fixed_no", 0)),
             strict=part.get("strict", False),
-            of_total=part.get("of") == "total",
+            of=EVERYONE if part.get("of") == "total" else ALL_BUT_ABSTAIN,
             needs_a_vote=part.get("needs_a_vote", False),
         )
         return len(conditions) - 1

@@ -164,7 +164,9 @@ class Study:
         return games
 
     def _is_slow(self, model: Model) -> bool:
-        is_sparse = np.max(model.abstention) > _SLOW_ABSTENTION and model.correlation > 0
+        turnout = 1 if self.vote.rule.tree.absent_says_no else np.min(model.turnout)
+        sides = turnout * (1 - np.max(model.abstention))
+        is_sparse = 1 - sides > _SLOW_ABSTENTION and model.correlation > 0
         return is_sparse and len(self.holders) in _SLOW_VOTERS
 
     def _as_game(self, job: xr.Dataset) -> SolvedGame:

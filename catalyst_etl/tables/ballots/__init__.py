@@ -2,5 +2,5 @@
 
 ``finding`` picks the table, or ``keyed`` makes one of a JSON map. ``layout`` finds its columns, by
 the headers in ``roles``. ``rows`` then reads it, through ``ids``, ``choices``, ``weights`` and
-``repeats``. ``by_proposal`` reads a table of rules.
+``repeats``. ``systems`` finds what it states of its rule. ``by_proposal`` reads a table of rules.
 """

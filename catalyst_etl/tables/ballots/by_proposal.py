@@ -1,4 +1,4 @@
-"""Each proposal's quota or quorum, from one number or from a table."""
+"""Each proposal's rule, quota or quorum, from one value or from a table."""
 
 import os
 import warnings
@@ -24,6 +24,14 @@ from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.typed_numbers import PERCENT_SIGN, fraction_in
 
 _PROPOSAL = Role(*roles.PROPOSAL.tests, "id|no|nr|number")
+_VALUES = {
+    "quota": Role("(proposal )?quota", "threshold"),
+    "quorum": Role(*roles.QUORUM.tests, "threshold"),
+    "rule": Role(*roles.RULE.tests, "type|kind"),
+    "quorum type": roles.QUORUM_TYPE,
+}
+_NOUNS = {"rule": "type or rule"}
+_TABLES = ".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".parquet", ".xlsx", ".gz"
 _REMEDIES = {
     "quota": "A quota is a share of Yes and No together, such as 50%, 0.5 or 2/3.",
     "quorum": "A quorum is a weight in the ballots' unit, or a share of all stake such as 4%.",
@@ -41,11 +49,18 @@ class ProposalValues(NamedTuple):
     is_table: bool
 
 
+def is_a_table(given: Any) -> bool:
+    """Whether something is given for each proposal. A name or a TOML file is one rule for all."""
+    if isinstance(given, str | os.PathLike):
+        return Path(given).suffix.lower() in _TABLES
+    return hasattr(given, "columns") or hasattr(given, "items")
+
+
 def read_by_proposal(rule: Any, name: str, proposals: pl.Series) -> ProposalValues:
     """`name` is "quota" or "quorum"."""
     is_table = not (isinstance(rule, Number) or (isinstance(rule, str) and not _is_path(rule)))
     if is_table:
-        cells, place = _cells(rule, name, proposals)
+        cells, place = cells_by_proposal(rule, name, proposals)
     else:
         cells, place = pl.Series([str(rule).strip()] * len(proposals)), lambda _: name
     is_file = is_table and isinstance(rule, str | os.PathLike)
@@ -57,32 +72,42 @@ def read_by_proposal(rule: Any, name: str, proposals: pl.Series) -> ProposalValu
     return ProposalValues(values, cells.str.replace(STORED_FRACTION, "${1}"), place, is_table)
 
 
-def _cells(rule: Any, name: str, proposals: pl.Series) -> tuple[pl.Series, Place]:
-    if isinstance(rule, str | os.PathLike):
-        source = SourceFile(rule)
-        grids, place = grids_of(source), source.place
-    elif hasattr(rule, "columns") or hasattr(rule, "items"):
-        table = frames.table_of(rule, "proposal", name)
-        grids, place = [frames.grid_of(table, name)], name
-    else:
-        raise InputError(
-            f"{name} must be one number, or one for each proposal: a dict, a pandas Series, a "
-            f"frame or a file. It is a {type(rule).__name__}."
-        )
+def has_column(table: Any, name: str) -> bool:
+    """Whether a table has a header that plainly says "quota", "quorum" or "quorum type"."""
+    role = Role(_VALUES[name].tests[0])
+    return any(role.fitting(row) for grid in _grids(table, "rule")[0] for row in grid.head)
+
+
+def _grids(table: Any, name: str) -> tuple[list[CellGrid], str]:
+    if isinstance(table, str | os.PathLike):
+        source = SourceFile(table)
+        return grids_of(source), source.place
+    if hasattr(table, "columns") or hasattr(table, "items"):
+        return [frames.grid_of(frames.table_of(table, "proposal", name), name)], name
+    raise InputError(
+        f"{name} must be one number, or one for each proposal: a dict, a pandas Series, a "
+        f"frame or a file. It is a {type(table).__name__}."
+    )
+
+
+def cells_by_proposal(table: Any, name: str, proposals: pl.Series) -> tuple[pl.Series, Place]:
+    """Each proposal's "rule", "quota" or "quorum" as the table has it, and where that stands."""
+    grids, place = _grids(table, name)
     grid, rows = _rows(grids, name, place, proposals)
     wanted = proposals.to_frame("proposal")
     used = wanted.join(rows, on="proposal", how="left", maintain_order="left")
     if len(missing := proposals.filter(used["cell"].is_null())):
         raise InputError(
-            f"{place} gives no {name} for the proposal {quoted(missing[0])} ({len(missing):,} of "
-            f"the {len(proposals):,} have none). Add it, with its id as the ballots spell it."
+            f"{place} gives no {_NOUNS.get(name, name)} for the proposal {quoted(missing[0])} "
+            f"({len(missing):,} of the {len(proposals):,} have none). Add it, with its id as the "
+            "ballots spell it."
         )
     if len(unused := rows.join(wanted, on="proposal", how="anti", maintain_order="left")):
         message = (
             f"{place}: a proposal with no ballot is left out of every count, as "
             f"{quoted(unused['proposal'][0])} is ({len(unused):,} in all)."
         )
-        warnings.warn(message, WhalepowerWarning, stacklevel=6)
+        warnings.warn(message, WhalepowerWarning, stacklevel=2)
     return used["cell"], grid.places(used)
 
 
@@ -108,7 +133,7 @@ def _fractions(cells: pl.Series, name: str, place: Place, decimal: str | None) -
 def _rows(
     grids: list[CellGrid], name: str, place: str, proposals: pl.Series
 ) -> tuple[CellGrid, pl.DataFrame]:
-    """The table, and its ``row``, ``proposal`` and ``cell`` of the quota or quorum, as text.
+    """The table, and its ``row``, ``proposal`` and ``cell`` of the value, as text.
 
     Proposals are spelt as among those that are given, and a percentage has its sign.
     """
@@ -116,7 +141,7 @@ def _rows(
         f"{place} is not one table of each proposal's {name}. Give it one column that is headed "
         f"proposal, and one that is headed {name}."
     )
-    values = Role(f"(proposal )?{name}( votes)?", "threshold")
+    values = _VALUES[name]
     grid, header, rows = read_lookup(grids, _PROPOSAL, values, proposals, otherwise)
     if header and not (grid.is_map or values.fits(header)):
         raise InputError(otherwise)

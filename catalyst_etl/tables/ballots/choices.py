@@ -3,24 +3,35 @@
 import ast
 import json
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
 import polars as pl
 
-from whalepower.catalyst_etl.tables.files import header_name, option, quoted
+from whalepower.catalyst_etl.tables.files import amounts, header_name, option, quoted
 from whalepower.catalyst_etl.tables.files.amounts import NUMBER_SUFFIX
 from whalepower.catalyst_etl.tables.files.frames import encode
 from whalepower.catalyst_etl.tables.files.grids.records import VALUES
+from whalepower.core.tree import ABSENT, CHOICES
 from whalepower.errors import InputError
 
-CHOICE = pl.Enum(["yes", "no", "abstain"])
+CHOICE = pl.Enum(CHOICES[:ABSENT])
 _SPELLINGS = {
     "yes": "yes|y|for|aye|yea|yae|yay|true|approve|accept|agree|support|in favou?r",
     "no": "no|n|against|nay|false|reject|disagree|oppose",
     "abstain": "abstain(ed|s)?|abstention",
+    "veto": "no ?with ?veto|veto",
 }
+# One part of a split ballot, as in "yes=0.7" or in Cosmos' {"option": "...", "weight": "0.7"}.
+_PART = re.compile(
+    r"""(?i)(?:option\W+)?([a-z][a-z_ ]*|\d)(?:\s*[=:]|\W+weight\W+?)\s*(\d{1,19}(?:\.\d{1,18})?)"""
+)
+# The parts add up to 1, which Cosmos' raw messages write with 18 more zeros.
+_WHOLES = 1, 10**18
+_LONGEST_SPLIT = 1000  # in characters
 _MAX_LISTED = 6
 
 
@@ -40,7 +51,9 @@ def checked_meanings(choices: Any) -> dict[str, str]:
     meanings: dict[str, str] = {}
     for cell, stated in choices.items():
         if not (meant := usual_meaning(str(stated))):
-            raise InputError(f"The choice {cell!r} must mean yes, no or abstain, not {stated!r}.")
+            raise InputError(
+                f"The choice {cell!r} must mean yes, no, abstain or veto, not {stated!r}."
+            )
         if meanings.setdefault(_spelling(str(cell)), meant) != meant:
             raise InputError(f"The choice {cell!r} is given two meanings. Keep one.")
     return meanings
@@ -52,10 +65,36 @@ def meaning(cell: str, stated: dict[str, str]) -> str | None:
 
 
 def meanings_of(cells: pl.Series, stated: dict[str, str]) -> pl.Series:
-    """Each cell as a `CHOICE`, or null where it is blank or unknown."""
+    """Each cell's meaning, or null where it has none. A split one is as in "yes=0.7,no=0.3"."""
     distinct, positions = encode(cells)
-    meanings = [meaning(cell, stated) for cell in distinct]
-    return pl.Series(cells.name, meanings, CHOICE).gather(positions)
+    meanings = [meaning(cell, stated) or _split_meaning(cell, stated) for cell in distinct]
+    return pl.Series(cells.name, meanings, pl.Categorical).gather(positions)
+
+
+def _split_meaning(cell: str, stated: dict[str, str]) -> str | None:
+    parts: dict[Any, Decimal] = defaultdict(Decimal)
+    for option_, part in _PART.findall(cell[:_LONGEST_SPLIT]):
+        parts[meaning(option_, stated)] += Decimal(part)
+    if None in parts or (whole := sum(parts.values())) not in _WHOLES:
+        return None
+    texts = {name: f"{name}={part / whole:f}" for name, part in sorted(parts.items()) if part}
+    return ",".join(texts.values() if len(texts) > 1 else texts)
+
+
+def with_a_row_for_each_part(ballots: pl.DataFrame) -> pl.DataFrame:
+    """A split ballot becomes a row for each choice, with its ``part`` and that part's weight."""
+    if not encode(ballots["choice"])[0].str.contains("=").any():
+        return ballots
+    pieces = ballots.with_columns(pl.col("choice").cast(pl.String).str.split(",")).explode("choice")
+    choice, part = pieces["choice"].str.splitn("=", 2).struct.unnest()
+    part = part.fill_null("1")
+    (weights, first), (parts, second) = map(amounts.as_whole, (pieces["weight"], part))
+    products = (int(weight) * int(own) for weight, own in zip(weights, parts, strict=True))
+    return pieces.with_columns(
+        choice=choice.cast(pl.Categorical),
+        weight=amounts.without_loss(amounts.from_units(products, first + second)),
+        part=amounts.without_loss(part),
+    )
 
 
 def labelled(rows: pl.DataFrame) -> pl.Series:
@@ -77,6 +116,11 @@ def unknown_choice(unknown: pl.Series, header: str, place: str) -> InputError:
             f"{place}: the ballot ranks several choices or is split among them, so it is no Yes or "
             f"No. {option('skip_polls')} sets aside the proposals that have such ballots.",
             option="skip_polls",
+        )
+    if len(_PART.findall(cells[0][:_LONGEST_SPLIT])) > 1:
+        return InputError(
+            f"{place}: the split ballot {first} must have known choices, whose parts add up to 1, "
+            "as in yes=0.7,no=0.3. Correct it."
         )
     hint = "Say what each means, with --choice 'TEXT=yes', =no or =abstain (choices= in Python)."
     name, spellings = "choices", set(map(_spelling, cells))

@@ -6,13 +6,14 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
-from whalepower.catalyst_etl.tables.ballots.choices import CHOICE, meanings_of
+from whalepower.catalyst_etl.tables.ballots.choices import CHOICE, usual_meaning
 from whalepower.catalyst_etl.tables.ballots.rows import COLUMNS
 from whalepower.catalyst_etl.tables.files import amounts, quoted
 from whalepower.catalyst_etl.tables.files.amounts import first_true, refuse_first
-from whalepower.catalyst_etl.tables.files.frames import column_of, encode, repeated_pairs
-from whalepower.catalyst_etl.tables.files.options import Remedy
+from whalepower.catalyst_etl.tables.files.frames import column_of, encode, repeated_pairs, text_of
 from whalepower.errors import InputError
+
+_FURTHER = "part", "body", "rule", "quorum"
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,14 @@ class CodedBallots:
     proposals, voters
         Their names, in the order in which they first appear.
     row, proposal, voter, choice
-        Each ballot's position in the frame, among those names, and among Yes, No and Abstain.
+        Each ballot's position in the frame, among those names, and among the rules' `CHOICES`.
+        A split ballot has a row for each of its choices.
     units
         Each weight times ``10 ** decimals``: int64 if their total fits, else Python's integers.
+    parts, whole
+        Each row's part of its ballot, out of `whole`. None if no ballot is split.
+    bodies, stated
+        Each voter's body, if the frame says; and its ``rule`` and ``quorum`` for each proposal.
     """
 
     proposals: pl.Series
@@ -37,23 +43,33 @@ class CodedBallots:
     choice: np.ndarray
     units: np.ndarray
     decimals: int
+    parts: np.ndarray | None
+    whole: int
+    bodies: np.ndarray | None
+    stated: dict[str, pl.DataFrame]
 
     @classmethod
     def of(cls, frame: Any) -> Self:
         """From a Polars or pandas frame with the columns that `read_ballots` gives."""
-        proposal, voter, cells, weight = _columns(frame)
-        (proposals, proposal), (voters, voter) = encode(proposal), encode(voter)
-        if (repeated := repeated_pairs(proposal, voter)).any():
+        frame = _columns(frame)
+        cells = frame["choice"]
+        (proposals, proposal), (voters, voter) = encode(frame["proposal"]), encode(frame["voter"])
+        choice = _codes(cells)
+        if choice.has_nulls():
+            message = "the choice {} is not known. Write 'yes', 'no', 'abstain' or 'veto'."
+            refuse_first(choice.is_null(), cells.cast(pl.String), _place, message)
+        repeated, parts, places = repeated_pairs(proposal, voter), None, 0
+        if "part" in frame.columns:
+            parts, places = amounts.as_whole(frame["part"].fill_null(1), _place)
+            parts = parts.cast(pl.Int128)
+            repeated = pl.select(pl.lit(parts).sum().over(proposal, voter) > 10**places).to_series()
+        if repeated.any():
             at = first_true(repeated)
             raise InputError(
                 f"{_place(at)}: {quoted(voters[voter[at]])} votes more than once on "
                 f"{quoted(proposals[proposal[at]])}. Keep one ballot, as `read_ballots` does."
             )
-        choice = meanings_of(cells, {}).to_physical()
-        if choice.has_nulls():
-            message = "the choice {} is not known. Write 'yes', 'no' or 'abstain'."
-            refuse_first(choice.is_null(), cells.cast(pl.String), _place, message)
-        units, decimals = _units(weight)
+        units, decimals = amounts.as_whole(frame["weight"], _place)
         row = _order(proposal * len(CHOICE.categories) + choice, units)
         return cls(
             proposals=proposals,
@@ -64,18 +80,37 @@ class CodedBallots:
             choice=choice.to_numpy()[row],
             units=_exact(units.gather(row)),
             decimals=decimals,
+            parts=None if parts is None else _exact(parts.gather(row)),
+            whole=10**places,
+            bodies=_bodies(frame["body"], voters, voter) if "body" in frame.columns else None,
+            stated={
+                name: _by_proposal(frame[name], proposals, proposal)
+                for name in ("rule", "quorum")
+                if name in frame.columns
+            },
         )
 
-    def as_weights(self, units: np.ndarray) -> pl.Series:
-        """Sums of `units` as weights, in the first type that keeps every digit."""
-        return amounts.without_loss(amounts.from_units(units, self.decimals))
+
+def as_weights(sums: list[Any], decimals: int) -> pl.Series:
+    """Exact numbers in the first type that keeps every digit; or as floats, if they have more."""
+    units = [each * 10**decimals for each in sums]
+    if any(each.denominator > 1 for each in units):
+        return pl.Series(map(float, sums))
+    return amounts.without_loss(amounts.from_units(map(int, units), decimals))
+
+
+def exact_amounts(values: np.ndarray) -> tuple[np.ndarray, int]:
+    """Any stakes as whole numbers, and the power of ten that made them whole."""
+    numbers = pl.Series(values) if values.dtype != object else text_of(values)
+    units, decimals = amounts.as_whole(numbers)
+    return _exact(units), decimals
 
 
 def _place(at: int) -> str:
     return f"ballots, row {at:,} (counted from 0)"
 
 
-def _columns(frame: Any) -> list[pl.Series]:
+def _columns(frame: Any) -> pl.DataFrame:
     if isinstance(frame, pl.LazyFrame):
         frame = frame.collect()
     names = list(getattr(frame, "columns", []))
@@ -93,21 +128,30 @@ def _columns(frame: Any) -> list[pl.Series]:
                 f"{_place(first_true(column.is_null()))}: the {column.name} is missing. Fill it "
                 "in, or remove the ballot."
             )
-    return columns
+    further = (column_of(frame[name]).alias(name) for name in _FURTHER if names.count(name) == 1)
+    return pl.DataFrame([*columns, *further])
 
 
-def _units(weight: pl.Series) -> tuple[pl.Series, int]:
-    """Weights as whole numbers, and their decimals."""
-    if weight.dtype.is_signed_integer() and (weight >= 0).all():
-        return weight, 0
-    plain = amounts.parse(
-        weight.cast(pl.String),
-        _place,
-        [],
-        decimal=".",
-        remedy=lambda _: Remedy("A weight must be a number, 0 or more."),
+def _codes(cells: pl.Series) -> pl.Series:
+    distinct, positions = encode(cells)
+    return (
+        pl.Series(list(map(usual_meaning, distinct)), dtype=CHOICE).to_physical().gather(positions)
     )
-    return amounts.as_units(plain)
+
+
+def _by_proposal(cells: pl.Series, proposals: pl.Series, proposal: pl.Series) -> pl.DataFrame:
+    pairs = pl.DataFrame({"at": proposal, "cell": cells}).unique(maintain_order=True)
+    return pl.DataFrame({"proposal": proposals.gather(pairs["at"]), cells.name: pairs["cell"]})
+
+
+def _bodies(cells: pl.Series, voters: pl.Series, voter: pl.Series) -> np.ndarray:
+    pairs = pl.DataFrame({"at": voter, "body": cells}).unique().sort("at")
+    if len(twice := pairs.filter(pl.col("at").is_duplicated())):
+        raise InputError(
+            f"{quoted(voters[twice['at'][0]])} votes in two bodies. Name them apart, and join "
+            "the two as one owner."
+        )
+    return pairs["body"].cast(pl.String).str.to_lowercase().fill_null("").to_numpy()
 
 
 def _order(sides: pl.Series, units: pl.Series) -> np.ndarray:
@@ -118,6 +162,7 @@ def _order(sides: pl.Series, units: pl.Series) -> np.ndarray:
 
 
 def _exact(units: pl.Series) -> np.ndarray:
+    """Whole numbers as int64 if their total fits, and else as Python's integers."""
     narrow = units.cast(pl.Int64, strict=False)
     if not narrow.has_nulls() and amounts.exact_sum(narrow) < amounts.INT64_MAX:
         return narrow.to_numpy()

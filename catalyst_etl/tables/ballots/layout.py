@@ -17,7 +17,17 @@ from whalepower.catalyst_etl.tables.files.amounts import looks_like_number
 from whalepower.errors import InputError
 
 _CHOSEN_BY_OPTION = ("proposal", "voter", "choice", "weight", "time")
-_CARDANOS_BODY = re.compile(r"(?i)dreps?|spos?|pools?|(constitutional ?)?committee|cc")
+_OPTIONAL_ROLES = {
+    "labels": roles.LABELS,
+    "body": roles.BODY,
+    "rule": roles.RULE,
+    "quorum": roles.QUORUM,
+}
+_CARDANOS_BODIES = {
+    "dreps": "dreps?",
+    "pools": "spos?|(stake ?)?pools?",
+    "committee": "(constitutional ?)?committee|cc",
+}
 
 
 class NoWeights(InputError):
@@ -31,7 +41,8 @@ class BallotLayout:
     Attributes
     ----------
     roles
-        The column of the proposal, voter, choice, weight, labels and body, as far as it has them.
+        The column of the proposal, voter, choice, weight, labels, body, rule and quorum, as far
+        as it has them.
     marks
         The choice of each column, if there is one for each choice.
     times
@@ -131,6 +142,14 @@ def find_layout(grid: CellGrid, file: InputFile, *, needs_weight: bool) -> Ballo
     return layout
 
 
+def cardanos_body(cell: str) -> str | None:
+    """The name that Cardano's rules have for the body in this cell, if it is one of theirs."""
+    found = (
+        name for name, usual in _CARDANOS_BODIES.items() if re.fullmatch(usual, header_name(cell))
+    )
+    return next(found, None)
+
+
 def no_weights(layout: BallotLayout) -> NoWeights:
     return NoWeights(
         f"{layout.grid.place}: the ballots have no weight.{_other_columns(layout)} Give a table of "
@@ -167,11 +186,11 @@ def _add_roles(layout: BallotLayout) -> None:
         if groups and name not in found and not (name == "choice" and layout.marks):
             columns.only(groups[0], name)
             found[name] = groups[0][0]
-    for name, role in {"labels": roles.LABELS, "body": roles.BODY}.items():
+    for name, role in _OPTIONAL_ROLES.items():
         if groups := layout.ranked(role):
             found[name] = groups[0][0]
     for at in roles.MAYBE_BODY.fitting(columns.header.row, found.values()):
-        if any(map(_CARDANOS_BODY.fullmatch, columns.cells(at))):
+        if any(map(cardanos_body, columns.cells(at))):
             found["body"] = at
 
 

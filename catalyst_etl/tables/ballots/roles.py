@@ -48,6 +48,7 @@ CHOICE = Role(
     "choice|vote|support|option|vote (choice|option)",
     "vote type|decision|answer|position|side|direction|ballot",
     "supports|approves?|in favou?r|cast code|vote cast",
+    "options",
     "type",
 )
 WEIGHT = Role("weight|vp|voting ?power")
@@ -83,4 +84,7 @@ DISTINCTION = Role(
     *SITTING.tests,
     *VOTER.tests,
 )
-QUORUM = Role("(proposal )?quorum( votes)?")
+QUORUM = Role("(proposal |parent )?quorum( votes)?")
+QUORUM_TYPE = Role("(proposal |parent )?quorum type")
+# These say under which rule a proposal is voted on.
+RULE = Role(*QUORUM_TYPE.tests, "rule", "(proposal|(gov |governance )?action) type")

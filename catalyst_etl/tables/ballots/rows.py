@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from whalepower.catalyst_etl.tables.ballots import choices, ids, marks, roles, weights
+from whalepower.catalyst_etl.tables.ballots import choices, ids, marks, systems, weights
 from whalepower.catalyst_etl.tables.ballots.layout import BallotLayout, find_layout
 from whalepower.catalyst_etl.tables.ballots.repeats import without_repeats
 from whalepower.catalyst_etl.tables.common.cells import are_blank
@@ -15,10 +15,14 @@ from whalepower.catalyst_etl.tables.files.frames import encode
 from whalepower.catalyst_etl.tables.files.grids.records import VALUES
 from whalepower.catalyst_etl.tables.holders import filters
 from whalepower.catalyst_etl.tables.holders.table import refuse_cut_row
+from whalepower.core.electorate import Electorate
+from whalepower.core.tree import Tree
 
 COLUMNS = ["proposal", "voter", "choice", "weight"]
 # These have few distinct values, so each batch is held as codes. Voters are quicker all at once.
-_CODED = ("proposal", "choice", "labels", "body")
+_CODED = ("proposal", "choice", "labels", "body", "rule", "quorum")
+_GOVERNORS = "governor", "compound"
+_OF_A_GOVERNOR = {"0": "no", "1": "yes", "2": "abstain"}
 
 
 class BallotTable(NamedTuple):
@@ -30,18 +34,30 @@ class BallotTable(NamedTuple):
 
 
 def read_ballot_table(
-    grid: CellGrid, file: InputFile, meanings: dict[str, str], holders: pl.DataFrame | None
+    grid: CellGrid,
+    file: InputFile,
+    meanings: dict[str, str],
+    holders: Electorate | None,
+    tree: Tree | None,
 ) -> BallotTable:
-    """Read with the user's ``meanings`` of choices, and with the weights of any ``holders``."""
+    """Read with the user's ``meanings`` of choices, and with the weights of any ``holders``.
+
+    Several bodies may vote on one proposal if the rule's `tree` counts them apart, as Cardano's do.
+    """
     one_vote_each = getattr(file.options, "one_vote_each", None)
     layout = find_layout(grid, file, needs_weight=holders is None and not one_vote_each)
     tests = filters.tests_by_column(layout.columns, file)
     rows, rows_read = _cells(layout, tests, file)
-    rows = ids.with_ids(rows, layout, None if holders is None else holders["voter"], file)
+    held = None if holders is None else weights.as_table(holders)
+    rows = ids.with_ids(rows, layout, None if held is None else held["voter"], file)
+    system = systems.system_of(rows, layout, holders)
+    if tree and tree.name in _GOVERNORS and system in _GOVERNORS:
+        meanings = _OF_A_GOVERNOR | meanings
     rows = _with_choices(rows, meanings, layout, file)
     _refuse_if_none(rows, file)
-    if holders is not None:
-        rows = rows.with_columns(weight=weights.joined_weights(rows, holders, layout, file))
+    seats, has_bodies = _bodies_apart(rows, layout, system, holders, tree)
+    if held is not None:
+        rows = rows.with_columns(weight=weights.joined_weights(rows, held, seats, layout, file))
     elif one_vote_each:
         rows = rows.with_columns(weight=pl.lit(1, pl.Int64))
     else:
@@ -49,22 +65,39 @@ def read_ballot_table(
         rows = weights.without_totals(rows, file)
     rows = without_repeats(rows, layout, file)
     _refuse_if_none(rows, file)
-    ids.refuse_merged_votes(rows, layout, list(tests))
+    tested = [*tests, *([layout.roles["body"]] if has_bodies else [])]
+    ids.refuse_merged_votes(rows, layout, tested)
     advice = ids.advice_on_bodies(rows, layout, rows)
-    if advice and layout.roles["body"] not in tests:
+    if advice and layout.roles["body"] not in tested:
         file.notes.append(f"all proposals were counted together. {advice}")
-    if quorums := roles.QUORUM.fitting(layout.columns.header.row):
-        file.notes.append(
-            f"it states a quorum in {layout.columns.listed(quorums)}, which is not read. Only a "
-            "quorum that you give is applied"
-        )
+    further = systems.stated(rows, system, layout, file)
+    if has_bodies:
+        further.append(systems.bodies_of(rows, system))
     sources = {role: quoted(layout.title(role)) for role in COLUMNS if role in layout.roles}
     if layout.marks:
         sources["choice"] = layout.columns.listed(layout.marks)
     if holders is not None or one_vote_each:
         sources["weight"] = "the rule of one vote each" if one_vote_each else "the table of holders"
     taken = ", ".join(f"{role}s from {source}" for role, source in sources.items())
-    return BallotTable(rows.select(COLUMNS), rows_read, f"table of ballots, {taken}")
+    return BallotTable(rows.select(*COLUMNS, *further), rows_read, f"table of ballots, {taken}")
+
+
+def _bodies_apart(
+    rows: pl.DataFrame,
+    layout: BallotLayout,
+    system: str | None,
+    holders: Electorate | None,
+    tree: Tree | None,
+) -> tuple[pl.Series | None, bool]:
+    """Which ballots are of a body that needs no stake; and whether bodies are counted apart."""
+    is_cardanos = system == systems.CARDANO
+    if "body" not in layout.roles or not (is_cardanos or (tree and tree.bodies)):
+        return None, False
+    bodies = systems.bodies_of(rows, system)
+    are_seats = bodies.is_in([*(tree.seats if tree else ()), *["committee"] * is_cardanos])
+    with_stake = set(bodies.filter(~are_seats).unique())
+    listed = set(holders.marks("bodies")) if holders else set(tree.bodies if tree else ())
+    return are_seats, len(with_stake) < 2 or with_stake <= listed
 
 
 def _cells(layout: BallotLayout, tests: filters.Tests, file: InputFile) -> tuple[pl.DataFrame, int]:
@@ -105,7 +138,7 @@ def _without_notes(batch: pl.DataFrame, layout: BallotLayout, file: InputFile) -
 def _with_choices(
     rows: pl.DataFrame, meanings: dict[str, str], layout: BallotLayout, file: InputFile
 ) -> pl.DataFrame:
-    """Make each choice Yes, No or Abstain. A row with none is no ballot, and replaces none."""
+    """Give each choice its meaning. A row with none is no ballot, and replaces none."""
     if layout.marks and marks.may_list_choices(rows):
         rows = rows.with_columns(choice=pl.lit(VALUES, pl.Categorical))
     rows = rows.rename({"choice": "cell"})

@@ -10,8 +10,9 @@ from whalepower.catalyst_etl.tables.common.ids import spelt_as
 from whalepower.catalyst_etl.tables.common.words import TOTAL
 from whalepower.catalyst_etl.tables.files import InputFile, amounts, option, quoted
 from whalepower.catalyst_etl.tables.files.amounts import first_true
-from whalepower.catalyst_etl.tables.files.frames import encode
+from whalepower.catalyst_etl.tables.files.frames import encode, text_of
 from whalepower.catalyst_etl.tables.files.options import Remedy
+from whalepower.core.electorate import Electorate
 from whalepower.errors import InputError
 
 
@@ -71,18 +72,37 @@ def without_totals(rows: pl.DataFrame, file: InputFile) -> pl.DataFrame:
     return file.set_aside(rows, is_total & adds_up, "totals row")
 
 
+def as_table(holders: Electorate) -> pl.DataFrame:
+    """Each holder's ``voter`` and exact ``amount``, as text. A predefined option is none."""
+    table = pl.DataFrame({"voter": text_of(holders.names or []), "amount": text_of(holders.stakes)})
+    table = table.with_columns(amounts.parse(table["amount"], str, [], decimal="."))
+    return table.filter(~holders.marks("are_options"))
+
+
 def joined_weights(
-    rows: pl.DataFrame, holders: pl.DataFrame, layout: BallotLayout, file: InputFile
+    rows: pl.DataFrame,
+    holders: pl.DataFrame,
+    are_seats: pl.Series | None,
+    layout: BallotLayout,
+    file: InputFile,
 ) -> pl.Series:
-    """Each voter's ``amount`` among the holders. An unknown one is null under ``skip_blank``."""
+    """Each voter's ``amount`` among the holders. An unknown one is null under ``skip_blank``.
+
+    The holder of a seat, as on a committee, needs no stake.
+    """
     voters, positions = encode(rows["voter"])
     amount = spelt_as(voters, holders["voter"]).replace_strict(
         holders["voter"], holders["amount"], default=None, return_dtype=pl.String
     )
+    if are_seats is not None:
+        amount = amount.fill_null(
+            amount.clone().scatter(positions.filter(are_seats).unique().sort(), "0")
+        )
     if amount.has_nulls() and not file.options.skip_blank:
         unknown = amount.is_null().gather(positions)
         at = first_true(unknown)
         on_bodies = advice_on_bodies(rows, layout, rows.filter(~unknown))
+        on_bodies = on_bodies and f"{on_bodies}; or give a table of holders for each body"
         remedy = on_bodies or (
             f"Add them to it, or if they have no vote, as an expired DRep has none, set their "
             f"ballots aside with {option('skip_blank')}"

@@ -171,6 +171,14 @@ def as_units(plain: pl.Series) -> tuple[pl.Series, int]:
     return _streamed(plain, units), decimals
 
 
+def as_whole(numbers: pl.Series, place: Place = str) -> tuple[pl.Series, int]:
+    """As `as_units`, for a column of any type. A float counts as the decimal that was typed."""
+    if numbers.dtype.is_signed_integer() and (numbers >= 0).all():
+        return numbers, 0
+    remedy = Remedy("A weight must be a number, 0 or more.")
+    return as_units(parse(numbers.cast(pl.String), place, [], decimal=".", remedy=lambda _: remedy))
+
+
 def from_units(units: Iterable[int], decimals: int) -> pl.Series:
     """Whole numbers over ``10 ** decimals``, as plain decimals."""
     digits = pl.Series(map(str, units), dtype=pl.String).str.zfill(decimals + 1)

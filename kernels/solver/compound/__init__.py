@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from whalepower.errors import InputError
+from whalepower.kernels.games.formula import given, numbers_in
 from whalepower.kernels.games.options import EXACT, LATTICE, TOLERANCE_MARGIN, Options
 from whalepower.kernels.games.reform import Reform
 from whalepower.kernels.games.results import log10_index
@@ -19,15 +20,15 @@ from whalepower.kernels.games.ties import threshold
 from whalepower.kernels.solver import policy
 from whalepower.kernels.solver.compound.blocks import RuleBlocks
 from whalepower.kernels.solver.compound.diagram import Budget
-from whalepower.kernels.solver.compound.formula import given, numbers_in
 from whalepower.kernels.solver.compound.game import (
+    ABSTAIN,
     LARGEST_FLOAT_WEIGHT,
     CompoundGame,
     Condition,
     Power,
     TooLarge,
 )
-from whalepower.kernels.solver.compound.nested import are_nested, deciding
+from whalepower.kernels.solver.compound.nested import are_nested, deciding, in_ascending_order
 from whalepower.kernels.solver.compound.sampling import RuleSampler
 from whalepower.kernels.solver.quadrature.mixture import over_approvals
 from whalepower.kernels.solver.ratios import compute_ratios
@@ -85,17 +86,17 @@ def solve_rule(game: CompoundGame, options: Options, *, seed: int, error_of: Err
 def _simplified(game: CompoundGame) -> CompoundGame:
     """Without the conditions that no vote can turn, or that lower or higher ones make needless."""
     settled = {}
-    for number, condition in game.conditions.items():
-        yes, no, least = condition.margin(abstains=game.may_abstain(condition.is_member))
-        if not -no * condition.game.total < least <= yes * condition.game.total:
-            settled[number] = least <= 0
+    for number, (points, least) in game.margins().items():
+        total = game.conditions[number].game.total
+        if not min(points) * total < least <= max(points) * total:
+            settled[number] = least <= min(points) * total
     formula = given(game.formula, settled)
     conditions = {number: game.conditions[number] for number in sorted({*numbers_in(formula)})}
-    abstains = any(game.may_abstain(each.is_member) for each in conditions.values())
-    if len(conditions) > 1 and are_nested([*conditions.values()], abstains=abstains):
-        formula = deciding(formula, conditions, abstains=abstains)
-        conditions = {formula: conditions[formula]}
-    return game._replace(formula=formula, conditions=conditions)
+    game = game._replace(formula=formula, conditions=conditions)
+    if len(conditions) > 1 and are_nested(game):
+        formula = deciding(formula, in_ascending_order(game))
+        game = game._replace(formula=formula, conditions={formula: conditions[formula]})
+    return game
 
 
 def _as_plain_threshold(game: CompoundGame, options: Options) -> Condition | None:
@@ -109,9 +110,11 @@ def _as_plain_threshold(game: CompoundGame, options: Options) -> Condition | Non
         follow_model &= game.approval == model.yes
     if not follow_model[only.is_member].all() or only.stakes.max() > LARGEST_FLOAT_WEIGHT:
         return None
-    same = threshold(float(only.quota), only.game.total, strict=only.strict) == only.threshold
-    is_plain = not (only.fixed_yes or only.fixed_no or (only.of_total and model.abstention))
-    return only if same and is_plain else None
+    is_of_sides = not (only.of[ABSTAIN] and model.abstention)
+    if only.fixed_yes or only.fixed_no or not (only.is_quota and is_of_sides and only.quota <= 1):
+        return None
+    least = threshold(float(only.quota), only.game.total, strict=only.strict)
+    return only if least == only.margin().least else None
 
 
 def _by_plain_threshold(only: Condition, options: Options, error_of: ErrorOf) -> Power:

@@ -11,12 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from whalepower.kernels.games.model import VoterModel
-from whalepower.kernels.games.options import FEW_VOTERS, Options
-from whalepower.kernels.jit import Floats, Integers
-from whalepower.kernels.solver.compound.counted import CountedBlock
-from whalepower.kernels.solver.compound.diagram import Budget
-from whalepower.kernels.solver.compound.formula import (
+from whalepower.kernels.games.formula import (
     ALWAYS,
     NEVER,
     Formula,
@@ -24,6 +19,11 @@ from whalepower.kernels.solver.compound.formula import (
     given,
     numbers_in,
 )
+from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.games.options import FEW_VOTERS, Options
+from whalepower.kernels.jit import Floats, Integers
+from whalepower.kernels.solver.compound.counted import CountedBlock
+from whalepower.kernels.solver.compound.diagram import Budget
 from whalepower.kernels.solver.compound.game import CompoundGame, Condition
 from whalepower.kernels.solver.compound.nested import NestedBlock, is_one_body, log_minus
 

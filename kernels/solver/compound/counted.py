@@ -9,12 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from whalepower.kernels.games.formula import ALWAYS, Formula, Outcome, given
 from whalepower.kernels.games.options import EXACT
 from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.solver.compound import diagram
 from whalepower.kernels.solver.compound.diagram import MET, Budget, Diagram
-from whalepower.kernels.solver.compound.formula import ALWAYS, Formula, Outcome, given
-from whalepower.kernels.solver.compound.game import ABSTAIN, NO, YES, CompoundGame, Margin, TooLarge
+from whalepower.kernels.solver.compound.game import NO, YES, CompoundGame, Margin, TooLarge, Votes
 
 # Many sums are decided early or lead to the same node. So a diagram is tried even if the bound on
 # its edges exceeds the budget, by up to this factor.
@@ -42,20 +42,21 @@ class CountedBlock:
         self._diagram: Diagram = []
         voters = np.repeat(firsts, counts)
         self.voters = voters[:, None]
-        self._build(game, voters, abstains=game.may_abstain(voters))
+        self._build(game, voters)
 
-    def _build(self, game: CompoundGame, voters: Integers, *, abstains: bool) -> None:
+    def _build(self, game: CompoundGame, voters: Integers) -> None:
         budget = self._budget
         if len(voters) * len(game.conditions) * diagram.LEVEL_COST > budget.edges:
             raise TooLarge
-        margins = {key: each.margin(abstains=abstains) for key, each in game.conditions.items()}
+        margins = game.margins()
         weights = {key: each.weights[voters].tolist() for key, each in game.conditions.items()}
-        self._votes = votes = 3 if any(margin.no for margin in margins.values()) else 2
+        self._votes = Votes.of(margins.values())
+        votes = len(self._votes.choices)
         log_nodes = _log_most_nodes(voters.tolist(), weights, margins, votes)
         if log_nodes > np.log(budget.edges * _BOUND_SLACK / votes):
             raise TooLarge
         for key, margin in margins.items():
-            own = diagram.of_margin(weights[key], margin, votes, budget)
+            own = diagram.of_margin(weights[key], self._votes.points(margin), margin.least, budget)
             self._add(key, diagram.reduced(own, np.arange(2)), game.formula)
 
     def _add(self, number: int, own: Diagram, formula: Formula) -> None:
@@ -96,10 +97,9 @@ class CountedBlock:
 
     def _in_parts(self, chances: Floats, levels: Diagram) -> Iterator[Floats]:
         """Logarithms of the (level, vote, approval) chances, for as many approvals as fit."""
-        if self._votes == 2:
-            chances = np.array([chances[NO] + chances[ABSTAIN], chances[YES]])
+        chances = self._votes.chances(chances)
         nodes, approvals = sum(map(len, levels)), chances.shape[-1]
-        self._budget.spend(_APPROVAL_COST * nodes * self._votes * (approvals - 1))
+        self._budget.spend(_APPROVAL_COST * nodes * len(chances) * (approvals - 1))
         step = max(1, _VALUES_AT_ONCE // nodes)
         log_votes = np.log(chances).swapaxes(0, 1)
         return (log_votes[..., start : start + step] for start in range(0, approvals, step))
@@ -142,9 +142,9 @@ def _log_most_nodes(
 ) -> float:
     """A bound: no level has more nodes than the earlier voters have sums, or ways to vote."""
     sums, widths = {}, []
-    for key, (yes, no, _) in margins.items():
-        before, after = diagram.most_sums(weights[key], yes + no, votes)
-        sums[(*weights[key], yes, no)] = before
+    for key, margin in margins.items():
+        before, after = diagram.most_sums(weights[key], margin.span, votes)
+        sums[(*weights[key], *margin.points)] = before
         widths.append(np.minimum(before, after))
     ways = diagram.most_sums([kind + 1 for kind in kinds], None, votes)[0]
     bounds = np.sum([*sums.values()], axis=0), np.sum(widths, axis=0), ways

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from whalepower.kernels.jit import Floats, Integers
-from whalepower.kernels.solver.compound.game import Margin, TooLarge
+from whalepower.kernels.solver.compound.game import TooLarge
 
 # For each voter, the child (node, vote) that each vote leads to. The last children are the ends.
 Diagram = list[NDArray[Any]]
@@ -42,13 +42,13 @@ class Budget:
             raise TooLarge
 
 
-def of_margin(weights: list[int], margin: Margin, votes: int, budget: Budget) -> Diagram:
-    """The diagram of one condition, for voters with two or three ways to vote. Not yet reduced."""
-    yes, no, least = margin
-    is_big = (yes + no) * sum(weights) + abs(least) >= 2**62
+def of_margin(weights: list[int], points: list[int], least: int, budget: Budget) -> Diagram:
+    """The diagram of one condition, whose votes have these points. It is not yet reduced."""
+    low, high, votes = min(points), max(points), len(points)
+    is_big = (high - low) * sum(weights) + abs(least) >= 2**62
     kind, cost = (object, _BIG_INTEGER_COST) if is_big else (np.int64, 1)
-    steps = np.outer(np.array(weights, kind), np.array([-no, yes, 0][:votes], kind))
-    before, after = most_sums(weights, yes + no, votes)
+    steps = np.outer(np.array(weights, kind), np.array(points, kind))
+    before, after = most_sums(weights, high - low, votes)
     meeting = int(np.argmax(after <= before))
     sums, needs, levels = {len(weights): np.zeros(1, kind)}, np.array([least], kind), []
     for level in range(len(weights) - 1, meeting - 1, -1):
@@ -58,9 +58,9 @@ def of_margin(weights: list[int], margin: Margin, votes: int, budget: Budget) ->
     for level, weight in enumerate(weights, 1):
         budget.spend(cost * votes * len(needs))
         remaining -= weight
-        wanted = np.clip(needs[:, None] - steps[level - 1], -no * remaining, yes * remaining + 1)
+        wanted = np.clip(needs[:, None] - steps[level - 1], low * remaining, high * remaining + 1)
         if level in sums:
-            reachable = np.append(sums.pop(level), np.array([yes * remaining + 1], kind))
+            reachable = np.append(sums.pop(level), np.array([high * remaining + 1], kind))
             wanted = reachable[np.searchsorted(reachable, wanted)]
         needs, children = np.unique(wanted, return_inverse=True)
         levels.append(children.astype(np.int32))
@@ -71,7 +71,7 @@ def of_margin(weights: list[int], margin: Margin, votes: int, budget: Budget) ->
 def most_sums(weights: list[int], span: int | None, votes: int) -> tuple[Floats, Floats]:
     """For each level, logarithms of bounds on the distinct sums of the earlier and later voters.
 
-    A Yes and a No of weight 1 differ by `span`. Without one, only equal weights give equal sums.
+    Two votes of weight 1 differ by at most `span`. Without one, only equal weights give equal sums.
     """
 
     def bounds(in_order: list[int]) -> Floats:

@@ -1,6 +1,7 @@
 """A compound rule in exact integers: its conditions, and what the methods answer about it."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -9,34 +10,43 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from whalepower.kernels.games.formula import Formula
 from whalepower.kernels.games.game import Game, weights_by_voter
 from whalepower.kernels.games.inputs import as_stakes
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.ties import quota_fraction, threshold
 from whalepower.kernels.jit import Floats, Integers
-from whalepower.kernels.solver.compound.formula import Formula
 
-# The order of a voter's choices in every array. Where abstaining is saying No, the last is absent.
-NO, YES, ABSTAIN = range(3)
+# The order of a voter's choices in every array.
+NO, YES, ABSTAIN, ABSENT = range(4)
+# How often a sum takes each choice.
+Factors = tuple[int, ...]
+ONLY_YES, ALL_BUT_ABSTAIN, EVERYONE = (0, 1, 0, 0), (1, 1, 0, 1), (1, 1, 1, 1)
 # Larger weights are never turned into floats.
 LARGEST_FLOAT_WEIGHT = 10**300
 
 
 class Margin(NamedTuple):
-    """A condition is met when `yes` * Yes weight - `no` * No weight is at least `least`."""
+    """A condition is met when each choice's weight times its `points` adds up to `least`."""
 
-    yes: int
-    no: int
+    points: Factors
     least: int
+
+    @property
+    def span(self) -> int:
+        return max(self.points) - min(self.points)
 
 
 @dataclass(frozen=True, eq=False)
 class Condition:
     """One threshold of a rule. Its members are the voters who have weight in it.
 
+    The sum that it `counts` must reach the `quota` of the sum `of`; or it must not, if it `blocks`.
+    No choice does better in it than Yes. Where the sum `of` is 0, it is met unless it is `strict`
+    or it `needs_a_vote`.
+
     `groups` gives each voter's group in the `game`, as `Game.of` does. The fixed weights always
-    vote one way, and are in the game's unit. If all abstain, the condition is met unless it is
-    `strict` or it `needs_a_vote`.
+    vote one way, and are in the game's unit.
     """
 
     stakes: NDArray[Any]
@@ -44,13 +54,15 @@ class Condition:
     groups: Integers
     quota: Fraction
     strict: bool = False
-    of_total: bool = False
+    counts: Factors = ONLY_YES
+    of: Factors = ALL_BUT_ABSTAIN
+    blocks: bool = False
     fixed_yes: Fraction = Fraction(0)
     fixed_no: Fraction = Fraction(0)
     needs_a_vote: bool = False
 
     @classmethod
-    def of(
+    def over(
         cls, stakes: NDArray[Any], quota: float | Fraction, fixed: tuple[Any, Any], **flags: Any
     ) -> "Condition":
         """Floats are read as `ties` reads them. `fixed` holds the weights of Yes and of No."""
@@ -82,33 +94,32 @@ class Condition:
         weights = np.append(self.game.weights, 0.0)[self.groups]
         return weights / weights.sum()
 
-    @cached_property
-    def threshold(self) -> int:
-        """The least Yes weight of the members that meets it, when nobody abstains."""
-        total = self.game.total + self.fixed_yes + self.fixed_no
-        return self._least_whole(self.quota * total - self.fixed_yes)
+    @property
+    def is_quota(self) -> bool:
+        """Whether Yes must simply reach a share of Yes, No and any other choices."""
+        is_share = self.counts == ONLY_YES and self.of[NO] == self.of[YES] == 1
+        return is_share and not self.blocks and bool(self.quota or not self.needs_a_vote)
 
-    def margin(self, *, abstains: bool) -> Margin:
-        """`abstains` says whether any voter may."""
-        if self.of_total or not abstains:
-            return Margin(1, 0, self.threshold)
-        yes, no = self.quota.denominator - self.quota.numerator, self.quota.numerator
-        if self.needs_a_vote and no and not (self.strict or self.fixed_yes or self.fixed_no):
-            # One more point for each unit of Yes decides only a margin of 0, which then needs some.
-            scale = self.game.total + 1
-            return Margin(yes * scale + 1, no * scale, 1)
-        return Margin(yes, no, self._least_whole(no * self.fixed_no - yes * self.fixed_yes))
+    def margin(self, choices: tuple[int, ...] = (NO, YES)) -> Margin:
+        """Where only these choices occur; the others get the points of a No.
 
-    def fewest_to_block(self) -> int | None:
-        """How many must say No while all others say Yes. None if not even all of them can."""
-        lacking, voters = self.game.blocking_threshold(self.threshold), 0
-        for weight, count in zip(self.game.whole_weights, self.game.counts.tolist(), strict=True):
-            taken = min(count, max(0, -(-lacking // weight)))
-            lacking, voters = lacking - taken * weight, voters + taken
-        return voters if lacking <= 0 else None
-
-    def _least_whole(self, bound: Fraction) -> int:
-        return math.floor(bound) + 1 if self.strict else math.ceil(bound)
+        A choice that counts otherwise than a No has 0 points. If there is none, a No has.
+        """
+        above, below = self.quota.as_integer_ratio()
+        sign, strict = (-1, not self.strict) if self.blocks else (1, self.strict)
+        of = [self.of[each if each in choices else NO] for each in range(len(self.of))]
+        counts = [self.counts[each if each in choices else NO] for each in range(len(self.of))]
+        points = [sign * (below * one - above * all_) for one, all_ in zip(counts, of, strict=True)]
+        bound = -points[YES] * self.fixed_yes - points[NO] * self.fixed_no
+        if self.needs_a_vote and not (strict or all(of) or self.fixed_yes or self.fixed_no):
+            # One more point for each unit of `of` decides only a margin of 0, which then needs one.
+            scale, strict = self.game.total + 1, True
+            points = [scale * each + more for each, more in zip(points, of, strict=True)]
+        zero = next((each for each in points[ABSTAIN:] if each != points[NO]), points[NO])
+        unit = math.gcd(*(each - zero for each in points)) or 1
+        bound = (bound - zero * self.game.total) / unit
+        least = math.floor(bound) + 1 if strict else math.ceil(bound)
+        return Margin(tuple((each - zero) // unit for each in points), least)
 
 
 def _in_one_array(weights: list[Any]) -> NDArray[Any]:
@@ -145,21 +156,25 @@ class CompoundGame(NamedTuple):
         rows = self.turnout, self.abstention, self.approval
         return np.array([row for row in rows if row is not None])
 
-    def may_abstain(self, voters: NDArray[Any]) -> bool:
-        """Whether any of these voters may."""
-        return self.abstention is not None and bool(self.abstention[voters].any())
+    def choices(self, voters: NDArray[Any]) -> tuple[int, ...]:
+        """The choices that any of these voters may make."""
+        abstains = self.abstention is not None and bool(self.abstention[voters].any())
+        return NO, YES, *[ABSTAIN] * abstains, *[ABSENT] * bool((self.turnout[voters] < 1).any())
+
+    def margins(self) -> dict[int, Margin]:
+        conditions = self.conditions.items()
+        return {key: each.margin(self.choices(each.is_member)) for key, each in conditions}
 
     def vote_chances(self, voters: Integers, yes: Any, no: Any) -> Floats:
-        """These voters' chances of No, Yes and Abstain, on a new first axis.
+        """These voters' chances of each choice, on a new first axis.
 
-        `yes` and `no` are the model's, for voters with no approval of their own. Staying away is
-        saying No.
+        `yes` and `no` are the model's, for voters with no approval of their own.
         """
         if self.approval is not None:
             yes, no = self.approval[voters], 1 - self.approval[voters]
         turnout, abstention = self.own_chances[:2, voters]
         voting = turnout * (1 - abstention)
-        chances = voting * no + (1 - turnout), voting * yes, turnout * abstention
+        chances = voting * no, voting * yes, turnout * abstention, 1 - turnout
         return np.array(np.broadcast_arrays(*chances))
 
     def kinds(self) -> tuple[Integers, Integers]:
@@ -179,12 +194,31 @@ class CompoundGame(NamedTuple):
         return order[is_first], kind_of
 
 
-def as_model(chances: Floats, *, abstains: bool) -> VoterModel:
-    """From one voter's `vote_chances`. Unless `abstains`, abstaining is saying No."""
-    no, yes, abstain = chances.tolist()
-    if not abstains:
-        return VoterModel(yes, no + abstain)
-    return VoterModel(yes / (yes + no), no / (yes + no), abstention=abstain)
+class Votes(NamedTuple):
+    """The choices that some conditions tell apart: No, Yes, and up to two more.
+
+    `choices` has one choice for each vote, and `vote_of` the vote that each choice counts as.
+    """
+
+    choices: list[int]
+    vote_of: list[int]
+
+    @classmethod
+    def of(cls, margins: Iterable[Margin]) -> "Votes":
+        points = list(zip(*(margin.points for margin in margins), strict=True))
+        firsts = [NO, YES, *(points.index(each) for each in points[ABSTAIN:])]
+        choices = sorted(set(firsts))
+        return cls(choices, [choices.index(each) for each in firsts])
+
+    def points(self, margin: Margin) -> list[int]:
+        return [margin.points[each] for each in self.choices]
+
+    def chances(self, of_choices: Floats) -> Floats:
+        """From what `vote_chances` gives."""
+        chances = np.zeros((len(self.choices), *of_choices.shape[1:]))
+        for vote, chance in zip(self.vote_of, of_choices, strict=True):
+            chances[vote] += chance
+        return chances
 
 
 class Power(NamedTuple):

@@ -12,21 +12,21 @@ from itertools import pairwise
 import numpy as np
 
 from whalepower.errors import InputError
+from whalepower.kernels.games.formula import ALWAYS, Formula, Outcome, given
 from whalepower.kernels.games.model import COIN_TOSS, VoterModel
 from whalepower.kernels.games.options import EXACT, Options
 from whalepower.kernels.games.problem import Problem, Solution
 from whalepower.kernels.jit import Floats
 from whalepower.kernels.solver import policy
-from whalepower.kernels.solver.compound.formula import ALWAYS, Formula, Outcome, given
 from whalepower.kernels.solver.compound.game import (
     ABSTAIN,
     LARGEST_FLOAT_WEIGHT,
     NO,
+    ONLY_YES,
     YES,
     CompoundGame,
-    Condition,
     TooLarge,
-    as_model,
+    Votes,
 )
 from whalepower.kernels.solver.quadrature.representatives import Representatives
 from whalepower.kernels.solver.solver import Solver
@@ -35,49 +35,59 @@ from whalepower.kernels.solver.solver import Solver
 _OPTIONAL_SECONDS = 2.0
 
 
-def are_nested(conditions: list[Condition], *, abstains: bool) -> bool:
-    """Whether they have the same weights, and count the same votes of them."""
+def are_nested(game: CompoundGame) -> bool:
+    """Whether all conditions have the same weights, and a vote that meets one meets lower ones."""
+    margins = game.margins()
 
-    def what_counts(condition: Condition) -> object:
-        is_margin = abstains and not condition.of_total
-        fixed = is_margin and (condition.fixed_yes, condition.fixed_no)
-        return condition.game.whole_weights, condition.groups.tobytes(), fixed
+    def what_counts(number: int) -> object:
+        own = game.conditions[number]
+        choices = (own.of, own.fixed_yes, own.fixed_no) if own.is_quota else number
+        is_sum_of_yes = margins[number].points == ONLY_YES
+        return own.game.whole_weights, own.groups.tobytes(), is_sum_of_yes or (choices,)
 
-    return all(what_counts(each) == what_counts(conditions[0]) for each in conditions[1:])
+    first, *others = map(what_counts, game.conditions)
+    return all(each == first for each in others)
 
 
 def is_one_body(game: CompoundGame) -> bool:
     """Whether the solver of one threshold can take all these conditions.
 
-    They must be nested, with weights whose proportions floats can hold. All members must have the
-    same chances, which leave both a Yes and a No possible.
+    They must be nested, with weights whose proportions floats can hold, and with at most one
+    further vote, which lies between a No and a Yes. All members must have the same chances, which
+    leave both a Yes and a No possible.
     """
-    first, *others = game.conditions.values()
-    members = np.flatnonzero(first.is_member)
-    chances = game.vote_chances(members, *COIN_TOSS[:2])
+    first, margins = next(iter(game.conditions.values())), list(game.margins().values())
+    members, votes, points = np.flatnonzero(first.is_member), Votes.of(margins), margins[0].points
+    chances = votes.chances(game.vote_chances(members, *COIN_TOSS[:2]))
     return (
-        are_nested([first, *others], abstains=game.may_abstain(members))
+        are_nested(game)
+        and (first.is_quota or points == ONLY_YES or points[NO] < 0 < points[YES])
+        and len(votes.choices) <= ABSTAIN + 1
         and first.game.largest <= LARGEST_FLOAT_WEIGHT * first.game.whole_weights[-1]
         and not np.ptp(game.own_chances[:, members], axis=1).any()
         and bool(chances[[NO, YES]].all())
     )
 
 
-def deciding(formula: Formula, conditions: dict[int, Condition], *, abstains: bool) -> int:
-    """The number of the one condition to which a formula of nested conditions comes down."""
-    outcomes = _nested_outcomes(conditions, abstains=abstains)
-    first = next(at for at, each in enumerate(outcomes) if given(formula, dict(each)) == ALWAYS)
-    return outcomes[first][first - 1][0]
-
-
-def _nested_outcomes(conditions: dict[int, Condition], *, abstains: bool) -> list[Outcome]:
-    """From meeting none to meeting all. Each lists the conditions from the lowest up."""
+def in_ascending_order(game: CompoundGame) -> list[int]:
+    """The numbers of nested conditions, from the lowest up."""
+    margins = game.margins()
 
     def height(number: int) -> tuple[Fraction | int, bool]:
-        own = conditions[number]
-        return (own.quota, own.strict) if abstains and not own.of_total else (own.threshold, False)
+        own, (points, least) = game.conditions[number], margins[number]
+        return (least, False) if points == ONLY_YES else (own.quota, own.strict)
 
-    ascending = sorted(conditions, key=height)
+    return sorted(game.conditions, key=height)
+
+
+def deciding(formula: Formula, ascending: list[int]) -> int:
+    """The number of the one condition to which a formula of nested conditions comes down."""
+    outcomes = enumerate(_nested_outcomes(ascending))
+    return next(ascending[at - 1] for at, each in outcomes if given(formula, dict(each)) == ALWAYS)
+
+
+def _nested_outcomes(ascending: list[int]) -> list[Outcome]:
+    """From meeting none to meeting all."""
     return [
         tuple((number, place < met) for place, number in enumerate(ascending))
         for met in range(len(ascending) + 1)
@@ -91,7 +101,10 @@ class NestedBlock:
         self._first = first = next(iter(game.conditions.values()))
         self._conditions, self._asked, self._effort = game.conditions, options.method, effort
         self.voters = np.flatnonzero(first.is_member)[:1]
-        self._abstains = game.may_abstain(self.voters) and not first.of_total
+        self._choices, self._ascending = game.choices(self.voters), in_ascending_order(game)
+        self._margins = game.margins()
+        self._votes = Votes.of(self._margins.values())
+        self._abstains = len(self._votes.choices) > ABSTAIN
         self._solved: dict[tuple[int, VoterModel], Solution] = {}
         is_integrated = options.model.correlation and options.method != "exact"
         self._chosen = Representatives(first.game, effort) if is_integrated else None
@@ -108,19 +121,17 @@ class NestedBlock:
         return log_power[groups], errors[groups]
 
     def swings(self, formula: Formula, chances: Floats) -> Floats:
-        number = deciding(formula, self._conditions, abstains=self._abstains)
-        solutions = self._solve(number, chances)
+        solutions = self._solve(deciding(formula, self._ascending), self._votes.chances(chances))
         log_power = np.array([each.log_power for each in solutions])
         errors = np.sqrt([each.variance for each in solutions])
         return np.array([log_power, log_power + np.log1p(errors)])
 
     def outcomes(self, chances: Floats) -> dict[Outcome, Floats]:
         """A vote in which all abstain is an outcome apart, since it need not meet lower quotas."""
-        nothing = np.full(chances.shape[1], -np.inf)
+        chances, nothing = self._votes.chances(chances), np.full(chances.shape[1], -np.inf)
         members = self._first.game.voters
         all_abstain = members * np.log(chances[ABSTAIN]) if self._abstains else nothing
-        nested = _nested_outcomes(self._conditions, abstains=self._abstains)
-        ascending = [number for number, _ in nested[0]]
+        ascending, nested = self._ascending, _nested_outcomes(self._ascending)
         tails = [self._tails(number, chances, all_abstain) for number in ascending]
         found = [tails[0][0]]
         for (lose, win), (lose_higher, win_higher) in pairwise(tails):
@@ -128,8 +139,7 @@ class NestedBlock:
             found.append(np.where(lose_higher[0] < win[0], by_losses, by_wins))
         outcomes = dict(zip(nested, [*found, tails[-1][1]], strict=True))
         if self._abstains:
-            margins = {key: self._conditions[key].margin(abstains=True) for key in ascending}
-            if_all_abstain = tuple((key, margin.least <= 0) for key, margin in margins.items())
+            if_all_abstain = tuple((key, self._margins[key].least <= 0) for key in ascending)
             outcomes[if_all_abstain] = np.logaddexp(
                 outcomes.get(if_all_abstain, [nothing] * 2), all_abstain
             )
@@ -149,7 +159,7 @@ class NestedBlock:
         return tails
 
     def _solve(self, number: int, chances: Floats) -> list[Solution]:
-        models = [as_model(each, abstains=self._abstains) for each in chances.T]
+        models = [_as_model(*each) for each in chances.T.tolist()]
         for model in models:
             if (number, model) not in self._solved:
                 solution = self._solve_at(self._problem(number, model), len(models))
@@ -160,8 +170,8 @@ class NestedBlock:
     def _problem(self, number: int, model: VoterModel = COIN_TOSS) -> Problem:
         """`needs_a_vote` is left out: it has no bearing on power, and `outcomes` allows for it."""
         own = replace(self._conditions[number], needs_a_vote=False)
-        yes, no, least = own.margin(abstains=self._abstains)
-        return Problem(own.game, (least,), model, self._effort, yes, no)
+        points, least = own.margin(self._choices)
+        return Problem(own.game, (least,), model, self._effort, points[YES], -points[NO])
 
     def _solve_at(self, problem: Problem, approvals: int) -> Solution:
         """At one of several approvals, which share the time for optional work.
@@ -177,6 +187,12 @@ class NestedBlock:
         if solver.seconds_spent * approvals > policy.MAX_REQUEST_SECONDS:
             raise TooLarge
         return solution.mirrored_if(problem.is_above_mean)
+
+
+def _as_model(no: float, yes: float, abstain: float | None = None) -> VoterModel:
+    if abstain is None:
+        return VoterModel(yes, no)
+    return VoterModel(yes / (yes + no), no / (yes + no), abstention=abstain)
 
 
 def log_minus(larger: Floats, smaller: Floats) -> Floats:

@@ -6,16 +6,24 @@ cost is O(samples n). Where close votes are rare, `tilts` makes them common.
 """
 
 import math
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from whalepower.kernels.games.formula import passes
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import MONTECARLO
 from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.solver.compound import tilts
-from whalepower.kernels.solver.compound.formula import passes
-from whalepower.kernels.solver.compound.game import ABSTAIN, NO, YES, CompoundGame, Condition, Power
+from whalepower.kernels.solver.compound.game import (
+    ABSTAIN,
+    YES,
+    CompoundGame,
+    Condition,
+    Power,
+    Votes,
+)
 
 # Sums of up to this many bits are safe in NumPy's integers.
 _SAFE_BITS = 62
@@ -29,10 +37,13 @@ class _Tally:
     A voter's rank is the place of their weight among the distinct weights, from the lightest up.
     """
 
-    def __init__(self, condition: Condition, voters: Integers, *, abstains: bool) -> None:
-        self._yes, self._no, self._least = condition.margin(abstains=abstains)
+    def __init__(
+        self, condition: Condition, voters: Integers, points: list[int], least: int
+    ) -> None:
+        self._points, self._least = points, least
         game, self._shares = condition.game, condition.shares[voters]
-        self._range = (self._yes + self._no) * game.total
+        self._span = max(points) - min(points)
+        self._range = self._span * game.total
         self._kind = np.int64 if self._range + abs(self._least) < 2**_SAFE_BITS else object
         self._ascending = np.array([0, *game.whole_weights[::-1]], self._kind)
         self.ranks = len(game) - condition.groups[voters]
@@ -46,23 +57,25 @@ class _Tally:
 
     def points(self) -> Floats:
         """What each (vote, voter) adds to the margin, less an even part of what is needed."""
-        span, needed = self._yes + self._no, (2 * self._least - 1) / (2 * self._range)
-        steps = [-self._no / span, self._yes / span, 0.0]
-        return np.outer(steps, self._shares) - needed / len(self.ranks)
+        needed, steps = (2 * self._least - 1) / (2 * self._range), self._points
+        return np.outer([each / self._span for each in steps], self._shares) - needed / len(
+            self.ranks
+        )
 
     def count(self, votes: np.ndarray) -> tuple[np.ndarray, Integers]:
-        """Whether each draw meets it, and the least rank that turns it, by a voter's own vote."""
-        yes, no = self._yes, self._no
-        margin = yes * self._weight_of(votes == YES) - self._least
-        if no:
-            margin -= no * self._weight_of(votes == NO)
-        is_met = margin >= 0
-        gap = np.where(is_met, margin + 1, -margin)
-        least = np.full((len(votes), 3), len(self._ascending))
-        falls = [(YES, is_met, yes + no), (ABSTAIN, is_met, no)]
-        for vote, rows, step in (*falls, (NO, ~is_met, yes + no), (ABSTAIN, ~is_met, yes)):
-            if step:
-                least[rows, vote] = np.searchsorted(self._ascending, -(-gap[rows] // step))
+        """Whether each draw meets it, and the least rank that turns it by saying No, or Yes.
+
+        The ranks are over (No or Yes, draw, the voter's own vote).
+        """
+        points = list(enumerate(self._points))
+        margin = sum(each * self._weight_of(votes == vote) for vote, each in points if each)
+        is_met = margin >= self._least
+        gap = np.where(is_met, margin - self._least + 1, self._least - margin)
+        least = np.full((2, len(votes), len(points)), len(self._ascending))
+        for (side, new), (vote, old) in product(points[: YES + 1], points):
+            if step := abs(new - old):
+                rows = is_met if new < old else ~is_met
+                least[side, rows, vote] = np.searchsorted(self._ascending, -(-gap[rows] // step))
         return is_met, least
 
     def _weight_of(self, are_counted: np.ndarray) -> Any:
@@ -73,7 +86,7 @@ class _Tally:
 
     def reach(self, least: Integers) -> Integers:
         """For each draw, how many of the first voters include all who could turn it."""
-        return len(self.ranks) - np.searchsorted(self._highest_from, least.min(axis=1))
+        return len(self.ranks) - np.searchsorted(self._highest_from, least.min(axis=(0, 2)))
 
 
 class RuleSampler:
@@ -85,13 +98,15 @@ class RuleSampler:
         self._kinds = np.repeat(np.arange(len(firsts)), self._counts)
         self._formula, self._model, self._rng = game.formula, model, rng
         voters = firsts[self._kinds]
-        self._turnout, self._abstention = game.own_chances[:2, voters]
-        self._abstains = game.may_abstain(voters)
+        margins = game.margins()
+        votes = Votes.of(margins.values())
         self._tallies = {
-            number: _Tally(each, voters, abstains=game.may_abstain(each.is_member))
-            for number, each in game.conditions.items()
+            key: _Tally(game.conditions[key], voters, votes.points(margin), margin.least)
+            for key, margin in margins.items()
         }
-        chances = game.vote_chances(firsts, model.yes, model.no)
+        # The (vote, voter) chances on a proposal whose approval is 0, and on one where it is 1.
+        self._ends = [votes.chances(game.vote_chances(voters, each, 1 - each)) for each in (0, 1)]
+        chances = votes.chances(game.vote_chances(firsts, model.yes, model.no))
         mixture = tilts.untilted(chances)
         if not model.correlation:
             starts = np.cumsum(self._counts) - self._counts
@@ -130,20 +145,22 @@ class RuleSampler:
         return Power(log_power, log_error, errors[-1] / sums[-1], MONTECARLO)
 
     def _votes(self, draws: int) -> np.ndarray:
-        """(draw, voter) votes. A uniform number says Yes if it is low, and abstains if high."""
+        """(draw, voter) votes. A low uniform number says Yes, and a high one takes no side."""
         model, rng = self._model, self._rng
         if model.correlation:
-            yes = rng.beta(*model.shapes, (draws, 1)) * (1 - self._abstention) * self._turnout
-            cases = [(draws, yes, self._abstention * self._turnout)]
+            low, high = self._ends
+            yes = low[YES] + rng.beta(*model.shapes, (draws, 1)) * (high[YES] - low[YES])
+            cases = [(draws, yes, low[ABSTAIN:])]
         else:
             sizes, tilted = rng.multinomial(draws, self._parts), self._tilted
-            cases = list(zip(sizes, tilted[:, YES], tilted[:, ABSTAIN], strict=True))
+            cases = list(zip(sizes, tilted[:, YES], tilted[:, ABSTAIN:], strict=True))
         parts = []
-        for size, yes, abstain in cases:
+        for size, yes, others in cases:
             uniform = rng.random((size, self.voters))
             parts.append((uniform < yes).view(np.int8))
-            if self._abstains:
-                parts[-1] |= (uniform >= 1 - abstain).view(np.int8) * np.int8(ABSTAIN)
+            # The first of the other votes adds its number, and the second one more.
+            for step, chance in zip((ABSTAIN, 1), others[::-1].cumsum(axis=0)[::-1], strict=False):
+                parts[-1] |= (uniform >= 1 - chance).view(np.int8) * np.int8(step)
         return np.concatenate(parts)
 
     def _swings(self, votes: np.ndarray) -> tuple[Integers, Integers]:
@@ -152,10 +169,11 @@ class RuleSampler:
         reach = np.max([self._tallies[key].reach(least) for key, (_, least) in counted.items()], 0)
         draws = np.repeat(np.arange(len(votes)), reach)
         voters = np.arange(len(draws)) - np.repeat(np.cumsum(reach) - reach, reach)
-        own, on_yes, on_no = 3 * draws + votes.take(draws * self.voters + voters), {}, {}
+        own = len(self._ends[0]) * draws + votes.take(draws * self.voters + voters)
+        on_yes, on_no = {}, {}
         for key, (is_met, least) in counted.items():
-            turns, met = self._tallies[key].ranks[voters] >= least.take(own), is_met[draws]
-            on_yes[key], on_no[key] = met | turns, met & ~turns
+            ranks, met = self._tallies[key].ranks[voters], is_met[draws]
+            on_no[key], on_yes[key] = (met ^ (ranks >= each.take(own)) for each in least)
         swings = np.flatnonzero(passes(self._formula, on_yes) & ~passes(self._formula, on_no))
         return draws[swings], voters[swings]
 
@@ -165,7 +183,7 @@ class RuleSampler:
         if len(parts) == 1:
             return np.zeros(len(draws))
         rows, row_of = np.unique(draws, return_inverse=True)
-        by_vote = [by_voter[:, vote] @ (votes[rows] == vote).T for vote in (NO, YES, ABSTAIN)]
+        by_vote = [by_voter[:, vote] @ (votes[rows] == vote).T for vote in range(by_voter.shape[1])]
         others = np.sum(by_vote, axis=0)[:, row_of] - by_voter[:, votes[draws, voters], voters]
         largest = others.max(axis=0)
         return -largest - np.log(parts @ np.exp(others - largest))

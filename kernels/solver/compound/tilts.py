@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from whalepower.kernels.games.formula import Formula, passes
 from whalepower.kernels.jit import Floats, Integers
-from whalepower.kernels.solver.compound.formula import Formula, passes
 
 # Up to this many conditions, every combination of their outcomes is tried as a case.
 _MOST_CONDITIONS = 6

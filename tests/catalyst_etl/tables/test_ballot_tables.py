@@ -297,7 +297,7 @@ TIMED = "proposal,voter,choice,weight,date\n1,a,yes,1,{}\n1,a,no,1,{}\n"
         (HEADER + "#N/A,a,yes,1\n", {}, "row 2: the ballot has no proposal"),
         (HEADER + "1,,yes,1\n", {}, "row 2: the ballot has no voter"),
         (HEADER + "1,a,1,1\n", {"skip_polls": True}, "no ballot is left"),
-        (HEADER + "1,a,1,1\n", {"choices": {1: "maybe"}}, "must mean yes, no or abstain"),
+        (HEADER + "1,a,1,1\n", {"choices": {1: "maybe"}}, "must mean yes, no, abstain or veto"),
         (HEADER + "1,a,yes,1\n", {"holders": {"b": 1}}, "'a' has no known weight"),
         (HEADER + "1,a,yes,1\n", {"holders": {"a": -1}}, "holders, 'a': '-1' is negative"),
         (HEADER + "1,a,yes,1\n", {"holders": [1]}, "each voter's name and stake"),

@@ -1,28 +1,29 @@
 """Real ballots for a report: who cast them, and whose were decisive."""
 
-from collections import Counter
-from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from whalepower.analysis.ballots import Ballots
-from whalepower.analysis.decisive import count_ballots
-from whalepower.analysis.proposal_rules import ProposalRules
+from whalepower.analysis.counting.ballots import Ballots
+from whalepower.analysis.counting.count import Count
+from whalepower.analysis.counting.tables import FIXED_BALLOTS
+from whalepower.analysis.decisive import Decisiveness
 from whalepower.catalyst_etl import (
     BallotReading,
     NoWeights,
     decimals_of,
-    from_units,
     read_with_account,
     spelt_as,
 )
 from whalepower.core.electorate import Electorate, Reading
+from whalepower.core.tree import CHOICES, Tree
 from whalepower.errors import InputError
-from whalepower.pages.report.inputs.subject import Count, Subject
+from whalepower.kernels.games.inputs import as_stakes
+from whalepower.pages.report.inputs.subject import RealVotes, Subject
 from whalepower.pages.report.inputs.table import add_source
 from whalepower.pages.wording import percent, with_lead
 
@@ -33,16 +34,16 @@ _MOST_STRANGERS = 0.05
 
 
 def read_ballots(
-    path: Path, table: Electorate | None, choices: Any, options: dict[str, Any]
+    path: Path, table: Electorate | None, tree: Tree | None, choices: Any, options: dict[str, Any]
 ) -> BallotReading:
     """Ballots that have no weight take the `table`'s. Whom the user left out of it has none."""
     excluded = table.readings[0].excluded if table else ()
     how = {"choices": choices, "holder_options": None, "fund": None} | options
     try:
         with suppress(NoWeights):
-            return read_with_account(path, excluded, holders=None, **how)
+            return read_with_account(path, excluded, tree, holders=None, **how)
         if table:
-            return read_with_account(path, excluded, holders=_as_frame(table), **how)
+            return read_with_account(path, excluded, tree, holders=table, **how)
     except InputError as error:
         names_an_option = error.option not in (None, "choice", "choices")
         hint = " For the ballots of a report, write --NAME VALUE as --ballot-option NAME=VALUE."
@@ -54,80 +55,49 @@ def read_ballots(
     )
 
 
-def voters_as_holders(reading: BallotReading, unit: str | None) -> Electorate:
-    """Where there is no table of holders, those who voted stand in for it."""
-    ballots = Ballots.of(reading.ballots)
+def as_voters(table: Electorate | None, ballots: Ballots, unit: str | None) -> Electorate:
+    """The electorate of the models. Where there is no table, those who voted stand in for it."""
+    if table:
+        return replace(table, stakes=as_stakes(table.stakes))
     if not ballots.stake.any():
         raise InputError("Every ballot has a weight of 0. Check the column of weights.")
     return Electorate(
         ballots.stake,
         ballots.voters.to_list(),
+        ballots.bodies,
         unit=unit,
         decimals=decimals_of(unit or "token"),
         readings=(Reading("its voters are the holders", [], None),),
     )
 
 
-def _as_frame(table: Electorate) -> pl.DataFrame:
-    return pl.DataFrame({"voter": table.names, "stake": table.stakes})
+def under_rule(voters: Electorate, count: Count, tree: Tree) -> Electorate:
+    """In the bodies that the count has found, and with predefined options only if they count."""
+    wallets = count.roll.wallets
+    if tree.bodies and count.roll.has_table:
+        voters = replace(
+            voters, bodies=wallets.marks("bodies")[: voters.size], absent=wallets.absent
+        )
+    if tree.counts_defaults:
+        return voters
+    holders = voters.take(np.flatnonzero(~voters.marks("are_options")))
+    return replace(holders, defaults=None, are_options=None)
 
 
-def add_ballots(
-    subject: Subject,
-    path: Path,
-    reading: BallotReading,
-    table: Electorate,
-    rule: dict[str, Any],
-    *,
-    is_complete: bool,
-) -> pl.DataFrame:
-    """Count the ballots under `rule`, which holds options of `decisive`. Returns them by owner."""
-    assert subject.holders is not None and subject.vote is not None
-    wallets, owners = _as_frame(table), subject.vote.wallets.owners
-    add_source(subject, path, reading.description, reading.notes)
-    if reading.stakes is not None:
-        lead = "The ballots have no weights of their own."
-        detail = "They are counted with the table's stakes, so real results may differ."
-        subject.cautions.append(with_lead(lead, detail))
-    ballots, strangers = _as_the_table_spells_them(reading.ballots, wallets, path)
-    total = float(wallets["stake"].cast(pl.Float64).sum())
-    if strangers.height:
-        share = float(strangers["weight"].sum()) / total
-        _tell_of_strangers(subject, strangers["name"], share, path, is_complete=is_complete)
-    checked = Ballots.of(ballots)
-    rules = ProposalRules.of(checked, **rule)
-    owner_of: dict[str, str] = {}
-    if owners:
-        ballots, owner_of = _by_owner(ballots, checked, owners)
-        checked = Ballots.of(ballots)
-    result = count_ballots(checked, rules, total)
-    voters = (
-        ballots.select(pl.col("voter").replace(owner_of), "proposal", decisive=result.is_decisive)
-        .group_by("voter", maintain_order=True)
-        .agg(ballots=pl.col("proposal").n_unique(), decisive=pl.col("decisive").sum())
-        .sort("decisive", descending=True, maintain_order=True)
-    )
-    counts = dict(voters.select("voter", "decisive").rows())
-    # A name that the table repeats is counted for the largest who bears it.
-    of_holders = np.array([counts.pop(name, 0) for name in subject.holders.names])
-    subject.count = Count(result.proposals, voters, of_holders, result.rule)
-    return ballots
+def compare_with_table(
+    ballots: Ballots, table: Electorate, path: Path, *, is_complete: bool
+) -> list[str]:
+    """The two must be of one electorate, in one unit. Returns what a reader must be told.
 
-
-def _as_the_table_spells_them(
-    ballots: pl.DataFrame, wallets: pl.DataFrame, path: Path
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The ballots with the table's names, and the voters whom it lacks, the heaviest first.
-
-    The two must be of one electorate, in one unit.
+    Some voters will have left since they voted. If they weigh much, the table lacks holders.
     """
-    checked = Ballots.of(ballots)
-    spelt = spelt_as(checked.voters, wallets["voter"])
-    voted = pl.DataFrame({"name": checked.voters, "voter": spelt, "weight": checked.stake})
+    wallets = pl.DataFrame({"voter": table.names, "stake": table.stakes.astype(float)})
+    spelt = spelt_as(ballots.voters, wallets["voter"])
+    voted = pl.DataFrame({"name": ballots.voters, "voter": spelt, "weight": ballots.stake})
     known = voted.join(wallets, "voter")
     if known.is_empty():
         raise InputError(
-            f"No voter in {path}, such as {checked.voters[0]!r}, is in the table of holders, whose "
+            f"No voter in {path}, such as {ballots.voters[0]!r}, is in the table of holders, whose "
             f"names are like {wallets['voter'][0]!r}. Use the same names, or leave out the table."
         )
     both = known.filter(pl.col("weight") > 0, pl.col("stake") > 0)
@@ -137,41 +107,61 @@ def _as_the_table_spells_them(
             f"The weights in {path} are about {factor:.2g} times the same voters' stakes in the "
             "table of holders. Give both in one unit, or leave out the table."
         )
-    text = ballots.with_columns(pl.col("proposal", "voter", "choice").cast(pl.String))
-    text = text.with_columns(pl.col("voter").replace(dict(known.select("name", "voter").rows())))
-    return text, voted.filter(spelt.is_null()).sort("weight", descending=True, maintain_order=True)
-
-
-def _tell_of_strangers(
-    subject: Subject, names: pl.Series, share: float, path: Path, *, is_complete: bool
-) -> None:
-    """Some voters will have left since they voted. If they weigh much, the table lacks holders."""
-    lead = f"The table of holders lacks {len(names):,} of those who voted"
+    strangers = voted.filter(spelt.is_null(), pl.col("weight") > 0).sort("weight", descending=True)
+    if strangers.is_empty():
+        return []
+    share = strangers["weight"].sum() / wallets["stake"].sum()
+    lead = f"The table of holders lacks {len(strangers):,} of those who voted"
     weight = f"who weigh {percent(share)} of its total"
     if share > _MOST_STRANGERS and not is_complete:
         raise InputError(
-            f"{path}: {lead}, such as {names[0]!r}, {weight}. Add them to the table, or leave out "
-            "the table to take the holders from the ballots. If they hold no stake any longer, "
-            "give --complete."
+            f"{path}: {lead}, such as {strangers['name'][0]!r}, {weight}. Add them to the table, "
+            "or leave out the table to take the holders from the ballots. If they hold no stake "
+            "any longer, give --complete."
         )
     detail = "Their ballots count in what really happened, and they have no part in the models."
-    subject.cautions.append(with_lead(f"{lead}, {weight}.", detail))
+    return [with_lead(f"{lead}, {weight}.", detail)]
 
 
-def _by_owner(
-    ballots: pl.DataFrame, checked: Ballots, owners: Mapping[Any, Any]
-) -> tuple[pl.DataFrame, dict[str, str]]:
-    """Join the ballots that an owner cast for one side, and say whose each new voter is.
+def add_ballots(subject: Subject, path: Path, reading: BallotReading, count: Count) -> None:
+    """Count them by owner, and fit the model of the voters to them."""
+    assert subject.holders is not None and subject.vote is not None
+    add_source(subject, path, reading.description, reading.notes)
+    if reading.holders is not None:
+        lead = "The ballots have no weights of their own."
+        detail = "They are counted with the table's stakes, so real results may differ."
+        subject.cautions.append(with_lead(lead, detail))
+    if owners := subject.vote.wallets.owners:
+        count = Count(count.roll, count.rules, replace(count.terms, owners=owners))
+    result = Decisiveness(count)
+    said = (each for each in result.assumptions if each != FIXED_BALLOTS)
+    subject.assumptions += [f"In the count of the ballots, {each}." for each in said]
+    if len(set(count.roots)) > 1:
+        subject.assumptions.append(
+            "The rule differs by proposal. The models take the commonest, at its middle quorum."
+        )
+    voters = result.voters.select("voter", "ballots", decisive="decisive_ballots")
+    names = spelt_as(voters["voter"], pl.Series(subject.holders.names)).fill_null(voters["voter"])
+    voters = voters.with_columns(voter=names).sort("decisive", descending=True, maintain_order=True)
+    counts = dict(voters.select("voter", "decisive").rows())
+    # A name that the table repeats is counted for the largest who bears it.
+    of_holders = np.array([counts.pop(name, 0) for name in subject.holders.names])
+    subject.count = RealVotes(result, voters, of_holders)
+    _fit(subject, count)
 
-    An owner whose wallets disagree has a ballot on each side, so a side gets a voter of its own.
-    """
-    joined, owner_of = set(owners.values()), {}
-    totals: Counter[tuple[str, str, str]] = Counter()
-    rows = ballots.select("proposal", "voter", "choice")[checked.row].iter_rows()
-    for (proposal, voter, choice), units in zip(rows, checked.units.tolist(), strict=True):
-        if (owner := owners.get(voter, voter)) in joined:
-            voter = f"{owner}\0{choice}"
-            owner_of[voter] = owner
-        totals[proposal, voter, choice] += units
-    merged = pl.DataFrame(list(totals), ["proposal", "voter", "choice"], orient="row")
-    return merged.with_columns(weight=from_units(totals.values(), checked.decimals)), owner_of
+
+def _fit(subject: Subject, count: Count) -> None:
+    """To the ballots of the main threshold's body. An owner has one ballot on each side."""
+    assert subject.vote is not None
+    roll, ballots, body = count.roll, count.roll.ballots, subject.vote.rule.root().main.body
+    inside = (roll.wallets.marks("bodies") == body) if body else np.full(roll.wallets.size, True)
+    voter = roll.wallet if count.owner is None else count.owner[roll.wallet]
+    columns = {"proposal": ballots.proposal, "voter": voter, "choice": ballots.choice}
+    rows = pl.DataFrame(columns | {"weight": ballots.weight}).filter(inside[roll.wallet])
+    rows = rows.group_by(*columns, maintain_order=True).sum()
+    is_again = ~pl.struct("proposal", "voter").is_first_distinct()
+    rows = rows.with_columns(
+        voter=pl.format("{} {}", "voter", is_again * pl.col("choice")),
+        choice=pl.Series(CHOICES).gather(rows["choice"]),
+    )
+    subject.fit(body, ballots=rows, stakes=roll.stakes[inside] if roll.has_table else None)

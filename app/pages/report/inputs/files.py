@@ -2,15 +2,14 @@
 
 import shlex
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from whalepower.catalyst_etl import has_only_ballots
+from whalepower.analysis.counting.ballots import Ballots
+from whalepower.analysis.decisive import count_of
+from whalepower.catalyst_etl import has_only_ballots, read_electorate, what_to_read
 from whalepower.catalyst_etl.electorates import electorate_for
-from whalepower.core.electorate import exact_total
 from whalepower.core.rule import Rule
-from whalepower.core.tree import STAKE, Part
 from whalepower.errors import InputError
 from whalepower.pages.report.inputs import ballots, table
 from whalepower.pages.report.inputs.subject import Subject
@@ -19,9 +18,10 @@ from whalepower.pages.wording import with_lead
 
 @dataclass(frozen=True)
 class BallotFile:
-    """`quorum` is as `decisive` takes it, and the others are as `read_ballots` takes them."""
+    """`rule` and `quorum` are as `decisive` takes them, and the others as `read_ballots` does."""
 
     path: Path
+    rule: Any = None
     quorum: Any = None
     choices: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
@@ -31,37 +31,54 @@ def from_files(
     path: Path | None, asked: table.Asked, votes: BallotFile | None = None, **read_options: Any
 ) -> Subject:
     """With no `path` of a table, the holders are those who cast the ballots."""
-    cast, unit = None, read_options.get("unit")
-    assumes_majority = votes and not (asked.quotas or asked.rule.tree.name)
-    if assumes_majority:
-        asked = replace(asked, rule=Rule(asked.rule, strict=True), quotas=[0.5])
-    if path is None:
-        assert votes is not None
-        cast = ballots.read_ballots(votes.path, None, votes.choices, votes.options)
-        path, voters = votes.path, ballots.voters_as_holders(cast, unit)
-    else:
+    if path is not None:
         _refuse_ballots(path, read_options)
-        voters = electorate_for(path, asked.rule, **read_options)
-    table.check_unit(voters, unit)
+    if votes is not None:
+        return _with_ballots(path, asked, votes, read_options)
+    assert path is not None
+    voters = electorate_for(path, asked.rule, **read_options)
+    table.check_unit(voters, read_options.get("unit"))
     subject = table.from_table(path, voters, asked)
     table.add_quotas(subject, asked, table.ASSUMED_QUOTAS)
-    if cast:
+    return subject
+
+
+def _with_ballots(
+    path: Path | None, asked: table.Asked, votes: BallotFile, read_options: dict[str, Any]
+) -> Subject:
+    """The models take the rule that the ballots are counted under."""
+    unit, tree = read_options.get("unit"), asked.rule.tree if asked.rule.tree.name else None
+    holders = path and read_electorate(path, for_ballots=True, **what_to_read(tree, read_options))
+    cast = ballots.read_ballots(votes.path, holders, tree, votes.choices, votes.options)
+    checked = Ballots.of(cast.ballots)
+    voters = ballots.as_voters(holders, checked, unit)
+    table.check_unit(voters, unit)
+    cautions = ballots.compare_with_table(
+        checked, voters, votes.path, is_complete=bool(read_options.get("complete"))
+    )
+    quota = asked.quotas[0] if asked.quotas else None
+    count = count_of(
+        checked,
+        votes.rule,
+        holders,
+        quota=quota,
+        strict=asked.rule.strict or None,
+        quorum=votes.quorum,
+    )
+    rule = Rule(count.typical_tree(count.roll.wallets.absent))
+    voters = ballots.under_rule(voters, count, rule.tree)
+    is_plain = not (rule.tree.name or rule.tree.bodies)
+    quotas = asked.quotas or ([float(rule.root().main.quota or 0)] if is_plain else [])
+    subject = table.from_table(path or votes.path, voters, replace(asked, rule=rule))
+    subject.quotas = tuple(dict.fromkeys(quotas)) or (None,)
+    if path is None:
         subject.assumptions.append("The holders are those who voted, each with their mean weight.")
-    if assumes_majority:
+    if is_plain and quota is None and "quota" not in count.rules.stated:
         detail = "The page assumes that a proposal needs more Yes than No."
         subject.cautions.append(with_lead("No quota was given.", detail))
         subject.origin = "assumed"
-    if votes is None:
-        return subject
-    all_stakes = None if cast else voters.stakes
-    count_as = _as_quota_and_quorum(asked.rule.root(subject.quotas[0]), voters.stakes.tolist())
-    count_as |= {"stakes": all_stakes, "quorum": votes.quorum or count_as["quorum"]}
-    cast = cast or ballots.read_ballots(votes.path, voters, votes.choices, votes.options)
-    is_complete = bool(read_options.get("complete"))
-    counted = ballots.add_ballots(
-        subject, votes.path, cast, voters, count_as, is_complete=is_complete
-    )
-    subject.fit(ballots=counted, stakes=all_stakes)
+    ballots.add_ballots(subject, votes.path, cast, count)
+    subject.cautions += cautions
     return subject
 
 
@@ -74,28 +91,3 @@ def _refuse_ballots(path: Path, options: dict[str, Any]) -> None:
             f"--ballots {shlex.quote(str(path))}, alone or beside a table of holders. If it is "
             "that table too, name its column of stake with --stake-column."
         )
-
-
-def _as_quota_and_quorum(root: Part, stakes: list[Any]) -> dict[str, Any]:
-    """The options of `decisive` that count ballots as this rule does, among these stakes."""
-    parts = Part.joining(root, needs_all=True).parts
-    is_plain = all(not (p.parts or p.body or p.defaults) and p.weight == STAKE for p in parts)
-    majorities = [part for part in parts if part.quota is not None and part.of == "voting"]
-    floors = [part for part in parts if part not in majorities]
-    if (
-        not is_plain
-        or len(majorities) != 1
-        or any(p.strict or p.all_but is not None for p in floors)
-    ):
-        raise InputError(
-            "Ballots can be counted only under one share of Yes and No together, with any quorum, "
-            f"and this rule needs {root}. Leave out --ballots, or else --rule."
-        )
-    quorums = [
-        Fraction(str(part.at_least))
-        if part.quota is None
-        else Fraction(str(part.quota)) * exact_total(stakes)
-        for part in floors
-    ]
-    quota, strict = majorities[0].quota, majorities[0].strict
-    return {"quota": quota, "strict": strict, "quorum": max(quorums, default=0)}

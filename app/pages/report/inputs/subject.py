@@ -10,6 +10,7 @@ import polars as pl
 from markupsafe import Markup
 
 from whalepower.analysis.approval_fit import fit_approval
+from whalepower.analysis.decisive import Decisiveness
 from whalepower.catalyst_etl import Replay
 from whalepower.core.model import Model
 from whalepower.core.vote import Vote
@@ -78,17 +79,16 @@ class Holders:
 
 
 @dataclass(frozen=True)
-class Count:
+class RealVotes:
     """Real ballots, counted.
 
-    `proposals` is as in `Decisiveness`. `voters` has ``voter``, ``ballots`` and ``decisive``, the
-    most decisive first, and `decisive` has that number for each of the report's holders.
+    `voters` has ``voter``, ``ballots`` and ``decisive``, the most decisive first, and `decisive`
+    has that number for each of the report's holders.
     """
 
-    proposals: pl.DataFrame
+    result: Decisiveness
     voters: pl.DataFrame
     decisive: np.ndarray
-    rule: str
 
 
 @dataclass
@@ -125,7 +125,7 @@ class Subject:
     fitted: Model | None = None
     proposals_fitted: int = 0
     results: Replay | None = None
-    count: Count | None = None
+    count: RealVotes | None = None
     is_synthetic: bool = False
     is_partial: bool = False
     published_largest: int | None = None
@@ -135,14 +135,21 @@ class Subject:
     notes: list[str] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
 
-    def fit(self, **real_votes: Any) -> None:
-        """Fit the model of the voters, as `fit_approval` does. If it cannot, the page says why."""
+    def fit(self, body: str | None = None, **real_votes: Any) -> None:
+        """Fit the model of the voters, as `fit_approval` does. If it cannot, the page says why.
+
+        Where the votes are those of one `body`, only its members stay away or abstain.
+        """
         with warnings.catch_warnings(record=True, action="always") as caught:
             try:
                 fit = fit_approval(**real_votes)
             except InputError as error:
                 self.assumptions.append(f"No model could be fitted to the real votes: {error}.")
                 return
-        self.fitted = Model.of(fit)
+        self.fitted = model = Model.of(fit, self.vote and self.vote.rule.tree)
+        if body:
+            self.fitted = Model.of(
+                model, turnout={body: model.turnout}, abstention={body: model.abstention}
+            )
         self.proposals_fitted = fit.proposals
         self.assumptions += [f"On the fit: {each.message}." for each in caught]

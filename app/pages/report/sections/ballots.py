@@ -3,7 +3,7 @@
 import polars as pl
 
 from whalepower.errors import printable
-from whalepower.pages.report.inputs.subject import Count, Holders
+from whalepower.pages.report.inputs.subject import Holders, RealVotes
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import count, percent, quoted_name, sentence, short_name
 
@@ -12,12 +12,12 @@ PROPOSALS_FOLDED = 20
 
 
 class BallotsSection:
-    def __init__(self, real: Count, holders: Holders) -> None:
+    def __init__(self, real: RealVotes, holders: Holders) -> None:
         self.real, self.holders = real, holders
-        self.turned = real.proposals.filter(pl.col("decisive_ballots") > 0)
+        self.turned = real.result.proposals.filter(pl.col("decisive_ballots") > 0)
 
     def finding(self) -> str:
-        votes = count(len(self.real.proposals), "real vote")
+        votes = count(len(self.real.result.proposals), "real vote")
         if self.turned.is_empty():
             return sentence("<b>No single ballot could have turned any of {}.</b>", votes)
         name, _, most = self.real.voters.row(0)
@@ -31,14 +31,20 @@ class BallotsSection:
         )
 
     def write(self, page: Page) -> None:
-        proposals, voters, holders = self.real.proposals, self.real.voters, self.holders
+        proposals, voters, holders = self.real.result.proposals, self.real.voters, self.holders
         page.heading("What really happened").text(
-            f"{self.real.rule} So {proposals['passed'].sum():,} of "
+            f"{self.real.result.rule} So {proposals['passed'].sum():,} of "
             f"{len(proposals):,} passed. A ballot was decisive if the opposite vote would have "
             f"changed the result, which is true of {voters['decisive'].sum():,} of "
             f"{proposals['ballots'].sum():,}. The {holders.largest} cast "
             f"{self.real.decisive[0]:,} of those."
         )
+        if (fewest := self.real.result.fewest.drop_nulls()).height == 2:
+            (full, real) = fewest.select("to_pass", "to_block").rows()
+            page.text(
+                f"Against all others, {count(full[0], 'voter')} could pass a proposal and "
+                f"{full[1]:,} block one. At the real turnout it takes {real[0]:,} and {real[1]:,}."
+            )
         if self.turned.is_empty():
             return
         shares = dict(zip(holders.names[::-1], holders.share[::-1], strict=True))
@@ -52,16 +58,20 @@ class BallotsSection:
         page.table(pl.DataFrame(rows), caption="Those who were decisive most often.")
 
     def write_details(self, page: Page) -> None:
-        closest = self.real.proposals.sort(pl.col("margin").abs(), maintain_order=True).head(
-            PROPOSALS_FOLDED
-        )
+        result, coin = self.real.result, 10.0**self.holders.decimals
+        proposals = result.proposals.hstack(result.turning.drop("proposal", "binds"))
+        closest = proposals.sort(pl.col("margin").abs(), maintain_order=True).head(PROPOSALS_FOLDED)
         table = closest.select(
             pl.Series("Proposal", map(printable, closest["proposal"])),
             Passed="passed",
-            Margin=pl.col("margin") / 10.0**self.holders.decimals,
-            **{"Fewest voters who could turn it": "fewest_voters"},
+            Test="binds",
+            Margin=pl.col("margin") / coin,
+            **{
+                "New stake to turn it": pl.col("new_stake").cast(pl.Float64) / coin,
+                "Fewest voters who could turn it": "fewest_voters",
+                "Fewest, with the absent": "fewest_of_all",
+            },
         )
         with page.folded("The closest votes"):
-            page.table(
-                table, caption="The margin is the Yes weight, less the weight that was needed."
-            )
+            caption = "The margin is the weight that the test had to spare, or else lacked."
+            page.table(table, caption=caption)

@@ -6,6 +6,7 @@ import polars as pl
 
 from whalepower import __version__
 from whalepower.core.model import Model
+from whalepower.core.rule_words import in_words
 from whalepower.pages.report.games import DAGGER
 from whalepower.pages.report.inputs.subject import Subject
 from whalepower.pages.report.study import COIN_TOSS, FITTED, RARE, SHAPLEY_SHUBIK, Study
@@ -25,23 +26,25 @@ def subtitle(subject: Subject) -> str:
         return "A margin is the Yes stake that a winner had to spare."
     total = holders.short_amount(holders.coins.sum())
     size = f"{count(len(holders), holders.noun)} with {total} in all."
-    if vote.rule.tree.name:
+    if vote.rule.tree.name or (not vote.is_one_quota and len(subject.quotas) == 1):
         is_changed = vote.rule.root(subject.quotas[0]) != vote.rule.tree.root
         described = "" if is_changed else vote.rule.tree.description.partition(". ")[0]
-        return f"{size} Rule: {described or _needs(subject)}."
+        return f"{size} Rule: {described}." if described else f"{size} {_needs(subject)}"
     quotas = sorted(filter(None, subject.quotas))
     if subject.origin == "results":
         return f"{size} Winning took {percent_range(quotas)} of the stake (the quota)."
     if subject.origin == "assumed":
         return size
-    shares = "more than " * vote.rule.strict + listed([percent(quota) for quota in quotas], "or")
+    shares = "more than " * vote.rule.root().main.strict + listed(
+        [percent(quota) for quota in quotas], "or"
+    )
     whole = "the stake that takes a side" if subject.count else "the stake"
     return f"{size} Winning takes {shares} of {whole} (the quota)."
 
 
 def _needs(subject: Subject) -> str:
     assert subject.vote is not None
-    return str(subject.vote.rule.root(subject.quotas[0]))
+    return f"A proposal passes when {in_words(subject.vote.rule.root(subject.quotas[0]))}."
 
 
 def write_method(page: Page, subject: Subject, study: Study) -> None:
@@ -66,8 +69,10 @@ def _explain(name: str, model: Model, subject: Subject) -> str:
         return "Each voter says Yes or No by tossing a coin. This gives the Banzhaf index."
     if name == SHAPLEY_SHUBIK:
         return "Proposals differ in appeal, and every level of support is equally likely."
+    fitted = f" That fits {count(subject.proposals_fitted, 'real vote')}." * (name == FITTED)
     if model.turnout != 1 or not all(isinstance(each, float) for each in vars(model).values()):
-        return " ".join(f"{each[0].upper()}{each[1:]}." for each in model.in_words())
+        said = model.in_words(subject.vote and subject.vote.rule.tree)
+        return " ".join(f"{each[0].upper()}{each[1:]}." for each in said) + fitted
     text = (
         f"The mean proposal gets {percent(model.approval, 2)} Yes, and any two votes have a "
         f"correlation of {digits(model.correlation, 2)}."
@@ -76,8 +81,7 @@ def _explain(name: str, model: Model, subject: Subject) -> str:
         text = (
             f"{percent(model.abstention)} of the stake takes no side. Among the rest, t{text[1:]}"
         )
-    fitted = f" That fits {count(subject.proposals_fitted, 'real vote')}."
-    return text + fitted * (name == FITTED)
+    return text + fitted
 
 
 def _use(model: str, study: Study) -> str:
@@ -101,12 +105,10 @@ def _about_the_rule(subject: Subject, study: Study) -> Iterator[str]:
     if reform.minimum:
         least = study.holders.amount(float(reform.minimum) / 10**study.holders.decimals)
         yield f"Today a stake under {least} has no vote."
-    if subject.count and vote.is_one_quota and subject.count.proposals["quorum"].max():
-        yield "The models leave out the quorum, which was not given as one plain number."
-    if not study.models[study.main.model].abstention:
+    if (model := study.models[study.main.model]).turnout == 1 and not model.abstention:
         yield "The models have no abstention: whoever does not say Yes counts as a No."
     if not vote.is_one_quota:
-        yield f"To win takes {_needs(subject)}."
+        yield _needs(subject)
     if study.has_other_voters:
         others = percent(max(0, 1 - study.game(study.main).power.sum()), 2)
         yield (

@@ -10,7 +10,7 @@ from whalepower.analysis.concentration import nakamoto
 from whalepower.errors import printable
 from whalepower.pages.report import charts
 from whalepower.pages.report.games import SolvedGame
-from whalepower.pages.report.inputs.subject import Count
+from whalepower.pages.report.inputs.subject import RealVotes
 from whalepower.pages.report.spans import Interval, Span, direction, why
 from whalepower.pages.report.study import COIN_TOSS, Study
 from whalepower.pages.template.page import Page
@@ -30,7 +30,7 @@ _RATIO_LEGEND = f"1{TIMES} is a share of power that equals the share of stake"
 
 
 class PowerSection:
-    def __init__(self, study: Study, real: Count | None = None) -> None:
+    def __init__(self, study: Study, real: RealVotes | None = None) -> None:
         self.study, self.holders, self.real = study, study.holders, real
         self._within = " in its own body" * bool(study.vote.body_of.any())
         self._of_holders = "the holders' power" if study.has_other_voters else "the power"

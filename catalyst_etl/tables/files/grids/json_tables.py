@@ -63,11 +63,13 @@ def records_at(value: Any, path: str, parent: dict[str, Any] | None = None) -> I
 
 
 def _proposal_in(document: dict[str, Any]) -> dict[str, Any]:
-    """The id and the choices of the proposal that an object is, or has as a field."""
+    """The id, the choices and the quorum of the proposal that an object is, or has as a field."""
     inner = document.get("proposal")
     about = inner if isinstance(inner, dict) else document
     ids = (about[name] for name in _PROPOSAL_IDS if isinstance(about.get(name), int | str))
-    found = {"id": next(ids, None), "choices": about.get("choices")}
+    found = {"id": next(ids, None)} | {
+        name: about.get(name) for name in ("choices", "quorum", "quorumType")
+    }
     return {name: value for name, value in found.items() if value is not None}
 
 

@@ -1,6 +1,7 @@
 """A Parquet file as a table."""
 
 import io
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -51,6 +52,11 @@ def _flat(table: Any) -> Any:
         if name.rpartition(".")[2] == CHOICES and pa.types.is_nested(table[at].type):
             texts = [choices_as_text(cell) for cell in table[at].to_pylist()]
             table = table.set_column(at, name, pa.array(texts, pa.string()))
+        elif name == "options" and pa.types.is_nested(table[at].type):
+            texts = [cell and json.dumps(cell, default=str) for cell in table[at].to_pylist()]
+            table = table.set_column(
+                at, name, pa.array([each or None for each in texts], pa.string())
+            )
     return table
 
 

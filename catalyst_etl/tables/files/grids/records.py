@@ -131,8 +131,8 @@ def _flat(record: Any, prefix: str = "") -> dict[str | int, str]:
     match record.get("options"):
         case [{"option": only}]:
             flat[prefix + "option"] = _text(only)
-        case [{"option": _}, *_]:
-            flat[prefix + "option"] = VALUES
+        case [{"option": _}, *_] as parts:
+            flat[prefix + "option"] = json.dumps(parts, default=str)
     return flat
 
 

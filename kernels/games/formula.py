@@ -4,8 +4,8 @@ A formula has no "not", so a further Yes can never make a motion fail. Equal for
 and putting in an outcome simplifies a formula at once.
 """
 
-from collections.abc import Iterable, Mapping
-from functools import reduce
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ ALWAYS = Join(needs_all=True, parts=frozenset())
 NEVER = Join(needs_all=False, parts=frozenset())
 # Whether each of some conditions is met, as pairs of its number and that answer.
 Outcome = tuple[tuple[int, bool], ...]
+_Joiner = Callable[[list[Any]], Any]
 
 
 def join(needs_all: bool, parts: Iterable[Formula]) -> Formula:
@@ -47,12 +48,17 @@ def given(formula: Formula, are_met: Mapping[int, bool]) -> Formula:
     return ALWAYS if are_met[formula] else NEVER
 
 
+def fold(formula: Formula, leaves: Mapping[int, Any], of_all: _Joiner, of_any: _Joiner) -> Any:
+    """The conditions' values, joined by one function for "and" and by another for "or"."""
+    if not isinstance(formula, Join):
+        return leaves[formula]
+    values = [fold(part, leaves, of_all, of_any) for part in formula.parts]
+    return of_all(values) if formula.needs_all else of_any(values)
+
+
 def passes(formula: Formula, are_met: Mapping[int, Any]) -> Any:
     """Whether it passes, for arrays of outcomes of all its conditions."""
-    if not isinstance(formula, Join):
-        return are_met[formula]
-    combine = np.logical_and if formula.needs_all else np.logical_or
-    return reduce(combine, (passes(part, are_met) for part in formula.parts))
+    return fold(formula, are_met, partial(reduce, np.logical_and), partial(reduce, np.logical_or))
 
 
 def numbers_in(formula: Formula) -> list[int]:

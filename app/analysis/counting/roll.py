@@ -1,0 +1,180 @@
+"""Who could vote on real proposals: a table's holders, or else all who cast a ballot."""
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from whalepower.analysis.counting.ballots import Ballots
+from whalepower.catalyst_etl import exact_amounts, spelt_as
+from whalepower.catalyst_etl.electorates import with_owners
+from whalepower.core.bodies import doubts, seated
+from whalepower.core.electorate import Electorate
+from whalepower.core.rule import Rule
+from whalepower.core.rule_words import in_words
+from whalepower.core.tree import STAKE, Part, Tree
+from whalepower.core.weighing import Weighing
+from whalepower.errors import InputError
+from whalepower.kernels.games.ties import times
+
+GIVE_HOLDERS = "Give a table of all holders, with --holders FILE (stakes= in Python)"
+
+
+class Roll:
+    """Everyone who could vote, and which of them cast each ballot.
+
+    Attributes
+    ----------
+    wallets
+        The holders, the rule's seats, and any voters whom the table lacks, who hold nothing. Their
+        stakes and the ballots' `units` are whole numbers, of which ``10 ** decimals`` make one.
+    wallet
+        That of each row of the ballots. Those of a body of seats take its seats in turn.
+    has_table, knows_the_absent
+        Whether the holders were given; and whether it is known which of them cast no ballot.
+    agreeing
+        The rule's bodies that have no ballots at all.
+    """
+
+    def __init__(self, ballots: Ballots, holders: Electorate | None, tree: Tree) -> None:
+        self.ballots, self.notes = ballots, list[str]()
+        holders = holders or tree.voters
+        self.has_table, self.knows_the_absent = holders is not None, True
+        if holders is None:
+            stakes, decimals = np.zeros(len(ballots.voters), ballots.units.dtype), ballots.decimals
+            stakes[ballots.voter] = ballots.units
+            holders = Electorate(stakes, ballots.voters.to_list(), ballots.bodies)
+            places = np.arange(len(stakes))
+        else:
+            stakes, decimals = exact_amounts(holders.stakes.ravel())
+        self.decimals = max(decimals, ballots.decimals)
+        self.units = times(ballots.units, 10 ** (self.decimals - ballots.decimals), room=2)
+        holders = replace(holders, stakes=times(stakes, 10 ** (self.decimals - decimals), room=2))
+        if self.has_table:
+            holders, places = self._matched(holders)
+        self.wallets, self.wallet_of_voter, self.wallet = self._seated(holders, places, tree)
+        voting = set(self.wallets.marks("bodies")[np.bincount(self.wallet).nonzero()])
+        self.agreeing = tuple(body for body in tree.bodies if body not in voting)
+        self.notes += [
+            f"{body}: the file has no ballots of theirs, so they are taken to agree"
+            for body in self.agreeing
+        ]
+
+    def _matched(self, holders: Electorate) -> tuple[Electorate, np.ndarray]:
+        """Each voter's place among the holders, or -1. Unnamed stakes are told by their size."""
+        voters = self.ballots.voters
+        names = pl.Series(map(str, holders.names or ()), dtype=pl.String)
+        place_of = {
+            names[int(at)]: at for at in np.argsort(holders.stakes[: len(names)], kind="stable")
+        }
+        places = np.array([place_of.get(name, -1) for name in spelt_as(voters, names)])
+        if (places >= 0).any():
+            return replace(holders, names=names.to_list()), places
+        alike, weights = defaultdict(list), np.zeros(len(voters), self.units.dtype)
+        weights[self.ballots.voter] = self.units
+        for at, stake in enumerate(holders.stakes.tolist()):
+            alike[stake].append(at)
+        places = np.array([alike[each].pop() if alike[each] else -1 for each in weights.tolist()])
+        self.knows_the_absent = bool(
+            (places >= 0).all() and (weights[self.ballots.voter] == self.units).all()
+        )
+        by_place = dict(zip(places.tolist(), voters, strict=True))
+        return replace(holders, names=[by_place.get(at, at) for at in range(holders.size)]), places
+
+    def _seated(
+        self, holders: Electorate, places: np.ndarray, tree: Tree
+    ) -> tuple[Electorate, np.ndarray, np.ndarray]:
+        """The wallets, that of each voter (-1 for one who takes a seat), and that of each row."""
+        ballots, listed = self.ballots, set(holders.marks("bodies"))
+        bodies = np.full(len(places), "", object) if ballots.bodies is None else ballots.bodies
+        seats, turns = dict(tree.seats), {}
+        for body in set(seats) & set(bodies) - listed:
+            rows = np.flatnonzero((bodies == body)[ballots.voter])
+            ranks = pl.DataFrame({"proposal": ballots.proposal[rows], "voter": ballots.voter[rows]})
+            turns[body] = (
+                rows,
+                ranks.select(pl.col("voter").rank("dense").over("proposal"))["voter"].to_numpy()
+                - 1,
+            )
+            seats[body] = max(seats[body], int(turns[body][1].max()) + 1)
+            self.notes.append(f"{body}: a body of {seats[body]:,}, with one vote each")
+        has_seat = np.isin(bodies, list(turns))
+        with_stake = set(bodies[~has_seat]) - {""}
+        if tree.bodies and listed == {""} and len(with_stake) == 1:
+            holders = holders.in_body(*with_stake)
+        if (listed := set(holders.marks("bodies"))) != {""}:
+            holders = replace(holders, absent=tuple(set(tree.listed_bodies) - listed))
+        tree = replace(tree, seats=seats)
+        if self.has_table:
+            self.notes += doubts(holders, tree, of_absent=False)
+        wallets = seated(holders, tree)
+        strangers = np.flatnonzero((places < 0) & ~has_seat)
+        if strangers.size:
+            places[strangers] = wallets.size + np.arange(strangers.size)
+            wallets = Electorate.together([wallets, self._strangers(strangers, wallets, tree)])
+        differ = (bodies != "") & ~has_seat & (wallets.marks("bodies")[places] != bodies)
+        if tree.bodies and differ.any():
+            at = int(differ.argmax())
+            raise InputError(
+                f"{ballots.voters[at]!r} votes among the {bodies[at]}, but the table of holders "
+                "does not have them in that body. Give a table for each, or a column headed body."
+            )
+        wallet = places[ballots.voter]
+        for body, (rows, turn) in turns.items():
+            wallet[rows] = np.flatnonzero(wallets.marks("bodies") == body)[turn]
+        return wallets, np.where(has_seat, -1, places), wallet
+
+    def _strangers(self, voters: np.ndarray, wallets: Electorate, tree: Tree) -> Electorate:
+        """Those whom the table lacks count with their ballots' weight, where that is enough."""
+        names, bodies = (
+            self.ballots.voters.gather(voters).to_list(),
+            set(wallets.marks("bodies")) - set(tree.seats),
+        )
+        parts = (each for each in tree.root.thresholds() if each.body not in tree.seats)
+        if (tree.bodies and len(bodies) > 1) or any(each.weight != STAKE for each in parts):
+            raise InputError(
+                f"The holders lack the voter {names[0]!r}, and this rule needs more of them than "
+                "the weight of their ballots. Add them to the holders, under that name."
+            )
+        return Electorate(np.zeros(len(names), int), names).in_body(min(bodies))
+
+    @cached_property
+    def weighing(self) -> Weighing:
+        """It says whom each threshold counts."""
+        each = np.arange(self.wallets.size)
+        return Weighing(self.wallets, Rule(0), each, each)
+
+    @cached_property
+    def stakes(self) -> np.ndarray:
+        """Each wallet's, as floats in the ballots' unit. A predefined option is no holder."""
+        if not self.has_table or not self.wallets.stakes.any():
+            has_wallet = self.wallet_of_voter >= 0
+            return np.bincount(
+                self.wallet_of_voter[has_wallet], self.ballots.stake[has_wallet], self.wallets.size
+            )
+        return (
+            np.where(self.wallets.marks("are_options"), 0, self.wallets.stakes).astype(float)
+            / 10.0**self.decimals
+        )
+
+    @property
+    def total(self) -> float:
+        return float(self.stakes.sum())
+
+    def owned(self, owners: Any) -> tuple[Electorate, np.ndarray | None]:
+        """The wallets with their owners, and the number of each one's voter if there are any."""
+        wallets = with_owners(self.wallets, owners)
+        return wallets, wallets.merged(by_body=False)[1] if wallets.owners else None
+
+    def refuse_if_unknown(self, root: Part, *, is_quorum_given: bool) -> None:
+        """Without a table, only a quorum that is given is taken to be of those in the file."""
+        allowed = root.quorums if is_quorum_given else []
+        for part in () if self.has_table else root.thresholds():
+            if part.needs_everyone and part not in allowed and part.body not in self.wallets.seats:
+                raise InputError(
+                    f"This rule asks that {in_words(part)}, so it needs the stake of those who "
+                    f"cast no ballot too. {GIVE_HOLDERS}."
+                )

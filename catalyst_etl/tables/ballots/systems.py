@@ -1,0 +1,126 @@
+"""Which system a table of ballots comes from, and what it states of each proposal's rule."""
+
+import re
+
+import polars as pl
+
+from whalepower.catalyst_etl.tables.ballots import roles
+from whalepower.catalyst_etl.tables.ballots.layout import BallotLayout, cardanos_body
+from whalepower.catalyst_etl.tables.common.cells import are_blank
+from whalepower.catalyst_etl.tables.common.header import Role
+from whalepower.catalyst_etl.tables.files import InputFile, amounts, header_name
+from whalepower.catalyst_etl.tables.files.frames import encode
+from whalepower.core.electorate import Electorate
+from whalepower.core.rule_files import NAMED_RULES
+from whalepower.typed_numbers import PERCENT_SIGN
+
+# In place of a rule's name: one of Cardano's actions, whose type is not known.
+CARDANO = "cardano"
+# The rule of each type of proposal, as the ledger, Koios, Blockfrost and Snapshot spell the type.
+_TYPES = {
+    "cardano-treasury-withdrawal": "treasurywithdrawals?",
+    "cardano-info": "info(action)?",
+    "cardano-hard-fork": "hardfork(initiation)?",
+    "cardano-constitution": "(new|update)?constitution",
+    "cardano-new-committee": "(new|update)committee",
+    "cardano-no-confidence": "(motionof)?noconfidence",
+    "cardano-parameters": "(protocol)?parameterchanges?",
+    "snapshot": "default|basic|singlechoice",
+    "snapshot-rejection": "rejection",
+}
+_OF_SNAPSHOT = Role("vp by strategy|vp state|author ipfs hash", *roles.QUORUM_TYPE.tests)
+_OF_A_GOVERNOR = Role(r"(proposal )?governor( id| name)?|block timestamp|proposal onchain id")
+_CARDANOS_ID = r"^(drep(_script)?\d|(pool|cc_hot)1[a-z0-9]{20})"
+
+
+def rule_named(text: str) -> str | None:
+    """The named rule that a type of proposal is voted under, or that has this name itself."""
+    name = header_name(text).replace(" ", "-")
+    by_type = (rule for rule, usual in _TYPES.items() if re.fullmatch(usual, name.replace("-", "")))
+    by_name = (each for each in (name, f"{CARDANO}-{name}") if each in {*NAMED_RULES, CARDANO})
+    return next(by_name, None) or next(by_type, None)
+
+
+def system_of(rows: pl.DataFrame, layout: BallotLayout, holders: Electorate | None) -> str | None:
+    """The name of the system's rule, if the headers, the ids or the holders plainly show it."""
+    header, voters, cells = (
+        layout.columns.header.row,
+        encode(rows["voter"])[0],
+        encode(rows["choice"])[0],
+    )
+    bodies = (
+        {cardanos_body(each) for each in encode(rows["body"])[0]}
+        if "body" in layout.roles
+        else set()
+    )
+    if "dreps" in bodies or layout.is_from_koios or voters.str.contains(_CARDANOS_ID).all():
+        return CARDANO
+    if holders and any(each.looks_like == "dreps" for each in holders.readings):
+        return CARDANO
+    if "pools" in bodies and voters.str.starts_with("pool").all():
+        return CARDANO
+    if cells.str.contains("(?i)vote_option_|no.?with.?veto").any():
+        return "cosmos"
+    weight = header_name(layout.title("weight")).split()[-1:] if "weight" in layout.roles else []
+    if _OF_SNAPSHOT.fitting(header) or ("labels" in layout.roles and weight == ["vp"]):
+        return "snapshot"
+    choice = header_name(layout.title("choice")).split()[-1:]
+    is_event = choice == ["support"] and cells.str.contains(r"^[012]([.,]0*)?(e0)?$").all()
+    if is_event and layout.names_proposals:
+        # Compound's event VoteCast calls the weight "votes", and OpenZeppelin's "weight".
+        return "compound" if weight == ["votes"] else "governor"
+    is_from_tally = choice == ["type"] and weight == ["amount"]
+    return "governor" if is_from_tally and _OF_A_GOVERNOR.fitting(header) else None
+
+
+def stated(
+    rows: pl.DataFrame, system: str | None, layout: BallotLayout, file: InputFile
+) -> list[pl.Series]:
+    """Each ballot's ``rule`` and ``quorum``, as far as the table shows them."""
+    columns = []
+    if "rule" in layout.roles:
+        is_named = header_name(layout.title("rule")) == "rule"
+        cells, positions = encode(rows["rule"])
+        # Other systems have a "parameter change" too, so a type counts only within its own system.
+        names = [rule_named(cell) or "" for cell in cells]
+        names = [
+            each if each and (is_named or (system and each.startswith(system))) else None
+            for each in names
+        ]
+        if any(names):
+            rules = pl.Series("rule", names, pl.Categorical).gather(positions)
+            columns.append(rules.fill_null(system) if system else rules)
+    if system and not columns:
+        columns.append(
+            pl.repeat(system, rows.height, dtype=pl.Categorical, eager=True).alias("rule")
+        )
+    if "quorum" in layout.roles and not are_blank((coded := encode(rows["quorum"]))[0]).all():
+        columns.append(_quorums(rows, *coded, layout, file))
+    return columns
+
+
+def _quorums(
+    rows: pl.DataFrame,
+    cells: pl.Series,
+    positions: pl.Series,
+    layout: BallotLayout,
+    file: InputFile,
+) -> pl.Series:
+    """As text: a plain decimal, or a percentage."""
+    is_blank, is_share = are_blank(cells), cells.str.contains(PERCENT_SIGN)
+    plain = amounts.parse(
+        cells.set(is_blank | is_share, "0"),
+        lambda at: layout.grid.at(rows["row"].filter(positions == at)[0]),
+        file.notes,
+        decimal=file.options.decimal,
+        comma_groups=layout.grid.delimiter == ",",
+    )
+    quorums = cells.zip_with(is_share, plain).set(is_blank, None)
+    return quorums.cast(pl.Categorical).gather(positions).alias("quorum")
+
+
+def bodies_of(rows: pl.DataFrame, system: str | None) -> pl.Series:
+    """Each ballot's ``body``, as rules name it."""
+    cells, positions = encode(rows["body"])
+    names = [(system == CARDANO and cardanos_body(each)) or each.casefold() for each in cells]
+    return pl.Series("body", names, pl.Categorical).gather(positions)

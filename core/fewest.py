@@ -1,0 +1,64 @@
+"""The fewest voters of an electorate who can pass a motion, and the fewest who can block one."""
+
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from whalepower.core.poll import Poll, Tally
+from whalepower.core.tree import ABSENT, ABSTAIN, CHOICES, NO, YES, Part
+from whalepower.core.vote import Vote
+from whalepower.kernels.games.reform import in_one_unit
+from whalepower.kernels.games.ties import narrowed, times
+
+# A turnout or an abstention is taken to this many parts.
+_PARTS = 10**6
+
+
+def fewest(
+    vote: Vote, turnout: Any = 1, abstention: Any = 0, root: Part | None = None
+) -> dict[str, int | None]:
+    """How many it takes "to_pass" and "to_block", who all turn out while all others oppose them.
+
+    Each of the others brings the part of their weight that their turnout and abstention leave.
+    `root` is the vote's rule, or a part of it. None means that not even all voters can.
+    """
+    weighing = vote.weighing()
+    absent, abstaining = (
+        np.rint(np.multiply(each, _PARTS)).astype(np.int64)
+        for each in (1 - turnout, turnout * abstention)
+    )
+    parts = _PARTS if np.any(absent + abstaining) else 1
+    originals: dict[Part, Part] = {}
+
+    def as_share(part: Part) -> Part:
+        of = "total" if part.quota is None else part.of
+        share = replace(part, quota=weighing.quota(part), of=of, at_least=None, all_but=None)
+        originals[share] = part
+        return share
+
+    @cache
+    def whole_weights(part: Part) -> np.ndarray:
+        weights, fixed = weighing.weights(originals[part])
+        return times(narrowed(in_one_unit([*weights.tolist(), *fixed])), 1, room=parts)
+
+    def poll(side: int) -> Poll:
+        def tally(part: Part) -> Tally:
+            own, fixed = np.split(whole_weights(part), [-2])
+            weights = np.zeros((len(CHOICES), len(own)), own.dtype)
+            weights[ABSENT], weights[ABSTAIN] = own * absent, own * abstaining
+            weights[side] = own * parts - weights.sum(axis=0)
+            sums = weights.sum(axis=1).tolist()
+            for choice, weight in zip((YES, NO), fixed.tolist(), strict=True):
+                sums[choice] += parts * weight
+            return Tally(weights, sums)
+
+        return Poll(rule, tally, absent_says_no=True)
+
+    rule = (root or vote.rule.root()).changed(as_share)
+    against, in_favour = poll(NO), poll(YES)
+    return {
+        "to_pass": 0 if against.passed else against.fewest_of_all(),
+        "to_block": in_favour.fewest_of_all() if in_favour.passed else 0,
+    }

@@ -1,0 +1,75 @@
+"""A rule's thresholds in words."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+from whalepower.core.tree import COUNT, STAKE, Part, Sum, choices_in
+from whalepower.kernels.games.ties import quota_fraction
+
+_CHOICES = {"yes": "Yes", "no": "No", "abstain": "Abstain", "veto": "No with veto"}
+_CHOICES["absent"] = "the absent"
+# By whether a threshold blocks, and whether it is strict.
+_RELATIONS = {
+    (False, False): "at least",
+    (False, True): "more than",
+    (True, True): "at most",
+    (True, False): "less than",
+}
+
+
+def in_words(part: Part, amounts: Mapping[Part, str] | None = None) -> str:
+    """What must hold for a motion to pass. `amounts` has other words for some thresholds' own."""
+    if part.parts:
+        texts = [
+            f"({in_words(each, amounts)})" if each.parts else in_words(each, amounts)
+            for each in part.parts
+        ]
+        return (", and " if part.needs_all else ", or ").join(texts)
+    relation, amount = _RELATIONS[part.blocks, part.strict], (amounts or {}).get(part)
+    among = f"among the {part.body} " if part.body else ""
+    if part.is_size and part.weight == COUNT and part.at_least is not None:
+        return f"{among}there are {relation} {level_in_words(part)} members"
+    counted, by = _sum(part.counts, part), ""
+    if part.minus:
+        counted += f" less {_sum(part.minus, part)}"
+    if isinstance(part.weight, str) and part.weight != STAKE:
+        by = " by head count" if part.weight == COUNT else f" by {part.weight}"
+    is_own_amount, amount = amount and part.of == "total", amount or level_in_words(part)
+    if part.quota is not None and not is_own_amount:
+        amount += f" of {_sum(part.of, part)}"
+    elif part.all_but is not None:
+        amount = f"all but {amount}"
+    clause = f"{counted} is {relation} {amount}"
+    if clause == "Yes is more than 50% of Yes and No together":
+        clause = "there is more Yes than No"
+    return among + clause + by
+
+
+def name_of(part: Part) -> str:
+    """A word or two that tell a threshold from the others of its rule."""
+    kind = "quota" if part.quota is not None and part.of != "total" else "quorum"
+    if part.is_size or part.blocks or part.minus:
+        kind = "size" if part.is_size else "veto" if part.blocks else "lead"
+    elif isinstance(part.weight, str) and part.weight != STAKE:
+        kind = "head count" if part.weight == COUNT else part.weight
+    return f"{part.body} {kind}" if part.body else kind
+
+
+def level_in_words(part: Part) -> str:
+    """A threshold's quota as it was typed, or else its amount."""
+    if part.quota is None:
+        return f"{float(part.at_least or part.all_but or 0):,.15g}"
+    quota = part.quota if isinstance(part.quota, Fraction) else quota_fraction(float(part.quota))
+    percent = f"{float(100 * quota):.15g}"
+    is_simple = Fraction(percent) != 100 * quota and quota.denominator < 10**6
+    return str(quota) if is_simple else f"{percent}%"
+
+
+def _sum(choices: Sum, part: Part) -> str:
+    named = choices_in(choices)
+    if {"yes", "no", "abstain", "absent"} <= set(named):
+        return {STAKE: "all stake", COUNT: "all members"}.get(part.weight, "the total")  # type: ignore[call-overload]
+    if set(named) - {"veto"} == {"yes", "no", "abstain"}:
+        return "the weight of all ballots"
+    *first, last = (_CHOICES[each] for each in named)
+    return f"{', '.join(first)} and {last} together" if first else last
