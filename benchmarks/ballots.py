@@ -3,7 +3,8 @@
 Reads synthetic ballots and finds the decisive ones, each size in a process of its own, and prints
 the ratios of time and peak memory beside their target. Ten times the ballots have ten times the
 proposals, and in the last case ten times the voters too. Their order is random, which is the worst
-for the processor's cache. Takes about ten minutes and 1 GB of the temporary folder.
+for the processor's cache. The million are also replayed under each reform, beside their plain count
+and with the reading left out. Takes about ten minutes and 1 GB of the temporary folder.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -22,6 +24,16 @@ BALLOTS_A_PROPOSAL = 1_000
 VOTERS = 50_000
 REPEATED = 100  # one ballot in so many is cast again
 TARGET = 12
+REPLAY_TARGET = 2
+# The levels of stake are in coins, of which the median voter has about 3,000.
+REFORMS = {
+    "cap": {"cap": 0.01},
+    "root": {"exponent": 0.5},
+    "saturation": {"saturation": 10**5},
+    "taper": {"saturation": 10**5, "taper": 0.1},
+    "minimum": {"minimum": 1000},
+    "quorum": {"quorum": "1%"},
+}
 # Each file's kind of weights, and its voters at both sizes. Nearly all fractions and wei are
 # distinct, and their sums pass 64 bits.
 CASES = {
@@ -68,6 +80,28 @@ def measure(path: Path, count: int) -> tuple[float, float, float, int]:
     return read - cpu, time.process_time() - read, time.perf_counter() - started, peak_bytes()
 
 
+def replay_ratios(path: Path, coin: int, trials: int) -> dict[str, float]:
+    """The CPU time to count under each reform and find what flipped, over the plain count's."""
+    from whalepower import decisive, read_ballots
+
+    warnings.simplefilter("ignore")
+    ballots = read_ballots(path, quiet=True)
+
+    def seconds(reform: dict[str, Any]) -> float:
+        levels = {name: coin * reform[name] for name in ("minimum", "saturation") if name in reform}
+        started = time.process_time()
+        flipped = decisive(ballots, **reform | levels).flipped
+        if flipped and not reform:
+            sys.exit("The plain count flipped a proposal")
+        return time.process_time() - started
+
+    seconds({})  # for the imports
+    return {
+        name: float(np.median([seconds(reform) / seconds({}) for _ in range(trials)]))
+        for name, reform in REFORMS.items()
+    }
+
+
 def run(name: str, trials: int) -> bool:
     """Whether this kind of file meets the target."""
     with tempfile.TemporaryDirectory() as folder:
@@ -77,6 +111,9 @@ def run(name: str, trials: int) -> bool:
             in_new_process(write_ballots, paths[count], count, kind, voters)
         # The sizes take turns, so that a busy spell of the machine weighs on both.
         runs = [[in_new_process(measure, paths[n], n) for n in SIZES] for _ in range(trials)]
+        replays = in_new_process(
+            replay_ratios, paths[SIZES[0]], 10**18 if kind == "wei" else 1, trials
+        )
     costs = []
     for count, (read, decided, seconds, peak) in zip(SIZES, np.median(runs, axis=0), strict=True):
         costs.append(np.array([read + decided, seconds, peak]))
@@ -90,7 +127,9 @@ def run(name: str, trials: int) -> bool:
         f"(target: at most {TARGET} x)",
         flush=True,
     )
-    return max(cpu, memory) <= TARGET
+    ratios = ", ".join(f"{reform} {ratio:.2f} x" for reform, ratio in replays.items())
+    print(f"  A replay: {ratios} (target: at most {REPLAY_TARGET} x)", flush=True)
+    return max(cpu, memory) <= TARGET and max(replays.values()) <= REPLAY_TARGET
 
 
 def main() -> None:

@@ -40,7 +40,7 @@ class Tally(NamedTuple):
 class Test(NamedTuple):
     """A threshold is met if its `slack` is 0 or more; or more than 0, if it is `strict`.
 
-    The slack is in the steps of the tally. A test that `is_formal` binds only where it is missed.
+    The slack is in the steps of the tally. One that `is_formal` binds only where no other could.
     """
 
     part: Part
@@ -111,7 +111,7 @@ class Poll:
 
         def closeness(test: Test) -> tuple[bool, bool, Fraction]:
             total = sum(test.tally.sums) * test.tally.unit
-            return test.is_met, test.is_formal == test.is_met, test.margin / (total or 1)
+            return test.is_met, test.is_formal, test.margin / (total or 1)
 
         if not isinstance(self._formula, Join):
             return self.tests[self._formula]

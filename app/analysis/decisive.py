@@ -116,17 +116,19 @@ class Decisiveness:
     @cached_property
     def changes(self) -> pl.DataFrame:
         """Each ``proposal`` that the reform turns: whether it has now ``passed``, and ``why``."""
-        turned = (self.proposals["passed"] != self.before.proposals["passed"]).arg_true()
-        why = pl.Series(
-            "why", [tables.why(self._todays, self._count, at) for at in turned], pl.String
-        )
-        return self.proposals.select("proposal", "passed")[turned].with_columns(why)
+        why = [tables.why(self._todays, self._count, at) for at in self._turned]
+        rows = self.proposals.select("proposal", "passed")[self._turned]
+        return rows.with_columns(pl.Series("why", why, pl.String))
 
     @property
     def flipped(self) -> list[str]:
         """The proposals that the reform turns."""
-        turned = self.proposals["passed"] != self.before.proposals["passed"]
-        return self.proposals["proposal"].filter(turned).to_list()
+        return self.proposals["proposal"][self._turned].to_list()
+
+    @cached_property
+    def _turned(self) -> pl.Series:
+        passed = self.proposals["passed"]
+        return (passed != (pl.Series(self._todays.passed) if self.is_replay else passed)).arg_true()
 
     @cached_property
     def newly_decisive(self) -> pl.DataFrame:

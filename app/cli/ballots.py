@@ -83,7 +83,7 @@ def ballots(
     fund: Annotated[int | None, option("N", "Which Catalyst fund of a data folder.")] = None,
     **read_options: Any,
 ) -> None:
-    """Count real votes under their rule, and replay them under a reform.
+    """Count real votes, and replay them under a reform.
 
     It finds each proposal's margin, whose ballots decided it, and what would have turned it. With
     a reform, it says which results would have flipped. Of several quotas or quorums the first is

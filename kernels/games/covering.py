@@ -53,15 +53,21 @@ def fewest_voters(formula: Formula, needs: Mapping[int, Need]) -> int | None:
     if any(len(each) == bound and is_met_by(each) for each in groups):
         return bound
     groups.append(np.unique(np.concatenate(groups)))
-    for spare in 0, _SOLVER_ERROR:
-        groups.append(_by_integer_program(formula, needs, spare))
-        if is_met_by(groups[-1]):
+    unsure: set[int] = set()
+    while True:
+        groups.append(found := _by_integer_program(formula, needs, unsure))
+        missed = {key for key, each in needs.items() if not each.is_met_by(found)}
+        if is_met_by(found) or missed <= unsure:
             break
+        unsure |= missed
     return min((len(each) for each in groups if is_met_by(each)), default=None)
 
 
-def _by_integer_program(formula: Formula, needs: Mapping[int, Need], spare: float) -> Integers:
-    """A variable of 0 or 1 says of each voter that they are chosen, or of a part that it is met."""
+def _by_integer_program(formula: Formula, needs: Mapping[int, Need], unsure: set[int]) -> Integers:
+    """A variable of 0 or 1 says of each voter that they are chosen, or of a part that it is met.
+
+    The `unsure` needs are raised a little, since floats have taken them for met when they were not.
+    """
     from scipy import optimize, sparse
 
     voters = np.flatnonzero(np.any([each.gains > 0 for each in needs.values()], axis=0))
@@ -74,12 +80,15 @@ def _by_integer_program(formula: Formula, needs: Mapping[int, Need], spare: floa
             of_nodes[at, [place[part] for part in node.parts]] = 1
             of_nodes[at, at] = -len(node.parts) if node.needs_all else -1
             continue
-        gains, least = needs[node].gains[voters].astype(object), needs[node].least
+        gains = needs[node].gains[voters].astype(object)
+        unit = math.gcd(*gains) or 1
+        gains, least = gains // unit, -(-needs[node].least // unit)
         # Even the worst choice of voters reaches `floor`, so a part that is not met asks only that.
         floor = min(gains[gains < 0].sum(), least)
-        size = max(least - floor, 1)
-        of_voters[[at]] = (np.clip(gains, -size, size) / size).astype(float)
-        of_nodes[at, at], lowest[at] = -(least > floor) * (1 + spare), floor / size
+        size = max(least - floor, -floor, 1)
+        of_voters[[at]] = (np.minimum(gains, size) / size).astype(float)
+        of_nodes[at, at] = (floor - least) / size - _SOLVER_ERROR * (node in unsure)
+        lowest[at] = floor / size
     is_voter = np.arange(len(voters) + len(nodes)) < len(voters)
     found = optimize.milp(
         is_voter.astype(float),

@@ -141,8 +141,9 @@ class Reform:
             level, unit = Fraction(str(self.saturation)).as_integer_ratio()
         part, parts = quota_fraction(self.taper).as_integer_ratio()
         stakes = times(stakes, unit, room=parts)
-        below = np.minimum(stakes, np.array(min(level, stakes.max()), stakes.dtype))
-        counted = (parts - part) * below + part * stakes if part else below
+        counted, above = stakes * parts if parts > 1 else stakes.copy(), stakes > level
+        if above.any():
+            counted[above] = (parts - part) * level + part * stakes[above]
         return narrowed(counted)
 
     def _powers(self, scaled: Floats) -> Floats:

@@ -25,6 +25,8 @@ MAX_QUOTA_DENOMINATOR = 10**6
 MAX_WEIGHT_DENOMINATOR = 2**24
 # A sum of integers below this, and a difference of two such sums, fits in 64 bits.
 _SAFE_SUM = 2**62
+# So many integers mostly show already that a sum is too large.
+_FIRST_LOOK = 100
 
 
 @lru_cache(maxsize=2**16)
@@ -73,7 +75,9 @@ def whole_weights(weights: NDArray[Any]) -> list[int]:
 
 def narrowed(whole: NDArray[Any]) -> NDArray[Any]:
     """Python's integers as int64, if their sums are safe in that."""
-    return whole.astype(np.int64) if whole.dtype == object and whole.sum() < _SAFE_SUM else whole
+    sums = (part.sum() for part in (whole[:_FIRST_LOOK], whole))
+    is_narrow = whole.dtype == object and all(each < _SAFE_SUM for each in sums)
+    return whole.astype(np.int64) if is_narrow else whole
 
 
 def times(whole: NDArray[Any], factor: int, *, room: int = 1) -> NDArray[Any]:

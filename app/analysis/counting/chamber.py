@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -137,7 +138,8 @@ class Chamber:
             weights[choice, place] = amounts
         else:
             np.add.at(weights, (choice, place), amounts)
-        cast = weights[:ABSENT].sum(axis=1).tolist()
+        ends = np.searchsorted(choice, range(ABSENT + 1)).tolist()
+        cast = [int(amounts[slice(*each)].sum()) for each in pairwise(ends)]
         sums = [*cast, 0]
         total: Number = self._total
         if self._by_stake and not self._roll.has_table:

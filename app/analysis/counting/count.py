@@ -85,6 +85,10 @@ class Count:
         for turnout in map(self.turnout, range(len(self.roots))):
             yield turnout, self.poll(turnout)
 
+    @cached_property
+    def passed(self) -> list[bool]:
+        return [poll.passed for _, poll in self.polls()]
+
     def fewest_of_all(self, proposal: int) -> int | None:
         """Among those who voted and the largest of the absent, until no smaller one can matter."""
         if not self.roll.knows_the_absent or self.roots[proposal].never_passes:

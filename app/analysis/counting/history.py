@@ -3,6 +3,7 @@
 Ten million ballots change few stakes at a time, so no proposal needs a pass over the electorate.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -13,16 +14,23 @@ from whalepower.kernels.jit import Floats, Integers
 
 
 class History:
-    """Whole amounts: each voter's `first`, and the `new` ones of some `voters` from `start` on.
+    """Whole amounts: each voter's `first`, and then the changes of some `voters` from `start` on.
 
-    The changes are in the order of `start`, which numbers the proposals.
+    The changes are in the order of `start`, which numbers the proposals. Each has its new amount
+    in one of the `rows` of `amounts`. Those are left in place, since Python's integers are slow to
+    reorder.
     """
 
     def __init__(
-        self, first: np.ndarray, start: Integers, voters: Integers, new: np.ndarray
+        self,
+        first: np.ndarray,
+        start: Integers,
+        voters: Integers,
+        amounts: np.ndarray,
+        rows: Integers,
     ) -> None:
-        self._first, self._start, self._voters, self._new = first, start, voters, new
-        self._proposal = -1
+        self._first, self._start, self._voters = first, start, voters
+        self._amounts, self._rows, self._proposal = amounts, rows, -1
 
     @classmethod
     def of_nearest(
@@ -32,7 +40,7 @@ class History:
         first = np.zeros(size, stake.dtype)
         first[voter] = stake
         if all((first[voter[:end]] == stake[:end]).all() for end in (size, len(stake))):
-            return cls(first, proposal[:0], voter[:0], stake[:0])
+            return cls(first, proposal[:0], voter[:0], stake[:0], voter[:0])
         rows = _in_order(voter)
         voter, proposal = voter[rows], proposal[rows].astype(np.int64)
         is_first = np.diff(voter, prepend=-1) != 0
@@ -40,7 +48,7 @@ class History:
         # A ballot takes over from the voter's one before it, past the middle between the two.
         start, later = (np.roll(proposal, 1) + proposal) // 2 + 1, np.flatnonzero(~is_first)
         later = later[_in_order(start[later])]
-        return cls(first, start[later], voter[later], stake[rows[later]])
+        return cls(first, start[later], voter[later], stake, rows[later])
 
     @classmethod
     def of_changes(
@@ -54,25 +62,28 @@ class History:
         new = sums + (first[voter] - sums + change)[is_first][is_first.cumsum() - 1]
         last = np.flatnonzero(np.roll(is_first | (np.diff(start, prepend=-1) != 0), -1))
         last = last[_in_order(start[last])]
-        return cls(first, start[last], voter[last], new[last])
+        return cls(first, start[last], voter[last], new[last], np.arange(len(last)))
 
     def merged(self, owner: Integers, size: int) -> "History":
         """That of the voters' owners."""
         first, now = np.zeros(size, self._first.dtype), self._first.copy()
         np.add.at(first, owner, self._first)
-        change = self._new.copy()
+        new = self._amounts[self._rows]
+        change = new.copy()
         for rows in self._steps.values():
             change[rows] -= now[self._voters[rows]]
-            now[self._voters[rows]] = self._new[rows]
+            now[self._voters[rows]] = new[rows]
         return History.of_changes(first, self._start, owner[self._voters], change)
 
     def reformed(self, reform: Reform) -> "History":
         """That of their weights, before any cap."""
+        if replace(reform, cap=1) == Reform():
+            return self
         size = len(self._first)
         first, new = np.split(
-            reform.before_the_cap(np.concatenate([self._first, self._new]), size), [size]
+            reform.before_the_cap(np.concatenate([self._first, self._amounts]), size), [size]
         )
-        return History(first, self._start, self._voters, new)
+        return History(first, self._start, self._voters, new, self._rows)
 
     @cached_property
     def _steps(self) -> dict[int, slice]:
@@ -88,7 +99,7 @@ class History:
             self._now, self._proposal = self._first.copy(), -1
             self._total = int(self._now.sum())
         for rows in filter(None, map(self._steps.get, range(self._proposal + 1, proposal + 1))):
-            voters, new = self._voters[rows], self._new[rows]
+            voters, new = self._voters[rows], self._amounts[self._rows[rows]]
             self._total += int(new.sum()) - int(self._now[voters].sum())
             self._now[voters] = new
         self._proposal = proposal
@@ -100,7 +111,7 @@ class History:
         least, most, new = (
             self._first.astype(float),
             self._first.astype(float),
-            self._new.astype(float),
+            self._amounts.astype(float)[self._rows],
         )
         np.minimum.at(least, self._voters, new)
         np.maximum.at(most, self._voters, new)

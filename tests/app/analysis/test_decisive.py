@@ -64,8 +64,10 @@ def elections(draw):
 def test_against_every_change_of_sides(election, strict):
     proposals, rows = election
     quotas = {name: each[1] for name, each in enumerate(proposals)}
-    quorums = {name: f"{each[2]} ETH" for name, each in enumerate(proposals)}
-    result = wp.decisive(frame(*rows), quotas, strict=strict, quorum=quorums)
+    quorums = {str(name): each[2] for name, each in enumerate(proposals)}
+    # A quorum that the ballots state is taken as it is, however far it is from their weights.
+    ballots = frame(*rows).with_columns(quorum=pl.col("proposal").replace_strict(quorums))
+    result = wp.decisive(ballots, quotas, strict=strict)
     turning = set()
     for row in result.proposals.to_dicts():
         votes, quota, quorum = proposals[int(row["proposal"])]
@@ -105,7 +107,7 @@ def test_against_every_change_of_sides(election, strict):
         (one_proposal(abstain=[5]), {}, (False, None, 0)),
         (one_proposal([0], [0]), {}, (False, None, 0)),
         (one_proposal([3], [1, 1], [9]), {"quorum": 5}, (False, 2, 0)),
-        (one_proposal([3], [1, 1], [9]), {"quorum": "1e30"}, (False, None, 0)),
+        (one_proposal([3], [1, 1], [9]), {"quorum": "1e3"}, (False, None, 0)),
     ],
 )
 def test_ties_and_edges(ballots, rule, expected):
@@ -116,11 +118,11 @@ def test_ties_and_edges(ballots, rule, expected):
 @pytest.mark.parametrize(
     ("rule", "passed", "words"),
     [
-        ({}, 0, "A proposal passes with more Yes than No."),
-        ({"quorum": 5}, 0, "more Yes than No, if Yes also weighs at least 5."),
+        ({}, 0, "A proposal passes when there is more Yes than No."),
+        ({"quorum": 5}, 0, "more Yes than No, and Yes is at least 5."),
         ({"strict": False}, 1, "at least 50% of Yes and No together."),
         ({"quota": 0.5}, 1, "at least 50% of"),
-        ({"quota": "50 %", "quorum": "0.04 ETH"}, 1, "weighs at least 0.04."),
+        ({"quota": "50 %", "quorum": "0.04 ETH"}, 1, "Yes is at least 0.04."),
         ({"quota": 1 / 3, "strict": True}, 1, "more than 1/3 of"),
         ({"quota": "49,9%", "quorum": "25%", "stakes": [10, 10]}, 1, "25% of all stake."),
         ({"quota": "49,9%", "quorum": "25%", "stakes": [10, 11]}, 0, "at least 49.9% of"),
@@ -227,6 +229,20 @@ def test_an_ambiguous_quorum_has_a_remedy_that_needs_no_option(tmp_path):
         (TWO, {"quorum": "rules.csv"}, "no such file"),
         (TWO, {"quorum": TWO}, "not one table of each proposal's quorum"),
         (TWO, {"quorum": TWO.rename({"weight": "quorum"})}, "'2.1' has another quorum"),
+        (one_proposal([4e23], [1e23]), {"quorum": 400_000}, "far too small.* 400000e18"),
+        (one_proposal([4e23], [1e23]), {"quorum": "400000 COMP"}, "far too small"),
+        (one_proposal([4e11], [1e11]), {"saturation": 100_000}, "far too small.* 100000e6"),
+        (one_proposal([4e5], [1e5]), {"quorum": "400000e18"}, "in a smaller unit"),
+        (TWO, {"rule": "cosmos"}, "33.4% of all stake, so it needs .* --holders FILE"),
+        (TWO, {"rule": "cardano-constitution"}, "cast no ballot too.* --holders FILE"),
+        (TWO, {"rule": "cardano"}, "'2.1' has no type"),
+        (TWO, {"rule": {"2.1": "snapshot"}}, "no type or rule for the proposal '2.10'"),
+        (TWO, {"rule": {"2.1": "snapshot", "2.10": "grant"}}, "'grant' is no known type"),
+        (TWO, {"rule": [0.5, 0.6]}, "one quota at a time"),
+        (TWO, {"cap": 0.25}, "needs at least 4 voters with weight, and '2.1' has 3"),
+        (TWO, {"minimum": 6}, "on '2.1' every stake is under the minimum"),
+        (TWO, {"cap": 0.5, "stakes": [10, 10]}, "do not have the voters' names"),
+        (TWO, {"rule": "eu-council", "stakes": {"ash": 9, "birch": 9}}, "lack the voter 'cedar'"),
         (TWO, {"strict": "no"}, "True or False"),
         (TWO, {"stakes": [1, 2]}, "in the unit of the weights"),
     ],

@@ -18,8 +18,8 @@ def test_the_text_has_each_proposal_and_each_voter(tmp_path, cli_in_process):
     lines = [line.split() for line in done.stdout.splitlines()]
     assert (done.returncode, done.stderr) == (0, "")
     assert "Proposals: 2, of which 1 passed. Decisive ballots: 1 of 3" in done.stdout
-    assert ["passed", "2", "1", "0", "0", "1", "1", "1"] in lines
-    assert ["failed", "1", "0", "0", "-0.5", "-", "0", "2"] in lines
+    assert ["passed", "2", "1", "0", "quota", "0", "1", "1", "1", "1", "1"] in lines
+    assert ["failed", "1", "0", "0", "quorum", "-0.5", "1", "-", "1", "0", "2"] in lines
     assert ["0.6667", "1", "0.5", "1", "1", "1", "1.5", "ash?[2J"] in lines
     columns = columns_of(done.stdout, "result", "share") - {"result", "proposal", "voter"}
     assert explained_columns(done.stdout) == columns

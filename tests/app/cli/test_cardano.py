@@ -70,7 +70,9 @@ def as_the_ledger(action):
 
 
 def test_every_action_follows_the_ledger(run):
-    found = cardano(run, "--committee", 2, "--abstention", 0.25, "--turnout", 0.8)
+    found = cardano(
+        run, "--committee", 2, "--committee-minimum", 2, "--abstention", 0.25, "--turnout", 0.8
+    )
     assert set(found) == {*ACTIONS, "info"}
     names = ["ash", "birch\x1b[2J", "fir", "gum", "hazel", "committee 1", "committee 2"]
     for action in ACTIONS:
@@ -93,6 +95,24 @@ def test_the_fewest_who_can_block_count_the_fixed_votes(run):
     assert fewest["no-confidence"] == [6, 1]
     assert fewest["constitution"] == [1, 3]
     assert (found["hard-fork"]["fewest_to_block"], found["info"]["fewest_to_block"]) == (2, 0)
+
+
+def test_fewer_can_block_where_voters_stay_away(run):
+    dreps = "drep_id,lovelace\n" + "".join(f"drep{number},1\n" for number in range(100))
+    found = cardano(run, "--action", "parameters", "--turnout", "dreps=0.75", dreps=dreps)
+    own = found["parameters"]["bodies"][0]
+    # Three quarters of 90 DReps still reach 67, and three quarters of 89 do not.
+    assert (own["fewest_to_block"], own["fewest_to_block_at_full_turnout"]) == (11, 34)
+    assert (own["fewest_to_pass"], found["parameters"]["fewest_to_pass"]) == (67, 67 + 5)
+
+
+def test_a_committee_below_its_minimum_ratifies_nothing(run):
+    found = cardano(run, "--committee", 6)
+    assert not any(found["hard-fork"]["banzhaf"]) and any(found["no-confidence"]["banzhaf"])
+    assert (found["hard-fork"]["fewest_to_block"], found["hard-fork"]["fewest_to_pass"]) == (
+        0,
+        None,
+    )
 
 
 @pytest.mark.parametrize("spelling", ["DefaultAbstain", "drep_always_abstain", "Always Abstain"])

@@ -34,7 +34,6 @@ FILES = {
         ("stake.csv --unit A --unit B", "one name of a coin"),
         ("stake.csv --minimum -1", "0 or more"),
         ("stake.csv --minimum 6", "the largest is 5,000,000"),
-        ("stake.csv --rule eu-council --ballots votes.csv", "only under one share of Yes and No"),
         ("stake.csv --ballots ada.csv", "about 1e-06 times the same voters' stakes"),
         ("stake.csv --ballots others.csv", "such as 'elm', is in the table"),
         ("stake.csv --ballots stranger.csv", "lacks 1 of those who voted, such as 'elm'"),

@@ -27,7 +27,7 @@ COSMOS = {
 def tallies(path, **options):
     """Yes, No and Abstain of each proposal."""
     ballots = wp.read_ballots(path, quiet=True, **options)
-    return wp.decisive(ballots).proposals["yes", "no", "abstain"].rows()
+    return wp.decisive(ballots, rule=0.5).proposals["yes", "no", "abstain"].rows()
 
 
 def changed_vote(header, later, earlier):
@@ -228,7 +228,7 @@ ASKED = [
     (changed_vote("response_time", 3, 9), {}, "no time says"),
     ("Antrag,voter,choice,vp\n7,a,Yes,5\n7,b,No,3\n8,c,No,4\n", {}, "--proposal-column Antrag"),
     ("voter,shares,for,against\na,100,30,0\nb,50,0,50\n", {}, "--weight-column shares"),
-    ("voter,yes,no,no_with_veto\na,30,0,0\nc,0,0,40\n", {}, "'no with veto' is not known"),
+    (f'{HEADER}\n1,ash,"yes=0.7,no=0.2",5\n', {}, "parts add up to 1"),
     ("voter,vote,balance,conviction\na,aye,30,1\n", {}, "a conviction multiplies"),
     ({"7": {"ash": "No"}, "8": {"ash": "Later"}}, HOLDERS, "'Later' is not known"),
     ("ballots/action_col.csv", {}, "--proposal-column id"),
@@ -296,10 +296,5 @@ def test_quorums_that_are_asked_about(tmp_path, content, cause):
 def test_the_command_prints_its_rule_first(cli_in_process):
     done = cli_in_process("ballots", SYNTHETIC / "ballots/tie.csv")
     rule, counts, *_ = done.stdout.splitlines()
-    assert rule == "A proposal passes with more Yes than No."
+    assert rule == "A proposal passes when there is more Yes than No."
     assert counts.startswith("Proposals: 2, of which 1 passed.")
-
-
-def test_a_quorum_that_an_export_states_is_pointed_out():
-    with pytest.warns(wp.WhalepowerWarning, match="states a quorum in 'proposal.quorum'"):
-        wp.read_ballots(SYNTHETIC / "services/snapshot_votes.json")

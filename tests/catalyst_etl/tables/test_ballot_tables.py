@@ -26,7 +26,7 @@ WEI = 1234567 * 10**18 + 1
 @pytest.fixture
 def read(tmp_path):
     def rows(content, name="votes.csv", **options):
-        return wp.read_ballots(write(tmp_path / name, content), quiet=True, **options).rows()
+        return wp.read_ballots(write(tmp_path / name, content), quiet=True, **options)[:, :4].rows()
 
     return rows
 

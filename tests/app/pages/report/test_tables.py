@@ -5,6 +5,7 @@ import re
 import pytest
 from exports import write
 
+import whalepower as wp
 from whalepower.pages.report import study
 
 pytestmark = pytest.mark.filterwarnings("ignore::whalepower.WhalepowerWarning")
@@ -163,14 +164,14 @@ def test_ballots_alone_give_the_holders(report, tmp_path):
     meanings = "--choice", "1=yes", "--choice", "0=no"
     page = report("--ballots", "own.csv", "--quota", "50%", "--quorum", 6, *meanings)
     assert "2 holders with 11 in all" in page.top
-    assert "weighs at least 6. So 1 of 2 passed" in page.text
+    assert "Yes is at least 6. So 1 of 2 passed" in page.text
     assert "each with their mean weight" in page.text
 
 
 def test_a_rule_file_counts_the_power_and_the_ballots(report, tmp_path):
     write(tmp_path / "rule.toml", "all = [{ quota = 0.5, strict = true }, { at_least = 60 }]")
     page = report("dao.csv", "--rule", "rule.toml", "--ballots", "votes.csv")
-    assert "Rule: more than 0.5 of the stake and 60 of the stake" in page.top
+    assert "there is more Yes than No, and Yes is at least 60." in page.top
     assert "66.7% (1.48×) 60% (1.33×)" in page.text
     assert "So 1 of 3 passed" in page.text
 
@@ -234,3 +235,30 @@ def test_a_model_with_no_swing_found_is_unknown_and_no_part_of_a_finding(report,
     page = report("dao.csv", "--quota", "60%")
     assert page.findings[0] == "Of 3 holders, the largest alone has 67% of the power."
     assert "66.7% (1.48×) unknown" in page.text
+
+
+@pytest.mark.parametrize("rule", ["compound", "governor", "snapshot"])
+def test_the_models_take_the_rule_and_the_quorum_of_the_ballots(report, tmp_path, rule):
+    write(tmp_path / "quorums.csv", "proposal,quorum\n1,10\n2,60\n3,70\n")
+    flags = "--rule", rule, "--quorum", "quorums.csv", "--turnout", 0.5, "--model", "banzhaf"
+    page = report("dao.csv", "--ballots", "votes.csv", *flags)
+    stakes, model = {"ash": 45, "birch": 40, "cedar": 15}, wp.Model(turnout=0.5)
+    ash = wp.power(stakes, wp.Rule(rule, quorum=60), model).sel(name="ash")
+    assert f"ash 45% {100 * ash.normalized.item():.3g}% (" in page.text
+    assert "is at least 60." in page.top
+    assert "is at least its own quorum" in page.text and "at its middle quorum" in page.text
+
+
+def test_cardanos_ballots_are_counted_by_type_and_never_as_a_majority(report, tmp_path):
+    options = "drep_always_abstain,900\ndrep_always_no_confidence,20\n"
+    write(tmp_path / "dreps.csv", f"drep_id,stake\ndrep1,45\ndrep2,40\ndrep3,15\n{options}")
+    rows = "a,drep1,Yes\na,drep2,Yes\nb,drep1,Yes\nb,drep3,Yes\nc,drep1,Yes\nc,drep2,Yes\n"
+    write(tmp_path / "cast.csv", "action,voter,vote\n" + rows)
+    write(
+        tmp_path / "types.csv",
+        "action,type\na,TreasuryWithdrawals\nb,TreasuryWithdrawals\nc,InfoAction\n",
+    )
+    page = report("dreps.csv", "--ballots", "cast.csv", "--rule", "types.csv")
+    assert "So 1 of 3 passed" in page.text and "Rule: A treasury withdrawal" in page.top
+    assert "committee: the file has no ballots of theirs" in page.text
+    assert "So 2 of 3 passed" in report("dreps.csv", "--ballots", "cast.csv", "--quota", 0.67).text
