@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from whalepower.analysis.counting import tables
+from whalepower.analysis.counting import tables, words
 from whalepower.analysis.counting.ballots import Ballots
 from whalepower.analysis.counting.count import Count
 from whalepower.analysis.counting.roll import Roll
@@ -51,7 +51,8 @@ class Decisiveness:
         self._found = tables.counted(count)
         self.proposals, self.voters = self._found.proposals, self._found.voters
         self.is_decisive = self._found.is_decisive
-        self.rule, self.assumptions = tables.in_words(count, is_replay=self.is_replay)
+        self.rule, self.assumptions = words.rule_and_assumptions(count)
+        self.assumptions += [words.FIXED_BALLOTS] * self.is_replay
 
     @property
     def passed(self) -> int:
@@ -83,20 +84,16 @@ class Decisiveness:
         rows = []
         # Among voters who are known only by their mean weights, a reform may leave no vote.
         with suppress(InputError):
-            vote, *real = self._count.typical_vote()
-            for name, chances in {"full": [], "real": real}.items():
-                rows.append((name, *fewest(vote, *chances).values(), vote.rule.tree.name))
+            vote, turnout, abstention = self._count.typical_vote()
+            found = {"full": fewest(vote), "real": fewest(vote, turnout, abstention)}
+            rows = [(name, *each.values(), vote.rule.tree.name) for name, each in found.items()]
         schema = {"turnout": str, "to_pass": int, "to_block": int, "rule": str}
         return pl.DataFrame(rows, schema, orient="row")
 
     @cached_property
     def _todays(self) -> Count:
         count = self._count
-        return (
-            self._before._count
-            if self._before
-            else Count(count.roll, count.rules, count.rules.todays(count.terms))
-        )
+        return self._before._count if self._before else count.under(count.rules.todays(count.terms))
 
     @cached_property
     def is_replay(self) -> bool:
@@ -116,7 +113,7 @@ class Decisiveness:
     @cached_property
     def changes(self) -> pl.DataFrame:
         """Each ``proposal`` that the reform turns: whether it has now ``passed``, and ``why``."""
-        why = [tables.why(self._todays, self._count, at) for at in self._turned]
+        why = [words.why(self._todays, self._count, at) for at in self._turned]
         rows = self.proposals.select("proposal", "passed")[self._turned]
         return rows.with_columns(pl.Series("why", why, pl.String))
 
@@ -141,9 +138,7 @@ class Decisiveness:
         Those may be the ``quota``, ``strict``, the ``quorum``, the ``owners`` or any of a reform.
         """
         count = self._count
-        return Decisiveness(
-            Count(count.roll, count.rules, _changed(count.terms, changes)), self.before
-        )
+        return Decisiveness(count.under(_changed(count.terms, changes)), self.before)
 
     def compare(self, **values: Any) -> pl.DataFrame:
         """Replay the ballots under several values of one parameter, as in ``quorum=["2%", "4%"]``.
@@ -155,24 +150,22 @@ class Decisiveness:
         listed = next(iter(values.values()), None)
         if len(values) != 1 or isinstance(listed, str) or not np.iterable(listed):
             raise InputError("compare takes a list for one parameter, as in cap=[0.01, 0.05].")
-        (name,), passed = values, self.before.passed
+        (name,) = values
         named = listed.items() if isinstance(listed, Mapping) else zip(listed, listed, strict=True)
-        results = [
-            ("today", self.before),
-            *((str(text), self.replay(**{name: each})) for text, each in named),
-        ]
-        rows = [
-            {name: text, "passed": each.passed}
-            | {"now_pass": (len(each.flipped) + each.passed - passed) // 2}
-            | {"now_fail": (len(each.flipped) - each.passed + passed) // 2}
-            | {"decisive_ballots": each.decisive_ballots}
-            | {
-                "decisive_voters": (each.voters["decisive_ballots"] > 0).sum(),
-                "flipped": each.flipped,
-            }
-            for text, each in results
-        ]
+        rows = [{name: "today"} | self.before._summary()]
+        rows += [{name: str(text)} | self.replay(**{name: each})._summary() for text, each in named]
         return pl.DataFrame(rows, schema_overrides={"flipped": pl.List(pl.String)})
+
+    def _summary(self) -> dict[str, Any]:
+        now_pass = int(self.proposals["passed"][self._turned].sum())
+        return {
+            "passed": self.passed,
+            "now_pass": now_pass,
+            "now_fail": len(self._turned) - now_pass,
+            "decisive_ballots": self.decisive_ballots,
+            "decisive_voters": (self.voters["decisive_ballots"] > 0).sum(),
+            "flipped": self.flipped,
+        }
 
 
 def decisive(

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from whalepower.analysis.decisive import Decisiveness
+    from whalepower.core.electorate import Electorate
 
 commands = typer.Typer()
 
@@ -92,9 +93,9 @@ def ballots(
     \b
     Examples:
       whalepower ballots votes.csv --rule governor --quorum 400000
-      whalepower ballots votes.csv --holders holders.csv --cap 5% --cap 2% --plot caps.html
-      whalepower ballots votes.csv --rule compound --quorum 400000 --quorum 4%
-      whalepower ballots votes.csv --rule actions.csv --holders dreps.csv --holders pools.csv
+      whalepower ballots votes.csv --cap 5% --cap 2% --plot caps.html
+      whalepower ballots votes.csv --quorum 400000 --quorum 4%
+      whalepower ballots votes.csv --rule actions.csv --holders dreps.csv
     """
     from whalepower.analysis.counting.ballots import Ballots
     from whalepower.analysis.counting.rules import one_rule
@@ -103,10 +104,12 @@ def ballots(
     from whalepower.cli import ballots_text
     from whalepower.cli.report_flags import check_page
 
-    texts = {"quota": quota, "quorum": quorum} | {
-        name: read_options.pop(name) for name in OF_REFORM
+    flags = {
+        "quota": quota,
+        "quorum": quorum,
+        **{name: read_options.pop(name) for name in OF_REFORM},
     }
-    texts = {name: each for name, each in texts.items() if each}
+    texts = {name: each for name, each in flags.items() if each}
     varied = [name for name, each in texts.items() if len(each) > 1]
     if len(varied) > 1:
         raise InputError(
@@ -140,38 +143,33 @@ def ballots(
         name = (varied or [*values])[-1]
         compared = result.compare(**{name: dict(zip(texts[name], values[name], strict=True))})
     if varied:
+        fixed = [f"--{name} {each[0]}" for name, each in texts.items() if name not in varied]
+        fixed += ["--owners"] * bool(owners)
         result = result.before
+        result.assumptions += [f"each {varied[0]} is tried with {' '.join(fixed)}"] * bool(fixed)
     if plot and compared is not None:
         _write_page(plot, result, compared)
     if as_json:
-        print(
-            json.dumps(
-                ballots_text.as_document(result, compared, reading) | {"strict": strict},
-                allow_nan=False,
-            )
-        )
+        document = ballots_text.as_document(result, compared, reading) | {"strict": strict}
+        print(json.dumps(document, allow_nan=False))
     else:
-        print(
-            "\n".join(map(printable, ballots_text.as_text(result, compared, reading, top))),
-            end="\n\n",
-        )
+        lines = ballots_text.as_text(result, compared, reading, top)
+        print("\n".join(map(printable, lines)), end="\n\n")
         print(printable(f"Read {file}: {reading.description}"))
 
 
-def _value(name: str, text: str, unit: str | None, holders: Any) -> Any:
+def _value(name: str, text: str, unit: str | None, holders: "Electorate | None") -> Any:
     """A quota or a quorum may be a table, so it stays text. A level of stake is in whole coins."""
     from whalepower.catalyst_etl import decimals_of
     from whalepower.core.rule import Rule
 
     if name not in OF_REFORM:
         return text
+    if unit and holders and holders.decimals and decimals_of(unit) != holders.decimals:
+        raise InputError(f"The holders are in {holders.unit}, and not in {unit}. Leave out --unit.")
     coin = 10 ** decimals_of(unit) if unit else holders.coin if holders else 1
-    levels = {name: OF_REFORM[name].read(text)}
-    return (
-        Rule(0, **levels).from_coins(coin).given[name]
-        if OF_REFORM[name].kind == "STAKE"
-        else levels[name]
-    )
+    value = OF_REFORM[name].read(text)
+    return Rule(0, **{name: value}).from_coins(coin).given[name]
 
 
 def _write_page(path: Path, result: "Decisiveness", compared: "pl.DataFrame") -> None:

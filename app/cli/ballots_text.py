@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from whalepower.analysis.counting.tables import FIXED_BALLOTS
+from whalepower.analysis.counting.words import FIXED_BALLOTS
 from whalepower.analysis.decisive import Decisiveness
 from whalepower.catalyst_etl import BallotReading
 from whalepower.core.tree import CHOICES

@@ -47,11 +47,10 @@ def as_document(vote: Vote, model: Model, result: xr.Dataset) -> dict[str, Any]:
 
 def fewest_values(vote: Vote, model: Model, root: Part) -> dict[str, int | None]:
     """The fewest who can pass and block, at the model's turnout and at full turnout."""
-    chances = [vote.chances(model, name) for name in ("turnout", "abstention")]
-    full = fewest(vote, root=root)
-    own = (
-        full if np.all(chances[0] == 1) and not np.any(chances[1]) else fewest(vote, *chances, root)
-    )
+    turnout, abstention = (vote.chances(model, name) for name in ("turnout", "abstention"))
+    own = full = fewest(vote, root=root)
+    if np.any(turnout < 1) or np.any(abstention):
+        own = fewest(vote, turnout, abstention, root)
     return {f"fewest_{name}": own[name] for name in own} | {
         f"fewest_{name}_at_full_turnout": full[name] for name in full
     }

@@ -157,7 +157,7 @@ def read_with_account(
             raise InputError(
                 f"{path} is a file, and no data folder. Leave out {option('fund')}.", option="fund"
             )
-        grid = _choose_grid(file, meanings, held and frames.text_of(held.names or []))
+        grid = _choose_grid(file, meanings, frames.text_of(held.names or []) if held else None)
     file.excluded = list(excluded)
     ballots, rows, description = read_ballot_table(grid, file, meanings, held, tree)
     set_aside = file.rows_set_aside.select("row", "item", "reason").sort("row")

@@ -47,7 +47,7 @@ class Chamber:
         self, roll: Roll, part: Part, inside: np.ndarray, reform: Reform, owner: Integers | None
     ) -> None:
         ballots, wallets = roll.ballots, roll.wallets
-        self._roll, self._owner, self._inside = roll, owner, inside
+        self._roll, self._owner = roll, owner
         self._by_stake = weighs_stake(part, roll)
         self._by_head = part.weight == COUNT or part.body in wallets.seats
         if self._by_stake:
@@ -72,13 +72,10 @@ class Chamber:
         self._fixed_sums = {each: int(own.sum()) for each, own in self._fixed.items()}
         self._further = [Fraction(str(each)) / self._unit for each in part.fixed if any(part.fixed)]
         self._total = int(held.sum())
-        self._reform = (
-            reform
-            if self._by_stake
-            else _ONE_HEAD
-            if self._by_head and owner is not None
-            else Reform()
-        )
+        # A reform leaves other weights alone. An owner has one head, whatever their wallets.
+        self._reform = reform if self._by_stake else Reform()
+        if self._by_head and owner is not None:
+            self._reform = _ONE_HEAD
         self._is_reformed = self._reform != Reform()
         self._are_whole = owner is None and ballots.parts is None
 
@@ -88,7 +85,8 @@ class Chamber:
         roll, ballots = self._roll, self._roll.ballots
         proposal, wallet, units = ballots.proposal, roll.wallet, self._units
         if ballots.parts is not None:
-            pairs, rows, of = np.unique(proposal.astype(np.int64) << 32 | wallet, True, True)
+            keys = proposal.astype(np.int64) * len(self._held) + wallet
+            pairs, rows, of = np.unique(keys, return_index=True, return_inverse=True)
             units = np.zeros(len(pairs), units.dtype)
             np.add.at(units, of, self._units)
             proposal, wallet = proposal[rows], wallet[rows]
@@ -96,15 +94,10 @@ class Chamber:
             history = History.of_nearest(len(self._held), proposal, wallet, units)
         else:
             rows = np.flatnonzero(units != self._held[wallet])
-            start, wallet, change = (
-                proposal[rows].astype(np.int64),
-                wallet[rows],
-                units[rows] - self._held[wallet[rows]],
-            )
-            both = (
-                np.concatenate(each)
-                for each in ([start, start + 1], [wallet, wallet], [change, -change])
-            )
+            start, wallet = proposal[rows].astype(np.int64), wallet[rows]
+            change = units[rows] - self._held[wallet]
+            # Each change is undone on the next proposal.
+            both = map(np.append, (start, wallet, change), (start + 1, wallet, -change))
             history = History.of_changes(self._held, *both)
         return (
             history if self._owner is None else history.merged(self._owner, self._owner.max() + 1)
@@ -140,29 +133,36 @@ class Chamber:
             np.add.at(weights, (choice, place), amounts)
         ends = np.searchsorted(choice, range(ABSENT + 1)).tolist()
         cast = [int(amounts[slice(*each)].sum()) for each in pairwise(ends)]
-        sums = [*cast, 0]
+        sums = self._with_the_rest(cast, turnout, step, needs_everyone=needs_everyone)
+        return Tally(weights, sums, self._unit if step == 1 else self._unit * step, cast)
+
+    def _with_the_rest(
+        self, cast: list[int], turnout: Turnout, step: Number, *, needs_everyone: bool
+    ) -> list[Number]:
+        """Each choice's sum with any fixed votes, and then that of the absent."""
+        sums: list[Number] = [*cast]
         total: Number = self._total
         if self._by_stake and not self._roll.has_table:
-            total = self.stakes.at(proposal)[1] if needs_everyone else 0
+            total = self.stakes.at(turnout.proposal)[1] if needs_everyone else 0
         for each, held in self._fixed.items():
-            fixed = self._fixed_sums[each] - int(held[np.unique(self._roll.wallet[rows])].sum())
+            voted = np.unique(self._roll.wallet[turnout.rows])
+            fixed = self._fixed_sums[each] - int(held[voted].sum())
             if each == ABSTAIN:
                 total -= fixed
             else:
                 sums[each] += Fraction(fixed, step)
         for each, further in zip((YES, NO), self._further, strict=False):
             sums[each], total = sums[each] + further / step, total + further
-        sums[ABSENT] = total and max(0, (total if step == 1 else total / step) - sum(sums))
-        return Tally(weights, sums, self._unit if step == 1 else self._unit * step, cast)
+        return [*sums, max(0, (total if step == 1 else Fraction(total, step)) - sum(sums))]
 
     def _reformed(
         self, proposal: int, voters: Integers, amounts: np.ndarray
     ) -> tuple[np.ndarray, Fraction]:
         """The weight of each amount, which is some or all of a voter's stake; and its step."""
         (stakes, stake), (weights, total) = self.stakes.at(proposal), self._weights.at(proposal)
-        own, scale = weights[voters], 1
+        own, scale, whole = weights[voters], 1, Fraction(total or 1)
         if stake and (level := self._level(weights, total, proposal)):
-            scale, total = level.denominator, level / quota_fraction(self._reform.cap)
+            scale, whole = level.denominator, level / quota_fraction(self._reform.cap)
             own = times(own, scale)
             own = np.minimum(own, np.array(min(level.numerator, own.max()), own.dtype))
         if not self._are_whole and (are_parts := amounts != (held := stakes[voters])).any():
@@ -175,7 +175,7 @@ class Chamber:
         if self._by_head:
             return own, Fraction(self._roll.ballots.whole, scale)
         # The body keeps its total, so that a quorum and a fixed vote keep their share.
-        return own, Fraction(stake or 1, total * scale or 1)
+        return own, (stake or 1) / (whole * scale)
 
     def _level(self, weights: np.ndarray, total: int, proposal: int) -> Fraction | None:
         """To which the cap lowers the largest weights, if it lowers any."""
@@ -212,6 +212,6 @@ def together(tallies: list[Tally]) -> Tally:
         return tallies[0]
     unit = Fraction(1, math.lcm(*(each.unit.denominator for each in tallies)))
     scaled = [(each, int(each.unit / unit)) for each in tallies]
-    weights = sum(each.weights.astype(object) * factor for each, factor in scaled)
-    sums = sum(np.array(each.sums, object) * factor for each, factor in scaled)
+    weights = np.sum([each.weights.astype(object) * factor for each, factor in scaled], axis=0)
+    sums = np.sum([np.array(each.sums, object) * factor for each, factor in scaled], axis=0)
     return Tally(weights, list(sums), unit, weights[:ABSENT].sum(axis=1).tolist())

@@ -32,9 +32,11 @@ class Count:
     `owner` numbers each wallet's voter, if any owner has several.
     """
 
-    def __init__(self, roll: Roll, rules: ProposalRules, terms: Terms) -> None:
+    def __init__(
+        self, roll: Roll, rules: ProposalRules, terms: Terms, roots: list[Part] | None = None
+    ) -> None:
         self.roll, self.rules, self.terms = roll, rules, terms
-        self.roots = rules.roots(terms, roll, roll.agreeing)
+        self.roots = roots or rules.roots(terms, roll, roll.agreeing)
         self.reformed = Rule(0, **terms.reform)
         self.wallets, self.owner = roll.owned(terms.owners)
         for name, level in self.reformed.given.items():
@@ -47,6 +49,12 @@ class Count:
             )
         self._reform = self.reformed.scaled(10**roll.decimals).reform
         self._chambers: dict[Any, list[Chamber]] = {}
+
+    def under(self, terms: Terms) -> "Count":
+        """The same ballots under other terms."""
+        names = "quota", "strict", "quorum"
+        is_same = all(getattr(terms, name) is getattr(self.terms, name) for name in names)
+        return Count(self.roll, self.rules, terms, self.roots if is_same else None)
 
     def chambers(self, part: Part) -> list[Chamber]:
         """Those that a threshold adds up. Thresholds on the same weights get the same list."""
@@ -136,13 +144,11 @@ class Count:
     def typical_vote(self) -> tuple[Vote, np.ndarray, np.ndarray]:
         """The electorate under the typical rule, and each voter's real turnout and abstention."""
         roll, ballots, proposals = self.roll, self.roll.ballots, self.typical
-        tree = replace(self.typical_tree(roll.agreeing), seats={}, voters=None)
-        rule, wallets = Rule(tree, **self.terms.reform), replace(self.wallets, absent=(), reform={})
+        wallets = replace(self.wallets, absent=(), reform={})
+        tree = replace(self.typical_tree(roll.agreeing), seats=dict(wallets.seats), voters=None)
+        rule = Rule(tree, **self.terms.reform)
         if roll.has_table:
-            vote = Vote(
-                wallets,
-                rule.with_tree(replace(tree, seats=dict(wallets.seats))).scaled(10**roll.decimals),
-            )
+            vote = Vote(wallets, rule.scaled(10**roll.decimals))
         else:
             vote = Vote(replace(wallets, stakes=roll.stakes), rule)
         rows = np.isin(ballots.proposal, proposals)
@@ -166,8 +172,6 @@ def _are_enough(
     """Whether so many of the absent who are listed have at least the stake of all who are not."""
     if size >= len(chamber.largest_first):
         return True
-    stakes, most = (
-        chamber.stakes.at(proposal)[0],
-        chamber.stakes.ranges[1][chamber.largest_first[size]],
-    )
+    stakes = chamber.stakes.at(proposal)[0]
+    most = chamber.stakes.ranges[1][chamber.largest_first[size]]
     return fewest is not None and (stakes[listed].astype(float) >= most).sum() >= fewest

@@ -41,11 +41,13 @@ def quorums_of(given: Any, stated: Any, ballots: Ballots, total: float) -> list[
     table = stated if given is None else given
     quorums, cells, place, _ = read_by_proposal(table, "quorum", ballots.proposals)
     are_shares = cells.str.contains(PERCENT_SIGN)
-    if (largest := max(compress(quorums, are_shares), default=0)) > 1:
+    if (largest := max(compress(quorums, are_shares), default=Fraction(0))) > 1:
         raise InputError(f"{place(quorums.index(largest))}: a quorum is at most 100% of all stake.")
     if table is not ballots.stated.get("quorum"):
         is_bare = ~cells.str.contains(f"{PERCENT_SIGN}|[A-Z]{{3}}$")
-        largest = max((each for each in compress(quorums, is_bare) if each < 1), default=0)
+        largest = max(
+            (each for each in compress(quorums, is_bare) if each < 1), default=Fraction(0)
+        )
         if largest and _are_far_heavier(ballots, largest):
             at = quorums.index(largest)
             raise InputError(

@@ -32,7 +32,8 @@ class Roll:
         The holders, the rule's seats, and any voters whom the table lacks, who hold nothing. Their
         stakes and the ballots' `units` are whole numbers, of which ``10 ** decimals`` make one.
     wallet
-        That of each row of the ballots. Those of a body of seats take its seats in turn.
+        That of each row of the ballots. Those of a body of seats take its seats in turn, and so
+        their `wallet_of_voter` is -1.
     has_table, knows_the_absent
         Whether the holders were given; and whether it is known which of them cast no ballot.
     agreeing
@@ -87,26 +88,21 @@ class Roll:
     def _seated(
         self, holders: Electorate, places: np.ndarray, tree: Tree
     ) -> tuple[Electorate, np.ndarray, np.ndarray]:
-        """The wallets, that of each voter (-1 for one who takes a seat), and that of each row."""
+        """The wallets, that of each voter, and that of each row."""
         ballots, listed = self.ballots, set(holders.marks("bodies"))
         bodies = np.full(len(places), "", object) if ballots.bodies is None else ballots.bodies
-        seats, turns = dict(tree.seats), {}
-        for body in set(seats) & set(bodies) - listed:
-            rows = np.flatnonzero((bodies == body)[ballots.voter])
-            ranks = pl.DataFrame({"proposal": ballots.proposal[rows], "voter": ballots.voter[rows]})
-            turns[body] = (
-                rows,
-                ranks.select(pl.col("voter").rank("dense").over("proposal"))["voter"].to_numpy()
-                - 1,
-            )
-            seats[body] = max(seats[body], int(turns[body][1].max()) + 1)
-            self.notes.append(f"{body}: a body of {seats[body]:,}, with one vote each")
+        with_seats = [body for body in tree.seats if body in bodies and body not in listed]
+        turns = {body: self._turns(bodies == body) for body in with_seats}
+        seats = tree.seats | {
+            body: max(tree.seats[body], int(turn.max()) + 1) for body, (_, turn) in turns.items()
+        }
+        self.notes += [f"{body}: a body of {seats[body]:,}, with one vote each" for body in turns]
         has_seat = np.isin(bodies, list(turns))
         with_stake = set(bodies[~has_seat]) - {""}
         if tree.bodies and listed == {""} and len(with_stake) == 1:
             holders = holders.in_body(*with_stake)
         if (listed := set(holders.marks("bodies"))) != {""}:
-            holders = replace(holders, absent=tuple(set(tree.listed_bodies) - listed))
+            holders = replace(holders, absent=tuple(sorted(set(tree.listed_bodies) - listed)))
         tree = replace(tree, seats=seats)
         if self.has_table:
             self.notes += doubts(holders, tree, of_absent=False)
@@ -127,12 +123,18 @@ class Roll:
             wallet[rows] = np.flatnonzero(wallets.marks("bodies") == body)[turn]
         return wallets, np.where(has_seat, -1, places), wallet
 
+    def _turns(self, are_members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of these voters' ballots, and which of them on its proposal each is, from 0."""
+        ballots = self.ballots
+        rows = np.flatnonzero(are_members[ballots.voter])
+        cast = pl.DataFrame({"proposal": ballots.proposal[rows], "voter": ballots.voter[rows]})
+        ranks = cast.select(pl.col("voter").rank("dense").over("proposal")).to_series()
+        return rows, ranks.to_numpy() - 1
+
     def _strangers(self, voters: np.ndarray, wallets: Electorate, tree: Tree) -> Electorate:
         """Those whom the table lacks count with their ballots' weight, where that is enough."""
-        names, bodies = (
-            self.ballots.voters.gather(voters).to_list(),
-            set(wallets.marks("bodies")) - set(tree.seats),
-        )
+        names = self.ballots.voters.gather(voters).to_list()
+        bodies = set(wallets.marks("bodies")) - set(tree.seats)
         parts = (each for each in tree.root.thresholds() if each.body not in tree.seats)
         if (tree.bodies and len(bodies) > 1) or any(each.weight != STAKE for each in parts):
             raise InputError(
@@ -155,10 +157,8 @@ class Roll:
             return np.bincount(
                 self.wallet_of_voter[has_wallet], self.ballots.stake[has_wallet], self.wallets.size
             )
-        return (
-            np.where(self.wallets.marks("are_options"), 0, self.wallets.stakes).astype(float)
-            / 10.0**self.decimals
-        )
+        units = np.where(self.wallets.marks("are_options"), 0, self.wallets.stakes)
+        return units.astype(float) / 10.0**self.decimals
 
     @property
     def total(self) -> float:

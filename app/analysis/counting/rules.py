@@ -1,6 +1,6 @@
 """Each proposal's rule: from what the caller gives, and else from what the ballots state."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -95,8 +95,9 @@ class ProposalRules:
                 "a change of parameters is taken to bear on security if a pool voted on it, and "
                 "to leave the governance parameters alone. Where that is not so, name its rule"
             )
-        for at in changes if ballots.bodies is not None else ():
-            if "pools" in ballots.bodies[ballots.voter[slice(*ballots.bounds[at : at + 2])]]:
+        for at in changes:
+            voters = ballots.voter[slice(*ballots.bounds[at : at + 2])]
+            if ballots.bodies is not None and "pools" in ballots.bodies[voters]:
                 names[at] += "-security"
         return names
 
@@ -171,15 +172,11 @@ class ProposalRules:
 
     def in_words(self, roots: list[Part]) -> dict[str, str]:
         """For each rule by its name, the commonest first, what a proposal needs under it."""
-        words = {}
-        for name, _ in Counter(tree.name for tree in self.trees).most_common():
-            own = list(
-                {
-                    id(root): root
-                    for root, tree in zip(roots, self.trees, strict=True)
-                    if tree.name == name
-                }.values()
-            )
+        words, by_name = {}, defaultdict(list)
+        for tree, root in zip(self.trees, roots, strict=True):
+            by_name[tree.name].append(root)
+        for name in sorted(by_name, key=lambda name: -len(by_name[name])):
+            own = distinct(by_name[name])
             example, amounts = max(own, key=lambda each: each.size), {}
             if len({each.main.quota for each in own}) > 1:
                 amounts[example.main] = "its own quota"
@@ -191,6 +188,11 @@ class ProposalRules:
                 else f"passes when {in_words(example, amounts)}"
             )
         return words
+
+
+def distinct(roots: list[Part]) -> list[Part]:
+    """Proposals with the same rule share one object, which is quicker to tell than its value."""
+    return list({id(each): each for each in roots}.values())
 
 
 def _left_to_meet(tree: Tree, agreeing: tuple[str, ...]) -> Part:

@@ -1,6 +1,5 @@
-"""A count's tables and sentences."""
+"""A count's tables."""
 
-from collections import Counter
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -8,13 +7,11 @@ import numpy as np
 import polars as pl
 
 from whalepower.analysis.counting.count import Count
+from whalepower.analysis.counting.rules import distinct
 from whalepower.catalyst_etl import as_weights
-from whalepower.core.poll import Poll, Test
-from whalepower.core.rule_words import level_in_words, name_of
+from whalepower.core.poll import Poll
+from whalepower.core.rule_words import name_of
 from whalepower.core.tree import ABSTAIN, CHOICES, VETO, YES, Part
-
-FIXED_BALLOTS = "the ballots are held fixed: under another rule, voters might have voted otherwise"
-_SHOWN_DIGITS = 4  # of a figure in a sentence, unless more are needed to tell it from its level
 
 
 class Counted(NamedTuple):
@@ -31,10 +28,10 @@ def counted(count: Count) -> Counted:
     is_first, turns = np.zeros((2, len(ballots.row)), bool)
     for turnout, poll in count.polls():
         turns[turnout.rows] = poll.is_decisive[turnout.place]
-        is_one_each = len(turnout.voters) == len(turnout.place)
-        is_first[turnout.rows][
-            slice(None) if is_one_each else np.unique(turnout.place, return_index=True)[1]
-        ] = True
+        firsts: Any = slice(None)
+        if len(turnout.voters) < len(turnout.place):
+            firsts = np.unique(turnout.place, return_index=True)[1]
+        is_first[turnout.rows][firsts] = True
         rows.append(_row(count.roots[turnout.proposal], poll))
     own = dict(zip(rows[0], zip(*(row.values() for row in rows), strict=True), strict=True))
     decides, decimals = turns & is_first, count.roll.decimals
@@ -54,11 +51,7 @@ def counted(count: Count) -> Counted:
     }
     if any(own["veto"]):
         table["veto"] = sums["veto"]
-    if any(
-        part.needs_everyone
-        for root in {id(each): each for each in count.roots}.values()
-        for part in root.thresholds()
-    ):
+    if any(part.needs_everyone for root in distinct(count.roots) for part in root.thresholds()):
         table["absent"] = sums["absent"]
     if len(count.rules.distinct) > 1:
         table["rule"] = [tree.name for tree in count.rules.trees]
@@ -103,16 +96,15 @@ def _voters(count: Count, is_first: np.ndarray, decides: np.ndarray) -> pl.DataF
         bodies = np.unique(roll.wallets.marks("bodies"), return_inverse=True)[1]
     totals = np.bincount(bodies, roll.stakes)[bodies][roll.wallet_of_voter]
     shares = ballots.stake / np.where((totals > 0) & (roll.wallet_of_voter >= 0), totals, np.nan)
-    cast, decided = (
-        np.bincount(ballots.voter[each], minlength=len(shares)) for each in (is_first, decides)
-    )
-    own = pl.DataFrame(
-        {"voter": names.gather(of_voter), "share": shares, "cast": cast, "decided": decided}
-    )
+    counts = {
+        name: np.bincount(ballots.voter[rows], minlength=len(shares))
+        for name, rows in (("cast", is_first), ("decided", decides))
+    }
+    own = pl.DataFrame({"voter": names.gather(of_voter), "share": shares, **counts})
+    if count.owner is not None:
+        own = own.group_by("voter", maintain_order=True).sum()
     share, cast, decided = pl.col("share"), pl.col("cast"), pl.col("decided")
-    table = (
-        own if count.owner is None else own.group_by("voter", maintain_order=True).sum()
-    ).select(
+    table = own.select(
         "voter",
         share,
         ballots=cast,
@@ -141,90 +133,10 @@ def turning(count: Count) -> pl.DataFrame:
 def newly_decisive(count: Count, now: Counted, before: Counted) -> pl.DataFrame:
     """An owner's ballot was decisive before if that of any of their wallets was."""
     ballots, (names, of_voter) = count.roll.ballots, _names(count)
-    new, old = (
-        pl.DataFrame(
-            {
-                "proposal": ballots.proposal[rows],
-                "voter": names.gather(of_voter[ballots.voter[rows]]),
-            }
-        )
-        for rows in (now.decides, before.decides)
-    )
-    counts = new.join(old, old.columns, "anti", maintain_order="left").group_by(
-        "voter", maintain_order=True
-    )
-    return counts.len("ballots").sort("ballots", descending=True, maintain_order=True)
 
+    def pairs(rows: np.ndarray) -> pl.DataFrame:
+        voters = names.gather(of_voter[ballots.voter[rows]])
+        return pl.DataFrame({"proposal": ballots.proposal[rows], "voter": voters})
 
-def why(before: Count, after: Count, proposal: int) -> str:
-    """The test that the proposal fails on one side of the reform, with its figures on both."""
-    old, new = (each.poll(each.turnout(proposal)) for each in (before, after))
-    name = name_of((old if new.passed else new).binding.part)
-
-    def figures(poll: Poll) -> str:
-        own = [each for each in poll.tests.values() if name_of(each.part) == name]
-        return _against_level(min(own, key=lambda each: each.is_met)) if own else "none"
-
-    return f"{name}: {figures(new)}; before, {figures(old)}"
-
-
-def _against_level(test: Test) -> str:
-    part, reached = test.part, test.reached
-    if part.quota is None:
-        size = float(reached)
-        return (
-            f"{size:,.{0 if abs(size) >= 10**_SHOWN_DIGITS else _SHOWN_DIGITS}f}".removesuffix(
-                "." + "0" * _SHOWN_DIGITS
-            )
-            + f" against {level_in_words(part)}"
-        )
-    texts = (f"{float(100 * reached):.{digits}g}%" for digits in range(_SHOWN_DIGITS, 16))
-    level = level_in_words(part)
-    return f"{next((each for each in texts if each != level), level)} against {level}"
-
-
-def in_words(count: Count, *, is_replay: bool) -> tuple[str, list[str]]:
-    """The rule in one sentence, and what else the count assumes."""
-    roll, words = count.roll, count.rules.in_words(count.roots)
-    reform = count.reformed.reform_in_words() + ["each owner as one voter"] * (
-        count.owner is not None
-    )
-    reformed = f", with {' and '.join(reform)}" * bool(reform)
-    said = [*count.rules.notes, *roll.notes]
-    if len(words) == 1:
-        ((name, needs),) = words.items()
-        under = (
-            f"Under the rule {name}{reformed}, a"
-            if name
-            else f"With{reformed[6:]}, a"
-            if reform
-            else "A"
-        )
-        sentence = f"{under} proposal {needs}."
-    else:
-        sizes = Counter(tree.name for tree in count.rules.trees)
-        listed = ", ".join(f"{name} ({sizes[name]:,})" for name in words)
-        sentence = f"Each proposal is counted under its own rule{reformed}: {listed}."
-        said = [f"under {name}, a proposal {needs}" for name, needs in words.items()] + said
-    parts = {
-        part
-        for root in {id(each): each for each in count.roots}.values()
-        for part in root.thresholds()
-    }
-    if (
-        count.terms.quorum is None
-        and "quorum" not in count.rules.stated
-        and any(each.root.lacks_quorum for each in count.rules.distinct.values())
-    ):
-        said.append("no quorum was given, so it is 0")
-    if any(part.defaults for part in parts):
-        said.append(
-            "the predefined options, and the defaults of pools that cast no ballot, are fixed votes"
-        )
-    elif roll.wallets.marks("are_options").any():
-        said.append("Cardano's predefined options have no part in this count")
-    if not roll.has_table:
-        said.append(
-            "the electorate is everyone in the file, each at the weight of their nearest ballot"
-        )
-    return sentence, said + [FIXED_BALLOTS] * is_replay
+    new = pairs(now.decides).join(pairs(before.decides), ["proposal", "voter"], "anti")
+    return new.group_by("voter").len("ballots").sort("ballots", "voter", descending=[True, False])

@@ -29,7 +29,7 @@ _TYPES = {
     "snapshot-rejection": "rejection",
 }
 _OF_SNAPSHOT = Role("vp by strategy|vp state|author ipfs hash", *roles.QUORUM_TYPE.tests)
-_OF_A_GOVERNOR = Role(r"(proposal )?governor( id| name)?|block timestamp|proposal onchain id")
+_OF_TALLY = Role(r"(proposal )?governor( id| name)?|block timestamp|proposal onchain id")
 _CARDANOS_ID = r"^(drep(_script)?\d|(pool|cc_hot)1[a-z0-9]{20})"
 
 
@@ -43,34 +43,34 @@ def rule_named(text: str) -> str | None:
 
 def system_of(rows: pl.DataFrame, layout: BallotLayout, holders: Electorate | None) -> str | None:
     """The name of the system's rule, if the headers, the ids or the holders plainly show it."""
-    header, voters, cells = (
-        layout.columns.header.row,
-        encode(rows["voter"])[0],
-        encode(rows["choice"])[0],
+    header, voters = layout.columns.header.row, encode(rows["voter"])[0]
+    bodies = set(map(cardanos_body, encode(rows["body"])[0] if "body" in layout.roles else ()))
+    is_cardanos = (
+        layout.is_from_koios
+        or "dreps" in bodies
+        or ("pools" in bodies and voters.str.starts_with("pool").all())
+        or voters.str.contains(_CARDANOS_ID).all()
+        or (holders and any(each.looks_like == "dreps" for each in holders.readings))
     )
-    bodies = (
-        {cardanos_body(each) for each in encode(rows["body"])[0]}
-        if "body" in layout.roles
-        else set()
-    )
-    if "dreps" in bodies or layout.is_from_koios or voters.str.contains(_CARDANOS_ID).all():
+    if is_cardanos:
         return CARDANO
-    if holders and any(each.looks_like == "dreps" for each in holders.readings):
-        return CARDANO
-    if "pools" in bodies and voters.str.starts_with("pool").all():
-        return CARDANO
-    if cells.str.contains("(?i)vote_option_|no.?with.?veto").any():
+    if encode(rows["choice"])[0].str.contains("(?i)vote_option_|no.?with.?veto").any():
         return "cosmos"
-    weight = header_name(layout.title("weight")).split()[-1:] if "weight" in layout.roles else []
-    if _OF_SNAPSHOT.fitting(header) or ("labels" in layout.roles and weight == ["vp"]):
+    proposal, choice, weight = (
+        header_name(layout.title(role)).split() if role in layout.roles else []
+        for role in ("proposal", "choice", "weight")
+    )
+    is_about_proposal = {"labels", "quorum"} & layout.roles.keys()
+    if _OF_SNAPSHOT.fitting(header) or ("vp" in weight and is_about_proposal):
         return "snapshot"
-    choice = header_name(layout.title("choice")).split()[-1:]
-    is_event = choice == ["support"] and cells.str.contains(r"^[012]([.,]0*)?(e0)?$").all()
-    if is_event and layout.names_proposals:
+    if "support" in choice and {"id", "proposalid"} & {*proposal}:
         # Compound's event VoteCast calls the weight "votes", and OpenZeppelin's "weight".
-        return "compound" if weight == ["votes"] else "governor"
-    is_from_tally = choice == ["type"] and weight == ["amount"]
-    return "governor" if is_from_tally and _OF_A_GOVERNOR.fitting(header) else None
+        return "compound" if "votes" in weight else "governor"
+    return (
+        "governor"
+        if "type" in choice and "amount" in weight and _OF_TALLY.fitting(header)
+        else None
+    )
 
 
 def stated(
@@ -79,13 +79,11 @@ def stated(
     """Each ballot's ``rule`` and ``quorum``, as far as the table shows them."""
     columns = []
     if "rule" in layout.roles:
-        is_named = header_name(layout.title("rule")) == "rule"
         cells, positions = encode(rows["rule"])
         # Other systems have a "parameter change" too, so a type counts only within its own system.
-        names = [rule_named(cell) or "" for cell in cells]
+        start = "" if header_name(layout.title("rule")) == "rule" else system or ()
         names = [
-            each if each and (is_named or (system and each.startswith(system))) else None
-            for each in names
+            each if each and each.startswith(start) else None for each in map(rule_named, cells)
         ]
         if any(names):
             rules = pl.Series("rule", names, pl.Categorical).gather(positions)

@@ -68,7 +68,7 @@ class _Tally:
         The ranks are over (No or Yes, draw, the voter's own vote).
         """
         points = list(enumerate(self._points))
-        margin = sum(each * self._weight_of(votes == vote) for vote, each in points if each)
+        margin: Any = sum(each * self._weight_of(votes == vote) for vote, each in points if each)
         is_met = margin >= self._least
         gap = np.where(is_met, margin - self._least + 1, self._least - margin)
         least = np.full((2, len(votes), len(points)), len(self._ascending))

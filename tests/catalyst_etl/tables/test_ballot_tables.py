@@ -59,9 +59,11 @@ def test_snapshot_numbers_are_positions_in_each_proposals_choices(tmp_path, form
         path.write_text("\n".join(map(json.dumps, values)))
     ballots = wp.read_ballots(path)
     assert ballots.schema == dict.fromkeys(["proposal", "voter", "choice"], pl.String) | {
-        "weight": pl.Float64
+        "weight": pl.Float64,
+        "rule": pl.String,
     }
-    assert ballots.rows() == [("0xa", "0xAB", "yes", 0.1), ("0xb", "0xcd", "no", 1.234)]
+    assert ballots["rule"].to_list() == ["snapshot"] * 2
+    assert ballots[:, :4].rows() == [("0xa", "0xAB", "yes", 0.1), ("0xb", "0xcd", "no", 1.234)]
 
 
 def test_ballots_know_the_proposal_that_they_lie_in_or_beside(read):

@@ -10,7 +10,7 @@ import polars as pl
 
 from whalepower.analysis.counting.ballots import Ballots
 from whalepower.analysis.counting.count import Count
-from whalepower.analysis.counting.tables import FIXED_BALLOTS
+from whalepower.analysis.counting.words import FIXED_BALLOTS
 from whalepower.analysis.decisive import Decisiveness
 from whalepower.catalyst_etl import (
     BallotReading,
@@ -110,7 +110,7 @@ def compare_with_table(
     strangers = voted.filter(spelt.is_null(), pl.col("weight") > 0).sort("weight", descending=True)
     if strangers.is_empty():
         return []
-    share = strangers["weight"].sum() / wallets["stake"].sum()
+    share = float(strangers["weight"].sum()) / float(wallets["stake"].sum())
     lead = f"The table of holders lacks {len(strangers):,} of those who voted"
     weight = f"who weigh {percent(share)} of its total"
     if share > _MOST_STRANGERS and not is_complete:
@@ -132,7 +132,7 @@ def add_ballots(subject: Subject, path: Path, reading: BallotReading, count: Cou
         detail = "They are counted with the table's stakes, so real results may differ."
         subject.cautions.append(with_lead(lead, detail))
     if owners := subject.vote.wallets.owners:
-        count = Count(count.roll, count.rules, replace(count.terms, owners=owners))
+        count = count.under(replace(count.terms, owners=owners))
     result = Decisiveness(count)
     said = (each for each in result.assumptions if each != FIXED_BALLOTS)
     subject.assumptions += [f"In the count of the ballots, {each}." for each in said]

@@ -48,7 +48,8 @@ def _with_ballots(
 ) -> Subject:
     """The models take the rule that the ballots are counted under."""
     unit, tree = read_options.get("unit"), asked.rule.tree if asked.rule.tree.name else None
-    holders = path and read_electorate(path, for_ballots=True, **what_to_read(tree, read_options))
+    how = what_to_read(tree, read_options)
+    holders = read_electorate(path, for_ballots=True, **how) if path else None
     cast = ballots.read_ballots(votes.path, holders, tree, votes.choices, votes.options)
     checked = Ballots.of(cast.ballots)
     voters = ballots.as_voters(holders, checked, unit)

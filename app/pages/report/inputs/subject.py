@@ -146,7 +146,7 @@ class Subject:
             except InputError as error:
                 self.assumptions.append(f"No model could be fitted to the real votes: {error}.")
                 return
-        self.fitted = model = Model.of(fit, self.vote and self.vote.rule.tree)
+        self.fitted = model = Model.of(fit, self.vote.rule.tree if self.vote else None)
         if body:
             self.fitted = Model.of(
                 model, turnout={body: model.turnout}, abstention={body: model.abstention}

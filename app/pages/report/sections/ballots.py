@@ -68,8 +68,8 @@ class BallotsSection:
             Margin=pl.col("margin") / coin,
             **{
                 "New stake to turn it": pl.col("new_stake").cast(pl.Float64) / coin,
-                "Fewest voters who could turn it": "fewest_voters",
-                "Fewest, with the absent": "fewest_of_all",
+                "Fewest voters who could turn it": pl.col("fewest_voters"),
+                "Fewest, with the absent": pl.col("fewest_of_all"),
             },
         )
         with page.folded("The closest votes"):

@@ -71,7 +71,7 @@ def _explain(name: str, model: Model, subject: Subject) -> str:
         return "Proposals differ in appeal, and every level of support is equally likely."
     fitted = f" That fits {count(subject.proposals_fitted, 'real vote')}." * (name == FITTED)
     if model.turnout != 1 or not all(isinstance(each, float) for each in vars(model).values()):
-        said = model.in_words(subject.vote and subject.vote.rule.tree)
+        said = model.in_words(subject.vote.rule.tree if subject.vote else None)
         return " ".join(f"{each[0].upper()}{each[1:]}." for each in said) + fitted
     text = (
         f"The mean proposal gets {percent(model.approval, 2)} Yes, and any two votes have a "

@@ -253,7 +253,7 @@ def test_cardanos_ballots_are_counted_by_type_and_never_as_a_majority(report, tm
     options = "drep_always_abstain,900\ndrep_always_no_confidence,20\n"
     write(tmp_path / "dreps.csv", f"drep_id,stake\ndrep1,45\ndrep2,40\ndrep3,15\n{options}")
     rows = "a,drep1,Yes\na,drep2,Yes\nb,drep1,Yes\nb,drep3,Yes\nc,drep1,Yes\nc,drep2,Yes\n"
-    write(tmp_path / "cast.csv", "action,voter,vote\n" + rows)
+    write(tmp_path / "cast.csv", "proposal,voter,vote\n" + rows)
     write(
         tmp_path / "types.csv",
         "action,type\na,TreasuryWithdrawals\nb,TreasuryWithdrawals\nc,InfoAction\n",
