@@ -17,12 +17,18 @@ _PARTS = 10**6
 
 
 def fewest(
-    vote: Vote, turnout: Any = 1, abstention: Any = 0, root: Part | None = None
+    vote: Vote,
+    turnout: Any = 1,
+    abstention: Any = 0,
+    root: Part | None = None,
+    *,
+    absent_says_no: bool = True,
 ) -> dict[str, int | None]:
     """How many it takes "to_pass" and "to_block", who all turn out while all others oppose them.
 
     Each of the others brings the part of their weight that their turnout and abstention leave.
     `root` is the vote's rule, or a part of it. None means that not even all voters can.
+    `absent_says_no` holds where the rule leaves that open, as it does in a model.
     """
     weighing = vote.weighing()
     absent, abstaining = (
@@ -54,7 +60,7 @@ def fewest(
                 sums[choice] += parts * weight
             return Tally(weights, sums)
 
-        return Poll(rule, tally, absent_says_no=True)
+        return Poll(rule, tally, absent_says_no=absent_says_no)
 
     rule = (root or vote.rule.root()).changed(as_share)
     against, in_favour = poll(NO), poll(YES)

@@ -1,13 +1,20 @@
 """A rule's thresholds in words."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from fractions import Fraction
 
 from whalepower.core.tree import COUNT, STAKE, Part, Sum, choices_in
 from whalepower.kernels.games.ties import quota_fraction
 
-_CHOICES = {"yes": "Yes", "no": "No", "abstain": "Abstain", "veto": "No with veto"}
-_CHOICES["absent"] = "the absent"
+PLAIN = "{:,.15g}".format
+_CHOICES = {
+    "yes": "Yes",
+    "no": "No",
+    "abstain": "Abstain",
+    "veto": "No with veto",
+    "absent": "the absent",
+}
+_TOTALS: dict[Hashable, str] = {STAKE: "all stake", COUNT: "all members"}
 # By whether a threshold blocks, and whether it is strict.
 _RELATIONS = {
     (False, False): "at least",
@@ -17,15 +24,18 @@ _RELATIONS = {
 }
 
 
-def in_words(part: Part, amounts: Mapping[Part, str] | None = None) -> str:
-    """What must hold for a motion to pass. `amounts` has other words for some thresholds' own."""
+def in_words(
+    part: Part, amount: Callable[[float], str] = PLAIN, levels: Mapping[Part, str] | None = None
+) -> str:
+    """What must hold for a motion to pass.
+
+    `amount` writes an amount of stake, and `levels` has other words for some thresholds' levels.
+    """
     if part.parts:
-        texts = [
-            f"({in_words(each, amounts)})" if each.parts else in_words(each, amounts)
-            for each in part.parts
-        ]
-        return (", and " if part.needs_all else ", or ").join(texts)
-    relation, amount = _RELATIONS[part.blocks, part.strict], (amounts or {}).get(part)
+        texts = ((each, in_words(each, amount, levels)) for each in part.parts)
+        joiner = ", and " if part.needs_all else ", or "
+        return joiner.join(f"({text})" if each.parts else text for each, text in texts)
+    relation, own = _RELATIONS[part.blocks, part.strict], (levels or {}).get(part)
     among = f"among the {part.body} " if part.body else ""
     if part.is_size and part.weight == COUNT and part.at_least is not None:
         return f"{among}there are {relation} {level_in_words(part)} members"
@@ -34,12 +44,12 @@ def in_words(part: Part, amounts: Mapping[Part, str] | None = None) -> str:
         counted += f" less {_sum(part.minus, part)}"
     if isinstance(part.weight, str) and part.weight != STAKE:
         by = " by head count" if part.weight == COUNT else f" by {part.weight}"
-    is_own_amount, amount = amount and part.of == "total", amount or level_in_words(part)
-    if part.quota is not None and not is_own_amount:
-        amount += f" of {_sum(part.of, part)}"
+    level = own or level_in_words(part, amount)
+    if part.quota is not None and not (own and part.of == "total"):
+        level += f" of {_sum(part.of, part)}"
     elif part.all_but is not None:
-        amount = f"all but {amount}"
-    clause = f"{counted} is {relation} {amount}"
+        level = f"all but {level}"
+    clause = f"{counted} is {relation} {level}"
     if clause == "Yes is more than 50% of Yes and No together":
         clause = "there is more Yes than No"
     return among + clause + by
@@ -55,10 +65,12 @@ def name_of(part: Part) -> str:
     return f"{part.body} {kind}" if part.body else kind
 
 
-def level_in_words(part: Part) -> str:
+def level_in_words(part: Part, amount: Callable[[float], str] = PLAIN) -> str:
     """A threshold's quota as it was typed, or else its amount."""
     if part.quota is None:
-        return f"{float(part.at_least or part.all_but or 0):,.15g}"
+        return (amount if part.weight == STAKE else PLAIN)(
+            float(part.at_least or part.all_but or 0)
+        )
     quota = part.quota if isinstance(part.quota, Fraction) else quota_fraction(float(part.quota))
     percent = f"{float(100 * quota):.15g}"
     is_simple = Fraction(percent) != 100 * quota and quota.denominator < 10**6
@@ -68,7 +80,7 @@ def level_in_words(part: Part) -> str:
 def _sum(choices: Sum, part: Part) -> str:
     named = choices_in(choices)
     if {"yes", "no", "abstain", "absent"} <= set(named):
-        return {STAKE: "all stake", COUNT: "all members"}.get(part.weight, "the total")  # type: ignore[call-overload]
+        return _TOTALS.get(part.weight, "the total")
     if set(named) - {"veto"} == {"yes", "no", "abstain"}:
         return "the weight of all ballots"
     *first, last = (_CHOICES[each] for each in named)

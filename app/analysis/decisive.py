@@ -85,7 +85,10 @@ class Decisiveness:
         # Among voters who are known only by their mean weights, a reform may leave no vote.
         with suppress(InputError):
             vote, turnout, abstention = self._count.typical_vote()
-            found = {"full": fewest(vote), "real": fewest(vote, turnout, abstention)}
+            found = {
+                "full": fewest(vote),
+                "real": fewest(vote, turnout, abstention, absent_says_no=False),
+            }
             rows = [(name, *each.values(), vote.rule.tree.name) for name, each in found.items()]
         schema = {"turnout": str, "to_pass": int, "to_block": int, "rule": str}
         return pl.DataFrame(rows, schema, orient="row")

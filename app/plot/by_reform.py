@@ -23,10 +23,10 @@ def replays(table: pl.DataFrame) -> hv.Overlay:
         raise InputError("replays draws the table of wp.decisive(...).compare(cap=[...]).")
     name, today, rows = table.columns[0], table["passed"][0], table.slice(1)
     places, ends = list(range(rows.height)), (-0.5, rows.height - 0.5)
-    plot = layers.guide({"value": ends, "proposals": [today] * 2}, "Pass today")
+    plot = layers.guide({"place": ends, "proposals": [today] * 2}, "Pass today")
     counts = {"Pass": rows["passed"], "Flip": rows["now_pass"] + rows["now_fail"]}
     for (label, values), colour in zip(counts.items(), (BLUE, ORANGE), strict=True):
-        columns = {"value": places, "proposals": values.to_numpy()}
+        columns = {"place": places, "proposals": values.to_numpy(), "value": rows[name].to_list()}
         plot *= layers.line(columns, label, colour) * layers.dots(columns, label, colour, size=9)
     return layers.figure(
         plot,

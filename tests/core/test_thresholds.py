@@ -7,6 +7,7 @@ from fractions import Fraction
 from unittest.mock import patch
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -120,3 +121,25 @@ def test_a_threshold_that_makes_no_sense_is_refused(tmp_path, keys, cause):
     (tmp_path / "rule.toml").write_text(keys)
     with pytest.raises(wp.InputError, match=cause):
         wp.Rule(tmp_path / "rule.toml")
+
+
+def test_the_error_of_many_equal_small_voters_covers_their_rare_swings():
+    stakes, model = [100_003, 200_003, 400_009, *[1] * 300], wp.Model(turnout=0.5)
+    rule = wp.read_rule(wp.Rule("compound", quorum=100_003 + 108), stakes)
+    how = {"approval": 0.5, "turnout": model.turnout}
+    exact = wp.rule_power(rule, **how, method="exact").banzhaf.values[-1]
+    drawn = wp.rule_power(rule, **how, method="montecarlo", samples=2000, seed=1).isel(voter=-1)
+    assert exact > 0 and abs(drawn.banzhaf - exact) <= 3 * drawn.banzhaf_error
+    assert drawn.banzhaf > 0 or drawn.banzhaf_error >= 0.5 / 2000
+
+
+def test_a_fit_tells_the_absent_from_abstainers_where_the_rule_does():
+    sides = [["yes", "yes", "abstain"], ["no", "no", "abstain"], ["yes", "no", "abstain"]] * 10
+    rows = [
+        (at, voter, choice, 1) for at, own in enumerate(sides) for voter, choice in enumerate(own)
+    ]
+    ballots = pl.DataFrame(rows, ["proposal", "voter", "choice", "weight"], orient="row")
+    fit = wp.fit_approval(ballots=ballots, stakes=[1] * 6)
+    plain, governor = (wp.power([1] * 6, rule, fit) for rule in (0.5, "governor"))
+    assert (plain.abstention, "turnout" in plain.coords) == (pytest.approx(2 / 3), False)
+    assert [governor.abstention, governor.turnout] == pytest.approx([1 / 3, 1 / 2])

@@ -1,7 +1,7 @@
 """Each proposal's rule: from what the caller gives, and else from what the ballots state."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache
@@ -170,22 +170,22 @@ class ProposalRules:
             root(tree.name, *each) for tree, *each in zip(self.trees, quotas, quorums, strict=True)
         ]
 
-    def in_words(self, roots: list[Part]) -> dict[str, str]:
+    def in_words(self, roots: list[Part], amount: Callable[[float], str]) -> dict[str, str]:
         """For each rule by its name, the commonest first, what a proposal needs under it."""
         words, by_name = {}, defaultdict(list)
         for tree, root in zip(self.trees, roots, strict=True):
             by_name[tree.name].append(root)
         for name in sorted(by_name, key=lambda name: -len(by_name[name])):
             own = distinct(by_name[name])
-            example, amounts = max(own, key=lambda each: each.size), {}
+            example, levels = max(own, key=lambda each: each.size), {}
             if len({each.main.quota for each in own}) > 1:
-                amounts[example.main] = "its own quota"
+                levels[example.main] = "its own quota"
             if len({tuple(each.quorums) for each in own}) > 1:
-                amounts |= dict.fromkeys(example.quorums, "its own quorum")
+                levels |= dict.fromkeys(example.quorums, "its own quorum")
             words[name] = (
                 "never passes"
                 if example.never_passes
-                else f"passes when {in_words(example, amounts)}"
+                else f"passes when {in_words(example, amount, levels)}"
             )
         return words
 

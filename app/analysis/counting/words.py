@@ -1,11 +1,12 @@
 """A count's sentences: its rule, what it assumes, and why a result flips."""
 
 from collections import Counter
+from collections.abc import Callable
 
 from whalepower.analysis.counting.count import Count
 from whalepower.analysis.counting.rules import distinct
 from whalepower.core.poll import Poll, Test
-from whalepower.core.rule_words import level_in_words, name_of
+from whalepower.core.rule_words import PLAIN, level_in_words, name_of
 
 FIXED_BALLOTS = "the ballots are held fixed: under another rule, voters might have voted otherwise"
 _FIXED_VOTES = "the predefined options are fixed votes, as are pools with a default and no ballot"
@@ -15,10 +16,12 @@ _NO_TABLE = "the electorate is everyone in the file, each at the weight of their
 _DIGITS = range(4, 16)
 
 
-def rule_and_assumptions(count: Count) -> tuple[str, list[str]]:
+def rule_and_assumptions(
+    count: Count, amount: Callable[[float], str] = PLAIN
+) -> tuple[str, list[str]]:
     """The rule in one sentence, and all else that the count rests on."""
     roll, rules = count.roll, count.rules
-    needs, said = rules.in_words(count.roots), [*rules.notes, *roll.notes]
+    needs, said = rules.in_words(count.roots, amount), [*rules.notes, *roll.notes]
     terms = count.reformed.reform_in_words()
     if count.owner is not None:
         terms.append("each owner as one voter")

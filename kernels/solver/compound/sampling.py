@@ -132,13 +132,16 @@ class RuleSampler:
         self.samples += samples
 
     def power(self) -> Power:
-        """Each error allows for one more swing than was seen, so that none is 0."""
+        """Each error allows for one more swing than was seen, so that none is 0.
+
+        Voters of one kind swing in the same draws, so that is one more for each of them.
+        """
         sums, squares = self._sums
         if not sums[-1]:
             is_member = self._kind_of < len(self._counts)
             nothing = np.full(len(is_member), -np.inf)
             return Power(nothing, np.where(is_member, np.inf, -np.inf), math.inf, MONTECARLO)
-        one_swing = self._swing_squares / sums[-1]
+        one_swing = self._swing_squares / sums[-1] * np.append(self._counts, 1)
         errors = np.sqrt(np.maximum(squares - sums**2 / self.samples, 0) + one_swing**2)
         by_kind = np.log([sums[:-1], errors[:-1]] / (self._counts * self.samples)) + self._log_scale
         log_power, log_error = np.append(by_kind, [[-np.inf]] * 2, axis=1)[:, self._kind_of]

@@ -250,3 +250,9 @@ def test_an_ambiguous_quorum_has_a_remedy_that_needs_no_option(tmp_path):
 def test_bad_input_names_its_cause(ballots, rule, cause):
     with pytest.raises(wp.InputError, match=cause):
         wp.decisive(ballots, **rule)
+
+
+def test_the_fewest_at_the_real_turnout_leave_the_absent_out():
+    rows = [(str(at), f"v{at}", "yes", 1) for at in range(10)]
+    # Each of ten votes once in ten times, so one who turns out outweighs the other nine.
+    assert wp.decisive(frame(*rows)).fewest[:, :3].rows() == [("full", 6, 5), ("real", 1, 1)]

@@ -10,7 +10,7 @@ import polars as pl
 
 from whalepower.analysis.counting.ballots import Ballots
 from whalepower.analysis.counting.count import Count
-from whalepower.analysis.counting.words import FIXED_BALLOTS
+from whalepower.analysis.counting.words import rule_and_assumptions
 from whalepower.analysis.decisive import Decisiveness
 from whalepower.catalyst_etl import (
     BallotReading,
@@ -75,9 +75,10 @@ def under_rule(voters: Electorate, count: Count, tree: Tree) -> Electorate:
     """In the bodies that the count has found, and with predefined options only if they count."""
     wallets = count.roll.wallets
     if tree.bodies and count.roll.has_table:
-        voters = replace(
-            voters, bodies=wallets.marks("bodies")[: voters.size], absent=wallets.absent
+        absent = tuple(
+            body for body in wallets.absent if body in count.rules.distinct[tree.name].bodies
         )
+        voters = replace(voters, bodies=wallets.marks("bodies")[: voters.size], absent=absent)
     if tree.counts_defaults:
         return voters
     holders = voters.take(np.flatnonzero(~voters.marks("are_options")))
@@ -134,7 +135,7 @@ def add_ballots(subject: Subject, path: Path, reading: BallotReading, count: Cou
     if owners := subject.vote.wallets.owners:
         count = count.under(replace(count.terms, owners=owners))
     result = Decisiveness(count)
-    said = (each for each in result.assumptions if each != FIXED_BALLOTS)
+    rule, said = rule_and_assumptions(count, subject.holders.units)
     subject.assumptions += [f"In the count of the ballots, {each}." for each in said]
     if len(set(count.roots)) > 1:
         subject.assumptions.append(
@@ -146,7 +147,7 @@ def add_ballots(subject: Subject, path: Path, reading: BallotReading, count: Cou
     counts = dict(voters.select("voter", "decisive").rows())
     # A name that the table repeats is counted for the largest who bears it.
     of_holders = np.array([counts.pop(name, 0) for name in subject.holders.names])
-    subject.count = RealVotes(result, voters, of_holders)
+    subject.count = RealVotes(result, rule, voters, of_holders)
     _fit(subject, count)
 
 

@@ -74,6 +74,10 @@ class Holders:
     def amount(self, coins: float) -> str:
         return wording.amount(coins, self.coin)
 
+    def units(self, stake: float) -> str:
+        """An amount that is given in the unit of `stake`."""
+        return f"{stake / 10**self.decimals:,.12g} {self.coin}".rstrip()
+
     def short_amount(self, coins: float) -> str:
         return wording.short_amount(coins, self.coin)
 
@@ -87,6 +91,7 @@ class RealVotes:
     """
 
     result: Decisiveness
+    rule: str
     voters: pl.DataFrame
     decisive: np.ndarray
 

@@ -33,7 +33,7 @@ class BallotsSection:
     def write(self, page: Page) -> None:
         proposals, voters, holders = self.real.result.proposals, self.real.voters, self.holders
         page.heading("What really happened").text(
-            f"{self.real.result.rule} So {proposals['passed'].sum():,} of "
+            f"{self.real.rule} So {proposals['passed'].sum():,} of "
             f"{len(proposals):,} passed. A ballot was decisive if the opposite vote would have "
             f"changed the result, which is true of {voters['decisive'].sum():,} of "
             f"{proposals['ballots'].sum():,}. The {holders.largest} cast "
@@ -42,8 +42,8 @@ class BallotsSection:
         if (fewest := self.real.result.fewest.drop_nulls()).height == 2:
             (full, real) = fewest.select("to_pass", "to_block").rows()
             page.text(
-                f"Against all others, {count(full[0], 'voter')} could pass a proposal and "
-                f"{full[1]:,} block one. At the real turnout it takes {real[0]:,} and {real[1]:,}."
+                f"Against all others, {count(full[0], 'voter')} could pass a proposal, and "
+                f"{full[1]:,} could block one. At the real turnout it takes {real[0]:,} and {real[1]:,}."
             )
         if self.turned.is_empty():
             return

@@ -43,8 +43,9 @@ def subtitle(subject: Subject) -> str:
 
 
 def _needs(subject: Subject) -> str:
-    assert subject.vote is not None
-    return f"A proposal passes when {in_words(subject.vote.rule.root(subject.quotas[0]))}."
+    assert subject.vote is not None and subject.holders is not None
+    root = subject.vote.rule.root(subject.quotas[0])
+    return f"A proposal passes when {in_words(root, subject.holders.units)}."
 
 
 def write_method(page: Page, subject: Subject, study: Study) -> None:
