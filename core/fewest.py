@@ -1,7 +1,5 @@
 """The fewest voters of an electorate who can pass a motion, and the fewest who can block one."""
 
-from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,8 +7,7 @@ import numpy as np
 from whalepower.core.poll import Poll, Tally
 from whalepower.core.tree import ABSENT, ABSTAIN, CHOICES, NO, YES, Part
 from whalepower.core.vote import Vote
-from whalepower.kernels.games.reform import in_one_unit
-from whalepower.kernels.games.ties import narrowed, times
+from whalepower.kernels.games.ties import times
 
 # A turnout or an abstention is taken to this many parts.
 _PARTS = 10**6
@@ -36,22 +33,10 @@ def fewest(
         for each in (1 - turnout, turnout * abstention)
     )
     parts = _PARTS if np.any(absent + abstaining) else 1
-    originals: dict[Part, Part] = {}
-
-    def as_share(part: Part) -> Part:
-        of = "total" if part.quota is None else part.of
-        share = replace(part, quota=weighing.quota(part), of=of, at_least=None, all_but=None)
-        originals[share] = part
-        return share
-
-    @cache
-    def whole_weights(part: Part) -> np.ndarray:
-        weights, fixed = weighing.weights(originals[part])
-        return times(narrowed(in_one_unit([*weights.tolist(), *fixed])), 1, room=parts)
 
     def poll(side: int) -> Poll:
         def tally(part: Part) -> Tally:
-            own, fixed = np.split(whole_weights(part), [-2])
+            own, fixed = np.split(times(vote.whole_weights(part), 1, room=parts), [-2])
             weights = np.zeros((len(CHOICES), len(own)), own.dtype)
             weights[ABSENT], weights[ABSTAIN] = own * absent, own * abstaining
             weights[side] = own * parts - weights.sum(axis=0)
@@ -62,7 +47,8 @@ def fewest(
 
         return Poll(rule, tally, absent_says_no=absent_says_no)
 
-    rule = (root or vote.rule.root()).changed(as_share)
+    # As a share, an amount no longer depends on the unit of the weights.
+    rule = (root or vote.rule.root()).changed(lambda part: part.with_quota(weighing.quota(part)))
     against, in_favour = poll(NO), poll(YES)
     return {
         "to_pass": 0 if against.passed else against.fewest_of_all(),

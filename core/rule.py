@@ -107,7 +107,7 @@ class Rule:
             setattr(self, name, self.given.get(name, parameter.default))
         self.reform = Reform(**{name: self.given[name] for name in OF_REFORM if name in self.given})
 
-    def root(self, quota: float | Fraction | None = None) -> Part:
+    def root(self, quota: float | None = None) -> Part:
         """The thresholds as they are applied: at this quota, or else at the rule's first."""
         return self._first_root if quota is None else self._root_at(quota)
 
@@ -115,11 +115,8 @@ class Rule:
     def _first_root(self) -> Part:
         return self._root_at(None if self.quotas is None else self.quotas.item(0))
 
-    def _root_at(self, quota: float | Fraction | None) -> Part:
-        root = self.tree.root
-        if quota is not None:
-            of = "total" if root.main.quota is None else root.main.of
-            root = root.with_main(quota=quota, of=of, at_least=None, all_but=None)
+    def _root_at(self, quota: float | None) -> Part:
+        root = self.tree.root if quota is None else self.tree.root.with_quota(quota)
         if self.strict:
             root = root.with_main(strict=True)
         if "quorum" in self.given or self.lacks_quorum:

@@ -38,7 +38,9 @@ def in_words(
     relation, own = _RELATIONS[part.blocks, part.strict], (levels or {}).get(part)
     among = f"among the {part.body} " if part.body else ""
     if part.is_size and part.weight == COUNT and part.at_least is not None:
-        return f"{among}there are {relation} {level_in_words(part)} members"
+        return (
+            f"{among}there are {relation.replace('less', 'fewer')} {level_in_words(part)} members"
+        )
     counted, by = _sum(part.counts, part), ""
     if part.minus:
         counted += f" less {_sum(part.minus, part)}"

@@ -103,6 +103,11 @@ class Part:
         return tuple(map(sub, _factors(self.counts), _factors(self.minus))), of
 
     @property
+    def on_weights(self) -> "Part":
+        """The same for all thresholds that give each voter the same weight."""
+        return Part(weight=self.weight, body=self.body, defaults=self.defaults, fixed=self.fixed)
+
+    @property
     def is_size(self) -> bool:
         """Whether a threshold counts everyone, so that no vote can change it."""
         return all(_factors(self.counts)) and not self.minus
@@ -148,6 +153,11 @@ class Part:
         """Whether it says what a quorum counts, and leaves its size to be given."""
         own = self.quorums
         return len(own) == 1 and own[0].at_least == 0 and own[0].strict == own[0].blocks
+
+    def with_quota(self, quota: float | Fraction) -> "Part":
+        """In place of the main threshold's level. An amount becomes a share of the total."""
+        of = "total" if self.main.quota is None else self.main.of
+        return self.with_main(quota=quota, of=of, at_least=None, all_but=None)
 
     def quorum_of(self, total: Any) -> Any:
         """The quorum as an amount, where all stake is `total`. It is 0 if there is none."""

@@ -12,9 +12,11 @@ from whalepower.core.electorate import Electorate
 from whalepower.core.model import Model
 from whalepower.core.parameters import OF_MODEL, OF_REFORM
 from whalepower.core.rule import Rule
+from whalepower.core.tree import Part
 from whalepower.core.weighing import Weighing, by_voter
 from whalepower.errors import InputError
-from whalepower.kernels.games.reform import Reform
+from whalepower.kernels.games.reform import Reform, in_one_unit
+from whalepower.kernels.games.ties import narrowed
 from whalepower.kernels.theory.concentration import herfindahl_index
 
 # A total that is this many times a quorum is in another unit.
@@ -41,6 +43,7 @@ class Vote:
             self.rows, self.voter_of_wallet = self.wallets.merged(by_body=self._has_bodies)
         self.stakes = np.atleast_2d(self.rows.stakes)
         self.is_one_quota = self.rule.is_one_quota and self.rows.defaults is None
+        self._whole_weights: dict[Part, np.ndarray] = {}
         self._check_quorum()
 
     @cached_property
@@ -68,6 +71,13 @@ class Vote:
     def weighing(self, profile: int = 0) -> Weighing:
         rows = replace(self.rows, stakes=self.stakes[profile])
         return Weighing(rows, self.rule, self.voter_of, self.body_of)
+
+    def whole_weights(self, part: Part) -> np.ndarray:
+        """Each voter's weight in the first profile, and then the threshold's fixed Yes and No."""
+        if (key := part.on_weights) not in self._whole_weights:
+            weights, fixed = self.weighing().weights(part)
+            self._whole_weights[key] = narrowed(in_one_unit([*weights.tolist(), *fixed]))
+        return self._whole_weights[key]
 
     @cached_property
     def row_shares(self) -> np.ndarray:

@@ -54,6 +54,10 @@ class Decisiveness:
         self.rule, self.assumptions = words.rule_and_assumptions(count)
         self.assumptions += [words.FIXED_BALLOTS] * self.is_replay
 
+    def __repr__(self) -> str:
+        counts = f"{self.passed:,} of {self.proposals.height:,} proposals passed"
+        return f"Decisiveness({counts}, {self.decisive_ballots:,} decisive ballots. {self.rule})"
+
     @property
     def passed(self) -> int:
         """How many proposals passed."""

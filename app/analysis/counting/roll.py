@@ -1,5 +1,6 @@
 """Who could vote on real proposals: a table's holders, or else all who cast a ballot."""
 
+import warnings
 from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
@@ -17,7 +18,7 @@ from whalepower.core.rule import Rule
 from whalepower.core.rule_words import in_words
 from whalepower.core.tree import STAKE, Part, Tree
 from whalepower.core.weighing import Weighing
-from whalepower.errors import InputError
+from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels.games.ties import times
 
 GIVE_HOLDERS = "Give a table of all holders, with --holders FILE (stakes= in Python)"
@@ -104,8 +105,9 @@ class Roll:
         if (listed := set(holders.marks("bodies"))) != {""}:
             holders = replace(holders, absent=tuple(sorted(set(tree.listed_bodies) - listed)))
         tree = replace(tree, seats=seats)
-        if self.has_table:
-            self.notes += doubts(holders, tree, of_absent=False)
+        for doubt in doubts(holders, tree, of_absent=False) if self.has_table else ():
+            self.notes.append(doubt)
+            warnings.warn(doubt, WhalepowerWarning, stacklevel=5)
         wallets = seated(holders, tree)
         strangers = np.flatnonzero((places < 0) & ~has_seat)
         if strangers.size:

@@ -157,7 +157,7 @@ class ProposalRules:
             tree = self.distinct[name]
             own = _left_to_meet(tree, agreeing)
             if not (own.never_passes and name) and not (own.main.blocks and not own.parts):
-                own = Rule(Tree(own)).root(quota) if quota is not None else own
+                own = own if quota is None else own.with_quota(quota)
                 own = own if strict is None else own.with_main(strict=bool(strict))
             if not name and tree.voters is None:
                 own = own.with_main(needs_a_vote=True)

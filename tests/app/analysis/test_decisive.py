@@ -256,3 +256,26 @@ def test_the_fewest_at_the_real_turnout_leave_the_absent_out():
     rows = [(str(at), f"v{at}", "yes", 1) for at in range(10)]
     # Each of ten votes once in ten times, so one who turns out outweighs the other nine.
     assert wp.decisive(frame(*rows)).fewest[:, :3].rows() == [("full", 6, 5), ("real", 1, 1)]
+
+
+def test_another_quota_keeps_what_the_quorum_counts_and_is_a_reform():
+    ballots = one_proposal([7], [3], [5])
+    results = [wp.decisive(ballots, each, rule="governor", quorum=12) for each in (0.6, 0.7)]
+    assert [(each.passed, each.before.passed) for each in results] == [(1, 1), (0, 1)]
+    assert "Yes and Abstain together is at least 12" in results[0].rule
+
+
+def test_thresholds_with_their_own_weights_count_ballots_too():
+    stakes = {"ash": 5, "birch": 2, "cedar": 2}
+    heads = wp.Threshold(dict.fromkeys(stakes, 1), 0.5, of="total")
+    rules = (
+        wp.Threshold(stakes, 0.5),
+        wp.Threshold(stakes, 0.5, fixed_no=4),
+        wp.Threshold(stakes, 0.5) & heads,
+    )
+    assert [wp.decisive(TWO, rule=each).passed for each in rules] == [1, 0, 0]
+
+
+def test_stakes_without_names_are_told_by_their_size():
+    ballots = one_proposal([60], [25, 15])
+    assert wp.decisive(ballots, stakes=[15, 60, 25, 20], cap=0.4).proposals["yes"].item() == 48

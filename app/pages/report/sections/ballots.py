@@ -43,7 +43,8 @@ class BallotsSection:
             (full, real) = fewest.select("to_pass", "to_block").rows()
             page.text(
                 f"Against all others, {count(full[0], 'voter')} could pass a proposal, and "
-                f"{full[1]:,} could block one. At the real turnout it takes {real[0]:,} and {real[1]:,}."
+                f"{full[1]:,} could block one. At the real turnout it takes {real[0]:,} and "
+                f"{real[1]:,}."
             )
         if self.turned.is_empty():
             return
