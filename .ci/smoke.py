@@ -73,7 +73,7 @@ def export() -> None:
 def draw() -> None:
     results = wp.open("fund.zarr")
     hv.renderer("matplotlib")
-    for name in wp.plot.__all__:
+    for name in sorted({*wp.plot.__all__} - {"replays"}):  # which draws ballots, and no store
         plot = getattr(wp.plot, name)(results)
         assert hv.render(plot, backend="bokeh").renderers, name
         assert hv.render(plot, backend="matplotlib").axes, name

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from statistics import median_low
-from typing import Any
 
 import numpy as np
 
@@ -48,7 +47,7 @@ class Count:
                 f"voters' names. {GIVE_HOLDERS}."
             )
         self._reform = self.reformed.scaled(10**roll.decimals).reform
-        self._chambers: dict[Any, list[Chamber]] = {}
+        self._chambers: dict[Part, list[Chamber]] = {}
 
     def under(self, terms: Terms) -> "Count":
         """The same ballots under other terms."""
@@ -58,7 +57,7 @@ class Count:
 
     def chambers(self, part: Part) -> list[Chamber]:
         """Those that a threshold adds up. Thresholds on the same weights get the same list."""
-        roll, key = self.roll, (part.body, part.weight, part.defaults, part.fixed)
+        roll, key = self.roll, part.on_weights
         if key not in self._chambers:
             inside, bodies = roll.weighing.members(part), roll.wallets.marks("bodies")
             groups = [inside]

@@ -56,7 +56,7 @@ def quorums_of(given: Any, stated: Any, ballots: Ballots, total: float) -> list[
                 f"is a weight, add the coin's name, as in '{float(largest):.6g} ETH'."
             )
         if amounts := list(filter(None, compress(quorums, ~are_shares))):
-            _refuse_other_unit(median_low(amounts), ballots, total)
+            refuse_other_unit(median_low(amounts), ballots, total)
     return [
         cell if is_share else each
         for each, cell, is_share in zip(quorums, cells, are_shares, strict=True)
@@ -69,7 +69,7 @@ def refuse_if_in_coins(name: str, amount: Any, ballots: Ballots) -> None:
     refuse_if_far_too_small(name, amount, np.median(ballots.stake), cast)
 
 
-def _refuse_other_unit(quorum: Fraction, ballots: Ballots, total: float) -> None:
+def refuse_other_unit(quorum: float | Fraction, ballots: Ballots, total: float) -> None:
     refuse_if_in_coins("quorum", quorum, ballots)
     if 0 < total * _FAR_ABOVE < quorum:
         raise InputError(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from whalepower.analysis.counting.ballots import Ballots
-from whalepower.analysis.counting.levels import quorums_of, quotas_of
+from whalepower.analysis.counting.levels import quorums_of, quotas_of, refuse_other_unit
 from whalepower.analysis.counting.roll import Roll
 from whalepower.catalyst_etl import CARDANO, cells_by_proposal, has_column, is_a_table, rule_named
 from whalepower.core.bodies import DREPS
@@ -163,6 +163,8 @@ class ProposalRules:
                 own = own.with_main(needs_a_vote=True)
             if quorum is not None or own.lacks_quorum:
                 own = own.with_quorum(quorum or 0)
+            if quorum is None and (of_file := own.quorum_of(0)):
+                refuse_other_unit(of_file, ballots, roll.total)
             roll.refuse_if_unknown(own, is_quorum_given=quorum is not None)
             return own
 

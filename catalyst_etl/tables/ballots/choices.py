@@ -27,7 +27,8 @@ _SPELLINGS = {
 }
 # One part of a split ballot, as in "yes=0.7" or in Cosmos' {"option": "...", "weight": "0.7"}.
 _PART = re.compile(
-    r"""(?i)(?:option\W+)?([a-z][a-z_ ]*|\d)(?:\s*[=:]|\W+weight\W+?)\s*(\d{1,19}(?:\.\d{1,18})?)"""
+    r"(?i)(?:option\W+)?([a-z][a-z_ ]{,30}|\d)"
+    r"(?:\s*[=:]|\W+weight\W+?)\s*(\d{1,19}(?:\.\d{1,18})?)"
 )
 # The parts add up to 1, which Cosmos' raw messages write with 18 more zeros.
 _WHOLES = 1, 10**18

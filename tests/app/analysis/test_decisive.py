@@ -279,3 +279,10 @@ def test_thresholds_with_their_own_weights_count_ballots_too():
 def test_stakes_without_names_are_told_by_their_size():
     ballots = one_proposal([60], [25, 15])
     assert wp.decisive(ballots, stakes=[15, 60, 25, 20], cap=0.4).proposals["yes"].item() == 48
+
+
+def test_a_rule_files_quorum_in_another_unit_is_refused(tmp_path):
+    rule = write(tmp_path / "dao.toml", "all = [{ quota = 0.5 }, { at_least = 400000 }]")
+    assert wp.decisive(one_proposal([5e5], [1e5]), rule=rule).passed == 1
+    with pytest.raises(wp.InputError, match="far too small"):
+        wp.decisive(one_proposal([5e23], [1e23]), rule=rule)
