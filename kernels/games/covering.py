@@ -106,7 +106,7 @@ def _fewest_for_all(needs: list[Need]) -> float:
     if relaxed.success:
         prices, taken = abs(relaxed.ineqlin.marginals), relaxed.x
         if (gains[:, taken > 0].sum(axis=1) >= least).all():
-            fewest = min(fewest, np.count_nonzero(taken > 0))
+            fewest = min(fewest, int(np.count_nonzero(taken > 0)))
     worth = prices @ shares
     # Of voters who are worth the same, those whom the program took come first.
     order = np.lexsort((-taken, -worth.round(12)))

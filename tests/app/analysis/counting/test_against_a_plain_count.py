@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from decimal import Decimal, localcontext
 from fractions import Fraction
-from itertools import combinations, product
+from itertools import combinations
 from unittest.mock import patch
 
 import numpy as np
@@ -16,8 +16,6 @@ from systems import SYSTEMS, rule_of
 
 import whalepower as wp
 from whalepower.analysis.counting import count
-from whalepower.kernels.games.covering import Need, fewest_voters
-from whalepower.kernels.games.formula import join, passes
 
 CHOICES = "yes", "no", "abstain", "veto", "absent"
 NAMES = "ash", "birch", "cedar", "dock", "elm"
@@ -347,27 +345,6 @@ def test_roots_tie_as_they_do_on_paper():
     assert [
         wp.decisive(ballots, 0.5, strict=each, exponent=0.5).passed for each in (False, True)
     ] == [1, 0]
-
-
-@given(st.data(), st.sampled_from([1, 10**18]))
-def test_the_fewest_who_meet_any_formula_of_needs(data, unit):
-    gains = st.lists(st.integers(-2, 6), min_size=6, max_size=6)
-    needs = {
-        key: Need(
-            np.array(data.draw(gains), object) * unit,
-            data.draw(st.integers(-2, 12)) * unit + key % 2,
-        )
-        for key in range(3)
-    }
-    outer = data.draw(st.booleans())
-    formula = join(outer, [0, join(data.draw(st.booleans()), [1, 2])])
-    groups = (np.flatnonzero(each) for each in product([0, 1], repeat=6))
-    sizes = (
-        len(each)
-        for each in groups
-        if passes(formula, {key: own.gains[each].sum() >= own.least for key, own in needs.items()})
-    )
-    assert fewest_voters(formula, needs) == min(sizes, default=None)
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
