@@ -43,7 +43,7 @@ def counted(count: Count) -> Counted:
         **{name: sums[name] for name in CHOICES[:VETO]},
         "margin": own["margin"],
         "fewest_voters": pl.Series(own["fewest_voters"], dtype=pl.Int64),
-        "ballots": np.bincount(ballots.proposal[is_first]),
+        "ballots": np.add.reduceat(is_first, ballots.bounds[:-1], dtype=np.int64),
         "decisive_ballots": np.bincount(ballots.proposal[decides], minlength=len(rows)),
         "quota": pl.Series(own["quota"], dtype=pl.Float64),
         "quorum": own["quorum"],
@@ -55,9 +55,11 @@ def counted(count: Count) -> Counted:
         table["absent"] = sums["absent"]
     if len(count.rules.distinct) > 1:
         table["rule"] = [tree.name for tree in count.rules.trees]
-    has_won = (ballots.choice == YES) == np.array(own["passed"])[ballots.proposal]
+    # Of a split ballot or an owner's wallets, only the rows on the winning side were decisive.
+    at = np.flatnonzero(turns)
+    has_won = (ballots.choice[at] == YES) == np.array(own["passed"])[ballots.proposal[at]]
     is_decisive = np.zeros(len(turns), bool)
-    is_decisive[ballots.row] = turns & has_won & (ballots.choice != ABSTAIN)
+    is_decisive[ballots.row[at]] = has_won & (ballots.choice[at] != ABSTAIN)
     voters = _voters(count, is_first, decides)
     return Counted(pl.DataFrame(table), voters, pl.Series("is_decisive", is_decisive), decides)
 

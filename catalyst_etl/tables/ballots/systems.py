@@ -10,6 +10,7 @@ from whalepower.catalyst_etl.tables.common.cells import are_blank
 from whalepower.catalyst_etl.tables.common.header import Role
 from whalepower.catalyst_etl.tables.files import InputFile, amounts, header_name
 from whalepower.catalyst_etl.tables.files.frames import encode
+from whalepower.catalyst_etl.tables.files.grids.grid import HEAD_ROWS
 from whalepower.core.electorate import Electorate
 from whalepower.core.rule_files import NAMED_RULES
 from whalepower.typed_numbers import PERCENT_SIGN
@@ -43,7 +44,7 @@ def rule_named(text: str) -> str | None:
 
 def system_of(rows: pl.DataFrame, layout: BallotLayout, holders: Electorate | None) -> str | None:
     """The name of the system's rule, if the headers, the ids or the holders plainly show it."""
-    header, voters = layout.columns.header.row, encode(rows["voter"])[0]
+    header, voters = layout.columns.header.row, rows["voter"].head(HEAD_ROWS).cast(pl.String)
     bodies = set(map(cardanos_body, encode(rows["body"])[0] if "body" in layout.roles else ()))
     is_cardanos = (
         layout.is_from_koios
