@@ -19,7 +19,6 @@ from whalepower.kernels.games.covering import Need, fewest_voters
 from whalepower.kernels.games.formula import Formula, Join, fold, join, passes
 from whalepower.kernels.games.ties import quota_fraction, times
 
-SIDES = YES, NO, VETO
 Number = int | Fraction
 
 

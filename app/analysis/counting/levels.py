@@ -25,7 +25,7 @@ _FAR_ABOVE = 10**4
 def quotas_of(quota: Any, ballots: Ballots) -> list[Fraction] | list[None]:
     if quota is None:
         return [None] * len(ballots.proposals)
-    quotas, _, place, _ = read_by_proposal(quota, "quota", ballots.proposals)
+    quotas, _, place = read_by_proposal(quota, "quota", ballots.proposals)
     if (largest := max(quotas)) > 1:
         raise InputError(
             f"{place(quotas.index(largest))}: {outside_unit_interval('the quota', float(largest))}"
@@ -39,7 +39,7 @@ def quorums_of(given: Any, stated: Any, ballots: Ballots, total: float) -> list[
     if given is None and stated is None:
         return [None] * len(ballots.proposals)
     table = stated if given is None else given
-    quorums, cells, place, _ = read_by_proposal(table, "quorum", ballots.proposals)
+    quorums, cells, place = read_by_proposal(table, "quorum", ballots.proposals)
     are_shares = cells.str.contains(PERCENT_SIGN)
     if (largest := max(compress(quorums, are_shares), default=Fraction(0))) > 1:
         raise InputError(f"{place(quorums.index(largest))}: a quorum is at most 100% of all stake.")

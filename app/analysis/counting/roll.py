@@ -43,12 +43,12 @@ class Roll:
 
     def __init__(self, ballots: Ballots, holders: Electorate | None, tree: Tree) -> None:
         self.ballots, self.notes = ballots, list[str]()
-        holders = holders or tree.voters
+        holders, bodies = holders or tree.voters, ballots.bodies if tree.bodies else None
         self.has_table, self.knows_the_absent = holders is not None, True
         if holders is None:
             stakes, decimals = np.zeros(len(ballots.voters), ballots.units.dtype), ballots.decimals
             stakes[ballots.voter] = ballots.units
-            holders = Electorate(stakes, ballots.voters.to_list(), ballots.bodies)
+            holders = Electorate(stakes, ballots.voters.to_list(), bodies)
             places = np.arange(len(stakes))
         else:
             stakes, decimals = exact_amounts(holders.stakes.ravel())
@@ -57,7 +57,9 @@ class Roll:
         holders = replace(holders, stakes=times(stakes, 10 ** (self.decimals - decimals), room=2))
         if self.has_table:
             holders, places = self._matched(holders)
-        self.wallets, self.wallet_of_voter, self.wallet = self._seated(holders, places, tree)
+        self.wallets, self.wallet_of_voter, self.wallet = self._seated(
+            holders, places, bodies, tree
+        )
         voting = set(self.wallets.marks("bodies")[np.bincount(self.wallet).nonzero()])
         self.agreeing = tuple(body for body in tree.bodies if body not in voting)
         self.notes += [
@@ -87,11 +89,11 @@ class Roll:
         return replace(holders, names=[by_place.get(at, at) for at in range(holders.size)]), places
 
     def _seated(
-        self, holders: Electorate, places: np.ndarray, tree: Tree
+        self, holders: Electorate, places: np.ndarray, given: np.ndarray | None, tree: Tree
     ) -> tuple[Electorate, np.ndarray, np.ndarray]:
-        """The wallets, that of each voter, and that of each row."""
+        """The wallets, that of each voter, and that of each row. Any bodies are `given`."""
         ballots, listed = self.ballots, set(holders.marks("bodies"))
-        bodies = np.full(len(places), "", object) if ballots.bodies is None else ballots.bodies
+        bodies = np.full(len(places), "", object) if given is None else given
         with_seats = [body for body in tree.seats if body in bodies and body not in listed]
         turns = {body: self._turns(bodies == body) for body in with_seats}
         seats = tree.seats | {

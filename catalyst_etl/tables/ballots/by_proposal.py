@@ -46,7 +46,6 @@ class ProposalValues(NamedTuple):
     values: list[Fraction]
     cells: pl.Series
     place: Place
-    is_table: bool
 
 
 def is_a_table(given: Any) -> bool:
@@ -69,7 +68,7 @@ def read_by_proposal(rule: Any, name: str, proposals: pl.Series) -> ProposalValu
         cells = cells.str.replace(",", ".", literal=True)
     decimal = None if is_file and name == "quorum" else "."
     values = _fractions(cells, name, place, decimal)
-    return ProposalValues(values, cells.str.replace(STORED_FRACTION, "${1}"), place, is_table)
+    return ProposalValues(values, cells.str.replace(STORED_FRACTION, "${1}"), place)
 
 
 def has_column(table: Any, name: str) -> bool:

@@ -1,6 +1,7 @@
 """Checks on a frame of ballots, which turn it into arrays with exact weights."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -31,8 +32,8 @@ class CodedBallots:
         Each weight times ``10 ** decimals``: int64 if their total fits, else Python's integers.
     parts, whole
         Each row's part of its ballot, out of `whole`. None if no ballot is split.
-    bodies, stated
-        Each voter's body, if the frame says; and its ``rule`` and ``quorum`` for each proposal.
+    stated
+        Each proposal's ``rule`` and ``quorum``, as far as the frame has those columns.
     """
 
     proposals: pl.Series
@@ -45,7 +46,7 @@ class CodedBallots:
     decimals: int
     parts: np.ndarray | None
     whole: int
-    bodies: np.ndarray | None
+    _bodies: pl.Series | None
     stated: dict[str, pl.DataFrame]
 
     @classmethod
@@ -82,13 +83,27 @@ class CodedBallots:
             decimals=decimals,
             parts=None if parts is None else _exact(parts.gather(row)),
             whole=10**places,
-            bodies=_bodies(frame["body"], voters, voter) if "body" in frame.columns else None,
+            _bodies=frame["body"] if "body" in frame.columns else None,
             stated={
                 name: _by_proposal(frame[name], proposals, proposal)
                 for name in ("rule", "quorum")
                 if name in frame.columns
             },
         )
+
+    @cached_property
+    def bodies(self) -> np.ndarray | None:
+        """Each voter's body, if the frame says. Only a rule that has bodies asks for it."""
+        if self._bodies is None:
+            return None
+        names = self._bodies.gather(self.row).cast(pl.String).str.to_lowercase().fill_null("")
+        pairs = pl.DataFrame({"at": self.voter, "body": names}).unique().sort("at")
+        if len(twice := pairs.filter(pl.col("at").is_duplicated())):
+            raise InputError(
+                f"{quoted(self.voters[twice['at'][0]])} votes in two bodies. Name them apart, and "
+                "join the two as one owner."
+            )
+        return pairs["body"].to_numpy()
 
 
 def as_weights(sums: list[Any], decimals: int) -> pl.Series:
@@ -142,16 +157,6 @@ def _codes(cells: pl.Series) -> pl.Series:
 def _by_proposal(cells: pl.Series, proposals: pl.Series, proposal: pl.Series) -> pl.DataFrame:
     pairs = pl.DataFrame({"at": proposal, "cell": cells}).unique(maintain_order=True)
     return pl.DataFrame({"proposal": proposals.gather(pairs["at"]), cells.name: pairs["cell"]})
-
-
-def _bodies(cells: pl.Series, voters: pl.Series, voter: pl.Series) -> np.ndarray:
-    pairs = pl.DataFrame({"at": voter, "body": cells}).unique().sort("at")
-    if len(twice := pairs.filter(pl.col("at").is_duplicated())):
-        raise InputError(
-            f"{quoted(voters[twice['at'][0]])} votes in two bodies. Name them apart, and join "
-            "the two as one owner."
-        )
-    return pairs["body"].cast(pl.String).str.to_lowercase().fill_null("").to_numpy()
 
 
 def _order(sides: pl.Series, units: pl.Series) -> np.ndarray:

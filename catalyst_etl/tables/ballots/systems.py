@@ -11,6 +11,7 @@ from whalepower.catalyst_etl.tables.common.header import Role
 from whalepower.catalyst_etl.tables.files import InputFile, amounts, header_name
 from whalepower.catalyst_etl.tables.files.frames import encode
 from whalepower.catalyst_etl.tables.files.grids.grid import HEAD_ROWS
+from whalepower.catalyst_etl.tables.files.options import Remedy
 from whalepower.core.electorate import Electorate
 from whalepower.core.rule_files import NAMED_RULES
 from whalepower.typed_numbers import PERCENT_SIGN
@@ -113,6 +114,7 @@ def _quorums(
         file.notes,
         decimal=file.options.decimal,
         comma_groups=layout.grid.delimiter == ",",
+        remedy=lambda _: Remedy("It is taken for the quorum. Correct it, or rename its column."),
     )
     quorums = cells.zip_with(is_share, plain).set(is_blank, None)
     return quorums.cast(pl.Categorical).gather(positions).alias("quorum")

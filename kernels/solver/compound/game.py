@@ -205,7 +205,9 @@ class Votes(NamedTuple):
 
     @classmethod
     def of(cls, margins: Iterable[Margin]) -> "Votes":
-        points = list(zip(*(margin.points for margin in margins), strict=True))
+        points: list[Factors | None] = list(zip(*(each.points for each in margins), strict=True))
+        # Only a Yes is a Yes, even where abstaining does as well: the methods rely on that.
+        points[YES] = None
         firsts = [NO, YES, *(points.index(each) for each in points[ABSTAIN:])]
         choices = sorted(set(firsts))
         return cls(choices, [choices.index(each) for each in firsts])

@@ -286,3 +286,10 @@ def test_a_rule_files_quorum_in_another_unit_is_refused(tmp_path):
     assert wp.decisive(one_proposal([5e5], [1e5]), rule=rule).passed == 1
     with pytest.raises(wp.InputError, match="far too small"):
         wp.decisive(one_proposal([5e23], [1e23]), rule=rule)
+
+
+def test_a_column_called_body_matters_only_to_a_rule_that_has_bodies():
+    ballots = TWO.with_columns(body="The text of " + pl.col("proposal"))
+    assert wp.decisive(ballots).passed == 1
+    with pytest.raises(wp.InputError, match="'ash' votes in two bodies"):
+        wp.decisive(ballots, rule="cardano-constitution", stakes={"ash": 9})

@@ -228,6 +228,7 @@ ASKED = [
     (changed_vote("response_time", 3, 9), {}, "no time says"),
     ("Antrag,voter,choice,vp\n7,a,Yes,5\n7,b,No,3\n8,c,No,4\n", {}, "--proposal-column Antrag"),
     ("voter,shares,for,against\na,100,30,0\nb,50,0,50\n", {}, "--weight-column shares"),
+    (f"{HEADER},quorum\n1,ash,yes,5,reached\n", {}, "taken for the quorum"),
     (f'{HEADER}\n1,ash,"yes=0.7,no=0.2",5\n', {}, "parts add up to 1"),
     ("voter,vote,balance,conviction\na,aye,30,1\n", {}, "a conviction multiplies"),
     ({"7": {"ash": "No"}, "8": {"ash": "Later"}}, HOLDERS, "'Later' is not known"),

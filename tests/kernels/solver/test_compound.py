@@ -391,3 +391,12 @@ def test_a_rule_too_large_is_refused_before_any_work(options, cause):
         pytest.raises(wp.InputError, match=cause),
     ):
         wp.rule_power(majority_with_quorum(200), abstention=0.5, **options)
+
+
+@pytest.mark.parametrize("quota", [0, 1])
+@pytest.mark.parametrize("flags", [{}, {"needs_a_vote": True}, {"strict": True}, {"fixed_yes": 1}])
+def test_a_large_body_in_which_abstaining_is_as_good_as_one_side(quota, flags):
+    rule = all, threshold([3, 2, 1, 0, 0], quota, **flags), threshold([0, 0, 0, 2, 1], 0.6)
+    with patch.object(blocks, "FEW_VOTERS", 0):
+        result = wp.rule_power(as_rule(rule), abstention=0.3, turnout=0.8)
+    assert_close(result.banzhaf, brute_force(rule, 5, abstention=0.3, turnout=0.8), rtol=1e-10)
