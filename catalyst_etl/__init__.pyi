@@ -42,6 +42,7 @@ from .tables.ballots.systems import rule_named as rule_named
 from .tables.common.ids import spelt_as as spelt_as
 from .tables.files.amounts import ADA_DECIMALS as ADA_DECIMALS
 from .tables.files.amounts import LOVELACE as LOVELACE
+from .tables.files.frames import encode as encode
 from .tables.files.grids import has_columns as has_columns
 from .tables.files.options import BallotOptions as BallotOptions
 from .tables.files.options import ReadOptions as ReadOptions

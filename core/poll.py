@@ -8,16 +8,16 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, reduce
 from operator import mul, or_
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from whalepower.core.tree import ABSENT, ABSTAIN, CHOICES, NO, STAKE, VETO, YES, Part
+from whalepower.core.tree import ABSENT, ABSTAIN, CHOICES, NO, STAKE, VETO, YES, Part, points_of
 from whalepower.kernels.games.covering import Need, fewest_voters
 from whalepower.kernels.games.formula import Formula, Join, fold, join, passes
-from whalepower.kernels.games.ties import quota_fraction, times
+from whalepower.kernels.games.ties import times
 
 Number = int | Fraction
 
@@ -197,23 +197,9 @@ class Poll:
 
 def _tests(part: Part, tally: Tally, absent_says_no: bool) -> list[Test]:
     """A threshold's test, and a further one if its need for a vote can matter."""
-    points, bound, of = _points(part, absent_says_no)
+    points, bound, of = points_of(part, absent_says_no)
     slack = sum(map(mul, points, tally.sums)) - (bound and Fraction(bound, tally.unit))
     tests = [Test(part, tally, points, slack, part.strict != part.blocks, part.is_size)]
     if part.needs_a_vote and not ((votes := sum(map(mul, of, tally.sums))) and part.quota):
         tests.append(Test(part, tally, of, votes, strict=True, is_formal=True))
     return tests
-
-
-@lru_cache(maxsize=2**10)
-def _points(part: Part, absent_says_no: bool) -> tuple[tuple[int, ...], Number, tuple[int, ...]]:
-    """Each choice's points, the bound that they must reach, and the choices of the sum `of`."""
-    counts, of = part.factors(absent_says_no=absent_says_no)
-    sign, share, bound = -1 if part.blocks else 1, Fraction(part.all_but is not None), Fraction(0)
-    if part.quota is None:
-        bound = Fraction(str(part.at_least or 0)) - Fraction(str(part.all_but or 0))
-    else:
-        share = part.quota if isinstance(part.quota, Fraction) else quota_fraction(part.quota)
-    above, below = share.as_integer_ratio()
-    points = (sign * (below * one - above * whole) for one, whole in zip(counts, of, strict=True))
-    return tuple(points), sign * bound or 0, of

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from whalepower.core import toml_files
 from whalepower.core.toml_files import Count, Number, TomlTable, read_toml, refuse_newer
-from whalepower.core.tree import CHOICES, STAKE, SUMS, YES, Part, Sum, Tree
+from whalepower.core.tree import CHOICES, STAKE, SUMS, YES, Part, Sum, Tree, points_of
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_quotas
 
@@ -83,14 +83,13 @@ class _FilePart(TomlTable):
 
 
 def _check_sums(part: Part) -> None:
-    counts, of = part.factors(absent_says_no=False)
-    share, sign = part.quota or 0, -1 if part.blocks else 1
-    points = [sign * (one - share * whole) for one, whole in zip(counts, of, strict=True)]
+    points = points_of(part, absent_says_no=False)[0]
     if (best := max(points)) > points[YES]:
         raise ValueError(
             f"in this threshold a motion does better by {CHOICES[points.index(best)]!r} than by "
             "'yes'; if it is a veto, give it `blocks = true`, and else correct `counts`"
         )
+    counts, of = part.factors(absent_says_no=False)
     if part.needs_a_vote and (part.blocks or any(map(gt, counts, of))):
         raise ValueError("`needs_a_vote` is for a share of choices that are all in `of`; remove it")
 

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from fractions import Fraction
 
-from whalepower.core.tree import COUNT, STAKE, Part, Sum, choices_in
-from whalepower.kernels.games.ties import quota_fraction
+from whalepower.core.tree import COUNT, STAKE, Part, Sum, choices_in, exact_quota
 
 PLAIN = "{:,.15g}".format
 _CHOICES = {
@@ -73,7 +72,7 @@ def level_in_words(part: Part, amount: Callable[[float], str] = PLAIN) -> str:
         return (amount if part.weight == STAKE else PLAIN)(
             float(part.at_least or part.all_but or 0)
         )
-    quota = part.quota if isinstance(part.quota, Fraction) else quota_fraction(float(part.quota))
+    quota = exact_quota(part.quota)
     percent = f"{float(100 * quota):.15g}"
     is_simple = Fraction(percent) != 100 * quota and quota.denominator < 10**6
     return str(quota) if is_simple else f"{percent}%"

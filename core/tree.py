@@ -3,12 +3,13 @@
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from operator import sub
 from typing import Any
 
 from whalepower.core.electorate import Electorate
 from whalepower.errors import InputError
+from whalepower.kernels.games.ties import quota_fraction
 from whalepower.typed_numbers import as_number
 
 # The two weights that need no column of their own.
@@ -191,6 +192,26 @@ class Part:
         if self.parts:
             return keys | {"parts": [part.as_keys() for part in self.parts]}
         return keys | ({"defaults": dict(self.defaults)} if self.defaults else {})
+
+
+@lru_cache(maxsize=2**10)
+def points_of(
+    part: Part, absent_says_no: bool
+) -> tuple[tuple[int, ...], int | Fraction, tuple[int, ...]]:
+    """Each choice's points, the bound that they must reach, and the choices of the sum `of`."""
+    counts, of = part.factors(absent_says_no=absent_says_no)
+    sign, share, bound = -1 if part.blocks else 1, Fraction(part.all_but is not None), Fraction(0)
+    if part.quota is None:
+        bound = Fraction(str(part.at_least or 0)) - Fraction(str(part.all_but or 0))
+    else:
+        share = exact_quota(part.quota)
+    above, below = share.as_integer_ratio()
+    points = (sign * (below * one - above * whole) for one, whole in zip(counts, of, strict=True))
+    return tuple(points), sign * bound or 0, of
+
+
+def exact_quota(quota: float | Fraction) -> Fraction:
+    return quota if isinstance(quota, Fraction) else quota_fraction(float(quota))
 
 
 def choices_in(choices: Sum) -> tuple[str, ...]:

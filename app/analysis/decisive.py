@@ -112,10 +112,12 @@ class Decisiveness:
             or count.roots != self._todays.roots
         )
 
-    @cached_property
+    @property
     def before(self) -> "Decisiveness":
         """The count of the same ballots under today's rule."""
-        return self._before or (Decisiveness(self._todays) if self.is_replay else self)
+        if self._before is None and self.is_replay:
+            self._before = Decisiveness(self._todays)
+        return self._before or self
 
     @cached_property
     def changes(self) -> pl.DataFrame:
@@ -131,8 +133,12 @@ class Decisiveness:
 
     @cached_property
     def _turned(self) -> pl.Series:
-        passed = self.proposals["passed"]
-        return (passed != (pl.Series(self._todays.passed) if self.is_replay else passed)).arg_true()
+        """Today's results alone are quicker to find than `before`, if that is not there yet."""
+        if self._before is None and self.is_replay:
+            passed = pl.Series([poll.passed for _, poll in self._todays.polls()])
+        else:
+            passed = self.before.proposals["passed"]
+        return (self.proposals["passed"] != passed).arg_true()
 
     @cached_property
     def newly_decisive(self) -> pl.DataFrame:
@@ -231,6 +237,7 @@ def decisive(
     if holders is not None:
         checked.total_stake(holders)
     given = {"quota": quota, "strict": strict, "quorum": None if quorum is ZERO else quorum}
+    rule = rule if named is None else named
     return Decisiveness(count_of(checked, rule, holders, owners=owners, **given, **reform))
 
 

@@ -137,7 +137,8 @@ def ballots(
     }
     checked = Ballots.of(reading.ballots)
     first = {name: each[0] for name, each in values.items()}
-    count = count_of(checked, rule, reading.holders, strict=strict or None, owners=owners, **first)
+    given = rule if named is None else named
+    count = count_of(checked, given, reading.holders, strict=strict or None, owners=owners, **first)
     result, compared = Decisiveness(count), None
     if varied or plot:
         name = (varied or [*values])[-1]
@@ -173,7 +174,8 @@ def _value(name: str, text: str, unit: str | None, holders: "Electorate | None")
 
 
 def _write_page(path: Path, result: "Decisiveness", compared: "pl.DataFrame") -> None:
-    from whalepower.cli.ballots_text import COMPARED, FIXED_BALLOTS
+    from whalepower.analysis.counting.words import FIXED_BALLOTS
+    from whalepower.cli.ballots_text import COMPARED
     from whalepower.pages.template.page import Page
     from whalepower.plot import replays
 

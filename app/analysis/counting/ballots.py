@@ -23,13 +23,20 @@ class Ballots(CodedBallots):
     @cached_property
     def stake(self) -> np.ndarray:
         """Each voter's mean weight, since it may change from one proposal to the next."""
-        parts = None if self.parts is None else self.parts.astype(float) / self.whole
-        return np.bincount(self.voter, self.weight) / np.bincount(self.voter, parts)
+        return np.bincount(self.voter, self.weight) / np.bincount(self.voter, self.fractions)
+
+    @cached_property
+    def fractions(self) -> np.ndarray | None:
+        """Each row's part of its ballot as a float, if any ballot is split."""
+        return None if self.parts is None else self.parts.astype(float) / self.whole
 
     @cached_property
     def bounds(self) -> list[int]:
         """Where each proposal's rows start, and where the last one's end."""
         return [0, *np.bincount(self.proposal).cumsum().tolist()]
+
+    def rows_of(self, proposal: int) -> slice:
+        return slice(*self.bounds[proposal : proposal + 2])
 
     def total_stake(self, stakes: Any) -> float:
         """The total of a whole electorate's stakes. Without those, that of the voters here."""

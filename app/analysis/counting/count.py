@@ -70,7 +70,7 @@ class Count:
 
     def turnout(self, proposal: int) -> Turnout:
         roll = self.roll
-        rows = slice(*roll.ballots.bounds[proposal : proposal + 2])
+        rows = roll.ballots.rows_of(proposal)
         voters = roll.wallet[rows] if self.owner is None else self.owner[roll.wallet[rows]]
         if self.owner is None and roll.ballots.parts is None:
             return Turnout(proposal, rows, voters, np.arange(len(voters)))
@@ -92,16 +92,12 @@ class Count:
         for turnout in map(self.turnout, range(len(self.roots))):
             yield turnout, self.poll(turnout)
 
-    @cached_property
-    def passed(self) -> list[bool]:
-        return [poll.passed for _, poll in self.polls()]
-
-    def fewest_of_all(self, proposal: int) -> int | None:
+    def fewest_of_all(self, cast: Turnout) -> int | None:
         """Among those who voted and the largest of the absent, until no smaller one can matter."""
-        if not self.roll.knows_the_absent or self.roots[proposal].never_passes:
+        root = self.roots[cast.proposal]
+        if not self.roll.knows_the_absent or root.never_passes:
             return None
-        cast, parts = self.turnout(proposal), list(self.roots[proposal].thresholds())
-        chambers = list({id(each): each for part in parts for each in self.chambers(part)}.values())
+        chambers = dict.fromkeys(each for part in root.thresholds() for each in self.chambers(part))
         size = _FIRST_HOLDERS
         if self.roll.wallets.columns or (self.owner is not None and len(chambers) > 1):
             # No one order then has the voters who matter most first.
@@ -111,7 +107,7 @@ class Count:
             voters = np.append(cast.voters, np.unique(np.concatenate(absent)))
             fewest = self.poll(cast._replace(voters=voters, lists_absent=True)).fewest_of_all()
             if all(
-                _are_enough(each, proposal, listed, size, fewest)
+                _are_enough(each, cast.proposal, listed, size, fewest)
                 for each, listed in zip(chambers, absent, strict=True)
             ):
                 return fewest
@@ -120,9 +116,7 @@ class Count:
     @cached_property
     def typical(self) -> list[int]:
         """The proposals of the commonest rule that can pass. The first has its middle quorum."""
-        roots, total, own = self.roots, self.roll.total, dict[str, list[int]]()
-        for at, tree in enumerate(self.rules.trees):
-            own.setdefault(tree.name, []).append(at)
+        roots, total, own = self.roots, self.roll.total, self.rules.proposals
         proposals = max(own.values(), key=lambda each: (not roots[each[0]].never_passes, len(each)))
         levels = [(roots[at].quorum_of(total), roots[at].main.quota or 0, at) for at in proposals]
         middle = median_low([each for each in levels if each[0] <= total] or levels)[-1]
@@ -151,7 +145,7 @@ class Count:
         else:
             vote = Vote(replace(wallets, stakes=roll.stakes), rule)
         rows = np.isin(ballots.proposal, proposals)
-        parts = rows * (1 if ballots.parts is None else ballots.parts.astype(float) / ballots.whole)
+        parts = rows * (1 if ballots.fractions is None else ballots.fractions)
         # An owner's wallets count by their stake.
         stakes = np.where(roll.stakes > 0, roll.stakes, np.finfo(float).tiny)
         cast, abstained, possible = (

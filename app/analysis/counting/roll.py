@@ -70,13 +70,12 @@ class Roll:
     def _matched(self, holders: Electorate) -> tuple[Electorate, np.ndarray]:
         """Each voter's place among the holders, or -1. Unnamed stakes are told by their size."""
         voters = self.ballots.voters
-        names = pl.Series(map(str, holders.names or ()), dtype=pl.String)
-        place_of = {
-            names[int(at)]: at for at in np.argsort(holders.stakes[: len(names)], kind="stable")
-        }
-        places = np.array([place_of.get(name, -1) for name in spelt_as(voters, names)])
+        names: list[Any] = [str(name) for name in holders.names or ()]
+        place_of = {names[at]: at for at in np.argsort(holders.stakes[: len(names)], kind="stable")}
+        spelt = spelt_as(voters, pl.Series(names, dtype=pl.String))
+        places = np.array([place_of.get(name, -1) for name in spelt])
         if (places >= 0).any():
-            return replace(holders, names=names.to_list()), places
+            return replace(holders, names=names), places
         alike, weights = defaultdict(list), np.zeros(len(voters), self.units.dtype)
         weights[self.ballots.voter] = self.units
         for at, stake in enumerate(holders.stakes.tolist()):

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -96,7 +96,7 @@ class ProposalRules:
                 "to leave the governance parameters alone. Where that is not so, name its rule"
             )
         for at in changes:
-            voters = ballots.voter[slice(*ballots.bounds[at : at + 2])]
+            voters = ballots.voter[ballots.rows_of(at)]
             if ballots.bodies is not None and "pools" in ballots.bodies[voters]:
                 names[at] += "-security"
         return names
@@ -126,7 +126,15 @@ class ProposalRules:
             return _MAJORITY
         return Tree(own[0])
 
-    @property
+    @cached_property
+    def proposals(self) -> dict[str, list[int]]:
+        """Those of each rule, by its name. The commonest rule comes first."""
+        by_name = defaultdict(list)
+        for at, tree in enumerate(self.trees):
+            by_name[tree.name].append(at)
+        return dict(sorted(by_name.items(), key=lambda each: -len(each[1])))
+
+    @cached_property
     def together(self) -> Tree:
         """A tree that has the thresholds and the seats of all."""
         first, *others = trees = self.distinct.values()
@@ -174,11 +182,9 @@ class ProposalRules:
 
     def in_words(self, roots: list[Part], amount: Callable[[float], str]) -> dict[str, str]:
         """For each rule by its name, the commonest first, what a proposal needs under it."""
-        words, by_name = {}, defaultdict(list)
-        for tree, root in zip(self.trees, roots, strict=True):
-            by_name[tree.name].append(root)
-        for name in sorted(by_name, key=lambda name: -len(by_name[name])):
-            own = distinct(by_name[name])
+        words = {}
+        for name, proposals in self.proposals.items():
+            own = distinct([roots[at] for at in proposals])
             example, levels = max(own, key=lambda each: each.size), {}
             if len({each.main.quota for each in own}) > 1:
                 levels[example.main] = "its own quota"

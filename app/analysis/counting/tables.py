@@ -8,7 +8,7 @@ import polars as pl
 
 from whalepower.analysis.counting.count import Count
 from whalepower.analysis.counting.rules import distinct
-from whalepower.catalyst_etl import as_weights
+from whalepower.catalyst_etl import as_weights, encode
 from whalepower.core.poll import Poll
 from whalepower.core.rule_words import name_of
 from whalepower.core.tree import ABSTAIN, CHOICES, VETO, YES, Part
@@ -87,8 +87,8 @@ def _names(count: Count) -> tuple[pl.Series, np.ndarray]:
     owners, wallets = count.wallets.owners or {}, count.wallets.names or []
     pairs = zip(names, roll.wallet_of_voter.tolist(), strict=True)
     own = [name if at < 0 else str(owners.get(wallets[at], name)) for name, at in pairs]
-    numbers = {name: at for at, name in enumerate(dict.fromkeys(own))}
-    return pl.Series(list(numbers)), np.array([numbers[name] for name in own])
+    names, positions = encode(pl.Series(own))
+    return names, positions.to_numpy()
 
 
 def _voters(count: Count, is_first: np.ndarray, decides: np.ndarray) -> pl.DataFrame:
@@ -121,9 +121,7 @@ def _voters(count: Count, is_first: np.ndarray, decides: np.ndarray) -> pl.DataF
 
 def turning(count: Count) -> pl.DataFrame:
     step = Fraction(1, 10**count.roll.decimals)
-    rows = [
-        (poll.new_stake(step), count.fewest_of_all(each.proposal)) for each, poll in count.polls()
-    ]
+    rows = [(poll.new_stake(step), count.fewest_of_all(each)) for each, poll in count.polls()]
     stakes, fewest = zip(*rows, strict=True)
     weights = as_weights([each or 0 for each in stakes], count.roll.decimals)
     new_stake = weights.scatter([at for at, each in enumerate(stakes) if each is None], None)

@@ -1,6 +1,5 @@
 """A count's sentences: its rule, what it assumes, and why a result flips."""
 
-from collections import Counter
 from collections.abc import Callable
 
 from whalepower.analysis.counting.count import Count
@@ -35,9 +34,8 @@ def rule_and_assumptions(
             [f"under the rule {name}"] * bool(name) + with_terms + [f"a proposal {own}"]
         )
     else:
-        sizes = Counter(tree.name for tree in rules.trees)
         sentence = ", ".join(["each proposal is counted under its own rule", *with_terms]) + ": "
-        sentence += ", ".join(f"{name} ({sizes[name]:,})" for name in needs)
+        sentence += ", ".join(f"{name} ({len(rules.proposals[name]):,})" for name in needs)
         said = [f"under {name}, a proposal {own}" for name, own in needs.items()] + said
     if any(part.defaults for root in distinct(count.roots) for part in root.thresholds()):
         said.append(_FIXED_VOTES)

@@ -59,11 +59,12 @@ class CodedBallots:
         if choice.has_nulls():
             message = "the choice {} is not known. Write 'yes', 'no', 'abstain' or 'veto'."
             refuse_first(choice.is_null(), cells.cast(pl.String), _place, message)
-        repeated, parts, places = repeated_pairs(proposal, voter), None, 0
         if "part" in frame.columns:
             parts, places = amounts.as_whole(frame["part"].fill_null(1), _place)
             parts = parts.cast(pl.Int128)
             repeated = pl.select(pl.lit(parts).sum().over(proposal, voter) > 10**places).to_series()
+        else:
+            parts, places, repeated = None, 0, repeated_pairs(proposal, voter)
         if repeated.any():
             at = first_true(repeated)
             raise InputError(
