@@ -8,6 +8,10 @@ A claim from this machine is dead when its process is. A claim from another mach
 is dead if its heartbeat does not change while we watch, so the two clocks need not agree.
 The holder and its workers change the store only while its claim exists, so they stop if another
 client takes over.
+
+In a bucket, a renewal that was under way during a takeover can arrive after it, and bring the claim
+back. So there the holder depends on a token instead: a draft that it writes only once, and that
+whoever takes over deletes with all other drafts.
 """
 
 import json
@@ -25,7 +29,14 @@ from typing import Any
 import psutil
 
 from whalepower.errors import InputError, WhalepowerWarning
-from whalepower.sweeps.store.storage import CLAIMS, DRAFTS, Storage, parse_object
+from whalepower.sweeps.store.storage import (
+    CLAIMS,
+    DRAFTS,
+    Bucket,
+    ClaimLostError,
+    Storage,
+    parse_object,
+)
 
 HEARTBEAT_SECONDS = 3.0
 LEASE_SECONDS = 30.0
@@ -64,6 +75,8 @@ class Lock:
                     raise
                 continue
             if self._is_sole_holder():
+                if isinstance(self.storage, Bucket):
+                    self._depend_on_a_token()
                 self._heartbeat.start()
                 return self
             self.storage.delete(self.key)
@@ -78,9 +91,19 @@ class Lock:
         self._heartbeat.join(LEASE_SECONDS)
         # A claim that cannot be removed lapses by itself.
         with suppress(OSError):
-            drafts = self._drafts()
-            self.storage.delete(self.key)
-            self._delete(drafts)
+            try:
+                drafts = self._drafts()
+            except ClaimLostError:
+                # The drafts are another's now, but a late renewal may have brought our claim back.
+                drafts = []
+            self._delete([self.key, *drafts])
+
+    def _depend_on_a_token(self) -> None:
+        token = f"{DRAFTS}/{uuid.uuid4().hex}"
+        self.guarded.put(token, [])
+        # The token too could have arrived after a takeover. No renewal can hide that yet.
+        self.guarded.check_claim()
+        self.guarded = self.storage.under(token)
 
     def _is_sole_holder(self) -> bool:
         """Clears the drafts. Until they are gone, one of them could renew a claim that lapsed."""

@@ -1,6 +1,7 @@
 """The objects of a store, in a folder or behind an fsspec URL. Every write is atomic."""
 
 import copy
+import errno
 import json
 import os
 import shutil
@@ -156,20 +157,49 @@ class Bucket(_Guarded):
         self.options = {**(options or {}), "use_listings_cache": False}
 
     def get(self, key: str, *, last: int | None = None) -> bytes | None:
-        start = -last if last else None
-        return self._request(key, lambda fs, path: fs.cat_file(path, start=start), missing=None)
+        def read(fs: Any, path: str) -> bytes:
+            try:
+                return fs.cat_file(path, start=-last if last else None)
+            except OSError as error:
+                # An empty file has no last bytes, and the service calls that range invalid.
+                if error.errno == errno.EINVAL and fs.size(path) == 0:
+                    return b""
+                raise
+
+        return self._request(key, read, missing=None)
 
     def exists(self, key: str) -> bool:
         return self._request(key, lambda fs, path: bool(fs.info(path)), missing=False)
 
     def names(self, prefix: str = "") -> list[str]:
-        def listing(fs: Any, path: str) -> list[str]:
-            found = [each.rstrip("/") for each in fs.ls(path, detail=False)]
-            if found == [path] and fs.isfile(path):
-                raise InputError(f"{self.name} is a file; name a folder")
-            return [each.rsplit("/", 1)[-1] for each in found if each != path]
+        """Some services, such as SeaweedFS, go on listing a folder whose files were deleted.
 
-        return self._request(prefix, listing, missing=[])
+        Such folders are left out at the top, where they would keep a new sweep from the place.
+        """
+        entries = self._entries(prefix)
+        return [
+            name
+            for name, is_file in entries.items()
+            if prefix or is_file or self._holds_files(name)
+        ]
+
+    def _holds_files(self, folder: str) -> bool:
+        entries = self._entries(folder)
+        return any(entries.values()) or any(
+            self._holds_files(f"{folder}/{name}") for name in entries
+        )
+
+    def _entries(self, folder: str) -> dict[str, bool]:
+        """The names in a folder, each with whether it is a file."""
+
+        def listing(fs: Any, path: str) -> dict[str, bool]:
+            found = {each["name"].rstrip("/"): each["type"] for each in fs.ls(path, detail=True)}
+            if list(found) == [path] and fs.isfile(path):
+                raise InputError(f"{self.name} is a file; name a folder")
+            found.pop(path, None)
+            return {name.rsplit("/", 1)[-1]: kind == "file" for name, kind in found.items()}
+
+        return self._request(folder, listing, missing={})
 
     def put(self, key: str, parts: Iterable[bytes]) -> None:
         content = b"".join(parts)
