@@ -3,6 +3,7 @@
 import json
 import shlex
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,6 +20,7 @@ from whalepower.cli.options import (
     with_options,
 )
 from whalepower.core.parameters import PARAMETERS
+from whalepower.errors import printable
 
 commands = typer.Typer()
 
@@ -95,32 +97,60 @@ def refresh(
 
 @commands.command()
 def fetch(
-    exports: Annotated[
-        Path, typer.Argument(metavar="EXPORTS", help="The folder to download into.")
-    ],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to download into.")],
+    snapshot: Annotated[
+        str | None, typer.Option(metavar="SPACE", help="Get this Snapshot space's ballots.")
+    ] = None,
+    cardano: Annotated[
+        bool, typer.Option("--cardano", help="Get Cardano's governance from Koios.")
+    ] = False,
     fund: Annotated[
-        list[int] | None, typer.Option(metavar="N", help="Download only this fund. Repeatable.")
+        list[int] | None, typer.Option(metavar="N", help="Get only this Catalyst fund. Repeatable.")
     ] = None,
     base_url: Annotated[
-        str | None, typer.Option(metavar="URL", help="A mirror to use in place of GitHub.")
+        str | None, typer.Option(metavar="URL", help="Another server, or a mirror of GitHub.")
     ] = None,
 ) -> None:
-    """Download Catalyst's public exports.
+    """Download votes from Snapshot, Cardano or Catalyst.
 
-    Each file is checked against its known SHA-256. `whalepower refresh` then reads them.
+    With --snapshot or --cardano, `report`, `ballots` and `explore` then read the folder. Run it
+    again to resume, or to get what is new. A token is optional, and comes from $SNAPSHOT_API_KEY
+    or $KOIOS_API_TOKEN.
+
+    Without them it gets Catalyst's public exports, and checks each against its known SHA-256.
+    `whalepower refresh` then reads them.
 
     \b
     Examples:
-      whalepower fetch exports
+      whalepower fetch --snapshot example.eth example
+      whalepower fetch --cardano cardano
       whalepower fetch exports --fund 6 --fund 7
     """
+    import polars as pl
+
+    from whalepower.catalyst_etl.tables.download_folder import open_download
 
     def progress(path: Path, outcome: str) -> None:
         print(f"{path}: {outcome}", file=sys.stderr)
 
-    files = wp.fetch(exports, fund=fund or None, base_url=base_url, progress=progress)
-    print(f"Files in {exports} with the right checksum: {len(files)}")
-    print(f"Next: whalepower refresh {shlex.quote(str(exports))}")
+    options: dict[str, Any] = {"fund": fund or None, "base_url": base_url}
+    if snapshot is None and not cardano:
+        files = wp.fetch(folder, progress=progress, **options)
+        print(f"Files in {folder} with the right checksum: {len(files)}")
+        print(f"Next: whalepower refresh {shlex.quote(str(folder))}")
+        return
+    with warnings.catch_warnings(record=True) as caught:
+        wp.fetch(folder, snapshot=snapshot, cardano=cardano, **options)
+    download, warned = open_download(folder), [str(each.message) for each in caught]
+    for note in dict.fromkeys([*warned, *map(printable, download.notes)]):
+        print(f"{'warning' if note in warned else 'note'}: {note}", file=sys.stderr)
+    ballots = pl.read_parquet(download.ballots, columns=["proposal"])["proposal"]
+    proposals = pl.read_parquet(download.proposals).height
+    print(
+        f"{printable(download.title)}: {len(ballots):,} ballots count, on {ballots.n_unique():,} "
+        f"of {proposals:,} proposals."
+    )
+    print(f"Next: whalepower report {shlex.quote(str(folder))}")
 
 
 @commands.command()

@@ -1,1 +1,1 @@
-"""Downloads of public data."""
+"""Downloads of public data: Catalyst's exports, a Snapshot space, and Cardano's governance."""

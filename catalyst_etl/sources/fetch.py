@@ -1,7 +1,8 @@
-"""Downloading the public exports."""
+"""`fetch`, and its download of Catalyst's public exports."""
 
 import logging
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -9,6 +10,7 @@ from urllib.parse import quote
 
 from whalepower.catalyst_etl.funds.rules.published import Published, published
 from whalepower.catalyst_etl.funds.rules.rulebook import check_fund
+from whalepower.catalyst_etl.tables.download_folder import is_download, read_manifest
 from whalepower.catalyst_etl.tables.files.source import PathLike, checksum
 from whalepower.errors import InputError, WhalepowerWarning
 
@@ -22,11 +24,18 @@ def fetch(
     exports: PathLike,
     *,
     fund: int | Iterable[int] | None = None,
+    snapshot: str | None = None,
+    cardano: bool = False,
     base_url: str | None = None,
     progress: Callable[[Path, str], None] | None = None,
 ) -> list[Path]:
-    """Download the public exports at their pinned commits, and check each by SHA-256.
+    """Download a Snapshot space, Cardano's governance, or Catalyst's public exports.
 
+    Snapshot and Cardano go into a download folder, which the other functions read as it is. A
+    fetch goes on from where the last one stopped, and warns of sums that differ from the service's
+    own. It takes a token from ``$SNAPSHOT_API_KEY`` or ``$KOIOS_API_TOKEN``, and needs none.
+
+    Catalyst's exports are taken at their pinned commits, and each is checked by SHA-256.
     A file that is there already and right is left alone. One that differs is kept as ``.bak``.
     A file that cannot be had does not stop the others. If it is a fund's, an error follows at the
     end; if it is a sample of a format, only a warning.
@@ -34,20 +43,58 @@ def fetch(
     Parameters
     ----------
     exports
-        The folder to fill, in the layout that ``refresh`` reads.
+        The folder to fill. Catalyst's exports get the layout that ``refresh`` reads.
     fund
-        One fund or several. By default, every known file.
+        One of Catalyst's funds or several. By default, every known file.
+    snapshot
+        The id of a Snapshot space, whose proposals and ballots to get.
+    cardano
+        Get Cardano's voters, actions, ballots, thresholds and stake by epoch from Koios.
     base_url
-        A mirror that serves ``REPOSITORY/COMMIT/PATH``. By default ``$WHALEPOWER_BASE_URL``,
-        or else GitHub.
+        Another server. For Snapshot or Koios it is the root or the endpoint. For Catalyst it is a
+        mirror that serves ``REPOSITORY/COMMIT/PATH``: by default ``$WHALEPOWER_BASE_URL``, or else
+        GitHub.
     progress
-        Called with each file and what was done about it.
+        Called with each of Catalyst's files and what was done about it. Snapshot and Cardano show
+        bars on the standard error instead.
+
+    Returns
+    -------
+    list of Path
+        The exports, or the tables of the download folder.
     """
+    if sum([fund is not None, snapshot is not None, bool(cardano)]) > 1:
+        raise InputError("Give only one of --snapshot, --cardano and --fund for one folder.")
+    if snapshot is not None:
+        from whalepower.catalyst_etl.sources.snapshot.download import fetch_snapshot
+
+        if not (isinstance(snapshot, str) and snapshot.strip()):
+            raise InputError("Give the id of a Snapshot space, such as example.eth.")
+        return fetch_snapshot(Path(exports).expanduser(), snapshot.strip(), base_url)
+    if cardano:
+        from whalepower.catalyst_etl.sources.cardano.download import fetch_cardano
+
+        return fetch_cardano(Path(exports).expanduser(), base_url)
+    if is_download(exports):
+        folder = Path(exports).expanduser()
+        raise InputError(
+            f"{exports} is a download folder. Update it with "
+            f"`{read_manifest(folder).command(folder)}`, or name another for Catalyst's exports."
+        )
+    return _fetch_exports(exports, fund, base_url, progress)
+
+
+def _fetch_exports(
+    exports: PathLike,
+    fund: int | Iterable[int] | None,
+    base_url: str | None,
+    progress: Callable[[Path, str], None] | None,
+) -> list[Path]:
     root, files = Path(exports).expanduser(), _wanted(fund)
     base = (base_url or os.environ.get("WHALEPOWER_BASE_URL") or GITHUB).rstrip("/")
     if not base.startswith(("http://", "https://")):
         raise InputError(
-            f"The base URL must start with https:// or http://, and {base!r} does not."
+            f"The base URL must start with https:// or http://, and {_shown(base)!r} does not."
         )
     if root.exists() and not root.is_dir():
         raise InputError(f"{exports} is a file. Name a folder for the exports.")
@@ -62,7 +109,7 @@ def fetch(
             if unanswered == _MAX_UNANSWERED:
                 raise
             if file.fund is None:
-                warnings.warn(f"a sample was left out: {failure}", WhalepowerWarning, stacklevel=2)
+                warnings.warn(f"a sample was left out: {failure}", WhalepowerWarning, stacklevel=3)
             else:
                 failures.append(failure)
         else:
@@ -74,6 +121,11 @@ def fetch(
         count = f"{len(fetched)} of the {len(files)} files are in {exports}, and can be used."
         raise type(failures[0])("\n".join([*map(str, failures), count]))
     return fetched
+
+
+def _shown(url: str) -> str:
+    """A URL without its user name and password."""
+    return re.sub("[^/]*@", "", url, count=1)
 
 
 def _wanted(fund: int | Iterable[int] | None) -> list[Published]:
@@ -108,6 +160,7 @@ def _download(file: Published, target: Path, base: str) -> None:
     import requests
 
     url = f"{base}/{file.repository}/{file.commit}/{quote(file.path)}"
+    shown = _shown(url)
     logger = pooch.get_logger()
     level = logger.level
     logger.setLevel(logging.WARNING)
@@ -119,17 +172,17 @@ def _download(file: Published, target: Path, base: str) -> None:
     except requests.HTTPError as error:
         status = getattr(error.response, "status_code", "an error")
         raise InputError(
-            f"{url} answered {status}. Try again later, or give a mirror with --base-url."
+            f"{shown} answered {status}. Try again later, or give a mirror with --base-url."
         ) from None
     except requests.RequestException as error:
         raise ConnectionError(
-            f"{url} could not be downloaded ({type(error).__name__}). Check the network and run "
+            f"{shown} could not be downloaded ({type(error).__name__}). Check the network and run "
             "the command again: finished files are kept."
         ) from None
     except ValueError:
         raise InputError(
-            f"{url} does not have the expected SHA-256 checksum, {file.sha256}, and was not kept. "
-            "Try again, or give a mirror with --base-url."
+            f"{shown} does not have the expected SHA-256 checksum, {file.sha256}, and was not "
+            "kept. Try again, or give a mirror with --base-url."
         ) from None
     finally:
         logger.setLevel(level)
