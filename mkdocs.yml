@@ -27,6 +27,7 @@ nav:
       - docs/tables.md
       - docs/data.md
       - docs/ballots.md
+      - docs/fetch.md
       - docs/replay.md
       - docs/electorates.md
       - docs/models.md

@@ -75,7 +75,7 @@ class MockService:
         self._server.server_close()
 
     def _respond(self, request):
-        fault = self.faults.get(len(self.requests)) or self.fault_when(request)
+        fault = self.faults.get(len(self.requests)) or self.fault_when(request) or None
         self.requests.append(request)
         if sum(each.time > request.time - self.window for each in self.requests) > self.limit:
             self._banned_until, fault = request.time + self.ban, 429
