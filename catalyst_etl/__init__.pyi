@@ -23,7 +23,7 @@ from .reading.ballots import BallotReading as BallotReading
 from .reading.ballots import has_only_ballots as has_only_ballots
 from .reading.ballots import read_ballots as read_ballots
 from .reading.ballots import read_with_account as read_with_account
-from .reading.electorate import read_electorate as read_electorate
+from .reading.electorate import read_periods as read_periods
 from .reading.electorate import what_to_read as what_to_read
 from .reading.lowered import lowered_stakes as lowered_stakes
 from .reading.stake import read_stake as read_stake

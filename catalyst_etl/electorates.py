@@ -15,15 +15,21 @@ from whalepower import catalyst_etl
 from whalepower.core.bodies import doubts
 from whalepower.core.electorate import Electorate
 from whalepower.core.parameters import OF_MODEL, PARAMETERS
+from whalepower.core.periods import Periods
 from whalepower.core.rule import Rule
 from whalepower.errors import InputError, WhalepowerWarning
 
 _LOVELACE = 10**6
 
 
-def electorate_for(
+def electorate_for(voters: Any, rule: Rule, owners: Any = None, **options: Any) -> Electorate:
+    """As `periods_for`, where there must be just one."""
+    return periods_for(voters, rule, owners, **options).only
+
+
+def periods_for(
     voters: Any, rule: Rule, owners: Any = None, *, in_coins: bool = False, **options: Any
-) -> Electorate:
+) -> Periods:
     """`voters` and `owners` are as `power` takes them, and `options` say how to read a file.
 
     `in_coins` says that the rule's levels of stake were typed in whole coins.
@@ -36,36 +42,52 @@ def electorate_for(
     minimum = rule.given.get("minimum")
     # Only Catalyst's exports have a minimum of their own, and their stakes are in lovelace.
     lowest = minimum if in_coins or minimum is None else minimum / _LOVELACE
-    if isinstance(voters, Electorate):
-        return with_owners(voters, owners)
+    if isinstance(voters, Electorate | Periods):
+        return _owned(Periods.of(voters), owners)
     if voters is None:
         tree = rule.tree
         if tree.listed_bodies or not all(each.body for each in tree.root.thresholds()):
             raise InputError("this rule needs voters: give the path of a table of them")
-        electorate = Electorate(np.empty(0, int))
+        periods = Periods.one(Electorate(np.empty(0, int)))
     elif isinstance(voters, Mapping) and voters and all(map(_is_a_body, voters.values())):
-        electorate = Electorate.together(
-            [read_body(*each, rule, lowest, **options) for each in voters.items()]
-        )
+        bodies = [read_body(*each, rule, lowest, **options) for each in voters.items()]
+        periods = Periods.together(bodies, Electorate.together)
     else:
-        electorate = _read(voters, rule, lowest, options)
-    for message in doubts(electorate, rule.tree):
+        periods = _read(voters, rule, lowest, options)
+    for message in doubts(periods.latest, rule.tree):
         warnings.warn(message, WhalepowerWarning, stacklevel=3)
-    return with_owners(electorate, owners)
+    return _owned(periods, owners)
 
 
 def read_body(
     body: str, voters: Any, rule: Rule, lowest: float | None = None, **options: Any
-) -> Electorate:
+) -> Periods:
     """The voters of one body. If their table says who is in that body, the others are left out."""
-    electorate, body = _read(voters, rule, lowest, options), str(body).casefold()
-    for looks_like in (reading.looks_like for reading in electorate.readings):
+    periods, body = _read(voters, rule, lowest, options), str(body).casefold()
+    for looks_like in (reading.looks_like for reading in periods.latest.readings):
         if looks_like in rule.tree.bodies and looks_like != body:
             raise InputError(
                 f"{voters} was given for the {body}, but it lists {looks_like}: swap the tables"
             )
-    members = np.flatnonzero(electorate.marks("bodies") == body)
-    return (electorate.take(members) if members.size else electorate).in_body(body)
+
+    def in_body(electorate: Electorate) -> Electorate:
+        members = np.flatnonzero(electorate.marks("bodies") == body)
+        return (electorate.take(members) if members.size else electorate).in_body(body)
+
+    return periods.changed(in_body)
+
+
+def _owned(periods: Periods, owners: Any) -> Periods:
+    """The owners are matched once, against the wallets of all periods."""
+    if owners is None or periods.by is None:
+        return periods.changed(lambda each: with_owners(each, owners))
+    everyone = Electorate(np.ones(len(periods.names)), periods.names)
+    owner_of = with_owners(everyone, owners).owners or {}
+    return periods.changed(
+        lambda each: replace(
+            each, owners={name: owner_of[name] for name in each.names or () if name in owner_of}
+        )
+    )
 
 
 def with_owners(electorate: Electorate, owners: Any) -> Electorate:
@@ -110,14 +132,14 @@ def _is_a_body(value: Any) -> bool:
     )
 
 
-def _read(voters: Any, rule: Rule, lowest: float | None, options: dict[str, Any]) -> Electorate:
+def _read(voters: Any, rule: Rule, lowest: float | None, options: dict[str, Any]) -> Periods:
     if not _is_path(voters):
-        if options:
+        if others := [name for name in options if name not in ("by", "total")]:
             raise InputError(
-                f"{next(iter(options))!r} is no argument for plain stakes. Check its spelling; an "
+                f"{others[0]!r} is no argument for plain stakes. Check its spelling; an "
                 "option for reading needs a table, so give the path of one"
             )
-        return Electorate.of(voters)
-    return catalyst_etl.read_electorate(
+        return Periods.of(voters, **options)
+    return catalyst_etl.read_periods(
         voters, lowest=lowest, **catalyst_etl.what_to_read(rule.tree, options)
     )

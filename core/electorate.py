@@ -14,7 +14,7 @@ from whalepower.kernels.games.inputs import as_numbers, as_stakes
 # The columns of the tables that `read_weights`, `read_stake` and `load_stake` return.
 _TABLES = ["voter", "stake"], ["voter", "lovelace"]
 # The fields that say more of each wallet, and what a wallet has where nothing is said.
-_BLANKS = {"bodies": "", "defaults": "", "are_options": False}
+_BLANKS = {"bodies": "", "defaults": "", "are_options": False, "are_unlisted": False}
 _ALL_VOTERS = "list every voter in each, with a weight of 0 outside its body"
 
 
@@ -47,6 +47,8 @@ class Electorate:
         The predefined option that votes for each wallet, such as "always_abstain", or "".
     are_options
         Whether the row is a predefined option itself, and so is never a voter.
+    are_unlisted
+        Whether the wallet is one of the crowd that stands for the stake which no row lists.
     columns
         Further weights by their name, such as a population.
     owners
@@ -68,6 +70,7 @@ class Electorate:
     bodies: np.ndarray | None = None
     defaults: np.ndarray | None = None
     are_options: np.ndarray | None = None
+    are_unlisted: np.ndarray | None = None
     columns: Mapping[Hashable, np.ndarray] = field(default_factory=dict)
     owners: Mapping[Hashable, Hashable] | None = None
     voter_of: np.ndarray | None = None
@@ -94,7 +97,9 @@ class Electorate:
             names = None if index == list(range(len(index))) else index
         elif "name" in getattr(stakes, "coords", ()) and stakes.ndim:
             names = stakes["name"].values.tolist()
-        return cls(as_stakes(stakes, names), names)
+        is_marked = "is_unlisted" in getattr(stakes, "coords", ())
+        unlisted = stakes["is_unlisted"].values if is_marked else None
+        return cls(as_stakes(stakes, names), names, are_unlisted=unlisted)
 
     @classmethod
     def together(cls, parts: Sequence["Electorate"]) -> "Electorate":
@@ -131,8 +136,12 @@ class Electorate:
         """One whole coin, in the unit of the stakes."""
         return None if self.decimals is None else 10**self.decimals
 
+    @property
+    def is_partial(self) -> bool:
+        return self.are_unlisted is not None and bool(self.are_unlisted.any())
+
     def marks(self, name: str) -> np.ndarray:
-        """One of the fields `bodies`, `defaults` and `are_options`, even where it is None."""
+        """A field that says more of each wallet, such as `bodies`, even where it is None."""
         values, blank = getattr(self, name), _BLANKS[name]
         return (
             np.full(self.size, blank, object if blank == "" else bool) if values is None else values

@@ -104,13 +104,16 @@ class Model:
             return _looked_up(name, given, wallets, given.get(OTHERS, default))
         if not isinstance(given, tuple):
             return given
-        listed = size - sum(wallets.seats.values())
+        listed = size - sum(wallets.seats.values()) - int(wallets.marks("are_unlisted").sum())
         if len(given) not in (listed, size):
             raise InputError(
                 f"the model's {name} has {len(given):,} values, and there are {listed:,} voters: "
                 "give one number, or one for each voter in their order"
             )
-        return np.array([*given, *[default] * (size - len(given))], float)
+        values = np.full(size, default, float)
+        is_given = ~wallets.marks("are_unlisted") | (len(given) == size)
+        values[np.flatnonzero(is_given)[: len(given)]] = given
+        return values
 
     def in_words(self, tree: Tree | None = None) -> list[str]:
         """All that the model assumes, in sentences. A rule's `tree` says how the absent count."""

@@ -21,6 +21,7 @@ VARIABLES = {
     "log10_power": Variable(_BY_VOTER, "log10 of the voter's power"),
     "normalized": Variable(_BY_VOTER, "share of all power"),
     "normalized_error": Variable(_BY_VOTER, "estimated error of this voter's share of all power"),
+    "normalized_if_few": Variable(_BY_VOTER, "share of all power, if the unlisted are few"),
     "ratio": Variable(_BY_VOTER, "power over share of stake"),
     "ratio_error": Variable(_BY_VOTER, "estimated error of this voter's ratio"),
     "exercised": Variable(_BY_VOTER, "chance that the voter casts a decisive ballot"),

@@ -13,6 +13,7 @@ from whalepower.core.model import Model
 from whalepower.core.parameters import OF_MODEL, OF_REFORM
 from whalepower.core.rule import Rule
 from whalepower.core.tree import Part
+from whalepower.core.unlisted import refuse_unknowable
 from whalepower.core.weighing import Weighing, by_voter
 from whalepower.errors import InputError
 from whalepower.kernels.games.reform import Reform, in_one_unit
@@ -35,6 +36,7 @@ class Vote:
     def __init__(self, electorate: Electorate, rule: Rule) -> None:
         self.wallets = self.rows = seated(electorate, rule.tree)
         self.rule = rule.over(electorate).with_tree(fitted_tree(rule.tree, self.wallets))
+        refuse_unknowable(self.wallets, self.rule)
         # Thresholds that have their own weights tell bodies apart without naming them.
         are_own = (not isinstance(each.weight, str) for each in rule.tree.root.thresholds())
         self._has_bodies = bool(rule.tree.bodies) or all(are_own)

@@ -85,6 +85,7 @@ class Weighing:
             f"{body}: a body of {size:,}, with one vote each" for body, size in rows.seats.items()
         ]
         said += [f"{body}: no table lists them, so they are taken to agree" for body in rows.absent]
+        said += ["the stake that no row lists is a crowd of small holders"] * rows.is_partial
         said += ["the quorum is 0 unless one is given"] * self.rule.lacks_quorum
         for part in self.rule.root().thresholds():
             amounts = self._amounts(part).astype(float)

@@ -1,14 +1,18 @@
 """Measures of concentration: Gini, Herfindahl-Hirschman, Theil and Nakamoto. Each costs a sort."""
 
 from bisect import bisect_left
+from collections.abc import Mapping
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from whalepower.analysis.over_periods import stacked
 from whalepower.analysis.slices import by_body, require_voters
+from whalepower.catalyst_etl.electorates import periods_for
 from whalepower.core.electorate import Electorate
+from whalepower.core.rule import Rule
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_fractions, as_stakes
 from whalepower.kernels.games.ties import are_typed, quota_fraction, threshold, whole_weights
@@ -22,21 +26,24 @@ _LONG_NAMES = {
     "hhi": "Herfindahl-Hirschman index",
     "theil": "Theil index",
     "nakamoto": "fewest voters who hold at least the threshold",
+    "unlisted": "share of those whom the list leaves out",
 }
 
 
-def concentration(values: Any, thresholds: Any = THRESHOLDS) -> xr.Dataset:
+def concentration(values: Any, thresholds: Any = THRESHOLDS, **options: Any) -> xr.Dataset:
     """How concentrated stake or power is.
 
     Parameters
     ----------
     values : array_like, shape (voter,) or (profile, voter)
-        Stakes in any unit; or a variable of a result, such as ``result.normalized``, which keeps
-        its other dimensions; or a whole result, which gives both stake and power along a dimension
-        ``of``, and several bodies along ``body``. An empty account is no holder and never counts.
-        A holder with no power does.
+        Stakes in any unit, or a file of them; or a variable of a result, such as
+        ``result.normalized``, which keeps its other dimensions; or a whole result, which gives both
+        stake and power along a dimension ``of``, and several bodies along ``body``. An empty
+        account is no holder and never counts. A holder with no power does.
     thresholds : float or array_like
         The shares of the total for which the Nakamoto count is wanted.
+    **options
+        ``by``, ``total`` and how to read a file, as for `power`.
 
     Returns
     -------
@@ -44,6 +51,10 @@ def concentration(values: Any, thresholds: Any = THRESHOLDS) -> xr.Dataset:
         ``gini``, from 0 for equal values up to 1 - 1/n; ``hhi``, the sum of the squared shares,
         from 1/n to 1; ``theil``, from 0 to ln n; and over ``threshold``, ``nakamoto``, the fewest
         voters who together have at least that share. All are NaN for a job with no power.
+
+        Of a partial list, ``gini`` and ``theil`` cannot be known and are NaN. So is a count that
+        the listed holders do not reach. ``hhi`` is then that of the listed, which is the least
+        that it can be. ``unlisted`` gives the share that the others have.
 
     Examples
     --------
@@ -54,17 +65,36 @@ def concentration(values: Any, thresholds: Any = THRESHOLDS) -> xr.Dataset:
     levels = [
         float(quota_fraction(each)) for each in as_fractions(thresholds, "threshold").tolist()
     ]
+    if isinstance(values, xr.Dataset | xr.DataArray) and "voter" in values.dims and not options:
+        return _of_result(values, levels)
+    # A dict of lists would be taken for several bodies, whose stakes do not compare.
+    stakes = Electorate.of(values) if isinstance(values, Mapping) and not options else values
+    periods = periods_for(stakes, Rule(0), **options)
+    found = periods.map(lambda each: of_stake(each, levels))
+    if periods.by is None:
+        return found[None]
+    if any("unlisted" in each for each in found.values()):
+        found = {
+            label: each.assign(unlisted=each.get("unlisted", 0.0)) for label, each in found.items()
+        }
+    return stacked(found, periods.by)
+
+
+def of_stake(voters: Electorate, levels: Any = THRESHOLDS) -> xr.Dataset:
+    """As `concentration`, for one electorate."""
+    values = xr.DataArray(voters.stakes, dims=("profile", "voter")[-voters.stakes.ndim :])
+    values = values.assign_coords({name: values[name] for name in values.dims})
+    if voters.is_partial:
+        values.coords["is_unlisted"] = "voter", voters.are_unlisted
+    return _of_result(values.rename("stake"), list(levels))
+
+
+def _of_result(values: xr.Dataset | xr.DataArray, levels: list[float]) -> xr.Dataset:
     if isinstance(values, xr.Dataset):
         require_voters(values := by_body(values))
         share = values["share"].where(values["share"] > 0)
         both = xr.broadcast(share, values["ratio"] * share)
         values = xr.concat(both, "of").assign_coords(of=["stake", "power"]).rename("both")
-    is_labelled = isinstance(values, xr.DataArray) and "voter" in values.dims
-    if not is_labelled:
-        stakes = Electorate.of(values).stakes
-        values = xr.DataArray(stakes, dims=("profile", "voter")[-stakes.ndim :])
-        values = values.assign_coords({name: values[name] for name in values.dims})
-    are_stakes = not is_labelled or values.name in ("share", "stake")
     if "has_stake" in values.coords:
         values = values.where(values["has_stake"])
     if values.size == 0:
@@ -72,19 +102,39 @@ def concentration(values: Any, thresholds: Any = THRESHOLDS) -> xr.Dataset:
     *measures, counts = xr.apply_ufunc(
         _measure,
         values.chunk(voter=-1) if values.chunks else values,
-        kwargs={"thresholds": levels, "are_stakes": are_stakes},
+        kwargs={"thresholds": levels, "are_stakes": values.name in ("share", "stake")},
         input_core_dims=[["voter"]],
         output_core_dims=[[], [], [], ["threshold"]],
         dask="parallelized",
-        output_dtypes=[float] * len(_LONG_NAMES),
+        output_dtypes=[float] * 4,
         dask_gufunc_kwargs={"output_sizes": {"threshold": len(levels)}},
         keep_attrs=False,
     )
-    if not counts.chunks and counts.notnull().all():
-        counts = counts.astype(np.int64)
-    pairs = zip(_LONG_NAMES.items(), [*measures, counts], strict=True)
-    variables = {name: measure.assign_attrs(long_name=text) for (name, text), measure in pairs}
-    return xr.Dataset(variables).assign_coords(threshold=levels)
+    found = xr.Dataset(dict(zip(_LONG_NAMES, [*measures, counts], strict=False)))
+    found = found.assign_coords(threshold=levels)
+    if "is_unlisted" in values.coords:
+        found = _as_far_as_known(found, values.astype(float))
+    if not counts.chunks and found["nakamoto"].notnull().all():
+        found["nakamoto"] = found["nakamoto"].astype(np.int64)
+    for name, measure in found.items():
+        measure.attrs = {"long_name": _LONG_NAMES[str(name)]}
+    return found
+
+
+def _as_far_as_known(found: xr.Dataset, values: xr.DataArray) -> xr.Dataset:
+    """Without whatever depends on how the unlisted divide their stake."""
+    shares, are_listed = values / values.sum("voter"), ~values["is_unlisted"].astype(bool)
+    listed = shares.where(are_listed)
+    unlisted = shares.where(~are_listed).sum("voter").where(found["hhi"].notnull())
+    is_whole = (shares.notnull() & ~are_listed).sum("voter") == 0
+    is_reached = listed.sum("voter") >= found["threshold"] * (1 - _ROUNDING)
+    return found.assign(
+        gini=found["gini"].where(is_whole),
+        theil=found["theil"].where(is_whole),
+        hhi=found["hhi"].where(is_whole, (listed**2).sum("voter", min_count=1)),
+        nakamoto=found["nakamoto"].where(is_whole | is_reached),
+        unlisted=unlisted,
+    )
 
 
 def gini(values: np.ndarray) -> float:

@@ -1,17 +1,21 @@
 """The classical indices by their own names. Each is `power` under a certain model."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from whalepower.analysis.power import power_of, warn_of_misses
-from whalepower.analysis.result import find_answer, labelled
-from whalepower.catalyst_etl.electorates import electorate_for
+from whalepower.analysis.over_periods import over_periods
+from whalepower.analysis.power import power_of, result_of
+from whalepower.analysis.result import find_answer, labelled, with_misses
+from whalepower.catalyst_etl.electorates import periods_for
 from whalepower.core.any_rule import Answer
 from whalepower.core.model import Model
 from whalepower.core.parameters import OF_MODEL, OF_RULE
+from whalepower.core.periods import Periods
 from whalepower.core.rule import Rule
 from whalepower.core.vote import Vote
 from whalepower.errors import InputError
@@ -20,6 +24,7 @@ from whalepower.kernels.games.inputs import as_quotas
 from whalepower.kernels.games.model import VoterModel
 
 BANZHAF_NAMES = ("banzhaf", "power"), ("log10_banzhaf", "log10_power")
+_OF_A_TABLE = "by", "total"
 _COLEMAN = {
     "act": "Coleman's power of the body to act",
     "prevent": "Coleman's power to prevent action",
@@ -52,7 +57,7 @@ def banzhaf(
     stakes, method, owners, tolerance, samples, seed
         As for `power`, whose ``voters`` are the ``stakes``.
     quotas, exponent, cap, minimum, strict, approval, correlation, abstention, **parameters
-        As for `Rule` and `Model`.
+        As for `Rule` and `Model`. Among the further ones may be `power`'s ``by`` and ``total``.
 
     Returns
     -------
@@ -65,7 +70,7 @@ def banzhaf(
     >>> banzhaf([0.7, 0.1, 0.2], 0.8).banzhaf.values
     array([[0.75, 0.25, 0.25]])
     """
-    return power_of(*from_keywords(locals()), seed, BANZHAF_NAMES)[0]
+    return _each(locals(), partial(result_of, seed=seed, aliases=BANZHAF_NAMES))
 
 
 def shapley_shubik(
@@ -105,7 +110,9 @@ def shapley_shubik(
     >>> shapley_shubik([9, 5, 3, 3], 0.55).shapley_shubik.values.round(3)
     array([[0.5  , 0.167, 0.167, 0.167]])
     """
-    return with_shapley_shubik(power_of(*from_keywords(locals(), "shapley-shubik"), seed)[0])
+    return _each(
+        locals(), lambda *own: with_shapley_shubik(result_of(*own, seed=seed)), "shapley-shubik"
+    )
 
 
 def with_shapley_shubik(result: xr.Dataset) -> xr.Dataset:
@@ -163,9 +170,8 @@ def rule_power(
         )
     model = Model(approval, correlation, abstention, turnout)
     options = Options(method, tolerance=tolerance, samples=samples)
-    return with_banzhaf_error(
-        *power_of(Vote(rule.tree.voters, rule), model, options, seed, BANZHAF_NAMES)
-    )
+    found = power_of(Vote(rule.tree.voters, rule), model, options, seed, BANZHAF_NAMES)
+    return with_misses(with_banzhaf_error(*found), options)
 
 
 def with_banzhaf_error(result: xr.Dataset, answer: Answer) -> xr.Dataset:
@@ -219,7 +225,7 @@ def coleman(
     >>> round(eec.act.item(), 5), eec.initiate.values.round(2)
     (0.21875, array([[0.2 , 0.2 , 0.2 , 0.12, 0.12, 0.  ]]))
     """
-    return coleman_of(*from_keywords(locals()))
+    return _each(locals(), coleman_of)
 
 
 def coleman_of(vote: Vote, model: Model, options: Options) -> xr.Dataset:
@@ -260,7 +266,7 @@ def coleman_of(vote: Vote, model: Model, options: Options) -> xr.Dataset:
     result.coords["approval"] = model.approval
     if model.correlation:
         result.coords["correlation"] = model.correlation
-    return result.assign_attrs(warn_of_misses(result["error"].values, options))
+    return result
 
 
 def chance_to_pass(stakes: Any, quotas: Any, approval: float, correlation: float) -> np.ndarray:
@@ -271,19 +277,43 @@ def chance_to_pass(stakes: Any, quotas: Any, approval: float, correlation: float
         return 10 ** found["log10_win"].values
 
 
-def from_keywords(arguments: dict[str, Any], model: str = "banzhaf") -> tuple[Vote, Model, Options]:
+def from_keywords(arguments: dict[str, Any]) -> tuple[Vote, Model, Options]:
     """The three values and the options, from the arguments of a function such as `banzhaf`."""
+    periods, rule, model, options = _asked(arguments, "banzhaf")
+    return Vote(periods.only, rule), model, options
+
+
+def _each(
+    arguments: dict[str, Any],
+    find: Callable[[Vote, Model, Options], xr.Dataset],
+    model: str = "banzhaf",
+) -> xr.Dataset:
+    periods, rule, chances, options = _asked(arguments, model)
+    return over_periods(periods, rule, chances, options, find)
+
+
+def _asked(arguments: dict[str, Any], model: str) -> tuple[Periods, Rule, Model, Options]:
     parameters = arguments.get("parameters", {})
-    if unknown := [name for name in parameters if name not in OF_RULE | OF_MODEL]:
+    if unknown := [name for name in parameters if name not in (*OF_RULE, *OF_MODEL, *_OF_A_TABLE)]:
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
     given = arguments | parameters
-    of_rule, of_model, how = (
+    of_rule, of_model, how, of_table = (
         {name: given[name] for name in names if name in given}
-        for names in ([*OF_RULE, "strict"], OF_MODEL, ("method", "tolerance", "samples"))
+        for names in (
+            [*OF_RULE, "strict"],
+            OF_MODEL,
+            ("method", "tolerance", "samples"),
+            _OF_A_TABLE,
+        )
     )
     options, chances = Options(**how), Model.of(model, **of_model)
     rule = Rule(as_quotas(given["quotas"]), **of_rule)
-    return Vote(electorate_for(given["stakes"], rule, given.get("owners")), rule), chances, options
+    return (
+        periods_for(given["stakes"], rule, given.get("owners"), **of_table),
+        rule,
+        chances,
+        options,
+    )
 
 
 def _with_chances(vote: Vote, chances: VoterModel, options: Options) -> xr.Dataset:

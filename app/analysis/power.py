@@ -1,25 +1,27 @@
 """Each voter's power, for any electorate, rule and model."""
 
-import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from whalepower.analysis.over_periods import over_periods
 from whalepower.analysis.result import find_answer, find_result, labelled
-from whalepower.catalyst_etl.electorates import electorate_for
+from whalepower.catalyst_etl.electorates import electorate_for, periods_for
 from whalepower.core.any_rule import Answer
 from whalepower.core.fewest import fewest
 from whalepower.core.model import Model
 from whalepower.core.parameters import OF_MODEL
 from whalepower.core.rule import Rule, as_rule
+from whalepower.core.unlisted import as_few_as_possible
 from whalepower.core.variables import VARIABLES
 from whalepower.core.vote import Vote
 from whalepower.core.weighing import by_voter
-from whalepower.errors import InputError, RoughWarning, WhalepowerWarning
+from whalepower.errors import InputError
 from whalepower.kernels import Options
-from whalepower.kernels.games.options import ROUGH_ERROR, count_misses, describe_rough_jobs
+from whalepower.kernels.games.options import ROUGH_ERROR
 
 
 def power(
@@ -28,6 +30,8 @@ def power(
     model: Any = "shapley-shubik",
     *,
     owners: Any = None,
+    by: str | None = None,
+    total: Any = None,
     method: str = "auto",
     tolerance: float | None = ROUGH_ERROR,
     samples: int | None = None,
@@ -51,6 +55,14 @@ def power(
     owners : dict or path, optional
         The owner of each wallet that has one, by the wallet's name, or its position if there are
         no names. An owner's wallets vote as one voter, who has their stake and the owner's name.
+    by : str, optional
+        The column that tells several electorates apart, such as an epoch, a date or a token. It
+        becomes the first dimension. A voter's values are NaN in a period that does not list them.
+    total : number or str, optional
+        The stake of all holders, where only some are listed: an amount, or a column. The rest is
+        a crowd of small holders, who follow the others and have the coordinate ``is_unlisted``.
+        ``normalized_if_few`` gives the other extreme, in which each is nearly as large as the
+        smallest listed holder. A warning tells if the two differ much.
     method : {"auto", "exact", "lattice", "fourier", "montecarlo"}
         ``auto`` is exact where that is cheap. It samples only a compound rule, or voters with
         chances of their own, that no other method reaches.
@@ -75,8 +87,9 @@ def power(
         and ``share`` and ``ratio`` are within the voter's own. An error of 0 means exact. ``ratio``
         is NaN where nobody can swing, and for a voter without stake. Voters keep their order, and
         get the coordinates ``name`` and ``body`` where they have any. With ``owners``, ``wallets``
-        counts each voter's wallets, and ``normalized_before``, ``ratio_before`` and
-        ``ratio_error_before`` tell of their power when each wallet votes by itself.
+        counts each voter's wallets, and ``normalized_before``, ``ratio_before`` and their
+        ``ratio_error_before`` and ``error_before`` tell of their power when each wallet votes by
+        itself.
 
     Examples
     --------
@@ -88,8 +101,8 @@ def power(
     """
     rule, how = as_rule(rule), Options(method, tolerance=tolerance, samples=samples)
     model = Model.of(model, rule.tree)
-    vote = Vote(electorate_for(voters, rule, owners, **options), rule)
-    return power_of(vote, model, how, seed)[0]
+    periods = periods_for(voters, rule, owners, by=by, total=total, **options)
+    return over_periods(periods, rule, model, how, partial(result_of, seed=seed))
 
 
 def fewest_voters(
@@ -136,13 +149,31 @@ def power_of(
     seed: int | None,
     aliases: tuple[tuple[str, str], ...] = (),
 ) -> tuple[xr.Dataset, Answer]:
-    """As `power`, from checked values. It also gives the tables behind the result."""
+    """As `power` for one electorate, with no warning. It also gives the tables behind it."""
     answer = find_answer(vote, model, options, seed)
-    result, errors = labelled(answer, vote, model, aliases), answer.tables.error
+    result = labelled(answer, vote, model, aliases)
     if vote.wallets.owners is not None:
-        errors = np.fmax(errors, _add_before(result, vote, model, options, seed))
-    result.attrs.update(warn_of_misses(errors, options))
+        _add_before(result, vote, model, options, seed)
+    if vote.wallets.is_partial:
+        _add_if_few(result, vote, model, options, seed)
     return result, answer
+
+
+def result_of(vote: Vote, model: Model, options: Options, **others: Any) -> xr.Dataset:
+    return power_of(vote, model, options, **others)[0]
+
+
+def _add_if_few(
+    result: xr.Dataset, vote: Vote, model: Model, options: Options, seed: int | None
+) -> None:
+    """Add the listed voters' power under the other extreme of what a partial list allows."""
+    few = Vote(as_few_as_possible(vote.wallets), vote.rule)
+    values = np.full(result["normalized"].shape, np.nan)
+    if few.fits.all():
+        found = find_result(few, model, replace(options, method="auto", tolerance=None), seed)
+        values = np.where(vote.voters.marks("are_unlisted"), np.nan, found["normalized"].values)
+    text = {"long_name": VARIABLES["normalized_if_few"].long_name}
+    result["normalized_if_few"] = result["normalized"].dims, values, text
 
 
 def read_rule(rule: Any, voters: Any = None, **options: Any) -> Rule:
@@ -167,8 +198,8 @@ def read_rule(rule: Any, voters: Any = None, **options: Any) -> Rule:
 
 def _add_before(
     result: xr.Dataset, vote: Vote, model: Model, options: Options, seed: int | None
-) -> np.ndarray:
-    """Add the power that each owner's wallets have when they vote apart. Returns its errors.
+) -> None:
+    """Add the power that each owner's wallets have when they vote apart.
 
     It is NaN where too few wallets have weight by themselves for the rule to apply.
     """
@@ -193,6 +224,7 @@ def _add_before(
     normalized, in_body, error, share = sums
     share[share == 0] = np.nan
     before = {"normalized": normalized, "ratio": in_body / share, "ratio_error": error / share}
+    before["error"] = errors
     for name, values in before.items():
         text = {"long_name": f"{VARIABLES[name].long_name}, with wallets voting apart"}
         result[f"{name}_before"] = result[name].dims, values.reshape(result[name].shape), text
@@ -201,25 +233,3 @@ def _add_before(
         np.bincount(voter_of),
         {"long_name": VARIABLES["wallets"].long_name},
     )
-    return errors
-
-
-def warn_of_misses(errors: np.ndarray, options: Options, stacklevel: int = 4) -> dict[str, Any]:
-    """Warn of the jobs that `count_misses` counts. Returns the attributes that record them."""
-    tolerance = options.tolerance
-    if missed := count_misses(errors, tolerance):
-        message = describe_rough_jobs(missed, errors.size, options.method)
-        if tolerance:
-            message = (
-                f"{missed:,} of {errors.size:,} jobs miss the tolerance {tolerance:g} "
-                f"within the work limit; the largest error is {errors.max():.2g}, and `error` "
-                "shows each"
-            )
-        if np.isinf(errors).any():
-            message += (
-                ". Where it is infinite, no swing was drawn and nothing is known of the ratios"
-            )
-        warnings.warn(
-            message, WhalepowerWarning if tolerance else RoughWarning, stacklevel=stacklevel
-        )
-    return {} if tolerance is None else {"tolerance": tolerance, "tolerance_missed": missed}

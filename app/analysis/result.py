@@ -1,5 +1,6 @@
 """The one result: the kernels' tables with their labels, under any rule and any model."""
 
+import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -15,9 +16,9 @@ from whalepower.core.rule_words import in_words
 from whalepower.core.solve import solve
 from whalepower.core.variables import VARIABLES
 from whalepower.core.vote import Vote
-from whalepower.errors import InputError
+from whalepower.errors import InputError, RoughWarning, WhalepowerWarning
 from whalepower.kernels import METHODS, Options
-from whalepower.kernels.games.options import is_whole
+from whalepower.kernels.games.options import count_misses, describe_rough_jobs, is_whole
 from whalepower.kernels.games.results import banzhaf_index, log10_index, normalized_index
 from whalepower.kernels.games.ties import quota_fraction
 
@@ -25,6 +26,8 @@ from whalepower.kernels.games.ties import quota_fraction
 _SURELY_FITS_BYTES = 2**28
 # The most that one voter's results at one quota take: six tables of float64, and one of float32.
 _BYTES_A_VALUE = 52
+_NOTABLE_GAP = 0.02  # in a share of all power
+_ERRORS = "error", "error_before"
 
 
 def find_result(vote: Vote, model: Model, options: Options, seed: int | None) -> xr.Dataset:
@@ -36,16 +39,20 @@ def find_answer(vote: Vote, model: Model, options: Options, seed: int | None, **
     """As `solve`, once the seed and the memory are checked."""
     if seed is not None and not (is_whole(seed) and seed >= 0):
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
-    (profiles, voters), quotas = vote.stakes.shape, len(vote.quotas)
-    needed = profiles * quotas * voters * _BYTES_A_VALUE * (how.get("keep") != "summary")
+    profiles, voters = vote.stakes.shape
+    check_memory(profiles, len(vote.quotas), voters * (how.get("keep") != "summary"))
+    seeds = np.random.SeedSequence(seed).generate_state(profiles, np.uint64)
+    return solve(vote, model, options, seeds, **how)
+
+
+def check_memory(profiles: int, quotas: int, voters: int) -> None:
+    needed = profiles * quotas * voters * _BYTES_A_VALUE
     if needed > _SURELY_FITS_BYTES and needed > (free := psutil.virtual_memory().available):
         raise InputError(
             f"the result for {profiles:,} profiles, {quotas:,} quotas and {voters:,} voters needs "
             f"{needed / 1e9:,.0f} GB of memory, and {free / 1e9:,.0f} GB is free: "
             "ask for fewer at once, or use a sweep, which writes to a store"
         )
-    seeds = np.random.SeedSequence(seed).generate_state(profiles, np.uint64)
-    return solve(vote, model, options, seeds, **how)
 
 
 def labelled(
@@ -115,6 +122,8 @@ def _with_voters(
         labels["has_stake"] = result["share"].dims, share > 0
     if voters.bodies is not None:
         labels["body"] = "voter", voters.bodies
+    if voters.is_partial:
+        labels["is_unlisted"] = "voter", voters.are_unlisted
     if voters.names is not None:
         labels["name"] = "voter", np.fromiter(voters.names, object, len(voters.names))
     result = result.assign_coords(labels) if labels else result
@@ -144,3 +153,56 @@ def _blank(
         blank = np.broadcast_to(np.nan, [len(labels[dim]) for dim in dims])
         variables[name] = dims, blank, {"long_name": VARIABLES[own].long_name}
     return xr.Dataset(variables, labels | dict(setting))
+
+
+def with_misses(result: xr.Dataset, options: Options, stacklevel: int = 4) -> xr.Dataset:
+    note_misses([result], options, stacklevel + 1)
+    return result
+
+
+def note_misses(results: list[xr.Dataset], options: Options, stacklevel: int = 4) -> None:
+    """Warn once of the jobs that are too rough, and of power that a partial list leaves open.
+
+    Each result records how many of its jobs miss the tolerance.
+    """
+    errors = [
+        np.fmax(*(each.variables.get(name, each.variables["error"]).values for name in _ERRORS))
+        for each in results
+    ]
+    warn_of_misses(np.concatenate(errors, axis=None), options, stacklevel)
+    partial = (each for each in results if "normalized_if_few" in each)
+    gaps = (abs(each["normalized"] - each["normalized_if_few"]).fillna(0).max() for each in partial)
+    if (gap := float(max(gaps, default=0))) > _NOTABLE_GAP:
+        warnings.warn(
+            "power depends on how the unlisted stake is divided, which is not known. If it is held "
+            "by as few as it can be, and not by a crowd, a holder's share of all power differs by "
+            f"up to {100 * gap:.0f} points. `normalized_if_few` gives that other extreme",
+            WhalepowerWarning,
+            stacklevel=stacklevel - 1,
+        )
+    for result, own in zip(results, errors, strict=True):
+        if tolerance := options.tolerance:
+            result.attrs |= {
+                "tolerance": tolerance,
+                "tolerance_missed": count_misses(own, tolerance),
+            }
+
+
+def warn_of_misses(errors: np.ndarray, options: Options, stacklevel: int = 4) -> None:
+    """Warn of the jobs that `count_misses` counts."""
+    tolerance = options.tolerance
+    if missed := count_misses(errors, tolerance):
+        message = describe_rough_jobs(missed, errors.size, options.method)
+        if tolerance:
+            message = (
+                f"{missed:,} of {errors.size:,} jobs miss the tolerance {tolerance:g} "
+                f"within the work limit; the largest error is {errors.max():.2g}, and `error` "
+                "shows each"
+            )
+        if np.isinf(errors).any():
+            message += (
+                ". Where it is infinite, no swing was drawn and nothing is known of the ratios"
+            )
+        warnings.warn(
+            message, WhalepowerWarning if tolerance else RoughWarning, stacklevel=stacklevel
+        )

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from whalepower.analysis.indices import from_keywords
-from whalepower.analysis.power import warn_of_misses
-from whalepower.analysis.result import find_result
+from whalepower.analysis.result import find_result, warn_of_misses
 from whalepower.core.model import Model
 from whalepower.core.parameters import OF_MODEL, OF_RULE
 from whalepower.core.vote import Vote

@@ -107,6 +107,7 @@ def cardano(
     """
     from whalepower.analysis.indices import BANZHAF_NAMES, with_banzhaf_error
     from whalepower.analysis.power import power_of
+    from whalepower.analysis.result import with_misses
     from whalepower.cli import power_json, power_text
     from whalepower.cli.question import take, take_model
     from whalepower.core.model import Model
@@ -136,6 +137,7 @@ def cardano(
         voters, own_model = _taking_part(everyone, model, rule)
         vote = Vote(voters, rule.from_coins(voters.coin))
         result = with_banzhaf_error(*power_of(vote, own_model, options, 0, BANZHAF_NAMES))
+        result = with_misses(result, options)
         document = power_json.rule_values(vote, result) | power_json.voter_values(vote, result)
         _add_fewest(document, vote, own_model)
         order = [
@@ -198,7 +200,7 @@ def _read_tables(
     for body, path in paths.items():
         own = {name: _for_table(name, value, body) for name, value in options.items()}
         try:
-            tables[body] = read_body(body, path, with_both, **own)
+            tables[body] = read_body(body, path, with_both, **own).only
         except InputError as error:
             hint = f" To give an option for this table alone, start its value with {body}:"
             raise InputError(f"{error}{hint * bool(error.option)}") from None

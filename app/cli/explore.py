@@ -6,6 +6,7 @@ import typer
 
 from whalepower.cli.options import (
     PARAMETER_OPTIONS,
+    PERIOD_OPTIONS,
     READ_OPTIONS,
     ModelName,
     Owners,
@@ -20,7 +21,7 @@ commands = typer.Typer()
 
 
 @commands.command()
-@with_options(PARAMETER_OPTIONS, READ_OPTIONS)
+@with_options(PARAMETER_OPTIONS, PERIOD_OPTIONS, READ_OPTIONS)
 def explore(
     source: Annotated[
         str,

@@ -70,6 +70,14 @@ READ_OPTIONS: dict[str, tuple[Any, str]] = {
     "skip_blank": (bool, "Leave out the rows that have no amount."),
     "complete": (bool, "Take the file for the whole list, although rows seem to be missing."),
 }
+# The fields of `ReadOptions` that a fund, which is one whole electorate, has no use for.
+PERIOD_OPTIONS: dict[str, tuple[Any, str]] = {
+    "by": (str, "The column that tells several electorates apart, such as epoch, date or token."),
+    "total": (
+        str,
+        "The stake of all holders, if the table lists only some: an amount or a column.",
+    ),
+}
 # The same for `BallotOptions`.
 BALLOT_OPTIONS: dict[str, tuple[Any, str]] = {
     **{
@@ -87,6 +95,8 @@ BALLOT_OPTIONS: dict[str, tuple[Any, str]] = {
     "sheet": (str, "The sheet of a workbook that lists the ballots."),
     "records": (list[str], "Where a JSON file lists the ballots, as in data.votes. Repeatable."),
     **{name: READ_OPTIONS[name] for name in ("where", "complete", "decimal", "encoding")},
+    "by": (str, "The holders' column of periods. Each ballot takes the stakes of its own period."),
+    "total": PERIOD_OPTIONS["total"],
 }
 # What the help calls an option's value, where that is not the last word of the option's name.
 _METAVARS = {
@@ -94,6 +104,8 @@ _METAVARS = {
     "duplicates": "HOW",
     "records": "PATH",
     "where": "TEST",
+    "by": "COLUMN",
+    "total": "COLUMN_OR_AMOUNT",
     **{name: each.kind for name, each in PARAMETERS.items()},
     **dict.fromkeys(["encoding", "sheet", "drop", "keep"], "NAME"),
 }

@@ -8,6 +8,7 @@ import typer
 
 from whalepower.cli.options import (
     PARAMETER_OPTIONS,
+    PERIOD_OPTIONS,
     READ_OPTIONS,
     AsJson,
     ModelName,
@@ -27,7 +28,7 @@ _INDICES = "banzhaf", "shapley-shubik", "coleman"
 
 
 @commands.command()
-@with_options(PARAMETER_OPTIONS, READ_OPTIONS)
+@with_options(PARAMETER_OPTIONS, PERIOD_OPTIONS, READ_OPTIONS)
 def power(
     file: Annotated[
         Path | None,
@@ -76,12 +77,15 @@ def power(
     Examples:
       whalepower power holders.csv --quota 50%
       whalepower power holders.csv --quota 2/3 --index shapley-shubik --cap 10%
+      whalepower power history.csv --quota 50% --by epoch
       whalepower power --fund 7 --data data --quota 50%
       whalepower power holders.csv --rule eu-council --turnout 80% --cap 10%
     """
     from whalepower.analysis import indices
+    from whalepower.analysis.over_periods import for_each_period
     from whalepower.analysis.power import power_of
-    from whalepower.catalyst_etl.electorates import electorate_for
+    from whalepower.analysis.result import note_misses
+    from whalepower.catalyst_etl.electorates import periods_for
     from whalepower.cli import power_json, power_text
     from whalepower.cli.question import take_model, take_rule
     from whalepower.core.model import Model
@@ -102,20 +106,23 @@ def power(
     wanted = wanted if tolerance is None else as_number("tolerance", tolerance)
     options = Options(method, tolerance=wanted, samples=samples)
 
-    voters = electorate_for(file, rule, owners, in_coins=True, fund=fund, rules=rules, **flags)
-    vote = Vote(voters, rule.from_coins(voters.coin))
-    if index == "coleman":
-        result = indices.coleman_of(vote, model, options)
-    else:
-        result, answer = power_of(vote, model, options, seed, indices.BANZHAF_NAMES)
+    periods = periods_for(file, rule, owners, in_coins=True, fund=fund, rules=rules, **flags)
+
+    def find(vote: Vote, own: Model) -> power_json.Solved:
+        if index == "coleman":
+            return vote, own, indices.coleman_of(vote, own, options)
+        result, answer = power_of(vote, own, options, seed, indices.BANZHAF_NAMES)
         result = indices.with_banzhaf_error(result, answer) if rule_name else result
-        result = indices.with_shapley_shubik(result) if index == "shapley-shubik" else result
+        return vote, own, indices.with_shapley_shubik(result) if index != "banzhaf" else result
+
+    found = for_each_period(periods, rule.from_coins(periods.latest.coin), model, find)
+    note_misses([result for *_, result in found.values()], options)
     if as_json:
         named = {} if index == "banzhaf" else {"index": index}
-        print(json.dumps(named | power_json.as_document(vote, model, result), allow_nan=False))
+        print(json.dumps(named | power_json.as_document(periods.by, found), allow_nan=False))
     else:
-        print("\n".join(power_text.as_text(vote, model, result, top=top, samples=samples)))
-        print(printable(f"Read {file}: {voters.readings[0].description}"))
+        print("\n".join(power_text.as_text(periods.by, found, top=top, samples=samples)))
+        print(printable(f"Read {file}: {periods.latest.readings[0].description}"))
 
 
 def _source(file: Path | None, data: Path | None, fund: int | None) -> Path:

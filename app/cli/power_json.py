@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis.concentration import THRESHOLDS, concentration
-from whalepower.core.electorate import Reading
+from whalepower.core.electorate import Electorate, Reading
 from whalepower.core.fewest import fewest
 from whalepower.core.model import OTHERS, Model
 from whalepower.core.parameters import OF_RULE
+from whalepower.core.periods import Label
 from whalepower.core.rule_words import in_words
 from whalepower.core.tree import Part
 from whalepower.core.vote import Vote
@@ -18,7 +19,20 @@ from whalepower.core.vote import Vote
 _BY_VOTER = "share", "wallets"
 
 
-def as_document(vote: Vote, model: Model, result: xr.Dataset) -> dict[str, Any]:
+Solved = tuple[Vote, Model, xr.Dataset]
+
+
+def as_document(by: str | None, found: dict[Label, Solved]) -> dict[str, Any]:
+    """With `by`, ``periods`` has the document of each, and its label under that name."""
+    latest = [*found.values()][-1]
+    read = as_read(latest[0].rows.readings[0])
+    if by is None:
+        return _of_one(*latest) | read
+    periods = [{by: label} | _of_one(*each) for label, each in found.items()]
+    return {"by": by, **read, "periods": periods}
+
+
+def _of_one(vote: Vote, model: Model, result: xr.Dataset) -> dict[str, Any]:
     """`results` has each quota's job. A rule's first job also stands at the top."""
     jobs = []
     for job in jobs_of(result):
@@ -31,7 +45,6 @@ def as_document(vote: Vote, model: Model, result: xr.Dataset) -> dict[str, Any]:
         **{name: result[name].item() for name in OF_RULE if name in result.coords},
         **model_values(model, vote.rule.tree.bodies),
         "strict": bool(result.attrs["strict"]),
-        **as_read(vote.rows.readings[0]),
         **voter_values(vote, result),
         "thresholds": THRESHOLDS,
         "concentration": json_values(
@@ -66,13 +79,15 @@ def jobs_of(result: xr.Dataset) -> list[xr.Dataset]:
     return [result.isel(quota=place) for place in range(result.sizes["quota"])]
 
 
-def stakes_by_body(vote: Vote) -> dict[str, np.ndarray]:
+def stakes_by_body(vote: Vote) -> dict[str, Electorate]:
     """The holders' stakes, by each body that has any. The only such body has no name."""
     is_holder, bodies = vote.shares[0] > 0, vote.body_of[vote.main_rows]
     masks = [bodies == body for body in dict.fromkeys(bodies[is_holder])]
-    names = vote.voters.marks("bodies")
+    names, are_unlisted = (vote.voters.marks(name) for name in ("bodies", "are_unlisted"))
+    stakes = vote.voter_stakes * is_holder
     return {
-        names[each][0] * (len(masks) > 1): (vote.voter_stakes * is_holder)[each] for each in masks
+        names[each][0] * (len(masks) > 1): Electorate(stakes[each], are_unlisted=are_unlisted[each])
+        for each in masks
     }
 
 
@@ -98,6 +113,9 @@ def voter_values(vote: Vote, result: xr.Dataset) -> dict[str, Any]:
         "tolerance_missed": result.attrs.get("tolerance_missed", 0),
         "voter": result["name"].values.tolist(),
         "stake": [None if body in vote.rows.seats else stake for stake, body in stakes],
+        **(
+            {"is_unlisted": result["is_unlisted"].values.tolist()} if vote.voters.is_partial else {}
+        ),
         **json_values(result[[name for name in _BY_VOTER if name in result]]),
     }
 

@@ -1,13 +1,14 @@
 """The text that `power` and `cardano` print."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from whalepower.analysis.concentration import concentration
+from whalepower.analysis.concentration import concentration, of_stake
 from whalepower.cli.figures import (
     DIGITS,
     INDEX_DIGITS,
@@ -19,9 +20,18 @@ from whalepower.cli.figures import (
     format_with_error,
     relative_to,
 )
-from whalepower.cli.power_json import body_rows, fewest_values, jobs_of, root_of, stakes_by_body
+from whalepower.cli.power_json import (
+    Solved,
+    body_rows,
+    fewest_values,
+    jobs_of,
+    root_of,
+    stakes_by_body,
+)
+from whalepower.core.electorate import Electorate
 from whalepower.core.model import Model
 from whalepower.core.parameters import OF_REFORM
+from whalepower.core.periods import Label
 from whalepower.core.rule_words import in_words
 from whalepower.core.vote import Vote
 from whalepower.errors import printable
@@ -45,6 +55,8 @@ _MEANINGS = {
     "prevent": "The chance that a motion which passed would have failed without the voter's Yes.",
     "initiate": "The chance that a motion which failed would have passed with it.",
     "relative error": "The estimated error of those two, as a part of their size. 0 means exact.",
+    "if few": "The voter's share of all power if the unlisted are no crowd, but each is nearly as "
+    "large as the smallest listed holder.",
     "wallets": "How many wallets the owner has. They vote as one.",
     "power before": "The share of all power that those wallets have when each votes by itself.",
     "ratio before": "That power over the owner's share of stake.",
@@ -64,9 +76,10 @@ class Printout:
 
     def job(self, vote: Vote, job: xr.Dataset, bodies: list[dict[str, Any]]) -> Iterator[str]:
         """`bodies` is from `body_rows`, and may have the fewest of each who can pass and block."""
-        voters = job.sizes["voter"]
+        are_unlisted = vote.voters.marks("are_unlisted")
+        voters = f"{np.count_nonzero(~are_unlisted):,} {'listed ' * vote.voters.is_partial}voters"
         yield (
-            f"Quota {job.quota.item():g}{_reform(vote)}, {voters:,} voters: "
+            f"Quota {job.quota.item():g}{_reform(vote)}, {voters}: "
             f"method {job.method.item()}, error {job.error.item():.2g}"
         )
         if "normalized" in job and job["normalized"].isnull().all():
@@ -74,10 +87,14 @@ class Printout:
             return
         lines = self._table(list(map(body_cells, bodies))) if bodies else []
         order = in_order(vote, job)
-        lines += self._table([self._cells(job.isel(voter=each)) for each in order[: self._top]])
+        lines += self._table([self.cells(job.isel(voter=each)) for each in order[: self._top]])
         if len(order) > self._top:
             lines.append(f"... and {len(order) - self._top:,} more: see --top and --json")
-        lines += [_coleman_summary(job)] if "act" in job else _summary(job)
+        if are_unlisted.any() and "normalized" in job:
+            lines.append(_unlisted(job.isel(voter=are_unlisted)))
+        lines += (
+            [_coleman_summary(job)] if "act" in job else _summary(job.isel(voter=~are_unlisted))
+        )
         yield from lines
         if any(f" {UNSURE}" in line for line in lines):
             yield UNSURE_NOTE
@@ -89,7 +106,7 @@ class Printout:
         self._columns |= rows[0]
         return as_table(rows, ("voter", "body"))
 
-    def _cells(self, own: xr.Dataset) -> dict[str, str]:
+    def cells(self, own: xr.Dataset) -> dict[str, str]:
         cells = {"voter": format_name(str(own["name"].item()))}
         if "body" in own.coords:
             cells["body"] = format_name(own["body"].item())
@@ -98,9 +115,50 @@ class Printout:
 
 
 def as_text(
+    by: str | None, found: dict[Label, Solved], *, top: int, samples: int | None
+) -> Iterator[str]:
+    """All that `power` prints. Of several periods, each gets a line and the last one a page."""
+    if by is not None:
+        yield from _overview(by, found, samples or DEFAULT_SAMPLES)
+        last = f"{by} {[*found][-1]}"
+        yield printable(f"In full, {last}. --where chooses another, and --json has all.")
+    yield from _of_one(*[*found.values()][-1], top=top, samples=samples)
+
+
+def _overview(by: str, found: dict[Label, Solved], samples: int) -> Iterator[str]:
+    """For each quota, the largest holder of each period and how concentrated its stake is."""
+    rows = defaultdict(list)
+    for label, (vote, _, result) in found.items():
+        holders = next(iter(stakes_by_body(vote).values()))
+        stake, printout = of_stake(holders, [1 / 2]), Printout(1, samples)
+        measures = {
+            name: _known(stake[name].item(), spec)
+            for name, spec in {"gini": ".3f", "hhi": ".3g", "nakamoto": ",.0f"}.items()
+        }
+        for at, job in enumerate(jobs_of(result)):
+            largest = printout.cells(job.isel(voter=in_order(vote, job)[0]))
+            listed = {by: format_name(str(label)), "holders": _holders(holders)}
+            rows[at].append(listed | measures | largest)
+    for at, job in enumerate(jobs_of(result)):
+        yield printable(
+            f"Quota {job.quota.item():g}{_reform(vote)}. For each {by}, the concentration of stake "
+            "(the Nakamoto count is for 1/2) and the leading voter:"
+        )
+        yield from (*as_table(rows[at], (by, "voter", "body")), "")
+
+
+def _holders(holders: Electorate) -> str:
+    listed = np.count_nonzero(holders.stakes[~holders.marks("are_unlisted")])
+    return f"{'over ' * holders.is_partial}{listed:,}"
+
+
+def _known(value: float, spec: str) -> str:
+    return "unknown" if math.isnan(value) else format(value, spec)
+
+
+def _of_one(
     vote: Vote, model: Model, result: xr.Dataset, *, top: int, samples: int | None
 ) -> Iterator[str]:
-    """All that `power` prints of a result."""
     printout, stakes = Printout(top, samples), stakes_by_body(vote)
     if not vote.is_one_quota:
         yield from rule_lines(vote.rule.tree.name, vote)
@@ -116,8 +174,10 @@ def as_text(
                 yield _concentration(f"power{f' in the {body}' * bool(body)}", own)
         yield ""
     for body, each in stakes.items():
-        among = f"stake, among the {np.count_nonzero(each):,} {body or 'who hold any'}"
-        yield _concentration(among, concentration(each))
+        holders = "the " * (not each.is_partial) + _holders(each)
+        yield _concentration(
+            f"stake, among {holders} {body or 'who hold any'}", concentration(each)
+        )
     yield from (*printout.legend(), *_CONCENTRATION, "")
     yield from as_list("Assumed:", model.in_words(vote.rule.tree) + vote.weighing().assumptions())
 
@@ -130,12 +190,14 @@ def rule_lines(name: str, vote: Vote) -> Iterator[str]:
 
 def in_order(vote: Vote, job: xr.Dataset) -> list[int]:
     """The largest holders first. Stakes of several bodies do not compare, so there power leads."""
+    are_listed = ~vote.voters.marks("are_unlisted")
     if not (vote.body_of.any() or vote.rule.tree.columns):
-        return np.argsort(-vote.voter_stakes, kind="stable").tolist()
+        order = np.argsort(-vote.voter_stakes, kind="stable")
+        return order[are_listed[order]].tolist()
     # Voters whose power differs by rounding alone keep the order of the tables.
     power = job["log10_power" if "ratio" in job else "log10_prevent"].values.round(10)
     order = np.argsort(-power, kind="stable")
-    return order[(power[order] > -np.inf) | (job["share"].values[order] > 0)].tolist()
+    return order[(are_listed & ((power > -np.inf) | (job["share"].values > 0)))[order]].tolist()
 
 
 def body_cells(row: dict[str, Any]) -> dict[str, str]:
@@ -164,8 +226,11 @@ def _reform(vote: Vote) -> str:
 def _concentration(of: str, measures: xr.Dataset) -> str:
     gini, hhi, theil = (measures[name].item() for name in ("gini", "hhi", "theil"))
     counts = zip(measures["nakamoto"].values, measures["threshold"].values.tolist(), strict=True)
-    fewest = ", ".join(f"{count:,.0f} for {quota_fraction(share)}" for count, share in counts)
-    indices = f"Gini {gini:.3f}, HHI {hhi:.3g}, Theil {theil:.3g}"
+    fewest = ", ".join(
+        f"{_known(count, ',.0f')} for {quota_fraction(share)}" for count, share in counts
+    )
+    at_least = "at least " * math.isnan(gini)
+    indices = f"Gini {_known(gini, '.3f')}, HHI {at_least}{hhi:.3g}, Theil {_known(theil, '.3g')}"
     return f"Concentration of {of}: {indices}; Nakamoto count {fewest}"
 
 
@@ -194,6 +259,8 @@ def _power_cells(own: xr.Dataset, samples: int) -> dict[str, str]:
     cells["error"] = f"{error:.1g}"
     if math.isnan(ratio):
         cells["ratio"] = cells["error"] = "-"
+    if "normalized_if_few" in own:
+        cells["if few"] = _known(own.normalized_if_few.item(), ".3g")
     if "wallets" in own:
         ratio = own.ratio_before.item()
         relative = relative_to(ratio, own.ratio_error_before.item())
@@ -218,6 +285,11 @@ def _coleman_summary(job: xr.Dataset) -> str:
     return f"Chance that a motion passes (act): {format_chance(job.log10_act.item(), relative)}"
 
 
+def _unlisted(crowd: xr.Dataset) -> str:
+    share, power = (crowd[name].sum().item() for name in ("share", "normalized"))
+    return f"The unlisted, as a crowd of small holders: share {share:.3g}, of all power {power:.3g}"
+
+
 def _summary(job: xr.Dataset) -> list[str]:
     has_stake = job.ratio.notnull().values
     if not has_stake.any():
@@ -231,4 +303,6 @@ def _summary(job: xr.Dataset) -> list[str]:
     deviation, rms_error = ratio.std(), job.error.item()
     figures.append(("variance", deviation**2, rms_error * (2 * deviation + rms_error)))
     texts = (f"{name} {format_with_error(value, error)}" for name, value, error in figures)
-    return ["Ratio over all voters: " + ", ".join(texts)]
+    return [
+        f"Ratio over all {'listed ' * ('is_unlisted' in job.coords)}voters: " + ", ".join(texts)
+    ]

@@ -12,6 +12,7 @@ from whalepower.cli import report_flags as flags
 from whalepower.cli.ballots import as_meanings, as_options
 from whalepower.cli.options import (
     PARAMETER_OPTIONS,
+    PERIOD_OPTIONS,
     READ_OPTIONS,
     ModelName,
     Owners,
@@ -34,7 +35,7 @@ _DEFAULT_DATA = Path("data")
 
 
 @commands.command()
-@with_options(PARAMETER_OPTIONS, READ_OPTIONS)
+@with_options(PARAMETER_OPTIONS, PERIOD_OPTIONS, READ_OPTIONS)
 def report(
     file: Annotated[
         Path | None, typer.Argument(metavar="FILE", help="A table of holders, or a data folder.")

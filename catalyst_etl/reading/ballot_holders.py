@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from whalepower.catalyst_etl.reading.electorate import read_electorate, what_to_read
+from whalepower.catalyst_etl.reading.electorate import read_periods, what_to_read
 from whalepower.catalyst_etl.tables.common.ids import as_ids
 from whalepower.catalyst_etl.tables.common.keys import canonical_keys
 from whalepower.catalyst_etl.tables.files import amounts, frames, quoted
@@ -38,7 +38,7 @@ def read_holders(holders: Any, options: Mapping[str, Any], tree: Tree | None) ->
         return _in_memory(holders)
     token = FOR_HOLDERS.set(True)
     try:
-        return read_electorate(holders, for_ballots=True, **what_to_read(tree, options))
+        return read_periods(holders, for_ballots=True, **what_to_read(tree, options)).only
     finally:
         FOR_HOLDERS.reset(token)
 

@@ -14,12 +14,14 @@ from whalepower.catalyst_etl.tables.holders.attributes import read_attributes
 from whalepower.catalyst_etl.tables.holders.chains import cardano_body
 from whalepower.core.bodies import DREPS
 from whalepower.core.electorate import Electorate, Reading
+from whalepower.core.periods import Periods
 from whalepower.core.tree import STAKE, Tree
+from whalepower.core.unlisted import with_crowd
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_stakes
 
 
-def read_electorate(
+def read_periods(
     path: PathLike,
     *,
     fund: int | None = None,
@@ -30,7 +32,7 @@ def read_electorate(
     lowest: float | None = None,
     for_ballots: bool = False,
     **options: Any,
-) -> Electorate:
+) -> Periods:
     """Read the voters with their real stake. A fund's cap and exponent come back as `reform`.
 
     Parameters
@@ -56,10 +58,10 @@ def read_electorate(
 
         _refuse_columns(path, columns)
         _refuse_for_folder(path, [*settings.given(), *(["rules"] if rules else [])], with_defaults)
-        return load_electorate(path, fund, lowest=lowest)
+        return Periods.one(load_electorate(path, fund, lowest=lowest))
     file = InputFile.open(path, settings)
     found = read_file(file, fund, rules, lowest=lowest, keeps_options=with_defaults or for_ballots)
-    file, attributes, looks_like = found.file, {}, None
+    file, attributes, looks_like = found.file, [dict[str, Any]()], None
     if found.table is None or found.holdings is None:
         _refuse_columns(path, columns)
     else:
@@ -70,32 +72,31 @@ def read_electorate(
             layout, found.holdings, file, columns, bodies, with_defaults=with_defaults
         )
     told = file.warn(stacklevel=2)
-    notes, names = list(dict.fromkeys(file.notes)), found.voters["voter"].to_list()
-    stakes = as_stakes(found.voters["stake"].to_numpy(), names)
-    if for_ballots and found.holdings is not None and stakes.dtype.kind == "f":
-        sums = amounts.exact_sums(found.holdings["voter"], found.holdings["amount"])
-        stakes = np.array(list(map(Decimal, sums)), object)
-    return Electorate(
-        stakes,
-        names,
-        unit=found.unit,
-        decimals=decimals_of(found.unit or "token"),
-        reform=found.reform or {},
-        readings=(
-            Reading(
-                found.description,
-                told if for_ballots else notes,
-                file.rows_set_aside,
-                file.excluded,
-                looks_like,
-            ),
-        ),
-        **attributes,
-    )
+    notes = told if for_ballots else list(dict.fromkeys(file.notes))
+    reading = Reading(found.description, notes, file.rows_set_aside, file.excluded, looks_like)
+    holdings = [] if found.holdings is None else found.holdings.partition_by("period")
+    each = {}
+    for at, (label, (voters, unlisted)) in enumerate(found.periods.items()):
+        names = voters["voter"].to_list()
+        stakes = as_stakes(voters["stake"].to_numpy(), names)
+        if for_ballots and holdings and (stakes.dtype.kind == "f" or unlisted):
+            sums = amounts.exact_sums(holdings[at]["voter"], holdings[at]["amount"])
+            stakes = np.array(list(map(Decimal, sums)), object)
+        listed = Electorate(
+            stakes,
+            names,
+            unit=found.unit,
+            decimals=decimals_of(found.unit or "token"),
+            reform=found.reform or {},
+            readings=(reading,),
+            **attributes[at],
+        )
+        each[label] = with_crowd(listed, unlisted)
+    return Periods(found.by, each)
 
 
 def what_to_read(tree: Tree | None, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The user's options, with the arguments of `read_electorate` that a rule needs."""
+    """The user's options, with the arguments of `read_periods` that a rule needs."""
     if tree is None:
         return dict(options)
     if tree.columns and all(each.weight != STAKE for each in tree.root.thresholds()):

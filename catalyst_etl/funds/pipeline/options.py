@@ -18,6 +18,8 @@ class IngestOptions(ReadOptions):
         The largest share of all weight that one voter may have, above 0 and at most 1.
     """
 
+    _UNUSED = ("by", "total")
+
     minimum: float | None = None
     cap: float | None = None
 

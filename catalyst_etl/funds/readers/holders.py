@@ -10,7 +10,7 @@ from whalepower.catalyst_etl.tables.holders.voters import sum_by_voter
 def read(file: ExportFile) -> Extract:
     table = read_table(file)
     if table.columns.stake is None:
-        listed = table.holdings(table.rows.drop("is_option"), file)
+        listed = table.holdings(table.rows.drop("is_option"), file).drop("period")
         name, tables = "list of active voters", {"active": sum_by_voter(listed)}
         return Extract(name, "active", tables, rows=table.rows_read, kept=listed.height)
     whole_coin = "ada" if file.fund in file.rulebook.funds else "token"

@@ -43,6 +43,16 @@ def refuse_one_page(columns: Columns, rows: int, file: InputFile) -> None:
         )
 
 
+def fields_beside(columns: Columns, file: InputFile) -> dict[str, str]:
+    """The plain fields of the JSON document that holds this table, by their path in words."""
+    if columns.grid.path in (None, ROOT) or columns.grid.by:
+        return {}
+    first, *others = json_stream.first_elements(file.source)
+    inside = header_name(columns.grid.path or "")
+    fields = () if others else _fields(first)
+    return {name: text for name, text in fields if not name.startswith(f"{inside} ")}
+
+
 def _sign_of_more(columns: Columns, rows: int, file: InputFile) -> str | None:
     path = columns.grid.path
     if path not in (None, ROOT):

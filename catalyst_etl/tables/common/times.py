@@ -63,11 +63,11 @@ def readings(
     cells = {at: rows[str(at)] for at in times}
     of_day = [at for at in times if _are_times_of_day(cells[at])]
     in_a_block = [at for at in _IN_A_BLOCK.fitting(columns.header.row) if at in times]
-    orders = {at: _orders(cells[at]) for at in times if cells[at].count()}
-    readable = {at: each for at, each in orders.items() if not each[0].has_nulls()}
-    clocks = [at for at in orders if at not in of_day + in_a_block]
+    ways = {at: orders(cells[at]) for at in times if cells[at].count()}
+    readable = {at: each for at, each in ways.items() if not each[0].has_nulls()}
+    clocks = [at for at in ways if at not in of_day + in_a_block]
     if clocks and not readable.keys() & clocks:
-        at = first_true(orders[clocks[0]][0].is_null())
+        at = first_true(ways[clocks[0]][0].is_null())
         raise InputError(
             f"{columns.grid.at(rows['row'][at])}: the ballot is repeated, and its time "
             f"{quoted(cells[clocks[0]][at])} cannot be read. Write all times as numbers or as "
@@ -77,7 +77,7 @@ def readings(
     # A time of change is blank on the rows that were never changed, and another clock stands in.
     for at, whole in product(clocks, [at for at in clocks if at in readable]):
         if at not in readable:
-            filled = _orders(cells[at].fill_null(cells[whole]))
+            filled = orders(cells[at].fill_null(cells[whole]))
             readable |= {} if filled[0].has_nulls() else {at: filled}
     clocks = [at for at in clocks if at in readable]
     days = [at for at in clocks if cells[at].str.contains(_DAY_ONLY).all()]
@@ -99,7 +99,7 @@ def _are_times_of_day(cells: pl.Series) -> bool:
     return len(filled) > 0 and filled.str.contains(_TIME_OF_DAY).all()
 
 
-def _orders(cells: pl.Series) -> list[pl.Series]:
+def orders(cells: pl.Series) -> list[pl.Series]:
     """Numbers; or else dates, which may have to be read both day first and month first."""
     if cells.str.contains(_HEX).fill_null(False).all():
         return [cells.str.slice(2).str.to_integer(base=16)]

@@ -40,7 +40,22 @@ _NOT_OF_VOTERS |= {"vrf", "reward"}
 PLACES = {"area", "country", "state", "region", "geo", "district", "nation", "territory"}
 VOTES_CAST = {"votes cast", "votes casted", "ballots", "ballots cast", "vote count", "voted"}
 OF_A_BALLOT = re.compile(r"(gov )?(proposal|action)( id| index| title)?|choice|support|vote")
-PERIOD = re.compile(r"(snapshot |active )?(epoch|date|day|month|year|snapshot)( no| number| id)?")
+# These tell several electorates apart: by time, by token, and perhaps by company.
+PERIOD = re.compile(
+    r"(snapshot |active )?(epoch|date|day|week|month|quarter|year|period|snapshot|as of)"
+    r"( no| number| id| date)?"
+)
+TOKEN = re.compile(
+    r"symbol|denom|(token|asset|coin|currency|dao|space)( symbol| name| address| ticker)?"
+    r"|contract( address)?"
+)
+COMPANY = re.compile(r"(company|issuer|ticker|protocol|fund)( name| id)?")
+ALL_STAKE = re.compile(
+    r"(\w+ )?total( (active |voting |outstanding )?(stake|staked|supply|shares|power|vp|lovelace"
+    r"|ada|tokens|weight|balance|amount|population))?|(circulating )?supply"
+    r"|shares outstanding|outstanding shares"
+)
+SHARE = re.compile(r"(\w+ )?(share|fraction|proportion|ownership)( of .*)?")
 TYPE = re.compile(r"(\w+ )?(type|tag|kind)")
 STATUS = re.compile(
     r"(\w+ )?(status|(in)?active|activity|jailed|retired|expired|(de)?registered|delinquent|bonded)"

@@ -6,8 +6,10 @@ import shlex
 from collections.abc import Sequence
 from contextvars import ContextVar
 from dataclasses import asdict, dataclass, fields
+from decimal import Decimal
 from difflib import get_close_matches
 from fractions import Fraction
+from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Self
 
 from whalepower.errors import InputError
@@ -84,7 +86,12 @@ class ReadOptions:
     skip_blank
         Set aside the rows that have no amount.
     complete
-        No row is missing, although the file looks like one page of a service's longer list.
+        No row is missing, although the file looks like one page of a service's longer list, or
+        has a total or percentages that its rows fall short of.
+    by
+        The column that tells several electorates apart, such as an epoch, a date or a token.
+    total
+        The stake of all holders, where the file lists only some: an amount, or a column.
     """
 
     _UNUSED: ClassVar[tuple[str, ...]] = ()  # the options that a subclass has no use for
@@ -102,6 +109,8 @@ class ReadOptions:
     keep: Sequence[str] | None = None
     skip_blank: bool | None = None
     complete: bool | None = None
+    by: str | None = None
+    total: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in self.given().items():
@@ -224,13 +233,15 @@ def option(name: str, *values: str) -> str:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
 
 
 def _as_text(name: str, value: Any) -> str:
     if not (_is_number(value) or isinstance(value, str)):
         raise InputError(f"{name} must be text, not {value!r}.")
-    return as_unicode(str(value))
+    # A total that is given as the float 1.234 must not be read as a thousand.
+    is_fraction = name == "total" and isinstance(value, float | Decimal) and "e" not in str(value)
+    return as_unicode(str(value)) + "e0" * is_fraction
 
 
 def _check_encoding(name: str) -> None:

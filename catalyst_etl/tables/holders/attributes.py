@@ -36,24 +36,31 @@ def read_attributes(
     bodies: Sequence[str] | None,
     *,
     with_defaults: bool,
-) -> dict[str, Any]:
-    """Those fields of an `Electorate`, for the voters in the order of their first `rows`."""
+) -> list[dict[str, Any]]:
+    """Those fields of each period's `Electorate`. Voters have the order of their first `rows`."""
     if bodies is None and not weights and not with_defaults:
-        return {}
+        return [{} for _ in range(rows["period"].n_unique())]
     header = Row(columns.header.row.number, ["cell"] * len(columns.names))
     cells = pl.concat(columns.grid.below(header, {str(at): at for at in range(header.width)}))
-    rows = rows.select("row", "voter", "is_option").join(cells, "row", maintain_order="left")
-    found: dict[str, Any] = {
-        "columns": {name: _weights(name, rows, columns, file) for name in weights}
-    }
-    if bodies is not None and (body := _column_of_bodies(bodies, rows, columns)):
-        names = [(name or "").casefold() for name in folded(rows[body])]
-        found["bodies"] = _by_voter(names, rows, columns)
-    if with_defaults:
-        found["defaults"] = _by_voter(_defaults(rows, columns), rows, columns)
-        are_options = rows["is_option"].filter(rows["voter"].is_first_distinct())
-        found["are_options"] = are_options.to_numpy() if are_options.any() else None
-    return found
+    rows = rows.select("row", "voter", "is_option", "period")
+    rows = rows.join(cells, "row", maintain_order="left")
+    body = "" if bodies is None else _column_of_bodies(bodies, rows, columns)
+    default = _column(_DEFAULT, _NAMES_AN_OPTION, rows, columns) if with_defaults else None
+
+    def of_period(own: pl.DataFrame) -> dict[str, Any]:
+        found: dict[str, Any] = {
+            "columns": {name: _weights(name, own, columns, file) for name in weights}
+        }
+        if body:
+            names = [(name or "").casefold() for name in folded(own[body])]
+            found["bodies"] = _by_voter(names, own, columns)
+        if default is not None:
+            found["defaults"] = _by_voter(_defaults(own, default, columns), own, columns)
+            are_options = own["is_option"].filter(own["voter"].is_first_distinct())
+            found["are_options"] = are_options.to_numpy() if are_options.any() else None
+        return found
+
+    return list(map(of_period, rows.partition_by("period")))
 
 
 def _by_voter(texts: list[str], rows: pl.DataFrame, columns: HolderColumns) -> np.ndarray | None:
@@ -121,19 +128,19 @@ def _weights(name: str, rows: pl.DataFrame, columns: HolderColumns, file: InputF
     return as_stakes(totals) if any(totals) else np.zeros(len(totals), np.int64)
 
 
-def _defaults(rows: pl.DataFrame, columns: HolderColumns) -> list[str]:
-    """The predefined option that each row is, or that votes for it."""
-    column = _column(_DEFAULT, _NAMES_AN_OPTION, rows, columns)
-    defaults = []
-    for row in rows.iter_rows(named=True):
-        cells = list(row.values()) if row["is_option"] else [row.get(column) or ""]
-        named = next(filter(None, (_OPTION.fullmatch(_letters(cell)) for cell in cells)), None)
-        if not (named or _NO_DEFAULT.fullmatch(_letters(cells[0])) or is_placeholder(cells[0])):
+def _defaults(rows: pl.DataFrame, column: str, columns: HolderColumns) -> list[str]:
+    """The predefined option that each row is, or that votes for it by its cell in a `column`."""
+    defaults, cells = [""] * rows.height, rows[column] if column else None
+    has_any = rows["is_option"] if cells is None else rows["is_option"] | cells.is_not_null()
+    for at, row in zip(has_any.arg_true(), rows.filter(has_any).iter_rows(named=True), strict=True):
+        own = list(row.values()) if row["is_option"] else [row[column]]
+        named = next(filter(None, (_OPTION.fullmatch(_letters(cell)) for cell in own)), None)
+        if not (named or _NO_DEFAULT.fullmatch(_letters(own[0])) or is_placeholder(own[0])):
             raise InputError(
-                f"{columns.grid.at(row['row'])}: {quoted(cells[0])} is no default. Write "
+                f"{columns.grid.at(row['row'])}: {quoted(own[0])} is no default. Write "
                 f"{' or '.join(_OPTIONS.values())}, or leave the cell empty."
             )
-        defaults.append(_OPTIONS[named[3]] if named else "")
+        defaults[at] = _OPTIONS[named[3]] if named else ""
     return defaults
 
 

@@ -13,6 +13,7 @@ from whalepower.catalyst_etl.tables.files.grids.grid import names_row, numbered
 from whalepower.catalyst_etl.tables.files.grids.json_tables import ROOT
 from whalepower.catalyst_etl.tables.files.input_file import UnknownFormat
 from whalepower.catalyst_etl.tables.holders.columns import HolderColumns, find_columns
+from whalepower.catalyst_etl.tables.holders.histories import grids_of_history
 from whalepower.errors import InputError
 
 _MAX_PATHS = 8  # that a remedy offers
@@ -23,7 +24,7 @@ _NAMES_HOLDERS = re.compile(r"\b(balances|holders|voters|accounts|distribution)$
 
 def choose_table(file: InputFile) -> HolderColumns:
     """The one table that is likeliest to list holders. A tie is for the user to settle."""
-    grids, tables, faults = candidates(file.grids, file), [], []
+    grids, tables, faults = candidates(grids_of_history(file) or file.grids, file), [], []
     for grid in grids:
         try:
             tables.append(_columns(grid, file))
@@ -40,7 +41,7 @@ def choose_table(file: InputFile) -> HolderColumns:
     chosen, *rivals = [one for one in tied if not any(_is_inside(one.grid, t.grid) for t in tied)]
     if rivals:
         raise _question([table.grid for table in (chosen, *rivals)], file)
-    if file.options.sheet is None:
+    if file.source.is_workbook and file.options.sheet is None:
         grids += [grid for grid in file.grids if grid.hidden and grid.head and grid not in grids]
     if unread := [grid for grid in grids if _is_apart(grid, chosen.grid)]:
         flag = option("sheet" if file.source.is_workbook else "records")
@@ -80,7 +81,8 @@ def _is_metadata(grid: CellGrid) -> bool:
 
 
 def _columns(grid: CellGrid, file: InputFile) -> HolderColumns:
-    if file.options.stake_column or file.options.voter_column or not _runs_across(grid):
+    options = file.options
+    if options.stake_column or options.voter_column or options.by or not _runs_across(grid):
         return find_columns(grid, file.options)
     *above, last = grid.head
     names = [row.cells[: last.width] for row in above if row.width > 1]

@@ -1,19 +1,21 @@
 """Which columns of a plain table hold the voters and the stakes. Every guess leaves a note."""
 
+import re
 from dataclasses import dataclass, field
-from re import Pattern
 
 from whalepower.catalyst_etl.tables.common import words
 from whalepower.catalyst_etl.tables.common.cells import Kind, are_unix_times, is_key
 from whalepower.catalyst_etl.tables.common.columns import Columns
-from whalepower.catalyst_etl.tables.files import CellGrid, option
+from whalepower.catalyst_etl.tables.files import CellGrid, header_name, option
 from whalepower.catalyst_etl.tables.files.grids.json_tables import ROOT
 from whalepower.catalyst_etl.tables.files.grids.records import RECORDS
 from whalepower.catalyst_etl.tables.files.input_file import UnknownFormat
 from whalepower.catalyst_etl.tables.files.options import ReadOptions
 from whalepower.catalyst_etl.tables.holders.header import find_header
+from whalepower.typed_numbers import PERCENT_SIGN
 
 _MAX_IDENTIFIERS = 3
+_SPLITTING = words.PERIOD, words.TOKEN, words.COMPANY
 # A Cardano pool votes with its voting power and a Cosmos validator with its tokens, not with these.
 _BESIDE = {"voting power": {"active stake", "live stake"}, "tokens": {"delegator shares"}}
 
@@ -25,6 +27,8 @@ class HolderColumns(Columns):
     voter: int | None = None
     stake: int | None = None
     votes_cast: int | None = None
+    by: int | None = None
+    total: int | None = None
     stake_is_named: bool = False
     notes: list[str] = field(default_factory=list)
 
@@ -55,12 +59,37 @@ class HolderColumns(Columns):
         text = [at for at in self.of_kind(Kind.TEXT) if at != self.voter]
         return self.identifiers + text[: words.voter_word(self.voter_name) == "id"]
 
-    def matching(self, pattern: Pattern[str]) -> list[int]:
+    @property
+    def splitting(self) -> list[int]:
+        """The columns that may tell several electorates apart. `by` does, and comes first."""
+        found = [] if self.by is None else [self.by]
+        found += [at for at in range(len(self.names)) if self.title(at) == self.grid.by]
+        if self.header.is_real:
+            found += [at for each in _SPLITTING for at in self.matching(each)]
+            found += [at for at, name in enumerate(self.names) if words.names_time(name)]
+        found += self.of_kind(Kind.DATES)
+        return [at for at in dict.fromkeys(found) if at not in (self.stake, self.voter)]
+
+    @property
+    def of_totals(self) -> list[int]:
+        """The columns that may show the stake of all: by stating it, or each holder's part."""
+        if self.total is not None:
+            return [self.total]
+        shares = [at for at in self.of_kind(Kind.NUMBERS) if self.has_shares(at)]
+        found = self.matching(words.ALL_STAKE) + shares if self.header.is_real else shares
+        return [at for at in found if at != self.voter and not words.is_never_stake(self.names[at])]
+
+    def has_shares(self, at: int) -> bool:
+        name = self.names[at]
+        is_named = words.names_percent(name) or words.SHARE.fullmatch(name)
+        return bool(is_named) or any(re.search(PERCENT_SIGN, cell) for cell in self.cells(at))
+
+    def matching(self, pattern: re.Pattern[str]) -> list[int]:
         found = [at for at, name in enumerate(self.names) if pattern.fullmatch(name)]
         return [at for at in found if at not in (self.stake, self.voter, self.votes_cast)]
 
     def of_kind(self, *kinds: Kind) -> list[int]:
-        taken, columns = (self.stake, self.votes_cast), range(self.header.row.width)
+        taken, columns = (self.stake, self.votes_cast, self.by), range(self.header.row.width)
         return [
             at for kind in kinds for at in columns if self.kinds[at] == kind and at not in taken
         ]
@@ -79,6 +108,11 @@ def find_columns(grid: CellGrid, options: ReadOptions) -> HolderColumns:
     if options.stake_column:
         columns.stake = columns.position(options.stake_column, "stake_column")
         columns.stake_is_named = True
+    if options.by:
+        columns.by = columns.position(options.by, "by")
+    # Any other total is an amount, or a field beside the table.
+    if (total := header_name(options.total or "")) in columns.names and total[:1].isalpha():
+        columns.total = columns.position(options.total or "", "total")
     counts = (at for at, name in enumerate(columns.names) if name in words.VOTES_CAST)
     columns.votes_cast = next((at for at in counts if at != columns.stake), None)
     if columns.stake is None:
@@ -87,13 +121,30 @@ def find_columns(grid: CellGrid, options: ReadOptions) -> HolderColumns:
         columns.voter = _voter(columns)
     if columns.stake is None and columns.votes_cast is None and not _are_all_keys(columns):
         raise _no_stake(columns)
+    # Records that name nobody, and hold further records, are groups of holders.
+    is_own = columns.stake_is_named and not words.ALL_STAKE.fullmatch(
+        header_name(columns.stake_header)
+    )
+    if columns.voter is None and not (is_own or options.stake_column) and _nested(columns):
+        raise _no_stake(columns)
     return columns
+
+
+def _nested(columns: HolderColumns) -> list[int]:
+    return [at for at in range(columns.header.row.width) if RECORDS in columns.cells(at)]
 
 
 def _stake(columns: HolderColumns) -> int | None:
     """A column that is named for stake; or else, with a note, the likeliest column of numbers."""
     names, kinds = columns.names, columns.kinds
-    free = [at for at in range(len(names)) if at not in (columns.voter, columns.votes_cast)]
+    taken = columns.voter, columns.votes_cast, columns.by, columns.total
+    free = [at for at in range(len(names)) if at not in taken]
+    # A total that its rows share is that of all holders, and no holder's stake.
+    of_all = [at for at in columns.matching(words.ALL_STAKE) if _repeats(columns.cells(at))]
+    if any(
+        kinds[at] == Kind.NUMBERS and not words.is_label(names[at]) for at in {*free} - {*of_all}
+    ):
+        free = [at for at in free if at not in of_all]
     numbers = [at for at in free if kinds[at] == Kind.NUMBERS]
     if not columns.header.is_real:
         return _only(numbers, columns)
@@ -108,6 +159,10 @@ def _stake(columns: HolderColumns) -> int | None:
     if stake is not None:
         columns.notes.append(f"no header says stake, so {columns.guess('stake', stake, possible)}")
     return stake
+
+
+def _repeats(cells: list[str]) -> bool:
+    return 2 * len(set(cells)) <= len(cells)
 
 
 def _named_stake(columns: HolderColumns, named: list[int], rivals: list[int]) -> int | None:
@@ -147,6 +202,8 @@ def _is_other_number(columns: HolderColumns, at: int) -> bool:
 def _voter(columns: HolderColumns) -> int | None:
     """A column that is named for holders, or else the first of text. Dates name nobody."""
     text = columns.of_kind(Kind.TEXT)
+    of_all = [at for each in _SPLITTING for at in columns.matching(each)]
+    text = [at for at in text if not (at in of_all and _repeats(columns.cells(at)))] or text
     for positions in (text, columns.of_kind(Kind.NUMBERS, Kind.BLANK)):
         named = {at: word for at in positions if (word := words.voter_word(columns.names[at]))}
         if named:
@@ -171,13 +228,14 @@ def _are_all_keys(columns: HolderColumns) -> bool:
 
 
 def _no_stake(columns: HolderColumns) -> UnknownFormat:
-    grid, width = columns.grid, columns.header.row.width
+    grid = columns.grid
     remedy = "Export it again, with each holder's amount in a column that is headed stake."
     name = None
-    if nested := [at for at in range(width) if RECORDS in columns.cells(at)]:
+    if nested := _nested(columns):
         inside = "" if grid.path == ROOT else f"{grid.path}."
         name, paths = "records", [inside + columns.title(at) for at in nested]
         remedy = f"If the holders are inside its records, give {option(name, *paths)}."
+        remedy += f" If each record is an electorate, name its label with {option('by')}."
     elif numbers := columns.of_kind(Kind.NUMBERS):
         remedy = (
             f"The numbers in {columns.listed(numbers)} are ids, times, fees or the like. {remedy}"

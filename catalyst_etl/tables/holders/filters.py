@@ -46,6 +46,7 @@ def with_reasons(
 ) -> pl.DataFrame:
     """Add ``is_kept`` for the holders whom the user keeps, and a ``reason`` for those who go.
 
+    ``is_other`` marks the rows of another period or token than the one that the user chose.
     With `keeps_options`, Cardano's predefined options are kept too, and ``is_option`` marks them.
     """
     options, place = file.options, columns.grid.place
@@ -53,13 +54,17 @@ def with_reasons(
     rows = rows.with_columns(
         is_kept=are_among(names, options.keep, "keep", place), reason=pl.lit(None, pl.String)
     )
+    is_other = pl.repeat(False, rows.height, eager=True)
     is_excluded = dropped = are_among(names, options.drop, "drop", place)
     for at, of_column in tests.items():
         fails, reason = failing(rows[str(at)], of_column, place)
         rows = _marked(rows, fails, reason)
         # A test of the period says when the stakes were taken, and not who may vote.
-        is_excluded = is_excluded | (fails & (at not in columns.matching(words.PERIOD)))
-    rows = _marked(rows, dropped, "dropped by name")
+        if at in columns.splitting:
+            is_other |= fails
+        else:
+            is_excluded = is_excluded | fails
+    rows = _marked(rows, dropped, "dropped by name").with_columns(is_other=is_other)
     if is_excluded.any():
         others = rows["name"].filter(~is_excluded).implode()
         file.excluded = rows["name"].filter(is_excluded & ~rows["name"].is_in(others)).to_list()

@@ -19,13 +19,13 @@ def with_names(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> p
     """
     if columns.voter is None:
         return rows.with_columns(
-            name=pl.int_range(1, pl.len() + 1).cast(pl.String), as_listed="voter"
+            name=pl.int_range(1, pl.len() + 1).over("period").cast(pl.String), as_listed="voter"
         )
     ids = as_ids(rows["voter"])
     # One holder may well be listed as Unknown, but several who are so listed are strangers.
     nobody = name_nobody(ids)
     rows = rows.with_columns(voter=ids.set(nobody & (nobody.sum() > 1), None), as_listed=ids)
-    word, known = words.voter_word(columns.voter_name), ids.filter(~nobody)
+    word, known = words.voter_word(columns.voter_name), _in_period(rows, ids.set(nobody, None))
     has_gaps = word == "id" and nobody.any() and known.is_unique().all()
     may_yield = has_gaps or word in ("name", None)
     if may_yield and not file.options.voter_column and not columns.matching(words.OF_A_BALLOT):
@@ -45,6 +45,11 @@ def with_names(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> p
 def _named(cells: pl.Series) -> pl.Series:
     ids = as_ids(cells)
     return ids.set(name_nobody(ids), None)
+
+
+def _in_period(rows: pl.DataFrame, ids: pl.Series) -> pl.Series:
+    """The ids that are not null, so that two are equal only within one period."""
+    return (rows["period"].cast(pl.String) + " " + ids).drop_nulls()
 
 
 def note_unnamed(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> None:
@@ -70,7 +75,7 @@ def advice_on_duplicates(
             f"holder, with the weight of their last row, give {option('duplicates', 'last')}.",
             "duplicates",
         )
-    if not rows["name"].is_duplicated().any():
+    if columns.by is not None or not rows["name"].is_duplicated().any():
         return None
     for at in columns.matching(words.PERIOD):
         periods = rows[str(at)].drop_nulls()
@@ -79,7 +84,8 @@ def advice_on_duplicates(
             if is_summed:
                 file.notes.append(f"amounts of different {quoted(title)} were added up")
             return Remedy(
-                f"The rows differ in {quoted(title)}. If each is the stake at that time, choose "
+                f"The rows differ in {quoted(title)}. If each is the stake at that time, give "
+                f"{option('by', title)}, or choose "
                 f"one time, as with {option('where', f'{title}={periods[-1]}')}. If they are "
                 f"deposits, add them up with {option('duplicates', 'sum')}.",
                 "where",
@@ -91,5 +97,5 @@ def _unique_identifier(rows: pl.DataFrame, names: pl.Series, columns: HolderColu
     """A column in which no cell repeats, and which tells more rows apart than the names do."""
     if not columns.stand_ins or (named := names.n_unique()) == rows.height:
         return None
-    cells = {at: _named(rows[str(at)]).drop_nulls() for at in columns.stand_ins}
+    cells = {at: _in_period(rows, _named(rows[str(at)])) for at in columns.stand_ins}
     return next((at for at, ids in cells.items() if len(ids) == ids.n_unique() > named), None)

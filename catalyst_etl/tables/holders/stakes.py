@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from whalepower.catalyst_etl.tables.files import InputFile, amounts
+from whalepower.catalyst_etl.tables.files import InputFile, amounts, option
 from whalepower.catalyst_etl.tables.files.options import coin_of, decimals_of
 from whalepower.catalyst_etl.tables.holders import units, voters
 from whalepower.catalyst_etl.tables.holders.table import HolderTable
@@ -40,6 +40,13 @@ def in_millionths(
     if table.columns.stake is None:
         raise no_stake(file, "list of active voters")
     rows, grid = table.rows.drop("is_option"), table.columns.grid
+    if table.unlisted or file.options.by:
+        raise InputError(
+            f"{grid.place} {'is a partial list' if table.unlisted else 'has periods'}, and this "
+            "needs every holder of one electorate. `whalepower power` and wp.read_weights take "
+            f"it. If no holder is missing, give {option('complete')}.",
+            option="complete",
+        )
     plain = rows["amount"].fill_null("0")
     if not plain.str.contains("[1-9]").any():
         raise voters.all_zero(grid.place)
@@ -52,5 +59,5 @@ def in_millionths(
     total = voters.checked_total(rows, grid.place)
     smallest = "one lovelace" if file.coin == "ADA" else "a millionth of a token"
     rows = file.set_aside(rows, rounded & (millionths == 0), f"less than {smallest}")
-    rows = table.holdings(rows.drop("amount"), file)
+    rows = table.holdings(rows.drop("amount"), file).drop("period")
     return file.set_aside(rows, pl.col("lovelace") == 0, "no stake"), total

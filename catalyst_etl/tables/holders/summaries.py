@@ -9,11 +9,13 @@ from whalepower.catalyst_etl.tables.common import words
 from whalepower.catalyst_etl.tables.common.words import TOTAL
 from whalepower.catalyst_etl.tables.files import InputFile, amounts, option, quoted
 from whalepower.catalyst_etl.tables.files.amounts import looks_like_number
+from whalepower.catalyst_etl.tables.files.set_aside import split
 from whalepower.catalyst_etl.tables.holders.columns import HolderColumns
 from whalepower.catalyst_etl.tables.holders.filters import IS_OPEN
 
 _AVERAGE = r"(?i)^(average|mean|median)\W*$"
 _STATISTIC = r"(?i)^(count|min|max|minimum|maximum)\W*$"
+_OF_THE_LARGEST = r"(?i)\b(top|largest) (\d+|five|ten|twenty)\b|\b\d+ largest\b"
 _FOOTER_ROWS = 10  # how many of the last rows may be notes
 _FLOAT_ERROR = 1e-12  # the share by which a sum of floats may miss a total
 _MAX_ROUNDING = 1e-3  # the largest share by which a sum of rounded amounts may miss it
@@ -54,17 +56,25 @@ def _is_statistic() -> pl.Expr:
     return statistic & (opens & closing).cum_max()
 
 
-def without_totals(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> pl.DataFrame:
-    """Set aside a row that is called just Total, or a first or last one that acts as a total."""
+def without_totals(
+    rows: pl.DataFrame, columns: HolderColumns, file: InputFile
+) -> tuple[pl.DataFrame, str | None]:
+    """Set aside a row that is called just Total, or a first or last one that acts as a total.
+
+    The amount of a total that is more than its rows comes back too, since the list is then partial.
+    """
     value, label = pl.col("amount").cast(pl.Float64), pl.col("voter").fill_null("")
+    is_sum = value.is_close(value.cum_sum().shift(), rel_tol=_MAX_ROUNDING) & ~pl.col("is_kept")
+    rows = file.set_aside(rows, label.str.contains(_OF_THE_LARGEST) & is_sum, "totals row")
     only_label = label.str.contains(TOTAL + r"(\W+(stake|ada|lovelace|supply|all))*\W*$")
     # Displayed amounts are rounded, so their total may be off by half a last digit a row.
     digit = 10.0 ** -pl.col("amount").str.extract(r"\.(\d+)").str.len_bytes().max().cast(pl.Float64)
     rounding = (digit * pl.len() / 2).fill_null(0).clip(upper_bound=_MAX_ROUNDING * value)
+    is_holder = ~only_label & ~pl.col("is_other")
     # A total may or may not count the rows that a filter leaves out.
     others, counted = (
         value.filter(counts).sum() - value * counts
-        for counts in (~only_label, ~only_label & pl.col("reason").is_null())
+        for counts in (is_holder, is_holder & pl.col("reason").is_null())
     )
     gap = pl.min_horizontal((value - others).abs(), (value - counted).abs())
     adds_up = (gap <= _FLOAT_ERROR * value + rounding).fill_null(False)
@@ -72,7 +82,10 @@ def without_totals(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) 
     unnamed = pl.col("voter").is_null() & pl.col("voter").is_not_null().any()
     is_total = only_label | (adds_up & at_an_end & (label.str.contains(TOTAL) | unnamed))
     marked = rows.with_columns(others=others, adds_up=adds_up, total=is_total & ~pl.col("is_kept"))
-    wrong = marked.filter("total").tail(1).filter(~pl.col("adds_up"), value.is_not_null())
+    last = marked.filter("total", ~pl.col("is_other")).tail(1)
+    larger, wrong = split(
+        last.filter(~pl.col("adds_up"), value.is_not_null()), value > pl.col("others")
+    )
     for row, cell, summed in wrong["row", "cell", "others"].rows():
         file.notes.append(
             f"row {row:,} was set aside as a total, but it says {quoted(cell)} and the other "
@@ -83,7 +96,8 @@ def without_totals(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) 
         at_an_end, "adds_up", is_open, value > 0, pl.len() >= _MIN_ROWS_FOR_TOTAL
     )
     unlabelled = [row["row"] for row in doubtful.to_dicts() if _is_total(row, columns, file)]
-    return file.set_aside(rows, marked["total"] | rows["row"].is_in(unlabelled), "totals row")
+    rows = file.set_aside(rows, marked["total"] | rows["row"].is_in(unlabelled), "totals row")
+    return rows, next(iter(larger["amount"]), None)
 
 
 def _is_total(row: dict[str, Any], columns: HolderColumns, file: InputFile) -> bool:

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 
 import polars as pl
 
@@ -13,14 +14,20 @@ from whalepower.catalyst_etl.tables.common.pages import refuse_one_page
 from whalepower.catalyst_etl.tables.files import CellGrid, InputFile, Row, amounts, option, quoted
 from whalepower.catalyst_etl.tables.files.grids.json_tables import ROOT
 from whalepower.catalyst_etl.tables.files.options import Remedy
-from whalepower.catalyst_etl.tables.holders import filters, names, summaries, units
+from whalepower.catalyst_etl.tables.holders import (
+    filters,
+    names,
+    partial,
+    periods,
+    summaries,
+    units,
+)
 from whalepower.catalyst_etl.tables.holders.choice import choose_table
 from whalepower.catalyst_etl.tables.holders.columns import HolderColumns
 from whalepower.catalyst_etl.tables.holders.voters import resolve_duplicates
+from whalepower.core.periods import Label
 from whalepower.errors import InputError
 from whalepower.typed_numbers import PERCENT_SIGN
-
-_PERCENT_ROUNDING = 1  # by how much rounded percentages may miss 100
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,8 @@ class HolderTable:
 
     A row with a ``reason`` is still to be set aside, and its amount may be null.
     ``description`` says which columns were taken, and ``advice`` what to do about duplicates.
+    A row's ``period`` is a position among the `labels`. `unlisted` has the stake that the rows of
+    each such position leave out.
     """
 
     columns: HolderColumns
@@ -37,6 +46,8 @@ class HolderTable:
     unit: str | None
     description: str
     advice: Remedy | None
+    labels: list[Label]
+    unlisted: dict[int, Fraction]
 
     @property
     def lists_active_voters(self) -> bool:
@@ -55,7 +66,8 @@ class HolderTable:
             rows = file.set_aside(rows, pl.col("reason") == reason, reason)
         if rows.is_empty():
             raise file.none_left("voter")
-        return resolve_duplicates(rows.drop("reason"), file, self.advice)
+        parts = rows.drop("reason").partition_by("period")
+        return pl.concat(resolve_duplicates(each, file, self.advice) for each in parts)
 
 
 def read_table(file: InputFile, *, keeps_options: bool = False) -> HolderTable:
@@ -65,18 +77,22 @@ def read_table(file: InputFile, *, keeps_options: bool = False) -> HolderTable:
     rows, rows_read = _cells(columns, [*tests], file)
     last_row = rows["row"].max()
     refuse_one_page(columns, rows.height, file)
-    rows = names.with_names(summaries.without_notes(rows, columns, file), columns, file)
+    rows, labels = periods.with_periods(summaries.without_notes(rows, columns, file), columns, file)
+    rows = names.with_names(rows, columns, file)
     rows = filters.with_reasons(rows, columns, tests, file, keeps_options=keeps_options)
     rows = _without_years(rows, columns, file)
+    if columns.stake is not None and not columns.matching(words.OF_A_BALLOT):
+        periods.refuse_several(rows, columns)
+    rows = rows if columns.by is None else periods.in_one_spelling(rows)
     unit = units.stated_unit(columns.stake_header, rows["cell"], grid.place)
+    unlisted: dict[int, Fraction] = {}
     if columns.stake is not None:
         filled = rows["cell"].filter(~are_blank(rows["cell"]))
         in_percent = len(filled) > 0 and filled.str.contains(PERCENT_SIGN).all()
         if in_percent:
             rows = rows.with_columns(pl.col("cell").str.replace(PERCENT_SIGN, ""))
-        rows = summaries.without_totals(_with_amounts(rows, grid, unit, file), columns, file)
-        if in_percent:
-            _refuse_unless_whole(rows["amount"], grid)
+        rows = _with_amounts(rows, grid, unit, file).with_columns(in_percent=in_percent)
+        rows, unlisted = _with_unlisted(rows, columns, file)
     if rows.is_empty():
         raise InputError(f"{grid.place} is empty: it lists no stake. Export it again.")
     refuse_cut_row(rows, last_row, columns, file)
@@ -89,15 +105,42 @@ def read_table(file: InputFile, *, keeps_options: bool = False) -> HolderTable:
     advice = names.advice_on_duplicates(rows, columns, file)
     positions = {"amount": columns.stake, "votes_cast": columns.votes_cast}
     numbers = [name for name, at in positions.items() if at is not None]
-    rows = rows.select("row", "reason", "is_option", *numbers, voter="name")
-    return HolderTable(columns, rows, rows_read, unit, _description(columns, file), advice)
+    rows = rows.select("row", "reason", "is_option", "period", *numbers, voter="name")
+    description = _description(columns, file)
+    return HolderTable(columns, rows, rows_read, unit, description, advice, labels, unlisted)
+
+
+def _with_unlisted(
+    rows: pl.DataFrame, columns: HolderColumns, file: InputFile
+) -> tuple[pl.DataFrame, dict[int, Fraction]]:
+    """The rows that are holders, and for each period the stake that they leave out."""
+    parts, unlisted, sources, shares = [rows.clear()], {}, dict[str, None](), []
+    for own in rows.partition_by("period"):
+        period = own["period"][0]
+        own, totals_row = summaries.without_totals(own, columns, file)
+        own, rest, source = partial.unlisted_stake(own, totals_row, columns, file)
+        parts.append(own)
+        if rest:
+            listed = own.filter(pl.col("reason").is_null())["amount"].cast(pl.Float64).sum()
+            unlisted[period], sources[source] = rest, None
+            shares.append(float(rest / (rest + Fraction(listed))))
+    if shares:
+        share = " to ".join(dict.fromkeys(f"{100 * each(shares):.3g}%" for each in (min, max)))
+        way_out = f". If only those who are listed can vote, give {option('complete')}"
+        file.notes.append(
+            f"it is a partial list, by {' and '.join(sources)}: {share} of the stake is unlisted, "
+            "and counts as a crowd of small holders. How that stake is divided cannot be known, so "
+            "neither can the number of holders, the Gini coefficient or the Theil index, and power "
+            f"is an estimate{way_out * (file.options.total is None)}"
+        )
+    return pl.concat(parts).sort("row"), unlisted
 
 
 def _cells(columns: HolderColumns, tested: list[int], file: InputFile) -> tuple[pl.DataFrame, int]:
     """The columns that matter, as text, and the number of rows read. Some go by position."""
     grid, header = columns.grid, columns.header
-    others = [*tested, *columns.stand_ins]
-    for pattern in (words.STATUS, words.TYPE, words.PERIOD):
+    others = [*tested, *columns.stand_ins, *columns.splitting, *columns.of_totals]
+    for pattern in (words.STATUS, words.TYPE):
         others += columns.matching(pattern)
     chosen = {"voter": columns.voter, "cell": columns.stake, "votes_cast": columns.votes_cast}
     if columns.stand_ins and columns.voter is not None:
@@ -153,15 +196,6 @@ def _with_amounts(
     return parsed(is_out)
 
 
-def _refuse_unless_whole(percentages: pl.Series, grid: CellGrid) -> None:
-    total = float(percentages.cast(pl.Float64).sum())
-    if abs(total - 100) > _PERCENT_ROUNDING:
-        raise InputError(
-            f"{grid.place}: its stakes are percentages that add up to {total:.4g}%, so they are "
-            "not those of one whole electorate. List every holder."
-        )
-
-
 def refuse_cut_row(rows: pl.DataFrame, last_row: object, columns: Columns, file: InputFile) -> None:
     """A file that stops inside an amount would give a smaller number, and no other sign."""
     filled, grid = rows["filled"], columns.grid
@@ -181,7 +215,7 @@ def _description(columns: HolderColumns, file: InputFile) -> str:
     grid, parts = columns.grid, []
     if file.source.is_workbook or grid.path not in (None, ROOT):
         parts.append(f"records {quoted(grid.path)}" if grid.path else f"sheet {quoted(grid.name)}")
-    for role, at in {"stake": columns.stake, "names": columns.voter}.items():
+    for role, at in {"stake": columns.stake, "names": columns.voter, "periods": columns.by}.items():
         if at is not None:
             has_header = columns.header.is_real and not grid.is_map and columns.header.row.cells[at]
             parts.append(

@@ -41,6 +41,8 @@ class FileSource(ProfileSource):
     keep: str | list[str] | None = None
     skip_blank: bool | None = None
     complete: bool | None = None
+    by: str | None = None
+    total: str | Number | None = None
 
     def load(self, rule: Rule, *, lowered: bool = False) -> Profiles:
         options = self.model_dump(exclude={"source", "path", "owners", *_REFORM}, exclude_none=True)

@@ -9,7 +9,7 @@ import pytest
 from exports import write
 
 from whalepower.catalyst_etl import ReadOptions
-from whalepower.cli.options import READ_OPTIONS
+from whalepower.cli.options import PERIOD_OPTIONS, READ_OPTIONS
 
 SLOW_IMPORTS = {"numpy", "numba", "xarray", "polars", "distributed"}
 
@@ -32,7 +32,7 @@ def test_bad_input_ends_the_process_with_status_2_and_one_message(cli):
 
 def test_every_option_of_the_readers_is_a_flag():
     names = [field.name for field in dataclasses.fields(ReadOptions)]
-    assert list(READ_OPTIONS) == names
+    assert [*READ_OPTIONS, *PERIOD_OPTIONS] == names
 
 
 def test_accents_under_an_ascii_locale(cli, tmp_path):

@@ -167,8 +167,8 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(
         ('voter,ada\na,"1,234"\n', "read as 1234; --decimal", [1234 * ADA]),
         ("voter,stake\na,1.5\n", "so they are tokens", [1_500_000]),
         (
-            "voter,ada\na,1\nb,2\nTotal,9\n",
-            "says '9' and the other rows add up to 3",
+            "voter,ada\na,1\nb,2\nTotal,2\n",
+            "says '2' and the other rows add up to 3",
             [ADA, 2 * ADA],
         ),
         ("voter,lovelace\na,1\nb,2\nc,4\n合計,7\n", "equals the sum of the others", [1, 2, 4, 7]),

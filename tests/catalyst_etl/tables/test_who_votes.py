@@ -240,7 +240,7 @@ def test_a_test_of_one_status_leaves_the_others_in_force(tmp_path):
         ("proposal_id,quorum\na,340\nb,170\n", "no column of stake[^-]*$"),
         ("pool,fee (ADA),margin\na,340,1\nb,170,2\n", "no column of stake[^-]*$"),
         ("pool,delegators\na,340\nb,170\n", "no column of stake.*--stake-column delegators"),
-        ("holder,share\nash,40%\nbirch,19%\n", "add up to 59%"),
+        ("holder,share\nash,40%\nbirch,79%\n", "add up to 119%"),
         ('holder,stake\n"ash,5\nbirch,4\n"elm",3\n', "row 2: a quote opens"),
         ('holder,note,stake\nash,"a,5\nbirch,b",4\n', "row 2: a quote opens"),
         ("services/cosmos_first_page.json", "there are 300 rows, and has 4.*--complete"),

@@ -7,7 +7,7 @@ from typing import Any
 
 from whalepower.analysis.counting.ballots import Ballots
 from whalepower.analysis.decisive import count_of
-from whalepower.catalyst_etl import has_only_ballots, read_electorate, what_to_read
+from whalepower.catalyst_etl import has_only_ballots, read_periods, what_to_read
 from whalepower.catalyst_etl.electorates import electorate_for
 from whalepower.core.rule import Rule
 from whalepower.errors import InputError
@@ -49,7 +49,7 @@ def _with_ballots(
     """The models take the rule that the ballots are counted under."""
     unit, tree = read_options.get("unit"), asked.rule.tree if asked.rule.tree.name else None
     how = what_to_read(tree, read_options)
-    holders = read_electorate(path, for_ballots=True, **how) if path else None
+    holders = read_periods(path, for_ballots=True, **how).only if path else None
     cast = ballots.read_ballots(votes.path, holders, tree, votes.choices, votes.options)
     checked = Ballots.of(cast.ballots)
     voters = ballots.as_voters(holders, checked, unit)

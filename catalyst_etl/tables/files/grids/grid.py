@@ -41,7 +41,8 @@ class CellGrid:
     numbered as the user sees them; field names, which are in no row, are row 0.
 
     ``path`` says where the table lies in a JSON document. ``is_map`` marks an object of numbers,
-    whose two headers are made up.
+    whose two headers are made up. ``by`` is the header of the column that says of which period each
+    row is, where the file has a table for each.
     """
 
     place: str
@@ -51,6 +52,7 @@ class CellGrid:
     delimiter: str | None = None
     path: str | None = None
     is_map: bool = False
+    by: str | None = None
 
     @cached_property
     def head(self) -> list[Row]:

@@ -13,7 +13,7 @@ from whalepower.catalyst_etl import (
     load_stake,
     load_table,
     lowered_stakes,
-    read_electorate,
+    read_periods,
     read_stake,
 )
 from whalepower.catalyst_etl.funds.folder.loading import load_weights
@@ -53,14 +53,14 @@ def capped(request, tmp_path, data, snapshot, rules):
 
 
 def test_a_capped_fund_gives_real_stake_and_its_cap_as_a_rule(capped):
-    electorate = read_electorate(capped)
+    electorate = read_periods(capped).only
     assert electorate.names == [key(at) for at in range(4)]
     assert electorate.stakes.tolist() == load_stake(capped, 15)["lovelace"].to_list() == STAKES
     assert electorate.reform == fund_info(capped, 15).reform == {"cap": 1 / 3}
     assert electorate.readings[0].set_aside["item"].to_list() == [key(4)]
     assert electorate.readings[0].notes == fund_info(capped, 15).notes == []
     assert load_stake(capped, 15, voters="active")["lovelace"].to_list() == STAKES[::2]
-    assert read_electorate(capped, lowest=0).stakes.tolist() == [*STAKES, 10 * ADA]
+    assert read_periods(capped, lowest=0).only.stakes.tolist() == [*STAKES, 10 * ADA]
 
 
 def test_tallies_count_the_capped_weights(capped):
@@ -72,7 +72,7 @@ def test_tallies_count_the_capped_weights(capped):
 
 def test_the_export_itself_gives_the_same(snapshot, rules):
     assert read_stake(snapshot, fund=15, rules=rules)["lovelace"].to_list() == STAKES
-    electorate = read_electorate(snapshot, fund=15, rules=rules, lowest=0)
+    electorate = read_periods(snapshot, fund=15, rules=rules, lowest=0).only
     assert (electorate.stakes.tolist(), electorate.reform) == ([*STAKES, 10 * ADA], {"cap": 1 / 3})
 
 
@@ -80,7 +80,7 @@ def test_ingest_records_a_minimum_and_a_cap(tmp_path, data, cli_in_process):
     table = write(tmp_path / "h.csv", "voter,ada\na,1\nb,2\nc,3\nd,100\n")
     done = cli_in_process("ingest", table, "--fund=13", "--data", data, "--minimum=2", "--cap=40%")
     assert "4 voters with 106 ADA" in done.stdout
-    electorate = read_electorate(data)
+    electorate = read_periods(data).only
     assert electorate.stakes.tolist() == [100 * ADA, 3 * ADA, 2 * ADA, ADA]
     assert electorate.reform == {"cap": 0.4, "minimum": 2 * ADA}
     assert load_weights(data, 13).tolist() == [3_333_333, 3 * ADA, 2 * ADA]
