@@ -1,4 +1,5 @@
 from .boxes import spread as spread
+from .by_period import over_time as over_time
 from .by_quota import balance as balance
 from .by_rank import heatmap as heatmap
 from .by_reform import replays as replays

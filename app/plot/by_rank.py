@@ -1,6 +1,5 @@
 """The heat map of ratio over quota and rank."""
 
-import re
 from typing import Any
 
 import holoviews as hv
@@ -15,7 +14,6 @@ from whalepower.plot.widgets import with_widgets
 
 MAX_ROWS = 150  # so that a row is at least two pixels high
 MAX_NAMED_ROWS = 25  # so that the names do not overlap
-MAX_NAME_LENGTH = 24  # so that a name fits beside its row
 MAX_COLOUR_RATIO = 10.0  # a ratio of 10 or 1/10 gets the deepest colour
 MIN_COLOUR_RATIO = 1.1  # so that ratios which are all near 1 stay pale
 
@@ -68,7 +66,9 @@ def _draw(part: xr.Dataset) -> hv.QuadMesh:
         clabel=label("ratio"),
     )
     if profile.names is not None and len(profile.names) <= MAX_NAMED_ROWS:
-        mesh = _with_names(mesh, profile.rank.tolist(), profile.names.tolist())
+        rows = zip(profile.rank.tolist(), profile.names, strict=True)
+        names = [(rank, f"{layers.short(name)} ({rank})") for rank, name in rows]
+        mesh = layers.with_text_ticks(mesh, "yticks", names)
     grey = "grey: nobody swings, or no stake" if np.isnan(ratios).any() else ""
     return layers.figure(
         mesh,
@@ -83,15 +83,6 @@ def _draw(part: xr.Dataset) -> hv.QuadMesh:
         invert_yaxis=True,
         show_grid=False,
     )
-
-
-def _with_names(mesh: hv.QuadMesh, ranks: list[int], names: list[str]) -> hv.QuadMesh:
-    short = [name[:MAX_NAME_LENGTH] + "..." * (len(name) > MAX_NAME_LENGTH) for name in names]
-    ticks = [(rank, f"{name} ({rank})") for rank, name in zip(ranks, short, strict=True)]
-    # Both backends would take what stands between dollar signs for mathematics.
-    parted = [(rank, re.sub(r"([$\\])", "\\1\N{ZERO WIDTH SPACE}", text)) for rank, text in ticks]
-    escaped = [(rank, text.replace("$", r"\$")) for rank, text in ticks]
-    return layers.styled(mesh, bokeh={"yticks": parted}, matplotlib={"yticks": escaped})
 
 
 def rank_rows(profile: Profile) -> tuple[np.ndarray, np.ndarray]:

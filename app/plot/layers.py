@@ -1,5 +1,7 @@
 """Lines, bands, dots and axes in one style, for Bokeh and, if it is loaded, for Matplotlib."""
 
+import re
+import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -16,6 +18,8 @@ from whalepower.plot.ticks import refresh_colour_bar, set_log_ticks
 
 Columns = Mapping[str, Any]
 Limits = tuple[float, float]
+MAX_NAME_LENGTH = 24  # so that a name fits beside an axis or in a legend
+_TITLE_WIDTH = 90  # in letters
 _MARGIN = 0.04  # a log axis extends past its values by this part of their span
 _MIN_MARGIN = 1.02  # the least factor by which it does so
 _SHORT_LABELS = {"quota": "Quota", "rank": "Rank by stake"}  # for tooltips
@@ -37,11 +41,10 @@ def styled(plot: Any, *, bokeh: Mapping, matplotlib: Mapping, **both: Any) -> An
 def line(columns: Columns, name: str, colour: str, *, dashed: bool = False) -> hv.Curve:
     """Draw the second column against the first. The others show on hover."""
     curve = _hvplot(columns, "line", name, hover_cols=list(columns)[2:], hover=not dashed)
-    dash = "dashed" if dashed else "solid"
     return styled(
         curve,
-        bokeh={"line_dash": dash, "line_width": 2, **({} if dashed else _hover(columns))},
-        matplotlib={"linestyle": dash, "linewidth": 1.6},
+        bokeh={"line_width": 2, **({"line_dash": "dashed"} if dashed else _hover(columns))},
+        matplotlib={"linewidth": 1.6, **({"linestyle": "dashed"} if dashed else {})},
         color=colour,
     )
 
@@ -79,13 +82,15 @@ def figure(
     the old. The limits are set as ranges of the dimensions, so that they widen when the user lays
     another plot over this one.
     """
-    lines = (describe(setting_of(part)), "; ".join(dict.fromkeys(filter(None, notes))))
+    said = "; ".join(dict.fromkeys(filter(None, notes)))
+    lines = (describe(setting_of(part)), *textwrap.wrap(said, _TITLE_WIDTH))
     # HoloViews formats titles, and a user's labels may hold braces.
     title = "\n".join(filter(None, lines)).replace("{", "{{").replace("}", "}}")
     axes = {"title": title, "show_grid": True} | axes
     bokeh = {"width": 800, "height": 420, "active_tools": ["pan"], "hooks": [_adjust_bokeh_figure]}
     # A number for `aspect` would squash the plots that have one log axis.
     matplotlib = {"aspect": "auto", "fig_inches": (8, 4.8), "fontsize": {"title": 10}}
+    matplotlib["hooks"] = [_adjust_matplotlib_figure]
 
     def finish(element: hv.Element) -> hv.Element:
         x, y = element.dimensions(label="name")[:2]
@@ -97,6 +102,25 @@ def figure(
         beside = {"legend_offset": (8, 0), "legend_opts": {"border_line_color": None}}
         styled(plot, bokeh=beside, matplotlib={}, legend_position="right")
     return styled(plot, bokeh=bokeh, matplotlib=matplotlib, xlim=xlim, ylim=ylim, **axes)
+
+
+def short(name: Any) -> str:
+    """A long name keeps both its ends, since addresses often begin alike."""
+    text, kept = str(name), MAX_NAME_LENGTH // 2
+    return text if len(text) <= MAX_NAME_LENGTH else f"{text[:kept]}...{text[-kept:]}"
+
+
+def with_text_ticks(plot: Any, option: str, ticks: list[tuple[int, str]]) -> Any:
+    """Both backends would take what stands between dollar signs for mathematics."""
+    parted = [(at, re.sub(r"([$\\])", "\\1\N{ZERO WIDTH SPACE}", text)) for at, text in ticks]
+    escaped = [(at, text.replace("$", r"\$")) for at, text in ticks]
+    return styled(plot, bokeh={option: parted}, matplotlib={option: escaped})
+
+
+def _adjust_matplotlib_figure(plot: Any, _: Any) -> None:
+    axis = plot.handles["axis"]
+    for text in (axis.title, *getattr(axis.get_legend(), "texts", ())):
+        text.set_parse_math(False)
 
 
 def _adjust_bokeh_figure(plot: Any, _: Any) -> None:
@@ -112,9 +136,8 @@ def _hvplot(columns: Columns, kind: str, name: str, **options: Any) -> Any:
 
 
 def _hover(columns: Columns) -> dict[str, Any]:
-    x, y, *others = columns
-    # A column "true_y" holds the values of y before zeros were moved onto a log axis.
-    shown = [x, *([] if f"true_{y}" in others else [y]), *others]
+    # A column "true_y" holds the values of y before they were moved, as zeros are on a log axis.
+    shown = [name for name in columns if f"true_{name}" not in columns]
     tips = [
         (_SHORT_LABELS.get(name) or label(name.removeprefix("true_")), f"@{name}") for name in shown
     ]

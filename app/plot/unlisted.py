@@ -1,0 +1,33 @@
+"""What a plot shows of a partial list. The crowd that stands for the unlisted is no holder."""
+
+import numpy as np
+import xarray as xr
+
+
+def left_out(part: xr.Dataset) -> xr.Dataset:
+    """The listed holders alone. The crowd becomes NaN, as a voter is who is not there."""
+    if "is_unlisted" not in part.coords:
+        return part
+    is_listed = ~part["is_unlisted"].astype(bool)
+    own = [name for name, values in part.items() if "voter" in values.dims]
+    return part.assign({name: part[name].where(is_listed) for name in own})
+
+
+def share(part: xr.Dataset) -> np.ndarray:
+    """The share of stake that is not listed, in each electorate of a part."""
+    if "is_unlisted" not in part.coords or "share" not in part or "voter" not in part.dims:
+        return np.zeros(1)
+    crowd = part["share"].where(part["is_unlisted"].astype(bool)).sum("voter")
+    return crowd.where(part["share"].notnull().any("voter")).values.ravel()
+
+
+def note(part: xr.Dataset) -> str:
+    return in_words(share(part))
+
+
+def in_words(shares: np.ndarray, of: str = "stake") -> str:
+    """Such as "16% to 17% of the stake is unlisted". It is empty for a whole list."""
+    if not (shares > 0).any():
+        return ""
+    ends = dict.fromkeys(f"{100 * end(shares):.3g}%" for end in (np.nanmin, np.nanmax))
+    return f"{' to '.join(ends)} of the {of} is unlisted"
