@@ -12,7 +12,7 @@ from whalepower.analysis import slices
 from whalepower.analysis.labels import label, show
 from whalepower.analysis.slices import Results
 from whalepower.errors import InputError
-from whalepower.plot import layers, notes
+from whalepower.plot import layers, notes, unlisted
 from whalepower.plot.by_quota import LEVELS, VARIABLES
 from whalepower.plot.style import BLUE
 from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
@@ -59,7 +59,7 @@ def spread(
 
 def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
     names, levels, done, no_swing = [], [], [], 0
-    for _, one in series(part, by):
+    for _, one in series(unlisted.left_out(part), by):
         values, finished_here = _read(one, variable)
         done.append(finished_here)
         no_swing += int((finished_here & ~np.isfinite(values).any(axis=1)).sum())
@@ -75,18 +75,23 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
     axis = layers.LogAxis([found], including=[1.0] if is_ratio else [])
     limits = (-0.8, max(len(names), 1) - 0.2)
     guides = [layers.guide({"box": limits, variable: [1.0, 1.0]}, "")] if is_ratio else []
-    return layers.figure(
+    plot = layers.figure(
         hv.Overlay([*guides, *_boxes(found, axis, variable)]),
         part,
-        ["median, middle 50% and 90%", *notes.on_jobs(done, no_swing), axis.note],
+        [
+            "median, middle 50% and 90%",
+            *notes.on_jobs(done, no_swing),
+            unlisted.note(part),
+            axis.note,
+        ],
         xlabel=label(by or ("rank" if variable == "ratio" else f"{len(done[0]):,} profiles")),
         ylabel=label(variable),
-        xticks=list(enumerate(names or [""])),
         xlim=limits,
         ylim=axis.limits,
         logy=True,
         show_legend=False,
     )
+    return layers.with_text_ticks(plot, "xticks", list(enumerate(names or [""])))
 
 
 def _read(part: xr.Dataset, variable: str) -> tuple[np.ndarray, np.ndarray]:

@@ -30,10 +30,12 @@ MEASURES = {
     "theil": "Theil index",
 }
 HALF = 0.5
+MAX_LINES = len(PALETTE)
 _NO_PERIODS = {*PARAMETERS, *slices.WITHIN_SETTING, "body", "of", "threshold"}
 _NO_PERIODS |= {"fund", "alpha", "sigma", "shape", "n"}
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:.*)?")
 _HEADROOM = 1.06
+_MAX_TICKS = 12  # up to so many epochs get a tick each, so that none falls between two
 _DODGE = 0.4  # the dots of one token are spread over this part of the way to the next
 
 
@@ -50,7 +52,7 @@ def over_time(
     result: Results,
     what: str = "power",
     *,
-    holders: Holders = len(PALETTE),
+    holders: Holders = MAX_LINES,
     measure: str = "nakamoto",
     threshold: float | None = None,
     quota: float | None = None,
@@ -126,7 +128,7 @@ def places_in_time(labels: np.ndarray) -> np.ndarray | None:
     return None
 
 
-def of_holders(part: xr.Dataset, period: str, *, what: str, holders: Holders) -> Lines:
+def of_holders(part: xr.Dataset, period: str, *, what: str, holders: Holders = MAX_LINES) -> Lines:
     """The power or the ratio of the holders who are named, or of the largest."""
     part = slices.read(part, ("share", "ratio", "normalized", "method"))
     said = [*_unfinished(part), unlisted.note(part)]
@@ -157,8 +159,8 @@ def of_holders(part: xr.Dataset, period: str, *, what: str, holders: Holders) ->
 def _chosen(names: list[str], holders: Holders) -> list[int]:
     """The places among `names`, which has the largest holder first."""
     wanted: Any = [holders] if isinstance(holders, str) else np.array(holders, object).tolist()
-    if not 0 < (wanted if isinstance(wanted, int) else len(wanted)) <= len(PALETTE):
-        raise InputError(f"Give 1 to {len(PALETTE)} holders. A reader cannot tell more apart.")
+    if not 0 < (wanted if isinstance(wanted, int) else len(wanted)) <= MAX_LINES:
+        raise InputError(f"Give 1 to {MAX_LINES} holders. A reader cannot tell more apart.")
     if isinstance(wanted, int):
         return list(range(min(wanted, len(names))))
     if unknown := [name for name in wanted if str(name) not in names]:
@@ -226,12 +228,12 @@ def _draw(part: xr.Dataset, *, find: Any, period: str, is_ratio: bool) -> hv.Ove
             # Stake is dashed, so that power shows where the two coincide.
             elements.append(layers.line(columns, name, colour, dashed=name == "Stake"))
         # A period between two gaps has no line, so each has a dot too.
-        elements.append(layers.dots(columns, name, colour, size=9 if times is None else 4))
+        elements.append(layers.dots(columns, name, colour, size=9 if times is None else 5))
     plot = layers.figure(
         hv.Overlay(elements or [layers.guide({"period": xlim, "value": [np.nan] * 2}, "")]),
         part.drop_vars([period, "threshold", "name", "voter"], errors="ignore"),
         [*lines.notes, axis.note * is_ratio],
-        xlabel=period,
+        xlabel=layers.as_plain(period),
         ylabel=lines.label,
         xlim=xlim,
         ylim=axis.limits if is_ratio else (-0.02 * top, top),
@@ -239,6 +241,8 @@ def _draw(part: xr.Dataset, *, find: Any, period: str, is_ratio: bool) -> hv.Ove
     )
     if times is None:
         return layers.with_text_ticks(plot, "xticks", list(enumerate(map(layers.short, labels))))
+    if times.dtype.kind in "iu" and np.ptp(times) < _MAX_TICKS:
+        return layers.with_text_ticks(plot, "xticks", [(at, str(at)) for at in times.tolist()])
     return plot
 
 

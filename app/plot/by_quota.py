@@ -11,7 +11,7 @@ from whalepower.analysis import slices
 from whalepower.analysis.labels import label
 from whalepower.analysis.slices import WITHIN_SETTING, Results, Summary
 from whalepower.errors import InputError
-from whalepower.plot import layers, notes
+from whalepower.plot import layers, notes, unlisted
 from whalepower.plot.style import PALETTE
 from whalepower.plot.widgets import series, with_widgets
 
@@ -46,7 +46,8 @@ def balance(dataset: Results, *, variable: str = "ratio_variance", by: str | Non
 
 
 def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
-    summaries = {name: slices.read_summary(one, variable) for name, one in series(part, by)}
+    parts = series(unlisted.left_out(part), by)
+    summaries = {name: slices.read_summary(one, variable) for name, one in parts}
     levels = [slices.quantiles(summary.values.T, LEVELS) for summary in summaries.values()]
     alone, profiles = len(summaries) == 1, part.sizes.get("profile", 1)
     shown = np.concatenate([found if alone else found[1:-1] for found in levels])
@@ -77,7 +78,12 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
     return layers.figure(
         hv.Overlay([*bands, *lines]),
         part,
-        [*summary_notes(list(summaries.values()), profiles), off_scale, axis.note],
+        [
+            *summary_notes(list(summaries.values()), profiles),
+            unlisted.note(part),
+            off_scale,
+            axis.note,
+        ],
         xlabel=label("quota"),
         ylabel=label(variable),
         xlim=quota_span(part["quota"].values),

@@ -8,7 +8,7 @@ import xarray as xr
 
 from whalepower.analysis.labels import label
 from whalepower.analysis.slices import Profile, Results, as_jobs, read_profile, require_voters
-from whalepower.plot import layers, notes
+from whalepower.plot import layers, notes, unlisted
 from whalepower.plot.style import DIVERGING
 from whalepower.plot.widgets import with_widgets
 
@@ -41,7 +41,7 @@ def heatmap(dataset: Results) -> Any:
 
 
 def _draw(part: xr.Dataset) -> hv.QuadMesh:
-    profile = read_profile(part)
+    profile = read_profile(unlisted.left_out(part))
     quotas, order = np.unique(profile.quotas, return_index=True)
     ranks, ratios = rank_rows(profile)
     ratios = ratios[:, order]
@@ -73,13 +73,13 @@ def _draw(part: xr.Dataset) -> hv.QuadMesh:
     return layers.figure(
         mesh,
         part,
-        [notes.on_profile(profile) or grey],
+        [notes.on_profile(profile) or grey, unlisted.note(part)],
         xlabel=label("quota"),
         ylabel=label("rank"),
         xlim=(columns[0], columns[-1]),
         ylim=(ranks[0], ranks[-1]),
         # A widget cannot change an axis's scale, so it goes by the largest profile there may be.
-        logy=part.sizes.get("voter", 1) > MAX_ROWS,
+        logy=unlisted.most_listed(part) > MAX_ROWS,
         invert_yaxis=True,
         show_grid=False,
     )

@@ -9,7 +9,7 @@ import xarray as xr
 
 from whalepower.analysis.labels import label
 from whalepower.analysis.slices import Results, read_profile, require_voters
-from whalepower.plot import layers, notes
+from whalepower.plot import layers, notes, unlisted
 from whalepower.plot.style import PALETTE
 from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
 
@@ -42,7 +42,7 @@ def ratio(dataset: Results, *, quota: Quotas = None, by: str | None = None) -> A
 
 
 def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
-    profiles = {name: read_profile(one) for name, one in series(part, by)}
+    profiles = {name: read_profile(unlisted.left_out(one)) for name, one in series(part, by)}
     x = layers.LogAxis(one.share[one.share > 0] for one in profiles.values())
     y = layers.LogAxis((one.ratio for one in profiles.values()), including=[1.0])
     elements = [layers.guide({"share": x.limits, "ratio": [1.0, 1.0]})]
@@ -63,7 +63,11 @@ def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
     return layers.figure(
         hv.Overlay(elements),
         part,
-        [*(notes.on_profile(one, name) for name, one in profiles.items()), y.note],
+        [
+            *(notes.on_profile(one, name) for name, one in profiles.items()),
+            unlisted.note(part),
+            y.note,
+        ],
         xlabel=label("share"),
         ylabel=label("ratio"),
         xlim=x.limits,

@@ -1,16 +1,16 @@
 """The Lorenz curve of stake beside that of power."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import holoviews as hv
 import numpy as np
 import xarray as xr
 
 from whalepower.analysis.concentration import gini
-from whalepower.analysis.slices import Profile, Results, read_profile, require_voters
+from whalepower.analysis.slices import Results, read_profile, require_voters
 from whalepower.errors import InputError
-from whalepower.plot import layers, notes
+from whalepower.plot import layers, notes, unlisted
 from whalepower.plot.style import PALETTE
 from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
 
@@ -18,10 +18,16 @@ from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
 STEPS = 400
 
 
+class Curve(NamedTuple):
+    points: dict[str, np.ndarray]
+    gini: str
+
+
 def lorenz(dataset: Results, *, quota: Quotas = None, by: str | None = None) -> Any:
     """Plot the Lorenz curves of stake and of power for one profile, with their Gini coefficients.
 
-    Voters who hold no stake are left out.
+    Voters who hold no stake are left out. Of a partial list, the curves show the listed holders and
+    start at the share that the others have. The Gini coefficients are then unknown.
 
     Parameters
     ----------
@@ -42,52 +48,67 @@ def lorenz(dataset: Results, *, quota: Quotas = None, by: str | None = None) -> 
 
 
 def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
-    profiles = {name: _require_all_voters(read_profile(one)) for name, one in series(part, by)}
     same_stakes = by not in part["share"].dims
-    stakes: dict[str, tuple[np.ndarray, str]] = {}
-    powers: dict[str, tuple[np.ndarray, str]] = {}
-    for (name, one), colour in zip(profiles.items(), PALETTE, strict=False):
+    stakes: dict[str, tuple[Curve, str]] = {}
+    powers: dict[str, tuple[Curve, str]] = {}
+    missing = []
+    for (name, one), colour in zip(series(part, by), PALETTE, strict=False):
         suffix = f", {name}" if name else ""
         stake_name, stake_colour = ("Stake", "black") if same_stakes else (f"Stake{suffix}", colour)
-        holds = one.share > 0
-        stakes[stake_name] = (one.share[holds], stake_colour)
-        powers[f"Power{suffix}"] = ((one.ratio[0] * one.share)[holds], colour)
-    curves = [layers.guide({"voters": [0.0, 1.0], "held": [0.0, 1.0]}, "Equal shares")]
+        found, why_empty = lorenz_curves(one, name)
+        stakes[stake_name] = (found["stake"], stake_colour)
+        powers[f"Power{suffix}"] = (found["power"], colour)
+        missing.append(why_empty)
+    # The diagonal is of all voters, and a partial list does not say how many those are.
+    is_whole = "is_unlisted" not in part.coords
+    curves = [layers.guide({"voters": [0.0, 1.0], "held": [0.0, 1.0]}, "Equal shares")] * is_whole
     # Stake goes on top in dashes, so that both show where they coincide.
     for group in (powers, stakes):
-        for name, (shares, colour) in group.items():
-            curves.append(layers.line(lorenz_curve(shares), name, colour, dashed=group is stakes))
-    missing = [notes.on_profile(one, name) for name, one in profiles.items()]
+        for name, (curve, colour) in group.items():
+            curves.append(layers.line(curve.points, name, colour, dashed=group is stakes))
     ginis = (
-        f"Gini of {what} " + ", ".join(f"{gini(shares):.3f}" for shares, _ in group.values())
+        f"Gini of {what} " + ", ".join(curve.gini for curve, _ in group.values())
         for what, group in (("stake", stakes), ("power", powers))
     )
     return layers.figure(
         hv.Overlay(curves),
         part,
-        missing if any(missing) else ginis,
-        xlabel="Share of voters, smallest first",
+        [*(missing if any(missing) else ginis), note_on_start(part)],
+        xlabel=f"Share of {'listed ' * (not is_whole)}voters, smallest first",
         ylabel="Share of stake or power that they hold",
         xlim=(-0.01, 1.01),
         ylim=(-0.01, 1.01),
     )
 
 
-def _require_all_voters(profile: Profile) -> Profile:
-    if profile.done and abs(profile.share.sum() - 1) > 1e-9:
+def lorenz_curves(part: xr.Dataset, name: str = "") -> tuple[dict[str, Curve], str]:
+    """The curves of one profile's power and stake, and why they are empty if they are."""
+    is_partial, voters = unlisted.is_partial(part), read_profile(unlisted.left_out(part))
+    held = voters.share.sum() + np.nansum(unlisted.share(part))
+    if voters.done and abs(held - 1) > 1e-9:
         raise InputError(
-            "A Lorenz curve needs every voter, and those selected hold "
-            f"{profile.share.sum():.2%} of the stake. Do not select along voter."
+            f"A Lorenz curve needs every voter, and those selected hold {held:.2%} of the stake. "
+            "Do not select along voter."
         )
-    return profile
+    holds = voters.share > 0
+    shares = {"power": (voters.ratio[0] * voters.share)[holds], "stake": voters.share[holds]}
+    curves = {what: _curve(each, is_partial=is_partial) for what, each in shares.items()}
+    return curves, notes.on_profile(voters, name)
 
 
-def lorenz_curve(shares: np.ndarray) -> dict[str, np.ndarray]:
+def note_on_start(part: xr.Dataset) -> str:
+    words = unlisted.in_words(unlisted.share(part))
+    return words and f"{words}, so each curve starts at what the unlisted have"
+
+
+def _curve(shares: np.ndarray, *, is_partial: bool) -> Curve:
     if len(shares) == 0 or np.isnan(shares).any():
-        return {"voters": np.empty(0), "held": np.empty(0)}
-    held = np.append(0, np.cumsum(np.sort(shares))) / shares.sum()
+        return Curve({"voters": np.empty(0), "held": np.empty(0)}, "unknown")
+    held = np.append(0, np.cumsum(np.sort(shares)))
+    held = held + 1 - held[-1] if is_partial else held / held[-1]
     voters = np.linspace(0, 1, len(held))
     # Keeping both ends of each such segment preserves the sharp corners at the largest holders.
     moves = np.flatnonzero(np.diff(np.floor(voters * STEPS) + np.floor(held * STEPS)))
     kept = np.unique(np.concatenate([[0], moves, moves + 1]))
-    return {"voters": voters[kept], "held": held[kept]}
+    points = {"voters": voters[kept], "held": held[kept]}
+    return Curve(points, "unknown" if is_partial else f"{gini(shares):.3f}")

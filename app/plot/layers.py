@@ -1,7 +1,6 @@
 """Lines, bands, dots and axes in one style, for Bokeh and, if it is loaded, for Matplotlib."""
 
 import re
-import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -82,8 +81,7 @@ def figure(
     the old. The limits are set as ranges of the dimensions, so that they widen when the user lays
     another plot over this one.
     """
-    said = "; ".join(dict.fromkeys(filter(None, notes)))
-    lines = (describe(setting_of(part)), *textwrap.wrap(said, _TITLE_WIDTH))
+    lines = (as_plain(describe(setting_of(part))), *_in_lines(notes))
     # HoloViews formats titles, and a user's labels may hold braces.
     title = "\n".join(filter(None, lines)).replace("{", "{{").replace("}", "}}")
     axes = {"title": title, "show_grid": True} | axes
@@ -104,6 +102,21 @@ def figure(
     return styled(plot, bokeh=bokeh, matplotlib=matplotlib, xlim=xlim, ylim=ylim, **axes)
 
 
+def _in_lines(notes: Iterable[str]) -> list[str]:
+    """A line of the title takes as many notes as fit."""
+    lines: list[str] = []
+    for note in dict.fromkeys(filter(None, notes)):
+        if lines and len(lines[-1] + note) < _TITLE_WIDTH:
+            note = f"{lines.pop()}; {note}"
+        lines.append(note)
+    return lines
+
+
+def as_plain(text: str) -> str:
+    """Bokeh would take what stands between dollar signs for mathematics."""
+    return re.sub(r"([$\\])", "\\1\N{ZERO WIDTH SPACE}", text)
+
+
 def short(name: Any) -> str:
     """A long name keeps both its ends, since addresses often begin alike."""
     text, kept = str(name), MAX_NAME_LENGTH // 2
@@ -111,16 +124,20 @@ def short(name: Any) -> str:
 
 
 def with_text_ticks(plot: Any, option: str, ticks: list[tuple[int, str]]) -> Any:
-    """Both backends would take what stands between dollar signs for mathematics."""
-    parted = [(at, re.sub(r"([$\\])", "\\1\N{ZERO WIDTH SPACE}", text)) for at, text in ticks]
+    """Ticks whose text neither backend takes for mathematics."""
+    parted = [(at, as_plain(text)) for at, text in ticks]
     escaped = [(at, text.replace("$", r"\$")) for at, text in ticks]
     return styled(plot, bokeh={option: parted}, matplotlib={option: escaped})
 
 
 def _adjust_matplotlib_figure(plot: Any, _: Any) -> None:
+    from matplotlib import dates
+
     axis = plot.handles["axis"]
-    for text in (axis.title, *getattr(axis.get_legend(), "texts", ())):
+    for text in (axis.title, axis.xaxis.label, *getattr(axis.get_legend(), "texts", ())):
         text.set_parse_math(False)
+    if isinstance(locator := axis.xaxis.get_major_locator(), dates.DateLocator):
+        axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
 
 
 def _adjust_bokeh_figure(plot: Any, _: Any) -> None:

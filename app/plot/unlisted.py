@@ -21,8 +21,22 @@ def share(part: xr.Dataset) -> np.ndarray:
     return crowd.where(part["share"].notnull().any("voter")).values.ravel()
 
 
+def is_partial(part: xr.Dataset) -> bool:
+    return bool((share(part) > 0).any())
+
+
 def note(part: xr.Dataset) -> str:
-    return in_words(share(part))
+    """For a plot that has `left_out` the unlisted."""
+    words = in_words(share(part))
+    return words and f"listed holders only: {words}"
+
+
+def most_listed(part: xr.Dataset) -> int:
+    """The most listed holders that one electorate of a part can have."""
+    crowd = (
+        part["is_unlisted"].astype(bool).sum("voter").min() if "is_unlisted" in part.coords else 0
+    )
+    return part.sizes.get("voter", 1) - int(crowd)
 
 
 def in_words(shares: np.ndarray, of: str = "stake") -> str:

@@ -53,7 +53,10 @@ def with_widgets(
         return draw(dataset.isel({name: locate(dataset, name, at) for name, at in chosen}))
 
     dataset = dataset.assign_coords({name: dataset[name] for name in values})
-    return hv.DynamicMap(frame, kdims=[_widget(name, labels) for name, labels in values.items()])
+    widgets = [
+        _widget(name, labels, first_choice(dataset, name)) for name, labels in values.items()
+    ]
+    return hv.DynamicMap(frame, kdims=widgets)
 
 
 def series(part: xr.Dataset, by: str | None) -> Iterator[tuple[str, xr.Dataset]]:
@@ -65,19 +68,20 @@ def series(part: xr.Dataset, by: str | None) -> Iterator[tuple[str, xr.Dataset]]
         yield f"{by} = {show(value)}", part.isel({by: position})
 
 
-def first_choice(name: str, values: list[Any]) -> Any:
-    """Where a widget starts. The first quota is often 0, where there is nothing to see."""
-    return min(values, key=lambda value: abs(value - 0.5)) if name == "quota" else values[0]
+def first_choice(dataset: xr.Dataset, name: str) -> Any:
+    """Where a widget starts: at the latest period, and not at quota 0, which shows nothing."""
+    values = dataset[name].values.tolist()
+    if name == "quota":
+        return min(values, key=lambda value: abs(value - 0.5))
+    return values[-1 if name == dataset.attrs.get("by") else 0]
 
 
-def _widget(name: str, values: list[Any]) -> hv.Dimension:
+def _widget(name: str, values: list[Any], start: Any) -> hv.Dimension:
     first = values[0]
     is_long = len(values) > MAX_MENU_LENGTH and isinstance(first, int)
     if is_long and values == list(range(first, first + len(values))):
-        return hv.Dimension(name, range=(first, values[-1]), step=1, type=int)
-    return hv.Dimension(
-        name, values=sorted(set(values)), default=first_choice(name, values), value_format=show
-    )
+        return hv.Dimension(name, range=(first, values[-1]), step=1, type=int, default=start)
+    return hv.Dimension(name, values=sorted(set(values)), default=start, value_format=show)
 
 
 def _check_by(dataset: xr.Dataset, by: str, free: list[str], max_series: int) -> None:

@@ -54,7 +54,9 @@ def compose(
         badge = markup.tag("b", name, name) + " " if shown_name else Markup()
         warnings = [*result.warnings, *off_the_axes(layers, *scene.axes.values())]
         scene.notes += [
-            markup.tag("p", badge + " ".join(map(sentence, [result.caption, *notes]))),
+            markup.tag(
+                "p", badge + " ".join(map(sentence, filter(None, [result.caption, *notes])))
+            ),
             markup.paragraphs([" ".join(map(sentence, warnings))], "warning"),
         ]
         title = markup.tag("h2", "Setting " + badge) if shown_name else Markup()

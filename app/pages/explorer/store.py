@@ -45,7 +45,10 @@ class Store:
         self.views = SUMMARY_VIEWS | (VIEWS if "ratio" in self.dataset else {})
         dims = map(str, self.dataset["method"].dims)
         self.labels = {dim: _labels(dim, self.dataset[dim].values) for dim in dims}
-        self.fields = {dim: _field(dim, labels) for dim, labels in self.labels.items()}
+        self.fields = {
+            dim: _field(dim, labels, first_choice(self.dataset, dim))
+            for dim, labels in self.labels.items()
+        }
         self._axes: dict[str, Axis] = {}
 
     def uses(self, name: str, view: View, setting: Setting) -> bool:
@@ -119,9 +122,8 @@ def _labels(dim: str, values: np.ndarray) -> dict[str, Any]:
     return labels if len(labels) == len(values) else {str(each): each for each in values.tolist()}
 
 
-def _field(dim: str, labels: dict[str, Any]) -> Field:
-    values = list(labels.values())
-    start = list(labels)[values.index(first_choice(dim, values))] if labels else "0"
+def _field(dim: str, labels: dict[str, Any], first: Any) -> Field:
+    start = list(labels)[list(labels.values()).index(first)] if labels else "0"
     return Field(dim, start, HINTS.get(dim, ""), choices={text: text for text in labels})
 
 

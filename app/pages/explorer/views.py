@@ -9,13 +9,12 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis import slices
-from whalepower.analysis.concentration import gini
 from whalepower.analysis.labels import label, show
 from whalepower.plot import notes
 from whalepower.plot.boxes import rank_groups
 from whalepower.plot.by_quota import LEVELS, summary_notes
 from whalepower.plot.by_rank import quota_edges, rank_rows
-from whalepower.plot.concentration import lorenz_curve
+from whalepower.plot.concentration import lorenz_curves, note_on_start
 
 Columns = dict[str, np.ndarray]
 
@@ -56,16 +55,14 @@ def _ratios(part: xr.Dataset) -> Drawing:
 
 
 def _lorenz(part: xr.Dataset) -> Drawing:
-    voters = slices.read_profile(part)
-    holds = voters.share > 0
-    shares = {"power": (voters.ratio[0] * voters.share)[holds], "stake": voters.share[holds]}
+    curves, _ = lorenz_curves(part)
     layers = []
-    for name, values in shares.items():
-        x, y = lorenz_curve(values).values()
+    for name, curve in curves.items():
+        x, y = curve.points.values()
         tips = {"Share of voters": x, "Share that they hold": y}
         layers.append(Layer("curve" if name == "power" else "dashes", {"x": x, "y": y}, tips, name))
-    ginis = (f"{gini(values):.3f} for {name}" for name, values in shares.items())
-    return layers, [f"the Gini coefficient is {' and '.join(ginis)}"]
+    ginis = (f"{curve.gini} for {name}" for name, curve in curves.items())
+    return layers, [f"the Gini coefficient is {' and '.join(ginis)}", note_on_start(part)]
 
 
 def _by_quota(part: xr.Dataset, variable: str) -> Drawing:
