@@ -23,6 +23,7 @@ from .reading.ballots import BallotReading as BallotReading
 from .reading.ballots import has_only_ballots as has_only_ballots
 from .reading.ballots import read_ballots as read_ballots
 from .reading.ballots import read_with_account as read_with_account
+from .reading.downloads import read_download as read_download
 from .reading.electorate import read_periods as read_periods
 from .reading.electorate import what_to_read as what_to_read
 from .reading.lowered import lowered_stakes as lowered_stakes
@@ -40,6 +41,8 @@ from .tables.ballots.layout import NoWeights as NoWeights
 from .tables.ballots.systems import CARDANO as CARDANO
 from .tables.ballots.systems import rule_named as rule_named
 from .tables.common.ids import spelt_as as spelt_as
+from .tables.download_folder import is_download as is_download
+from .tables.download_folder import open_download as open_download
 from .tables.files.amounts import ADA_DECIMALS as ADA_DECIMALS
 from .tables.files.amounts import LOVELACE as LOVELACE
 from .tables.files.frames import encode as encode

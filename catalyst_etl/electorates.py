@@ -140,6 +140,8 @@ def _read(voters: Any, rule: Rule, lowest: float | None, options: dict[str, Any]
                 "option for reading needs a table, so give the path of one"
             )
         return Periods.of(voters, **options)
+    if catalyst_etl.is_download(voters):
+        return catalyst_etl.read_download(voters, rule.tree, options)
     return catalyst_etl.read_periods(
         voters, lowest=lowest, **catalyst_etl.what_to_read(rule.tree, options)
     )

@@ -24,7 +24,8 @@ def fewest(
     """How many it takes "to_pass" and "to_block", who all turn out while all others oppose them.
 
     Each of the others brings the part of their weight that their turnout and abstention leave.
-    `root` is the vote's rule, or a part of it. None means that not even all voters can.
+    `root` is the vote's rule, or a part of it. None means that not even all voters can; or, of a
+    partial list, that the listed cannot, since it is not known how many others it would take.
     `absent_says_no` holds where the rule leaves that open, as it does in a model.
     """
     weighing = vote.weighing()
@@ -43,6 +44,7 @@ def fewest(
             sums = weights.sum(axis=1).tolist()
             for choice, weight in zip((YES, NO), fixed.tolist(), strict=True):
                 sums[choice] += parts * weight
+            weights[:, vote.voters.marks("are_unlisted")] = 0
             return Tally(weights, sums)
 
         return Poll(rule, tally, absent_says_no=absent_says_no)

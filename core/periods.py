@@ -6,7 +6,7 @@ second path for it.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -154,7 +154,7 @@ def check_name(by: str | None) -> None:
         )
 
 
-def places_by_name(names: list[list[Hashable]]) -> tuple[list[Hashable], list[np.ndarray]]:
+def places_by_name(names: Iterable[Sequence[Hashable]]) -> tuple[list[Hashable], list[np.ndarray]]:
     """All names in the order in which they first occur, and where those of each list stand.
 
     Voters who share a name within one list stay apart.

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from whalepower.core.electorate import Electorate, exact_total
-from whalepower.core.rule import Rule
-from whalepower.core.tree import STAKE
+from whalepower.core.tree import STAKE, Part
 from whalepower.errors import InputError
+from whalepower.kernels.games.reform import Reform
 from whalepower.typed_numbers import fraction_in
 
 # A crowd has the first size, unless its members would then outweigh a listed holder.
@@ -95,7 +95,7 @@ def as_few_as_possible(voters: Electorate) -> Electorate:
     return replace(voters, stakes=stakes)
 
 
-def refuse_unknowable(voters: Electorate, rule: Rule) -> None:
+def refuse_unknowable(voters: Electorate, root: Part, reform: Reform) -> None:
     """Refuse a rule under which the weight of the unlisted depends on how many they are."""
     if not voters.is_partial:
         return
@@ -103,10 +103,10 @@ def refuse_unknowable(voters: Electorate, rule: Rule) -> None:
     bodies = {None, *voters.marks("bodies")[are_unlisted]}
     smallest = stakes[~are_unlisted & (stakes > 0)].min()
     causes = {
-        "an exponent": rule.reform.exponent != 1,
-        "a minimum below the smallest listed stake": 0 < rule.reform.minimum < smallest,
+        "an exponent": reform.exponent != 1,
+        "a minimum below the smallest listed stake": 0 < reform.minimum < smallest,
         "a count of heads, or any weight other than stake": any(
-            part.weight != STAKE and part.body in bodies for part in rule.tree.root.thresholds()
+            part.weight != STAKE and part.body in bodies for part in root.thresholds()
         ),
     }
     if cause := next((text for text, holds in causes.items() if holds), None):

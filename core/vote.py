@@ -36,7 +36,7 @@ class Vote:
     def __init__(self, electorate: Electorate, rule: Rule) -> None:
         self.wallets = self.rows = seated(electorate, rule.tree)
         self.rule = rule.over(electorate).with_tree(fitted_tree(rule.tree, self.wallets))
-        refuse_unknowable(self.wallets, self.rule)
+        refuse_unknowable(self.wallets, self.rule.tree.root, self.rule.reform)
         # Thresholds that have their own weights tell bodies apart without naming them.
         are_own = (not isinstance(each.weight, str) for each in rule.tree.root.thresholds())
         self._has_bodies = bool(rule.tree.bodies) or all(are_own)

@@ -19,6 +19,7 @@ from whalepower.catalyst_etl import read_holders
 from whalepower.core.electorate import Electorate
 from whalepower.core.fewest import fewest
 from whalepower.core.parameters import OF_REFORM
+from whalepower.core.periods import Periods
 from whalepower.core.rule import ZERO, Rule
 from whalepower.errors import InputError
 
@@ -190,6 +191,8 @@ def decisive(
     stakes: Any = None,
     rule: Any = None,
     owners: Any = None,
+    by: str | None = None,
+    total: Any = None,
     **reform: Any,
 ) -> Decisiveness:
     """Find each proposal's result, and the ballots whose opposite vote would have changed it.
@@ -217,6 +220,9 @@ def decisive(
         By default it is the rule that the ballots state, and else more Yes than No.
     owners
         As for `power`. An owner's wallets are one voter, and each keeps the choice that it made.
+    by, total
+        As for `power`, of the ``stakes``. Each proposal is then counted among the holders of its
+        own period, which the ballots give in a column ``period`` or in one that ``by`` names.
     **reform
         ``minimum``, ``saturation``, ``taper``, ``exponent`` and ``cap``, as for `Rule`.
 
@@ -232,16 +238,21 @@ def decisive(
     >>> wp.decisive(ballots, rule=wp.Rule("snapshot", exponent=0.5)).flipped
     ['1']
     """
-    checked, named = Ballots.of(ballots), one_rule(rule)
-    holders = None if stakes is None else _as_holders(stakes, named)
+    named = one_rule(rule)
+    holders = None if stakes is None else _as_holders(stakes, named, by=by, total=total)
+    checked = Ballots.of(ballots, holders.by if holders else None)
     if holders is not None:
-        checked.total_stake(holders)
+        checked.total_stake(
+            max(holders.each.values(), key=lambda each: each.stakes.sum(dtype=float))
+        )
+    elif by is not None or total is not None:
+        raise InputError("by and total tell of the stakes: give those too.")
     given = {"quota": quota, "strict": strict, "quorum": None if quorum is ZERO else quorum}
     rule = rule if named is None else named
     return Decisiveness(count_of(checked, rule, holders, owners=owners, **given, **reform))
 
 
-def count_of(ballots: Ballots, rule: Any, holders: Electorate | None, **changes: Any) -> Count:
+def count_of(ballots: Ballots, rule: Any, holders: Periods | None, **changes: Any) -> Count:
     """`changes` are the other arguments of `decisive`. Those that are None are not given."""
     terms = Terms()
     if (named := one_rule(rule)) is not None:
@@ -252,7 +263,7 @@ def count_of(ballots: Ballots, rule: Any, holders: Electorate | None, **changes:
         quota = None if named.quotas is None else named.quotas.item(0)
         terms, rule = _changed(Terms(quota, named.strict or None), named.given), named
     terms = _changed(terms, {name: each for name, each in changes.items() if each is not None})
-    rules = ProposalRules(ballots, rule, terms, holders)
+    rules = ProposalRules(ballots, rule, terms, holders.latest if holders else None)
     return Count(Roll(ballots, holders, rules.together), rules, terms)
 
 
@@ -264,13 +275,11 @@ def _changed(terms: Terms, changes: dict[str, Any]) -> Terms:
     return replace(terms, **others, reform={**terms.reform, **reform})
 
 
-def _as_holders(stakes: Any, rule: Rule | None) -> Electorate:
+def _as_holders(stakes: Any, rule: Rule | None, **options: Any) -> Periods:
     """Plain numbers have no names, and nor has a pandas Series that only numbers its rows."""
     first = stakes[0] if isinstance(stakes, list | tuple) and stakes else stakes
     has_names = isinstance(first, str | os.PathLike | Mapping) or hasattr(first, "columns")
     has_names = has_names or (hasattr(first, "iloc") and Electorate.of(first).names is not None)
-    return (
-        read_holders(stakes, {}, None if rule is None else rule.tree)
-        if has_names
-        else Electorate.of(stakes)
-    )
+    if has_names:
+        return read_holders(stakes, options, None if rule is None else rule.tree)
+    return Periods.of(stakes, **options)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from whalepower.analysis.decisive import Decisiveness
-    from whalepower.core.electorate import Electorate
+    from whalepower.core.periods import Periods
 
 commands = typer.Typer()
 
@@ -28,7 +28,8 @@ def ballots(
     file: Annotated[
         Path,
         typer.Argument(
-            metavar="FILE", help="A table with a row for each ballot, or a data folder."
+            metavar="FILE",
+            help="A table of ballots, or a folder that `fetch` or `ingest` has filled.",
         ),
     ],
     rule: Annotated[
@@ -61,6 +62,10 @@ def ballots(
         option(
             "FILE", "A table of all holders, which gives each voter's weight. One for each body."
         ),
+    ] = None,
+    periods: Annotated[
+        Path | None,
+        option("FILE", "Each proposal's period, if the ballots lack it. Default: --rule's table."),
     ] = None,
     owners: Owners = None,
     unit: Annotated[
@@ -96,11 +101,12 @@ def ballots(
       whalepower ballots votes.csv --cap 5% --cap 2% --plot caps.html
       whalepower ballots votes.csv --quorum 400000 --quorum 4%
       whalepower ballots votes.csv --rule actions.csv --holders dreps.csv
+      whalepower ballots votes.csv --holders history.csv --by epoch
     """
     from whalepower.analysis.counting.ballots import Ballots
     from whalepower.analysis.counting.rules import one_rule
     from whalepower.analysis.decisive import Decisiveness, count_of
-    from whalepower.catalyst_etl import read_with_account
+    from whalepower.catalyst_etl import is_a_table, read_with_account
     from whalepower.cli import ballots_text
     from whalepower.cli.report_flags import check_page
 
@@ -118,7 +124,7 @@ def ballots(
     if plot and not texts:
         raise InputError("--plot draws a replay. Give a reform too, as in --cap 5% --cap 2%.")
     if plot:
-        inputs = [file, rule, owners, *(holders or ()), *(quota or ()), *(quorum or ())]
+        inputs = [file, rule, owners, periods, *(holders or ()), *(quota or ()), *(quorum or ())]
         check_page(plot, inputs, is_named=True, flag="--plot")
     named = one_rule(rule)
     reading = read_with_account(
@@ -128,6 +134,7 @@ def ballots(
         choices=as_meanings(choice or []),
         holders=holders or None,
         holder_options=as_options(holder_option or []),
+        periods=periods or (rule if is_a_table(rule) else None),
         fund=fund,
         **read_options,
     )
@@ -159,13 +166,14 @@ def ballots(
         print(printable(f"Read {file}: {reading.description}"))
 
 
-def _value(name: str, text: str, unit: str | None, holders: "Electorate | None") -> Any:
+def _value(name: str, text: str, unit: str | None, periods: "Periods | None") -> Any:
     """A quota or a quorum may be a table, so it stays text. A level of stake is in whole coins."""
     from whalepower.catalyst_etl import decimals_of
     from whalepower.core.rule import Rule
 
     if name not in OF_REFORM:
         return text
+    holders = periods.latest if periods else None
     if unit and holders and holders.decimals and decimals_of(unit) != holders.decimals:
         raise InputError(f"The holders are in {holders.unit}, and not in {unit}. Leave out --unit.")
     coin = 10 ** decimals_of(unit) if unit else holders.coin if holders else 1

@@ -166,7 +166,8 @@ def _of_one(
         yield from printout.job(vote, job, body_rows(vote, job))
         fewest = fewest_values(vote, model, root_of(vote, job))
         passing, blocking = (_fewest(fewest, verb) for verb in ("pass", "block"))
-        yield f"Fewest who can pass against all others: {passing}; who can block: {blocking}"
+        who = "of the listed who" if vote.voters.is_partial else "who"
+        yield f"Fewest {who} can pass against all others: {passing}; who can block: {blocking}"
         if "ratio" in job and job["ratio"].notnull().any():
             measures = concentration(job).sel(of="power")
             for body in stakes:

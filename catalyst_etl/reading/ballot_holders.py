@@ -4,48 +4,55 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from whalepower.catalyst_etl.reading.downloads import read_download
 from whalepower.catalyst_etl.reading.electorate import read_periods, what_to_read
 from whalepower.catalyst_etl.tables.common.ids import as_ids
 from whalepower.catalyst_etl.tables.common.keys import canonical_keys
+from whalepower.catalyst_etl.tables.download_folder import is_download
 from whalepower.catalyst_etl.tables.files import amounts, frames, quoted
 from whalepower.catalyst_etl.tables.files.options import FOR_HOLDERS
 from whalepower.core.electorate import Electorate
+from whalepower.core.periods import Periods
 from whalepower.core.tree import Tree
 from whalepower.errors import InputError
 
 
-def read_holders(holders: Any, options: Mapping[str, Any], tree: Tree | None) -> Electorate:
+def read_holders(holders: Any, options: Mapping[str, Any], tree: Tree | None) -> Periods:
     """One table, a list of tables, or a dict of them by body. The stakes keep every digit."""
-    if isinstance(holders, Electorate):
-        return holders
+    if isinstance(holders, Electorate | Periods):
+        return Periods.of(holders)
     if isinstance(holders, list | tuple) and holders and all(map(_is_a_table, holders)):
         tables = [read_holders(each, options, tree) for each in holders]
-        return _together(list(map(_in_its_body, tables))) if len(tables) > 1 else tables[0]
+        if len(tables) == 1:
+            return tables[0]
+        return Periods.together([each.changed(_in_its_body) for each in tables], _together)
     if isinstance(holders, Mapping) and holders and all(map(_is_a_table, holders.values())):
-        pairs = holders.items()
-        return _together(
-            [
-                read_holders(each, options, tree).in_body(str(body).casefold())
-                for body, each in pairs
-            ]
-        )
+        tables = [
+            read_holders(each, options, tree).changed(methodcaller("in_body", str(body).casefold()))
+            for body, each in holders.items()
+        ]
+        return Periods.together(tables, _together)
     if not isinstance(holders, str | os.PathLike):
-        return _in_memory(holders)
+        is_read = {"voter", "stake"} < set(getattr(holders, "columns", ()))
+        return Periods.of(holders if is_read else _in_memory(holders), **options)
     token = FOR_HOLDERS.set(True)
     try:
-        return read_periods(holders, for_ballots=True, **what_to_read(tree, options)).only
+        if is_download(holders):
+            return read_download(holders, tree, options, for_ballots=True)
+        return read_periods(holders, for_ballots=True, **what_to_read(tree, options))
     finally:
         FOR_HOLDERS.reset(token)
 
 
 def _is_a_table(value: Any) -> bool:
     if isinstance(value, str):
-        return not amounts.looks_like_number(value) and "." in value
+        return is_download(value) or (not amounts.looks_like_number(value) and "." in value)
     return isinstance(value, os.PathLike) or hasattr(value, "columns") or hasattr(value, "items")
 
 
@@ -64,7 +71,8 @@ def _together(tables: list[Electorate]) -> Electorate:
     joined = Electorate.together(tables)
     names = frames.text_of(joined.names or [])
     amounts.refuse_first(
-        names.is_duplicated() & ~pl.Series(joined.marks("are_options")),
+        names.is_duplicated()
+        & ~pl.Series(joined.marks("are_options") | joined.marks("are_unlisted")),
         names,
         lambda _: "holders",
         "{} is in two tables. Name them apart, and join the two as one owner.",

@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from whalepower.catalyst_etl.reading.ballot_holders import read_holders
+from whalepower.catalyst_etl.reading.downloads import refuse_if_no_ballots, warn_of
 from whalepower.catalyst_etl.tables.ballots.choices import (
     checked_meanings,
     usual_meaning,
@@ -19,12 +20,14 @@ from whalepower.catalyst_etl.tables.ballots.finding import choose_grid
 from whalepower.catalyst_etl.tables.ballots.layout import find_layout
 from whalepower.catalyst_etl.tables.ballots.rows import read_ballot_table
 from whalepower.catalyst_etl.tables.common.words import OF_A_BALLOT, names_stake
+from whalepower.catalyst_etl.tables.download_folder import is_download, open_download
 from whalepower.catalyst_etl.tables.files import CellGrid, InputFile, frames, header_name, option
 from whalepower.catalyst_etl.tables.files.amounts import ADA_DECIMALS
 from whalepower.catalyst_etl.tables.files.options import BallotOptions, as_unicode
 from whalepower.catalyst_etl.tables.files.source import PathLike, is_folder
 from whalepower.catalyst_etl.tables.holders.choice import candidates
 from whalepower.core.electorate import Electorate
+from whalepower.core.periods import Periods
 from whalepower.core.tree import Tree
 from whalepower.errors import InputError, printable
 
@@ -41,7 +44,7 @@ class BallotReading:
     rows: int
     set_aside: pl.DataFrame
     notes: list[str]
-    holders: Electorate | None
+    holders: Periods | None
 
 
 def read_ballots(
@@ -50,6 +53,7 @@ def read_ballots(
     choices: Mapping[Any, str] | None = None,
     holders: Any = None,
     holder_options: Mapping[str, Any] | None = None,
+    periods: Any = None,
     fund: int | None = None,
     quiet: bool = False,
     **options: Any,
@@ -62,7 +66,8 @@ def read_ballots(
     Parameters
     ----------
     path
-        A file of CSV, JSON, JSON Lines, Parquet or xlsx; or a data folder with public ballots.
+        A file of CSV, JSON, JSON Lines, Parquet or xlsx; a folder that `fetch` has filled from
+        Snapshot or Cardano; or a data folder with public ballots.
     choices
         What the choices mean that are no usual spelling, such as ``{0: "no", 1: "yes"}``.
     holders
@@ -71,6 +76,9 @@ def read_ballots(
         bodies, give a dict of those by body, or a list of Cardano's tables.
     holder_options
         How to read the file of holders, such as ``{"stake_column": "amount"}``.
+    periods
+        Each proposal's period, as a dict, a frame or a file. It is needed where the holders are a
+        history, which ``by`` splits, and the ballots have neither that column nor a date.
     fund
         Which fund of a data folder, if several have ballots.
     quiet
@@ -79,15 +87,15 @@ def read_ballots(
         ``proposal_column``, ``voter_column``, ``choice_column``, ``weight_column``,
         ``time_column``, ``duplicates``, ``skip_blank``, ``skip_polls``, ``one_vote_each``,
         ``complete``, ``where``, ``drop``, ``decimal``, ``encoding``, ``sheet`` and ``records``, as
-        :class:`BallotOptions` has them.
+        :class:`BallotOptions` has them. ``by`` and ``total`` apply to the holders.
 
     Returns
     -------
     polars.DataFrame
         ``proposal``, ``voter`` and ``choice`` (``"yes"``, ``"no"``, ``"abstain"`` or ``"veto"``)
         as text, and ``weight`` in the first type that keeps every digit: Int64, Float64, Decimal or
-        String. Where the file shows them, ``rule``, ``quorum`` and ``body`` follow, which
-        `decisive` counts by. A split ballot has a row for each choice, with its ``part``.
+        String. Where the file shows them, ``rule``, ``quorum``, ``body`` and ``period`` follow,
+        which `decisive` counts by. A split ballot has a row for each choice, with its ``part``.
 
     Examples
     --------
@@ -97,7 +105,13 @@ def read_ballots(
     [('2.10', 'ash', 'yes', 7)]
     """
     reading = read_with_account(
-        path, choices=choices, holders=holders, holder_options=holder_options, fund=fund, **options
+        path,
+        choices=choices,
+        holders=holders,
+        holder_options=holder_options,
+        periods=periods,
+        fund=fund,
+        **options,
     )
     if not quiet:
         print(printable(f"{as_unicode(str(path))}: {reading.description}"), file=sys.stderr)
@@ -120,26 +134,29 @@ def read_with_account(
     holders: Any,
     holder_options: Any,
     fund: Any,
+    periods: Any = None,
     **options: Any,
 ) -> BallotReading:
     """As :func:`read_ballots`, with what became of every row.
 
     `excluded` voters are left out. `tree` is that of any rule that the user has named.
     """
+    notes = []
+    if is_download(path):
+        refuse_if_no_ballots(download := open_download(path), path)
+        notes += warn_of(download, path)
+        holders = path if holders is None and download.holders else holders
+        # An epoch may lack its stakes, and the folder's notes then say so.
+        usual = {"decimal": ".", "skip_blank": True}
+        path, options = download.ballots, options | {n: options.get(n) or usual[n] for n in usual}
     settings = BallotOptions.of(options)
     meanings = checked_meanings({} if choices is None else choices)
-    if holder_options and not isinstance(holders, str | os.PathLike | list):
-        raise InputError(
-            f"Options for the holders need their file: give {option('holders')}.", option="holders"
-        )
-    if not isinstance(holder_options or {}, Mapping):
-        raise InputError("holder_options must be a dict, such as {'stake_column': 'amount'}.")
-    held = None if holders is None else read_holders(holders, holder_options or {}, tree)
-    readings = held.readings if held and held is not holders else ()
-    notes = [note for each in readings for note in each.notes]
+    held = _holders(holders, holder_options, settings, tree)
+    readings = (
+        held.latest.readings if held and not isinstance(holders, Electorate | Periods) else ()
+    )
+    notes += [note for each in readings for note in each.notes]
     excluded = [*excluded, *(name for each in readings for name in each.excluded)]
-    if held and settings.one_vote_each:
-        held = replace(held, stakes=(~held.marks("are_options")).astype(int), decimals=0)
     everyone = held
     if is_folder(path):
         from whalepower.catalyst_etl.funds.folder.ballots import open_ballots
@@ -148,18 +165,18 @@ def read_with_account(
         fund, file, grid = open_ballots(path, fund, settings)
         if held is None:
             stakes = load_weights(path, fund)
-            everyone = Electorate(stakes, decimals=ADA_DECIMALS)
+            everyone = Periods.one(Electorate(stakes, decimals=ADA_DECIMALS))
             if settings.one_vote_each:
-                everyone = Electorate(stakes.clip(max=1))
+                everyone = Periods.one(Electorate(stakes.clip(max=1)))
     else:
         file = InputFile.open(path, settings)
         if fund is not None:
             raise InputError(
                 f"{path} is a file, and no data folder. Leave out {option('fund')}.", option="fund"
             )
-        grid = _choose_grid(file, meanings, frames.text_of(held.names or []) if held else None)
+        grid = _choose_grid(file, meanings, frames.text_of(held.names) if held else None)
     file.excluded = list(excluded)
-    ballots, rows, description = read_ballot_table(grid, file, meanings, held, tree)
+    ballots, rows, description = read_ballot_table(grid, file, meanings, held, tree, periods)
     set_aside = file.rows_set_aside.select("row", "item", "reason").sort("row")
     if ballots.height + set_aside.height != rows:
         raise RuntimeError(f"A fault in whalepower: the rows of {grid.place} do not reconcile")
@@ -168,6 +185,31 @@ def read_with_account(
     return BallotReading(
         with_a_row_for_each_part(ballots), description, rows, set_aside, notes, everyone
     )
+
+
+def _holders(
+    holders: Any, options: Any, settings: BallotOptions, tree: Tree | None
+) -> Periods | None:
+    if not isinstance(options or {}, Mapping):
+        raise InputError("holder_options must be a dict, such as {'stake_column': 'amount'}.")
+    own = {name: each for name, each in settings.given().items() if name in ("by", "total")}
+    if (options and not isinstance(holders, str | os.PathLike | list)) or (own and holders is None):
+        raise InputError(
+            f"Options for the holders need their file: give {option('holders')}.", option="holders"
+        )
+    if holders is None:
+        return None
+    held = read_holders(holders, own | dict(options or {}), tree)
+    return held.changed(_with_one_vote_each) if settings.one_vote_each else held
+
+
+def _with_one_vote_each(holders: Electorate) -> Electorate:
+    if holders.is_partial:
+        raise InputError(
+            "With one vote each, the number of all holders counts, and their list is partial. List "
+            "them all, or give --holder-option complete if no holder is missing."
+        )
+    return replace(holders, stakes=(~holders.marks("are_options")).astype(int), decimals=0)
 
 
 def has_only_ballots(path: PathLike, holder_options: Mapping[str, Any]) -> bool:

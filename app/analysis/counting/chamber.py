@@ -13,6 +13,7 @@ from whalepower.analysis.counting.roll import Roll
 from whalepower.catalyst_etl import exact_amounts
 from whalepower.core.poll import Number, Tally
 from whalepower.core.tree import ABSENT, ABSTAIN, CHOICES, COUNT, NO, STAKE, YES, Part
+from whalepower.core.weighing import by_voter
 from whalepower.errors import InputError
 from whalepower.kernels.games.cap import cap_level, capped_weights
 from whalepower.kernels.games.reform import Reform
@@ -52,16 +53,15 @@ class Chamber:
         self._by_head = part.weight == COUNT or part.body in wallets.seats
         if self._by_stake:
             held, self._unit = wallets.stakes, Fraction(1, 10**roll.decimals)
-            self._units = roll.units if inside.all() else roll.units * inside[roll.wallet]
         else:
             held, decimals = exact_amounts(
                 np.ones(wallets.size, int) if self._by_head else wallets.columns[part.weight]
             )
             held = times(held * inside, 1, room=2 * ballots.whole)
-            self._units = held[roll.wallet] * (1 if ballots.parts is None else ballots.parts)
+            self._of_a_part = held
             held, self._unit = held * ballots.whole, Fraction(1, 10**decimals * ballots.whole)
-        held = (held * inside).astype(np.result_type(held, self._units))
-        self._units = self._units.astype(held.dtype, copy=False)
+        self._inside, self._held = None if inside.all() else inside, held
+        held = (held * inside).astype(np.result_type(held, self._units(slice(0))))
         counted_as = roll.weighing.counted_as(part)
         self._held = np.where(counted_as == "", held, 0)
         self._fixed = {
@@ -77,18 +77,31 @@ class Chamber:
         if self._by_head and owner is not None:
             self._reform = _ONE_HEAD
         self._is_reformed = self._reform != Reform()
+        self._is_listed = ~by_voter(wallets.marks("are_unlisted"), owner)
         self._are_whole = owner is None and ballots.parts is None
+
+    def _units(self, rows: slice | Integers) -> np.ndarray:
+        """What these rows of the ballots weigh here."""
+        roll, parts = self._roll, self._roll.ballots.parts
+        if not self._by_stake:
+            units = self._of_a_part[roll.wallet[rows]] * (1 if parts is None else parts[rows])
+        elif self._inside is None:
+            units = roll.units[rows]
+        else:
+            units = roll.units[rows] * self._inside[roll.wallet[rows]]
+        return units.astype(np.result_type(units, self._held), copy=False)
 
     @cached_property
     def stakes(self) -> History:
         """Those of the voters. One who casts a ballot has its weight, and else the table's."""
         roll, ballots = self._roll, self._roll.ballots
-        proposal, wallet, units = ballots.proposal, roll.wallet, self._units
+        proposal, wallet = ballots.proposal[roll.rows], roll.wallet[roll.rows]
+        units = by_row = self._units(roll.rows)
         if ballots.parts is not None:
             keys = proposal.astype(np.int64) * len(self._held) + wallet
             pairs, rows, of = np.unique(keys, return_index=True, return_inverse=True)
             units = np.zeros(len(pairs), units.dtype)
-            np.add.at(units, of, self._units)
+            np.add.at(units, of, by_row)
             proposal, wallet = proposal[rows], wallet[rows]
         if self._by_stake and not roll.has_table:
             history = History.of_nearest(len(self._held), proposal, wallet, units)
@@ -109,14 +122,14 @@ class Chamber:
 
     @cached_property
     def largest_first(self) -> Integers:
-        """The voters who ever have any stake here, by the most that they have."""
-        most = self.stakes.ranges[1]
+        """The listed voters who ever have any stake here, by the most that they have."""
+        most = self.stakes.ranges[1] * self._is_listed
         return np.argsort(-most, kind="stable")[: np.count_nonzero(most)]
 
     def tally(self, turnout: Turnout, *, needs_everyone: bool) -> Tally:
         """Without a table of holders, the absent are added up only if that is needed."""
         proposal, rows, voters, place, lists_absent = turnout
-        choice, amounts = self._roll.ballots.choice[rows], self._units[rows]
+        choice, amounts = self._roll.ballots.choice[rows], self._units(rows)
         if lists_absent:
             unused = self.stakes.at(proposal)[0][voters]
             np.subtract.at(unused, place, amounts)

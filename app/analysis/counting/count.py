@@ -15,6 +15,7 @@ from whalepower.core.parameters import OF_REFORM
 from whalepower.core.poll import Poll, Tally
 from whalepower.core.rule import Rule
 from whalepower.core.tree import ABSTAIN, Part, Tree
+from whalepower.core.unlisted import refuse_unknowable
 from whalepower.core.vote import Vote
 from whalepower.core.weighing import by_voter
 from whalepower.errors import InputError
@@ -47,7 +48,7 @@ class Count:
                 f"voters' names. {GIVE_HOLDERS}."
             )
         self._reform = self.reformed.scaled(10**roll.decimals).reform
-        self._chambers: dict[Part, list[Chamber]] = {}
+        self._chambers: dict[tuple[Part, int], list[Chamber]] = {}
 
     def under(self, terms: Terms) -> "Count":
         """The same ballots under other terms."""
@@ -55,11 +56,14 @@ class Count:
         is_same = all(getattr(terms, name) is getattr(self.terms, name) for name in names)
         return Count(self.roll, self.rules, terms, self.roots if is_same else None)
 
-    def chambers(self, part: Part) -> list[Chamber]:
+    def chambers(self, part: Part, proposal: int) -> list[Chamber]:
         """Those that a threshold adds up. Thresholds on the same weights get the same list."""
-        roll, key = self.roll, part.on_weights
+        key = part.on_weights, (period := self.roll.period_of.item(proposal))
         if key not in self._chambers:
-            inside, bodies = roll.weighing.members(part), roll.wallets.marks("bodies")
+            roll = self.roll.at(period)
+            refuse_unknowable(roll.wallets, part, self._reform)
+            inside = roll.weighing.members(part) & roll.is_present
+            bodies = roll.wallets.marks("bodies")
             groups = [inside]
             if self._reform != Reform() and weighs_stake(part, roll) and self.rules.together.bodies:
                 groups = [inside & (bodies == each) for each in set(bodies[inside])] or groups
@@ -81,7 +85,7 @@ class Count:
         needs_everyone = any(each.needs_everyone for each in root.thresholds())
 
         def tally_of(part: Part) -> Tally:
-            if id(own := self.chambers(part)) not in tallies:
+            if id(own := self.chambers(part, turnout.proposal)) not in tallies:
                 parts = [each.tally(turnout, needs_everyone=needs_everyone) for each in own]
                 tallies[id(own)] = together(parts)
             return tallies[id(own)]
@@ -97,7 +101,9 @@ class Count:
         root = self.roots[cast.proposal]
         if not self.roll.knows_the_absent or root.never_passes:
             return None
-        chambers = dict.fromkeys(each for part in root.thresholds() for each in self.chambers(part))
+        chambers = dict.fromkeys(
+            each for part in root.thresholds() for each in self.chambers(part, cast.proposal)
+        )
         size = _FIRST_HOLDERS
         if self.roll.wallets.columns or (self.owner is not None and len(chambers) > 1):
             # No one order then has the voters who matter most first.
@@ -135,9 +141,11 @@ class Count:
         return replace(tree, root=root, description=tree.description * (root == tree.root))
 
     def typical_vote(self) -> tuple[Vote, np.ndarray, np.ndarray]:
-        """The electorate under the typical rule, and each voter's real turnout and abstention."""
-        roll, ballots, proposals = self.roll, self.roll.ballots, self.typical
-        wallets = replace(self.wallets, absent=(), reform={})
+        """The last electorate under the typical rule, and its real turnout and abstention."""
+        roll, ballots, proposals = self.roll.latest, self.roll.ballots, self.typical
+        wallets = replace(roll.wallets, owners=self.wallets.owners, absent=(), reform={})
+        present = np.flatnonzero(roll.is_present)
+        wallets = wallets if roll.is_present.all() else wallets.take(present)
         tree = replace(self.typical_tree(roll.agreeing), seats=dict(wallets.seats), voters=None)
         rule = Rule(tree, **self.terms.reform)
         if roll.has_table:
@@ -149,10 +157,10 @@ class Count:
         # An owner's wallets count by their stake.
         stakes = np.where(roll.stakes > 0, roll.stakes, np.finfo(float).tiny)
         cast, abstained, possible = (
-            by_voter(each * stakes, vote.voter_of_wallet)
+            by_voter((each * stakes)[present], vote.voter_of_wallet)
             for each in (
-                np.bincount(roll.wallet, parts, wallets.size),
-                np.bincount(roll.wallet, parts * (ballots.choice == ABSTAIN), wallets.size),
+                np.bincount(roll.wallet, parts, len(stakes)),
+                np.bincount(roll.wallet, parts * (ballots.choice == ABSTAIN), len(stakes)),
                 len(proposals),
             )
         )

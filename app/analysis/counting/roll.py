@@ -2,6 +2,7 @@
 
 import warnings
 from collections import defaultdict
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,10 +11,18 @@ import numpy as np
 import polars as pl
 
 from whalepower.analysis.counting.ballots import Ballots
-from whalepower.catalyst_etl import exact_amounts, spelt_as
+from whalepower.analysis.counting.stakes import (
+    Listing,
+    as_listed,
+    in_whole_units,
+    out_of_the_crowd,
+    periods_of_proposals,
+)
+from whalepower.catalyst_etl import spelt_as
 from whalepower.catalyst_etl.electorates import with_owners
 from whalepower.core.bodies import doubts, seated
 from whalepower.core.electorate import Electorate
+from whalepower.core.periods import Periods
 from whalepower.core.rule import Rule
 from whalepower.core.rule_words import in_words
 from whalepower.core.tree import STAKE, Part, Tree
@@ -39,33 +48,68 @@ class Roll:
         Whether the holders were given; and whether it is known which of them cast no ballot.
     agreeing
         The rule's bodies that have no ballots at all.
+    period_of
+        The number of each proposal's period, if the holders are a history. The `wallets` are then
+        those of all periods, with their stakes in the last, and `at` gives the roll of any one.
+    rows, is_present
+        The ballots that were cast under this roll, and the wallets that it lists.
     """
 
-    def __init__(self, ballots: Ballots, holders: Electorate | None, tree: Tree) -> None:
+    def __init__(self, ballots: Ballots, history: Periods | None, tree: Tree) -> None:
         self.ballots, self.notes = ballots, list[str]()
-        holders, bodies = holders or tree.voters, ballots.bodies if tree.bodies else None
-        self.has_table, self.knows_the_absent = holders is not None, True
-        if holders is None:
-            stakes, decimals = np.zeros(len(ballots.voters), ballots.units.dtype), ballots.decimals
+        if history is None and tree.voters:
+            history = Periods.one(tree.voters)
+        self.has_table, self.knows_the_absent = history is not None, True
+        bodies = ballots.bodies if tree.bodies else None
+        self.period_of, self.decimals = np.zeros(len(ballots.proposals), int), ballots.decimals
+        self._listings: list[Listing] = []
+        if history is None:
+            stakes = np.zeros(len(ballots.voters), ballots.units.dtype)
             stakes[ballots.voter] = ballots.units
-            holders = Electorate(stakes, ballots.voters.to_list(), bodies)
+            holders = Electorate(times(stakes, 1, room=2), ballots.voters.to_list(), bodies)
             places = np.arange(len(stakes))
         else:
-            stakes, decimals = exact_amounts(holders.stakes.ravel())
-        self.decimals = max(decimals, ballots.decimals)
+            tables, self.period_of = periods_of_proposals(ballots, history)
+            holders, self._listings, self.decimals = in_whole_units(tables, ballots.decimals)
+            if len(history.each) > 1:
+                self.notes.append(f"each proposal has the stakes of its own {history.by}")
         self.units = times(ballots.units, 10 ** (self.decimals - ballots.decimals), room=2)
-        holders = replace(holders, stakes=times(stakes, 10 ** (self.decimals - decimals), room=2))
+        self._listed_ever, self._by_period = holders.size, dict[int, Roll]()
         if self.has_table:
             holders, places = self._matched(holders)
         self.wallets, self.wallet_of_voter, self.wallet = self._seated(
             holders, places, bodies, tree
         )
+        self.rows: slice | np.ndarray = slice(None)
+        self.is_present = np.full(self.wallets.size, True)
         voting = set(self.wallets.marks("bodies")[np.bincount(self.wallet).nonzero()])
         self.agreeing = tuple(body for body in tree.bodies if body not in voting)
         self.notes += [
             f"{body}: the file has no ballots of theirs, so they are taken to agree"
             for body in self.agreeing
         ]
+
+    def at(self, period: int) -> "Roll":
+        """With the stakes of one period. A voter whom a partial list lacks is one of its crowd."""
+        if len(self._listings) < 2 and not self.wallets.is_partial:
+            return self
+        if period not in self._by_period:
+            own, listing = copy(self), self._listings[period]
+            for name in ("weighing", "stakes"):
+                vars(own).pop(name, None)
+            own.rows = np.flatnonzero(self.period_of[self.ballots.proposal] == period)
+            own.wallets = as_listed(self.wallets, listing, self._listed_ever)
+            voted = own.rows[self.units[own.rows] > 0]
+            lacking = voted[own.wallets.stakes[self.wallet[voted]] == 0]
+            own.wallets = out_of_the_crowd(own.wallets, self.wallet[lacking], self.units[lacking])
+            own.is_present = np.arange(self.wallets.size) >= self._listed_ever
+            own.is_present[listing.places] = own.is_present[self.wallet[voted]] = True
+            self._by_period[period] = own
+        return self._by_period[period]
+
+    @property
+    def latest(self) -> "Roll":
+        return self.at(self.period_of.max())
 
     def _matched(self, holders: Electorate) -> tuple[Electorate, np.ndarray]:
         """Each voter's place among the holders, or -1. Unnamed stakes are told by their size."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ class ProposalRules:
             tree = self._without_types(names, terms, holders)
             self.trees, self.have_own_quota = [tree] * len(ballots.proposals), False
         else:
-            self.trees = list(map(cache(load_tree), names)) or [_MAJORITY] * len(ballots.proposals)
+            self.trees = _trees(names) or [_MAJORITY] * len(ballots.proposals)
         self.distinct = {tree.name: tree for tree in self.trees}
 
     def _names(self, table: Any) -> list[str]:
@@ -196,6 +197,16 @@ class ProposalRules:
                 else f"passes when {in_words(example, amount, levels)}"
             )
         return words
+
+
+def _trees(names: list[str]) -> list[Tree]:
+    """A rule file is called by its own name, without its folder, unless two have one name."""
+    short = {name: Path(name).name for name in names}
+    are_apart = len(set(short.values())) == len(short)
+    trees = {
+        name: replace(load_tree(name), name=short[name] if are_apart else name) for name in short
+    }
+    return [trees[name] for name in names]
 
 
 def distinct(roots: list[Part]) -> list[Part]:

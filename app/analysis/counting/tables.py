@@ -96,8 +96,17 @@ def _voters(count: Count, is_first: np.ndarray, decides: np.ndarray) -> pl.DataF
     bodies = np.zeros(roll.wallets.size, int)
     if count.rules.together.bodies:
         bodies = np.unique(roll.wallets.marks("bodies"), return_inverse=True)[1]
-    totals = np.bincount(bodies, roll.stakes)[bodies][roll.wallet_of_voter]
-    shares = ballots.stake / np.where((totals > 0) & (roll.wallet_of_voter >= 0), totals, np.nan)
+    periods = range(roll.period_of.max() + 1)
+    by_period = np.array([np.bincount(bodies, roll.at(each).stakes) for each in periods])
+    body, stake = bodies[roll.wallet_of_voter], ballots.stake
+    totals = by_period[0, body]
+    if len(periods) > 1:
+        # Their share is then the mean of those in their ballots' periods.
+        of_ballot = by_period[roll.period_of[ballots.proposal], body[ballots.voter]]
+        parts = ballots.weight / np.where(of_ballot > 0, of_ballot, np.inf)
+        stake = np.bincount(ballots.voter, parts) / np.bincount(ballots.voter, ballots.fractions)
+        totals = (by_period.max(axis=0) > 0)[body]
+    shares = stake / np.where((totals > 0) & (roll.wallet_of_voter >= 0), totals, np.nan)
     counts = {
         name: np.bincount(ballots.voter[rows], minlength=len(shares))
         for name, rows in (("cast", is_first), ("decided", decides))

@@ -1,6 +1,7 @@
 """Each proposal's rule, quota or quorum, from one value or from a table."""
 
 import os
+import re
 import warnings
 from fractions import Fraction
 from numbers import Number
@@ -72,9 +73,15 @@ def read_by_proposal(rule: Any, name: str, proposals: pl.Series) -> ProposalValu
 
 
 def has_column(table: Any, name: str) -> bool:
-    """Whether a table has a header that plainly says "quota", "quorum" or "quorum type"."""
-    role = Role(_VALUES[name].tests[0])
+    """Whether a table has a header that plainly says "quota", "quorum", or any other name."""
+    role = Role(_VALUES[name].tests[0]) if name in _VALUES else role_named(name)
     return any(role.fitting(row) for grid in _grids(table, "rule")[0] for row in grid.head)
+
+
+def role_named(name: str) -> Role:
+    """That of a period's column: its header, or else one that has its words, as "end epoch" has."""
+    words = re.escape(header_name(name))
+    return Role(words, f"(.* )?{words}( .*)?", "period")
 
 
 def _grids(table: Any, name: str) -> tuple[list[CellGrid], str]:
@@ -90,7 +97,7 @@ def _grids(table: Any, name: str) -> tuple[list[CellGrid], str]:
 
 
 def cells_by_proposal(table: Any, name: str, proposals: pl.Series) -> tuple[pl.Series, Place]:
-    """Each proposal's "rule", "quota" or "quorum" as the table has it, and where that stands."""
+    """Each proposal's rule, quota, quorum or period as the table has it, and where that stands."""
     grids, place = _grids(table, name)
     grid, rows = _rows(grids, name, place, proposals)
     wanted = proposals.to_frame("proposal")
@@ -140,7 +147,7 @@ def _rows(
         f"{place} is not one table of each proposal's {name}. Give it one column that is headed "
         f"proposal, and one that is headed {name}."
     )
-    values = _VALUES[name]
+    values = _VALUES.get(name) or role_named(name)
     grid, header, rows = read_lookup(grids, _PROPOSAL, values, proposals, otherwise)
     if header and not (grid.is_map or values.fits(header)):
         raise InputError(otherwise)

@@ -14,7 +14,7 @@ from whalepower.catalyst_etl.tables.files.amounts import first_true, refuse_firs
 from whalepower.catalyst_etl.tables.files.frames import column_of, encode, repeated_pairs, text_of
 from whalepower.errors import InputError
 
-_FURTHER = "part", "body", "rule", "quorum"
+_FURTHER = "part", "body", "rule", "quorum", "period"
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class CodedBallots:
         Each row's part of its ballot, out of `whole`. None if no ballot is split.
     stated
         Each proposal's ``rule`` and ``quorum``, as far as the frame has those columns.
+    periods
+        Each ``proposal`` with each ``period`` that its ballots have, if the frame says.
     """
 
     proposals: pl.Series
@@ -48,11 +50,15 @@ class CodedBallots:
     whole: int
     _bodies: pl.Series | None
     stated: dict[str, pl.DataFrame]
+    periods: pl.DataFrame | None
 
     @classmethod
-    def of(cls, frame: Any) -> Self:
-        """From a Polars or pandas frame with the columns that `read_ballots` gives."""
-        frame = _columns(frame)
+    def of(cls, frame: Any, by: str | None = None) -> Self:
+        """From a Polars or pandas frame with the columns that `read_ballots` gives.
+
+        Its column of periods may also be called `by`.
+        """
+        frame = _columns(frame, by)
         cells = frame["choice"]
         (proposals, proposal), (voters, voter) = encode(frame["proposal"]), encode(frame["voter"])
         choice = _codes(cells)
@@ -90,6 +96,9 @@ class CodedBallots:
                 for name in ("rule", "quorum")
                 if name in frame.columns
             },
+            periods=_by_proposal(frame["period"], proposals, proposal)
+            if "period" in frame.columns
+            else None,
         )
 
     @cached_property
@@ -126,7 +135,7 @@ def _place(at: int) -> str:
     return f"ballots, row {at:,} (counted from 0)"
 
 
-def _columns(frame: Any) -> pl.DataFrame:
+def _columns(frame: Any, by: str | None) -> pl.DataFrame:
     if isinstance(frame, pl.LazyFrame):
         frame = frame.collect()
     names = list(getattr(frame, "columns", []))
@@ -144,7 +153,12 @@ def _columns(frame: Any) -> pl.DataFrame:
                 f"{_place(first_true(column.is_null()))}: the {column.name} is missing. Fill it "
                 "in, or remove the ballot."
             )
-    further = (column_of(frame[name]).alias(name) for name in _FURTHER if names.count(name) == 1)
+    headers = {name: name for name in _FURTHER} | ({"period": by} if by and by in names else {})
+    further = (
+        column_of(frame[header]).alias(name)
+        for name, header in headers.items()
+        if names.count(header) == 1
+    )
     return pl.DataFrame([*columns, *further])
 
 

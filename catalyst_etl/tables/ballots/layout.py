@@ -51,6 +51,8 @@ class BallotLayout:
         Those that may tell proposals apart: in place of a column of proposals, and beside it.
     distinctions
         Those that may show that a voter's second ballot is no repeat.
+    period
+        The column that says which of the holders' periods each ballot is of.
     """
 
     columns: Columns
@@ -60,11 +62,13 @@ class BallotLayout:
     groupings: list[int] = field(default_factory=list)
     sittings: list[int] = field(default_factory=list)
     distinctions: list[int] = field(default_factory=list)
+    period: int | None = None
 
     @property
     def further(self) -> set[int]:
         """The columns that are read although they have no role."""
-        return {*self.marks, *self.times, *self.groupings, *self.sittings, *self.distinctions}
+        found = {*self.marks, *self.times, *self.groupings, *self.sittings, *self.distinctions}
+        return found if self.period is None else {*found, self.period}
 
     @property
     def grid(self) -> CellGrid:

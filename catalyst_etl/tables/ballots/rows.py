@@ -1,10 +1,10 @@
 """The rows of a table of ballots. Each becomes a ballot, or is set aside with its reason."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
-from whalepower.catalyst_etl.tables.ballots import choices, ids, marks, systems, weights
+from whalepower.catalyst_etl.tables.ballots import choices, ids, marks, periods, systems, weights
 from whalepower.catalyst_etl.tables.ballots.layout import BallotLayout, find_layout
 from whalepower.catalyst_etl.tables.ballots.repeats import without_repeats
 from whalepower.catalyst_etl.tables.common.cells import are_blank
@@ -16,6 +16,7 @@ from whalepower.catalyst_etl.tables.files.grids.records import VALUES
 from whalepower.catalyst_etl.tables.holders import filters
 from whalepower.catalyst_etl.tables.holders.table import refuse_cut_row
 from whalepower.core.electorate import Electorate
+from whalepower.core.periods import Periods
 from whalepower.core.tree import Tree
 
 COLUMNS = ["proposal", "voter", "choice", "weight"]
@@ -37,24 +38,36 @@ def read_ballot_table(
     grid: CellGrid,
     file: InputFile,
     meanings: dict[str, str],
-    holders: Electorate | None,
+    history: Periods | None,
     tree: Tree | None,
+    proposals_periods: Any = None,
 ) -> BallotTable:
-    """Read with the user's ``meanings`` of choices, and with the weights of any ``holders``.
+    """Read with the user's ``meanings`` of choices, and with any holders' `history` of weights.
 
     Several bodies may vote on one proposal if the rule's `tree` counts them apart, as Cardano's do.
     """
+    holders = history.latest if history else None
     one_vote_each = getattr(file.options, "one_vote_each", None)
     layout = find_layout(grid, file, needs_weight=holders is None and not one_vote_each)
+    has_periods = history is not None and len(history.each) > 1
+    if history and has_periods:
+        layout.period = periods.column_of_periods(layout, history)
     tests = filters.tests_by_column(layout.columns, file)
     rows, rows_read = _cells(layout, tests, file)
-    held = None if holders is None else weights.as_table(holders)
-    rows = ids.with_ids(rows, layout, None if held is None else held["voter"], file)
+    held = None if history is None else weights.as_table(history)
+    names = None if held is None else held["voter"].unique(maintain_order=True)
+    rows = ids.with_ids(rows, layout, names, file)
     system = systems.system_of(rows, layout, holders)
     if tree and tree.name in _GOVERNORS and system in _GOVERNORS:
         meanings = _OF_A_GOVERNOR | meanings
     rows = _with_choices(rows, meanings, layout, file)
     _refuse_if_none(rows, file)
+    if history and has_periods:
+        rows = periods.with_periods(rows, layout, history, proposals_periods, file)
+        _refuse_if_none(rows, file)
+        if system == systems.CARDANO:
+            # The ledger counts all ballots by the stakes of the epoch in which it decides.
+            rows = rows.with_columns(pl.col("period").max().over("proposal"))
     seats, has_bodies = _bodies_apart(rows, layout, system, holders, tree)
     if held is not None:
         rows = rows.with_columns(weight=weights.joined_weights(rows, held, seats, layout, file))
@@ -73,11 +86,15 @@ def read_ballot_table(
     further = systems.stated(rows, system, layout, file)
     if has_bodies:
         further.append(systems.bodies_of(rows, system))
+    if history and has_periods:
+        further.append(pl.Series("period", list(history.each)).gather(rows["period"]))
     sources = {role: quoted(layout.title(role)) for role in COLUMNS if role in layout.roles}
     if layout.marks:
         sources["choice"] = layout.columns.listed(layout.marks)
     if holders is not None or one_vote_each:
         sources["weight"] = "the rule of one vote each" if one_vote_each else "the table of holders"
+    if layout.period is not None:
+        sources["period"] = layout.columns.listed([layout.period])
     taken = ", ".join(f"{role}s from {source}" for role, source in sources.items())
     return BallotTable(rows.select(*COLUMNS, *further), rows_read, f"table of ballots, {taken}")
 

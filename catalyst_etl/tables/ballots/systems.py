@@ -78,7 +78,10 @@ def system_of(rows: pl.DataFrame, layout: BallotLayout, holders: Electorate | No
 def stated(
     rows: pl.DataFrame, system: str | None, layout: BallotLayout, file: InputFile
 ) -> list[pl.Series]:
-    """Each ballot's ``rule`` and ``quorum``, as far as the table shows them."""
+    """Each ballot's ``rule`` and ``quorum``, as far as the table shows them.
+
+    A rule file that the table names lies beside it.
+    """
     columns = []
     if "rule" in layout.roles:
         cells, positions = encode(rows["rule"])
@@ -87,6 +90,8 @@ def stated(
         names = [
             each if each and each.startswith(start) else None for each in map(rule_named, cells)
         ]
+        for at in cells.str.ends_with(".toml").arg_true() if start == "" else ():
+            names[at] = str(file.source.path.parent / cells[at])
         if any(names):
             rules = pl.Series("rule", names, pl.Categorical).gather(positions)
             columns.append(rules.fill_null(system) if system else rules)

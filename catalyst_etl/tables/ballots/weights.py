@@ -12,7 +12,7 @@ from whalepower.catalyst_etl.tables.files import InputFile, amounts, option, quo
 from whalepower.catalyst_etl.tables.files.amounts import first_true
 from whalepower.catalyst_etl.tables.files.frames import encode, text_of
 from whalepower.catalyst_etl.tables.files.options import Remedy
-from whalepower.core.electorate import Electorate
+from whalepower.core.periods import Periods
 from whalepower.errors import InputError
 
 
@@ -72,11 +72,19 @@ def without_totals(rows: pl.DataFrame, file: InputFile) -> pl.DataFrame:
     return file.set_aside(rows, is_total & adds_up, "totals row")
 
 
-def as_table(holders: Electorate) -> pl.DataFrame:
-    """Each holder's ``voter`` and exact ``amount``, as text. A predefined option is none."""
-    table = pl.DataFrame({"voter": text_of(holders.names or []), "amount": text_of(holders.stakes)})
-    table = table.with_columns(amounts.parse(table["amount"], str, [], decimal="."))
-    return table.filter(~holders.marks("are_options"))
+def as_table(holders: Periods) -> pl.DataFrame:
+    """Each listed holder's ``period``, ``voter`` and exact ``amount``, as text.
+
+    ``is_partial`` says that the period has more holders. A predefined option is none.
+    """
+    tables = [
+        pl.DataFrame({"voter": text_of(each.names or []), "amount": text_of(each.stakes)})
+        .filter(~(each.marks("are_options") | each.marks("are_unlisted")))
+        .with_columns(period=pl.lit(at, pl.Int64), is_partial=each.is_partial)
+        for at, each in enumerate(holders.each.values())
+    ]
+    table = pl.concat(tables)
+    return table.with_columns(amounts.parse(table["amount"], str, [], decimal="."))
 
 
 def joined_weights(
@@ -91,9 +99,9 @@ def joined_weights(
     The holder of a seat, as on a committee, needs no stake.
     """
     voters, positions = encode(rows["voter"])
-    amount = spelt_as(voters, holders["voter"]).replace_strict(
-        holders["voter"], holders["amount"], default=None, return_dtype=pl.String
-    )
+    names, stakes = holders.unique("voter", keep="last", maintain_order=True)["voter", "amount"]
+    spelt = spelt_as(voters, names)
+    amount = spelt.replace_strict(names, stakes, default=None, return_dtype=pl.String)
     if are_seats is not None:
         amount = amount.fill_null(
             amount.clone().scatter(positions.filter(are_seats).unique().sort(), "0")
@@ -114,5 +122,48 @@ def joined_weights(
             f"{len(voters):,} voters. {remedy}.",
             option="where" if on_bodies else "skip_blank",
         )
+    if "period" in rows.columns:
+        cast = rows.select("period", voter=spelt.gather(positions))
+        amount = _in_own_period(cast, holders, file).fill_null(amount.gather(positions))
+        amount, positions = encode(amount.fill_null(""))
+        amount = amount.replace("", None)
     weights = amounts.without_loss(amount.fill_null("0")).scatter(amount.is_null().arg_true(), None)
     return weights.gather(positions)
+
+
+def _in_own_period(cast: pl.DataFrame, holders: pl.DataFrame, file: InputFile) -> pl.Series:
+    """The stake of each ballot's ``voter`` in its ``period``, or null if no period lists them.
+
+    One whom a whole list lacks had no stake then. One whom a partial list lacks takes the stake of
+    the nearest period that has them, but no more than the smallest on that list.
+    """
+    size = pl.col("amount").cast(pl.Float64)
+    with_stake = holders.filter(size > 0).group_by("period")
+    lists = with_stake.agg(
+        pl.col("is_partial").first(), smallest=pl.col("amount").get(size.arg_min())
+    )
+    nearest = (
+        cast.with_row_index()
+        .sort("period")
+        .join_asof(
+            holders.select("voter", "amount", listed="period"),
+            left_on="period",
+            right_on="listed",
+            by="voter",
+            strategy="nearest",
+            check_sortedness=False,
+        )
+        .join(lists, "period", "left")
+        .sort("index")
+    )
+    is_missing, smallest = pl.col("listed") != pl.col("period"), pl.col("smallest")
+    estimate = pl.when(size > smallest.cast(pl.Float64)).then(smallest).otherwise("amount")
+    for is_partial, effect in {
+        False: "had no stake in that period, so they weigh nothing",
+        True: "are not on that period's partial list. They weigh what the nearest period lists, "
+        "and no more than the smallest stake on their own period's list",
+    }.items():
+        if count := nearest.filter(is_missing, is_partial=is_partial).height:
+            file.notes.append(f"{count:,} ballots are of voters who {effect}")
+    other = pl.when("is_partial").then(estimate).otherwise(pl.lit("0"))
+    return nearest.select(pl.when(is_missing).then(other).otherwise("amount")).to_series()

@@ -10,6 +10,7 @@ from whalepower.catalyst_etl.tables.common.cells import Kind, kind_of
 from whalepower.catalyst_etl.tables.common.ids import as_ids, in_first_spelling, looks_of
 from whalepower.catalyst_etl.tables.common.times import orders
 from whalepower.catalyst_etl.tables.files.frames import encode
+from whalepower.catalyst_etl.tables.files.grids.grid import HEAD_ROWS
 
 _WHOLE = r"^(0|-?[1-9]\d{0,17})$"
 _MONTH = r"^\d{4}-\d\d$"
@@ -44,7 +45,7 @@ def are_in_time(labels: Sequence[Any]) -> bool:
 def _as_dates(texts: pl.Series) -> pl.Series | None:
     if texts.str.contains(_MONTH).all():
         return texts
-    if kind_of(texts.to_list()) != Kind.DATES:
+    if kind_of(texts.head(HEAD_ROWS).to_list()) != Kind.DATES:
         return None
     times, *others = orders(texts)
     if times.has_nulls() or not times.dtype.is_temporal() or not all(map(times.equals, others)):

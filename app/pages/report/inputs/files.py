@@ -9,6 +9,7 @@ from whalepower.analysis.counting.ballots import Ballots
 from whalepower.analysis.decisive import count_of
 from whalepower.catalyst_etl import has_only_ballots, read_periods, what_to_read
 from whalepower.catalyst_etl.electorates import electorate_for
+from whalepower.core.periods import Periods
 from whalepower.core.rule import Rule
 from whalepower.errors import InputError
 from whalepower.pages.report.inputs import ballots, table
@@ -61,7 +62,7 @@ def _with_ballots(
     count = count_of(
         checked,
         votes.rule,
-        holders,
+        Periods.one(holders) if holders else None,
         quota=quota,
         strict=asked.rule.strict or None,
         quorum=votes.quorum,
