@@ -21,6 +21,8 @@ from whalepower.kernels.theory.concentration import herfindahl_index
 THRESHOLDS = (1 / 3, 1 / 2, 2 / 3)
 # Computed values, such as power, meet a threshold if they miss it by no more than this part.
 _ROUNDING = 1e-12
+# A store keeps its ratios as float32, so power from it misses an exact tie by far more.
+_STORED_ROUNDING = float(np.finfo(np.float32).eps)
 _LONG_NAMES = {
     "gini": "Gini coefficient",
     "hhi": "Herfindahl-Hirschman index",
@@ -90,8 +92,11 @@ def of_stake(voters: Electorate, levels: Any = THRESHOLDS) -> xr.Dataset:
 
 
 def _of_result(values: xr.Dataset | xr.DataArray, levels: list[float]) -> xr.Dataset:
+    rounding: Any = _ROUNDING
     if isinstance(values, xr.Dataset):
         require_voters(values := by_body(values))
+        if values["ratio"].dtype == np.float32:
+            rounding = xr.DataArray([_ROUNDING, _STORED_ROUNDING], dims="of")
         share = values["share"].where(values["share"] > 0)
         both = xr.broadcast(share, values["ratio"] * share)
         values = xr.concat(both, "of").assign_coords(of=["stake", "power"]).rename("both")
@@ -102,8 +107,9 @@ def _of_result(values: xr.Dataset | xr.DataArray, levels: list[float]) -> xr.Dat
     *measures, counts = xr.apply_ufunc(
         _measure,
         values.chunk(voter=-1) if values.chunks else values,
+        rounding,
         kwargs={"thresholds": levels, "are_stakes": values.name in ("share", "stake")},
-        input_core_dims=[["voter"]],
+        input_core_dims=[["voter"], []],
         output_core_dims=[[], [], [], ["threshold"]],
         dask="parallelized",
         output_dtypes=[float] * 4,
@@ -113,7 +119,7 @@ def _of_result(values: xr.Dataset | xr.DataArray, levels: list[float]) -> xr.Dat
     found = xr.Dataset(dict(zip(_LONG_NAMES, [*measures, counts], strict=False)))
     found = found.assign_coords(threshold=levels)
     if "is_unlisted" in values.coords:
-        found = _as_far_as_known(found, values.astype(float))
+        found = _as_far_as_known(found, values.astype(float), rounding)
     if not counts.chunks and found["nakamoto"].notnull().all():
         found["nakamoto"] = found["nakamoto"].astype(np.int64)
     for name, measure in found.items():
@@ -121,13 +127,13 @@ def _of_result(values: xr.Dataset | xr.DataArray, levels: list[float]) -> xr.Dat
     return found
 
 
-def _as_far_as_known(found: xr.Dataset, values: xr.DataArray) -> xr.Dataset:
+def _as_far_as_known(found: xr.Dataset, values: xr.DataArray, rounding: Any) -> xr.Dataset:
     """Without whatever depends on how the unlisted divide their stake."""
     shares, are_listed = values / values.sum("voter"), ~values["is_unlisted"].astype(bool)
     listed = shares.where(are_listed)
     unlisted = shares.where(~are_listed).sum("voter").where(found["hhi"].notnull())
     is_whole = (shares.notnull() & ~are_listed).sum("voter") == 0
-    is_reached = listed.sum("voter") >= found["threshold"] * (1 - _ROUNDING)
+    is_reached = listed.sum("voter") >= found["threshold"] * (1 - rounding)
     return found.assign(
         gini=found["gini"].where(is_whole),
         theil=found["theil"].where(is_whole),
@@ -139,16 +145,16 @@ def _as_far_as_known(found: xr.Dataset, values: xr.DataArray) -> xr.Dataset:
 
 def gini(values: np.ndarray) -> float:
     """One minus twice the area under the Lorenz curve."""
-    return _measure(values, [])[0].item()
+    return _measure(values, _ROUNDING, [])[0].item()
 
 
 def nakamoto(values: np.ndarray, share: float) -> int:
     """The fewest voters who together hold at least this share."""
-    return int(_measure(values, [share])[-1].item())
+    return int(_measure(values, _ROUNDING, [share])[-1].item())
 
 
 def _measure(
-    values: np.ndarray, thresholds: list[float], are_stakes: bool = False
+    values: np.ndarray, rounding: Any, thresholds: list[float], are_stakes: bool = False
 ) -> tuple[np.ndarray, ...]:
     """The four measures over the last axis. NaN, which pads a store's profiles, is no voter."""
     rows = values.reshape(-1, values.shape[-1])
@@ -166,17 +172,18 @@ def _measure(
         richer = np.arange(rows.shape[1])[::-1]
         ginis = (scaled * (voters - 1 - 2 * richer)).sum(axis=1) / scaled.sum(axis=1) / voters[:, 0]
         theils = (shares * np.log(np.where(shares > 0, shares * voters, 1))).sum(axis=1)
-        counts = [_nakamoto(rows, shares, share) for share in thresholds]
+        rounding = np.broadcast_to(rounding, values.shape[:-1]).reshape(-1, 1)[has_any]
+        counts = [_nakamoto(rows, shares, share, rounding) for share in thresholds]
         indices = ginis.clip(0), herfindahl_index(scaled), theils.clip(0)
         measures[has_any] = np.column_stack([*indices, *counts])
     measures = measures.reshape(*values.shape[:-1], -1)
     return measures[..., 0], measures[..., 1], measures[..., 2], measures[..., 3:]
 
 
-def _nakamoto(ascending: np.ndarray, shares: np.ndarray, share: float) -> np.ndarray:
+def _nakamoto(ascending: np.ndarray, shares: np.ndarray, share: float, rounding: Any) -> np.ndarray:
     """The smallest voters are left out for as long as they hold at most 1 - `share` together."""
     held, spare = np.cumsum(shares, axis=1), float(1 - quota_fraction(share))
-    rounding = max(_ROUNDING, shares.shape[1] * np.finfo(float).eps)
+    rounding = np.maximum(rounding, shares.shape[1] * np.finfo(float).eps)
     counts, at_most = ((held > spare * (1 + side * rounding)).sum(axis=1) for side in (1, -1))
     # Where floats cannot tell, whole numbers and typed decimals are counted exactly.
     for row in np.flatnonzero(counts != at_most):

@@ -101,8 +101,10 @@ def _variable(part: xr.Dataset, name: str, parts: list[xr.Dataset]) -> xr.Variab
     if name == "has_stake":
         return part.variables["share"].copy(data=part["share"].values > 0)
     own = part.variables.get(name, xr.Variable((), getattr(Model, name, np.nan)))
-    is_by_voter = not own.ndim and any("voter" in each[name].dims for each in parts if name in each)
-    return own.set_dims({"voter": part.sizes["voter"]}) if is_by_voter else own
+    if own.ndim:
+        return own
+    dims = max((each.variables[name].dims for each in parts if name in each), key=len)
+    return own.set_dims({dim: part.sizes[dim] for dim in dims})
 
 
 def _joined(variables: list[xr.Variable], places: list[np.ndarray], voters: int) -> np.ndarray:
