@@ -55,6 +55,7 @@ def best_quota(
 
     A profile where nobody swings counts as infinitely unbalanced at that quota. Unfinished
     profiles are left out. Of quotas that tie, the one nearest 0.5 wins, and then the lower.
+    Each period is a setting. The variance of a partial list is that of its listed holders.
 
     Parameters
     ----------
@@ -83,7 +84,7 @@ def best_quota(
     dataset = slices.as_jobs(dataset)
     slices.require_summary(dataset, "ratio_variance")
     bootstrap = Bootstrap(statistic, confidence=confidence, resamples=resamples, seed=seed)
-    allowed = _quotas_between(values_over(dataset["quota"], "quota"), between)
+    slices.warn_if_partial(dataset)
     settings = dataset.drop_dims(WITHIN_SETTING, errors="ignore")
     dims = [name for name in dataset.dims if name not in WITHIN_SETTING]
     shape = [dataset.sizes[name] for name in dims]
@@ -92,6 +93,7 @@ def best_quota(
     caveats: dict[str, list[str]] = {}
     for index in np.ndindex(*shape):
         part = dataset.isel(dict(zip(dims, index, strict=True)))
+        allowed = _quotas_between(values_over(part["quota"], "quota"), between)
         found = _find_best(part, allowed, bootstrap)
         for name, value in found.items():
             columns[name][index] = value
@@ -182,8 +184,10 @@ def _mirrored(quotas: np.ndarray, allowed: np.ndarray, best: float) -> np.ndarra
 
 def _is_symmetric(part: xr.Dataset) -> bool:
     """Whether Yes and No are alike, so that a quota and its mirror give the same power."""
-    has_rule = "rule" in part.attrs or part.attrs.get("spec", {}).get("rule")
-    return not has_rule and _are_default(part, "approval", "turnout", "quorum")
+    spec, one_sided = part.attrs.get("spec", {}), {"approval", "turnout", "quorum"}
+    if "rule" in part.attrs or spec.get("rule") or one_sided & spec.get("by_body", {}).keys():
+        return False
+    return _are_default(part, *one_sided)
 
 
 def _are_default(part: xr.Dataset, *names: str) -> bool:
@@ -191,7 +195,9 @@ def _are_default(part: xr.Dataset, *names: str) -> bool:
 
 
 def _parameter(part: xr.Dataset, name: str) -> np.ndarray:
-    return np.asarray(part.coords.get(name, part.attrs.get(name, PARAMETERS[name].default or 0)))
+    """A chance by voter is NaN for those whom the period does not list, and they are left out."""
+    values = np.asarray(part.coords.get(name, part.attrs.get(name, PARAMETERS[name].default or 0)))
+    return values[~np.isnan(values)] if values.ndim and values.dtype.kind == "f" else values
 
 
 def _concentration(part: xr.Dataset) -> np.ndarray:

@@ -27,6 +27,7 @@ def to_frame(dataset: Results) -> pl.DataFrame:
     If the variables include ``ratio`` or ``share``, each row is one voter in one job. To get one
     row for each job, pass ``dataset.drop_dims("voter")``. NaN becomes null, and methods are given
     by name. A store pads its smaller profiles with empty voters, and those rows are left out.
+    So are those of voters whom a period does not list, if ``share`` is there to tell them by.
 
     Parameters
     ----------
@@ -95,10 +96,15 @@ def _column(name: str, variable: xr.Variable, sizes: dict[str, int]) -> pl.Serie
 
 
 def _without_padding(frame: pl.DataFrame, dataset: xr.Dataset) -> pl.DataFrame:
-    """Drop the empty voters that pad a store's profiles to the length of the largest."""
+    """Drop the empty voters that pad profiles or periods to one length."""
     if "voter" not in frame.columns or not frame["voter"].dtype.is_integer():
         return frame
-    if "n" in frame.columns:
+    if "name" in frame.columns:
+        # A store of periods pads with blank names, and a result in memory with no share.
+        if "by" in dataset.attrs and "inputs" not in dataset.attrs and "share" in dataset:
+            return frame.filter(pl.col("share").is_not_null())
+        size = pl.when(pl.col("name").cast(pl.String) == "").then(0).otherwise(None)
+    elif "n" in frame.columns:
         size = pl.col("n")
     elif "fund" in frame.columns and (inputs := dataset.attrs.get("inputs")):
         voters = {name: about["voters"] for name, about in inputs.items()}

@@ -1,5 +1,6 @@
 """Read small parts of a result, whether it is a store, a slice of one or what `banzhaf` returns."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,7 +13,7 @@ import xarray as xr
 from whalepower import sweeps
 from whalepower.analysis.labels import show
 from whalepower.core.parameters import PARAMETERS
-from whalepower.errors import InputError
+from whalepower.errors import InputError, WhalepowerWarning
 
 Results = xr.Dataset | xr.DataArray | str | Path
 # A setting is one value of each dimension other than these, such as alpha = 1 and n = 30.
@@ -51,11 +52,15 @@ def by_body(dataset: xr.Dataset) -> xr.Dataset:
 
     Voters of another body, and those who hold no stake in a vote of bodies, are then NaN.
     """
-    if "body" not in dataset.coords or dataset["body"].dims != ("voter",) or "share" not in dataset:
+    if (
+        "body" not in dataset.coords
+        or "voter" not in dataset["body"].dims
+        or "share" not in dataset
+    ):
         return dataset
     names, share = dataset["body"].reset_coords(drop=True), dataset["share"].fillna(0)
-    totals = share.sum([dim for dim in share.dims if dim != "voter"]).values
-    bodies = list(dict.fromkeys(names.values[totals > 0]))
+    totals = share.sum([dim for dim in share.dims if dim not in names.dims])
+    bodies = list(dict.fromkeys(names.values[totals.transpose(*names.dims).values > 0]))
     is_member = names.isin(bodies)
     # Under a rule that names no body, the shares of all bodies together add up to 1.
     if len(bodies) > 1 and (share.sum("voter") > _MORE_THAN_ALL).any():
@@ -63,6 +68,23 @@ def by_body(dataset: xr.Dataset) -> xr.Dataset:
     own = [name for name, values in dataset.items() if "voter" in values.dims]
     dataset = dataset.drop_vars("body")
     return dataset.assign({name: dataset[name].where(is_member) for name in own})
+
+
+def of_listed(values: xr.DataArray) -> xr.DataArray:
+    """NaN for the crowd that completes a partial list, since its size is made up."""
+    return values.where(~values["is_unlisted"]) if "is_unlisted" in values.coords else values
+
+
+def warn_if_partial(dataset: xr.Dataset) -> None:
+    """For a summary over voters. A store that keeps no voters tells by its inputs."""
+    inputs = dataset.attrs.get("inputs", {}).values()
+    if np.any(dataset.coords.get("is_unlisted", any("unlisted" in each for each in inputs))):
+        warnings.warn(
+            "the list of holders is partial, so the ratios' means and variances cover only the "
+            "listed holders",
+            WhalepowerWarning,
+            stacklevel=3,
+        )
 
 
 def require_voters(dataset: xr.Dataset) -> None:
@@ -88,7 +110,11 @@ def locate(dataset: xr.Dataset, name: str, value: Any) -> int:
     """The position of a value along a dimension. A number may come as text, such as "1/3"."""
     labels = np.atleast_1d(dataset[name].values)
     if labels.dtype.kind not in "iuf":
-        return labels.tolist().index(value)
+        if value not in (texts := labels.tolist()):
+            raise InputError(
+                f"There is no {name} = {value} here. They run from {texts[0]} to {texts[-1]}."
+            )
+        return texts.index(value)
     try:
         number = float(Fraction(value) if isinstance(value, str) else value)
     except (TypeError, ValueError, ArithmeticError):
@@ -148,7 +174,8 @@ def read_summary(part: xr.Dataset, name: str) -> Summary:
         values = values_over(loaded[name], "profile", "quota")
     else:
         loaded = read(part, ("ratio", "method"))
-        ratio = np.ma.masked_invalid(values_over(loaded["ratio"], *WITHIN_SETTING).astype(float))
+        listed = values_over(of_listed(loaded["ratio"]), *WITHIN_SETTING)
+        ratio = np.ma.masked_invalid(listed.astype(float))
         values = (ratio.mean(-1) if name == "ratio_mean" else ratio.var(-1)).filled(np.nan)
     return Summary(values_over(part["quota"], "quota"), values, finished(loaded, values.shape))
 

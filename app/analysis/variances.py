@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis import bias
-from whalepower.analysis.slices import Results, as_jobs
+from whalepower.analysis.slices import Results, as_jobs, of_listed, warn_if_partial
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.kernels.games.options import is_whole
 
@@ -32,7 +32,8 @@ def within_vector_variance(
     ----------
     dataset
         A store, a slice of one, or the result of `banzhaf`. A store's variances were taken over
-        all its voters, so selecting some of them changes nothing.
+        all its voters, so selecting some of them changes nothing. Of a partial list, only the
+        listed holders count.
     power
         "normalized", as in the paper's experiments, or "raw", as in its definition.
     quantiles
@@ -57,7 +58,8 @@ def within_vector_variance(
     """
     _check(power, quantiles)
     summarise = partial(_summarise, quantiles=quantiles)
-    return _in_batches(_with_summaries(dataset), power, summarise)
+    warn_if_partial(dataset := _with_summaries(dataset))
+    return _in_batches(dataset, power, summarise)
 
 
 def single_agent_variance(
@@ -92,7 +94,7 @@ def single_agent_variance(
         distance from `ratio_mean`. `variance_median` and `variance_band` describe that distance.
     """
     _check(power, quantiles)
-    dataset = _with_summaries(dataset)
+    warn_if_partial(dataset := _with_summaries(dataset))
     if voter != "pooled":
         ratio = _ratio_of_voter(dataset, voter, seed)
         dataset = dataset.assign(ratio_mean=ratio, ratio_variance=0 * ratio)
@@ -127,7 +129,7 @@ def _with_summaries(results: Results) -> xr.Dataset:
         total = holders.max("voter") - np.log10(largest.where(largest > 0))
         # Selected voters may all be powerless in a game where others swing.
         total = total.where(largest != 0, 0.0)
-        ratio = dataset.ratio.astype(np.float64)
+        ratio = of_listed(dataset.ratio).astype(np.float64)
         mean = ratio.mean("voter")
         variance = ((ratio - mean) ** 2).mean("voter")
         dataset = dataset.assign(ratio_mean=mean, ratio_variance=variance, log10_total_power=total)
@@ -151,13 +153,13 @@ def _ratio_of_voter(dataset: xr.Dataset, voter: str | int, seed: int) -> xr.Data
     if voter != "random":
         if voter not in dataset.voter.values:
             raise InputError(f"there is no voter {voter}: choose one of dataset.voter.")
-        return dataset.ratio.sel(voter=voter, drop=True).astype(np.float64)
+        return of_listed(dataset.ratio).sel(voter=voter, drop=True).astype(np.float64)
     if not is_whole(seed) or seed < 0:
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
     # Each profile's draw is fixed by its number, so a slice follows the same voters as the whole.
     numbers = dataset.profile.values
     draws = np.random.default_rng(seed).random(numbers.max() + 1)[numbers]
-    present = dataset.share > 0
+    present = of_listed(dataset.share) > 0
     place = np.floor(present.sum("voter") * xr.DataArray(draws, dims="profile")) + 1
     chosen = present & (present.cumsum("voter") == place)
     return dataset.ratio.where(chosen).sum("voter", min_count=1).astype(np.float64)

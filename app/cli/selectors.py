@@ -32,11 +32,13 @@ def select(dataset: xr.Dataset, conditions: Iterable[str]) -> xr.Dataset:
 
 
 def _positions(dataset: xr.Dataset, name: str, text: str) -> np.ndarray:
+    labels = dataset[name].values
+    if labels.dtype.kind not in "iuf":
+        return _text_positions(dataset, name, text)
     if ":" not in text:
         value = as_number(name, text) if text.endswith("%") else text
         return np.array([locate(dataset, name, value)])
     low, _, high = text.partition(":")
-    labels = dataset[name].values
     try:
         least, most = _end(name, low or "-inf"), _end(name, high or "inf")
         inside = (labels >= least) & (labels <= most)
@@ -45,6 +47,18 @@ def _positions(dataset: xr.Dataset, name: str, text: str) -> np.ndarray:
     if not inside.any():
         raise InputError(f"Nothing lies there: {name} runs from {labels.min()} to {labels.max()}.")
     return np.flatnonzero(inside)
+
+
+def _text_positions(dataset: xr.Dataset, name: str, text: str) -> np.ndarray:
+    """A range of periods goes by their order, so each of its ends is one of them."""
+    labels = dataset[name].values.tolist()
+    low, colon, high = text.partition(":")
+    if text in labels or not colon:
+        return np.array([locate(dataset, name, text)])
+    first, last = locate(dataset, name, low or labels[0]), locate(dataset, name, high or labels[-1])
+    if first > last:
+        raise InputError(f"{low} comes after {high}: write the earlier one first.")
+    return np.arange(first, last + 1)
 
 
 def _end(name: str, text: str) -> float:

@@ -7,17 +7,19 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from whalepower.catalyst_etl import has_columns, is_data_folder
+from whalepower.catalyst_etl import has_columns, is_data_folder, is_download
 
 # Every table that `export` writes has these columns.
 _EXPORTED = {"profile", "quota", "method"}
 
 
 def inputs_at(path: Path, spec: dict[str, Any]) -> Iterator[Path]:
-    """Any data folder that the file lies in; and itself, if it has the name of the spec's file."""
+    """Any folder of data that the file lies in; and itself, if it is named as the spec's file."""
     if not path.is_file():
         return
-    yield from filter(is_data_folder, path.resolve().parents)
+    yield from (
+        each for each in path.resolve().parents if is_data_folder(each) or is_download(each)
+    )
     name = spec["profiles"].get("path") or ""
     if name.casefold() == path.resolve().name.casefold() and not has_columns(path, _EXPORTED):
         yield path

@@ -93,7 +93,14 @@ def _check_extends(stored: Plan, new: Plan, store: str) -> None:
         )
     # A fund's entry also has what was fitted to its results, so a change of those is named first.
     for name, was in reversed(stored.inputs.items()):
-        if (now := new.inputs.get(name, was)) != was:
+        now = new.inputs.get(name, was)
+        if "unlisted" in now and "unlisted" not in was:
+            raise InputError(
+                f"{store} takes the holders of {name} for all there are, and that list is now read "
+                "as partial. To count the unlisted stake, name a new store. If only those who are "
+                "listed can vote, give `complete = true` and no `total` under [profiles]"
+            )
+        if now != was:
             raise InputError(
                 f"{store}: the data of {name} has changed since this store was made "
                 f"({_summary(was, now)} then, {_summary(now, was)} now); sweep it into a new store"
@@ -109,11 +116,14 @@ def _difference(stored: Plan, new: Plan) -> str | None:
     if stored.spec.get("thresholds") != new.spec.get("thresholds"):
         rule = stored.spec.get("rule", "not set")
         return f"its `rule` is {rule}, and this spec has other thresholds"
+    if new.by and not stored.by and stored.spec["profiles"]["source"] == "file":
+        return f"it has one electorate, and the file is now read as one for each {new.by}"
     keys = *FIXED_KEYS, *OPTIONAL_FIXED_KEYS
     pairs = [(key, stored.spec.get(key), new.spec.get(key)) for key in keys]
     for key in FIXED_SOURCE_KEYS:
         was, now = stored.spec["profiles"].get(key), new.spec["profiles"].get(key)
         pairs.append((f"profiles.{key}", was, now))
+    pairs.append(("profiles.by", stored.by, new.by))
     if stored.source_dims != new.source_dims:
         pairs.append(("profiles.n", stored.axes.get("n"), new.axes.get("n")))
     for key in RULE_AXES:
@@ -128,6 +138,8 @@ def _difference(stored: Plan, new: Plan) -> str | None:
 def _dropped(stored: Plan, new: Plan) -> str | None:
     for dim in stored.dims:
         if lost := sorted(set(stored.axes[dim]) - set(new.axes[dim])):
+            if dim == stored.by:
+                return f"the file lacks {dim} {_brief(lost)}"
             key = dim if dim in RULE_AXES else f"profiles.{dim}"
             return f"`{key}` lacks {_brief(lost)}"
     if lost := sorted(set(stored.quotas) - set(new.quotas)):

@@ -14,6 +14,7 @@ from whalepower.core.bodies import doubts
 from whalepower.core.electorate import Electorate
 from whalepower.core.model import Model
 from whalepower.core.parameters import PARAMETERS
+from whalepower.core.periods import places_by_name
 from whalepower.core.rule import Rule
 from whalepower.core.solve import is_one_threshold, options_for, seconds_to_solve, solve
 from whalepower.core.vote import Vote
@@ -26,12 +27,15 @@ from whalepower.sweeps.spec.rules import Rules
 from whalepower.sweeps.spec.sources.base import Profiles, Sampler
 from whalepower.sweeps.spec.sources.streams import profile_streams
 from whalepower.sweeps.store.chunk_layout import choose_layout
+from whalepower.sweeps.store.metadata import check_period_name
 from whalepower.sweeps.store.plan import Plan, Setting
 from whalepower.sweeps.store.variables import kept_variables
 
 MAX_SETTINGS = 100_000
 # A setting is refused if its rule fits none of its first profiles, with about this many stakes.
 _STAKES_TRIED = 20_000
+# A store of periods is laid out for at least this many voters, since later periods may be larger.
+_ROOM_FOR_VOTERS = 2**14
 # A profile that its rule does not fit reads as one in which nobody swings. The rest is NaN.
 _VOID = {"log10_total_power": -np.inf, "error": 0, "method": EXACT}
 
@@ -63,6 +67,7 @@ class Work:
         sampler = self.profiles.samplers[tuple(at[dim] for dim in self.profiles.axes)]
         rule, model = self.rules.rule_and_model(self.rules.at(at))
         rule = Rule(rule, quota=self.spec.quotas and list(quotas))
+        model = Model.of(model, **sampler.chances)
         drawn = sampler.stakes(self.spec.seed, profiles)
         label = f"coalitions {sampler.label}"
         seeds = profile_streams(self.spec.seed, label, profiles.start, profiles.stop)
@@ -88,8 +93,15 @@ class Work:
 
     def _solve(self, vote: Vote, model: Model, seeds: np.ndarray, voters: int) -> Values:
         """A store holds only the first `voters`, and not a rule's seats after them."""
-        tables = solve(vote, model, self.spec.options(), seeds, keep=self.spec.keep).tables
+        keep = "ratio" if vote.rows.is_partial else self.spec.keep
+        tables = solve(vote, model, self.spec.options(), seeds, keep=keep).tables
         found = tables._asdict() | {"ratio": tables.ratio[..., :voters]}
+        if vote.rows.is_partial:
+            # The size of the crowd is made up, so it must not weigh in a summary over voters.
+            ratios = tables.ratio[..., ~vote.voters.marks("are_unlisted")]
+            listed = np.ma.masked_invalid(ratios.astype(float))
+            found["ratio_mean"] = listed.mean(-1).filled(np.nan)
+            found["ratio_variance"] = listed.var(-1).filled(np.nan)
         found["weight_concentration"] = vote.weight_concentration()
         found["log10_total_power"] = tables.log10_total_power
         if vote.rows.seats:
@@ -101,7 +113,9 @@ class Work:
 def plan_work(spec: Spec, *, lowered: bool = False) -> Work:
     """Read the spec's inputs, refuse what no kernel could finish, and plan a new store."""
     rules = Rules.load(spec)
-    profiles = spec.profiles.load(rules.base, lowered=lowered)
+    profiles = spec.profiles.load(rules.base, rules.by_body, lowered=lowered)
+    if profiles.names:
+        check_period_name(*profiles.axes)
     axes = {dim: list(values) for dim, values in (profiles.axes | rules.axes).items()}
     if (settings := prod(map(len, axes.values()))) > MAX_SETTINGS:
         raise InputError(
@@ -118,7 +132,7 @@ def plan_work(spec: Spec, *, lowered: bool = False) -> Work:
     layout = choose_layout(
         kept_variables(spec.keep),
         quotas=len(quotas),
-        sizes=sizes,
+        sizes=[*sizes, max(*sizes, _ROOM_FOR_VOTERS)] if profiles.names else sizes,
         count=profiles.count,
         seconds=max(costs.values()),
         has_tolerance=spec.tolerance is not None,
@@ -136,7 +150,11 @@ def plan_work(spec: Spec, *, lowered: bool = False) -> Work:
         kernel_version=kernels.KERNEL_VERSION,
         stored_quotas=quotas,
     )
-    return Work(spec, profiles, rules, plan, costs)
+    if profiles.names and spec.keep == "ratio":
+        names, places = places_by_name(profiles.names)
+        numbers = [" ".join(map(str, each.tolist())) for each in places]
+        plan = replace(plan, names=list(map(str, names)), name_numbers=numbers)
+    return Work(spec, replace(profiles, names=[]), rules, plan, costs)
 
 
 def _vote(profiles: Profiles, sampler: Sampler, rule: Rule, stakes: np.ndarray) -> Vote:
@@ -160,6 +178,7 @@ def _checked_costs(spec: Spec, profiles: Profiles, rules: Rules) -> tuple[Costs,
         stakes = None
         for parameters in rules.under(source):
             rule, model = rules.rule_and_model(parameters)
+            model = Model.of(model, **sampler.chances)
             key = _cost_key(sampler.voters, parameters)
             # Only then does it depend on the stakes whether a job can be done.
             needs_stakes = bool(
@@ -184,6 +203,9 @@ def _checked_costs(spec: Spec, profiles: Profiles, rules: Rules) -> tuple[Costs,
                 kernels.check_size(sampler.voters, vote.quotas, own, stakes=vote.stakes)
             if key not in costs:
                 costs[key] = seconds_to_solve(vote, model, options)
+            if not quotas and profiles.names and (main := vote.rule.root().main).quota is None:
+                # As a share, a threshold that is an amount would differ from period to period.
+                quotas = [float(main.at_least or main.all_but or 0)]
             quotas = quotas or vote.quotas.tolist()
     for note in sorted(notes):
         warnings.warn(note, WhalepowerWarning, stacklevel=4)
@@ -194,13 +216,16 @@ def _best_fit(
     profiles: Profiles, sampler: Sampler, rule: Rule, stakes: np.ndarray, setting: dict[str, Any]
 ) -> Vote:
     """The vote of the profile in which most voters have weight, unless even that has no game."""
-    vote = _vote(profiles, sampler, rule, stakes)
-    best = np.lexsort((vote.rule.reform.voters_with_weight(vote.stakes), vote.fits))[-1]
-    vote = _vote(profiles, sampler, rule, stakes[[best]])
     try:
+        vote = _vote(profiles, sampler, rule, stakes)
+        best = np.lexsort((vote.rule.reform.voters_with_weight(vote.stakes), vote.fits))[-1]
+        vote = _vote(profiles, sampler, rule, stakes[[best]])
         vote.check()
     except InputError as error:
-        where = ", ".join(f"{key} {value:.15g}" for key, value in setting.items())
+        where = ", ".join(
+            f"{key} {value:.15g}" if isinstance(value, float) else f"{key} {value}"
+            for key, value in setting.items()
+        )
         is_relative = profiles.coin is None and rule.has_amounts
         unit = ". Here amounts are multiples of a profile's mean stake" * is_relative
         raise InputError(f"{where}: {error}{unit}" if where else str(error)) from None

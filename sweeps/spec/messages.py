@@ -14,6 +14,7 @@ _BRANCHES = {
     *product(["profiles"], SOURCES),
     *product(["alpha", "sigma", "shape", "axis"], ["fit", "number"]),
     *product(["approval", "correlation"], ["axis"]),
+    ("total", "str"),
 }
 
 

@@ -73,7 +73,9 @@ class Spec(ParameterKeys):
             own = {key: keys[key] for key in NAMED_MODELS.get(str(named), ()) if key in keys}
             model = vars(Model.of(named, **own)).items()
             if any(isinstance(value, tuple) for _, value in model):
-                raise ValueError("a store sorts its voters, so give a model's chances by body")
+                raise ValueError(
+                    "a store sorts its voters, so give a model's chances by name or by body"
+                )
             keys = {key: value for key, value in model if value != OF_MODEL[key].default} | keys
         return keys
 

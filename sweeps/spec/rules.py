@@ -51,7 +51,7 @@ def _one_kind(values: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def _or_by_body(value: Any, as_axis: Callable[[Any], Any]) -> Any:
-    """A table gives a chance for each body, unless it names a fund to fit the chance to."""
+    """A table gives chances by body or by name, unless it names a fund to fit the chance to."""
     is_by_body = isinstance(value, dict) and not value.keys() & FundFit.model_fields.keys()
     return value if is_by_body else as_axis(value)
 
@@ -91,7 +91,8 @@ def is_quorum_a_share(spec: Any) -> bool:
 class Rules:
     """The axes with their fits made. `by_fund` has the values that each fund takes from itself.
 
-    `base` is the rule before any axis has changed it. A chance `by_body` is no axis either.
+    `base` is the rule before any axis has changed it. The tables in `by_body`, which give chances
+    by body or by name, are no axes either.
     """
 
     base: Rule

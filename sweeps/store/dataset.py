@@ -1,6 +1,7 @@
 """Opens a store as a lazy xarray Dataset."""
 
 import copy
+import warnings
 from dataclasses import replace
 from math import prod
 from typing import Any
@@ -9,11 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from whalepower.errors import WhalepowerWarning
 from whalepower.sweeps.store.hvplot_accessor import offer_hvplot
 from whalepower.sweeps.store.lazy_indexing import lazy_variable
 from whalepower.sweeps.store.ledger import Ledger
 from whalepower.sweeps.store.metadata import attributes
-from whalepower.sweeps.store.plan import FILE_INPUT
+from whalepower.sweeps.store.plan import FILE_INPUT, Plan
 from whalepower.sweeps.store.reader import KernelVersionReader, Reader
 from whalepower.sweeps.store.status import count_jobs, read_ledger, warn_if_incomplete
 from whalepower.sweeps.store.storage import Storage, StoreLike, as_storage
@@ -41,6 +43,9 @@ def open(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -> 
         the spec's tolerance, or without one those with an error above 0.01. If several versions of
         the kernels have worked on the store, the variable `kernel_version` says which did what.
 
+        Voter 0 is the largest holder of each period, and the coordinate `name` says who that is.
+        The coordinate `is_unlisted` marks the crowd that completes a partial list.
+
     Examples
     --------
     >>> wp.open("paper.zarr").ratio_variance.sel(quota=0.07).median("profile")  # doctest: +SKIP
@@ -53,6 +58,14 @@ def open_storage(storage: Storage) -> xr.Dataset:
     ledger = read_ledger(storage)
     state = count_jobs(ledger)
     warn_if_incomplete(storage.name, state, ledger.plan.spec["method"])
+    if ledger.plan.is_partial:
+        warnings.warn(
+            f"{storage.name}: its list of holders is partial. The unlisted stake counts as a crowd "
+            "of small holders, so power is an estimate. `ratio_mean` and `ratio_variance` cover "
+            "only the listed holders",
+            WhalepowerWarning,
+            stacklevel=3,
+        )
     # A sweep with other kernels may have begun between the reading of the plan and the listing.
     plan = ledger.plan.with_kernels(state.jobs_by_kernel_version)
     variables = {each.name: _lazy(ledger, each, Reader) for each in plan.variables}
@@ -66,11 +79,36 @@ def open_storage(storage: Storage) -> xr.Dataset:
         for dim, length in plan.lengths.items()
     }
     further: dict[str, Any] = {name: ("fund", values) for name, values in plan.by_fund.items()}
-    bodies = plan.inputs.get(FILE_INPUT, {}).get("bodies")
-    if bodies and "voter" in coordinates:
-        names, sizes = zip(*bodies, strict=True)
-        further["body"] = "voter", np.repeat(np.array(names, object), sizes)
+    if "voter" in coordinates:
+        further |= _voter_coordinates(plan)
     return xr.Dataset(variables, coordinates | further, copy.deepcopy(attributes(plan)))
+
+
+def _voter_coordinates(plan: Plan) -> dict[str, xr.Variable]:
+    """Who the voters of a file are. Past a period's last voter, they are blank."""
+    titles = [f"{plan.by} {label}" for label in plan.axes[plan.by]] if plan.by else [FILE_INPUT]
+    inputs = [plan.inputs.get(title, {}) for title in titles]
+
+    def padded(rows: list[Any], blank: str | bool) -> xr.Variable:
+        values = np.full((len(rows), plan.lengths["voter"]), blank, object if blank == "" else bool)
+        for target, row in zip(values, rows, strict=True):
+            target[: len(row)] = row
+        dims = plan.by, "voter"
+        return xr.Variable(dims, values) if plan.by else xr.Variable("voter", values[0])
+
+    def marks(key: str) -> list[list[Any]]:
+        return [[mark for mark, size in each.get(key, ()) for _ in range(size)] for each in inputs]
+
+    found = {}
+    if plan.names and plan.name_numbers:
+        names = np.array(plan.names, object)
+        rows = [names[np.array(numbers.split(), int)] for numbers in plan.name_numbers]
+        found["name"] = padded(rows, "")
+    if len({body for each in inputs for body, _ in each.get("bodies", ())}) > 1:
+        found["body"] = padded(marks("bodies"), "")
+    if plan.is_partial:
+        found["is_unlisted"] = padded(marks("unlisted"), False)
+    return found
 
 
 def _lazy(ledger: Ledger, variable: StoredVariable, reader_type: type[Reader]) -> xr.Variable:

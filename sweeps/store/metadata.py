@@ -6,6 +6,7 @@ one object commits an extension, so a reader sees the old store or the new and n
 
 import hashlib
 import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -15,13 +16,19 @@ import numpy as np
 from whalepower.errors import InputError
 from whalepower.sweeps.store.chunk_layout import ChunkLayout
 from whalepower.sweeps.store.plan import OPTIONAL_FIXED_KEYS, Plan
-from whalepower.sweeps.store.shards import chunk_codecs, decode_chunk, encode_chunk, shard_codecs
+from whalepower.sweeps.store.shards import (
+    TEXT,
+    chunk_codecs,
+    decode_chunk,
+    encode_chunk,
+    shard_codecs,
+)
 from whalepower.sweeps.store.storage import BOOKKEEPING, MARKERS, Storage, parse_object
-from whalepower.sweeps.store.variables import StoredVariable
+from whalepower.sweeps.store.variables import RULE_AXES, StoredVariable, kept_variables
 
 # The attribute that holds the plan in each format that a release has written. Each format has its
 # own, so that a release which cannot read a store refuses it even if the root document is lost.
-_PLAN_KEYS = {1: "plan", 4: "plan_v4", 5: "plan_v5"}
+_PLAN_KEYS = {1: "plan", 4: "plan_v4", 5: "plan_v5", 6: "plan_v6"}
 FORMAT_VERSION = max(_PLAN_KEYS)
 _AXES_OF_FORMAT_4 = {"exponent", "approval", "correlation", "abstention", "cap", "minimum"}
 ROOT = "zarr.json"
@@ -30,14 +37,33 @@ _SYSTEM_FILES = {".DS_Store", "Thumbs.db", "lost+found"}
 # The chunk lengths of the coordinates that count (profile, voter), and of those that list values.
 _INDEX_CHUNK = 2**18
 _VALUE_CHUNK = 2**12
+# A dimension has a folder of its name, which must be one that Zarr and every system can have.
+_FOLDER_NAME = re.compile(r'[^\W_][^/\\:*?"<>|\x00-\x1f]{0,99}')
 
 
 def format_version(plan: Plan) -> int:
-    """Only a plan of format 1 lacks `stored_quotas`. Format 5 has thresholds, or further axes."""
+    """Only a plan of format 1 lacks `stored_quotas`. Format 5 has thresholds, or further axes.
+
+    Format 6 has periods or a partial list, whose crowd an older release would take for holders.
+    """
     if not plan.stored_quotas:
         return 1
+    if plan.by or plan.is_partial:
+        return 6
     has_later_axes = set(plan.dims) - set(plan.source_dims) - _AXES_OF_FORMAT_4
     return 5 if has_later_axes or plan.spec.keys() & set(OPTIONAL_FIXED_KEYS) else 4
+
+
+def check_period_name(by: str) -> None:
+    """Some file systems do not tell upper case from lower."""
+    taken = {ROOT, "profile", "quota", "voter", "is_unlisted", *RULE_AXES}
+    taken |= {variable.name for variable in kept_variables("ratio")}
+    if by.casefold() in taken or not _FOLDER_NAME.fullmatch(by):
+        raise InputError(
+            f"a store cannot have a dimension that is called {by!r}: rename that column, for "
+            "example to period",
+            option="by",
+        )
 
 
 def attributes(plan: Plan) -> dict[str, Any]:
@@ -47,7 +73,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
         "kernel_version": plan.kernel_version,
         "spec": plan.spec,
         "inputs": plan.inputs,
-    }
+    } | ({"by": plan.by} if plan.by else {})
 
 
 def find_plan(storage: Storage) -> Plan | None:
@@ -136,7 +162,7 @@ def _array(plan: Plan, dims: Sequence[str], dtype: str, tile: Sequence[int]) -> 
         "shape": [plan.lengths[dim] for dim in dims],
         "dimension_names": list(dims),
         "data_type": dtype,
-        "fill_value": "NaN" if dtype.startswith("float") else 0,
+        "fill_value": "NaN" if dtype.startswith("float") else "" if dtype == TEXT else 0,
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(tile)}},
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
     }
@@ -161,7 +187,7 @@ def _labels(plan: Plan, dim: str) -> tuple[Sequence[Any], str, int]:
     if dim in ("profile", "voter"):
         return range(plan.lengths[dim]), "int64", _INDEX_CHUNK
     values = plan.quotas if dim == "quota" else plan.stored_axes[dim]
-    return values, "int64" if isinstance(values[0], int) else "float64", _VALUE_CHUNK
+    return values, {int: "int64", str: TEXT}.get(type(values[0]), "float64"), _VALUE_CHUNK
 
 
 def _stale_coordinates(
@@ -177,13 +203,13 @@ def _stale_coordinates(
 
 def _encoded_labels(labels: Sequence[Any], dtype: str, size: int) -> Iterator[bytes]:
     """They are encoded only when written: a dry run merely counts the chunks."""
-    yield from encode_chunk(_as_array(labels, dtype), [size], 0)
+    yield from encode_chunk(_as_array(labels, dtype), [size], "" if dtype == TEXT else 0)
 
 
 def _as_array(labels: Sequence[Any], dtype: str) -> np.ndarray:
     if isinstance(labels, range):
         return np.arange(labels.start, labels.stop, dtype=dtype)
-    return np.array(labels, dtype)
+    return np.array(labels, object if dtype == TEXT else dtype)
 
 
 def _plan_in(node: Any) -> Plan | None:

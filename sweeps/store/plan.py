@@ -61,8 +61,11 @@ class Plan:
     `whalepower_version` is the release that began the store. `kernel_version` is a list once more
     than one version has worked on the store, and the first in it is the one that began the store.
 
-    The last two fields came with format 4. `stored_quotas` has the quotas in the order in which
-    they were added. `older_lengths` has the lengths that the store had while it was in format 1.
+    Two fields came with format 4. `stored_quotas` has the quotas in the order in which they were
+    added. `older_lengths` has the lengths that the store had while it was in format 1.
+
+    Two came with format 6, for a store of periods. `names` has each holder's name once. For each
+    period in `axes`, `name_numbers` has its voters' positions in `names`, with spaces between them.
     """
 
     spec: dict[str, Any]
@@ -77,6 +80,8 @@ class Plan:
     kernel_version: int | list[int]
     stored_quotas: list[float] | None = None
     older_lengths: dict[str, int] | None = None
+    names: list[str] | None = None
+    name_numbers: list[str] | None = None
 
     @property
     def kernel_versions(self) -> list[int]:
@@ -112,7 +117,8 @@ class Plan:
             known[quotas] = digest([fixed, asdict(self.layout), self.quotas[:quotas]])
         if block.setting not in known:
             values = self.values(block.setting)
-            names = (*_FILE_INPUTS, f"fund {values.get('fund')}")
+            dim = self.by or "fund"
+            names = (*_FILE_INPUTS, f"{dim} {values.get(dim)}")
             known[block.setting] = digest([values, [self.inputs.get(name) for name in names]])
         return digest(f"{known[quotas]} {known[block.setting]} {block.number}")
 
@@ -128,6 +134,17 @@ class Plan:
     @cached_property
     def source_dims(self) -> list[str]:
         return [dim for dim in self.dims if dim not in RULE_AXES]
+
+    @property
+    def by(self) -> str | None:
+        """The dimension of the periods, which is the only one that a file can give."""
+        is_file = self.spec["profiles"]["source"] == "file"
+        return self.source_dims[0] if is_file and self.source_dims else None
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether a crowd stands for the stake that some list of holders leaves out."""
+        return any("unlisted" in about for about in self.inputs.values())
 
     @property
     def by_fund(self) -> dict[str, list[float]]:

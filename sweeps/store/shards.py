@@ -17,12 +17,13 @@ from typing import Any
 
 import google_crc32c
 import numpy as np
-from numcodecs import blosc
+from numcodecs import VLenUTF8, blosc
 
 from whalepower.sweeps.store.plan import Block, Plan, digest
 from whalepower.sweeps.store.storage import Storage
 from whalepower.sweeps.store.variables import StoredVariable
 
+TEXT = "string"  # Zarr's name for the type of labels such as dates
 # The index has an offset and a length for each chunk. Both are _ABSENT if it is not stored.
 _INDEX_ENTRY_BYTES = 16
 _ABSENT = 2**64 - 1
@@ -35,6 +36,8 @@ _CHECKSUM = {"name": "crc32c"}
 
 def chunk_codecs(dtype: str) -> list[dict[str, Any]]:
     """What `encode_chunk` does, as Zarr's metadata says it."""
+    if dtype == TEXT:
+        return [{"name": "vlen-utf8", "configuration": {}}, *chunk_codecs("uint8")[1:]]
     size = np.dtype(dtype).itemsize
     settings = {"typesize": size, "cname": "lz4", "clevel": 1, "shuffle": "shuffle", "blocksize": 0}
     plain = _LITTLE_ENDIAN if size > 1 else {"name": "bytes"}
@@ -53,7 +56,7 @@ def shard_codecs(dtype: str, chunk: Sequence[int]) -> list[dict[str, Any]]:
 
 
 def encode_chunk(
-    values: np.ndarray, shape: Sequence[int], fill: float, *, compress: bool = True
+    values: np.ndarray, shape: Sequence[int], fill: float | str, *, compress: bool = True
 ) -> list[Any]:
     """The parts of a chunk, of which the last is its checksum.
 
@@ -63,6 +66,8 @@ def encode_chunk(
         padded = np.full(shape, fill, values.dtype)
         padded[tuple(map(slice, values.shape))] = values
         values, compress = padded, True
+    if values.dtype == object:
+        values = np.frombuffer(VLenUTF8().encode(values), np.uint8)
     values = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
     if compress:
         parts: list[Any] = [_blosc_frame(values, level=1)]
@@ -88,9 +93,10 @@ def decode_chunk(content: bytes, dtype: str) -> np.ndarray | None:
     """The values in a row, or None if the checksum fails."""
     if not _checksum_holds(content):
         return None
-    return np.frombuffer(
-        blosc.decompress(content[:-_CHECKSUM_BYTES]), np.dtype(dtype).newbyteorder("<")
-    )
+    plain = blosc.decompress(content[:-_CHECKSUM_BYTES])
+    if dtype == TEXT:
+        return VLenUTF8().decode(plain)
+    return np.frombuffer(plain, np.dtype(dtype).newbyteorder("<"))
 
 
 def encode_shard(

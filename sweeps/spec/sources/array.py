@@ -10,6 +10,8 @@ from whalepower.core.rule import Rule
 from whalepower.sweeps.spec.fields import Location
 from whalepower.sweeps.spec.sources.array_files import as_profiles, read_profiles
 from whalepower.sweeps.spec.sources.base import (
+    ALIKE,
+    Chances,
     Profiles,
     ProfileSource,
     Sampler,
@@ -39,7 +41,7 @@ class ArraySource(ProfileSource):
             return False
         return self.path == other.path and np.array_equal(self.stakes, other.stakes)
 
-    def load(self, rule: Rule, *, lowered: bool = False) -> Profiles:
+    def load(self, rule: Rule, chances: Chances = ALIKE, *, lowered: bool = False) -> Profiles:
         stakes = self.stakes if self.path is None else read_profiles(self.path)
         count, voters = stakes.shape
         inputs = {"the array": describe_input(stakes) | {"profiles": count}}

@@ -13,7 +13,7 @@ from whalepower.core.toml_files import Number
 from whalepower.errors import InputError
 from whalepower.sweeps.spec.fields import Axis, ProfileCount, Voters
 from whalepower.sweeps.spec.sources import streams
-from whalepower.sweeps.spec.sources.base import Profiles, ProfileSource, Sampler
+from whalepower.sweeps.spec.sources.base import ALIKE, Chances, Profiles, ProfileSource, Sampler
 from whalepower.sweeps.spec.sources.fund import FundFit, OrFit
 
 ShapeAxis = Axis[OrFit[Annotated[Number, Field(gt=0)]]]
@@ -37,7 +37,7 @@ class _Distribution(ProfileSource):
     def fit(stakes: np.ndarray) -> float:
         """The parameter's maximum-likelihood value."""
 
-    def load(self, rule: Rule, *, lowered: bool = False) -> Profiles:
+    def load(self, rule: Rule, chances: Chances = ALIKE, *, lowered: bool = False) -> Profiles:
         name, given = self.parameter, getattr(self, self.parameter)
         fits = {
             each.name: each.load(name, self.fit, lowered=lowered)

@@ -17,6 +17,8 @@ from whalepower.core.toml_files import TomlTable, Whole
 from whalepower.errors import InputError
 from whalepower.sweeps.spec.fields import Axis, Location, ProfileCount, T, Voters
 from whalepower.sweeps.spec.sources.base import (
+    ALIKE,
+    Chances,
     Profiles,
     ProfileSource,
     Sampler,
@@ -43,7 +45,7 @@ class FundSource(ProfileSource):
             raise ValueError("give both `n` and `count` to subsample, or neither for every voter")
         return self
 
-    def load(self, rule: Rule, *, lowered: bool = False) -> Profiles:
+    def load(self, rule: Rule, chances: Chances = ALIKE, *, lowered: bool = False) -> Profiles:
         wholes, inputs = {}, {}
         for fund in self.fund:
             voters = with_owners(_load_voters(self.data, fund, self.voters, lowered), self.owners)

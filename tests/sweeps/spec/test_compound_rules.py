@@ -85,7 +85,7 @@ def test_pythons_values_stand_for_their_keys(tmp_path):
     keys = {"quotas": [0.5, 0.6], "strict": True, "cap": 0.3, "correlation": 0.2}
     assert wp.Spec(rule=rule, model=model, profiles=ARRAY) == wp.Spec(**keys, profiles=ARRAY)
     assert swept(keys | {"profiles": ARRAY}, tmp_path / "store").attrs["format_version"] == 4
-    with pytest.raises(wp.InputError, match="chances by body"):
+    with pytest.raises(wp.InputError, match="chances by name or by body"):
         wp.Spec(rule=rule, model=wp.Model(turnout=[1, 0.5, 1, 1, 1]), profiles=ARRAY)
 
 
