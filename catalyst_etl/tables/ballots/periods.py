@@ -1,5 +1,6 @@
 """In which period of the holders' history each ballot was cast."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,7 +19,7 @@ from whalepower.catalyst_etl.tables.files import InputFile, option, quoted
 from whalepower.catalyst_etl.tables.files.amounts import first_true
 from whalepower.catalyst_etl.tables.files.frames import encode
 from whalepower.core.periods import Periods
-from whalepower.errors import InputError
+from whalepower.errors import InputError, WhalepowerWarning
 
 _UNIX_DIGITS = 10  # of a time in seconds
 
@@ -48,7 +49,9 @@ def with_periods(
         cells = rows[str(layout.period)]
     elif table is not None and (isinstance(table, Mapping) or has_column(table, by)):
         proposals, positions = encode(rows["proposal"])
-        cells = cells_by_proposal(table, by, proposals)[0].gather(positions)
+        # Proposals with no ballot are of no matter here.
+        with warnings.catch_warnings(action="ignore", category=WhalepowerWarning):
+            cells = cells_by_proposal(table, by, proposals)[0].gather(positions)
     else:
         raise InputError(
             f"{layout.grid.place}: the holders have a period for each {quoted(by)}, and nothing "

@@ -18,6 +18,7 @@ _DERIVED = _PERCENT | {"share", "fraction", "usd"}
 _NEVER_STAKE = {"commission", "fee", "fees", "rate", "price", "margin", "cost", "apr", "apy"}
 _NEVER_STAKE |= {"uptime", "nonce", "version", "decimals", "choice", "proposal", "requested"}
 _NEVER_STAKE |= {"phone", "zip", "gas", "tx", "txs", "transactions", "quorum"}
+_LEVELS = {"saturation", "saturated", "cap", "limit", "threshold", "target", "max", "largest"}
 _REWARDS = {"reward", "rewards"}
 # A column with such a header is the stake only if the user says so.
 _SELDOM_STAKE = {"pledge", "deposit", "score", "age", "delegators", "holders", "accounts", "blocks"}
@@ -42,8 +43,8 @@ VOTES_CAST = {"votes cast", "votes casted", "ballots", "ballots cast", "vote cou
 OF_A_BALLOT = re.compile(r"(gov )?(proposal|action)( id| index| title)?|choice|support|vote")
 # These tell several electorates apart: by time, by token, and perhaps by company.
 PERIOD = re.compile(
-    r"(snapshot |active )?(epoch|date|day|week|month|quarter|year|period|snapshot|as of)"
-    r"( no| number| id| date)?"
+    r"(snapshot |active )?(epoch|date|day|week|month|quarter|year|period|snapshot|as of"
+    r"|round|season|cycle|era)( no| number| id| date)?"
 )
 TOKEN = re.compile(
     r"symbol|denom|(token|asset|coin|currency|dao|space)( symbol| name| address| ticker)?"
@@ -55,6 +56,7 @@ ALL_STAKE = re.compile(
     r"|ada|tokens|weight|balance|amount|population))?|(circulating )?supply"
     r"|shares outstanding|outstanding shares"
 )
+DELEGATES = re.compile(r"\b(delegate[ds]?|dreps?|pools?|validators?|votes|voting power|vp)\b")
 SHARE = re.compile(r"(\w+ )?(share|fraction|proportion|ownership)( of .*)?")
 TYPE = re.compile(r"(\w+ )?(type|tag|kind)")
 STATUS = re.compile(
@@ -82,6 +84,11 @@ def names_stake(name: str) -> bool:
 
 def is_never_stake(name: str) -> bool:
     return bool(set(name.split()) & _NEVER_STAKE)
+
+
+def is_of_another(name: str) -> bool:
+    """Whether a percentage is of something other than all stake, as a pool's saturation is."""
+    return bool(set(name.split()) & (_NEVER_STAKE | _REWARDS | _LEVELS))
 
 
 def is_seldom_stake(name: str) -> bool:

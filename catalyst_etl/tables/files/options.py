@@ -240,8 +240,10 @@ def _as_text(name: str, value: Any) -> str:
     if not (_is_number(value) or isinstance(value, str)):
         raise InputError(f"{name} must be text, not {value!r}.")
     # A total that is given as the float 1.234 must not be read as a thousand.
-    is_fraction = name == "total" and isinstance(value, float | Decimal) and "e" not in str(value)
-    return as_unicode(str(value)) + "e0" * is_fraction
+    is_fraction = (
+        name == "total" and not isinstance(value, str) and re.fullmatch(r"\d+\.\d+", str(value))
+    )
+    return as_unicode(str(value)) + "e0" * bool(is_fraction)
 
 
 def _check_encoding(name: str) -> None:

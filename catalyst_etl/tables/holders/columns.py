@@ -47,6 +47,11 @@ class HolderColumns(Columns):
         return words.voter_word(self.voter_name) not in (None, "name", "member", "id")
 
     @property
+    def lists_delegates(self) -> bool:
+        """Whether the rows vote with the coins of others."""
+        return bool(words.DELEGATES.search(f"{self.voter_name} {header_name(self.stake_header)}"))
+
+    @property
     def identifiers(self) -> list[int]:
         """The other columns that may tell one holder from another, text first."""
         numbers = [at for at in self.of_kind(Kind.NUMBERS) if words.is_label(self.names[at])]
@@ -77,7 +82,7 @@ class HolderColumns(Columns):
             return [self.total]
         shares = [at for at in self.of_kind(Kind.NUMBERS) if self.has_shares(at)]
         found = self.matching(words.ALL_STAKE) + shares if self.header.is_real else shares
-        return [at for at in found if at != self.voter and not words.is_never_stake(self.names[at])]
+        return [at for at in found if at != self.voter and not words.is_of_another(self.names[at])]
 
     def has_shares(self, at: int) -> bool:
         name = self.names[at]
@@ -203,7 +208,8 @@ def _voter(columns: HolderColumns) -> int | None:
     """A column that is named for holders, or else the first of text. Dates name nobody."""
     text = columns.of_kind(Kind.TEXT)
     of_all = [at for each in _SPLITTING for at in columns.matching(each)]
-    text = [at for at in text if not (at in of_all and _repeats(columns.cells(at)))] or text
+    repeating = [at for at in of_all if len(set(columns.cells(at))) < len(columns.rows)]
+    text = [at for at in text if at not in repeating] or text
     for positions in (text, columns.of_kind(Kind.NUMBERS, Kind.BLANK)):
         named = {at: word for at in positions if (word := words.voter_word(columns.names[at]))}
         if named:

@@ -47,7 +47,7 @@ def _lists_in(document: Any, by: str | None, path: str = ROOT) -> Iterator[tuple
     """The lists of a document. An object with a period for each key is one too."""
     if isinstance(document, list) and document:
         yield path, document
-    elif isinstance(document, dict) and _is_keyed_by_period(document):
+    elif isinstance(document, dict) and _is_keyed_by_period(document, by):
         pairs = json_stream.members(document)
         yield path, [{by or _UNNAMED: key, **_as_period(each)} for key, each in pairs]
     elif isinstance(document, dict):
@@ -57,13 +57,22 @@ def _lists_in(document: Any, by: str | None, path: str = ROOT) -> Iterator[tuple
             yield from _lists_in(inner, by, key if path == ROOT else f"{path}.{key}")
 
 
-def _is_keyed_by_period(document: dict[str, Any]) -> bool:
+def _is_keyed_by_period(document: dict[str, Any], by: str | None) -> bool:
     """Holders may be keyed by a number too, but then their fields are headers and not names."""
     first = next(iter(document.values()), None)
     if not (first and isinstance(first, list | dict)):
         return False
     if not (all(map(_NUMBERED.fullmatch, document)) or kind_of([*document]) == Kind.DATES):
-        return False
+        # Other keys are tokens if `by` says so, and names nothing inside the tables.
+        tables = [next(tables_in(each), None) for each in document.values()]
+        records = [each.records[0] for each in tables if each and each.path == ROOT]
+        are_flat = all(
+            isinstance(each, dict) and all(map(_is_plain, each.values())) and by not in each
+            for each in records
+        )
+        is_token = words.TOKEN.fullmatch(header_name(by or ""))
+        if not (is_token and are_flat and len(records) == len(document) > 1):
+            return False
     if isinstance(first, list):
         return isinstance(first[0], list | dict)
     names = [header_name(key) for key, each in first.items() if _is_plain(each)]

@@ -102,7 +102,9 @@ def _refuse_if_unclear(
         if abs(each.amount - total.amount) > each.slack + _MAX_ROUNDING * total.amount
     ]
     listed = _sum(rows["amount"])
-    if rivals or (listed < _LEAST_LISTED * total.amount and not is_given):
+    # Coins that nobody has delegated are no voters.
+    is_of_coins = "supply" in total.source.lower() and columns.lists_delegates
+    if rivals or (not is_given and (is_of_coins or listed < _LEAST_LISTED * total.amount)):
         totals = " or ".join(
             f"{float(each.amount):,.15g} (by {each.source})" for each in (total, *rivals)
         )
@@ -121,7 +123,7 @@ def _given(
     if at is None:
         beside = fields_beside(columns, file).get(header_name(text), text)
         place = f"{columns.grid.place}, {option('total')}"
-        yield Total(_amounts(pl.Series([beside]), place, columns, file)[0], "the option")
+        yield Total(_amounts(pl.Series([beside]), place, columns, file)[0], "the given amount")
     elif totals := list(_of_column(rows, at, columns, file, is_given=True)):
         yield totals[0]
     else:
@@ -147,7 +149,9 @@ def _shown(
         if is_total and text.replace(".", "", 1).isdecimal():
             yield Total(Fraction(text), f"its field {quoted(name)}")
     has_signs = rows["in_percent"].all()
-    if has_signs or words.names_percent(header_name(columns.stake_header)):
+    name = header_name(columns.stake_header)
+    is_percent = has_signs or words.names_percent(name) or "ownership" in name
+    if is_percent or words.SHARE.fullmatch(name):
         listed = _sum(rows["amount"])
         if has_signs and listed > 100 + _PERCENT_ROUNDING:
             raise InputError(
@@ -156,10 +160,10 @@ def _shown(
                 f"several apart, name it with {option('by')}.",
                 option="by",
             )
-        source = "its percentages"
-        yield Total(Fraction(100), source, _PERCENT_ROUNDING)
+        if is_percent:
+            yield Total(Fraction(100), "its stakes as percentages", _PERCENT_ROUNDING)
         if not has_signs:
-            yield Total(Fraction(1), f"{source} as parts of 1", _PERCENT_ROUNDING / 100)
+            yield Total(Fraction(1), "its stakes as parts of 1", _PERCENT_ROUNDING / 100)
 
 
 def _of_column(
@@ -169,29 +173,37 @@ def _of_column(
     is_filled, source = ~are_blank(cells), columns.listed([at])
     if not (is_filled & is_in).any():
         return
+    distinct, totals = cells.filter(is_filled & is_in).unique(), []
+    # A column that the user has not named may hold anything.
     with suppress(*[] if is_given else [InputError]):
         if columns.has_shares(at):
-            yield from _of_shares(rows.filter(is_filled), at, columns, file)
-            return
-        distinct = cells.filter(is_filled & is_in).unique()
-        place = f"{columns.grid.place}, {source}"
-        amount, *others = set(_amounts(distinct, place, columns, file))
-        if not others and (is_given or columns.names[at] != "total" or amount != rows.height):
-            yield Total(amount, source, covers=is_in | ~is_filled | cells.is_in(distinct.implode()))
+            yield from _of_shares(rows, at, columns)
+        else:
+            place = f"{columns.grid.place}, {source}"
+            totals = sorted(set(_amounts(distinct, place, columns, file)))
+    is_count = columns.names[at] == "total" and totals == [rows.height] and not is_given
+    if len(totals) == 1 and not is_count:
+        yield Total(totals[0], source, covers=is_in | ~is_filled | cells.is_in(distinct.implode()))
+    elif 1 < len(totals) <= is_in.sum() / 2 and totals[-1] >= _sum(rows["amount"]) / len(totals):
+        raise InputError(
+            f"{columns.grid.place} holds several electorates, since groups of its rows differ in "
+            f"{source}. Name the column that tells them apart with {option('by')}. If no holder "
+            f"is missing and they are one electorate, give {option('complete')}.",
+            option="by",
+        )
 
 
-def _of_shares(
-    rows: pl.DataFrame, at: int, columns: HolderColumns, file: InputFile
-) -> Iterator[Total]:
+def _of_shares(rows: pl.DataFrame, at: int, columns: HolderColumns) -> Iterator[Total]:
     """The total of which a column gives each holder's part. Without signs, it may be of 1."""
     cells = rows[str(at)]
-    bare = cells.str.replace(PERCENT_SIGN, "").str.replace(r"^<.*", "0")
+    is_blank = are_blank(cells)
+    bare = cells.set(is_blank, "0").str.replace(PERCENT_SIGN, "").str.replace(r"^<.*", "0")
     bare = bare.str.replace(",", ".", literal=True)
     plain = amounts.parse(bare, columns.grid.places(rows), [], decimal=".")
     digit = 10.0 ** -int(str(plain.str.extract(r"\.(\d*[1-9])").str.len_bytes().max() or 0))
     table = rows.select("amount", "reason", part=plain, stake=pl.col("amount").cast(pl.Float64))
-    kept = table.filter(pl.col("reason").is_null())
-    largest = kept.top_k(_LARGEST, by="stake")
+    kept = table.filter(pl.col("reason").is_null(), ~is_blank)
+    largest = kept.filter(pl.col("part").str.contains("[1-9]")).top_k(_LARGEST, by="stake")
     if not (parts := _sum(largest["part"])):
         return
     unit = _sum(largest["amount"]) / parts  # the stake that a 1 in the column stands for
@@ -208,17 +220,15 @@ def _of_shares(
         amount = Fraction(round(unit * whole) if are_whole else f"{float(unit * whole):.12g}")
         error = min(largest.height * digit / 2 / parts, _PERCENT_ROUNDING / 100)
         source = columns.listed([at]) + " as parts of 1" * (whole == 1 and is_percent)
-        covers = pl.Series(table.select(fits | pl.col("reason").is_null()).to_series())
+        covers = table.select(fits | pl.col("reason").is_null()).to_series() | is_blank
         yield Total(amount, source, (error + _FLOAT_ERROR) * amount, covers)
 
 
 def _amounts(
     cells: pl.Series, place: str, columns: HolderColumns, file: InputFile
 ) -> list[Fraction]:
-    remedy = Remedy(
-        f"A total is an amount, or one of the columns {columns.listed(range(len(columns.names)))}.",
-        "total",
-    )
+    headers = columns.listed(range(columns.header.row.width))
+    remedy = Remedy(f"A total is an amount, or one of the columns {headers}.", "total")
     plain = amounts.parse(
         cells,
         lambda _: place,

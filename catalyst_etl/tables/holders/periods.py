@@ -18,7 +18,7 @@ from whalepower.errors import InputError
 # In a history, at least this part of the rows are of a holder whom the period before has too.
 _RECURRING = 0.5
 # A column such as "company" may tell of each holder. It tells electorates apart from this size on.
-_ROWS_AN_ELECTORATE = 3
+_ROWS_AN_ELECTORATE = 2
 _NEIGHBOURS = 3  # on each side, with which a period is compared
 _FAR_SMALLER = 0.5
 
@@ -59,6 +59,13 @@ def refuse_several(rows: pl.DataFrame, columns: HolderColumns) -> None:
         if at == columns.by or (sizes < 2).all() or not _are_several(own, at, columns):
             continue
         title, labels = columns.title(at), own["label"].unique(maintain_order=True)
+        if columns.voter is None and len(labels) == own.height:
+            raise InputError(
+                f"{columns.grid.place} has one row for each {quoted(title)}, and names no holders. "
+                "A history needs a row for each holder in each period. If each row is a holder, "
+                f"give {option('voter_column', title)}.",
+                option="voter_column",
+            )
         one = option("where", f"{title}={labels[-1]}")
         remedy = f"Give {option('by', title)} to take each by itself, or choose one, as with {one}."
         if columns.by is not None:
