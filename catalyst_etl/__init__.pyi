@@ -41,6 +41,7 @@ from .tables.ballots.layout import NoWeights as NoWeights
 from .tables.ballots.systems import CARDANO as CARDANO
 from .tables.ballots.systems import rule_named as rule_named
 from .tables.common.ids import spelt_as as spelt_as
+from .tables.common.labels import are_in_time as are_in_time
 from .tables.download_folder import is_download as is_download
 from .tables.download_folder import open_download as open_download
 from .tables.files.amounts import ADA_DECIMALS as ADA_DECIMALS

@@ -24,6 +24,7 @@ class Reading:
 
     `set_aside` is a Polars frame of the rows that were left out. `excluded` names the holders whom
     the user left out. `looks_like` is one of Cardano's bodies, if the header or the ids say so.
+    `small_periods` are the labels of those that are far smaller than their neighbours.
     """
 
     description: str
@@ -31,6 +32,7 @@ class Reading:
     set_aside: Any
     excluded: Sequence[str] = ()
     looks_like: str | None = None
+    small_periods: Sequence[Any] = ()
 
 
 @dataclass(frozen=True, eq=False)

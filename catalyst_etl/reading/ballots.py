@@ -135,11 +135,13 @@ def read_with_account(
     holder_options: Any,
     fund: Any,
     periods: Any = None,
+    own_weights: bool = False,
     **options: Any,
 ) -> BallotReading:
     """As :func:`read_ballots`, with what became of every row.
 
-    `excluded` voters are left out. `tree` is that of any rule that the user has named.
+    `excluded` voters are left out. `tree` is that of any rule that the user has named. With
+    `own_weights` the ballots keep theirs, and take only their periods from the holders.
     """
     notes = []
     if is_download(path):
@@ -176,7 +178,9 @@ def read_with_account(
             )
         grid = _choose_grid(file, meanings, frames.text_of(held.names) if held else None)
     file.excluded = list(excluded)
-    ballots, rows, description = read_ballot_table(grid, file, meanings, held, tree, periods)
+    ballots, rows, description = read_ballot_table(
+        grid, file, meanings, held, tree, periods, own_weights=own_weights
+    )
     set_aside = file.rows_set_aside.select("row", "item", "reason").sort("row")
     if ballots.height + set_aside.height != rows:
         raise RuntimeError(f"A fault in whalepower: the rows of {grid.place} do not reconcile")

@@ -73,7 +73,9 @@ def read_periods(
         )
     told = file.warn(stacklevel=2)
     notes = told if for_ballots else list(dict.fromkeys(file.notes))
-    reading = Reading(found.description, notes, file.rows_set_aside, file.excluded, looks_like)
+    reading = Reading(
+        found.description, notes, file.rows_set_aside, file.excluded, looks_like, file.small_periods
+    )
     holdings = [] if found.holdings is None else found.holdings.partition_by("period")
     each = {}
     for at, (label, (voters, unlisted)) in enumerate(found.periods.items()):

@@ -41,6 +41,8 @@ def read_ballot_table(
     history: Periods | None,
     tree: Tree | None,
     proposals_periods: Any = None,
+    *,
+    own_weights: bool = False,
 ) -> BallotTable:
     """Read with the user's ``meanings`` of choices, and with any holders' `history` of weights.
 
@@ -48,7 +50,8 @@ def read_ballot_table(
     """
     holders = history.latest if history else None
     one_vote_each = getattr(file.options, "one_vote_each", None)
-    layout = find_layout(grid, file, needs_weight=holders is None and not one_vote_each)
+    takes_stakes = holders is not None and not own_weights
+    layout = find_layout(grid, file, needs_weight=not (takes_stakes or one_vote_each))
     has_periods = history is not None and len(history.each) > 1
     if history and has_periods:
         layout.period = periods.column_of_periods(layout, history)
@@ -69,7 +72,7 @@ def read_ballot_table(
             # The ledger counts all ballots by the stakes of the epoch in which it decides.
             rows = rows.with_columns(pl.col("period").max().over("proposal"))
     seats, has_bodies = _bodies_apart(rows, layout, system, holders, tree)
-    if held is not None:
+    if held is not None and takes_stakes:
         rows = rows.with_columns(weight=weights.joined_weights(rows, held, seats, layout, file))
     elif one_vote_each:
         rows = rows.with_columns(weight=pl.lit(1, pl.Int64))
@@ -91,7 +94,7 @@ def read_ballot_table(
     sources = {role: quoted(layout.title(role)) for role in COLUMNS if role in layout.roles}
     if layout.marks:
         sources["choice"] = layout.columns.listed(layout.marks)
-    if holders is not None or one_vote_each:
+    if takes_stakes or one_vote_each:
         sources["weight"] = "the rule of one vote each" if one_vote_each else "the table of holders"
     if layout.period is not None:
         sources["period"] = layout.columns.listed([layout.period])

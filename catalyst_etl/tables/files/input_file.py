@@ -41,6 +41,7 @@ class InputFile:
     unit_is_default: bool = False
     coin: str = "ADA"  # what the amounts are called, once a reader knows their unit
     excluded: list[str] = field(default_factory=list)  # the holders whom the user left out
+    small_periods: list[int | str | None] = field(default_factory=list)  # see `note_small`
     _removed: list[pl.DataFrame] = field(default_factory=list)
 
     @classmethod

@@ -113,6 +113,7 @@ def note_small(voters: dict[Label, pl.DataFrame], by: str, file: InputFile) -> N
         for name, own in sizes.items():
             sides = own[max(0, at - _NEIGHBOURS) : at], own[at + 1 : at + 1 + _NEIGHBOURS]
             if own[at] < _FAR_SMALLER * (usual := min(median(each) for each in sides if each)):
+                file.small_periods.append(label)
                 file.notes.append(
                     f"{by} {label} is far smaller than its neighbours ({name}: {own[at]:,.6g} "
                     f"beside {usual:,.6g}), so its rows may be cut short. "
