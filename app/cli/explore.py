@@ -27,7 +27,8 @@ def explore(
         str,
         typer.Argument(
             metavar="SOURCE",
-            help="A table of holders, a data folder, or a store (a folder or a URL such as s3://...).",
+            help="A table of holders, a data folder, a folder from fetch, or a store (a folder or "
+            "a URL such as s3://...).",
         ),
     ],
     fund: Annotated[
@@ -60,6 +61,7 @@ def explore(
     \b
     Examples:
       whalepower explore holders.csv --owners owners.csv
+      whalepower explore history.csv --by epoch
       whalepower explore data --fund 7
       whalepower explore dreps.csv --rule cardano-treasury-withdrawal --cap 5%
       whalepower explore results.zarr --port 5006 --no-browser

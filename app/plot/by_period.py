@@ -19,6 +19,7 @@ from whalepower.core.parameters import PARAMETERS
 from whalepower.core.periods import places_by_name
 from whalepower.errors import InputError
 from whalepower.plot import layers, notes, unlisted
+from whalepower.plot.concentration import require_all_voters
 from whalepower.plot.style import PALETTE
 from whalepower.plot.widgets import at_quota, with_widgets
 
@@ -105,10 +106,11 @@ def over_time(
         dataset, _ = at_quota(dataset, quota, None)
     if not is_measured:
         slices.require_voters(dataset)
-    find = partial(of_holders, what=what, holders=holders)
     if what == "concentration":
         find = partial(of_concentration, measure=measure, threshold=threshold)
-    draw = partial(_draw, find=find, period=period, is_ratio=what == "ratio")
+    else:
+        find = partial(of_holders, what=what, holders=_checked(holders, dataset))
+    draw = partial(_draw, find=find, period=str(period), is_ratio=what == "ratio")
     return with_widgets(dataset, draw, shown=(str(period), "voter", "of", "threshold"))
 
 
@@ -128,44 +130,61 @@ def places_in_time(labels: np.ndarray) -> np.ndarray | None:
     return None
 
 
-def of_holders(part: xr.Dataset, period: str, *, what: str, holders: Holders = MAX_LINES) -> Lines:
+def of_holders(
+    part: xr.Dataset, period: str, *, what: str, holders: int | list[str] = MAX_LINES
+) -> Lines:
     """The power or the ratio of the holders who are named, or of the largest."""
     part = slices.read(part, ("share", "ratio", "normalized", "method"))
     said = [*_unfinished(part), unlisted.note(part)]
     part = unlisted.left_out(part)
     power = part["normalized"] if "normalized" in part else part["ratio"] * part["share"]
-    names = part["name"] if "name" in part.coords else part["voter"]
+    shape = part.sizes[period], part.sizes.get("voter", 1)
     share, found, names = (
-        np.broadcast_to(values_over(each, period, "voter"), (part.sizes[period], names.shape[-1]))
-        for each in (part["share"], power if what == "power" else part["ratio"], names)
+        np.broadcast_to(values_over(each, period, "voter"), shape)
+        for each in (part["share"], power if what == "power" else part["ratio"], _names(part))
     )
     everyone, places = places_by_name(names.tolist())
     shares, values = np.full((2, len(everyone), len(places)), np.nan)
     for at, own in enumerate(places):
         shares[own, at], values[own, at] = share[at], found[at]
-    listed = np.flatnonzero(~np.isnan(shares).all(axis=1))
+    listed = np.flatnonzero((shares > 0).any(axis=1))
     listed = listed[np.argsort(-np.nansum(shares[listed], axis=1), kind="stable")]
-    chosen = listed[_chosen([str(everyone[at]) for at in listed], holders)]
-    if isinstance(holders, int) and len(chosen) < len(listed):
-        said.insert(0, f"the {len(chosen)} with the largest mean share of stake")
+    if isinstance(holders, int):
+        chosen = listed[:holders].tolist()
+        said.insert(0, f"the {holders} with the largest mean stake share" * (holders < len(listed)))
+    else:
+        chosen = [at for at in listed if str(everyone[at]) in holders][:MAX_LINES]
+        said.append("some of the named have no stake here" * (len(chosen) < len(holders)))
     if np.isnan(shares[chosen]).any() and not _unfinished(part):
         said.append("a holder has a gap where not listed")
     if silent := int(((share > 0).any(axis=1) & np.isnan(found).all(axis=1)).sum()):
         said.append(f"no result in {silent:,} of {len(places):,} periods")
     lines = [(str(everyone[at]), values[at]) for at in chosen]
-    return Lines(lines, "Share of all power" if what == "power" else label("ratio"), said)
+    return Lines(lines, power_label(part) if what == "power" else label("ratio"), said)
 
 
-def _chosen(names: list[str], holders: Holders) -> list[int]:
-    """The places among `names`, which has the largest holder first."""
-    wanted: Any = [holders] if isinstance(holders, str) else np.array(holders, object).tolist()
+def power_label(dataset: xr.Dataset) -> str:
+    """A store keeps only ratios and shares, and under a rule those are within a body."""
+    has_rule = "rule" in dataset.attrs or "rule" in dataset.attrs.get("spec", {})
+    is_of_body = has_rule and "normalized" not in dataset
+    return "Share of the power in the holder's body" if is_of_body else "Share of all power"
+
+
+def _checked(holders: Holders, dataset: xr.Dataset) -> int | list[str]:
+    """How many holders to draw, or their names."""
+    wanted = [holders] if isinstance(holders, str) else np.array(holders, object).tolist()
     if not 0 < (wanted if isinstance(wanted, int) else len(wanted)) <= MAX_LINES:
         raise InputError(f"Give 1 to {MAX_LINES} holders. A reader cannot tell more apart.")
     if isinstance(wanted, int):
-        return list(range(min(wanted, len(names))))
-    if unknown := [name for name in wanted if str(name) not in names]:
-        raise InputError(f"No listed holder is called {unknown[0]!r}. The largest are {names[:3]}.")
-    return [at for name in wanted for at, each in enumerate(names) if each == str(name)]
+        return wanted
+    known = set(map(str, _names(dataset).values.flat))
+    if unknown := [name for name in wanted if str(name) not in known]:
+        raise InputError(f"No holder is called {unknown[0]!r}. Choose from the result's `name`.")
+    return list(dict.fromkeys(map(str, wanted)))
+
+
+def _names(part: xr.Dataset) -> xr.DataArray:
+    return part["name" if "name" in part.coords else "voter"]
 
 
 def of_concentration(
@@ -175,6 +194,7 @@ def of_concentration(
     said = _unfinished(part)
     if measure not in part:
         part = slices.read(part, ("share", "ratio"))
+        require_all_voters(part, "A measure of concentration")
         part = concentration(part, [HALF if threshold is None else threshold])
     if "threshold" in part.coords:
         levels = np.atleast_1d(part["threshold"].values)
@@ -190,8 +210,8 @@ def of_concentration(
         # The first row is that of stake, unless only power was measured.
         said.append(unlisted.in_words(left_out[0], str(names[0]) or "total"))
     for marks, words in (
-        (np.isnan(values) & is_partial, "unknown"),
-        (is_partial & (measure == "hhi"), "the least that it can be"),
+        (np.isnan(values) & is_partial, "this measure is unknown"),
+        (is_partial & (measure == "hhi"), "only a lower bound is known"),
         (np.isnan(values) & ~is_partial, "no result"),
     ):
         if periods := int(marks.any(axis=0).sum()):
@@ -231,7 +251,7 @@ def _draw(part: xr.Dataset, *, find: Any, period: str, is_ratio: bool) -> hv.Ove
         elements.append(layers.dots(columns, name, colour, size=9 if times is None else 5))
     plot = layers.figure(
         hv.Overlay(elements or [layers.guide({"period": xlim, "value": [np.nan] * 2}, "")]),
-        part.drop_vars([period, "threshold", "name", "voter"], errors="ignore"),
+        part.drop_vars([period, "threshold", "name", "voter", "is_unlisted"], errors="ignore"),
         [*lines.notes, axis.note * is_ratio],
         xlabel=layers.as_plain(period),
         ylabel=lines.label,

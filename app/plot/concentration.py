@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis.concentration import gini
-from whalepower.analysis.slices import Results, read_profile, require_voters
+from whalepower.analysis.slices import Results, read, read_profile, require_voters
 from whalepower.errors import InputError
 from whalepower.plot import layers, notes, unlisted
 from whalepower.plot.style import PALETTE
@@ -16,6 +16,7 @@ from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
 
 # A curve is thinned to the points where it crosses a grid of this many steps along each axis.
 STEPS = 400
+_ROUNDING = 1e-9  # by which all shares together may miss 1
 
 
 class Curve(NamedTuple):
@@ -83,17 +84,24 @@ def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
 
 def lorenz_curves(part: xr.Dataset, name: str = "") -> tuple[dict[str, Curve], str]:
     """The curves of one profile's power and stake, and why they are empty if they are."""
+    part = read(part, ("ratio", "share", "method"))
+    require_all_voters(part, "A Lorenz curve")
     is_partial, voters = unlisted.is_partial(part), read_profile(unlisted.left_out(part))
-    held = voters.share.sum() + np.nansum(unlisted.share(part))
-    if voters.done and abs(held - 1) > 1e-9:
-        raise InputError(
-            f"A Lorenz curve needs every voter, and those selected hold {held:.2%} of the stake. "
-            "Do not select along voter."
-        )
     holds = voters.share > 0
     shares = {"power": (voters.ratio[0] * voters.share)[holds], "stake": voters.share[holds]}
     curves = {what: _curve(each, is_partial=is_partial) for what, each in shares.items()}
     return curves, notes.on_profile(voters, name)
+
+
+def require_all_voters(part: xr.Dataset, what: str) -> None:
+    """A profile that is not computed yet has no shares at all."""
+    shares = part["share"]
+    held = np.ravel(shares.sum({"voter"} & set(shares.dims), min_count=1))
+    if (held < 1 - _ROUNDING).any():
+        raise InputError(
+            f"{what} needs every voter, and those selected hold {np.nanmin(held):.2%} of the "
+            "stake. Do not select along voter."
+        )
 
 
 def note_on_start(part: xr.Dataset) -> str:

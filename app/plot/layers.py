@@ -87,7 +87,11 @@ def figure(
     axes = {"title": title, "show_grid": True} | axes
     bokeh = {"width": 800, "height": 420, "active_tools": ["pan"], "hooks": [_adjust_bokeh_figure]}
     # A number for `aspect` would squash the plots that have one log axis.
-    matplotlib = {"aspect": "auto", "fig_inches": (8, 4.8), "fontsize": {"title": 10}}
+    matplotlib: dict[str, Any] = {
+        "aspect": "auto",
+        "fig_inches": (8, 4.8),
+        "fontsize": {"title": 10},
+    }
     matplotlib["hooks"] = [_adjust_matplotlib_figure]
 
     def finish(element: hv.Element) -> hv.Element:

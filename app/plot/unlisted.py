@@ -10,7 +10,10 @@ def left_out(part: xr.Dataset) -> xr.Dataset:
         return part
     is_listed = ~part["is_unlisted"].astype(bool)
     own = [name for name, values in part.items() if "voter" in values.dims]
-    return part.assign({name: part[name].where(is_listed) for name in own})
+    listed = part.assign({name: part[name].where(is_listed) for name in own})
+    # In a store a voter's place is their rank, but here that would count the crowd too.
+    listed.attrs.pop("format_version", None)
+    return listed
 
 
 def share(part: xr.Dataset) -> np.ndarray:
@@ -28,6 +31,9 @@ def is_partial(part: xr.Dataset) -> bool:
 def note(part: xr.Dataset) -> str:
     """For a plot that has `left_out` the unlisted."""
     words = in_words(share(part))
+    inputs = part.attrs.get("inputs", {}).values()
+    if "is_unlisted" not in part.coords and any("unlisted" in each for each in inputs):
+        words = "the list is partial"  # A store of summaries does not keep the share.
     return words and f"listed holders only: {words}"
 
 

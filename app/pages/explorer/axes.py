@@ -10,9 +10,10 @@ from whalepower.analysis.labels import label
 from whalepower.errors import InputError
 from whalepower.pages.explorer import markup
 from whalepower.plot.boxes import GROUP_ENDS
+from whalepower.plot.by_period import HALF, MEASURES, places_in_time, span
 from whalepower.plot.by_quota import quota_span
 from whalepower.plot.by_rank import MAX_ROWS
-from whalepower.plot.layers import Limits, LogAxis
+from whalepower.plot.layers import Limits, LogAxis, as_plain, short
 
 # The limits of each result where nothing is known of it in advance.
 USUAL_LIMITS = {
@@ -21,6 +22,9 @@ USUAL_LIMITS = {
     "ratio_mean": (0.01, 100.0),
     "ratio_variance": (1e-8, 1e6),
     "error": (1e-12, 10.0),
+    "power_share": (0.001, 1.2),
+    "nakamoto": (0.8, 200.0),
+    "hhi": (0.001, 1.2),
 }
 # Limits stay within this power of ten, beyond which a browser cannot draw the ticks.
 _MAX_DECADES = 100
@@ -28,7 +32,10 @@ _LABELS = {
     "quota": "Quota",
     "ratio_variance": "Variance of power / stake share",
     "voters": "Share of voters, smallest first",
+    "listed": "Share of listed voters, smallest first",
     "held": "Share of stake or power that they hold",
+    "power_share": "Share of all power",
+    **{name: words.format(100 * HALF) for name, words in MEASURES.items()},
 }
 
 
@@ -38,10 +45,14 @@ class Axis:
     limits: Limits
     log: bool = False
     ticks: dict[int, str] | None = field(default=None, compare=False)
+    title: str = ""
+    is_dates: bool = False
 
     @property
     def label(self) -> str:
-        return _LABELS.get(self.quantity) or label(self.quantity.removesuffix("_group"))
+        return (
+            self.title or _LABELS.get(self.quantity) or label(self.quantity.removesuffix("_group"))
+        )
 
     def fitted(self, values: Iterable[np.ndarray]) -> "Axis":
         """A result's axis, with the limits that hold all these values except zeros."""
@@ -95,6 +106,21 @@ def first_axis(quantity: str, sample: np.ndarray, quotas: np.ndarray, voters: in
     if quantity == "setting":
         return Axis(quantity, (-1.0, 1.0), ticks={})
     return Axis(quantity, (-0.01, 1.01))
+
+
+def period_axis(by: str, labels: np.ndarray) -> Axis:
+    """An axis of dates, of numbers, or else of names."""
+    times = places_in_time(labels)
+    if times is None:
+        ticks = {at: as_plain(short(each)) for at, each in enumerate(labels)}
+        return Axis("period", (-0.5, len(ticks) - 0.5), ticks=ticks, title=as_plain(by))
+    low, high = as_numbers(np.array(span(times)))
+    return Axis("period", (low, high), title=as_plain(by), is_dates=times.dtype.kind == "M")
+
+
+def as_numbers(times: np.ndarray) -> np.ndarray:
+    """Bokeh counts time in milliseconds."""
+    return (times.astype("M8[ms]") if times.dtype.kind == "M" else times).astype(float)
 
 
 def _group_names(voters: int) -> Iterable[str]:

@@ -32,6 +32,9 @@ _LINE_WIDTHS = {"A": 3, "B": 2}
 _BOX_SHIFTS = {"A": -0.2, "B": 0.2}
 _BOX_WIDTH = 0.34
 _TRIANGLE_SIZE = 11
+# The width of a row of the legend, and of the sample before each name, in letters.
+_LEGEND_LETTERS = 80
+_SWATCH_LETTERS = 6
 
 
 class Canvas:
@@ -40,7 +43,7 @@ class Canvas:
     def __init__(self, x: Axis, y: Axis, on_zoom: Callable[[dict[str, str]], None]) -> None:
         self.hover = HoverTool(renderers=[], limit=1, visible=False, line_policy="nearest")
         self.figure: Any = figure(
-            x_axis_type="log" if x.log else "linear",
+            x_axis_type="log" if x.log else "datetime" if x.is_dates else "linear",
             y_axis_type="log" if y.log else "linear",
             x_range=Range1d(),
             y_range=Range1d(),
@@ -53,7 +56,7 @@ class Canvas:
         )
         self.figure.toolbar.logo = None
         self.legend: Any = Legend(orientation="horizontal", location="center")
-        self.legend.update(border_line_color=None, padding=0)
+        self.legend.update(border_line_color=None, padding=0, spacing=8)
         self.figure.add_layout(self.legend, "below")
         self.figure.on_event(
             RangesUpdate,
@@ -70,10 +73,12 @@ class Canvas:
         if x.ticks is not None:
             plot.xaxis.update(ticker=list(x.ticks), major_label_overrides=x.ticks)
             plot.xaxis.major_label_orientation, plot.xgrid.visible = 0.7, False
+        elif x.quantity == "period" and not x.is_dates:
+            plot.xaxis.ticker.update(min_interval=1, num_minor_ticks=0)
         guide: dict[str, Any] = {"line_color": GREY, "line_dash": "dashed"}
         if y.quantity in ("ratio", "ratio_mean"):
             plot.add_layout(Span(location=1, dimension="width", **guide))
-        elif y.quantity == "held":
+        elif x.quantity == "voters":
             plot.add_layout(Slope(gradient=1, y_intercept=0, **guide))
         elif y.quantity == "rank":
             if not y.log:
@@ -100,6 +105,8 @@ class Canvas:
                     self._explain(
                         renderer, layer, f"{setting if named else ''} {layer.name}".strip()
                     )
+        widest = max((len(item.label.value) for item in self.legend.items), default=0)
+        self.legend.ncols = max(_LEGEND_LETTERS // (widest + _SWATCH_LETTERS), 1)
 
     def _explain(self, renderer: Any, layer: Layer, name: str) -> None:
         """Give marks their values on hover, and their name in the legend."""
@@ -108,11 +115,16 @@ class Canvas:
         if name and layer.kind != "cells":
             # The legend copies the marker of one point, which should be no triangle.
             index = int(np.argmax([*(renderer.data_source.data["marker"] == "circle"), False]))
-            self.legend.items.append(LegendItem(label=name, renderers=[renderer], index=index))
+            # Where lines have colours of their own, only their dashes tell A from B.
+            marks = (
+                self.figure.renderers[-2:] if layer.colour and layer.kind == "line" else [renderer]
+            )
+            self.legend.items.append(LegendItem(label=name, renderers=marks, index=index))
 
     def _add(self, layer: Layer, source: ColumnDataSource, setting: str) -> Any:
         plot, kind = self.figure, layer.kind
-        style = {"source": source, "color": _COLOURS[setting]}
+        colour = layer.colour or _COLOURS[setting]
+        style = {"source": source, "color": colour}
         if kind == "cells":
             steps = np.searchsorted(COLOUR_STEPS, ratios := source.data[label("ratio")]) + 0.5
             source.data["step"] = np.where(np.isnan(ratios), np.nan, steps)
@@ -127,13 +139,13 @@ class Canvas:
         size = _DOT_SIZES[setting] if kind == "dots" else 4 if kind == "line" else 0
         fits = np.asarray(source.data["marker"]) == "circle"
         source.data["size"] = np.where(fits, size, _TRIANGLE_SIZE)
-        source.data["fill"] = np.where(fits, _COLOURS[setting], "white")
+        source.data["fill"] = np.where(fits, colour, "white")
         marks = {"marker": "marker", "angle": "angle", "size": "size", "fill_color": "fill"}
         # At a lower level the frame would cut the triangles in half.
         dots = plot.scatter(level="annotation", alpha=0.8, **marks, **style)
         if kind == "dots":
             return dots
-        dash = "dotted" if kind == "dashes" else "solid"
+        dash = "dotted" if kind == "dashes" or (layer.colour and setting == "B") else "solid"
         line = plot.line(line_width=_LINE_WIDTHS[setting], line_dash=dash, **style)
         return dots if kind == "line" else line
 
@@ -147,10 +159,11 @@ def _columns(layer: Layer, x: Axis, y: Axis) -> Columns:
         for name in names
         if name in places
     }
-    kept = np.flatnonzero(np.isfinite(list(places.values())).all(axis=0))
+    # A period with no value stays, so that its line has a gap there.
+    kept = np.flatnonzero(np.isfinite(list(places.values())).all(axis=0) | (x.quantity == "period"))
     if "y" in places:
         across, up = (np.sign(places[name] - columns[name]) for name in "xy")
-        columns["marker"] = np.where((across != 0) | (up != 0), "triangle", "circle")
+        columns["marker"] = np.where(np.hypot(across, up) > 0, "triangle", "circle")
         columns["angle"] = np.arctan2(-across, up)
     if layer.kind == "dots" and x.log:
         kept = kept[distinct_dots(columns["x"][kept], columns["y"][kept], x.limits, y.limits)]

@@ -12,8 +12,9 @@ from whalepower.catalyst_etl import (
     fund_info,
     funds_with_stake,
 )
-from whalepower.catalyst_etl.electorates import electorate_for, with_owners
+from whalepower.catalyst_etl.electorates import electorate_for, periods_for, with_owners
 from whalepower.core.electorate import Electorate
+from whalepower.core.periods import Periods
 from whalepower.core.rule import Rule
 from whalepower.core.vote import Vote
 from whalepower.errors import InputError, WhalepowerWarning
@@ -22,6 +23,10 @@ from whalepower.pages.wording import count
 _PARTIAL = (
     "Fund {} has only a partial list of voters, made from some who voted. Power is worked out as "
     "if they were the only ones, and the fund's largest holder may be missing."
+)
+_UNLISTED = (
+    "This is a partial list. So power is an estimate, and the number of holders and the Gini "
+    "coefficient are unknown."
 )
 _PARTIAL_FIT = (
     "the tallies also count voters who are not listed, so the fitted approval may be too high"
@@ -42,19 +47,26 @@ class Explored:
     fit_notes: list[str] = field(default_factory=list)  # its warnings, or why there is no fit
 
 
-def read_file(path: Path, rule: Rule, owners: Path | None, options: dict[str, Any]) -> Explored:
+def read_file(
+    path: Path, rule: Rule, owners: Path | None, options: dict[str, Any]
+) -> tuple[dict[str, Explored], Periods]:
+    """Each period of a file or a download by its label, or else its one electorate under ""."""
     with _recording() as notes:
-        voters = electorate_for(path, rule, owners, in_coins=True, **options)
-    (reading,) = voters.readings
-    summary, account = _count(voters, rule), [f"Read {path}: {reading.description}.", *notes]
-    if voters.owners:
-        account.append(
-            f"Read {owners}: it gives an owner to {len(voters.owners):,} of the wallets."
-        )
-    if rows := reading.set_aside.height:
-        were = "1 row was" if rows == 1 else f"{rows:,} rows were"
-        summary.append(f"{were} set aside, as the end of this page explains.")
-    return Explored("", voters, summary, account)
+        periods = periods_for(path, rule, owners, in_coins=True, **options)
+    readings = periods.latest.readings
+    account = [*(f"Read {path}: {each.description}." for each in readings), *notes]
+    if owned := {wallet for each in periods.each.values() for wallet in each.owners or ()}:
+        account.append(f"Read {owners}: it gives an owner to {len(owned):,} of the wallets.")
+    rows = sum(each.set_aside.height for each in readings)
+    were = "1 row was" if rows == 1 else f"{rows:,} rows were"
+    set_aside = [f"{were} set aside, as the end of this page explains."] * bool(rows)
+    found = {}
+    for label, counts in periods.map(lambda each: _count(each, rule)).items():
+        voters, name = periods.each[label], periods.title(label) if periods.by else ""
+        summary = [*[f"{name[:1].upper()}{name[1:]}:"] * bool(name), *counts, *set_aside]
+        key = str(label) if periods.by else ""
+        found[key] = Explored(name, voters, summary, account, [_UNLISTED] * voters.is_partial)
+    return found, periods
 
 
 def read_funds(
@@ -98,12 +110,13 @@ def _read_fund(data: Path, number: int, rule: Rule, owners: Path | None) -> Expl
 
 
 def _count(voters: Electorate, rule: Rule) -> list[str]:
-    vote = Vote(voters, rule)
-    empty = int((vote.shares[0] == 0).sum())
+    vote = Vote(voters, rule.from_coins(voters.coin))
+    crowd, empty = int(voters.marks("are_unlisted").sum()), int((vote.shares[0] == 0).sum())
+    noun = "listed " * bool(crowd) + ("voter" if rule.tree.name else "holder")
     without = f". Those with no stake to vote with ({empty:,}) are not drawn" if empty else ""
-    said = [f"{count(vote.shares.size, 'voter' if rule.tree.name else 'holder')}{without}."]
+    said = [f"{count(vote.shares.size - crowd, noun)}{without}."]
     if voters.owners:
-        said.append(f"Each owner's wallets vote as one: {voters.size:,} were read.")
+        said.append(f"Each owner's wallets vote as one: {voters.size - crowd:,} were read.")
     return said + [f"In the rule, {each}." for each in vote.weighing().assumptions()]
 
 

@@ -8,26 +8,30 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from whalepower.analysis.over_periods import stacked
+from whalepower.analysis.power import result_of
 from whalepower.analysis.result import find_result
 from whalepower.core.model import NAMED_MODELS, Model
 from whalepower.core.parameters import OF_MODEL, OF_RULE, PARAMETERS, Parameter
+from whalepower.core.periods import Label, Periods
 from whalepower.core.rule import Rule
 from whalepower.core.vote import Vote
 from whalepower.errors import InputError
 from whalepower.kernels.games.options import ROUGH_ERROR, Options
 from whalepower.pages.explorer import markup, tables
-from whalepower.pages.explorer.axes import Axis, first_axis
+from whalepower.pages.explorer.axes import Axis, first_axis, period_axis
 from whalepower.pages.explorer.controls import Field
 from whalepower.pages.explorer.electorates import Explored
 from whalepower.pages.explorer.source import (
     ERROR_NOTE,
     HINTS,
+    Progress,
     Result,
     Setting,
     no_swing,
     rough_note,
 )
-from whalepower.pages.explorer.views import VIEWS, View
+from whalepower.pages.explorer.views import VIEWS, View, fitting
 from whalepower.typed_numbers import as_number
 
 # The quotas of a view against quota. Catalyst's real ones are low, so those are denser.
@@ -54,16 +58,18 @@ _ACCURACY = Field(
 )
 # Where the largest holder decides fewer votes than one in a million, hardly any vote is close.
 _LOG10_RARE = -6
+_NOTABLE_GAP = 0.02  # in a share of all power
 _CACHED_GAMES = 24  # of up to about 15 MB each, for 50,000 voters at all of `QUOTAS`
+_CACHED_HISTORIES = 8  # each has a game at one quota for every period
+# A column of periods that has one of these names is called "period" in the URL.
+_OTHER_KEYS = "view", "x", "y", "model", "accuracy"
 
 
 class Live:
-    """A file's holders under the key "", or the funds of a data folder under their numbers.
+    """A file's holders under the key "", its `periods` by their labels, or funds by their numbers.
 
     The controls start at the `rule`, whose levels of stake are in whole coins, and at the `model`.
     """
-
-    views = VIEWS
 
     def __init__(
         self,
@@ -72,25 +78,34 @@ class Live:
         rule: Rule,
         model: Model,
         first: str = "",
+        periods: Periods | None = None,
     ) -> None:
         self.name, self.electorates, self.rule, self.model = name, electorates, rule, model
+        self.periods = periods or Periods.one(electorates[first].voters)
+        by = self.periods.by
+        self.key = "period" if by in _OTHER_KEYS else by or "fund"
+        is_partial = any(each.voters.is_partial for each in electorates.values())
+        self.views = fitting(VIEWS, by, is_partial=is_partial)
         self._votes = {
             key: Vote(each.voters, rule.from_coins(each.voters.coin))
             for key, each in electorates.items()
         }
         self._votes[first].check()
-        self._votes[first].model_of_rows(model)  # refuses a name that is no voter's
+        # This refuses a name that is no voter's.
+        self._votes[first].model_of_rows(self.periods.model_for(model, electorates[first].voters))
         has_fit = any(each.fit for each in electorates.values())
         models = {key: words for key, words in MODELS.items() if has_fit or key != "fitted"}
         start = next(
             (key for key in NAMED_MODELS if _own_part(Model.of(key)) == _own_part(model)), "own"
         )
-        funds = {key: each.name for key, each in electorates.items()}
+        menu = {key: key if by else each.name for key, each in electorates.items()}
         bodies = {body: body for body in _bodies(self._votes[first])}
         quota = self._votes[first].rule.root().main.quota
         hint = "The main quota of the rule." if rule.tree.name else HINTS["quota"]
         self.fields = {
-            **({"fund": Field("Fund", first, choices=funds)} if first else {}),
+            **(
+                {self.key: Field((by or "fund").capitalize(), first, choices=menu)} if first else {}
+            ),
             **(
                 {"body": Field("Body", next(iter(bodies)), choices=bodies)}
                 if len(bodies) > 1
@@ -119,48 +134,73 @@ class Live:
     def uses(self, name: str, view: View, setting: Setting) -> bool:
         if name in _OF_OWN_MODEL:
             return setting["model"] == "own"
+        if name == self.key:
+            return view.x != "period"
         return name != "quota" or name in view.picks
 
-    def heading(self, setting: Setting) -> str:
-        if not (holders := self.electorates.get(setting.get("fund", ""))):
-            return ""
+    def chosen(self, setting: Setting) -> Explored | None:
+        """The latest period speaks for a setting that has them all."""
+        return self.electorates.get(setting.get(self.key, list(self.electorates)[-1]))
+
+    def heading(self, setting: Setting) -> list[str]:
+        if not (holders := self.chosen(setting)):
+            return []
         summary = markup.paragraphs([" ".join(holders.summary)])
-        return summary + markup.paragraphs(holders.cautions, "warning")
+        return [summary, markup.paragraphs(holders.cautions, "warning")]
 
     def account(self, setting: Setting) -> str:
-        if not (holders := self.electorates.get(setting.get("fund", ""))):
+        if not (holders := self.chosen(setting)):
             return ""
-        title = f"What was read for {holders.name}" if holders.name else "What was read"
+        is_fund = holders.name and not self.periods.by
+        title = f"What was read for {holders.name}" if is_fund else "What was read"
         note = markup.tag("p", ERROR_NOTE, "hint")
         return note + markup.tag("h2", title) + markup.paragraphs(holders.account)
 
     def axis(self, quantity: str) -> Axis:
-        shares = [each.shares[0] for each in self._votes.values()]
+        if quantity == "period":
+            return period_axis(str(self.periods.by), np.array(list(self.periods.each)))
+        votes = self._votes.values()
+        shares = [each.shares[0][~each.voters.marks("are_unlisted")] for each in votes]
         sample = np.concatenate(shares) if quantity == "share" else np.empty(0)
         return first_axis(quantity, sample, np.array([0, 1]), max(map(len, shares)))
 
-    def result(self, view: View, setting: Setting) -> Result:
-        holders = self.electorates[setting.get("fund", "")]
-        game, caption = _solve(self, tuple(setting.items()))
+    def result(self, view: View, setting: Setting, progress: Progress) -> Result:
+        if view.x == "period":
+            game, name, notes = self._history(setting, progress), "", []
+        else:
+            holders = self.electorates[setting.get(self.key, "")]
+            game = _solve_once(self, tuple(setting.items()))
+            name, notes = holders.name, holders.fit_notes
         if game["ratio"].isnull().all():
             raise no_swing(game["error"].values)
-        details = tables.of_one_quota(game) if "quota" in setting else tables.of_all_quotas(game)
+        details = tables.of_one_quota(game) if game.sizes.get("quota") == 1 else tables.of_all(game)
         warnings = list(_warnings(game, is_refined=setting["accuracy"] == "refined"))
-        return Result(
-            game, caption, details, warnings + holders.fit_notes * (setting["model"] == "fitted")
-        )
+        caption = _caption(name, setting, *self.question(setting))
+        return Result(game, caption, details, warnings + notes * (setting["model"] == "fitted"))
+
+    def _history(self, setting: Setting, progress: Progress) -> xr.Dataset:
+        """The games of all periods. Those that were solved are kept, even if the user moves on."""
+        games, periods = _games_so_far(self, tuple(setting.items())), self.periods
+        for label in list(periods.each)[len(games) :]:
+            progress(
+                f"Solving {periods.title(label)}: {len(games):,} of {len(periods.each):,} done."
+            )
+            try:
+                games[label] = _solve(self, {**setting, self.key: str(label)}).isel(quota=0)
+            except InputError as error:
+                raise InputError(f"in {periods.title(label)}, {error}") from None
+        return stacked(games, str(periods.by))
 
     def question(self, setting: Setting) -> tuple[Rule, Model]:
         """What the controls ask for. The rule's levels of stake are in whole coins."""
-        holders = self.electorates[setting.get("fund", "")]
         texts = {key: text for key, text in setting.items() if text.strip()}
         given = {key: each.read(texts[key]) for key, each in PARAMETERS.items() if key in texts}
         quotas = [as_number("quota", texts["quota"])] if "quota" in texts else None
         of_rule = {key: given[key] for key in OF_RULE if key in given}
         rule = Rule(self.rule, quota=quotas if "quota" in setting else QUOTAS, **of_rule)
         model: Any = self.model if setting["model"] == "own" else setting["model"]
-        if model == "fitted" and (model := holders.fit) is None:
-            raise InputError(f"There is no fitted model, so choose another. {holders.fit_notes[0]}")
+        if model == "fitted" and (model := (fund := self.electorates[setting["fund"]]).fit) is None:
+            raise InputError(f"There is no fitted model, so choose another. {fund.fit_notes[0]}")
         flags = {key: value for key, value in vars(self.model).items() if key not in _OF_OWN_MODEL}
         return rule, Model.of(
             model, **flags | {key: given[key] for key in OF_MODEL if key in given}
@@ -185,26 +225,40 @@ def _text(value: Any) -> str:
 
 
 @lru_cache(maxsize=_CACHED_GAMES)
-def _solve(live: Live, controls: tuple[tuple[str, str], ...]) -> tuple[xr.Dataset, str]:
-    """What the page shows of a game, with the largest holder first; and its caption."""
-    setting = dict(controls)
-    holders, (rule, model) = live.electorates[setting.get("fund", "")], live.question(setting)
+def _solve_once(live: Live, controls: tuple[tuple[str, str], ...]) -> xr.Dataset:
+    return _solve(live, dict(controls))
+
+
+@lru_cache(maxsize=_CACHED_HISTORIES)
+def _games_so_far(live: Live, controls: tuple[tuple[str, str], ...]) -> dict[Label, xr.Dataset]:
+    """The same dict for the same controls, which its caller fills."""
+    return {}
+
+
+def _solve(live: Live, setting: Setting) -> xr.Dataset:
+    """What the page shows of a game, with the largest holder first."""
+    holders, (rule, model) = live.electorates[setting.get(live.key, "")], live.question(setting)
     vote = Vote(holders.voters, rule.from_coins(holders.voters.coin))
     options = Options(tolerance=ROUGH_ERROR if setting["accuracy"] == "refined" else None)
-    game = find_result(vote, model, options, 0)
+    # Of a partial list, `result_of` also finds the power under the other extreme.
+    find: Any = result_of if holders.voters.is_partial else find_result
+    game = find(vote, live.periods.model_for(model, holders.voters), options, seed=0)
+    gaps = abs(game["normalized"] - game.get("normalized_if_few", game["normalized"]))
     game = game if "quota" in game.dims else game.expand_dims("quota").assign(share=game["share"])
     is_shown = game["share"].values > 0
     if "body" in setting:
         is_shown &= game["body"].values == setting["body"]
+    if not is_shown.any():
+        raise InputError("this body has no holder with stake. Choose another")
     largest_first = np.argsort(-game["share"].values * is_shown, kind="stable")[: is_shown.sum()]
     chance = game["log10_power"].isel(voter=largest_first[0], drop=True)
     kept = game[["normalized", "ratio", "ratio_error", "share", "error", "method"]]
     kept = kept.isel(voter=largest_first).assign(log10_chance=("quota", chance.values))
-    return kept.compute(), _caption(holders, setting, rule, model)
+    return kept.assign(gap=("quota", np.atleast_1d(gaps.fillna(0).max("voter")))).compute()
 
 
-def _caption(holders: Explored, setting: Setting, rule: Rule, model: Model) -> str:
-    said = [holders.name, setting.get("body"), rule.tree.name and Path(rule.tree.name).stem]
+def _caption(name: str, setting: Setting, rule: Rule, model: Model) -> str:
+    said = [name, setting.get("body"), rule.tree.name and Path(rule.tree.name).stem]
     said += [f"{key} {setting[key]}" for key in ("quota", "exponent") if setting.get(key)]
     said.append(f"cap {setting['cap']}" if "cap" in rule.reformed else "no cap")
     for key, parameter in PARAMETERS.items():
@@ -226,9 +280,14 @@ def _caption(holders: Explored, setting: Setting, rule: Rule, model: Model) -> s
 def _warnings(game: xr.Dataset, *, is_refined: bool) -> Iterator[str]:
     remedy = "Refining did no better" if is_refined else "Set Accuracy to Refined"
     yield from rough_note(game["error"].values, remedy)
+    if (gap := game["gap"].max().item()) > _NOTABLE_GAP:
+        yield (
+            "power depends on how the unlisted stake is divided. If it is held by as few as it can "
+            f"be, a holder's share of all power differs by up to {100 * gap:.0f} points"
+        )
     if rare := int((game["log10_chance"] < _LOG10_RARE).sum()):
-        quotas = game.sizes["quota"]
-        where = f"at {rare} of the {quotas} quotas" if quotas > 1 else "here"
+        games, unit = game["error"].size, "quotas" if "quota" in game.dims else "periods"
+        where = f"at {rare} of the {games} {unit}" if games > 1 else "here"
         yield (
             f"hardly any vote is close {where}: the largest holder decides fewer than one in a "
             "million. The ratios describe only those rare votes"

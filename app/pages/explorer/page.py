@@ -14,7 +14,7 @@ from whalepower.pages.explorer import markup
 from whalepower.pages.explorer.canvas import Canvas
 from whalepower.pages.explorer.choices import Choices, Query
 from whalepower.pages.explorer.scene import Scene, compose, sentence
-from whalepower.pages.explorer.source import Explorable
+from whalepower.pages.explorer.source import Explorable, Progress
 from whalepower.pages.explorer.store import Store
 
 # A slider has to rest this long before its value is computed.
@@ -23,6 +23,10 @@ _PAUSE_MILLISECONDS = 80
 _WORKER = ThreadPoolExecutor(1)
 # Panel's own `Location` would add to the browser's history at each step of a slider.
 _WRITE_URL = "history.replaceState(null, '', '?' + cb_obj.value)"
+
+
+class _DroppedError(Exception):
+    """The user has asked for something else meanwhile."""
 
 
 def _column(*parts: Any, style: str = "") -> pn.Column:
@@ -41,7 +45,7 @@ class Explorer:
         self._canvas_kind: Any = None
         self.heading = markup.pane(css_classes=["heading"])
         self.problems, self.notes, self.details = markup.pane(), markup.pane(), markup.pane()
-        self.plots = _column()
+        self.progress, self.plots = markup.pane(), _column()
         self.address = pn.widgets.TextInput(visible=False)
         self.address.jscallback(value=_WRITE_URL)
         self.page = _column(style="page")
@@ -58,7 +62,9 @@ class Explorer:
             pn.widgets.Button(label=label, on_click=lambda _, act=act: act(), margin=(4, 6, 4, 0))
             for label, act in actions.items()
         ]
-        top = _column(self.choices.view.layout, self.choices.hint, self.problems, self.plots)
+        top = _column(
+            self.choices.view.layout, self.choices.hint, self.progress, self.problems, self.plots
+        )
         self.page[:] = [
             self.heading,
             _column(top, pn.FlexBox(*buttons), self.notes),
@@ -88,7 +94,8 @@ class Explorer:
         self._requests += 1
         settings = self.choices.settings().values()
         title = markup.tag("h1", self.source.name)
-        markup.fill(self.heading, title, *dict.fromkeys(map(self.source.heading, settings)))
+        parts = (part for setting in settings for part in self.source.heading(setting))
+        markup.fill(self.heading, title, *dict.fromkeys(parts))
         try:
             view = self.choices.checked_view()
         except InputError as error:
@@ -107,26 +114,41 @@ class Explorer:
         self._requests += 1
         self._show(self._requests, Scene(problems=[sentence(str(error))]))
 
-    def _work(self, request: int, job: Callable[[], Scene]) -> None:
+    def _work(self, request: int, job: Callable[[Progress], Scene]) -> None:
         if request != self._requests:
             return
         try:
-            scene = job()
+            scene = job(partial(self._report, request))
+        except _DroppedError:
+            return
         except (InputError, OSError) as error:
             scene = Scene(problems=[sentence(str(error))])
         except Exception as error:  # The last plot must not stay, as if it were the answer.
             traceback.print_exc()
             scene = Scene(problems=[f"whalepower failed here, as the terminal shows: {error!r}"])
-        show = partial(self._show, request, scene)
+        self._on_page(partial(self._show, request, scene))
+
+    def _report(self, request: int, text: str) -> None:
+        if request != self._requests:
+            raise _DroppedError
+        self._on_page(partial(self._show_progress, request, text))
+
+    def _on_page(self, change: Callable[[], None]) -> None:
+        """Only the server's own thread may change the page."""
         if self._document is None:
-            show()
+            change()
         else:
-            self._document.add_next_tick_callback(show)
+            self._document.add_next_tick_callback(change)
+
+    def _show_progress(self, request: int, text: str) -> None:
+        if request == self._requests:
+            markup.fill(self.progress, markup.paragraphs([text], "warning"))
 
     def _show(self, request: int, scene: Scene) -> None:
         if request != self._requests:
             return
         self.scene = scene
+        markup.fill(self.progress)
         self._draw(scene)
         notices = markup.paragraphs(self.choices.notices, "warning")
         markup.fill(self.problems, markup.paragraphs(scene.problems, "problem"), notices)

@@ -10,7 +10,7 @@ from whalepower.errors import InputError
 from whalepower.pages.explorer import markup
 from whalepower.pages.explorer.axes import Axis, as_text
 from whalepower.pages.explorer.canvas import PLACES, off_the_axes
-from whalepower.pages.explorer.source import Explorable, Setting
+from whalepower.pages.explorer.source import Explorable, Progress, Setting
 from whalepower.pages.explorer.views import Layer, View
 
 
@@ -36,7 +36,11 @@ class Scene:
 
 
 def compose(
-    source: Explorable, view: View, settings: Mapping[str, Setting], limits: Mapping[str, str]
+    source: Explorable,
+    view: View,
+    settings: Mapping[str, Setting],
+    limits: Mapping[str, str],
+    progress: Progress,
 ) -> Scene:
     """A setting that is impossible gets a message, and the other is still drawn."""
     axes = {"x": source.axis(view.x), "y": source.axis(view.y)}
@@ -44,8 +48,8 @@ def compose(
     for name, setting in settings.items():
         shown_name = name if len(settings) > 1 else ""
         try:
-            result = source.result(view, setting)
-            layers, notes = view.draw(result.dataset)
+            result = source.result(view, setting, progress)
+            layers, notes = view.drawing(result.dataset)
         except (InputError, OSError) as error:
             prefix = f"Setting {name} is not drawn. " if shown_name else ""
             scene.problems.append(prefix + sentence(str(error)))

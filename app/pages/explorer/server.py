@@ -11,7 +11,7 @@ from typing import Any
 
 import panel as pn
 
-from whalepower.catalyst_etl import MANIFEST, is_data_folder
+from whalepower.catalyst_etl import MANIFEST, is_data_folder, is_download
 from whalepower.core.model import Model
 from whalepower.core.rule import Rule
 from whalepower.errors import InputError
@@ -34,7 +34,7 @@ _TEMPLATE = """{% extends base %}
 def find_source(
     place: str, rule: Rule, model: Model, *, is_asked: bool = False, **options: Any
 ) -> Callable[[], Explorable]:
-    """Check a file, a data folder or a store, and return what gives each new tab its source.
+    """Check a file, a folder or a store, and return what gives each new tab its source.
 
     `is_asked` says whether the user chose the rule or the model. `options` are the command's flags
     for a file. A data folder takes only `fund` and `owners`.
@@ -61,10 +61,11 @@ def find_source(
     elif cause := _why_no_table(path):
         raise InputError(
             f"{path} {cause}. Give a table of holders, a data folder that `whalepower refresh` or "
-            "`ingest` has filled, or the store of a sweep."
+            "`ingest` has filled, a folder from `whalepower fetch`, or the store of a sweep."
         )
     else:
-        source = Live(place, {"": read_file(path, rule, owners, options)}, rule, model)
+        electorates, periods = read_file(path, rule, owners, options)
+        source = Live(place, electorates, rule, model, list(electorates)[-1], periods)
     return lambda: source
 
 
@@ -73,8 +74,8 @@ def _is_store(path: Path) -> bool:
 
 
 def _why_no_table(path: Path) -> str | None:
-    if path.is_dir():
-        return "is a folder, but neither a data folder nor a store"
+    if path.is_dir() and not is_download(path):
+        return "is a folder, but neither a data folder nor a store nor a download"
     if not path.exists():
         return "does not exist"
     if path.name == ROOT or (path.name == MANIFEST and is_data_folder(path.parent)):

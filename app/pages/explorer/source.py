@@ -1,6 +1,6 @@
 """What the page needs of a thing to explore."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -15,6 +15,8 @@ from whalepower.pages.explorer.controls import Field
 from whalepower.pages.explorer.views import View
 
 Setting = Mapping[str, str]  # the text of each control that is in use
+# It is told how far a long computation has come, and raises if nobody waits for that any more.
+Progress = Callable[[str], None]
 HINTS = {
     "quota": "The share of all weight that must say Yes.",
     **{name: each.meaning for name, each in PARAMETERS.items()},
@@ -48,8 +50,8 @@ class Explorable(Protocol):
     def uses(self, name: str, view: View, setting: Setting) -> bool:
         """Whether this control has any effect on the view, under the others' values."""
 
-    def heading(self, setting: Setting) -> str:
-        """HTML for the top of the page. The setting is not checked yet."""
+    def heading(self, setting: Setting) -> list[str]:
+        """Paragraphs of HTML for the top of the page. The setting is not checked yet."""
 
     def account(self, setting: Setting) -> str:
         """HTML that says what was read. The setting is not checked yet."""
@@ -57,7 +59,7 @@ class Explorable(Protocol):
     def axis(self, quantity: str) -> Axis:
         """An axis that is the same for all settings."""
 
-    def result(self, view: View, setting: Setting) -> Result:
+    def result(self, view: View, setting: Setting, progress: Progress) -> Result:
         """Compute or read what the view needs. An `InputError` says why there is nothing."""
 
 

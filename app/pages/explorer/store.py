@@ -3,6 +3,7 @@
 import math
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,23 @@ import xarray as xr
 
 from whalepower import sweeps
 from whalepower.analysis.labels import describe, show
-from whalepower.analysis.slices import WITHIN_SETTING, locate, read, setting_of, values_over
+from whalepower.analysis.slices import WITHIN_SETTING, by_body, locate, read, setting_of
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.explorer import markup
-from whalepower.pages.explorer.axes import Axis, first_axis
+from whalepower.pages.explorer.axes import Axis, first_axis, period_axis
 from whalepower.pages.explorer.controls import Field
 from whalepower.pages.explorer.source import (
     ERROR_NOTE,
     HINTS,
+    Progress,
     Result,
     Setting,
     no_swing,
     rough_note,
 )
-from whalepower.pages.explorer.views import SUMMARY_VIEWS, VIEWS, View
+from whalepower.pages.explorer.views import SUMMARY_VIEWS, VIEWS, View, fitting
+from whalepower.plot import unlisted
+from whalepower.plot.by_period import power_label
 from whalepower.plot.widgets import MAX_MENU_LENGTH, first_choice
 from whalepower.typed_numbers import number_in
 
@@ -32,6 +36,7 @@ _SAMPLED_SETTINGS = 64
 _SAMPLED_PROFILES = 100
 _SAMPLED_VALUES = 2_000_000
 _SAMPLED_QUOTAS = (0.1, 0.3, 0.5)  # for the voters' own ratios, which are many
+_OF_ALL_BODIES = "ratio_variance", "ratio_mean", "error"  # a store has one of each for a job
 
 
 class Store:
@@ -41,9 +46,11 @@ class Store:
         self.name = name
         # The page itself says how much is unfinished or rough.
         with warnings.catch_warnings(action="ignore", category=WhalepowerWarning):
-            self.dataset, self.status = sweeps.open(name), str(sweeps.status(name))
-        self.views = SUMMARY_VIEWS | (VIEWS if "ratio" in self.dataset else {})
-        dims = map(str, self.dataset["method"].dims)
+            self.dataset, self.status = by_body(sweeps.open(name)), str(sweeps.status(name))
+        self.by = self.dataset.attrs.get("by")
+        views = fitting(VIEWS, self.by, is_partial="is_unlisted" in self.dataset.coords)
+        self.views = SUMMARY_VIEWS | (views if "ratio" in self.dataset else {})
+        dims = [*map(str, self.dataset["method"].dims), *({"body"} & set(self.dataset.dims))]
         self.labels = {dim: _labels(dim, self.dataset[dim].values) for dim in dims}
         self.fields = {
             dim: _field(dim, labels, first_choice(self.dataset, dim))
@@ -52,22 +59,29 @@ class Store:
         self._axes: dict[str, Axis] = {}
 
     def uses(self, name: str, view: View, setting: Setting) -> bool:
+        if name == self.by:
+            return view.x != "period"
+        if name == "body":
+            return view.y not in _OF_ALL_BODIES
         return name not in WITHIN_SETTING or name in view.picks
 
-    def heading(self, setting: Setting) -> str:
-        return markup.paragraphs([self.status])
+    def heading(self, setting: Setting) -> list[str]:
+        return [markup.paragraphs([self.status])]
 
     def account(self, setting: Setting) -> str:
         job = "A job is one list of stakes, or profile, at one quota."
         return markup.paragraphs([f"{job} {ERROR_NOTE}"], "hint")
 
     def axis(self, quantity: str) -> Axis:
+        if quantity == "period":
+            return period_axis(str(self.by), self.dataset[self.by].values)
         if quantity not in self._axes:
-            quotas, voters = self.dataset["quota"].values, self.dataset.sizes.get("voter", 0)
+            quotas, voters = self.dataset["quota"].values, unlisted.most_listed(self.dataset)
             self._axes[quantity] = first_axis(quantity, self._sample(quantity), quotas, voters)
-        return self._axes[quantity]
+        title = power_label(self.dataset) if quantity == "power_share" else ""
+        return replace(self._axes[quantity], title=title)
 
-    def result(self, view: View, setting: Setting) -> Result:
+    def result(self, view: View, setting: Setting, progress: Progress) -> Result:
         part = self.dataset.isel({dim: self._position(dim, text) for dim, text in setting.items()})
         jobs = read(part, ("method", "error", "log10_total_power"))
         done = jobs["method"] > 0
@@ -88,7 +102,7 @@ class Store:
         """A variable's values in the first profiles of all settings, or of the outermost ones."""
         if quantity not in self.dataset.data_vars:
             return np.empty(0)
-        values = self.dataset[quantity]
+        values = unlisted.left_out(self.dataset[[quantity]])[quantity]
         settings = [dim for dim in values.dims if dim not in WITHIN_SETTING]
         if math.prod(values.sizes[dim] for dim in settings) > _SAMPLED_SETTINGS:
             values = values.isel({dim: _ends(values[dim].values) for dim in settings})
@@ -131,7 +145,7 @@ def slice_facts(part: xr.Dataset) -> dict[str, str]:
     """How much of a slice is computed, how, and to what error."""
     variables = ("method", "error", "log10_total_power")
     loaded = read(part, variables)
-    method, error, power = (values_over(loaded[name], "profile", "quota") for name in variables)
+    method, error, power = (loaded[name].values.ravel() for name in variables)
     done = method > 0
     facts = {"Jobs computed": f"{done.sum():,} of {done.size:,}"}
     if not done.any():

@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 from whalepower.kernels.games.options import LEAST_RATIO_WITH_ERROR, ROUGH_ERROR
 from whalepower.pages.explorer import markup
+from whalepower.plot import unlisted
 
 LARGEST_LISTED = 10
 ROUGH = "~"
@@ -19,7 +20,9 @@ _ROUGH_NOTE = f"A figure after {ROUGH} is rough: its error is over {ROUGH_ERROR:
 
 def of_one_quota(game: xr.Dataset) -> Markup:
     """The largest holders, and the method and the error."""
-    largest = game.isel(quota=0, voter=slice(LARGEST_LISTED))
+    job = game.isel(quota=0)
+    listed = np.flatnonzero(unlisted.left_out(job)["share"].notnull())
+    largest = job.isel(voter=listed[:LARGEST_LISTED])
     columns = (
         largest[name].values.tolist()
         for name in ("name", "share", "normalized", "ratio", "ratio_error")
@@ -27,6 +30,10 @@ def of_one_quota(game: xr.Dataset) -> Markup:
     is_exact = largest["method"].item() == "exact"
     rows = [_row(*each, is_exact=is_exact) for each in zip(*columns, strict=True)]
     has_rough = any(ratio.startswith(ROUGH) for *_, ratio, _ in rows)
+    if len(listed) < job.sizes["voter"]:
+        others = job[["share", "normalized"]].drop_isel(voter=listed).sum()
+        stake, power = (f"{100 * each.item():.3g}%" for each in others.values())
+        rows.append([markup.tag("em", "All who are not listed"), stake, f"about {power}", "", ""])
     return markup.join(
         [
             markup.table(rows, ("Largest holders", "Stake", "Power", "Ratio", "Error")),
@@ -36,10 +43,14 @@ def of_one_quota(game: xr.Dataset) -> Markup:
     )
 
 
-def of_all_quotas(game: xr.Dataset) -> Markup:
-    quotas, methods = game["quota"].values, Counter(game["method"].values.tolist())
+def of_all(game: xr.Dataset) -> Markup:
+    """For the results at all quotas, or in all periods."""
+    (dim,) = game["method"].dims
+    labels, methods = game[dim].values.tolist(), Counter(game["method"].values.tolist())
     facts = {
-        "Quotas": f"{len(quotas)}, from {quotas[0]:g} to {quotas[-1]:g}",
+        "Quotas"
+        if dim == "quota"
+        else "Periods": f"{len(labels)}, from {labels[0]} to {labels[-1]}",
         "Methods": ", ".join(f"{name} {count}" for name, count in methods.items()),
         "Largest error": _error(game),
     }

@@ -1,7 +1,7 @@
 """The views. Each turns the results of one setting into layers, with the figures of `wp.plot`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
@@ -10,11 +10,14 @@ import xarray as xr
 
 from whalepower.analysis import slices
 from whalepower.analysis.labels import label, show
-from whalepower.plot import notes
+from whalepower.pages.explorer.axes import as_numbers
+from whalepower.plot import by_period, notes, unlisted
 from whalepower.plot.boxes import rank_groups
 from whalepower.plot.by_quota import LEVELS, summary_notes
 from whalepower.plot.by_rank import quota_edges, rank_rows
 from whalepower.plot.concentration import lorenz_curves, note_on_start
+from whalepower.plot.layers import short
+from whalepower.plot.style import PALETTE
 
 Columns = dict[str, np.ndarray]
 
@@ -27,6 +30,7 @@ class Layer:
     places: Columns
     tips: Columns = field(default_factory=dict)  # what shows on hover
     name: str = ""  # in the legend
+    colour: str = ""  # in place of the setting's
 
 
 Drawing = tuple[list[Layer], list[str]]  # the layers, and notes on them
@@ -34,7 +38,10 @@ Drawing = tuple[list[Layer], list[str]]  # the layers, and notes on them
 
 @dataclass(frozen=True)
 class View:
-    """`picks` says whether the user chooses one profile, one quota, both or neither."""
+    """`picks` says whether the user chooses one profile, one quota, both or neither.
+
+    Only a view that `counts_unlisted` gets the crowd that completes a partial list.
+    """
 
     title: str
     hint: str
@@ -42,6 +49,13 @@ class View:
     y: str
     picks: tuple[str, ...]
     draw: Callable[[xr.Dataset], Drawing]
+    counts_unlisted: bool = False
+
+    def drawing(self, part: xr.Dataset) -> Drawing:
+        if self.counts_unlisted:
+            return self.draw(part)
+        layers, said = self.draw(unlisted.left_out(part))
+        return layers, [*said, unlisted.note(part)]
 
 
 def _ratios(part: xr.Dataset) -> Drawing:
@@ -123,6 +137,37 @@ def _heatmap(part: xr.Dataset) -> Drawing:
     return [Layer("cells", places, tips)], [grey] * bool(np.isnan(ratios).any())
 
 
+def _by_period(part: xr.Dataset, find: Callable[..., by_period.Lines], by: str) -> Drawing:
+    lines, labels = find(part, by), part[by].values
+    times = by_period.places_in_time(labels)
+    x = np.arange(len(labels), dtype=float) if times is None else as_numbers(times)
+    layers, order = [], np.argsort(x)
+    for at, ((name, values), colour) in enumerate(zip(lines.values, PALETTE, strict=False)):
+        aside = by_period.dodge(at, len(lines.values)) if times is None else 0
+        places = {"x": x[order] + aside, "y": values[order]}
+        tips = {"Name": np.full(len(x), name, object), "Period": labels[order].astype(str)}
+        tips[lines.label] = values[order]
+        layers.append(Layer("dots" if times is None else "line", places, tips, short(name), colour))
+    return layers, lines.notes
+
+
+def fitting(views: dict[str, View], by: str | None, *, is_partial: bool) -> dict[str, View]:
+    """The views of a source that has voters, with those against time if it has periods."""
+    if is_partial:
+        hint = "The steeper a curve is at its right end, the more the largest holders have."
+        views = views | {"lorenz": replace(views["lorenz"], x="listed", hint=hint)}
+    return views | {
+        f"{name}-over-time": View(
+            f"{title} by {by}",
+            f"{hint} A second setting has dotted lines and smaller dots.",
+            *("period", y, ("profile", "quota"), partial(_by_period, find=find, by=by)),
+            counts_unlisted=True,
+        )
+        for name, (title, hint, y, find) in _OVER_TIME.items()
+        if by
+    }
+
+
 def _against_quota(title: str, hint: str, variable: str) -> View:
     draw = partial(_by_quota, variable=variable)
     return View(f"{title} against quota", hint, "quota", variable, (), draw)
@@ -139,6 +184,7 @@ VIEWS = {
         "Lorenz curves",
         "The further a curve sags below the diagonal, the more the largest holders have.",
         *("voters", "held", ("profile", "quota"), _lorenz),
+        counts_unlisted=True,
     ),
     "spread": View(
         "Spread at one quota",
@@ -161,6 +207,28 @@ VIEWS = {
     "error": _against_quota(
         "Error", "How far the computed ratios may be off. An exact result has error 0.", "error"
     ),
+}
+_OVER_TIME = {
+    what: (what.capitalize(), hint, y, partial(by_period.of_holders, what=what))
+    for what, y, hint in (
+        ("power", "power_share", "Each colour is one of the largest holders."),
+        ("ratio", "ratio", "Holders above the dashed line have more power than stake."),
+    )
+} | {
+    measure: (title, hint, measure, partial(by_period.of_concentration, measure=measure))
+    for measure, title, hint in (
+        ("nakamoto", "Nakamoto count", "The lower it is, the fewer holders have half of all."),
+        (
+            "hhi",
+            "Herfindahl-Hirschman index",
+            "The sum of the squared shares. One holder alone has 1.",
+        ),
+        (
+            "gini",
+            "Gini coefficient",
+            "It is 0 if all holders are equal, and near 1 if one has all.",
+        ),
+    )
 }
 # A store that keeps only summaries has no voters to draw.
 SUMMARY_VIEWS = {name: VIEWS[name] for name in ("balance", "mean", "error")} | {
