@@ -6,10 +6,11 @@ second path for it.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from itertools import chain, count, groupby
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from whalepower.core.parameters import OF_MODEL, PARAMETERS
 from whalepower.core.unlisted import with_total
 from whalepower.core.variables import VARIABLES
 from whalepower.errors import InputError
+from whalepower.kernels.games.inputs import as_numbers, as_stakes
 
 Label = int | str | None
 Found = TypeVar("Found")
@@ -54,7 +56,7 @@ class Periods:
         is_table = {"voter", "stake"} <= set(columns)
         # `read_weights` puts the period first. A column in which nothing repeats is no period.
         is_first = is_table and further and further == columns[:1]
-        if by is None and is_first and len(set(stakes[further[0]].to_list())) < len(stakes):
+        if by is None and is_first and len(stakes[further[0]].unique()) < len(stakes):
             by = further[0]
         if by is not None and not (is_table and by in columns):
             raise InputError(
@@ -159,15 +161,20 @@ def places_by_name(names: Iterable[Sequence[Hashable]]) -> tuple[list[Hashable],
 
     Voters who share a name within one list stay apart.
     """
-    places: dict[tuple[Hashable, int], int] = {}
-    found = []
-    for own in names:
-        seen: dict[Hashable, int] = defaultdict(int)
-        found.append(np.empty(len(own), np.int64))
-        for at, name in enumerate(own):
-            found[-1][at] = places.setdefault((name, seen[name]), len(places))
-            seen[name] += 1
-    return [name for name, _ in places], found
+    names = [own if len(set(own)) == len(own) else _told_apart(own) for own in names]
+    places = {name: at for at, name in enumerate(dict.fromkeys(chain.from_iterable(names)))}
+    found = [np.fromiter(map(places.__getitem__, own), np.int64, len(own)) for own in names]
+    return [each.name if isinstance(each, _Namesake) else each for each in places], found
+
+
+class _Namesake(NamedTuple):
+    name: Hashable
+    number: int
+
+
+def _told_apart(names: Sequence[Hashable]) -> list[Hashable]:
+    seen = defaultdict[Hashable, Iterator[int]](count)
+    return [_Namesake(name, n) if (n := next(seen[name])) else name for name in names]
 
 
 def _known_in(electorate: Electorate) -> set[Hashable]:
@@ -176,20 +183,23 @@ def _known_in(electorate: Electorate) -> set[Hashable]:
 
 def _of_table(table: Any, by: str | None, total: Any) -> dict[Label, Electorate]:
     """`total` is a column of the table, an amount or None."""
-    rows: dict[Any, list[int]] = defaultdict(list)
-    for at, label in enumerate(table[by].to_list() if by else [None] * len(table)):
+    runs: dict[Any, list[slice]] = defaultdict(list)
+    start = 0
+    for label, run in groupby(table[by].to_list() if by else [None] * len(table)):
         if by and (label is None or label != label):
-            raise InputError(f"row {at:,} of the stakes has no {by}: fill it in, or remove the row")
-        rows[label].append(at)
-    names, stakes = table["voter"].to_list(), table["stake"].to_list()
-    totals = table[total].to_list() if total in list(table.columns) else [total] * len(names)
+            raise InputError(f"row {start:,} of the stakes has no {by}: fill it in, or remove it")
+        runs[label].append(slice(start, start := start + len(list(run))))
+    names, stakes = table["voter"].to_list(), as_numbers(table["stake"], "stakes")
+    totals = table[total].to_list() if total in list(table.columns) else None
     found: dict[Label, Electorate] = {}
     # Numbers and dates are put in order, and texts keep theirs.
-    for label in rows if by is None or isinstance(next(iter(rows), ""), str) else sorted(rows):
-        own = rows[label]
-        listed = Electorate.of([stakes[at] for at in own])
-        listed = replace(listed, names=[names[at] for at in own])
-        whole, *others = {totals[at] for at in own}
+    for label in runs if by is None or isinstance(next(iter(runs), ""), str) else sorted(runs):
+        own = list(chain.from_iterable(names[rows] for rows in runs[label]))
+        held = np.concatenate([stakes[rows] for rows in runs[label]])
+        listed = Electorate(as_stakes(held, own), own)
+        whole, *others = (
+            {each for rows in runs[label] for each in totals[rows]} if totals else [total]
+        )
         if others:
             raise InputError(f"the rows of one electorate differ in {total!r}: give them one total")
         if by and not isinstance(label, int):

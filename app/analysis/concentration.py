@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from whalepower.analysis.over_periods import stacked
 from whalepower.analysis.slices import by_body, require_voters
 from whalepower.catalyst_etl.electorates import periods_for
 from whalepower.core.electorate import Electorate
@@ -72,14 +71,21 @@ def concentration(values: Any, thresholds: Any = THRESHOLDS, **options: Any) -> 
     # A dict of lists would be taken for several bodies, whose stakes do not compare.
     stakes = Electorate.of(values) if isinstance(values, Mapping) and not options else values
     periods = periods_for(stakes, Rule(0), **options)
-    found = periods.map(lambda each: of_stake(each, levels))
     if periods.by is None:
-        return found[None]
-    if any("unlisted" in each for each in found.values()):
-        found = {
-            label: each.assign(unlisted=each.get("unlisted", 0.0)) for label, each in found.items()
-        }
-    return stacked(found, periods.by)
+        return of_stake(periods.only, levels)
+    each = periods.each.values()
+
+    def padded(rows: list[np.ndarray]) -> xr.Variable:
+        """With empty accounts, which never count."""
+        width = max(map(len, rows))
+        values = np.stack([np.append(row, np.zeros(width - len(row), row.dtype)) for row in rows])
+        return xr.Variable((periods.by, "voter"), values)
+
+    labels: dict[str, Any] = {periods.by: list(periods.each)}
+    if any(own.is_partial for own in each):
+        labels["is_unlisted"] = padded([own.marks("are_unlisted") for own in each])
+    table = xr.DataArray(padded([own.stakes for own in each]), labels, name="stake")
+    return _of_result(table, levels).assign_attrs(by=periods.by)
 
 
 def of_stake(voters: Electorate, levels: Any = THRESHOLDS) -> xr.Dataset:

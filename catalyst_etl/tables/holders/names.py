@@ -30,11 +30,12 @@ def with_names(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> p
     may_yield = has_gaps or word in ("name", None)
     if may_yield and not file.options.voter_column and not columns.matching(words.OF_A_BALLOT):
         at = _unique_identifier(rows, known, columns)
+        at = _lasting_identifier(rows, columns) if at is None else at
         # Numbers may only count the rows, so they do not overrule what the user says of duplicates.
         if at is not None and not (file.options.duplicates and columns.kinds[at] == Kind.NUMBERS):
             file.notes.append(
-                f"names in {columns.listed([columns.voter])} repeat or are missing, so holders "
-                f"were told apart by {columns.listed([at])}. "
+                f"names in {columns.listed([columns.voter])} repeat, change or are missing, so "
+                f"holders were told apart by {columns.listed([at])}. "
                 f"{option('voter_column', columns.title(at))} confirms it"
             )
             rows = rows.with_columns(voter=pl.coalesce(_named(rows[str(at)]), "voter"))
@@ -99,3 +100,13 @@ def _unique_identifier(rows: pl.DataFrame, names: pl.Series, columns: HolderColu
         return None
     cells = {at: _in_period(rows, _named(rows[str(at)])) for at in columns.stand_ins}
     return next((at for at, ids in cells.items() if len(ids) == ids.n_unique() > named), None)
+
+
+def _lasting_identifier(rows: pl.DataFrame, columns: HolderColumns) -> int | None:
+    """A column of ids, if a holder keeps theirs and changes their name from period to period."""
+    for at in columns.identifiers if columns.by is not None else ():
+        ids = _named(rows[str(at)])
+        is_id = columns.kinds[at] == Kind.TEXT and _in_period(rows, ids).n_unique() == rows.height
+        if is_id and rows.select(ids, "voter").n_unique() > ids.n_unique():
+            return at
+    return None

@@ -1,7 +1,6 @@
 """How much stake a list leaves out, as its total or its column of percentages shows."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -22,6 +21,7 @@ _THE_REST = (
     r"(?i)^\W*((all )?(the )?(others|rest|remainder)|all other|(free|public) float"
     r"|(all )?(other|remaining) (share)?(holder|owner|wallet|voter|investor|account|member)s)\W*$"
 )
+_PLAIN_PART = r"^[0-9]{1,3}(\.[0-9]{1,30})?([eE](0|-[0-9]{1,2}))?$"
 _ALWAYS_ABSTAIN = r"(?i)abstain$"
 _FLOAT_ERROR = 1e-12  # the part by which a sum of floats may miss its total
 _MAX_ROUNDING = 1e-3  # the largest part by which a sum of rounded amounts may miss it
@@ -123,7 +123,7 @@ def _given(
     if at is None:
         beside = fields_beside(columns, file).get(header_name(text), text)
         place = f"{columns.grid.place}, {option('total')}"
-        yield Total(_amounts(pl.Series([beside]), place, columns, file)[0], "the given amount")
+        yield Total(_amounts([beside], rows.clear(), place, columns, file)[0], "the given amount")
     elif totals := list(_of_column(rows, at, columns, file, is_given=True)):
         yield totals[0]
     else:
@@ -169,18 +169,17 @@ def _shown(
 def _of_column(
     rows: pl.DataFrame, at: int, columns: HolderColumns, file: InputFile, *, is_given: bool
 ) -> Iterator[Total]:
-    cells, is_in = rows[str(at)], rows["reason"].is_null()
-    is_filled, source = ~are_blank(cells), columns.listed([at])
-    if not (is_filled & is_in).any():
+    if columns.has_shares(at):
+        yield from _of_shares(rows, at, columns)
         return
-    distinct, totals = cells.filter(is_filled & is_in).unique(), []
+    cells, is_in, source = rows[str(at)], rows["reason"].is_null(), columns.listed([at])
+    is_filled = ~are_blank(cells)
+    distinct = cells.filter(is_filled & is_in).unique()
+    if len(distinct) > max(1, is_in.sum() / 2):
+        return
     # A column that the user has not named may hold anything.
-    with suppress(*[] if is_given else [InputError]):
-        if columns.has_shares(at):
-            yield from _of_shares(rows, at, columns)
-        else:
-            place = f"{columns.grid.place}, {source}"
-            totals = sorted(set(_amounts(distinct, place, columns, file)))
+    numbers = [cell for cell in distinct if is_given or amounts.looks_like_number(cell)]
+    totals = sorted(set(_amounts(numbers, rows, f"{columns.grid.place}, {source}", columns, file)))
     is_count = columns.names[at] == "total" and totals == [rows.height] and not is_given
     if len(totals) == 1 and not is_count:
         yield Total(totals[0], source, covers=is_in | ~is_filled | cells.is_in(distinct.implode()))
@@ -196,15 +195,16 @@ def _of_column(
 def _of_shares(rows: pl.DataFrame, at: int, columns: HolderColumns) -> Iterator[Total]:
     """The total of which a column gives each holder's part. Without signs, it may be of 1."""
     cells = rows[str(at)]
-    is_blank = are_blank(cells)
-    bare = cells.set(is_blank, "0").str.replace(PERCENT_SIGN, "").str.replace(r"^<.*", "0")
-    bare = bare.str.replace(",", ".", literal=True)
-    plain = amounts.parse(bare, columns.grid.places(rows), [], decimal=".")
+    bare = cells.str.replace(PERCENT_SIGN, "").str.replace(",", ".", literal=True)
+    # A cell such as "<0.1" or "n/a" says nothing of the total.
+    is_blank = ~bare.str.contains(_PLAIN_PART).fill_null(False)
+    plain = amounts.parse(bare.set(is_blank, "0"), columns.grid.places(rows), [], decimal=".")
     digit = 10.0 ** -int(str(plain.str.extract(r"\.(\d*[1-9])").str.len_bytes().max() or 0))
     table = rows.select("amount", "reason", part=plain, stake=pl.col("amount").cast(pl.Float64))
     kept = table.filter(pl.col("reason").is_null(), ~is_blank)
     largest = kept.filter(pl.col("part").str.contains("[1-9]")).top_k(_LARGEST, by="stake")
-    if not (parts := _sum(largest["part"])):
+    # One row is in proportion to any column.
+    if not (parts := _sum(largest["part"])) or kept.height < min(2, rows["reason"].null_count()):
         return
     unit = _sum(largest["amount"]) / parts  # the stake that a 1 in the column stands for
     part = pl.col("part").cast(pl.Float64)
@@ -225,8 +225,11 @@ def _of_shares(rows: pl.DataFrame, at: int, columns: HolderColumns) -> Iterator[
 
 
 def _amounts(
-    cells: pl.Series, place: str, columns: HolderColumns, file: InputFile
+    texts: list[str], rows: pl.DataFrame, place: str, columns: HolderColumns, file: InputFile
 ) -> list[Fraction]:
+    """The stakes of the `rows` may show which mark is the decimal one."""
+    stakes = rows["cell"].filter(rows["reason"].is_null())
+    cells = pl.concat([pl.Series(texts, dtype=pl.String), stakes])
     headers = columns.listed(range(columns.header.row.width))
     remedy = Remedy(f"A total is an amount, or one of the columns {headers}.", "total")
     plain = amounts.parse(
@@ -237,7 +240,7 @@ def _amounts(
         comma_groups=columns.grid.delimiter != ";",
         remedy=lambda _: remedy,
     )
-    return list(map(Fraction, plain))
+    return list(map(Fraction, plain.head(len(texts))))
 
 
 def _sum(plain: pl.Series) -> Fraction:

@@ -31,7 +31,9 @@ def with_periods(
         return rows.with_columns(period=pl.lit(0, pl.UInt32)), [None]
     at = str(columns.by)
     is_total = rows["voter"].str.contains(words.TOTAL)
-    rows = file.set_aside(rows, are_blank(rows[at]) & is_total, "totals row")
+    # A total of all periods has its label in either column.
+    is_total = (are_blank(rows[at]) & is_total) | rows[at].str.contains(words.TOTAL)
+    rows = file.set_aside(rows, is_total, "totals row", item="cell")
     if file.options.skip_blank:
         rows = file.set_aside(rows, are_blank(rows[at]), f"no {columns.title(columns.by)}")
     if (is_blank := are_blank(rows[at])).any():

@@ -75,6 +75,12 @@ def test_several_electorates_are_never_pooled(read, content, by, last, duplicate
     ("content", "options", "rows"),
     [
         (EPOCHS, {"by": "1"}, BY_EPOCH),
+        (EPOCHS + "Total,,17\n", {"by": "epoch"}, BY_EPOCH),
+        (
+            "epoch,id,name,stake\n1,x1,old,5\n2,x1,new,6\n",
+            {"by": "epoch"},
+            [(1, "x1", 5), (2, "x1", 6)],
+        ),
         (EPOCHS + ",Total,17\n", {"by": "epoch"}, BY_EPOCH),
         (EPOCHS + "7,Total,9\n8,Total,8\n", {"by": "epoch"}, BY_EPOCH),
         (EPOCHS + ",d,2\n", {"by": "epoch", "skip_blank": True}, BY_EPOCH),
@@ -120,7 +126,9 @@ PARTIAL = [
     (TOP + "cedar,100\nTotal,10000\n", {"drop": "cedar"}, 9_900),
     ("holder;shares;Anteil\nash;4000;40,0 %\nbirch;1900;19,0 %\n", {}, 10_000),
     ("holder,shares,share\nash,4000,0.4\nbirch,1900,0.19\n", {}, 10_000),
-    ("holder,shares,pct\nash,4000,40\nbirch,1900,n/a\ncedar,1,<0.1\n", {}, 10_000),
+    ("holder,shares,pct\nash,4000,40\nbirch,1900,19\nfir,9,n/a\ncedar,1,<0.1\n", {}, 10_000),
+    ("holder,shares,pct\nash,4000,#DIV/0!\nbirch,1900,19\ncedar,500,5\n", {}, 10_000),
+    ("holder;stake;total\nash;4.000,5;10.000\nbirch;1.900;10.000\n", {}, 10_000),
     ("holder,stake,total_supply\nash,4000,10000\nbirch,1900,\n", {}, 10_000),
     ("holder,stake,all\nash,4000,10000\nbirch,1900,10000\n", {"total": "all"}, 10_000),
     ({"total_supply": 10_000, "balances": {"ash": 4000, "birch": 1900}}, {}, 10_000),
