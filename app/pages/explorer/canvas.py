@@ -32,8 +32,8 @@ _LINE_WIDTHS = {"A": 3, "B": 2}
 _BOX_SHIFTS = {"A": -0.2, "B": 0.2}
 _BOX_WIDTH = 0.34
 _TRIANGLE_SIZE = 11
-# The width of a row of the legend, and of the sample before each name, in letters.
-_LEGEND_LETTERS = 80
+# The width of a row of the legend on a phone, and of the sample before each name, in letters.
+_LEGEND_LETTERS = 56
 _SWATCH_LETTERS = 6
 
 
