@@ -38,7 +38,11 @@ _DEFAULT_DATA = Path("data")
 @with_options(PARAMETER_OPTIONS, PERIOD_OPTIONS, READ_OPTIONS)
 def report(
     file: Annotated[
-        Path | None, typer.Argument(metavar="FILE", help="A table of holders, or a data folder.")
+        Path | None,
+        typer.Argument(
+            metavar="FILE",
+            help="A table of holders, or a folder that `fetch` or `ingest` has filled.",
+        ),
     ] = None,
     output: Annotated[
         Path | None,
@@ -111,10 +115,12 @@ def report(
     Examples:
       whalepower report holders.csv --quota 2/3 --title "Our DAO" --unit MANA
       whalepower report holders.csv --ballots votes.csv
+      whalepower report history.csv --by epoch --quota 67%
       whalepower report --fund 7 --data data -o fund7.html
       whalepower report --fund 6 --fund 7
     """
     from whalepower.analysis.counting.rules import one_rule
+    from whalepower.catalyst_etl import is_download
     from whalepower.cli.question import take
     from whalepower.core.rule import Rule
     from whalepower.pages.report.inputs.table import Asked
@@ -127,6 +133,8 @@ def report(
     )
     scale, coin = flags.scale_and_coin(unit or [])
     quotas = [flags.quota("quota", text) for text in quota or []]
+    if is_fetched := is_download(file):
+        ballots = ballots or file
     # The count of real ballots reads its own quorum, and a rule that may differ by proposal.
     named = one_rule(rule) if ballots else rule
     one_quorum = PARAMETERS["quorum"].read(quorum) if quorum and not ballots else None
@@ -137,7 +145,7 @@ def report(
         coin,
     )
     of_ballots = {"choice": choice, "ballot_option": ballot_option}
-    if file is not None and file.is_dir():
+    if file is not None and file.is_dir() and not is_fetched:
         flags.refuse({"data": data}, "the data folder is given already")
         file, data = None, file
     inputs = [file, owners, ballots, rule, quorum]
@@ -160,7 +168,8 @@ def report(
         flags.refuse({} if ballots else of_ballots, "it needs --ballots")
         flags.refuse({} if file else read_options, "with no table of holders, give --ballot-option")
         name = (file or ballots or Path()).name.removesuffix(".gz")
-        output = output or Path(f"{Path(name).stem}.html")
+        stem = file.resolve().name if file and is_fetched else Path(name).stem
+        output = output or Path(f"{stem}.html")
         check_page(output)
         from whalepower.pages.report.inputs.files import BallotFile, from_files
         from whalepower.pages.report.single import report

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from whalepower.pages.wording import LEAST_RATIO, TIMES, multiple, percent
+from whalepower.pages.wording import LEAST_RATIO, TIMES, between, multiple, percent
 
 # The true error can be this many times the estimated one.
 ERROR_MARGIN = 3
 # A figure is trusted if its true error is at most this part of it. More could change its wording.
 TRUSTED_ERROR = 0.05
 DAGGER = "\N{DAGGER}"  # follows a figure that is not trusted
-_ROUNDING = 1e-9  # by which a sum of shares may miss a half that it equals
+ROUNDING = 1e-9  # by which a sum of shares may miss a level that it equals
 
 
 def is_trusted(share: Any, power: Any, error: Any) -> Any:
@@ -59,10 +59,6 @@ class GroupPower:
     def power_text(self) -> str:
         return self._marked(percent(self.power))
 
-    @property
-    def cell(self) -> str:
-        return f"{self.power_text} ({self.ratio_text})"
-
     def _marked(self, text: str) -> str:
         if not np.isfinite(self.error):
             return "unknown"
@@ -70,17 +66,44 @@ class GroupPower:
 
 
 @dataclass(frozen=True)
+class PowerRange:
+    """A group's power in the two extremes of a partial list. For a whole list they are the same."""
+
+    low: GroupPower
+    high: GroupPower
+
+    @property
+    def ratio_text(self) -> str:
+        ends = sorted((self.low, self.high), key=lambda each: each.ratio)
+        return between(*(each.ratio_text for each in ends))
+
+    @property
+    def power_text(self) -> str:
+        return between(self.low.power_text, self.high.power_text)
+
+    @property
+    def cell(self) -> str:
+        return f"{self.power_text} ({self.ratio_text})"
+
+
+@dataclass(frozen=True)
 class SolvedGame:
     """Each holder's share of all power, the largest holder first.
 
     `share` is the share of all power that would give a ratio of 1. It is their share of stake,
-    unless other bodies have some of the power.
+    unless other bodies have some of the power. `unlisted` is the rest of a partial list.
     """
 
     share: np.ndarray
     power: np.ndarray
     error: np.ndarray
     decisive_ballots: float
+    unlisted: GroupPower = GroupPower(0, 0, 0)
+
+    @property
+    def of_holders(self) -> float:
+        """The share of all power that is not that of voters with no stake."""
+        return self.share.sum() + self.unlisted.share
 
     @property
     def largest(self) -> GroupPower:
@@ -97,11 +120,15 @@ class SolvedGame:
 
     @property
     def fewest_with_half(self) -> tuple[int, int]:
-        """The least and the most that the fewest holders with half of the holders' power are."""
+        """The least and the most that the fewest holders with half of the holders' power are.
+
+        It is one more than all the listed, where they do not reach that half.
+        """
         order = np.argsort(-self.power, kind="stable")
         held, error = self.power[order].cumsum(), self.error[order].cumsum()
 
         def needed(totals: np.ndarray) -> int:
-            return min(int((totals < self.share.sum() / 2 - _ROUNDING).sum()) + 1, len(held))
+            short = int((totals < self.of_holders / 2 - ROUNDING).sum())
+            return short + 1 if self.unlisted.share else min(short + 1, len(held))
 
         return needed(held + ERROR_MARGIN * error), needed(held - ERROR_MARGIN * error)

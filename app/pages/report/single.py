@@ -7,6 +7,7 @@ from whalepower.pages.report.sections import method
 from whalepower.pages.report.sections.balance import write_balance
 from whalepower.pages.report.sections.ballots import BallotsSection
 from whalepower.pages.report.sections.my_power import write_my_power
+from whalepower.pages.report.sections.periods import write_periods
 from whalepower.pages.report.sections.power import PowerSection
 from whalepower.pages.report.sections.reforms import ReformsSection, Trials
 from whalepower.pages.report.sections.results import ResultsSection
@@ -22,7 +23,7 @@ def report(
 ) -> Page:
     """`chosen` is as `Study` takes it."""
     results = ResultsSection(subject.results, subject) if subject.results else None
-    lacks_holders = subject.is_partial or not subject.holders
+    lacks_holders = subject.lacks_voters or not subject.holders
     question = "How close the results were" if lacks_holders else "Who holds the power"
     page = Page(title or f"{question} in {subject.name}", subtitle=method.subtitle(subject))
     for caution in subject.cautions:
@@ -53,12 +54,14 @@ def _write_power(
     sections = [each for each in (results, ballots, power, reforms) if each]
     for section in sections:
         section.write(page)
+    write_periods(page, study)
     write_my_power(page, study, results.margins if results else None, study.holders.coin)
     method.write_method(page, subject, study)
     page.heading("The details")
     for section in sections:
         section.write_details(page)
-    if study.vote.is_one_quota:
+    # The balance is a variance over all holders, so it needs a whole list.
+    if study.vote.is_one_quota and not study.holders.unlisted:
         write_balance(page, study)
     write_stake(page, study.holders, study.main.quota)
 

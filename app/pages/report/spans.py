@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Literal
 
 from whalepower.pages.report.study import Case
@@ -37,8 +38,9 @@ class Span:
         """What moves the figure enough to change how it is written."""
         texts = {case: tuple(map(self.write, ends)) for case, ends in self.intervals.items()}
         causes = {
-            "the quota": _varies(texts, within="model"),
-            "how people vote": _varies(texts, within="quota"),
+            "the quota": _varies(texts, by="quota"),
+            "how people vote": _varies(texts, by="model"),
+            "how the unlisted stake is divided": _varies(texts, by="are_few"),
             "the error of the estimate": any(low != high for low, high in texts.values()),
         }
         return [cause for cause, applies in causes.items() if applies]
@@ -48,9 +50,10 @@ class Span:
         return direction((ends, other.intervals[case]) for case, ends in self.intervals.items())
 
 
-def _varies(texts: Mapping[Case, object], *, within: str) -> bool:
-    """Whether two cases that share a model, or a quota, have different texts."""
-    pairs = {(getattr(case, within), text) for case, text in texts.items()}
+def _varies(texts: Mapping[Case, object], *, by: str) -> bool:
+    """Whether two cases that differ in only this field have different texts."""
+    others = attrgetter(*(name for name in Case._fields if name != by))
+    pairs = {(others(case), text) for case, text in texts.items()}
     return len(pairs) > len({shared for shared, _ in pairs})
 
 

@@ -12,10 +12,11 @@ from whalepower.analysis.result import find_result
 from whalepower.analysis.wallets import split
 from whalepower.core.model import Model
 from whalepower.core.rule import Rule
+from whalepower.core.unlisted import as_few_as_possible
 from whalepower.core.vote import Vote
 from whalepower.errors import InputError
 from whalepower.kernels.games.options import ROUGH_ERROR, Options
-from whalepower.pages.report.games import SolvedGame
+from whalepower.pages.report.games import GroupPower, PowerRange, SolvedGame
 from whalepower.pages.report.inputs.subject import Subject
 
 CHOSEN = "Chosen model"
@@ -33,10 +34,14 @@ _SEED = 0  # so that a page which samples comes out the same each time
 
 
 class Case(NamedTuple):
-    """One model at one quota. A quota of None is the rule's own."""
+    """One model at one quota. A quota of None is the rule's own.
+
+    The unlisted of a partial list are a crowd, unless they `are_few`: as few as they can be.
+    """
 
     model: str
     quota: float | None
+    are_few: bool = False
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,9 @@ class Study:
             name = next((name for name, each in self.models.items() if each == model), CHOSEN)
             self.models = {name: model} | self.models
         self.main = Case(next(iter(self.models)), subject.quotas[0])
+        self._rows = {False: self.vote.rows}
+        if self.holders.unlisted:
+            self._rows[True] = Vote(as_few_as_possible(self.vote.wallets), self.vote.rule).rows
         self._games: dict[tuple[Case, Trial, Split], SolvedGame] = {}
         if not self.game(self.main).power.any():
             raise InputError(
@@ -90,23 +98,48 @@ class Study:
         """The cases in which a finding must hold: the main one, and all that have close votes."""
         every = [Case(model, quota) for model in self.models for quota in self.subject.quotas]
         games = zip(every, self.games(every), strict=True)
-        return [case for case, game in games if case == self.main or game.decisive_ballots >= RARE]
+        kept = [case for case, game in games if case == self.main or game.decisive_ballots >= RARE]
+        return [each for case in kept for each in self.extremes(case)]
+
+    def extremes(self, case: Case) -> list[Case]:
+        """A case, with each extreme of how the unlisted stake may be divided."""
+        return [case._replace(are_few=each) for each in self._rows]
+
+    def power_of(
+        self, group: slice | int, case: Case, trial: Trial = TODAY, split: Split = UNSPLIT
+    ) -> PowerRange:
+        own = [game.group(group) for game in self.games(self.extremes(case), trial, split)]
+        own.sort(key=lambda each: each.power)
+        return PowerRange(own[0], own[-1])
+
+    @property
+    def on_drawn(self) -> str:
+        """What a caption must add where it shows a game that is `drawn`."""
+        text = " The unlisted are at the extreme that gives the largest holder less power."
+        return text if self.holders.unlisted else ""
+
+    def drawn(self, case: Case, trial: Trial = TODAY) -> SolvedGame:
+        """Where only one extreme can be shown, it is that in which the largest has less power.
+
+        A crowd that tosses coins splits evenly every time, and can so make a dictator of a holder.
+        """
+        return min(self.games(self.extremes(case), trial), key=lambda game: game.largest.power)
 
     @cached_property
     def has_other_voters(self) -> bool:
         """Whether voters with no stake, such as a committee, have any power."""
-        return any(not np.isclose(game.share.sum(), 1) for game in self.by_model().values())
+        return any(not np.isclose(game.of_holders, 1) for game in self.by_model().values())
 
     def typical(self, model: str) -> Case:
         return self.main._replace(model=model)
 
     def by_model(self) -> dict[str, SolvedGame]:
         """Today's game at the typical quota, by the name of each model."""
-        return {model: self.game(self.typical(model)) for model in self.models}
+        return {model: self.drawn(self.typical(model)) for model in self.models}
 
-    def under(self, trial: Trial, quotas: Any = None) -> Vote:
+    def under(self, trial: Trial, quotas: Any = None, *, are_few: bool = False) -> Vote:
         """Today's vote, with a trial's changes."""
-        return Vote(self.vote.rows, Rule(self.vote.rule, quota=quotas, **dict(trial.changes)))
+        return Vote(self._rows[are_few], Rule(self.vote.rule, quota=quotas, **dict(trial.changes)))
 
     def game(self, case: Case, trial: Trial = TODAY, split: Split = UNSPLIT) -> SolvedGame:
         return self.games([case], trial, split)[0]
@@ -117,9 +150,9 @@ class Study:
         """A model's quotas are solved together, which is much quicker than one by one."""
         split = self._possible(split, trial)
         missing = [case for case in cases if (case, trial, split) not in self._games]
-        for model in dict.fromkeys(case.model for case in missing):
-            own = [case for case in missing if case.model == model]
-            games = self._solve(model, [trial.quota or case.quota for case in own], trial, split)
+        for kind in dict.fromkeys(case._replace(quota=None) for case in missing):
+            own = [case for case in missing if case._replace(quota=None) == kind]
+            games = self._solve(kind, [trial.quota or case.quota for case in own], trial, split)
             self._games |= {
                 (case, trial, split): game for case, game in zip(own, games, strict=True)
             }
@@ -136,12 +169,12 @@ class Study:
         return split._replace(wallets=most) if most > 1 else UNSPLIT
 
     def _solve(
-        self, name: str, quotas: list[Any], trial: Trial, wallets: Split
+        self, kind: Case, quotas: list[Any], trial: Trial, wallets: Split
     ) -> list[SolvedGame]:
-        model = self.vote.model_of_rows(self.models[name])
+        model = self.vote.model_of_rows(self.models[kind.model])
 
         def solve(at: list[Any], options: Options) -> list[SolvedGame]:
-            vote, own = self.under(trial, None if at == [None] else at), model
+            vote, own = self.under(trial, None if at == [None] else at, are_few=kind.are_few), model
             if wallets != UNSPLIT:
                 largest = self.holders.places[0]
                 vote, own = split(vote, own, largest, wallets.wallets, as_one=wallets.as_one)
@@ -159,7 +192,7 @@ class Study:
         # Refining correlated votes can take half a minute a game, so only the main one is refined.
         games = solve(quotas, Options())
         for at, quota in enumerate(quotas):
-            if is_today and Case(name, quota) == self.main and not games[at].largest.trusted:
+            if is_today and Case(kind.model, quota) == self.main and not games[at].largest.trusted:
                 (games[at],) = solve([quota], refined)
         return games
 
@@ -184,4 +217,7 @@ class Study:
         share = self.vote.shares[0] * np.where((of_body > 0) & bodies.any(), of_body, 1.0)
         if wallets == 1 and self.vote.rows.voter_of is not None:
             share = np.where(job["ratio"] > 0, power / job["ratio"].where(job["ratio"] > 0), share)
-        return SolvedGame(share[places], power[places], error[places], chance[places].sum())
+        crowd = self.holders.crowd
+        unlisted = GroupPower(*(float(each[crowd].sum()) for each in (share, power, error)))
+        decisive = chance[places].sum() + chance[crowd].sum()
+        return SolvedGame(share[places], power[places], error[places], decisive, unlisted)

@@ -1,7 +1,8 @@
 // "My power". The data holds the name of the `coin`, the `total` stake, the winners' `margins`, and
 // `models`. Each model lists holders as [stake, ratio, is rough], the smallest first. Where the
 // ratios of two neighbours differ by more than `step`, no real holder lies between them. A model's
-// `part` is the share of all power that the holders have, beside any committee.
+// `part` is the share of all power that the holders have, beside any committee. If the list
+// `is_partial`, it stops above the smallest holders.
 {
   const box = document.currentScript.parentElement;
   const data = JSON.parse(box.querySelector("script").textContent);
@@ -36,6 +37,7 @@
     if (Math.abs(nearest[0] - stake) <= SAME_STAKE * stake) return `${power(nearest, part)}.`;
     const holder = (one) => `${coins(Number(one[0].toPrecision(4)))} gives ${power(one, part)}`;
     if (!above) return `nobody holds so much. The largest stake of ${holder(below)}.`;
+    if (!below && data.is_partial) return `not known, since the list stops at ${coins(above[0])}.`;
     if (!below) return `nobody holds so little. The smallest stake of ${holder(above)}.`;
     return `between two holders. ${holder(below)}, and ${holder(above)}.`;
   }

@@ -13,7 +13,7 @@ def findings(funds: Funds) -> Iterator[str]:
     close = {
         number: own.close / len(own.funded)
         for number, own in funds.results.items()
-        if own.close is not None and not own.subject.is_partial
+        if own.close is not None and not own.subject.lacks_voters
     }
     if close:
         pattern = "<b>Of the winners, {} won by less than the largest holder's stake.</b>"

@@ -25,7 +25,7 @@ class Funds:
         for number, subject in subjects.items():
             if subject.results and subject.results.proposals["funded"].any():
                 self.results[number] = ResultsSection(subject.results, subject)
-            if subject.holders and not subject.is_partial:
+            if subject.holders and not subject.lacks_voters:
                 study = Study(subject, chosen)
                 self.power[number] = PowerSection(study)
                 self.reforms[number] = ReformsSection(study, trials)

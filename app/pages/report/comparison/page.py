@@ -101,7 +101,7 @@ def _write_tables(page: Page, funds: Funds) -> None:
 
 
 def _results_row(own: ResultsSection) -> dict[str, Any]:
-    at_least = "at least " * own.subject.is_partial
+    at_least = "at least " * own.subject.lacks_voters
     largest = own.largest and at_least + margin_text(own.largest / LOVELACE)
     return {
         "Funded": f"{len(own.funded):,} of {len(own.results.proposals):,}",

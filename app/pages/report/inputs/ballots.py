@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,15 @@ from whalepower.catalyst_etl import (
     BallotReading,
     NoWeights,
     decimals_of,
+    is_download,
+    open_download,
     read_with_account,
     spelt_as,
 )
 from whalepower.core.electorate import Electorate, Reading
-from whalepower.core.tree import CHOICES, Tree
+from whalepower.core.periods import Periods
+from whalepower.core.rule_words import name_of
+from whalepower.core.tree import CHOICES, STAKE, Tree
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_stakes
 from whalepower.pages.report.inputs.subject import RealVotes, Subject
@@ -34,16 +39,27 @@ _MOST_STRANGERS = 0.05
 
 
 def read_ballots(
-    path: Path, table: Electorate | None, tree: Tree | None, choices: Any, options: dict[str, Any]
-) -> BallotReading:
-    """Ballots that have no weight take the `table`'s. Whom the user left out of it has none."""
-    excluded = table.readings[0].excluded if table else ()
+    path: Path, table: Periods | None, tree: Tree | None, choices: Any, options: dict[str, Any]
+) -> tuple[BallotReading, bool]:
+    """Ballots with no weight take the `table`'s. It also returns whether they have their own.
+
+    Whom the user left out of the table has no ballot.
+    """
+    readings = table.latest.readings if table else ()
+    excluded = [name for each in readings for name in each.excluded]
     how = {"choices": choices, "holder_options": None, "fund": None} | options
+    read = partial(read_with_account, path, excluded, tree, **how)
+    if table and is_download(path) and open_download(path).holders:
+        return read(holders=table), False
     try:
+        if table and len(table.each) > 1:
+            # Ballots that have weights can be counted even if their periods are not known.
+            with suppress(InputError, NoWeights):
+                return read(holders=table, own_weights=True), True
         with suppress(NoWeights):
-            return read_with_account(path, excluded, tree, holders=None, **how)
+            return read(holders=None), True
         if table:
-            return read_with_account(path, excluded, tree, holders=table, **how)
+            return read(holders=table), False
     except InputError as error:
         names_an_option = error.option not in (None, "choice", "choices")
         hint = " For the ballots of a report, write --NAME VALUE as --ballot-option NAME=VALUE."
@@ -55,10 +71,8 @@ def read_ballots(
     )
 
 
-def as_voters(table: Electorate | None, ballots: Ballots, unit: str | None) -> Electorate:
-    """The electorate of the models. Where there is no table, those who voted stand in for it."""
-    if table:
-        return replace(table, stakes=as_stakes(table.stakes))
+def as_voters(ballots: Ballots, unit: str | None) -> Electorate:
+    """Where there is no table, those who voted stand in for it."""
     if not ballots.stake.any():
         raise InputError("Every ballot has a weight of 0. Check the column of weights.")
     return Electorate(
@@ -71,14 +85,25 @@ def as_voters(table: Electorate | None, ballots: Ballots, unit: str | None) -> E
     )
 
 
-def under_rule(voters: Electorate, count: Count, tree: Tree) -> Electorate:
-    """In the bodies that the count has found, and with predefined options only if they count."""
+def in_bodies(voters: Electorate, count: Count, tree: Tree) -> Electorate:
+    """A table that names no body is of the one that the count has found."""
     wallets = count.roll.wallets
-    if tree.bodies and count.roll.has_table:
-        absent = tuple(
-            body for body in wallets.absent if body in count.rules.distinct[tree.name].bodies
-        )
-        voters = replace(voters, bodies=wallets.marks("bodies")[: voters.size], absent=absent)
+    if not (tree.bodies and count.roll.has_table):
+        return voters
+    if not voters.marks("bodies").any():
+        voters = voters.in_body(wallets.marks("bodies")[0])
+    own = count.rules.distinct.get(tree.name, tree).bodies
+    return replace(voters, absent=tuple(body for body in wallets.absent if body in own))
+
+
+def under_rule(voters: Electorate, tree: Tree) -> Electorate:
+    """The electorate of the models, without the bodies and predefined options that have no say."""
+    bodies = voters.marks("bodies")
+    if all(each.body for each in tree.root.thresholds()) and bodies.all():
+        seats = {body: size for body, size in voters.seats.items() if body in tree.bodies}
+        if (members := np.flatnonzero(np.isin(bodies, tree.bodies))).size:
+            voters = replace(voters.take(members), seats=seats)
+    voters = replace(voters, stakes=as_stakes(voters.stakes))
     if tree.counts_defaults:
         return voters
     holders = voters.take(np.flatnonzero(~voters.marks("are_options")))
@@ -86,13 +111,16 @@ def under_rule(voters: Electorate, count: Count, tree: Tree) -> Electorate:
 
 
 def compare_with_table(
-    ballots: Ballots, table: Electorate, path: Path, *, is_complete: bool
+    ballots: Ballots, history: Periods, path: Path, *, is_complete: bool
 ) -> list[str]:
     """The two must be of one electorate, in one unit. Returns what a reader must be told.
 
     Some voters will have left since they voted. If they weigh much, the table lacks holders.
     """
-    wallets = pl.DataFrame({"voter": table.names, "stake": table.stakes.astype(float)})
+    wallets = pl.concat(
+        pl.DataFrame({"voter": each.names, "stake": each.stakes.astype(float)})
+        for each in history.each.values()
+    ).unique("voter", keep="last", maintain_order=True)
     spelt = spelt_as(ballots.voters, wallets["voter"])
     voted = pl.DataFrame({"name": ballots.voters, "voter": spelt, "weight": ballots.stake})
     known = voted.join(wallets, "voter")
@@ -109,9 +137,9 @@ def compare_with_table(
             "table of holders. Give both in one unit, or leave out the table."
         )
     strangers = voted.filter(spelt.is_null(), pl.col("weight") > 0).sort("weight", descending=True)
-    if strangers.is_empty():
+    if strangers.is_empty() or history.latest.is_partial:
         return []
-    share = float(strangers["weight"].sum()) / float(wallets["stake"].sum())
+    share = float(strangers["weight"].sum()) / history.latest.stakes.astype(float).sum()
     lead = f"The table of holders lacks {len(strangers):,} of those who voted"
     weight = f"who weigh {percent(share)} of its total"
     if share > _MOST_STRANGERS and not is_complete:
@@ -124,22 +152,22 @@ def compare_with_table(
     return [with_lead(f"{lead}, {weight}.", detail)]
 
 
-def add_ballots(subject: Subject, path: Path, reading: BallotReading, count: Count) -> None:
+def add_ballots(
+    subject: Subject, path: Path, reading: BallotReading, count: Count, owners: dict[Any, Any]
+) -> None:
     """Count them by owner, and fit the model of the voters to them."""
-    assert subject.holders is not None and subject.vote is not None
-    add_source(subject, path, reading.description, reading.notes)
-    if reading.holders is not None:
-        lead = "The ballots have no weights of their own."
-        detail = "They are counted with the table's stakes, so real results may differ."
-        subject.cautions.append(with_lead(lead, detail))
-    if owners := subject.vote.wallets.owners:
+    assert subject.holders is not None
+    file = open_download(path).ballots if is_download(path) else path
+    add_source(subject, file, reading.description, reading.notes)
+    if owners:
         count = count.under(replace(count.terms, owners=owners))
     result = Decisiveness(count)
     rule, said = rule_and_assumptions(count, subject.holders.units)
     subject.assumptions += [f"In the count of the ballots, {each}." for each in said]
     if len(set(count.roots)) > 1:
+        which = "the commonest" + " that can pass" * any(each.never_passes for each in count.roots)
         subject.assumptions.append(
-            "The rule differs by proposal. The models take the commonest, at its middle quorum."
+            f"The rule differs by proposal. The models take {which}, at its middle quorum."
         )
     voters = result.voters.select("voter", "ballots", decisive="decisive_ballots")
     names = spelt_as(voters["voter"], pl.Series(subject.holders.names)).fill_null(voters["voter"])
@@ -147,7 +175,9 @@ def add_ballots(subject: Subject, path: Path, reading: BallotReading, count: Cou
     counts = dict(voters.select("voter", "decisive").rows())
     # A name that the table repeats is counted for the largest who bears it.
     of_holders = np.array([counts.pop(name, 0) for name in subject.holders.names])
-    subject.count = RealVotes(result, rule, voters, of_holders)
+    parts = (part for root in set(count.roots) for part in root.thresholds())
+    of_stake = [name_of(part) for part in parts if part.weight == STAKE]
+    subject.count = RealVotes(result, rule, voters, of_holders, of_stake)
     _fit(subject, count)
 
 
@@ -158,11 +188,15 @@ def _fit(subject: Subject, count: Count) -> None:
     inside = (roll.wallets.marks("bodies") == body) if body else np.full(roll.wallets.size, True)
     voter = roll.wallet if count.owner is None else count.owner[roll.wallet]
     columns = {"proposal": ballots.proposal, "voter": voter, "choice": ballots.choice}
-    rows = pl.DataFrame(columns | {"weight": ballots.weight}).filter(inside[roll.wallet])
+    # A ballot keeps its share of its own period's stake, since the fit has only the last one's.
+    totals = np.array([roll.at(at).stakes[inside].sum() for at in range(roll.period_of.max() + 1)])
+    growth = np.divide(totals[-1], totals, out=np.ones(len(totals)), where=totals > 0)
+    weight = ballots.weight * growth[roll.period_of[ballots.proposal]]
+    rows = pl.DataFrame(columns | {"weight": weight}).filter(inside[roll.wallet])
     rows = rows.group_by(*columns, maintain_order=True).sum()
     is_again = ~pl.struct("proposal", "voter").is_first_distinct()
     rows = rows.with_columns(
         voter=pl.format("{} {}", "voter", is_again * pl.col("choice")),
         choice=pl.Series(CHOICES).gather(rows["choice"]),
     )
-    subject.fit(body, ballots=rows, stakes=roll.stakes[inside] if roll.has_table else None)
+    subject.fit(body, ballots=rows, stakes=roll.latest.stakes[inside] if roll.has_table else None)

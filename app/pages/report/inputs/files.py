@@ -2,19 +2,34 @@
 
 import shlex
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from whalepower.analysis.counting.ballots import Ballots
 from whalepower.analysis.decisive import count_of
-from whalepower.catalyst_etl import has_only_ballots, read_periods, what_to_read
-from whalepower.catalyst_etl.electorates import electorate_for
+from whalepower.catalyst_etl import (
+    has_only_ballots,
+    is_a_table,
+    is_download,
+    open_download,
+    read_download,
+    read_periods,
+    what_to_read,
+)
+from whalepower.catalyst_etl.electorates import periods_for
+from whalepower.core.parameters import PARAMETERS
 from whalepower.core.periods import Periods
 from whalepower.core.rule import Rule
 from whalepower.errors import InputError
 from whalepower.pages.report.inputs import ballots, table
 from whalepower.pages.report.inputs.subject import Subject
 from whalepower.pages.wording import with_lead
+
+_USUAL_RULE = "cardano-treasury-withdrawal"
+_RULE_ASSUMED = "The models assume the rule of a treasury withdrawal."
 
 
 @dataclass(frozen=True)
@@ -31,55 +46,119 @@ class BallotFile:
 def from_files(
     path: Path | None, asked: table.Asked, votes: BallotFile | None = None, **read_options: Any
 ) -> Subject:
-    """With no `path` of a table, the holders are those who cast the ballots."""
+    """`path` is a table or a download folder. Without it, the holders are those who voted."""
+    if path is not None and is_download(path):
+        assert votes is not None
+        return _from_download(path, asked, votes, read_options)
     if path is not None:
         _refuse_ballots(path, read_options)
     if votes is not None:
-        return _with_ballots(path, asked, votes, read_options)
+        how = what_to_read(asked.tree, read_options)
+        holders = read_periods(path, for_ballots=True, **how) if path else None
+        return _with_ballots(path or votes.path, holders, holders, asked, votes, read_options)
     assert path is not None
-    voters = electorate_for(path, asked.rule, **read_options)
-    table.check_unit(voters, read_options.get("unit"))
-    subject = table.from_table(path, voters, asked)
+    periods = periods_for(path, asked.rule, asked.owners, **read_options)
+    table.check_unit(periods.latest, read_options.get("unit"))
+    subject = table.from_table(path, periods, asked)
     table.add_quotas(subject, asked, table.ASSUMED_QUOTAS)
     return subject
 
 
-def _with_ballots(
-    path: Path | None, asked: table.Asked, votes: BallotFile, read_options: dict[str, Any]
+def _from_download(
+    path: Path, asked: table.Asked, votes: BallotFile, options: dict[str, Any]
 ) -> Subject:
-    """The models take the rule that the ballots are counted under."""
-    unit, tree = read_options.get("unit"), asked.rule.tree if asked.rule.tree.name else None
-    how = what_to_read(tree, read_options)
-    holders = read_periods(path, for_ballots=True, **how).only if path else None
-    cast = ballots.read_ballots(votes.path, holders, tree, votes.choices, votes.options)
+    download, is_own = open_download(path), votes.path == path
+    holders = read_download(path, asked.tree, options, for_ballots=True)
+    if is_own and pl.read_parquet(download.ballots, n_rows=1).is_empty():
+        rule = replace(asked, rule=_rule_of_models(asked, votes))
+        subject = table.from_table(path, _for_models(holders, rule), rule)
+        subject.quotas = tuple(dict.fromkeys(asked.quotas)) or (None,)
+        lead = "No vote has finished yet."
+        subject.cautions.append(with_lead(lead, _RULE_ASSUMED * (not asked.tree)))
+        return subject
+    # Only Cardano's tables have those who did not vote.
+    counted = holders if download.holders else None
+    tests = options.get("where") or []
+    of_holders = [
+        each for each in tests if not each.lstrip().casefold().startswith(f"{holders.by}")
+    ]
+    if counted and of_holders != tests:
+        # The epochs that are chosen for the page do not change the stakes of a real vote.
+        counted = read_download(path, asked.tree, options | {"where": of_holders}, for_ballots=True)
+    subject = _with_ballots(path, holders, counted, asked, votes, options)
+    if not download.holders:
+        subject.assumptions.append("The holders are those who voted, each at their latest weight.")
+    if is_own and (votes.rule or votes.quorum or asked.quotas or asked.rule.strict):
+        lead = "The ballots are counted under the rule, quota or quorum that was given."
+        subject.cautions.append(with_lead(lead, "So the real results may differ."))
+    return subject
+
+
+def _rule_of_models(asked: table.Asked, votes: BallotFile) -> Rule:
+    """For Cardano, where no real vote has a rule that can pass."""
+    quorum = PARAMETERS["quorum"].read(votes.quorum) if votes.quorum else None
+    return Rule(asked.tree or _USUAL_RULE, strict=asked.rule.strict, quorum=quorum)
+
+
+def _for_models(holders: Periods, asked: table.Asked) -> Periods:
+    owned = periods_for(holders, asked.rule, asked.owners)
+    return owned.changed(partial(ballots.under_rule, tree=asked.rule.tree))
+
+
+def _with_ballots(
+    path: Path,
+    holders: Periods | None,
+    counted: Periods | None,
+    asked: table.Asked,
+    votes: BallotFile,
+    read_options: dict[str, Any],
+) -> Subject:
+    """The models take the `holders`, and the rule under which the ballots are `counted`."""
+    unit, cautions = read_options.get("unit"), []
+    options = {"periods": votes.rule if is_a_table(votes.rule) else None} | votes.options
+    cast, has_weights = ballots.read_ballots(
+        votes.path, counted or holders, asked.tree, votes.choices, options
+    )
     checked = Ballots.of(cast.ballots)
-    voters = ballots.as_voters(holders, checked, unit)
-    table.check_unit(voters, unit)
-    cautions = ballots.compare_with_table(
-        checked, voters, votes.path, is_complete=bool(read_options.get("complete"))
-    )
+    voters = holders or Periods.one(ballots.as_voters(checked, unit))
+    table.check_unit(voters.latest, unit)
+    if counted and has_weights:
+        is_complete = bool(read_options.get("complete"))
+        cautions += ballots.compare_with_table(
+            checked, counted, votes.path, is_complete=is_complete
+        )
+    elif counted and not is_download(votes.path):
+        lead = "The ballots have no weights of their own."
+        detail = "They are counted with the table's stakes, so real results may differ."
+        is_partial = any(each.is_partial for each in counted.each.values())
+        cautions.append(with_lead(lead, detail, "Only listed holders' ballots count." * is_partial))
+    if counted and len(counted.each) > 1 and checked.periods is None:
+        lead = f"The table's {counted.by} is not known for every ballot."
+        detail = f"Those who did not vote have the stakes of {counted.title([*counted.each][-1])}."
+        cautions.append(with_lead(lead, detail))
+        counted = Periods.one(counted.latest)
     quota = asked.quotas[0] if asked.quotas else None
-    count = count_of(
-        checked,
-        votes.rule,
-        Periods.one(holders) if holders else None,
-        quota=quota,
-        strict=asked.rule.strict or None,
-        quorum=votes.quorum,
-    )
+    terms = {"quota": quota, "strict": asked.rule.strict or None, "quorum": votes.quorum}
+    count = count_of(checked, votes.rule, counted, **terms)
     rule = Rule(count.typical_tree(count.roll.wallets.absent))
-    voters = ballots.under_rule(voters, count, rule.tree)
+    if rule.tree.root.never_passes and counted and is_download(path) and not asked.tree:
+        rule = _rule_of_models(asked, votes)
+        cautions.append(with_lead("No finished vote had a rule that can pass.", _RULE_ASSUMED))
     is_plain = not (rule.tree.name or rule.tree.bodies)
     quotas = asked.quotas or ([float(rule.root().main.quota or 0)] if is_plain else [])
-    subject = table.from_table(path or votes.path, voters, replace(asked, rule=rule))
+    asked = replace(asked, rule=rule)
+    voters = voters.changed(partial(ballots.in_bodies, count=count, tree=rule.tree))
+    subject = table.from_table(path, _for_models(voters, asked), asked)
     subject.quotas = tuple(dict.fromkeys(quotas)) or (None,)
-    if path is None:
+    if holders is None:
         subject.assumptions.append("The holders are those who voted, each with their mean weight.")
     if is_plain and quota is None and "quota" not in count.rules.stated:
         detail = "The page assumes that a proposal needs more Yes than No."
         subject.cautions.append(with_lead("No quota was given.", detail))
         subject.origin = "assumed"
-    ballots.add_ballots(subject, votes.path, cast, count)
+    owned = periods_for(counted or voters, rule, asked.owners).each.values()
+    owners = {wallet: owner for each in owned for wallet, owner in (each.owners or {}).items()}
+    ballots.add_ballots(subject, votes.path, cast, count, owners)
     subject.cautions += cautions
     return subject
 

@@ -75,17 +75,17 @@ def _add_holders(
     is_whole = "stake" in info.tables
     add_voters(
         subject,
-        electorate_for(data, asked.rule, fund=info.fund),
+        electorate_for(data, asked.rule, asked.owners, fund=info.fund),
         asked,
         coin=asked.coin or info.coin,
         are_named=not has_keys,
         noun="holder" if is_whole else "listed voter",
     )
-    subject.is_partial = not is_whole and info.active_is_partial and subject.results is not None
+    subject.lacks_voters = not is_whole and info.active_is_partial and subject.results is not None
     subject.tallied = _as_tallied(subject, data, info)
     stake = subject.tallied.stake
     subject.cautions += _doubts(subject, info, int(stake.sum()), is_whole=is_whole)
-    if subject.results and not subject.is_partial:
+    if subject.results and not subject.lacks_voters:
         yes = subject.results.proposals["yes"].to_numpy()
         subject.fit(yes_shares=yes / stake.sum(), stakes=stake)
 
@@ -108,7 +108,7 @@ def _doubts(subject: Subject, info: FundInfo, total: int, *, is_whole: bool) -> 
         part = (
             f"It covers {percent(total / registered, 2)} of registered stake." if registered else ""
         )
-        if subject.is_partial:
+        if subject.lacks_voters:
             lead = "The list of voters is partial, and larger ones may be missing."
             return [with_lead(lead, part, "So the findings rest on the results.")]
         return [with_lead("The list has only people who voted, and may be incomplete.", part)]

@@ -10,25 +10,31 @@ import polars as pl
 from markupsafe import Markup
 
 from whalepower.analysis.approval_fit import fit_approval
+from whalepower.analysis.concentration import nakamoto
 from whalepower.analysis.decisive import Decisiveness
 from whalepower.catalyst_etl import Replay
 from whalepower.core.model import Model
+from whalepower.core.periods import Label, Periods
 from whalepower.core.vote import Vote
 from whalepower.errors import InputError
 from whalepower.pages import wording
+from whalepower.pages.report.games import ROUNDING
 
 
 @dataclass(frozen=True)
 class Holders:
     """The voters who hold any stake, the largest first. One coin is ``10 ** decimals`` of `stake`.
 
-    `places` are their positions among all the voters.
+    `places` are their positions among all the voters. A partial list's crowd is none of them: it
+    has the positions `crowd`, and `unlisted` is its stake in coins.
     """
 
     places: np.ndarray
     stake: np.ndarray
     names: list[str]
     decimals: int
+    crowd: np.ndarray
+    unlisted: float
     coin: str
     # Whether the names mean anything to a reader. Voting keys and row numbers do not.
     are_named: bool = True
@@ -39,9 +45,12 @@ class Holders:
         stakes, names = np.where(vote.shares[0] > 0, vote.voter_stakes, 0), vote.voters.names or []
         if not stakes.any():
             raise InputError("The rule gives no holder of the table a vote. Check its bodies.")
+        crowd, decimals = np.flatnonzero(vote.voters.marks("are_unlisted")), vote.rows.decimals or 0
+        unlisted, stakes[crowd] = stakes[crowd].astype(float).sum() / 10.0**decimals, 0
         places = np.argsort(-stakes, kind="stable")[: np.count_nonzero(stakes)]
         own = [str(names[at]) for at in places]
-        return cls(places, stakes[places], own, vote.rows.decimals or 0, **about)
+        about |= {"noun": "listed holder"} if unlisted else {}
+        return cls(places, stakes[places], own, decimals, crowd, unlisted, **about)
 
     def __len__(self) -> int:
         return len(self.stake)
@@ -51,8 +60,23 @@ class Holders:
         return self.stake.astype(np.float64) / 10.0**self.decimals
 
     @cached_property
+    def total(self) -> float:
+        """All stake in coins, listed or not."""
+        return self.coins.sum() + self.unlisted
+
+    @cached_property
     def share(self) -> np.ndarray:
-        return self.coins / self.coins.sum()
+        return self.coins / self.total
+
+    def fewest_holding(self, share: float) -> int:
+        """The Nakamoto count. It is one more than all the listed, if they do not reach it."""
+        if self.unlisted:
+            return int((self.share.cumsum() < share - ROUNDING).sum()) + 1
+        return nakamoto(self.stake, share)
+
+    def number(self, holders: float) -> str:
+        """How many are needed beyond the listed cannot be known."""
+        return f"over {len(self):,}" if holders > len(self) else f"{holders:,}"
 
     @property
     def median(self) -> int:
@@ -87,13 +111,14 @@ class RealVotes:
     """Real ballots, counted.
 
     `voters` has ``voter``, ``ballots`` and ``decisive``, the most decisive first, and `decisive`
-    has that number for each of the report's holders.
+    has that number for each of the report's holders. `of_stake` names the tests that weigh stake.
     """
 
     result: Decisiveness
     rule: str
     voters: pl.DataFrame
     decisive: np.ndarray
+    of_stake: list[str]
 
 
 @dataclass
@@ -111,8 +136,10 @@ class Subject:
         A quota of None is that of a rule which has its own.
     fitted, proposals_fitted
         The model that fits the real votes, and their number.
-    is_partial
-        Whether the holders are known to be only some of those who voted.
+    periods, small_periods
+        The electorates of a table, of which `vote` has the last; and those that may be cut short.
+    lacks_voters
+        Whether a fund's holders are only some of those who voted, and the others' stake is unknown.
     published_largest
         The largest stake in lovelace, where the holders are not public and that figure is.
     cautions
@@ -132,7 +159,9 @@ class Subject:
     results: Replay | None = None
     count: RealVotes | None = None
     is_synthetic: bool = False
-    is_partial: bool = False
+    periods: Periods | None = None
+    small_periods: list[Label] = field(default_factory=list)
+    lacks_voters: bool = False
     published_largest: int | None = None
     cautions: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)

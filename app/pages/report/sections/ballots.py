@@ -41,8 +41,9 @@ class BallotsSection:
         )
         if (fewest := self.real.result.fewest.drop_nulls()).height == 2:
             (full, real) = fewest.select("to_pass", "to_block").rows()
+            which = f" under {fewest['rule'][0]}" * ("rule" in proposals.columns)
             page.text(
-                f"Against all others, {count(full[0], 'voter')} could pass a proposal, and "
+                f"Against all others, {count(full[0], 'voter')} could pass a proposal{which}, and "
                 f"{full[1]:,} could block one. At the real turnout it takes {real[0]:,} and "
                 f"{real[1]:,}."
             )
@@ -61,18 +62,22 @@ class BallotsSection:
     def write_details(self, page: Page) -> None:
         result, coin = self.real.result, 10.0**self.holders.decimals
         proposals = result.proposals.hstack(result.turning.drop("proposal", "binds"))
+        # The margin of a committee's test is in seats.
+        unit = pl.when(pl.col("binds").is_in(self.real.of_stake)).then(coin).otherwise(1)
         closest = proposals.sort(pl.col("margin").abs(), maintain_order=True).head(PROPOSALS_FOLDED)
         table = closest.select(
             pl.Series("Proposal", map(printable, closest["proposal"])),
             Passed="passed",
             Test="binds",
-            Margin=pl.col("margin") / coin,
+            Margin=pl.col("margin") / unit,
             **{
                 "New stake to turn it": pl.col("new_stake").cast(pl.Float64) / coin,
                 "Fewest voters who could turn it": pl.col("fewest_voters"),
                 "Fewest, with the absent": pl.col("fewest_of_all"),
             },
         )
+        if self.holders.unlisted:
+            table = table.drop("Fewest, with the absent")
         with page.folded("The closest votes"):
             caption = "The margin is the weight that the test had to spare, or else lacked."
             page.table(table, caption=caption)

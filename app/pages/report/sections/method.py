@@ -22,10 +22,13 @@ _LIMITS = (
 def subtitle(subject: Subject) -> str:
     """The electorate and its rule, in a line. An assumed quota has a note of its own."""
     holders, vote = subject.holders, subject.vote
-    if subject.is_partial or not (holders and vote):
+    if subject.lacks_voters or not (holders and vote):
         return "A margin is the Yes stake that a winner had to spare."
     total = holders.short_amount(holders.coins.sum())
-    size = f"{count(len(holders), holders.noun)} with {total} in all."
+    whole = f"of {holders.short_amount(holders.total)}" if holders.unlisted else "in all"
+    bodies = sorted(set(vote.voters.marks("bodies")[holders.places]) & {*vote.rule.tree.bodies})
+    among = f" among the {listed(bodies)}," if bodies else ""
+    size = f"{count(len(holders), holders.noun)}{among} with {total} {whole}."
     if vote.rule.tree.name or (not vote.is_one_quota and len(subject.quotas) == 1):
         is_changed = vote.rule.root(subject.quotas[0]) != vote.rule.tree.root
         described = "" if is_changed else vote.rule.tree.description.partition(". ")[0]
@@ -86,7 +89,7 @@ def _explain(name: str, model: Model, subject: Subject) -> str:
 
 
 def _use(model: str, study: Study) -> str:
-    used = [case.quota for case in study.plausible if case.model == model]
+    used = {case.quota for case in study.plausible if case.model == model}
     reason = f"fewer than 1 vote in {1 / RARE:,.0f} would be close"
     if model == study.main.model and study.game(study.main).decisive_ballots < RARE:
         return f"Take its figures with care: {reason}."
@@ -111,7 +114,8 @@ def _about_the_rule(subject: Subject, study: Study) -> Iterator[str]:
     if not vote.is_one_quota:
         yield _needs(subject)
     if study.has_other_voters:
-        others = percent(max(0, 1 - study.game(study.main).power.sum()), 2)
+        games = study.games(study.extremes(study.main))
+        others = percent_range(max(0, 1 - each.power.sum() - each.unlisted.power) for each in games)
         yield (
             f"Voters with no stake, such as a committee, have {others} of all power "
             f"({study.main.model})."

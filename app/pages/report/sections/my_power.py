@@ -24,13 +24,15 @@ def write_my_power(page: Page, study: Study | None, margins: np.ndarray | None, 
     caption, example = "", np.median(margins) if margins is not None and len(margins) else 1000
     if study and _follows_from_stake(study):
         holders, quota = study.holders, study.main.quota
-        data["total"], example = holders.coins.sum(), holders.coins[holders.median]
+        data["total"], example = holders.total, holders.coins[holders.median]
+        data["is_partial"] = bool(holders.unlisted)
         data["models"] = [
-            {"name": name, "holders": curve(holders.coins, game), "part": game.share.sum()}
+            {"name": name, "holders": curve(holders.coins, game), "part": game.of_holders}
             for name, game in study.by_model().items()
         ]
         caption = "Power is read off the real holders nearest to that stake"
         caption += f", at a quota of {percent(quota)}." if quota else "."
+        caption += study.on_drawn
     if data["models"] or margins is not None:
         label = f"Type a stake{f' in {coin}' * bool(coin)}"
         page.heading("My power").calculator(

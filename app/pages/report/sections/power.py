@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import polars as pl
 
-from whalepower.analysis.concentration import nakamoto
 from whalepower.errors import printable
 from whalepower.pages.report import charts
 from whalepower.pages.report.games import SolvedGame
@@ -42,7 +41,7 @@ class PowerSection:
 
     @cached_property
     def fewest_with_half(self) -> Span:
-        return self._span(lambda game: game.fewest_with_half, "{:,}".format)
+        return self._span(lambda game: game.fewest_with_half, self.holders.number)
 
     @cached_property
     def largest_ratio(self) -> Span:
@@ -58,7 +57,11 @@ class PowerSection:
         if alone.low > 0.5:
             pattern = "Of {}, <b>the largest alone has {} of the power</b>{}."
             return sentence(pattern, everyone, alone, why(alone))
-        have, hold = "has at least" if fewest.high == 1 else "have", nakamoto(holders.stake, 0.5)
+        have, hold = "has at least" if fewest.high == 1 else "have", holders.fewest_holding(0.5)
+        if max(fewest.high, hold) > len(holders):
+            power = self._span(lambda game: game.group(slice(None)).powers, rough_percent)
+            pattern = "<b>{} of the power is with the {}</b>{}; the list has {} of the stake."
+            return sentence(pattern, power, everyone, why(power), percent(holders.share.sum()))
         pattern = "<b>{} of {} {} half of {}</b>{}; {:,} {} half of the stake."
         return sentence(
             pattern,
@@ -90,21 +93,28 @@ class PowerSection:
         study, groups = self.study, self._bands()
         rows = {"Stake": self.holders.share}
         if self.real and (total := self.real.voters["decisive"].sum()):
-            # Those who voted and are not in the table join its last group.
-            rows["Decisive ballots"] = shares = self.real.decisive / total
-            shares[-1] += 1 - shares.sum()
+            rows["Decisive ballots"] = self.real.decisive / total
         rows |= {name: game.power for name, game in study.by_model().items()}
         bars = {
             name: [float(row[at].sum()) for at in groups.values()] for name, row in rows.items()
         }
         parts = list(groups)
-        if study.has_other_voters:
-            parts.append("Voters with no stake")
+        if self._others:
+            parts.append(self._others)
             bars = {name: [*shares, max(0.0, 1 - sum(shares))] for name, shares in bars.items()}
         caption = f"Power is the chance to decide a vote, here by each model of voters{self._at()}."
         if study.typical(COIN_TOSS) not in study.plausible:
             caption += " Coin tosses give hardly any close vote, so the findings leave them out."
-        page.bars(bars, parts, caption=caption)
+        page.bars(bars, parts, caption=caption + study.on_drawn)
+
+    @cached_property
+    def _others(self) -> str:
+        """The name of the picture's part for those who are not among the holders, if it has one."""
+        real, kinds = self.real, ["Unlisted"] * bool(self.holders.unlisted)
+        kinds += ["Voters with no stake"] * self.study.has_other_voters
+        if len(kinds) > 1 or (real and real.decisive.sum() < real.voters["decisive"].sum()):
+            return "Anyone else"
+        return "".join(kinds)
 
     def _at(self) -> str:
         quota = self.study.main.quota
@@ -114,8 +124,8 @@ class PowerSection:
         """The holders in at most five groups, which grow from the largest holder on."""
         size = len(self.holders)
         cuts = range(1, size) if size <= 5 else (1, 2, 3, 10) if size <= 100 else (1, 10, 100, 1000)
-        # The last of the picture's five colours may have to go to the voters with no stake.
-        kept, bands = cuts[: 4 - self.study.has_other_voters], {}
+        # The last of the picture's five colours may have to go to the others.
+        kept, bands = cuts[: 4 - bool(self._others)], {}
         for start, stop in pairwise([0, *(cut for cut in kept if cut < size), size]):
             name = f"{'Other' if stop == size else 'Next'} {stop - start:,}"
             if stop - start == 1:
@@ -130,13 +140,15 @@ class PowerSection:
 
     def figures(self) -> dict[str, str]:
         holders = self.holders
-        median = self._span(lambda game: game.median.ratios, multiple)
-        return {
+        figures = {
             f"Fewest who have half of {self._of_holders}": str(self.fewest_with_half),
-            "Fewest who hold half of the stake": f"{nakamoto(holders.stake, 0.5):,}",
+            "Fewest who hold half of the stake": holders.number(holders.fewest_holding(0.5)),
             f"The {holders.largest}'s power": str(self.largest_power),
-            f"The median {holders.noun}'s power over stake": f"{median}{TIMES}",
         }
+        if not holders.unlisted:
+            median = self._span(lambda game: game.median.ratios, multiple)
+            figures[f"The median {holders.noun}'s power over stake"] = f"{median}{TIMES}"
+        return figures
 
     def write(self, page: Page) -> None:
         page.heading("Who holds the power").figures(self.figures())
@@ -149,11 +161,14 @@ class PowerSection:
         study, holders = self.study, self.holders
         with page.folded("Power by stake and by quota"):
             caption = f"Above the grey line a holder has more power than stake{self._at()}."
-            page.plot(charts.ratio_by_stake(holders, study.by_model()), caption=caption)
+            page.plot(
+                charts.ratio_by_stake(holders, study.by_model()), caption=caption + study.on_drawn
+            )
             if len(study.subject.quotas) > 1:
-                for who in "largest", "median":
+                median = {} if holders.unlisted else {"median": holders.median}
+                for who, at in ({"largest": 0} | median).items():
                     caption = f"The {who} {holders.noun} at each quota. {_RATIO_LEGEND}."
-                    page.table(self._by_quota(who), caption=caption)
+                    page.table(self._by_quota(at), caption=caption)
         shown = range(min(len(holders), HOLDERS_FOLDED))
         with page.folded(f"The {len(shown)} largest, with their full names"):
             names = {f"{at + 1}. {printable(holders.names[at])}": at for at in shown}
@@ -165,25 +180,27 @@ class PowerSection:
             self._ranked(at): at for at in range(min(size, HOLDERS_SHOWN))
         }
         groups |= {f"Largest {top} together": slice(top) for top in (10, 100) if top < size}
-        if size > HOLDERS_SHOWN:
+        if holders.unlisted:
+            groups["All the listed together"] = slice(None)
+        elif size > HOLDERS_SHOWN:
             groups[f"Median {holders.noun}"] = holders.median
             groups["Smaller half together"] = slice(size - size // 2, size)
         return groups
 
     def _table(self, groups: dict[str, slice | int] | dict[str, int]) -> pl.DataFrame:
-        games = self.study.by_model()
+        study = self.study
         return pl.DataFrame(
             {"Holder": name, "Stake": percent(float(self.holders.share[group].sum()))}
-            | {model: game.group(group).cell for model, game in games.items()}
+            | {model: study.power_of(group, study.typical(model)).cell for model in study.models}
             for name, group in groups.items()
         )
 
-    def _by_quota(self, who: str) -> pl.DataFrame:
+    def _by_quota(self, at: int) -> pl.DataFrame:
         study = self.study
 
         def cell(model: str, quota: float) -> str:
             case = study.main._replace(model=model, quota=quota)
-            text = getattr(study.game(case), who).ratio_text
+            text = study.power_of(at, case).ratio_text
             return text if case in study.plausible else f"{text} (left out)"
 
         return pl.DataFrame(

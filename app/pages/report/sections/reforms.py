@@ -1,5 +1,6 @@
 """What other rules would change, and what the largest holder would win back by splitting."""
 
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 import polars as pl
 
 from whalepower.core.rule import Rule
+from whalepower.core.unlisted import refuse_unknowable
+from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.report import charts
 from whalepower.pages.report.spans import Span, why
 from whalepower.pages.report.study import TODAY, UNSPLIT, Split, Study, Trial
@@ -20,6 +23,8 @@ _ROUND_CAPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.4, 0.5)
 _ROOTS = {"Square-root weights": 1 / 2, "Cube-root weights": 1 / 3}
 _LOW_QUOTA = 0.25
 _MAJORITIES = 0.45, 0.6  # a quota between these is about a simple majority
+_TOO_FEW = "too few vote for all to fit under the cap"
+_UNKNOWABLE = "the weight of the unlisted would depend on how many they are"
 _VERBS = {"more": "raise", "less": "cut", "same": "barely change"}
 
 
@@ -39,15 +44,36 @@ class ReformsSection:
         usual = [self._trial(name, exponent=power) for name, power in _ROOTS.items()]
         usual += [self._cap(), self._minimum()]
         own = self._trial("", **trials.reform)
-        study.under(own).check()
         own = next((each for each in usual if each.changes == own.changes), own)
         today = study.vote.rule.reform
-        every = [
-            each for each in dict.fromkeys([own, *usual]) if study.under(each).rule.reform != today
-        ]
-        tried = [each for each in every if study.under(each).fits.all()]
-        self._left_out = [each for each in every if each not in tried]
+        every = [each for each in dict.fromkeys([own, *usual]) if self._rule(each).reform != today]
+        self._left_out = {each: why for each in every if (why := self._obstacle(each))}
+        if self._left_out.get(own) == _UNKNOWABLE:
+            warnings.warn(self._why_not([own], _UNKNOWABLE), WhalepowerWarning, stacklevel=1)
+        else:
+            study.under(own).check()
+        tried = [each for each in every if each not in self._left_out]
         self.reforms = [TODAY, *tried, self._other_quota()]
+
+    def _rule(self, trial: Trial) -> Rule:
+        return Rule(self.study.vote.rule, **dict(trial.changes))
+
+    def _obstacle(self, trial: Trial) -> str:
+        """Why a reform cannot be tried, if it cannot."""
+        study, rule = self.study, self._rule(trial)
+        try:
+            refuse_unknowable(study.vote.rows, rule.tree.root, rule.reform)
+        except InputError:
+            return _UNKNOWABLE
+        if not study.under(trial).fits.all():
+            return _TOO_FEW
+        # A cap may fit a crowd, and not the fewest that the unlisted can be.
+        fits = not self.holders.unlisted or study.under(trial, are_few=True).fits.all()
+        return "" if fits else _UNKNOWABLE
+
+    @staticmethod
+    def _why_not(reforms: list[Trial], reason: str) -> str:
+        return f"Left out, since {reason}: {'; '.join(each.name for each in reforms)}."
 
     def _trial(self, name: str, **reform: Any) -> Trial:
         """Without a name, it is called by its parameters."""
@@ -57,7 +83,8 @@ class ReformsSection:
         return Trial(name or words[0].upper() + words[1:], tuple(changes.items()))
 
     def _cap(self) -> Trial:
-        roomy = (cap for cap in _ROUND_CAPS if cap * len(self.holders) >= 2)
+        at_least = len(self.holders) + self.holders.unlisted / self.holders.coins[-1]
+        roomy = (cap for cap in _ROUND_CAPS if cap * at_least >= 2)
         cap = self._trials.reform.get("cap") or next(roomy, _ROUND_CAPS[-1])
         return self._trial(f"A cap of {percent(cap)}", cap=cap)
 
@@ -67,7 +94,9 @@ class ReformsSection:
         first, _, exponent = f"{holders.coins[holders.median]:.15e}".partition("e")
         coins = self._trials.reform.get("minimum") or float(f"{first[0]}e{exponent}")
         below = count(int((holders.coins < coins).sum()), holders.noun)
-        name = f"A minimum of {holders.short_amount(coins)}, which shuts out {below}"
+        name = f"A minimum of {holders.short_amount(coins)}"
+        if not holders.unlisted or coins >= holders.coins[-1]:
+            name += f", which shuts out {below}" + " and the unlisted" * bool(holders.unlisted)
         return self._trial(name, minimum=coins)
 
     def _other_quota(self) -> Trial:
@@ -110,19 +139,21 @@ class ReformsSection:
             f"has the {self.holders.largest} split into {BLOC.wallets} wallets that vote as one."
         )
         self._write_table(page, self.study.main.model)
-        for reform in self._left_out:
-            page.text(f"{reform.name} is left out: too few vote for all to fit under the cap.")
+        for reason in dict.fromkeys(self._left_out.values()):
+            reforms = [each for each, own in self._left_out.items() if own == reason]
+            page.text(self._why_not(reforms, reason))
 
     def _write_table(self, page: Page, model: str) -> None:
         case, holders = self.study.typical(model), self.holders
 
         def row(reform: Trial) -> dict[str, str]:
-            whole, split = (self.study.game(case, reform, each) for each in (UNSPLIT, BLOC))
+            whole, split = (self.study.power_of(0, case, reform, each) for each in (UNSPLIT, BLOC))
+            median = self.study.game(case, reform).median.ratio_text
             return {
                 "Rule": reform.name,
-                f"Median {holders.noun}, over stake": whole.median.ratio_text,
-                f"{holders.largest.capitalize()}'s power": whole.largest.power_text,
-                "After splitting": split.largest.power_text,
+                **({} if holders.unlisted else {f"Median {holders.noun}, over stake": median}),
+                f"{holders.largest.capitalize()}'s power": whole.power_text,
+                "After splitting": split.power_text,
             }
 
         at = "" if case.quota is None else f", where today's quota is {percent(case.quota)}"
@@ -139,9 +170,9 @@ class ReformsSection:
                 "power is still compared with real stake. People are taken to vote as before."
             )
             kinds = {_kind(reform): reform for reform in self.reforms}
-            games = {kind: study.game(study.main, reform) for kind, reform in kinds.items()}
+            games = {kind: study.drawn(study.main, reform) for kind, reform in kinds.items()}
             lead = f"{study.main.model}."
-            page.plot(charts.ratio_by_stake(self.holders, games), caption=lead)
+            page.plot(charts.ratio_by_stake(self.holders, games), caption=lead + study.on_drawn)
             for model in list(study.models)[1:]:
                 self._write_table(page, model)
             caption = (
@@ -153,8 +184,8 @@ class ReformsSection:
     def _voting_apart(self, reform: Trial) -> dict[str, str]:
         row = {"Rule": reform.name}
         for wallets in WALLETS_APART:
-            game = self.study.game(self.study.main, reform, Split(wallets, as_one=False))
-            row[f"{wallets} wallets"] = game.largest.power_text
+            power = self.study.power_of(0, self.study.main, reform, Split(wallets, as_one=False))
+            row[f"{wallets} wallets"] = power.power_text
         return row
 
 

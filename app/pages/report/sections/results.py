@@ -56,7 +56,7 @@ class ResultsSection:
         if self.largest is None:
             return ""
         winners = f"{self.close:,} of {count(len(self.funded), 'funded proposal')}"
-        if self.subject.is_partial:
+        if self.subject.lacks_voters:
             pattern = (
                 "<b>At least {} won by less than one voter's stake</b>, since even the "
                 "partial list has a voter with {}."

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from whalepower.analysis.concentration import gini, nakamoto
+from whalepower.analysis.concentration import gini
 from whalepower.analysis.gamma_fit import fit_gamma
 from whalepower.errors import InputError
 from whalepower.pages.report import charts
@@ -19,6 +19,14 @@ SIGNIFICANCE = 0.05
 def write_stake(page: Page, holders: Holders, quota: float | None) -> None:
     amount, coins = holders.amount, holders.coins
     with page.folded("Who holds the stake"):
+        if holders.unlisted:
+            page.text(
+                f"The listed stakes go from {amount(coins[-1])} to {amount(coins[0])}, and "
+                f"{amount(holders.unlisted)} is unlisted. The Lorenz curve and a fit of the "
+                "stakes' distribution would need every holder."
+            )
+            _write_nakamoto(page, holders, quota)
+            return
         page.text(
             f"The stake of {count(len(holders), holders.noun)} comes to {amount(coins.sum())}. The "
             f"smallest is {amount(coins[-1])}, the median {amount(np.median(coins))}, the mean "
@@ -40,11 +48,13 @@ def write_stake(page: Page, holders: Holders, quota: float | None) -> None:
 def _write_nakamoto(page: Page, holders: Holders, quota: float | None) -> None:
     rows = []
     for threshold in sorted({*THRESHOLDS, quota or THRESHOLDS[0]}):
-        needed = nakamoto(holders.stake, threshold)
+        needed = holders.fewest_holding(threshold)
         name = percent(threshold) + " (the quota)" * (threshold == quota)
-        rows.append((name, needed, percent(needed / len(holders))))
+        of_all = {} if holders.unlisted else {"Of all": percent(needed / len(holders))}
+        rows.append({"Share of the stake": name, "Holders needed": needed} | of_all)
     page.table(
-        pl.DataFrame(rows, ["Share of the stake", "Holders needed", "Of all"], orient="row"),
+        pl.DataFrame(rows),
+        formats={"Holders needed": holders.number},
         caption="The Nakamoto count: the fewest who reach a share together.",
     )
 

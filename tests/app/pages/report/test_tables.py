@@ -180,7 +180,7 @@ def test_a_rules_fixed_votes_and_seats_are_named_and_are_no_holders(report, tmp_
     options = "drep_always_abstain,900\ndrep_always_no_confidence,20\n"
     write(tmp_path / "dreps.csv", f"drep_id,stake\ndrep1,45\ndrep2,40\ndrep3,15\n{options}")
     page = report("dreps.csv", "--rule", "cardano-treasury-withdrawal")
-    assert "3 holders with 100 in all" in page.top
+    assert "3 holders among the dreps, with 100 in all" in page.top
     # Yes needs 0.67 of 120, which only the two largest reach together.
     # Under coin tosses each swings 1/2 x 29/128 of the time, and each of seven seats 1/4 x 15/64.
     assert re.search(r"1. drep1 45% [\d.]+% \(1.11×\) 17.8% \(1.11×\)", page.text)
