@@ -25,6 +25,7 @@ nav:
       - The report: docs/report.md
       - The explorer: docs/explorer.md
       - docs/tables.md
+      - docs/periods.md
       - docs/data.md
       - docs/ballots.md
       - docs/fetch.md

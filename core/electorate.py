@@ -94,6 +94,8 @@ class Electorate:
         elif hasattr(stakes, "columns"):
             if list(stakes.columns) in _TABLES:
                 names, stakes = stakes["voter"].to_list(), stakes[stakes.columns[1]]
+            elif list(stakes.columns)[-3:] == ["voter", "stake", "total"]:
+                raise InputError("these stakes are a partial list, and this needs every holder")
         elif hasattr(stakes, "iloc"):
             index = stakes.index.to_list()
             names = None if index == list(range(len(index))) else index

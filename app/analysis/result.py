@@ -26,7 +26,7 @@ from whalepower.kernels.games.ties import quota_fraction
 _SURELY_FITS_BYTES = 2**28
 # The most that one voter's results at one quota take: six tables of float64, and one of float32.
 _BYTES_A_VALUE = 52
-_NOTABLE_GAP = 0.02  # in a share of all power
+NOTABLE_GAP = 0.02  # in a share of all power
 _ERRORS = "error", "error_before"
 
 
@@ -172,7 +172,7 @@ def note_misses(results: list[xr.Dataset], options: Options, stacklevel: int = 4
     warn_of_misses(np.concatenate(errors, axis=None), options, stacklevel)
     partial = (each for each in results if "normalized_if_few" in each)
     gaps = (abs(each["normalized"] - each["normalized_if_few"]).fillna(0).max() for each in partial)
-    if (gap := float(max(gaps, default=0))) > _NOTABLE_GAP:
+    if (gap := float(max(gaps, default=0))) > NOTABLE_GAP:
         warnings.warn(
             "power depends on how the unlisted stake is divided, which is not known. If it is held "
             "by as few as it can be, and not by a crowd, a holder's share of all power differs by "

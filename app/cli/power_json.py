@@ -139,8 +139,8 @@ def rule_values(vote: Vote, job: xr.Dataset) -> dict[str, Any]:
 
 
 def body_rows(vote: Vote, job: xr.Dataset) -> list[dict[str, Any]]:
-    """For each body of the rule, its voters with weight and its share of all power."""
-    rows = []
+    """For each body of the rule, its listed voters with weight and its share of all power."""
+    rows, are_listed = [], ~vote.voters.marks("are_unlisted")
     thresholds = list(vote.rule.root().thresholds())
     for body in dict.fromkeys(
         each.body for each in thresholds if each.body and "normalized" in job
@@ -153,7 +153,8 @@ def body_rows(vote: Vote, job: xr.Dataset) -> list[dict[str, Any]]:
             {"power": job["normalized"].values[is_inside].sum(), "power_error": error}
         )
         rows.append(
-            {"body": body, "voters": int(np.any(members, axis=0).sum())} | json_values(power)
+            {"body": body, "voters": int(np.any(members, axis=0)[are_listed].sum())}
+            | json_values(power)
         )
     return rows
 

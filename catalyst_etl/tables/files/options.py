@@ -21,6 +21,7 @@ REFORMS = ("minimum", "cap")  # options of `ingest` and `refresh`, and of no rea
 FLAGS = ("skip_blank", "complete", "skip_polls", "one_vote_each")
 # True while the holders of some ballots are read. A plain flag would then apply to the ballots.
 FOR_HOLDERS = ContextVar("for_holders", default=False)
+DATE = re.compile(r"\d{4}-\d\d(-\d\d)?")
 _FILTER = re.compile(r"(?s)\s*(.+?)\s*(!=|<=|>=|==?|<|>)\s*(.*?)\s*")
 
 
@@ -38,8 +39,12 @@ class Filter(NamedTuple):
                 f"where must be a column, one of = != < <= > >=, and a value, not {text!r}. "
                 "An example is status=active."
             )
-        if parts[2][0] in "<>" and not re.fullmatch(r"-?\d+(\.\d+)?(e[+-]?\d+)?", parts[3]):
-            raise InputError(f"where compares numbers with {parts[2]}, and {parts[3]!r} is none.")
+        is_number = re.fullmatch(r"-?\d+(\.\d+)?(e[+-]?\d+)?", parts[3])
+        if parts[2][0] in "<>" and not (is_number or DATE.fullmatch(parts[3])):
+            raise InputError(
+                f"where compares numbers with {parts[2]}, and {parts[3]!r} is none. It also "
+                "compares dates, which are written as 2024-01-31."
+            )
         return cls(parts[1], parts[2].replace("==", "="), parts[3])
 
     def __str__(self) -> str:

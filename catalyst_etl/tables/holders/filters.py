@@ -12,10 +12,11 @@ from whalepower.catalyst_etl.tables.common import words
 from whalepower.catalyst_etl.tables.common.cells import are_blank
 from whalepower.catalyst_etl.tables.common.columns import Columns
 from whalepower.catalyst_etl.tables.common.ids import are_among, folded
+from whalepower.catalyst_etl.tables.common.labels import are_in_time, labels_of
 from whalepower.catalyst_etl.tables.files import InputFile, option, quoted
 from whalepower.catalyst_etl.tables.files.amounts import STORED_FRACTION, listed
 from whalepower.catalyst_etl.tables.files.frames import encode
-from whalepower.catalyst_etl.tables.files.options import Filter
+from whalepower.catalyst_etl.tables.files.options import DATE, Filter
 from whalepower.catalyst_etl.tables.holders.chains import are_predefined, without_a_vote
 from whalepower.catalyst_etl.tables.holders.columns import HolderColumns
 from whalepower.errors import InputError
@@ -97,7 +98,10 @@ def failing(cells: pl.Series, tests: list[Filter], place: str) -> tuple[pl.Serie
     wanted = [typed[test] for test in tests if test.relation == "="]
     passes = lower.is_in(wanted) | (not wanted)
     for test in tests:
-        if compare := _COMPARISONS.get(test.relation):
+        compare = _COMPARISONS.get(test.relation)
+        if compare and DATE.fullmatch(test.value):
+            passes &= compare(_dates(text, test, place).str.head(len(test.value)), test.value)
+        elif compare:
             numbers = text.cast(pl.Float64, strict=False)
             if len(others := text.filter(numbers.is_null() & (text != ""))):
                 raise InputError(
@@ -116,6 +120,18 @@ def failing(cells: pl.Series, tests: list[Filter], place: str) -> tuple[pl.Serie
         elif test.relation == "!=":
             passes &= lower != typed[test]
     return ~passes, f"not {', '.join(map(str, tests))}"
+
+
+def _dates(text: pl.Series, test: Filter, place: str) -> pl.Series:
+    """Each cell as 2024-01-31, so that they compare as text."""
+    labels, positions = labels_of(text)
+    if not (isinstance(labels[0], str) and are_in_time(labels)):
+        raise InputError(
+            f"{place}: {option('where', str(test))} compares dates, and not every cell of that "
+            "column is plainly one. Write each as 2024-01-31, or use = or != for it.",
+            option="where",
+        )
+    return pl.Series(labels).gather(positions)
 
 
 def _note_statuses(counted: pl.DataFrame, statuses: dict[str, str], file: InputFile) -> None:
