@@ -10,7 +10,7 @@ import xarray as xr
 
 from whalepower.analysis.over_periods import stacked
 from whalepower.analysis.power import result_of
-from whalepower.analysis.result import find_result
+from whalepower.analysis.result import NOTABLE_GAP, find_result
 from whalepower.core.model import NAMED_MODELS, Model
 from whalepower.core.parameters import OF_MODEL, OF_RULE, PARAMETERS, Parameter
 from whalepower.core.periods import Label, Periods
@@ -58,7 +58,6 @@ _ACCURACY = Field(
 )
 # Where the largest holder decides fewer votes than one in a million, hardly any vote is close.
 _LOG10_RARE = -6
-_NOTABLE_GAP = 0.02  # in a share of all power
 _CACHED_GAMES = 24  # of up to about 15 MB each, for 50,000 voters at all of `QUOTAS`
 _CACHED_HISTORIES = 8  # each has a game at one quota for every period
 # A column of periods that has one of these names is called "period" in the URL.
@@ -280,7 +279,7 @@ def _caption(name: str, setting: Setting, rule: Rule, model: Model) -> str:
 def _warnings(game: xr.Dataset, *, is_refined: bool) -> Iterator[str]:
     remedy = "Refining did no better" if is_refined else "Set Accuracy to Refined"
     yield from rough_note(game["error"].values, remedy)
-    if (gap := game["gap"].max().item()) > _NOTABLE_GAP:
+    if (gap := game["gap"].max().item()) > NOTABLE_GAP:
         yield (
             "power depends on how the unlisted stake is divided. If it is held by as few as it can "
             f"be, a holder's share of all power differs by up to {100 * gap:.0f} points"

@@ -81,6 +81,9 @@ class HolderColumns(Columns):
         if self.total is not None:
             return [self.total]
         shares = [at for at in self.of_kind(Kind.NUMBERS) if self.has_shares(at)]
+        if "seats" in header_name(self.stake_header):
+            # Seats follow a party's share of the votes, of which some went to parties with none.
+            shares = [at for at in shares if "seat" in self.names[at]]
         found = self.matching(words.ALL_STAKE) + shares if self.header.is_real else shares
         return [at for at in found if at != self.voter and not words.is_of_another(self.names[at])]
 

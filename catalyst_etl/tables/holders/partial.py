@@ -75,9 +75,11 @@ def _gap(
 ) -> Fraction | None:
     """A total may count the rows that were set aside, or leave out some or all of them."""
     rows, is_in = rows.filter(total.covers), pl.col("reason").is_null()
-    digits = rows["amount"].str.extract(r"\.(\d+)").str.len_bytes().max()
-    rounding = min(rows.height / 2 / 10 ** int(str(digits)), _MAX_ROUNDING) if digits else 0
-    slack = total.slack + _FLOAT_ERROR * total.amount * bool(digits) + rounding
+    slack = total.slack
+    # Displayed fractions are rounded, so their sum may be off by half a last digit a row.
+    if (digit := _last_digit(rows["amount"])) < 1:
+        slack += min(rows.height * digit / 2, _MAX_ROUNDING * total.amount)
+        slack += _FLOAT_ERROR * total.amount
     counted = True, is_in | ~pl.col("name").str.contains(_ALWAYS_ABSTAIN), is_in
     gaps = [total.amount - _sum(rows.filter(each)["amount"]) for each in counted]
     if any(abs(gap) <= slack for gap in gaps):
@@ -199,7 +201,7 @@ def _of_shares(rows: pl.DataFrame, at: int, columns: HolderColumns) -> Iterator[
     # A cell such as "<0.1" or "n/a" says nothing of the total.
     is_blank = ~bare.str.contains(_PLAIN_PART).fill_null(False)
     plain = amounts.parse(bare.set(is_blank, "0"), columns.grid.places(rows), [], decimal=".")
-    digit = 10.0 ** -int(str(plain.str.extract(r"\.(\d*[1-9])").str.len_bytes().max() or 0))
+    digit = _last_digit(plain)
     table = rows.select("amount", "reason", part=plain, stake=pl.col("amount").cast(pl.Float64))
     kept = table.filter(pl.col("reason").is_null(), ~is_blank)
     largest = kept.filter(pl.col("part").str.contains("[1-9]")).top_k(_LARGEST, by="stake")
@@ -215,7 +217,7 @@ def _of_shares(rows: pl.DataFrame, at: int, columns: HolderColumns) -> Iterator[
     # A spreadsheet keeps 40% as 0.4, so small numbers may mean either.
     may_be_of_one = not has_signs and _sum(kept["part"]) <= 1 + kept.height * digit
     is_percent = has_signs or words.names_percent(columns.names[at]) or not may_be_of_one
-    are_whole = not rows["amount"].str.contains(r"\.\d*[1-9]").any()
+    are_whole = _last_digit(rows["amount"]) == 1
     for whole in [100] * is_percent + [1] * may_be_of_one:
         amount = Fraction(round(unit * whole) if are_whole else f"{float(unit * whole):.12g}")
         error = min(largest.height * digit / 2 / parts, _PERCENT_ROUNDING / 100)
@@ -241,6 +243,11 @@ def _amounts(
         remedy=lambda _: remedy,
     )
     return list(map(Fraction, plain.head(len(texts))))
+
+
+def _last_digit(plain: pl.Series) -> float:
+    """The worth of the finest digit that any of these numbers has, or 1 if all are whole."""
+    return 10.0 ** -max(plain.str.extract(r"\.(\d*[1-9])").str.len_bytes().drop_nulls(), default=0)
 
 
 def _sum(plain: pl.Series) -> Fraction:

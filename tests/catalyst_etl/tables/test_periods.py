@@ -166,6 +166,8 @@ def test_a_partial_list_has_its_total(read, content, options, total):
         "pool,stake,saturation %\na,10,5\nb,60,30\n",
         "holder,stake,% change\na,10,5\nb,20,-3\n",
         "holder,stake,% of votes,% of supply\na,10,25,5\nb,30,75,15\n",
+        "party,seats,%\na,60,54\nb,40,36\n",
+        "holder,stake,total\na,3333.3,10000\nb,3333.3,10000\nc,3333.3,10000\n",
         "holder,stake,total\na,40,45\nb,19,20\n",
         "holder,stake\na,0.33\nb,0.33\nc,0.33\nTotal,0.99\n",
         {"total": 2, "holders": [{"id": "a", "balance": 0.4}, {"id": "b", "balance": 0.6}]},
