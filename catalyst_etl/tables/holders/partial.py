@@ -8,6 +8,7 @@ import polars as pl
 
 from whalepower.catalyst_etl.tables.common import words
 from whalepower.catalyst_etl.tables.common.cells import are_blank
+from whalepower.catalyst_etl.tables.common.keys import canonical_keys
 from whalepower.catalyst_etl.tables.common.pages import fields_beside
 from whalepower.catalyst_etl.tables.files import InputFile, amounts, header_name, option, quoted
 from whalepower.catalyst_etl.tables.files.options import Remedy
@@ -52,6 +53,7 @@ def unlisted_stake(
         return rows, Fraction(0), ""
     is_rest = rows.select(IS_OPEN & pl.col("name").str.contains(_THE_REST)).to_series()
     own = rows.with_columns(is_rest=is_rest).filter(~pl.col("is_other")).drop_nulls("amount")
+    own = without_repeats(own, file)
     find = _given if is_given else _shown
     found = [
         (gap, total)
@@ -68,6 +70,15 @@ def unlisted_stake(
         gap += _sum(own.filter("is_rest")["amount"])
         source = source or f"the row {quoted(rows['name'].filter(is_rest)[0])}"
     return file.set_aside(rows, is_rest, "it stands for unlisted holders"), gap, source
+
+
+def without_repeats(rows: pl.DataFrame, file: InputFile) -> pl.DataFrame:
+    """The rows that `duplicates` will set aside repeat a holding, so no total counts them."""
+    keep = file.options.duplicates
+    if keep not in ("first", "last"):
+        return rows
+    holder = pl.struct(pl.lit(canonical_keys(rows["name"])), "reason")
+    return rows.filter(holder.is_first_distinct() if keep == "first" else holder.is_last_distinct())
 
 
 def _gap(

@@ -121,7 +121,8 @@ def _with_unlisted(
         own, rest, source = partial.unlisted_stake(own, totals_row, columns, file)
         parts.append(own)
         if rest:
-            listed = own.filter(pl.col("reason").is_null())["amount"].cast(pl.Float64).sum()
+            kept = partial.without_repeats(own, file).filter(pl.col("reason").is_null())
+            listed = kept["amount"].cast(pl.Float64).sum()
             unlisted[period], sources[source] = rest, None
             shares.append(float(rest / (rest + Fraction(listed))))
     if shares:
