@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -136,7 +137,9 @@ def report(
     if is_fetched := is_download(file):
         ballots = ballots or file
     # The count of real ballots reads its own quorum, and a rule that may differ by proposal.
-    named = one_rule(rule) if ballots else rule
+    named = one_rule(rule) if ballots or rule is None else Rule(rule)
+    if named is not None:  # The page must not show the folder of a rule file.
+        named = named.with_tree(replace(named.tree, name=Path(named.tree.name).name))
     one_quorum = PARAMETERS["quorum"].read(quorum) if quorum and not ballots else None
     asked = Asked(
         Rule(0.5 if named is None else named, strict=strict, quorum=one_quorum),
@@ -176,7 +179,9 @@ def report(
 
         _say_that_it_takes_a_while()
         how = as_meanings(choice or []), as_options(ballot_option or [])
-        votes = BallotFile(ballots, rule, quorum, *how) if ballots else None
+        votes = (
+            BallotFile(ballots, rule if named is None else named, quorum, *how) if ballots else None
+        )
         read_options |= {"unit": scale, "fund": fund[0] if fund else None}
         page = report(from_files(file, asked, votes, **read_options), trials, chosen, title)
     check_page(output)  # again, since the work may have taken minutes

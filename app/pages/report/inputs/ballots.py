@@ -47,11 +47,11 @@ def read_ballots(
     """
     readings = table.latest.readings if table else ()
     excluded = [name for each in readings for name in each.excluded]
-    how = {"choices": choices, "holder_options": None, "fund": None} | options
+    how: dict[str, Any] = {"choices": choices, "holder_options": None, "fund": None} | options
     read = partial(read_with_account, path, excluded, tree, **how)
-    if table and is_download(path) and open_download(path).holders:
-        return read(holders=table), False
     try:
+        if table and is_download(path) and open_download(path).holders:
+            return read(holders=table), False
         if table and len(table.each) > 1:
             # Ballots that have weights can be counted even if their periods are not known.
             with suppress(InputError, NoWeights):

@@ -20,6 +20,8 @@ from whalepower.catalyst_etl import (
     what_to_read,
 )
 from whalepower.catalyst_etl.electorates import periods_for
+from whalepower.core.bodies import DREPS
+from whalepower.core.electorate import Electorate
 from whalepower.core.parameters import PARAMETERS
 from whalepower.core.periods import Periods
 from whalepower.core.rule import Rule
@@ -70,26 +72,29 @@ def _from_download(
     download, is_own = open_download(path), votes.path == path
     holders = read_download(path, asked.tree, options, for_ballots=True)
     if is_own and pl.read_parquet(download.ballots, n_rows=1).is_empty():
-        rule = replace(asked, rule=_rule_of_models(asked, votes))
-        subject = table.from_table(path, _for_models(holders, rule), rule)
-        subject.quotas = tuple(dict.fromkeys(asked.quotas)) or (None,)
-        lead = "No vote has finished yet."
-        subject.cautions.append(with_lead(lead, _RULE_ASSUMED * (not asked.tree)))
+        detail = _RULE_ASSUMED * (not asked.tree)
+        asked = replace(asked, rule=_rule_of_models(asked, votes))
+        holders = holders.changed(partial(ballots.under_rule, tree=asked.rule.tree))
+        subject = table.from_table(path, periods_for(holders, asked.rule, asked.owners), asked)
+        table.add_quotas(subject, asked, ())
+        subject.cautions.append(with_lead("No vote has finished yet.", detail))
         return subject
     # Only Cardano's tables have those who did not vote.
     counted = holders if download.holders else None
     tests = options.get("where") or []
-    of_holders = [
-        each for each in tests if not each.lstrip().casefold().startswith(f"{holders.by}")
-    ]
+    of_holders = [each for each in tests if not each.lstrip().casefold().startswith("epoch")]
     if counted and of_holders != tests:
         # The epochs that are chosen for the page do not change the stakes of a real vote.
         counted = read_download(path, asked.tree, options | {"where": of_holders}, for_ballots=True)
+    changes = [votes.rule is not None, votes.quorum, votes.options, asked.quotas, asked.rule.strict]
+    changes += [of_holders, options.get("drop"), options.get("total")]
+    if is_own and counted and asked.tree and not asked.tree.bodies:
+        votes = replace(votes, options={"where": f"body={DREPS}"} | votes.options)
     subject = _with_ballots(path, holders, counted, asked, votes, options)
     if not download.holders:
         subject.assumptions.append("The holders are those who voted, each at their latest weight.")
-    if is_own and (votes.rule or votes.quorum or asked.quotas or asked.rule.strict):
-        lead = "The ballots are counted under the rule, quota or quorum that was given."
+    if is_own and any(changes):
+        lead = "The ballots are counted under the options that were given."
         subject.cautions.append(with_lead(lead, "So the real results may differ."))
     return subject
 
@@ -98,11 +103,6 @@ def _rule_of_models(asked: table.Asked, votes: BallotFile) -> Rule:
     """For Cardano, where no real vote has a rule that can pass."""
     quorum = PARAMETERS["quorum"].read(votes.quorum) if votes.quorum else None
     return Rule(asked.tree or _USUAL_RULE, strict=asked.rule.strict, quorum=quorum)
-
-
-def _for_models(holders: Periods, asked: table.Asked) -> Periods:
-    owned = periods_for(holders, asked.rule, asked.owners)
-    return owned.changed(partial(ballots.under_rule, tree=asked.rule.tree))
 
 
 def _with_ballots(
@@ -122,6 +122,8 @@ def _with_ballots(
     checked = Ballots.of(cast.ballots)
     voters = holders or Periods.one(ballots.as_voters(checked, unit))
     table.check_unit(voters.latest, unit)
+    owned = periods_for(counted or voters, asked.rule, asked.owners).each.values()
+    owners = {wallet: owner for each in owned for wallet, owner in (each.owners or {}).items()}
     if counted and has_weights:
         is_complete = bool(read_options.get("complete"))
         cautions += ballots.compare_with_table(
@@ -146,18 +148,22 @@ def _with_ballots(
         cautions.append(with_lead("No finished vote had a rule that can pass.", _RULE_ASSUMED))
     is_plain = not (rule.tree.name or rule.tree.bodies)
     quotas = asked.quotas or ([float(rule.root().main.quota or 0)] if is_plain else [])
-    asked = replace(asked, rule=rule)
-    voters = voters.changed(partial(ballots.in_bodies, count=count, tree=rule.tree))
-    subject = table.from_table(path, _for_models(voters, asked), asked)
+
+    def for_models(own: Electorate) -> Electorate:
+        own = ballots.under_rule(ballots.in_bodies(own, count, rule.tree), rule.tree)
+        known = {name: owners[name] for name in own.names or () if name in owners}
+        return replace(own, owners=known or None)
+
+    subject = table.from_table(path, voters.changed(for_models), replace(asked, rule=rule))
     subject.quotas = tuple(dict.fromkeys(quotas)) or (None,)
+    if counted and len(counted.each) > 1:
+        subject.cautions[0] += f" Each real vote is counted in its own {counted.by}."
     if holders is None:
         subject.assumptions.append("The holders are those who voted, each with their mean weight.")
     if is_plain and quota is None and "quota" not in count.rules.stated:
         detail = "The page assumes that a proposal needs more Yes than No."
         subject.cautions.append(with_lead("No quota was given.", detail))
         subject.origin = "assumed"
-    owned = periods_for(counted or voters, rule, asked.owners).each.values()
-    owners = {wallet: owner for each in owned for wallet, owner in (each.owners or {}).items()}
     ballots.add_ballots(subject, votes.path, cast, count, owners)
     subject.cautions += cautions
     return subject

@@ -71,7 +71,11 @@ def from_table(path: Path, periods: Periods, asked: Asked) -> Subject:
     are_named = any(name != str(at) for at, name in enumerate(names, 1))
     coin = asked.coin or (coin_of(voters.unit) if voters.unit else "")
     add_voters(subject, voters, asked, coin=coin, are_named=are_named)
-    subject.small_periods = [*reading.small_periods]
+    subject.small_periods = [
+        label
+        for label in periods.each
+        if any(label in each.small_periods for each in voters.readings)
+    ]
     subject.cautions[:0] = [*_on_periods(periods, subject.small_periods), *_on_unlisted(subject)]
     return subject
 

@@ -26,8 +26,8 @@ def subtitle(subject: Subject) -> str:
         return "A margin is the Yes stake that a winner had to spare."
     total = holders.short_amount(holders.coins.sum())
     whole = f"of {holders.short_amount(holders.total)}" if holders.unlisted else "in all"
-    bodies = sorted(set(vote.voters.marks("bodies")[holders.places]) & {*vote.rule.tree.bodies})
-    among = f" among the {listed(bodies)}," if bodies else ""
+    bodies = sorted(set(vote.voters.marks("bodies")[holders.places]))
+    among = f" among the {listed(bodies)}," * all(bodies)
     size = f"{count(len(holders), holders.noun)}{among} with {total} {whole}."
     if vote.rule.tree.name or (not vote.is_one_quota and len(subject.quotas) == 1):
         is_changed = vote.rule.root(subject.quotas[0]) != vote.rule.tree.root

@@ -73,7 +73,7 @@ def write_periods(page: Page, study: Study) -> None:
     found = dict(zip(periods.each, solved, strict=True))
     quota = percent(study.main.quota or study.vote.quotas.item(0))
     basis = f"That is by {SHAPLEY_SHUBIK}, at a quota of {quota}."
-    if root.parts:
+    if not study.vote.is_one_quota:
         alone = in_words(root.main, study.holders.units)
         basis = f"That is by {SHAPLEY_SHUBIK}, and by the rule's main test alone: {alone}."
     if any(each.holders.unlisted for each in solved):
@@ -117,13 +117,18 @@ def _trend(
 
 
 def _draw(page: Page, result: xr.Dataset) -> None:
-    def draw(what: str, caption: str) -> None:
+    def draw(what: str, caption: str, **labels: str) -> None:
         plot = over_time(result, what, holders=HOLDERS_DRAWN)
-        page.plot(plot.opts(title="", toolbar=None, height=_PLOT_HEIGHT), caption=caption)
+        page.plot(plot.opts(title="", toolbar=None, height=_PLOT_HEIGHT, **labels), caption=caption)
 
-    draw("power", "The largest holders by their mean share of stake, wherever they are listed.")
+    draw(
+        "power",
+        "The largest holders by their mean share of stake, wherever they are listed.",
+        ylabel="Share of the power",
+    )
     with page.folded("Power over stake, and concentration, over time"):
-        draw("ratio", "Above the grey line a holder has more power than stake.")
+        above = "Above the grey line a holder has more power than stake."
+        draw("ratio", f"{above} A ratio of 0 is drawn at the foot of the axis.")
         draw("concentration", "The fewer it takes, the more concentrated it is.")
 
 
