@@ -29,6 +29,17 @@ def subtitle(subject: Subject) -> str:
     bodies = sorted(set(vote.voters.marks("bodies")[holders.places]))
     among = f" among the {listed(bodies)}," * all(bodies)
     size = f"{count(len(holders), holders.noun)}{among} with {total} {whole}."
+    if len(bodies) > 1 and vote.rule.tree.bodies:
+        # The same coin may count in two bodies, so their stakes have no true total.
+        of_holder = vote.voters.marks("bodies")[holders.places]
+        totals = [
+            f"{holders.short_amount(holders.coins[of_holder == body].sum())} among the {body}"
+            for body in bodies
+        ]
+        size = (
+            f"{count(len(holders), holders.noun)}, with {listed(totals)}. A share of stake is of "
+            "those amounts together, and a ratio is within the holder's own body."
+        )
     if vote.rule.tree.name or (not vote.is_one_quota and len(subject.quotas) == 1):
         is_changed = vote.rule.root(subject.quotas[0]) != vote.rule.tree.root
         described = "" if is_changed else vote.rule.tree.description.partition(". ")[0]
