@@ -50,7 +50,8 @@ def _named(cells: pl.Series) -> pl.Series:
 
 def _in_period(rows: pl.DataFrame, ids: pl.Series) -> pl.Series:
     """The ids that are not null, so that two are equal only within one period."""
-    return (rows["period"].cast(pl.String) + " " + ids).drop_nulls()
+    is_one = rows["period"].min() == rows["period"].max()
+    return (ids if is_one else rows["period"].cast(pl.String) + " " + ids).drop_nulls()
 
 
 def note_unnamed(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> None:

@@ -91,8 +91,12 @@ def _gap(
     if (digit := _last_digit(rows["amount"])) < 1:
         slack += min(rows.height * digit / 2, _MAX_ROUNDING * total.amount)
         slack += _FLOAT_ERROR * total.amount
-    counted = True, is_in | ~pl.col("name").str.contains(_ALWAYS_ABSTAIN), is_in
-    gaps = [total.amount - _sum(rows.filter(each)["amount"]) for each in counted]
+    is_option = pl.col("is_option") | ~is_in
+    abstaining = rows.filter(is_option & pl.col("name").str.contains(_ALWAYS_ABSTAIN))
+    rest = total.amount - _sum(rows.filter(is_in)["amount"])
+    of_all = rest - _sum(rows.filter(~is_in)["amount"])
+    of_kept = rest + _sum(abstaining.filter(is_in)["amount"])
+    gaps = [of_all, of_all + _sum(abstaining["amount"]), of_kept]
     if any(abs(gap) <= slack for gap in gaps):
         return Fraction(0)
     if gaps[-1] < 0 and is_given:
@@ -258,11 +262,14 @@ def _amounts(
 
 def _last_digit(plain: pl.Series) -> float:
     """The worth of the finest digit that any of these numbers has, or 1 if all are whole."""
-    return 10.0 ** -max(plain.str.extract(r"\.(\d*[1-9])").str.len_bytes().drop_nulls(), default=0)
+    fractions = plain.str.splitn(".", 2).struct[1].str.strip_chars_end("0")
+    return 10.0 ** -max(fractions.str.len_bytes().drop_nulls().unique(), default=0)
 
 
 def _sum(plain: pl.Series) -> Fraction:
     if plain.is_empty():
         return Fraction(0)
     units, decimals = amounts.as_units(plain)
-    return Fraction(sum(map(int, units)), 10**decimals)
+    narrow = units.cast(pl.Int64, strict=False)
+    whole = sum(map(int, units)) if narrow.has_nulls() else amounts.exact_sum(narrow)
+    return Fraction(whole, 10**decimals)

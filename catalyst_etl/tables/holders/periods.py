@@ -88,7 +88,8 @@ def _are_several(rows: pl.DataFrame, at: int, columns: HolderColumns) -> bool:
         return True
     if columns.voter is None:
         return size > 1 or (columns.kinds[at] != Kind.DATES and bool(words.PERIOD.fullmatch(name)))
-    return size > 1 and any(_recur(rows, rows[names]) for names in ("name", "as_listed"))
+    kinds = ["name"] + ["as_listed"] * (not rows["name"].equals(rows["as_listed"]))
+    return size > 1 and any(_recur(rows, rows[each]) for each in kinds)
 
 
 def _recur(rows: pl.DataFrame, names: pl.Series) -> bool:

@@ -231,3 +231,10 @@ def test_the_real_histories(shared):
     names = listed["name"].values[:10]
     found, expected = (each["normalized"].sel(name=names) for each in (listed, whole))
     assert found.values == pytest.approx(expected.values, rel=0.005)
+
+
+@pytest.mark.parametrize("rule", [0.67, "cardano-treasury-withdrawal"])
+def test_cardanos_total_leaves_out_the_stake_that_always_abstains(tmp_path, rule):
+    rows = "drep_id,stake,total\ndrep_always_abstain,90,80\ndrep1,40,80\ndrep2,20,80\n"
+    result = wp.power(write(tmp_path / "dreps.csv", rows), rule, "banzhaf")
+    assert result["share"].sel(name="drep1") == pytest.approx(0.5)
