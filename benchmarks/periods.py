@@ -1,8 +1,8 @@
 """A history in one call, beside a call for each period: `python benchmarks/periods.py [HISTORY]`.
 
 HISTORY has the columns `date,member,vp`. By default it is Decentraland's, from the shared folder.
-Each figure is the least CPU time of three runs, and is printed as a ratio beside its target. Ten
-times the periods are the same history again and again, under later dates. Takes about ten minutes.
+Each figure is the least CPU time of up to three runs, and is printed as a ratio. Ten times the
+periods are the same history again and again, under later dates. Takes about three minutes.
 """
 
 import os
