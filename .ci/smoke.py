@@ -72,9 +72,13 @@ def export() -> None:
 
 def draw() -> None:
     results = wp.open("fund.zarr")
+    dates = ["2030-01-01"] * 2 + ["2030-02-01"] * 2
+    history = wp.power(
+        pl.DataFrame({"date": dates, "voter": [*"abab"], "stake": [5, 3, 4, 4]}), 0.6
+    )
     hv.renderer("matplotlib")
     for name in sorted({*wp.plot.__all__} - {"replays"}):  # which draws ballots, and no store
-        plot = getattr(wp.plot, name)(results)
+        plot = getattr(wp.plot, name)(history if name == "over_time" else results)
         assert hv.render(plot, backend="bokeh").renderers, name
         assert hv.render(plot, backend="matplotlib").axes, name
     command("report --fund 15 --data data --output report.html")
