@@ -52,7 +52,7 @@ def warn_of(download: Download, path: PathLike) -> list[str]:
 
 
 def refuse_if_no_ballots(download: Download, path: PathLike) -> None:
-    if pl.read_parquet(download.ballots, n_rows=1).is_empty():
+    if not download.has_ballots:
         raise InputError(
             " ".join([f"{path} has no ballot on a finished vote of Yes and No.", *download.notes])
         )

@@ -76,12 +76,14 @@ def read_periods(
     reading = Reading(
         found.description, notes, file.rows_set_aside, file.excluded, looks_like, file.small_periods
     )
-    holdings = [] if found.holdings is None else found.holdings.partition_by("period")
+    holdings = []
+    if for_ballots and found.holdings is not None:
+        holdings = found.holdings.partition_by("period")
     each = {}
     for at, (label, (voters, unlisted)) in enumerate(found.periods.items()):
         names = voters["voter"].to_list()
         stakes = as_stakes(voters["stake"].to_numpy(), names)
-        if for_ballots and holdings and (stakes.dtype.kind == "f" or unlisted):
+        if holdings and (stakes.dtype.kind == "f" or unlisted):
             sums = amounts.exact_sums(holdings[at]["voter"], holdings[at]["amount"])
             stakes = np.array(list(map(Decimal, sums)), object)
         listed = Electorate(

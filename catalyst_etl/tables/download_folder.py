@@ -13,6 +13,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from whalepower.errors import InputError
 from whalepower.output import atomic_write
 
@@ -40,6 +42,10 @@ class Download:
     proposals: Path
     holders: dict[str, Path]
     notes: list[str]
+
+    @property
+    def has_ballots(self) -> bool:
+        return not pl.read_parquet(self.ballots, n_rows=1).is_empty()
 
 
 @dataclass(frozen=True)

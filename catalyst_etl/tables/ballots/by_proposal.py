@@ -80,8 +80,8 @@ def has_column(table: Any, name: str) -> bool:
 
 def role_named(name: str) -> Role:
     """That of a period's column: its header, or else one that has its words, as "end epoch" has."""
-    words = re.escape(header_name(name))
-    return Role(words, f"(.* )?{words}( .*)?", "period")
+    header = re.escape(header_name(name))
+    return Role(header, f"(.* )?{header}( .*)?", "period")
 
 
 def _grids(table: Any, name: str) -> tuple[list[CellGrid], str]:

@@ -150,7 +150,7 @@ def without_loss(plain: pl.Series) -> pl.Series:
     integers = _streamed(plain, pl.first().str.replace(r"\.0*$", "").cast(pl.Int64, strict=False))
     if not integers.has_nulls() and exact_sum(integers) <= INT64_MAX:
         return integers
-    places, decimals = _widths(plain)
+    places, decimals = digit_counts(plain)
     printed = pl.first().cast(pl.Float64).cast(pl.String)
     fit_floats = (_significant(printed) == _significant(pl.first())).all()
     if decimals and _streamed(plain, fit_floats).item():
@@ -165,7 +165,7 @@ def as_units(plain: pl.Series) -> tuple[pl.Series, int]:
 
     They are Int128 if they fit. Otherwise they are digits of one length, which sort as numbers do.
     """
-    places, decimals = _widths(plain)
+    places, decimals = digit_counts(plain)
     digits, width = _WHOLE + _FRACTION.str.pad_end(decimals, "0"), places + decimals
     units = digits.cast(pl.Int128) if width <= _INT128_DIGITS else digits.str.zfill(width)
     return _streamed(plain, units), decimals
@@ -237,7 +237,7 @@ def _streamed(cells: pl.Series, expression: pl.Expr) -> pl.Series:
     return query.collect(engine="streaming").to_series()
 
 
-def _widths(plain: pl.Series) -> tuple[int, int]:
+def digit_counts(plain: pl.Series) -> tuple[int, int]:
     """The most digits before the point, and after it."""
     widths = pl.struct(
         places=_WHOLE.str.len_bytes().max(), decimals=_FRACTION.str.len_bytes().max()

@@ -64,14 +64,15 @@ def _is_keyed_by_period(document: dict[str, Any], by: str | None) -> bool:
         return False
     if not (all(map(_NUMBERED.fullmatch, document)) or kind_of([*document]) == Kind.DATES):
         # Other keys are tokens if `by` says so, and names nothing inside the tables.
+        if not words.TOKEN.fullmatch(header_name(by or "")):
+            return False
         tables = [next(tables_in(each), None) for each in document.values()]
         records = [each.records[0] for each in tables if each and each.path == ROOT]
         are_flat = all(
             isinstance(each, dict) and all(map(_is_plain, each.values())) and by not in each
             for each in records
         )
-        is_token = words.TOKEN.fullmatch(header_name(by or ""))
-        if not (is_token and are_flat and len(records) == len(document) > 1):
+        if not (are_flat and len(records) == len(document) > 1):
             return False
     if isinstance(first, list):
         return isinstance(first[0], list | dict)

@@ -14,6 +14,7 @@ from whalepower.catalyst_etl.tables.files import InputFile, amounts, header_name
 from whalepower.catalyst_etl.tables.files.options import Remedy
 from whalepower.catalyst_etl.tables.holders.columns import HolderColumns
 from whalepower.catalyst_etl.tables.holders.filters import IS_OPEN
+from whalepower.catalyst_etl.tables.holders.summaries import FLOAT_ERROR, MAX_ROUNDING
 from whalepower.errors import InputError
 from whalepower.typed_numbers import PERCENT_SIGN
 
@@ -24,8 +25,6 @@ _THE_REST = (
 )
 _PLAIN_PART = r"^[0-9]{1,3}(\.[0-9]{1,30})?([eE](0|-[0-9]{1,2}))?$"
 _ALWAYS_ABSTAIN = r"(?i)abstain$"
-_FLOAT_ERROR = 1e-12  # the part by which a sum of floats may miss its total
-_MAX_ROUNDING = 1e-3  # the largest part by which a sum of rounded amounts may miss it
 _PERCENT_ROUNDING = 1  # by how much rounded percentages may miss 100
 # A column gives each holder's part of one total if so many of its rows do, this nearly.
 _FITTING_ROWS = 0.9
@@ -54,10 +53,10 @@ def unlisted_stake(
     is_rest = rows.select(IS_OPEN & pl.col("name").str.contains(_THE_REST)).to_series()
     own = rows.with_columns(is_rest=is_rest).filter(~pl.col("is_other")).drop_nulls("amount")
     own = without_repeats(own, file)
-    find = _given if is_given else _shown
+    totals = _given(own, columns, file) if is_given else _shown(own, totals_row, columns, file)
     found = [
         (gap, total)
-        for total in (find(own, totals_row, columns, file) if own.height else ())
+        for total in (totals if own.height else ())
         if (gap := _gap(own, total, columns, is_given=is_given)) is not None
     ]
     gap, source = Fraction(0), ""
@@ -89,8 +88,8 @@ def _gap(
     slack = total.slack
     # Displayed fractions are rounded, so their sum may be off by half a last digit a row.
     if (digit := _last_digit(rows["amount"])) < 1:
-        slack += min(rows.height * digit / 2, _MAX_ROUNDING * total.amount)
-        slack += _FLOAT_ERROR * total.amount
+        slack += min(rows.height * digit / 2, MAX_ROUNDING * total.amount)
+        slack += FLOAT_ERROR * total.amount
     is_option = pl.col("is_option") | ~is_in
     abstaining = rows.filter(is_option & pl.col("name").str.contains(_ALWAYS_ABSTAIN))
     rest = total.amount - _sum(rows.filter(is_in)["amount"])
@@ -116,7 +115,7 @@ def _refuse_if_unclear(
     rivals = [
         each
         for each in found
-        if abs(each.amount - total.amount) > each.slack + _MAX_ROUNDING * total.amount
+        if abs(each.amount - total.amount) > each.slack + MAX_ROUNDING * total.amount
     ]
     listed = _sum(rows["amount"])
     # Coins that nobody has delegated are no voters.
@@ -133,9 +132,7 @@ def _refuse_if_unclear(
         )
 
 
-def _given(
-    rows: pl.DataFrame, _: str | None, columns: HolderColumns, file: InputFile
-) -> Iterator[Total]:
+def _given(rows: pl.DataFrame, columns: HolderColumns, file: InputFile) -> Iterator[Total]:
     text, at = file.options.total or "", columns.total
     if at is None:
         beside = fields_beside(columns, file).get(header_name(text), text)
@@ -238,7 +235,7 @@ def _of_shares(rows: pl.DataFrame, at: int, columns: HolderColumns) -> Iterator[
         error = min(largest.height * digit / 2 / parts, _PERCENT_ROUNDING / 100)
         source = columns.listed([at]) + " as parts of 1" * (whole == 1 and is_percent)
         covers = table.select(fits | pl.col("reason").is_null()).to_series() | is_blank
-        yield Total(amount, source, (error + _FLOAT_ERROR) * amount, covers)
+        yield Total(amount, source, (error + FLOAT_ERROR) * amount, covers)
 
 
 def _amounts(
@@ -262,8 +259,8 @@ def _amounts(
 
 def _last_digit(plain: pl.Series) -> float:
     """The worth of the finest digit that any of these numbers has, or 1 if all are whole."""
-    fractions = plain.str.splitn(".", 2).struct[1].str.strip_chars_end("0")
-    return 10.0 ** -max(fractions.str.len_bytes().drop_nulls().unique(), default=0)
+    _, decimals = amounts.digit_counts(plain)
+    return 10.0**-decimals
 
 
 def _sum(plain: pl.Series) -> Fraction:

@@ -56,9 +56,11 @@ def refuse_several(rows: pl.DataFrame, columns: HolderColumns) -> None:
     """Refuse rows that plainly are of several electorates, other than those that `by` parts."""
     rows = rows.filter(pl.col("reason").is_null())
     for at in columns.splitting:
+        if at == columns.by:
+            continue
         own = rows.filter(~are_blank(rows[str(at)])).with_columns(label=str(at))
         sizes = own.group_by("period").agg(pl.col("label").n_unique())["label"]
-        if at == columns.by or (sizes < 2).all() or not _are_several(own, at, columns):
+        if (sizes < 2).all() or not _are_several(own, at, columns):
             continue
         title, labels = columns.title(at), own["label"].unique(maintain_order=True)
         if columns.voter is None and len(labels) == own.height:

@@ -17,8 +17,8 @@ _AVERAGE = r"(?i)^(average|mean|median)\W*$"
 _STATISTIC = r"(?i)^(count|min|max|minimum|maximum)\W*$"
 _OF_THE_LARGEST = r"(?i)\b(top|largest) (\d+|five|ten|twenty)\b|\b\d+ largest\b"
 _FOOTER_ROWS = 10  # how many of the last rows may be notes
-_FLOAT_ERROR = 1e-12  # the share by which a sum of floats may miss a total
-_MAX_ROUNDING = 1e-3  # the largest share by which a sum of rounded amounts may miss it
+FLOAT_ERROR = 1e-12  # the share by which a sum of floats may miss a total
+MAX_ROUNDING = 1e-3  # the largest share by which a sum of rounded amounts may miss it
 _MIN_ROWS_FOR_TOTAL = 4  # with fewer rows, one is too often the sum of the others by chance
 _MIN_TOTAL_DIGITS = 4  # with fewer significant digits, a holder may well have been given half
 _WHOLE = re.compile(r"(?i)\b(all|overall|whole|entire|combined|world|nationwide|totals?)\b")
@@ -64,12 +64,12 @@ def without_totals(
     The amount of a total that is more than its rows comes back too, since the list is then partial.
     """
     value, label = pl.col("amount").cast(pl.Float64), pl.col("voter").fill_null("")
-    is_sum = value.is_close(value.cum_sum().shift(), rel_tol=_MAX_ROUNDING) & ~pl.col("is_kept")
+    is_sum = value.is_close(value.cum_sum().shift(), rel_tol=MAX_ROUNDING) & ~pl.col("is_kept")
     rows = file.set_aside(rows, label.str.contains(_OF_THE_LARGEST) & is_sum, "totals row")
     only_label = label.str.contains(TOTAL + r"(\W+(stake|ada|lovelace|supply|all))*\W*$")
     # Displayed amounts are rounded, so their total may be off by half a last digit a row.
     digit = 10.0 ** -pl.col("amount").str.extract(r"\.(\d+)").str.len_bytes().max().cast(pl.Float64)
-    rounding = (digit * pl.len() / 2).fill_null(0).clip(upper_bound=_MAX_ROUNDING * value)
+    rounding = (digit * pl.len() / 2).fill_null(0).clip(upper_bound=MAX_ROUNDING * value)
     is_holder = ~only_label & ~pl.col("is_other")
     # A total may or may not count the rows that a filter leaves out.
     others, counted = (
@@ -77,7 +77,7 @@ def without_totals(
         for counts in (is_holder, is_holder & pl.col("reason").is_null())
     )
     gap = pl.min_horizontal((value - others).abs(), (value - counted).abs())
-    adds_up = (gap <= _FLOAT_ERROR * value + rounding).fill_null(False)
+    adds_up = (gap <= FLOAT_ERROR * value + rounding).fill_null(False)
     at_an_end = (pl.col("row") == pl.col("row").min()) | (pl.col("row") == pl.col("row").max())
     unnamed = pl.col("voter").is_null() & pl.col("voter").is_not_null().any()
     is_total = only_label | (adds_up & at_an_end & (label.str.contains(TOTAL) | unnamed))

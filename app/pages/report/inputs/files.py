@@ -6,8 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
 from whalepower.analysis.counting.ballots import Ballots
 from whalepower.analysis.decisive import count_of
 from whalepower.catalyst_etl import (
@@ -71,7 +69,7 @@ def _from_download(
 ) -> Subject:
     download, is_own = open_download(path), votes.path == path
     holders = read_download(path, asked.tree, options, for_ballots=True)
-    if is_own and pl.read_parquet(download.ballots, n_rows=1).is_empty():
+    if is_own and not download.has_ballots:
         detail = _RULE_ASSUMED * (not asked.tree)
         asked = replace(asked, rule=_rule_of_models(asked, votes))
         holders = holders.changed(partial(ballots.under_rule, tree=asked.rule.tree))
