@@ -7,12 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from whalepower.core.model import Model
 from whalepower.core.vote import Vote
-from whalepower.kernels.games.formula import join
-from whalepower.kernels.games.options import EXACT, Options
-from whalepower.kernels.games.results import LOG_SMALLEST, Tables
+from whalepower.kernels.games.appeal import Appeal
+from whalepower.kernels.games.formula import ALWAYS, join
+from whalepower.kernels.games.game import Game
+from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, EXACT, NOT_COMPUTED, Options
+from whalepower.kernels.games.results import LOG_SMALLEST, Tables, banzhaf_index
+from whalepower.kernels.games.ties import Quotas
 from whalepower.kernels.solver.compound import solve_rule
-from whalepower.kernels.solver.compound.game import EVERYONE, CompoundGame, Condition, Power
+from whalepower.kernels.solver.compound.game import (
+    EVERYONE,
+    LARGEST_FLOAT_WEIGHT,
+    CompoundGame,
+    Condition,
+    Power,
+)
+from whalepower.kernels.solver.own_chances import solve_quotas
 from whalepower.kernels.solver.progress import progress_if_long
 
 # Up to this many voters, a count of swings survives the trip through its logarithm.
@@ -32,29 +43,53 @@ class Answer(NamedTuple):
     normalized_error: np.ndarray | None = None
 
 
+class Chances(NamedTuple):
+    """A model's values as `Vote.chances` gives them: each is one number, or one for each voter."""
+
+    approval: Any
+    correlation: float
+    abstention: Any
+    turnout: Any
+    slopes: Any
+
+    @classmethod
+    def of(cls, vote: Vote, model: Model) -> "Chances":
+        return cls(*(vote.chances(model, name) for name in cls._fields))
+
+    @property
+    def are_alike(self) -> bool:
+        return not (any(map(np.ndim, self)) or self.slopes)
+
+    @property
+    def have_appeal(self) -> bool:
+        """Whether votes move together, and not by one approval that all voters share."""
+        return bool(np.any(self.slopes) or (self.correlation and np.ndim(self.approval)))
+
+
 def solve_each(
     vote: Vote,
-    chances: list[Any],
+    chances: Chances,
     options: Options,
     seeds: np.ndarray,
     log_chances: np.ndarray | None,
     *,
     progress: bool,
 ) -> Answer:
-    """`chances` are the voters' approval, abstention and turnout, as `Vote.chances` gives them."""
     tables = Tables.empty(vote.shares, len(vote.quotas), keep_voters=True, keep_power=True)
     errors = np.empty((2, *tables.power.shape))
-    answer = Answer(tables, log_chances, *errors)
-    is_coin_toss = options.model.is_coin_toss and not any(map(np.ndim, chances)) and chances[2] == 1
+    answer, voters = Answer(tables, log_chances, *errors), _voters(chances, len(vote.main_rows))
+    is_coin_toss = options.model.is_coin_toss and chances.are_alike and chances.turnout == 1
     bar = progress_if_long(tables.method.size, lambda: int(np.count_nonzero(tables.method)))
     # Zero power is a logarithm of minus infinity, and is meant.
     with bar if progress and tables.method.size > 1 else nullcontext(), np.errstate(all="ignore"):
-        for job in np.ndindex(tables.method.shape):
+        if options.method == "auto" and log_chances is None and shares_quotas(vote, chances):
+            _solve_quotas(answer, vote, voters.with_chances_of(options.model), options)
+        for job in map(tuple, np.argwhere(tables.method == NOT_COMPUTED).tolist()):
             profile = job[0]
             quota = None if vote.rule.quotas is None else vote.quotas[job[1]].item()
             run = partial(solve_rule, options=options, seed=int(seeds[profile]))
             formula, conditions = vote.weighing(profile).conditions(quota)
-            game = _game(formula, list(conditions.values()), chances)
+            game = voters._replace(formula=formula, conditions=dict(enumerate(conditions.values())))
             power = run(game, error_of=partial(_error, vote, profile))
             _record(answer, job, power, _ratios(vote, profile, power), is_coin_toss=is_coin_toss)
             if log_chances is not None:
@@ -63,19 +98,53 @@ def solve_each(
     return answer
 
 
-def _game(formula: Any, conditions: list[Condition], chances: list[Any]) -> CompoundGame:
-    voters = len(conditions[0].is_member)
-    approval, abstention, turnout = (
-        # A further voter takes the last one's chances, which have no bearing on their own power.
-        np.pad(each, (0, voters - len(each)), "edge") if np.ndim(each) else None
-        for each in chances
-    )
-    turnout = np.full(voters, float(chances[2])) if turnout is None else turnout
-    return CompoundGame(formula, dict(enumerate(conditions)), turnout, abstention, approval)
+def shares_quotas(vote: Vote, chances: Chances) -> bool:
+    """Whether the quotas are thresholds on one sum of independent votes, and too large to count."""
+    is_one_sum = vote.is_one_quota and not (np.any(chances.abstention) or chances.correlation)
+    return is_one_sum and not chances.have_appeal and len(vote.main_rows) > ALWAYS_EXACT_VOTERS
+
+
+def _solve_quotas(answer: Answer, vote: Vote, voters: CompoundGame, options: Options) -> None:
+    tables, root, everyone = answer.tables, vote.rule.root(), np.arange(len(voters.turnout))
+    no, yes, _, absent = voters.vote_chances(everyone, *voters.sides(everyone, *options.model[:2]))
+    for profile in range(len(vote.stakes)):
+        game = Game.of(vote.weighing(profile).weights(root)[0])
+        if game[0].largest <= LARGEST_FLOAT_WEIGHT:
+            quotas = Quotas(vote.quotas, root.strict)
+            solve_quotas(tables, profile, *game, quotas, np.array([no + absent, yes]))
+    assert answer.power_error is not None and answer.normalized_error is not None
+    np.multiply(tables.ratio_error, tables.share[:, None], out=answer.normalized_error)
+    answer.normalized_error[np.broadcast_to(tables.share[:, None] == 0, tables.power.shape)] = 0
+    totals = banzhaf_index(tables.total_power, tables.log_scale)[..., None]
+    np.multiply(answer.normalized_error, totals, out=answer.power_error)
+
+
+def _voters(chances: Chances, size: int) -> CompoundGame:
+    """A game that has the voters' chances, and no rule yet.
+
+    A further voter takes the last one's chances, which have no bearing on their own power.
+    """
+
+    def for_each(values: Any) -> np.ndarray:
+        values = np.asarray(values, float)
+        return (
+            values[np.arange(size).clip(max=len(values) - 1)]
+            if values.ndim
+            else np.full(size, values)
+        )
+
+    game = CompoundGame(ALWAYS, {}, for_each(chances.turnout), for_each(chances.abstention))
+    if np.ndim(chances.approval) or chances.have_appeal:
+        game = game._replace(approval=for_each(chances.approval))
+    if chances.have_appeal:
+        slopes = for_each(chances.slopes).reshape(size, -1)
+        appeal = Appeal.of(for_each(chances.approval), chances.correlation, slopes)
+        game = game._replace(appeal=appeal if appeal.slopes.size else None)
+    return game
 
 
 def _with_a_chair(
-    vote: Vote, quota: float | None, profile: int, chances: list[Any]
+    vote: Vote, quota: float | None, profile: int, chances: Chances
 ) -> list[CompoundGame]:
     """Two games with one more voter, whose power is the chance to lose and the chance to win.
 
@@ -84,8 +153,9 @@ def _with_a_chair(
     formula, conditions = vote.weighing(profile).conditions(quota, further_voters=1)
     is_chair = np.append(np.zeros(len(vote.main_rows), int), 1)
     every = [*conditions.values(), Condition.over(is_chair, 1.0, (0, 0), of=EVERYONE)]
+    game = _voters(chances, len(is_chair))._replace(conditions=dict(enumerate(every)))
     return [
-        _game(join(has_veto, [formula, len(conditions)]), every, chances)
+        game._replace(formula=join(has_veto, [formula, len(conditions)]))
         for has_veto in (False, True)
     ]
 

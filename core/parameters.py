@@ -59,7 +59,7 @@ class Parameter:
             if as_number(self.name, value) < 0:
                 raise self._refusal(value)
             return value.strip()
-        if not (_is_number(value) and self._contains(value)):
+        if not (_is_number(value) and self.contains(value)):
             raise self._refusal(value)
         if self.kind in ("STAKE", "AMOUNT"):
             return value
@@ -78,7 +78,7 @@ class Parameter:
         low, high = self.interval[1:-1].split(",")
         return float(low), float(high)
 
-    def _contains(self, value: Any) -> bool:
+    def contains(self, value: Any) -> bool:
         low, high = self._ends
         closed_ends = [low] * (self.interval[0] == "[") + [high] * (self.interval[-1] == "]")
         return low < value < high or value in closed_ends

@@ -16,7 +16,7 @@ import numpy as np
 
 from whalepower.core.electorate import Electorate
 from whalepower.core.model import Model
-from whalepower.core.parameters import OF_MODEL, PARAMETERS
+from whalepower.core.parameters import PARAMETERS
 from whalepower.core.unlisted import with_total
 from whalepower.core.variables import VARIABLES
 from whalepower.errors import InputError
@@ -131,12 +131,14 @@ class Periods:
         """The model in one period. A list of chances follows the order of `names`."""
         if self.by is None:
             return model
+        if model.fitted_to and isinstance(model.turnout, Mapping):
+            return model
         changes = {}
-        for name in OF_MODEL:
-            chances = getattr(model, name)
+        for name, chances in model.values.items():
             if isinstance(chances, tuple):
                 everyone = Electorate(np.ones(len(self.names)))
-                chances = dict(zip(self.names, model.by_wallet(name, everyone), strict=True))
+                values = Model(**{name: chances}).by_wallet(everyone)[name]
+                chances = dict(zip(self.names, values.tolist(), strict=True))
             if isinstance(chances, Mapping):
                 away = self._known - _known_in(electorate)
                 changes[name] = {key: each for key, each in chances.items() if key not in away}

@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from whalepower.core.any_rule import Answer, solve_each
+from whalepower.core.any_rule import Answer, Chances, shares_quotas, solve_each
 from whalepower.core.model import Model
 from whalepower.core.vote import Vote
 from whalepower.errors import InputError
@@ -20,6 +19,9 @@ _RULE_METHODS = "auto", "exact", "montecarlo"
 # What one job of any other rule typically takes, among few voters and among more.
 _SMALL_RULE_SECONDS = 0.02
 _RULE_SECONDS = 1.0
+# Among more than so many voters with chances of their own, quotas that share a sum cost this each.
+_SMOOTH_VOTERS = 200
+_OWN_VOTER_SECONDS = 5e-7
 
 
 def solve(
@@ -43,7 +45,7 @@ def solve(
     log_chances = np.empty((profiles, len(quotas), 2)) if with_chances else None
     if not is_one_threshold(vote, model):
         return solve_each(
-            vote, _chances(vote, model), options, seeds, log_chances, progress=keep == "power"
+            vote, Chances.of(vote, model), options, seeds, log_chances, progress=keep == "power"
         )
     weights, shares = vote.stakes, None
     if vote.rows.voter_of is not None:
@@ -68,16 +70,19 @@ def solve(
 
 def is_one_threshold(vote: Vote, model: Model) -> bool:
     """Whether it is one quota over voters who all vote alike, which the kernels solve quickest."""
-    approval, abstention, turnout = _chances(vote, model)
-    are_alike = not any(map(np.ndim, (approval, abstention, turnout)))
-    return vote.is_one_quota and are_alike and (turnout == 1 or not model.correlation)
+    chances = Chances.of(vote, model)
+    return (
+        vote.is_one_quota and chances.are_alike and (chances.turnout == 1 or not model.correlation)
+    )
 
 
 def options_for(
     vote: Vote, model: Model, options: Options, disapproval: float | None = None
 ) -> Options:
     """With the rule and the model as the kernels take them."""
-    approval, abstention, turnout = (np.max(each).item() for each in _chances(vote, model))
+    chances = Chances.of(vote, model)
+    approval, correlation, abstention, turnout = (np.max(each).item() for each in chances[:4])
+    correlation *= not chances.have_appeal
     yes, no = approval, disapproval or 1 - approval
     if not is_one_threshold(vote, model):
         if options.method not in _RULE_METHODS:
@@ -85,7 +90,7 @@ def options_for(
                 f"method {options.method!r} solves one quota over voters who all vote alike: for "
                 f"this rule and model use one of {', '.join(_RULE_METHODS)}"
             )
-        return replace(options, model=VoterModel(yes, no, model.correlation, abstention))
+        return replace(options, model=VoterModel(yes, no, correlation, abstention))
     if turnout < 1:
         # Those who stay away say No, so independent voters simply say No more often.
         voting = turnout * (1 - abstention)
@@ -93,7 +98,7 @@ def options_for(
         yes, no = yes / (yes + no), no / (yes + no)
     return replace(
         options,
-        model=VoterModel(yes, no, model.correlation, abstention),
+        model=VoterModel(yes, no, correlation, abstention),
         reform=vote.rule.reform,
         strict=vote.rule.root().strict,
     )
@@ -110,8 +115,6 @@ def seconds_to_solve(vote: Vote, model: Model, options: Options) -> float:
                 cap = min(options.reform.cap, weights.max() / weights.sum())
                 options = replace(options, reform=replace(options.reform, cap=cap))
         return estimate_seconds(voters, vote.quotas, options)
+    if shares_quotas(vote, Chances.of(vote, model)) and voters > _SMOOTH_VOTERS:
+        return _OWN_VOTER_SECONDS * voters * len(vote.quotas)
     return len(vote.quotas) * (_SMALL_RULE_SECONDS if voters <= FEW_VOTERS else _RULE_SECONDS)
-
-
-def _chances(vote: Vote, model: Model) -> list[Any]:
-    return [vote.chances(model, name) for name in ("approval", "abstention", "turnout")]

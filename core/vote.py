@@ -9,8 +9,8 @@ import numpy as np
 
 from whalepower.core.bodies import fitted_tree, seated
 from whalepower.core.electorate import Electorate
-from whalepower.core.model import Model
-from whalepower.core.parameters import OF_MODEL, OF_REFORM
+from whalepower.core.model import VALUES, Model, as_one_if_alike, of_voters
+from whalepower.core.parameters import OF_REFORM
 from whalepower.core.rule import Rule
 from whalepower.core.tree import Part
 from whalepower.core.unlisted import refuse_unknowable
@@ -46,6 +46,8 @@ class Vote:
         self.stakes = np.atleast_2d(self.rows.stakes)
         self.is_one_quota = self.rule.is_one_quota and self.rows.defaults is None
         self._whole_weights: dict[Part, np.ndarray] = {}
+        self._model: Model | None = None
+        self._chances: dict[str, Any] = {}
         self._check_quorum()
 
     @cached_property
@@ -117,21 +119,26 @@ class Vote:
         return self.rows if self.rows.voter_of is None else self.rows.take(self.main_rows)
 
     def chances(self, model: Model, name: str) -> Any:
-        """A parameter of the model: one number if all voters share it, and else one for each."""
-        values = model.by_wallet(name, self.wallets)
-        if np.ndim(values) and self.voter_of_wallet is not None:
+        """One of the model's `VALUES`: one number if all voters share it, and else one for each."""
+        if self._model is not model:
+            self._model, self._chances = model, self._chances_of(model)
+        return self._chances[name]
+
+    def _chances_of(self, model: Model) -> dict[str, Any]:
+        found = model.by_wallet(self.wallets)
+        if model.fitted_to and self.rule.tree.leaves_absent_open:
+            # The fit is to real ballots, and a count of those leaves the absent out.
+            sides = found["turnout"] * (1 - found["abstention"])
+            found |= {"turnout": 1.0, "abstention": 1 - sides}
+        if self.voter_of_wallet is not None:
             stakes = np.atleast_2d(self.wallets.stakes)[0].astype(float)
-            values = values[_largest_of_each(self.voter_of_wallet, stakes)]
-        return float(values[0]) if np.ndim(values) and (values == values[0]).all() else values
+            found = of_voters(found, _largest_of_each(self.voter_of_wallet, stakes))
+        return {name: as_one_if_alike(name, values) for name, values in found.items()}
 
     def model_of_rows(self, model: Model) -> Model:
         """The same model for a vote of the `rows`, in which no owner has to be merged again."""
-        chances = {name: self.chances(model, name) for name in OF_MODEL}
         return Model(
-            **{
-                name: each[self.voter_of] if np.ndim(each) else each
-                for name, each in chances.items()
-            }
+            **of_voters({name: self.chances(model, name) for name in VALUES}, self.voter_of)
         )
 
     @cached_property

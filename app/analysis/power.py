@@ -13,7 +13,6 @@ from whalepower.catalyst_etl.electorates import electorate_for, periods_for
 from whalepower.core.any_rule import Answer
 from whalepower.core.fewest import fewest
 from whalepower.core.model import Model
-from whalepower.core.parameters import OF_MODEL
 from whalepower.core.rule import Rule, as_rule
 from whalepower.core.unlisted import as_few_as_possible
 from whalepower.core.variables import VARIABLES
@@ -51,7 +50,8 @@ def power(
     rule
         A `Rule`, or whatever one is made from: a quota, a list of quotas, a name or a file.
     model
-        A `Model`, what `fit_approval` returns, ``"banzhaf"`` or ``"shapley-shubik"``.
+        A `Model` or its file, what `fit_voters` or `fit_approval` returns,
+        ``"banzhaf"`` or ``"shapley-shubik"``.
     owners : dict or path, optional
         The owner of each wallet that has one, by the wallet's name, or its position if there are
         no names. An owner's wallets vote as one voter, who has their stake and the owner's name.
@@ -64,8 +64,7 @@ def power(
         ``normalized_if_few`` gives the other extreme, in which each is nearly as large as the
         smallest listed holder. A warning tells if the two differ much.
     method : {"auto", "exact", "lattice", "fourier", "montecarlo"}
-        ``auto`` is exact where that is cheap. It samples only a compound rule, or voters with
-        chances of their own, that no other method reaches.
+        ``auto`` is exact where that is cheap. It samples only where no other method reaches.
     tolerance : float or None
         Refine until ``error`` is safely below it. Jobs that still miss it are counted in the
         attribute ``tolerance_missed``, and in a warning. With None nothing is refined, and a
@@ -205,7 +204,7 @@ def _add_before(
     """
     wallets, voter_of = replace(vote.wallets, owners=None), vote.voter_of_wallet
     assert voter_of is not None
-    own = {name: model.by_wallet(name, vote.wallets) for name in OF_MODEL}
+    own = model.by_wallet(vote.wallets)
     fits = Vote(wallets, vote.rule).fits
     shape = len(fits), len(vote.quotas), result.sizes["voter"]
     sums, errors = np.full((4, *shape), np.nan), np.full(shape[:2], np.nan)

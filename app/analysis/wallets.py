@@ -11,8 +11,8 @@ from scipy import special
 
 from whalepower.analysis.indices import from_keywords
 from whalepower.analysis.result import find_result, warn_of_misses
-from whalepower.core.model import Model
-from whalepower.core.parameters import OF_MODEL, OF_RULE
+from whalepower.core.model import VALUES, Model, of_voters
+from whalepower.core.parameters import OF_RULE
 from whalepower.core.vote import Vote
 from whalepower.errors import InputError
 from whalepower.kernels.games.options import is_whole
@@ -146,8 +146,7 @@ def split(
     rows, row = vote.rows, vote.main_rows[voter]
     places = np.concatenate([np.arange(row), np.full(count, row), np.arange(row + 1, rows.size)])
     is_further, voter_of = np.append(False, np.diff(places) == 0), vote.voter_of[places]
-    chances = {name: vote.chances(model, name) for name in OF_MODEL}
-    chances = {name: each[voter_of] if np.ndim(each) else each for name, each in chances.items()}
+    chances = of_voters({name: vote.chances(model, name) for name in VALUES}, voter_of)
     if not as_one:
         voter_of = voter_of + (count - 1) * (voter_of > voter)
         voter_of[is_further] += np.arange(1, count)

@@ -17,7 +17,7 @@ from whalepower.cli.options import (
     Owners,
     with_options,
 )
-from whalepower.core.parameters import OF_MODEL, OF_RULE
+from whalepower.core.parameters import OF_RULE
 from whalepower.errors import InputError, WhalepowerWarning, printable
 from whalepower.typed_numbers import as_number
 
@@ -222,9 +222,10 @@ def _taking_part(
     """Those who vote on one kind of action, and their model."""
     import numpy as np
 
+    from whalepower.core.model import of_voters
+
     places = np.flatnonzero(np.isin(everyone.marks("bodies"), rule.tree.bodies))
-    own = {name: model.by_wallet(name, everyone) for name in OF_MODEL}
-    own = {name: each[places] for name, each in own.items() if np.ndim(each)}
+    own = of_voters(model.by_wallet(everyone), places)
     return replace(everyone.take(places), seats=rule.tree.seats), model.of(model, **own)
 
 

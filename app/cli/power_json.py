@@ -1,6 +1,5 @@
 """The documents that `power --json` and `cardano --json` print."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -101,7 +100,8 @@ def model_values(model: Model, bodies: list[str]) -> dict[str, Any]:
 
     return {
         name: spelt_out(value, getattr(Model, name)) if isinstance(value, dict) else value
-        for name, value in asdict(model).items()
+        for name, value in model.values.items()
+        if name != "slopes" or value
     }
 
 

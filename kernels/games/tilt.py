@@ -5,10 +5,9 @@ the rare coalitions that decide a low quota become typical, and their chances fi
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.jit import Floats, compiled
@@ -25,21 +24,29 @@ _SMALL_DECAY = 0.01
 _NORMAL_SPREAD = 0.5
 
 
+class Spread(NamedTuple):
+    """What makes the yes weight vary: descending weights, their counts, and a vote's variance."""
+
+    weights: Floats
+    counts: Floats
+    variances: Floats
+
+
 @compiled
 def tilted_yes(weight: float, log_odds: float, rate: float) -> float:
     return 1 / (1 + math.exp(rate * weight - log_odds))
 
 
 @compiled
-def vote_variances(weights: Floats, log_odds: float, rate: float) -> Floats:
-    """Of each tilted vote, to three digits. A crowd's descending weights share most of them."""
+def tilted_spread(weights: Floats, counts: Floats, log_odds: float, rate: float) -> Spread:
+    """The variances have three digits, so that a crowd's descending weights share most of them."""
     variances, known, variance = np.empty(len(weights)), math.inf, 0.0
     for i in range(len(weights)):
         if not abs(rate * (known - weights[i])) < _SAME_LOG_ODDS:
             known, yes = weights[i], tilted_yes(weights[i], log_odds, rate)
             variance = yes * (1 - yes)
         variances[i] = variance
-    return variances
+    return Spread(weights, counts, variances)
 
 
 @compiled
@@ -95,9 +102,7 @@ def log_bound(
 
 
 @compiled
-def atom_masses(
-    weights: Floats, counts: NDArray[Any], log_odds: float, rate: float, finest: float, near: float
-) -> Floats:
+def atom_masses(voters: Spread, finest: float, near: float) -> Floats:
     """For each group, the typical mass of one atom of the others' tilted distribution.
 
     An atom is one total that the yes weight can take. Its typical mass is the chance that two
@@ -105,10 +110,11 @@ def atom_masses(
     Lighter voters make an atom smaller only as far as they spread it wider than `finest`.
     Heavier voters whose weights lie within `near` of each other pile their atoms up as equals do.
     """
-    masses, mass, coarse_mass = vote_variances(weights, log_odds, rate), 2.0, 2.0
+    weights, counts, variances = voters
+    masses, mass, coarse_mass = np.empty(len(weights)), 2.0, 2.0
     run_top, run_spread, before_run = math.inf, 0.0, mass
     for i in range(len(weights)):
-        spread = counts[i] * masses[i]
+        spread = counts[i] * variances[i]
         if run_top - weights[i] > (near if weights[i] > finest else 0.0):
             run_top, run_spread, before_run = weights[i], 0.0, mass
         run_spread += spread

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from whalepower.kernels.games.game import Game
-from whalepower.kernels.games.model import VoterModel
-from whalepower.kernels.games.tilt import tilted_yes
-from whalepower.kernels.jit import Floats, Integers, compiled, vectorised
+from whalepower.kernels.games.tilt import Spread
+from whalepower.kernels.jit import Floats, compiled, vectorised
 
 # Three samples of 16 voters, by rank: all, the heavier half and the lighter half. Tiny stakes can
 # hide a lot, and a low quota leaves only light voters in play.
@@ -58,26 +57,25 @@ def find_lot(sample: Floats, first: float, finest: float, hits: NDArray[np.int32
 
 
 @compiled
-def _modulus(weights: Floats, counts: Integers, log_odds: float, rate: float, lot: float) -> float:
+def _modulus(voters: Spread, lot: float) -> float:
     """The modulus of the tilted characteristic function at the lot's frequency, at most."""
-    decay = 0.0
+    (weights, counts, variances), decay = voters, 0.0
     for i in range(len(weights) - 1, -1, -1):
-        yes = tilted_yes(weights[i], log_odds, rate)
-        decay += counts[i] * 2 * yes * (1 - yes) * math.sin(math.pi * weights[i] / lot) ** 2
+        decay += counts[i] * 2 * variances[i] * math.sin(math.pi * weights[i] / lot) ** 2
         if decay > _NEGLIGIBLE_DECAY:
             return 0.0
     return math.exp(-decay)
 
 
 def round_lot_error(
-    game: Game, model: VoterModel, rate: float, resolved: float, weights: Floats
+    game: Game, voters: Spread, rate: float, resolved: float, weights: Floats
 ) -> Floats | float:
     """These weights' relative error from lots finer than `resolved` and coarser than the unit."""
     error: Floats | float = 0.0
     for sample in game.weights[game.groups_at(SAMPLES)].tolist():
         parts = np.ceil(sample[-1] / resolved)
         for finer in lots_in(tuple(sample), parts, 3 / (2 * game.largest)):
-            if modulus := _modulus(game.weights, game.counts, model.log_odds, rate, finer):
+            if modulus := _modulus(voters, finer):
                 # Each edge of a window may gain or lose the coalitions of one lot.
                 at_edges = np.minimum(np.pi, finer / weights) + rate * finer / 2
                 error = np.maximum(error, modulus * at_edges)

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
-from whalepower.core.model import NAMED_MODELS, Model
-from whalepower.core.parameters import OF_MODEL, PARAMETERS
+from whalepower.core.model import NAMED_MODELS, VALUES, Model
+from whalepower.core.parameters import PARAMETERS
 from whalepower.core.rule import Rule, as_rule
 from whalepower.core.rule_files import NAMED_RULES
 from whalepower.core.toml_files import Number, Whole, read_toml, refuse_newer
@@ -71,12 +71,12 @@ class Spec(ParameterKeys):
             keys = _keys_of(as_rule(keys.pop("rule"))) | keys
         if (named := keys.pop("model", None)) is not None:
             own = {key: keys[key] for key in NAMED_MODELS.get(str(named), ()) if key in keys}
-            model = vars(Model.of(named, **own)).items()
+            model = Model.of(named, **own).values.items()
             if any(isinstance(value, tuple) for _, value in model):
                 raise ValueError(
                     "a store sorts its voters, so give a model's chances by name or by body"
                 )
-            keys = {key: value for key, value in model if value != OF_MODEL[key].default} | keys
+            keys = {key: value for key, value in model if value != VALUES[key]} | keys
         return keys
 
     @field_validator("rule", mode="before")

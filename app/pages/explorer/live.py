@@ -200,7 +200,7 @@ class Live:
         model: Any = self.model if setting["model"] == "own" else setting["model"]
         if model == "fitted" and (model := (fund := self.electorates[setting["fund"]]).fit) is None:
             raise InputError(f"There is no fitted model, so choose another. {fund.fit_notes[0]}")
-        flags = {key: value for key, value in vars(self.model).items() if key not in _OF_OWN_MODEL}
+        flags = {key: value for key, value in self.model.values.items() if key not in _OF_OWN_MODEL}
         return rule, Model.of(
             model, **flags | {key: given[key] for key in OF_MODEL if key in given}
         )

@@ -9,17 +9,18 @@ only in exp(z T). The cost is O(n) a threshold, and the scale stays in logarithm
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
-from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import FOURIER
 from whalepower.kernels.games.problem import Problem, Solution
-from whalepower.kernels.games.tilt import atom_masses
+from whalepower.kernels.games.tilt import Spread
 from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.methods.base import Method
 from whalepower.kernels.methods.fourier import contours, integrand
-from whalepower.kernels.methods.fourier.integrand import NEGLIGIBLE_UNIT, Contour
+from whalepower.kernels.methods.fourier.integrand import Contour
+from whalepower.kernels.methods.fourier.trapezoid import Trapezoid
 from whalepower.kernels.methods.round_lots import round_lot_error
 
 _CONTOUR_SECONDS = 2e-3
@@ -29,11 +30,6 @@ _VOTER_SECONDS = 2e-8
 _EFFORT_SECONDS = 8e-3
 # This many contours cover the thresholds of a typical crowd.
 _TYPICAL_CONTOURS = 5
-# A scan that ends within this factor of its last node ended among frequencies that matter.
-_CUT_SHORT = 2.0
-# The background that is left out errs as much as the cut-off does, once the square root of the
-# number of frequencies has reached this.
-_BACKGROUND_STEPS = 20
 
 
 class FourierInversion(Method):
@@ -53,53 +49,40 @@ class FourierInversion(Method):
         targets = np.array([game.midpoint(threshold) for threshold in problem.thresholds])
         return [
             solution
-            for contour, served in contours.cover(game, problem.model, targets, problem.effort)
-            for solution in _solve_on(contour, game, served, problem.effort, groups)
+            for each in contours.cover(game, problem.model, targets, problem.effort)
+            for solution in _solve_on(problem, *each, groups)
         ]
 
 
 def _solve_on(
-    contour: Contour, game: Game, targets: Floats, effort: float, groups: Integers | None
+    problem: Problem, contour: Contour, spread: Spread, targets: Floats, groups: Integers | None
 ) -> list[Solution]:
-    (model, rate, step, last, negligible), unit = contour, 1 / game.largest
-    nodes, reached = contours.nodes(game, contour, effort)
-    points = contours.points_up_to(game, contour, nodes[-1])
-
-    z = rate + 1j * step * nodes
-    kernel = 2 * np.sinh(z * unit / 2) / unit if unit > NEGLIGIBLE_UNIT else z
-    transform, log_norms = integrand.transform(points.weights, points.counts, contour, nodes)
-    transform *= np.where(nodes, 2, 1) * step / (2 * math.pi * kernel)
-    terms = transform * np.exp(1j * z.imag * targets[:, None])
-    # Where the scan was cut short, the later half of its frequencies shows what was missed.
-    is_cut_short = reached <= min(last, _CUT_SHORT * nodes[-1])
-    late = int(np.searchsorted(nodes, nodes[-1] / 2)) if is_cut_short else len(nodes)
-    noise = 2 * math.exp(-negligible / 2)
-    if negligible < contours.NEGLIGIBLE:
-        # The background that was left out adds up as a random walk does.
-        noise *= max(1.0, math.sqrt(reached) / _BACKGROUND_STEPS)
+    game, model, rate = problem.game, problem.model, contour.rate
+    points_up_to = partial(contours.points_up_to, game, model, contour)
+    nodes, reached = contours.nodes(
+        spread, contour, problem.effort, lambda node: len(points_up_to(node).weights)
+    )
+    points, rule = points_up_to(nodes[-1]), Trapezoid(contour, nodes, reached)
+    transform, log_norms = integrand.transform(points.weights, points.counts, model, contour, nodes)
+    terms = rule.terms(transform, targets, 1 / game.largest)
     log_scales = rate * targets + float(log_norms @ points.counts)
     wanted = slice(None) if groups is None else groups
     weights = points.weights if groups is None else game.weights[groups]
     if groups is not None:
         log_norms = np.logaddexp(math.log(model.no), math.log(model.yes) - rate * weights)
-    slopes, errors = integrand.invert(weights, contour, nodes, terms, late, noise)
-    slopes = np.maximum(slopes, errors / 2)
+    slopes, errors = rule.invert(integrand.like_voters(weights, model, rate), terms)
     log_power, variance = np.log(slopes) - log_norms, (errors / slopes) ** 2
     if groups is None:
         log_power, variance = points.interpolate(log_power, variance)
-    if reached <= last:
-        finest = math.pi / (step * (nodes[-1] + 1 if is_cut_short else reached))
-        near = finest if is_cut_short else contours.NEAR * finest
-        masses = atom_masses(game.weights, game.counts, model.log_odds, rate, finest, near)
-        masses = masses[wanted]
+    if finest := rule.finest:
+        masses = rule.atom_masses(spread)[wanted]
         integrand.add_discreteness(game.weights[wanted], masses, finest, log_power, variance)
-        variance += round_lot_error(game, model, rate, 2 * finest, game.weights[wanted]) ** 2
+        variance += round_lot_error(game, spread, rate, 2 * finest, game.weights[wanted]) ** 2
     log_power += game.log_weights[wanted]
     log_power += log_scales[:, None]
-    lose = np.maximum(terms.real.sum(axis=1), noise * abs(transform[0]))
     return [
         Solution.of(power, log_lose, FOURIER, its_variance)
         for power, log_lose, its_variance in zip(
-            log_power, np.log(lose) + log_scales, variance, strict=True
+            log_power, np.log(rule.chances_below(terms)) + log_scales, variance, strict=True
         )
     ]

@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from whalepower.kernels.jit import Floats, Integers, compiled, inner_loop
+from whalepower.kernels.games.tilt import Spread
+from whalepower.kernels.jit import Integers, compiled, inner_loop
 from whalepower.kernels.methods.fourier.integrand import Contour
 
 # One bound on E looks at no more than this many groups, a block at a time.
@@ -25,14 +26,13 @@ _LIGHT_FACTOR = 0.708
 
 @compiled
 def scan(
-    voters: tuple[Floats, Floats, Floats], contour: Contour, least: float, budget: int, most: int
+    voters: Spread, contour: Contour, least: float, budget: int, most: int
 ) -> tuple[Integers, int]:
     """The multiples of the step that matter, and the first that was not looked at.
 
-    `voters` holds the descending weights, their counts, and the variances of their tilted votes.
     Goes to the frequency `least` or further, but gives up after `budget` sines or `most` multiples.
     """
-    (weights, counts, variances), (step, last, negligible) = voters, contour[2:]
+    (weights, counts, variances), (step, last, negligible) = voters, contour[1:]
     groups, lighter = len(weights), np.zeros(len(weights) + 1)
     for i in range(groups - 1, -1, -1):
         lighter[i] = lighter[i + 1] + counts[i] * variances[i] * weights[i] ** 2
@@ -52,7 +52,7 @@ def scan(
 
 @inner_loop
 def _bound_decay(
-    voters: tuple[Floats, Floats, Floats],
+    voters: Spread,
     heavy: int,
     variance: float,
     frequency: float,

@@ -22,13 +22,23 @@ _SERIES_BELOW = 0.04
 _LAST_ODD_TERM = 15
 
 
+class TiltedVoters(NamedTuple):
+    """Each vote but a No adds its step times the voter's weight. The first is a Yes, with step 1.
+
+    `chances` are those of these votes under the tilt, over (vote, voter).
+    """
+
+    weights: Floats
+    steps: Floats
+    chances: Floats
+
+
 class Contour(NamedTuple):
-    """The points z = rate + i step k, for whole k up to `last`, under a model.
+    """The points z = rate + i step k, for whole k up to `last`.
 
     A frequency is left out where the squared modulus is below exp(-`negligible`).
     """
 
-    model: VoterModel
     rate: float
     step: float
     last: int
@@ -69,10 +79,10 @@ def advance(phases: Floats, angles: Floats, nodes: Integers, k: int) -> None:
 
 @vectorised
 def transform(
-    weights: Floats, counts: Floats, contour: Contour, nodes: Integers
+    weights: Floats, counts: Floats, model: VoterModel, contour: Contour, nodes: Integers
 ) -> tuple[Complexes, Floats]:
     """The tilted characteristic function at the nodes, and each log m_i(rate)."""
-    model, rate, step = contour[:3]
+    rate, step = contour[:2]
     log_odds, angles = math.log(model.yes / model.no), weights * step
     chances, log_norms = np.empty(len(weights)), np.empty(len(weights))
     for i in range(len(weights)):
@@ -134,20 +144,64 @@ def product_of(real: Floats, imaginary: Floats) -> complex:
     return complex(real[0], imaginary[0])
 
 
+@compiled
+def like_voters(weights: Floats, model: VoterModel, rate: float) -> TiltedVoters:
+    chances, log_odds = np.empty((1, len(weights))), math.log(model.yes / model.no)
+    for i, weight in enumerate(weights):
+        chances[0, i] = tilted_yes(weight, log_odds, rate)
+    return TiltedVoters(weights, np.ones(1), chances)
+
+
+@compiled
+def _angles(voters: TiltedVoters, contour: Contour) -> Floats:
+    """All voters' angles for the first vote, and then for each further one."""
+    return (voters.steps.reshape(-1, 1) * contour.step * voters.weights).ravel()
+
+
+@inner_loop
+def _set_factors(chances: Floats, phases: Floats, real: Floats, imaginary: Floats) -> None:
+    """Each voter's tilted characteristic function."""
+    size = len(real)
+    for i in range(size):
+        real[i], imaginary[i] = 1 + chances[0, i] * phases[0, i], chances[0, i] * phases[1, i]
+    for vote in range(1, len(chances)):
+        own_real, own_imaginary = phases[0, vote * size :], phases[1, vote * size :]
+        for i in range(size):
+            real[i] += chances[vote, i] * own_real[i]
+            imaginary[i] += chances[vote, i] * own_imaginary[i]
+
+
+@vectorised
+def plain_transform(voters: TiltedVoters, contour: Contour, nodes: Integers) -> Complexes:
+    """As `transform`, for voters who are listed one by one."""
+    angles, product = _angles(voters, contour), np.empty(len(nodes), np.complex128)
+    phases, size = first_phases(angles), len(voters.weights)
+    real, imaginary = np.empty(size), np.empty(size)
+    for k in range(len(nodes)):
+        advance(phases, angles, nodes, k)
+        _set_factors(voters.chances, phases, real, imaginary)
+        product[k] = product_of(real, imaginary)
+    return product
+
+
 @vectorised
 def invert(
-    weights: Floats, contour: Contour, nodes: Integers, terms: Complexes, late: int, noise: float
+    voters: TiltedVoters,
+    contour: Contour,
+    nodes: Integers,
+    terms: Complexes,
+    late: int,
+    noise: float,
 ) -> tuple[Floats, Floats]:
     """Each voter's integral over their weight, and its error from rounding and from stopping.
 
     `terms` is (threshold, node), and the results are (threshold, voter). The terms from `late` on
     stand for those beyond the last node.
     """
-    model, rate, step = contour[:3]
-    size, angles = len(weights), weights * step
-    chances, steady, rotating = np.empty(size), np.empty(size), np.empty(size)
+    weights, rate, angles = voters.weights, contour.rate, _angles(voters, contour)
+    size = len(weights)
+    steady, rotating = np.empty(size), np.empty(size)
     for i, weight in enumerate(weights):
-        chances[i] = tilted_yes(weight, math.log(model.yes / model.no), rate)
         steady[i] = -math.expm1(-rate * weight) / weight
         rotating[i] = math.exp(-rate * weight) / weight
     phases, real, imaginary = first_phases(angles), np.empty(size), np.empty(size)
@@ -155,9 +209,9 @@ def invert(
     sizes, late_squares = np.zeros(size), np.zeros(size)
     for k in range(len(nodes)):
         advance(phases, angles, nodes, k)
+        _set_factors(voters.chances, phases, real, imaginary)
         for i in range(size):
-            phase = complex(phases[0, i], phases[1, i])
-            own = complex(1 + chances[i] * phase.real, chances[i] * phase.imag)
+            phase, own = complex(phases[0, i], phases[1, i]), complex(real[i], imaginary[i])
             window = complex(steady[i] - rotating[i] * phase.real, rotating[i] * phase.imag) * own
             scale = 1 / (own.real**2 + own.imag**2)
             real[i], imaginary[i] = window.real * scale, window.imag * scale

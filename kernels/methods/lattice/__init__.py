@@ -12,7 +12,7 @@ import numpy as np
 
 from whalepower.kernels.games.options import EXACT, LATTICE
 from whalepower.kernels.games.problem import Problem, Solution
-from whalepower.kernels.games.tilt import log_bound, solve_rate
+from whalepower.kernels.games.tilt import log_bound, solve_rate, tilted_spread
 from whalepower.kernels.methods.base import Method
 from whalepower.kernels.methods.lattice import convolution
 from whalepower.kernels.methods.lattice.convolution import MAX_STORED, SCALE, GameInCells
@@ -82,7 +82,8 @@ class Lattice(Method):
             relative = np.divide(error, power, out=np.zeros_like(power), where=power > 0)
             cell = 1 / distinct[0]
             resolved = RESOLUTION_CELLS * cell
-            round_lots = round_lot_error(game, model, rate / cell, resolved, game.weights)
+            spread = tilted_spread(game.weights, counts, model.log_odds, rate / cell)
+            round_lots = round_lot_error(game, spread, rate / cell, resolved, game.weights)
             variance = relative[0, game.first_voters] ** 2 + round_lots**2
         log_scale = log_bound(distinct, counts, model, rate, float(cells))
         log_power, log_lose = (

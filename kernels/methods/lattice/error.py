@@ -15,7 +15,13 @@ import math
 import numpy as np
 
 from whalepower.kernels.games.model import VoterModel
-from whalepower.kernels.games.tilt import atom_masses, log_bound, solve_rate, tilted_yes
+from whalepower.kernels.games.tilt import (
+    atom_masses,
+    log_bound,
+    solve_rate,
+    tilted_spread,
+    tilted_yes,
+)
 from whalepower.kernels.jit import Floats, compiled, inner_loop, vectorised
 from whalepower.kernels.methods.lattice.convolution import SCALE, GameInCells, Work
 
@@ -71,7 +77,8 @@ def _under_tilt(
         noise_variance += yes * part * (1 - part)
         variance += yes * (1 - yes) * min(weights[i], threshold) ** 2
         edges[i] = max(yes / model.yes, (1 - yes) / model.no)
-    masses[:] = scale * atom_masses(weights, ones, log_odds, rate, math.sqrt(noise_variance), 0.0)
+    spread = tilted_spread(weights, ones, log_odds, rate)
+    masses[:] = scale * atom_masses(spread, math.sqrt(noise_variance), 0.0)
     return noise_variance, rate, threshold + _SERVED_DEVIATIONS * math.sqrt(variance)
 
 

@@ -2,22 +2,27 @@
 
 A rule that comes down to one threshold goes to the solver of those. Any other falls into `blocks`
 with no member in common. A block is one body's `nested` quotas, or is `counted` in a decision
-`diagram`. If a block is too large for that, the whole rule goes to `sampling`.
+`diagram`, or is one threshold whose members have chances of their `own`. If a block is none of
+those, the whole rule goes to `sampling`.
 """
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from whalepower.errors import InputError
 from whalepower.kernels.games.formula import given, numbers_in
-from whalepower.kernels.games.options import EXACT, LATTICE, TOLERANCE_MARGIN, Options
+from whalepower.kernels.games.options import EXACT, LATTICE, ROUGH_ERROR, TOLERANCE_MARGIN, Options
 from whalepower.kernels.games.reform import Reform
 from whalepower.kernels.games.results import log10_index
 from whalepower.kernels.games.ties import threshold
+from whalepower.kernels.jit import Integers
 from whalepower.kernels.solver import policy
+from whalepower.kernels.solver.compound.averaging import mean_power
 from whalepower.kernels.solver.compound.blocks import RuleBlocks
 from whalepower.kernels.solver.compound.diagram import Budget
 from whalepower.kernels.solver.compound.game import (
@@ -29,23 +34,27 @@ from whalepower.kernels.solver.compound.game import (
     TooLarge,
 )
 from whalepower.kernels.solver.compound.nested import are_nested, deciding, in_ascending_order
-from whalepower.kernels.solver.compound.sampling import RuleSampler
-from whalepower.kernels.solver.quadrature.mixture import over_approvals
+from whalepower.kernels.solver.compound.sampling import RuleSampler, is_sparse
 from whalepower.kernels.solver.ratios import compute_ratios
 
 # The edges that a rule's diagrams may have. Ten million take about a second and 150 MB.
 _MOST_EDGES = 3e7
 _MOST_EDGES_IF_EXACT = 6e7
-# Correlated votes are integrated without error for up to this many voters.
-_MOST_EXACTLY_INTEGRATED = 2048
-# The time to draw one vote, and also the time to weigh it in one condition.
-_VOTE_SECONDS = 4e-9
-# By default, sampling takes this long, with a number of samples between the two limits.
+# Each approval's results are kept, so correlated voters who differ are estimated up to this many.
+_MOST_INTEGRATED = 2**18
+# Without a tolerance sampling takes this long, and with one it takes that long at first. The
+# number of samples stays between the two limits.
 _SAMPLING_SECONDS = 1.0
+_FIRST_SECONDS = 0.1
 _LEAST_DEFAULT_SAMPLES = 2_000
 _MOST_DEFAULT_SAMPLES = 200_000
-# Sampling towards a tolerance stops after this long.
+# Towards a tolerance, sampling goes on for up to so long until the largest voters together meet it.
 _REFINING_SECONDS = 30.0
+_LEADING_VOTERS = 100
+# For each of them to come within these multiples of it, it goes on for up to these times.
+_LEADING_SECONDS = {1: 0.4, 2: 3.0}
+# The small voters meet it too, if that takes no more (sample, voter) pairs than this.
+_MOST_PAIRS = 2.5e9
 # One round of sampling multiplies the number of samples by at most this.
 _MOST_GROWTH = 16
 # A round draws this part of the samples so far beyond what seems needed, since errors are noisy.
@@ -70,17 +79,24 @@ def solve_rule(game: CompoundGame, options: Options, *, seed: int, error_of: Err
     with np.errstate(divide="ignore", invalid="ignore", under="ignore"):
         if only := _as_plain_threshold(game, options):
             return _by_plain_threshold(only, options, error_of)
-        if options.method != "montecarlo":
-            try:
-                return _without_sampling(game, options, error_of)
-            except TooLarge:
-                if options.method == "exact":
-                    raise InputError(
-                        f"this rule over {len(game.turnout):,} voters is too large for method "
-                        '"exact": its thresholds can come out in too many ways. Use method '
-                        '"auto", which samples it and reports the standard error'
-                    ) from None
-        return _by_sampling(game, options, seed, error_of)
+        if options.method == "montecarlo":
+            return _by_sampling(game, options, seed, error_of)
+        with suppress(TooLarge):
+            return _without_sampling(game, options, error_of, is_estimate=False)
+        if options.method == "exact":
+            raise InputError(
+                f"this rule over {len(game.turnout):,} voters is too large for method "
+                '"exact": its thresholds can come out in too many ways. Use method "auto", which '
+                "estimates it and reports the error"
+            )
+        found = []
+        is_correlated = game.appeal or options.model.correlation
+        if not (is_correlated and (is_sparse(game) or len(game.turnout) > _MOST_INTEGRATED)):
+            with suppress(TooLarge):
+                found.append(_without_sampling(game, options, error_of, is_estimate=True))
+        if not (found and found[0].error <= ROUGH_ERROR):
+            found.append(_by_sampling(game, options, seed, error_of))
+        return min(found, key=lambda power: np.nan_to_num(power.error, nan=np.inf))
 
 
 def _simplified(game: CompoundGame) -> CompoundGame:
@@ -102,7 +118,8 @@ def _simplified(game: CompoundGame) -> CompoundGame:
 def _as_plain_threshold(game: CompoundGame, options: Options) -> Condition | None:
     """The only condition, if `compute_ratios` would make the same game of it."""
     model = options.model
-    if len(game.conditions) != 1 or options.method == "montecarlo" or options.reform != Reform():
+    is_plain = len(game.conditions) == 1 and options.reform == Reform() and not game.appeal
+    if not is_plain or options.method == "montecarlo":
         return None
     (only,) = game.conditions.values()
     follow_model = (game.turnout == 1) & (game.abstention == model.abstention)
@@ -137,26 +154,27 @@ def _by_plain_threshold(only: Condition, options: Options, error_of: ErrorOf) ->
     return power
 
 
-def _without_sampling(game: CompoundGame, options: Options, error_of: ErrorOf) -> Power:
+def _without_sampling(
+    game: CompoundGame, options: Options, error_of: ErrorOf, *, is_estimate: bool
+) -> Power:
     """A body that is estimated is solved again with more effort, until the tolerance is met."""
-    best, target = _solve_blocks(game, options, effort=1), options.target_error
-    for effort, reach in policy.REFINEMENTS.items():
+    solve = partial(_solve_blocks, game, options, is_estimate=is_estimate)
+    best, target = solve(1), options.target_error
+    # Voters who differ cost so much more that they get only the first refinements.
+    steps = (1 if game.appeal or options.model.correlation else 2) if is_estimate else None
+    for effort, reach in list(policy.REFINEMENTS.items())[:steps]:
         if max(target, policy.ERROR_FLOOR) < error_of(best) <= reach * target * TOLERANCE_MARGIN:
-            best = min(best, _solve_blocks(game, options, effort), key=error_of)
+            best = min(best, solve(effort), key=error_of)
     return best
 
 
-def _solve_blocks(game: CompoundGame, options: Options, effort: float) -> Power:
-    """Correlated votes are integrated over one approval, which all blocks share."""
-    model, must_be_exact = options.model, options.method == "exact"
+def _solve_blocks(
+    game: CompoundGame, options: Options, effort: float, *, is_estimate: bool
+) -> Power:
+    must_be_exact = options.method == "exact"
     budget = Budget(_MOST_EDGES_IF_EXACT if must_be_exact else _MOST_EDGES)
-    blocks = RuleBlocks(game, options, effort, budget)
-    (found,), is_exact = blocks.solve([model]), True
-    if model.correlation:
-        is_exact = blocks.method == EXACT and blocks.voters <= _MOST_EXACTLY_INTEGRATED
-        if must_be_exact and not is_exact:
-            raise TooLarge
-        found = over_approvals(blocks.solve, model, blocks.voters, must_be_exact=is_exact)
+    blocks = RuleBlocks(game, options, effort, budget, is_estimate)
+    found, is_exact = mean_power(blocks, game, options.model, effort, must_be_exact=must_be_exact)
     log_power, errors = blocks.of_voters(*found)
     # An integral on a grid of approvals is reported as the lattice is.
     method = max(blocks.method, EXACT if is_exact and not errors.any() else LATTICE)
@@ -166,27 +184,41 @@ def _solve_blocks(game: CompoundGame, options: Options, effort: float) -> Power:
 
 
 def _by_sampling(game: CompoundGame, options: Options, seed: int, error_of: ErrorOf) -> Power:
-    """Draws until `Power.error` meets the tolerance, and on until `error_of` does if it can."""
-    seconds = _VOTE_SECONDS * len(game.turnout) * (1 + len(game.conditions))
-    usual = np.clip(_SAMPLING_SECONDS / seconds, _LEAST_DEFAULT_SAMPLES, _MOST_DEFAULT_SAMPLES)
-    samples = options.samples or int(usual)
+    sampler = RuleSampler(game, options.model, np.random.default_rng(seed))
+    seconds, tolerance = sampler.seconds, options.tolerance
+    usual = (_FIRST_SECONDS if tolerance else _SAMPLING_SECONDS) / seconds
+    samples = options.samples or int(np.clip(usual, _LEAST_DEFAULT_SAMPLES, _MOST_DEFAULT_SAMPLES))
     if samples * seconds > policy.MAX_REQUEST_SECONDS:
         raise InputError(
             f"{samples:,} samples of {len(game.turnout):,} voters under this rule would take "
             f"hours: ask for at most {int(policy.MAX_REQUEST_SECONDS / seconds):,}"
         )
-    sampler = RuleSampler(game, options.model, np.random.default_rng(seed))
-    most, tolerance = int(_REFINING_SECONDS / seconds), options.tolerance
-    while True:
+    most = _REFINING_SECONDS / seconds
+    for_all = min(most, _MOST_PAIRS / len(game.turnout))
+    largest = np.argsort(-game.sizes())[:_LEADING_VOTERS]
+    while samples > sampler.samples:
         sampler.draw(samples - sampler.samples)
         power = sampler.power()
-        if tolerance is None or samples >= most:
-            return power
-        # A standard error falls with the square root of the number of samples.
-        excess = power.error / tolerance
-        if excess <= 1:
-            excess = error_of(power) / tolerance
-            if not 1 < excess <= math.sqrt(most / samples):
-                return power
-        growth = min(_MOST_GROWTH, _SPARE_GROWTH + excess**2)
-        samples = min(most, max(samples + 1, int(samples * growth)))
+        if tolerance:
+            # A standard error falls with the square root of the number of samples.
+            errors = np.array([*_errors_of(largest, power), power.error, error_of(power)])
+            leading, each_leading, everyone, ratios = samples * (errors / tolerance) ** 2
+            needed = max(
+                min(leading, most),
+                *(
+                    min(each_leading / part**2, each / seconds)
+                    for part, each in _LEADING_SECONDS.items()
+                ),
+                *(each for each in (everyone, ratios) if each <= for_all),
+            )
+            if needed > samples:
+                samples = int(min(_MOST_GROWTH * samples, needed + _SPARE_GROWTH * samples + 1))
+    return power
+
+
+def _errors_of(voters: Integers, power: Power) -> tuple[float, float]:
+    """The relative error of these voters' power together, and the worst of their shares of all."""
+    log_power, log_error = power.log_power[voters], power.log_error[voters]
+    worst = np.exp(log_error - log_power)[log_power > -np.inf].max(initial=0.0)
+    together = Power.estimated(log_power, log_error, power.method).error
+    return together, math.hypot(worst, power.total_error)

@@ -6,7 +6,7 @@ that the voter swings that formula. Nothing is subtracted, and all chances are l
 the list of blocks makes each block's outcomes enter the sums only log2(blocks) times.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -19,18 +19,20 @@ from whalepower.kernels.games.formula import (
     given,
     numbers_in,
 )
-from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import FEW_VOTERS, Options
 from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.solver.compound.counted import CountedBlock
 from whalepower.kernels.solver.compound.diagram import Budget
 from whalepower.kernels.solver.compound.game import CompoundGame, Condition
 from whalepower.kernels.solver.compound.nested import NestedBlock, is_one_body, log_minus
+from whalepower.kernels.solver.compound.own import OwnBlock
 
 # What it costs to simplify a formula, in edges of a diagram for each of its conditions.
 _CONDITION_COST = 5
 
 _Left = dict[Formula, Floats]
+# For some voters, their chances of Yes and of No in each of several cases.
+Sides = Callable[[Integers], tuple[Floats, Floats]]
 
 
 class RuleBlock(Protocol):
@@ -58,9 +60,14 @@ class RuleBlock(Protocol):
 
 
 class RuleBlocks:
-    """All the blocks of a rule. Raises `TooLarge` where one of them cannot be solved."""
+    """All the blocks of a rule. Raises `TooLarge` where one of them cannot be solved.
 
-    def __init__(self, game: CompoundGame, options: Options, effort: float, budget: Budget) -> None:
+    A large block whose members differ is counted, unless it `is_estimate`.
+    """
+
+    def __init__(
+        self, game: CompoundGame, options: Options, effort: float, budget: Budget, is_estimate: bool
+    ) -> None:
         self._game, self._budget = game, budget
         self._blocks: list[RuleBlock] = []
         self._members: list[np.ndarray] = []
@@ -69,6 +76,8 @@ class RuleBlocks:
             own = game._replace(conditions=conditions)
             if is_member.sum() > FEW_VOTERS and is_one_body(own):
                 self._blocks.append(NestedBlock(own, options, effort))
+            elif is_member.sum() > FEW_VOTERS and is_estimate:
+                self._blocks.append(OwnBlock(own, effort))
             else:
                 self._blocks.append(CountedBlock(own, budget))
             self._members.append(is_member)
@@ -78,20 +87,24 @@ class RuleBlocks:
     def method(self) -> int:
         return max(block.method for block in self._blocks)
 
-    def solve(self, models: list[VoterModel]) -> list[tuple[Floats, Floats]]:
-        """Under each independent model, the log power and relative error of all blocks' kinds."""
-        yes, no = np.array([model[:2] for model in models]).T
-        chances = [self._game.vote_chances(each.voters, yes, no) for each in self._blocks]
+    def solve(self, sides: Sides, cases: int) -> tuple[Floats, Floats]:
+        """The log power and relative error of all blocks' kinds, over (case, kind).
+
+        In each of the cases, voters are independent.
+        """
+        chances = [
+            self._game.vote_chances(each.voters, *sides(each.voters)) for each in self._blocks
+        ]
         pairs = list(zip(self._blocks, chances, strict=True))
         outcomes = [block.outcomes(own) if len(pairs) > 1 else {} for block, own in pairs]
-        left = self._left_to_each({self._game.formula: np.zeros((2, len(yes)))}, outcomes)
-        powers = [np.full((2, len(yes), block.size), -np.inf) for block in self._blocks]
+        left = self._left_to_each({self._game.formula: np.zeros((2, cases))}, outcomes)
+        powers = [np.full((2, cases, block.size), -np.inf) for block in self._blocks]
         for (block, own), formulas, power in zip(pairs, left, powers, strict=True):
             for formula, chance in formulas.items():
                 np.logaddexp(power, chance[..., None] + block.swings(formula, own), out=power)
         value, most = np.concatenate(powers, axis=-1)
         errors = np.where(value > -np.inf, np.exp(log_minus(most, value) - value), 0.0)
-        return list(zip(value, errors, strict=True))
+        return value, errors
 
     def of_voters(self, log_power: Floats, errors: Floats) -> Floats:
         """Each voter's two values, from those of all blocks' kinds."""

@@ -19,6 +19,8 @@ from whalepower.kernels.solver.compound.game import NO, YES, CompoundGame, Margi
 # Many sums are decided early or lead to the same node. So a diagram is tried even if the bound on
 # its edges exceeds the budget, by up to this factor.
 _BOUND_SLACK = 10
+# With more distinct weights than this, the bound is too large whatever they are.
+_MOST_WEIGHTS = 3000
 # A difference that is less than this part of its terms has lost too many digits.
 _LEAST_DIFFERENCE = 1e-4
 # A limit on memory: the (node, approval) chances that are held at once.
@@ -33,6 +35,8 @@ class CountedBlock:
     method = EXACT
 
     def __init__(self, game: CompoundGame, budget: Budget) -> None:
+        if max(len(each.game) for each in game.conditions.values()) > _MOST_WEIGHTS:
+            raise TooLarge
         firsts, self._kind_of = game.kinds()
         self.size = len(firsts)
         counts = np.bincount(self._kind_of)[: self.size]

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from whalepower.kernels.games.appeal import Appeal
 from whalepower.kernels.games.formula import Formula
 from whalepower.kernels.games.game import Game, weights_by_voter
 from whalepower.kernels.games.inputs import as_stakes
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.ties import quota_fraction, threshold
 from whalepower.kernels.jit import Floats, Integers
+from whalepower.kernels.methods.drawn_votes import ABSENT, ABSTAIN, NO, YES
 
-# The order of a voter's choices in every array.
-NO, YES, ABSTAIN, ABSENT = range(4)
 # How often a sum takes each choice.
 Factors = tuple[int, ...]
 ONLY_YES, ALL_BUT_ABSTAIN, EVERYONE = (0, 1, 0, 0), (1, 1, 0, 1), (1, 1, 1, 1)
@@ -134,8 +134,8 @@ def _in_one_array(weights: list[Any]) -> NDArray[Any]:
 class CompoundGame(NamedTuple):
     """A formula, its conditions by number, and each voter's own chances.
 
-    Where `abstention` or `approval` is None, all voters have that of the model. Approvals of their
-    own go only with a model that has no correlation.
+    Where `abstention` or `approval` is None, all voters have that of the model. Votes with
+    approvals of their own are correlated by an `appeal`, and never by the model.
     """
 
     formula: Formula
@@ -143,6 +143,7 @@ class CompoundGame(NamedTuple):
     turnout: Floats
     abstention: Floats | None = None
     approval: Floats | None = None
+    appeal: Appeal | None = None
 
     def with_chances_of(self, model: VoterModel) -> "CompoundGame":
         """With an `abstention` for every voter. The methods below need that."""
@@ -153,8 +154,18 @@ class CompoundGame(NamedTuple):
     @property
     def own_chances(self) -> Floats:
         """A row for each kind of chance in which voters may differ, and a column for each voter."""
-        rows = self.turnout, self.abstention, self.approval
+        slopes = self.appeal.slopes.T if self.appeal else ()
+        rows = self.turnout, self.abstention, self.approval, *slopes
         return np.array([row for row in rows if row is not None])
+
+    def sizes(self) -> Floats:
+        """Each voter's largest share of any condition's weight."""
+        return np.max([each.shares for each in self.conditions.values()], axis=0)
+
+    def direction(self) -> Floats:
+        """That in which the appeal's factors raise the mean margins most."""
+        assert self.appeal is not None and self.abstention is not None
+        return (self.sizes() * self.turnout * (1 - self.abstention)) @ self.appeal.slopes
 
     def choices(self, voters: NDArray[Any]) -> tuple[int, ...]:
         """The choices that any of these voters may make."""
@@ -165,14 +176,16 @@ class CompoundGame(NamedTuple):
         conditions = self.conditions.items()
         return {key: each.margin(self.choices(each.is_member)) for key, each in conditions}
 
-    def vote_chances(self, voters: Integers, yes: Any, no: Any) -> Floats:
-        """These voters' chances of each choice, on a new first axis.
+    def sides(self, voters: Integers, yes: Any, no: Any) -> tuple[Any, Any]:
+        """These voters' chances of Yes and No, where those with none of their own have these."""
+        if self.approval is None:
+            return yes, no
+        return self.approval[voters], 1 - self.approval[voters]
 
-        `yes` and `no` are the model's, for voters with no approval of their own.
-        """
-        if self.approval is not None:
-            yes, no = self.approval[voters], 1 - self.approval[voters]
-        turnout, abstention = self.own_chances[:2, voters]
+    def vote_chances(self, voters: Integers, yes: Any, no: Any) -> Floats:
+        """These voters' chances of each choice, on a new first axis, given those of each side."""
+        assert self.abstention is not None
+        turnout, abstention = self.turnout[voters], self.abstention[voters]
         voting = turnout * (1 - abstention)
         chances = voting * no, voting * yes, turnout * abstention, 1 - turnout
         return np.array(np.broadcast_arrays(*chances))
@@ -183,8 +196,7 @@ class CompoundGame(NamedTuple):
         Voters of one kind are alike in every condition. Those who have no weight in any go one
         past the last kind.
         """
-        conditions = self.conditions.values()
-        largest = np.max([each.shares for each in conditions], axis=0)
+        conditions, largest = self.conditions.values(), self.sizes()
         is_member = np.any([each.is_member for each in conditions], axis=0)
         keys = np.array([*self.own_chances, *(each.groups for each in conditions), -largest])
         order = np.flatnonzero(is_member)[np.lexsort(keys[:, is_member])]

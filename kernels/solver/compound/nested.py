@@ -58,7 +58,7 @@ def is_one_body(game: CompoundGame) -> bool:
     """
     first, margins = next(iter(game.conditions.values())), list(game.margins().values())
     members, votes, points = np.flatnonzero(first.is_member), Votes.of(margins), margins[0].points
-    chances = votes.chances(game.vote_chances(members, *COIN_TOSS[:2]))
+    chances = votes.chances(game.vote_chances(members, *game.sides(members, *COIN_TOSS[:2])))
     return (
         are_nested(game)
         and (first.is_quota or points == ONLY_YES or points[NO] < 0 < points[YES])
@@ -66,6 +66,7 @@ def is_one_body(game: CompoundGame) -> bool:
         and first.game.largest <= LARGEST_FLOAT_WEIGHT * first.game.whole_weights[-1]
         and not np.ptp(game.own_chances[:, members], axis=1).any()
         and bool(chances[[NO, YES]].all())
+        and not game.appeal
     )
 
 

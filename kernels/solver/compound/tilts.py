@@ -8,6 +8,7 @@ the tilts. A tilt costs some dozens of passes over the kinds of voter.
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ import numpy as np
 
 from whalepower.kernels.games.formula import Formula, passes
 from whalepower.kernels.jit import Floats, Integers
+from whalepower.kernels.solver.compound.game import CompoundGame
 
 # Up to this many conditions, every combination of their outcomes is tried as a case.
 _MOST_CONDITIONS = 6
@@ -35,21 +37,21 @@ _Bounds = list[tuple[float, float]]
 
 
 class TiltMixture(NamedTuple):
-    """Each component's part of the draws, and its (vote, kind) log chances over the true ones."""
+    """Each component's part of the draws, and its (choice, kind) log chances over the true ones."""
 
     parts: Floats
     log_ratios: Floats
 
 
 def find_mixture(
-    formula: Formula, points: dict[int, Floats], chances: Floats, counts: Integers
+    game: CompoundGame, firsts: Integers, chances: Floats, counts: Integers, cost: float
 ) -> TiltMixture:
-    """`points` (vote, kind) add up to 0 over all voters where a condition is on the verge."""
+    """For the first voter of each kind. A tilted draw takes `cost` times as long as a plain one."""
     from scipy.optimize import minimize
 
-    if len(points) > _MOST_TILTED:
+    if len(game.conditions) > _MOST_TILTED:
         return untilted(chances)
-    scores = np.array(list(points.values()))
+    scores = np.array(list(_points(game, firsts, counts.sum())))
     variances = (chances * (scores - (chances * scores).sum(axis=1, keepdims=True)) ** 2).sum(1)
     scores /= np.sqrt(variances @ counts).clip(_LEAST_DEVIATION)[:, None, None]
     log_chances = np.log(chances)
@@ -65,17 +67,26 @@ def find_mixture(
         return float(log_means @ counts), slopes
 
     found = {}
-    for bounds in _cases(formula, list(points)):
+    for bounds in _cases(game.formula, list(game.conditions)):
         best = minimize(log_bound, np.zeros(len(scores)), jac=True, bounds=bounds)
         found[tuple(best.x.round(1))] = best.fun, best.x
     likeliest = sorted(found.values(), key=lambda each: -each[0])[:_MOST_TILTS]
-    if likeliest[0][0] > _LOG_COMMON:
+    if likeliest[0][0] > _LOG_COMMON - math.log(cost):
         return untilted(chances)
     # A rarer case gets fewer draws, but more than its chance: its voters may swing nowhere else.
     parts = 1 / (1 + likeliest[0][0] - np.array([log_chance for log_chance, _ in likeliest]))
     log_ratios = [np.zeros(chances.shape), *(tilted(rates)[0] for _, rates in likeliest)]
     parts = np.append(_UNTILTED, (1 - _UNTILTED) * parts / parts.sum())
     return TiltMixture(parts, np.array(log_ratios))
+
+
+def _points(game: CompoundGame, firsts: Integers, voters: int) -> Iterator[Floats]:
+    """For each condition, (choice, kind) points that add up to 0 where it is on the verge."""
+    for key, margin in game.margins().items():
+        condition = game.conditions[key]
+        needed = (2 * margin.least - 1) / (2 * margin.span * condition.game.total)
+        steps = [each / margin.span for each in margin.points]
+        yield np.outer(steps, condition.shares[firsts]) - needed / voters
 
 
 def untilted(chances: Floats) -> TiltMixture:

@@ -66,6 +66,11 @@ def over_approvals(
     return means, (parts * errors).sum(axis=0) + error * (error > _ROUNDING)
 
 
+def over_grid(solve: Solve, model: VoterModel, voters: int) -> LogChances:
+    """As `over_approvals`, for chances that need not be polynomials in the approval."""
+    return _trapezoid(_Nodes(solve, None, model.abstention), ApprovalGrid(voters, model))
+
+
 @dataclass
 class _Nodes:
     """Keeps the chances at every approval that was asked for."""

@@ -158,14 +158,16 @@ def test_own_abstention_goes_with_a_correlation(method, rule, chances):
     assert power.error == 0 or method == "montecarlo"
 
 
-def test_large_bodies_are_sampled_only_if_their_members_differ():
+def test_large_bodies_are_not_sampled_whether_or_not_their_members_differ():
     stakes, first = np.random.default_rng(1).integers(1, 10**9, 600), np.arange(600) < 300
     rule = all, *(threshold((stakes * body).tolist(), 0.5) for body in (first, ~first))
     abstention, approval = np.where(first, 0.2, 0).tolist(), np.where(first, 0.52, 0.49).tolist()
     by_body = solve(as_game(rule, [1] * 600, abstention, approval), Options())
     approval[0] += 1e-9
-    sampled = solve(as_game(rule, [1] * 600, abstention, approval), Options(), samples=20_000)
-    assert by_body.method != MONTECARLO == sampled.method
+    game = as_game(rule, [1] * 600, abstention, approval)
+    own, sampled = solve(game, Options()), solve(game, Options("montecarlo"), samples=20_000)
+    assert MONTECARLO not in (by_body.method, own.method)
+    assert_close(np.exp(own.log_power), np.exp(by_body.log_power), rtol=1e-6)
     assert by_body.error < 1e-4
     gaps = abs(np.exp(sampled.log_power) - np.exp(by_body.log_power))
     assert (gaps <= 6 * np.exp(sampled.log_error)).all()

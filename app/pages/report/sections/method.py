@@ -85,7 +85,7 @@ def _explain(name: str, model: Model, subject: Subject) -> str:
     if name == SHAPLEY_SHUBIK:
         return "Proposals differ in appeal, and every level of support is equally likely."
     fitted = f" That fits {count(subject.proposals_fitted, 'real vote')}." * (name == FITTED)
-    if model.turnout != 1 or not all(isinstance(each, float) for each in vars(model).values()):
+    if model.turnout != 1 or not all(isinstance(each, float) for each in model.values.values()):
         said = model.in_words(subject.vote.rule.tree if subject.vote else None)
         return " ".join(f"{each[0].upper()}{each[1:]}." for each in said) + fitted
     text = (

@@ -14,6 +14,7 @@ import numpy as np
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import FOURIER
 from whalepower.kernels.games.problem import Problem, Solution
+from whalepower.kernels.games.tilt import Spread
 from whalepower.kernels.jit import Floats, Integers
 from whalepower.kernels.methods.abstention.fourier.contours import LAST, NODES, RATE, STEP, plan
 from whalepower.kernels.methods.abstention.fourier.integrand import invert_rows
@@ -96,7 +97,7 @@ class MarginFourierScan(Method):
         voters, scorings = summary_of(game), np.array([scoring])
         plans = plan(voters.bins, scorings, _HIGH_ACCURACY, 1)
         rate, step, last = plans[0, [RATE, STEP, LAST]].tolist()
-        contour = Contour(problem.model, rate, step, int(last), 2 * _HIGH_ACCURACY)
+        contour = Contour(rate, step, int(last), 2 * _HIGH_ACCURACY)
         most = max(_MAX_NODES, int(_PAIRS * effort) // max(len(game), _MAX_NODES // 16))
         nodes, reached = scan(
             _pairs(voters, scoring, rate), contour, math.inf, int(_SINES * effort), most
@@ -111,14 +112,14 @@ def _most_nodes(effort: float) -> int:
     return int(_MAX_NODES * min(effort, _MAX_EFFORT))
 
 
-def _pairs(voters: VoterSummary, scoring: Scoring, rate: float) -> tuple[Floats, Floats, Floats]:
+def _pairs(voters: VoterSummary, scoring: Scoring, rate: float) -> Spread:
     """In the bound on the modulus, each pair of ways to vote acts as a voter who has two."""
     by_bin = tilted_chances(voters.bins, scoring, rate)
     no, abstain, yes = np.repeat(by_bin, np.diff(voters.bins.starts), axis=1)
     weights = np.multiply.outer([1, scoring.quota, scoring.complement], voters.weights).ravel()
     variances = np.concatenate([no * yes, no * abstain, abstain * yes])
     order = np.argsort(-weights, kind="stable")
-    return weights[order], np.tile(voters.counts, 3)[order], variances[order]
+    return Spread(weights[order], np.tile(voters.counts, 3)[order], variances[order])
 
 
 def _limits(scorings: Floats, plans: Floats, ends: Floats | Integers) -> list[tuple[float, float]]:

@@ -1,0 +1,89 @@
+"""A rule's power under correlated votes: the mean of that under independent ones."""
+
+from functools import partial
+
+import numpy as np
+
+from whalepower.kernels.games.appeal import scattered
+from whalepower.kernels.games.model import SHAPLEY_SHUBIK, VoterModel
+from whalepower.kernels.games.options import EXACT
+from whalepower.kernels.jit import Floats
+from whalepower.kernels.solver.compound.blocks import RuleBlocks
+from whalepower.kernels.solver.compound.game import CompoundGame, TooLarge
+from whalepower.kernels.solver.quadrature.mixture import LogChances, over_approvals, over_grid
+
+# Correlated votes are integrated without error for up to this many voters.
+_MOST_EXACTLY_INTEGRATED = 2048
+# An appeal is integrated without error if that takes no more (node, voter) pairs than this.
+_MOST_PAIRS = 2**22
+# Several factors are otherwise taken at so many copies of so many points, up to a limit on pairs.
+_COPIES = 12
+_POINTS = 32
+_MOST_SCATTERED_PAIRS = 2**22
+
+
+def mean_power(
+    blocks: RuleBlocks, game: CompoundGame, model: VoterModel, effort: float, *, must_be_exact: bool
+) -> tuple[LogChances, bool]:
+    """That of the blocks' kinds; and whether the mean adds no error to that of the blocks."""
+
+    def solve(models: list[VoterModel]) -> list[LogChances]:
+        yes, no = np.array([each[:2] for each in models]).T
+        found = blocks.solve(partial(game.sides, yes=yes, no=no), len(models))
+        return list(zip(*found, strict=True))
+
+    if game.appeal:
+        return _over_factors(blocks, game, effort, must_be_exact=must_be_exact)
+    if not model.correlation:
+        return solve([model])[0], True
+    if blocks.method == EXACT:
+        # A large body knows its method only once it has been solved.
+        solve([model])
+    is_exact = blocks.method == EXACT and blocks.voters <= _MOST_EXACTLY_INTEGRATED
+    if must_be_exact and not is_exact:
+        raise TooLarge
+    return over_approvals(solve, model, blocks.voters, must_be_exact=is_exact), is_exact
+
+
+def _over_factors(
+    blocks: RuleBlocks, game: CompoundGame, effort: float, *, must_be_exact: bool
+) -> tuple[LogChances, bool]:
+    from scipy.special import ndtri
+
+    appeal = game.appeal
+    assert appeal is not None
+
+    def solve(factors: Floats) -> LogChances:
+        return blocks.solve(partial(appeal.sides, factors=factors), len(factors))
+
+    def at_quantiles(models: list[VoterModel]) -> list[LogChances]:
+        factors = [ndtri(each.yes) if each.yes < each.no else -ndtri(each.no) for each in models]
+        return list(zip(*solve(np.array(factors)[:, None]), strict=True))
+
+    if blocks.method == EXACT and (nodes := appeal.nodes(_MOST_PAIRS / blocks.voters)):
+        log_power, errors = solve(nodes[0])
+        return (np.logaddexp.reduce(log_power + nodes[1][:, None]), errors[0]), True
+    if must_be_exact:
+        raise TooLarge
+    if appeal.slopes.shape[1] > 1:
+        if _COPIES * _POINTS * effort * blocks.voters > _MOST_SCATTERED_PAIRS:
+            raise TooLarge
+        copies = map(solve, scattered(game.direction(), int(_POINTS * effort), _COPIES))
+        return _with_scatter(
+            [(_log_mean(logs), _log_mean(logs + np.log(errors))) for logs, errors in copies]
+        ), False
+    # One factor's quantile is uniform. Steeper slopes make peaks as narrow as more voters do.
+    voters = blocks.voters * max(1.0, np.mean(appeal.slopes**2))
+    return over_grid(at_quantiles, SHAPLEY_SHUBIK, int(voters)), False
+
+
+def _log_mean(logs: Floats) -> Floats:
+    return np.logaddexp.reduce(logs) - np.log(len(logs))
+
+
+def _with_scatter(copies: list[tuple[Floats, Floats]]) -> LogChances:
+    """The mean of some log powers with their log errors. Its error adds their standard error."""
+    logs, log_errors = np.stack(copies, axis=1)
+    mean = _log_mean(logs)
+    scatter = np.exp(logs - mean).std(axis=0, ddof=1) / np.sqrt(len(logs))
+    return mean, np.nan_to_num(scatter + np.exp(_log_mean(log_errors) - mean))
