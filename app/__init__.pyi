@@ -5,6 +5,7 @@ from .analysis.concentration import concentration as concentration
 from .analysis.decisive import decisive as decisive
 from .analysis.frames import to_frame as to_frame
 from .analysis.gamma_fit import fit_gamma as fit_gamma
+from .analysis.habits.fit import fit_voters as fit_voters
 from .analysis.indices import banzhaf as banzhaf
 from .analysis.indices import coleman as coleman
 from .analysis.indices import rule_power as rule_power

@@ -38,6 +38,7 @@ from .tables.ballots.coded import CodedBallots as CodedBallots
 from .tables.ballots.coded import as_weights as as_weights
 from .tables.ballots.coded import exact_amounts as exact_amounts
 from .tables.ballots.layout import NoWeights as NoWeights
+from .tables.ballots.order import FEWEST_TO_FIT as FEWEST_TO_FIT
 from .tables.ballots.systems import CARDANO as CARDANO
 from .tables.ballots.systems import rule_named as rule_named
 from .tables.common.ids import spelt_as as spelt_as

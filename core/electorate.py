@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import MAX_PREC, Decimal, localcontext
 from fractions import Fraction
 from typing import Any
 
@@ -216,9 +217,9 @@ class Electorate:
 
 def exact_total(amounts: list[Any]) -> Fraction:
     """Floats add up as the decimals that were typed, so that 0.1 and 0.2 tie with 0.3."""
-    return Fraction(
-        sum(Fraction(str(each)) if isinstance(each, float) else each for each in amounts)
-    )
+    with localcontext(prec=MAX_PREC):
+        typed = sum(Decimal(str(each)) for each in amounts if isinstance(each, float))
+    return Fraction(typed) + sum(each for each in amounts if not isinstance(each, float))
 
 
 def _totals(values: np.ndarray, groups: list[list[int]]) -> np.ndarray:

@@ -97,7 +97,11 @@ class Model:
         A fit to ballots has the absent abstain, unless a rule's `tree` says how they count.
         """
         if isinstance(model, Model):
-            return replace(model, **changes) if changes else model
+            return (
+                Model(**model.values | {"fitted_to": model.fitted_to} | changes)
+                if changes
+                else model
+            )
         if hasattr(model, "approval") and hasattr(model, "correlation"):
             fitted = {name: getattr(model, name) for name in OF_MODEL if hasattr(model, name)}
             if hasattr(model, "ballots_cast") and tree and not tree.leaves_absent_open:

@@ -13,6 +13,7 @@ from whalepower.kernels import compute_ratios, estimate_seconds
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import FEW_VOTERS, Options
 from whalepower.kernels.games.reform import Reform
+from whalepower.kernels.solver.policy import is_sparse
 from whalepower.kernels.solver.small_games import interpreted_if_small
 
 _RULE_METHODS = "auto", "exact", "montecarlo"
@@ -43,7 +44,7 @@ def solve(
     options = options_for(vote, model, options, disapproval)
     profiles, quotas = len(vote.stakes), vote.quotas
     log_chances = np.empty((profiles, len(quotas), 2)) if with_chances else None
-    if not is_one_threshold(vote, model):
+    if not is_one_threshold(vote, model, options):
         return solve_each(
             vote, Chances.of(vote, model), options, seeds, log_chances, progress=keep == "power"
         )
@@ -68,9 +69,13 @@ def solve(
         return Answer(compute(keep_power=True, progress=True), log_chances)
 
 
-def is_one_threshold(vote: Vote, model: Model) -> bool:
+def is_one_threshold(vote: Vote, model: Model, options: Options) -> bool:
     """Whether it is one quota over voters who all vote alike, which the kernels solve quickest."""
     chances = Chances.of(vote, model)
+    if options.method == "montecarlo" and chances.are_alike:
+        # Algorithm 1 draws every voter's vote, but does so once for all the quotas.
+        if is_sparse(vote.rows.size, (1 - chances.abstention) * len(vote.quotas)):
+            return False
     return (
         vote.is_one_quota and chances.are_alike and (chances.turnout == 1 or not model.correlation)
     )
@@ -84,7 +89,7 @@ def options_for(
     approval, correlation, abstention, turnout = (np.max(each).item() for each in chances[:4])
     correlation *= not chances.have_appeal
     yes, no = approval, disapproval or 1 - approval
-    if not is_one_threshold(vote, model):
+    if not is_one_threshold(vote, model, options):
         if options.method not in _RULE_METHODS:
             raise InputError(
                 f"method {options.method!r} solves one quota over voters who all vote alike: for "
@@ -107,7 +112,7 @@ def options_for(
 def seconds_to_solve(vote: Vote, model: Model, options: Options) -> float:
     """About how long one profile takes on one core, at all the quotas."""
     options, voters = options_for(vote, model, options), vote.rows.size
-    if is_one_threshold(vote, model):
+    if is_one_threshold(vote, model, options):
         if vote.rule.limits_weights:
             # Any reform that levels the largest weights costs what a cap at that level does.
             weights = options.reform.shares_and_weights(vote.stakes)[1][0]

@@ -48,10 +48,10 @@ class Decisiveness:
     """
 
     def __init__(self, count: Count, before: "Decisiveness | None" = None) -> None:
-        self._count, self._before = count, before
+        self.count, self._before = count, before
         self._found = tables.counted(count)
         self.proposals, self.voters = self._found.proposals, self._found.voters
-        self.is_decisive = self._found.is_decisive
+        self.is_decisive, self.decides = self._found.is_decisive, self._found.decides
         self.rule, self.assumptions = words.rule_and_assumptions(count)
         self.assumptions += [words.FIXED_BALLOTS] * self.is_replay
 
@@ -77,7 +77,7 @@ class Decisiveness:
         ``fewest_of_all`` the fewest voters, whether they voted or stayed away. Null means that
         nothing would.
         """
-        return self.proposals.select("proposal", "binds").hstack(tables.turning(self._count))
+        return self.proposals.select("proposal", "binds").hstack(tables.turning(self.count))
 
     @cached_property
     def fewest(self) -> pl.DataFrame:
@@ -89,7 +89,7 @@ class Decisiveness:
         rows = []
         # Among voters who are known only by their mean weights, a reform may leave no vote.
         with suppress(InputError):
-            vote, turnout, abstention = self._count.typical_vote()
+            vote, turnout, abstention = self.count.typical_vote()
             found = {
                 "full": fewest(vote),
                 "real": fewest(vote, turnout, abstention, absent_says_no=False),
@@ -100,13 +100,13 @@ class Decisiveness:
 
     @cached_property
     def _todays(self) -> Count:
-        count = self._count
-        return self._before._count if self._before else count.under(count.rules.todays(count.terms))
+        count = self.count
+        return self._before.count if self._before else count.under(count.rules.todays(count.terms))
 
     @cached_property
     def is_replay(self) -> bool:
         """Whether anything differs from today's rule."""
-        count = self._count
+        count = self.count
         return (
             bool(count.reformed.reformed)
             or count.owner is not None
@@ -123,7 +123,7 @@ class Decisiveness:
     @cached_property
     def changes(self) -> pl.DataFrame:
         """Each ``proposal`` that the reform turns: whether it has now ``passed``, and ``why``."""
-        why = [words.why(self._todays, self._count, at) for at in self._turned]
+        why = [words.why(self._todays, self.count, at) for at in self._turned]
         rows = self.proposals.select("proposal", "passed")[self._turned]
         return rows.with_columns(pl.Series("why", why, pl.String))
 
@@ -144,14 +144,14 @@ class Decisiveness:
     @cached_property
     def newly_decisive(self) -> pl.DataFrame:
         """Each ``voter`` with ``ballots`` that the reform makes decisive, those with most first."""
-        return tables.newly_decisive(self._count, self._found, self.before._found)
+        return tables.newly_decisive(self.count, self._found, self.before._found)
 
     def replay(self, **changes: Any) -> "Decisiveness":
         """The same ballots with some arguments of `decisive` changed, set against today's rule.
 
         Those may be the ``quota``, ``strict``, the ``quorum``, the ``owners`` or any of a reform.
         """
-        count = self._count
+        count = self.count
         return Decisiveness(count.under(_changed(count.terms, changes)), self.before)
 
     def compare(self, **values: Any) -> pl.DataFrame:
@@ -239,7 +239,17 @@ def decisive(
     ['1']
     """
     named = one_rule(rule)
-    holders = None if stakes is None else _as_holders(stakes, named, by=by, total=total)
+    checked, holders = checked_input(ballots, stakes, named, by=by, total=total)
+    given = {"quota": quota, "strict": strict, "quorum": None if quorum is ZERO else quorum}
+    rule = rule if named is None else named
+    return Decisiveness(count_of(checked, rule, holders, owners=owners, **given, **reform))
+
+
+def checked_input(
+    ballots: Any, stakes: Any, rule: Rule | None = None, *, by: str | None = None, total: Any = None
+) -> tuple[Ballots, Periods | None]:
+    """The ballots and the holders, from what `decisive` takes."""
+    holders = None if stakes is None else _as_holders(stakes, rule, by=by, total=total)
     checked = Ballots.of(ballots, holders.by if holders else None)
     if holders is not None:
         checked.total_stake(
@@ -247,9 +257,7 @@ def decisive(
         )
     elif by is not None or total is not None:
         raise InputError("by and total tell of the stakes: give those too.")
-    given = {"quota": quota, "strict": strict, "quorum": None if quorum is ZERO else quorum}
-    rule = rule if named is None else named
-    return Decisiveness(count_of(checked, rule, holders, owners=owners, **given, **reform))
+    return checked, holders
 
 
 def count_of(ballots: Ballots, rule: Any, holders: Periods | None, **changes: Any) -> Count:

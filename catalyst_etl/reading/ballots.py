@@ -96,6 +96,7 @@ def read_ballots(
         as text, and ``weight`` in the first type that keeps every digit: Int64, Float64, Decimal or
         String. Where the file shows them, ``rule``, ``quorum``, ``body`` and ``period`` follow,
         which `decisive` counts by. A split ballot has a row for each choice, with its ``part``.
+        A proposal's ``time`` follows where `fit_voters` needs it to put them in order.
 
     Examples
     --------

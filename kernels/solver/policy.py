@@ -65,6 +65,14 @@ MARGIN_NODES = 60
 CAREFUL_NODES = 8
 # Where at least this many voters take part, the first estimate is seldom worth improving.
 SMOOTH_VOTERS = 30
+# Where less than this part of at least so many voters take a side, drawing their ballots is quick.
+SPARSE_PART = 0.1
+SPARSE_VOTERS = 500
+
+
+def is_sparse(voters: int, taking_a_side: float) -> bool:
+    """Whether a drawn vote costs far less than a pass over the voters."""
+    return voters >= SPARSE_VOTERS and taking_a_side < SPARSE_PART
 
 
 def exact_budget(problem: Problem, asked: str = "auto", approvals: int = 1) -> float:

@@ -198,7 +198,7 @@ def _checked_costs(spec: Spec, profiles: Profiles, rules: Rules) -> tuple[Costs,
             vote = _best_fit(profiles, sampler, rule, first, where)
             if not sampler.electorate:
                 notes.update(doubts(Electorate(first), rule.tree))
-            if is_one_threshold(vote, model):
+            if is_one_threshold(vote, model, options):
                 own = options_for(vote, model, options)
                 kernels.check_size(sampler.voters, vote.quotas, own, stakes=vote.stakes)
             if key not in costs:

@@ -176,7 +176,6 @@ def test_every_summary_and_plot_takes_the_result(name):
         (lambda: wp.power(STAKES, 0.5, cap=0.4), r"give wp.Rule\(quota, cap="),
         (lambda: wp.power(STAKES, 0.5, turnout=0.4), r"give wp.Model\(turnout="),
         (lambda: wp.power(STAKES, 0.5, tolerence=0.1), "'tolerence' .* Check its spelling"),
-        (lambda: wp.Model([0.5, 0.6], 0.1), "correlated voters share one approval"),
         (lambda: wp.Model(turnout=[0.5, 60]), "for 60% write 0.6"),
         (lambda: wp.Rule(0.5, quorum="140%"), "more than the whole"),
         (lambda: wp.power(STAKES, wp.Rule(0.5, quorum=0.04)), "write 4%"),

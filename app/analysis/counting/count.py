@@ -140,18 +140,22 @@ class Count:
             root = root.with_main(needs_a_vote=tree.root.main.needs_a_vote)
         return replace(tree, root=root, description=tree.description * (root == tree.root))
 
-    def typical_vote(self) -> tuple[Vote, np.ndarray, np.ndarray]:
-        """The last electorate under the typical rule, and its real turnout and abstention."""
-        roll, ballots, proposals = self.roll.latest, self.roll.ballots, self.typical
+    def vote_of(self, roll: Roll, weights: np.ndarray) -> Vote:
+        """One period's roll under the typical rule. With no table, the `weights` are its stakes."""
         wallets = replace(roll.wallets, owners=self.wallets.owners, absent=(), reform={})
-        present = np.flatnonzero(roll.is_present)
-        wallets = wallets if roll.is_present.all() else wallets.take(present)
+        wallets = (
+            wallets if roll.is_present.all() else wallets.take(np.flatnonzero(roll.is_present))
+        )
         tree = replace(self.typical_tree(roll.agreeing), seats=dict(wallets.seats), voters=None)
         rule = Rule(tree, **self.terms.reform)
         if roll.has_table:
-            vote = Vote(wallets, rule.scaled(10**roll.decimals))
-        else:
-            vote = Vote(replace(wallets, stakes=roll.stakes), rule)
+            return Vote(wallets, rule.scaled(10**roll.decimals))
+        return Vote(replace(wallets, stakes=weights), rule)
+
+    def typical_vote(self) -> tuple[Vote, np.ndarray, np.ndarray]:
+        """The last electorate under the typical rule, and its real turnout and abstention."""
+        roll, ballots, proposals = self.roll.latest, self.roll.ballots, self.typical
+        vote, present = self.vote_of(roll, roll.stakes), roll.is_present
         rows = np.isin(ballots.proposal, proposals)
         parts = rows * (1 if ballots.fractions is None else ballots.fractions)
         # An owner's wallets count by their stake.

@@ -46,6 +46,8 @@ class Roll:
         their `wallet_of_voter` is -1.
     has_table, knows_the_absent
         Whether the holders were given; and whether it is known which of them cast no ballot.
+    is_matched_by_size
+        Whether the holders have no names, and each voter was found among them by their weight.
     agreeing
         The rule's bodies that have no ballots at all.
     period_of
@@ -60,6 +62,7 @@ class Roll:
         if history is None and tree.voters:
             history = Periods.one(tree.voters)
         self.has_table, self.knows_the_absent = history is not None, True
+        self.is_matched_by_size = False
         bodies = ballots.bodies if tree.bodies else None
         self.period_of, self.decimals = np.zeros(len(ballots.proposals), int), ballots.decimals
         self._listings: list[Listing] = []
@@ -128,6 +131,7 @@ class Roll:
         self.knows_the_absent = bool(
             (places >= 0).all() and (weights[self.ballots.voter] == self.units).all()
         )
+        self.is_matched_by_size = self.knows_the_absent and not holders.names
         by_place = dict(zip(places.tolist(), voters, strict=True))
         return replace(holders, names=[by_place.get(at, at) for at in range(holders.size)]), places
 

@@ -8,8 +8,10 @@ import numpy as np
 import polars as pl
 
 from whalepower.catalyst_etl.tables.ballots.choices import CHOICE, usual_meaning
+from whalepower.catalyst_etl.tables.ballots.order import in_time
 from whalepower.catalyst_etl.tables.ballots.rows import COLUMNS
-from whalepower.catalyst_etl.tables.files import amounts, quoted
+from whalepower.catalyst_etl.tables.common import words
+from whalepower.catalyst_etl.tables.files import amounts, header_name, quoted
 from whalepower.catalyst_etl.tables.files.amounts import first_true, refuse_first
 from whalepower.catalyst_etl.tables.files.frames import column_of, encode, repeated_pairs, text_of
 from whalepower.errors import InputError
@@ -51,6 +53,7 @@ class CodedBallots:
     _bodies: pl.Series | None
     stated: dict[str, pl.DataFrame]
     periods: pl.DataFrame | None
+    _clocks: list[pl.Series | None]
 
     @classmethod
     def of(cls, frame: Any, by: str | None = None) -> Self:
@@ -99,7 +102,14 @@ class CodedBallots:
             periods=_by_proposal(frame["period"], proposals, proposal)
             if "period" in frame.columns
             else None,
+            _clocks=[frame.get_column(name, default=None) for name in ("time", "period")],
         )
+
+    @cached_property
+    def in_time(self) -> np.ndarray:
+        """The positions of the proposals, the earliest first. It is refused if nothing says."""
+        clocks = (each if each is None else each.gather(self.row) for each in self._clocks)
+        return in_time(self.proposals, self.proposal, *clocks)
 
     @cached_property
     def bodies(self) -> np.ndarray | None:
@@ -154,6 +164,8 @@ def _columns(frame: Any, by: str | None) -> pl.DataFrame:
                 "in, or remove the ballot."
             )
     headers = {name: name for name in _FURTHER} | ({"period": by} if by and by in names else {})
+    clocks = (name for name in names if words.names_time(header_name(str(name))) and name != by)
+    headers["time"] = "time" if "time" in names else next(clocks, "time")
     further = (
         column_of(frame[header]).alias(name)
         for name, header in headers.items()

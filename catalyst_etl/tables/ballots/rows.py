@@ -6,6 +6,7 @@ import polars as pl
 
 from whalepower.catalyst_etl.tables.ballots import choices, ids, marks, periods, systems, weights
 from whalepower.catalyst_etl.tables.ballots.layout import BallotLayout, find_layout
+from whalepower.catalyst_etl.tables.ballots.order import time_if_needed
 from whalepower.catalyst_etl.tables.ballots.repeats import without_repeats
 from whalepower.catalyst_etl.tables.common.cells import are_blank
 from whalepower.catalyst_etl.tables.common.pages import refuse_one_page
@@ -91,6 +92,7 @@ def read_ballot_table(
         further.append(systems.bodies_of(rows, system))
     if history and has_periods:
         further.append(pl.Series("period", list(history.each)).gather(rows["period"]))
+    further += time_if_needed(rows, layout)
     sources = {role: quoted(layout.title(role)) for role in COLUMNS if role in layout.roles}
     if layout.marks:
         sources["choice"] = layout.columns.listed(layout.marks)

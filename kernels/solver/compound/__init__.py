@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,7 +35,7 @@ from whalepower.kernels.solver.compound.game import (
     TooLarge,
 )
 from whalepower.kernels.solver.compound.nested import are_nested, deciding, in_ascending_order
-from whalepower.kernels.solver.compound.sampling import RuleSampler, is_sparse
+from whalepower.kernels.solver.compound.sampling import RuleSampler
 from whalepower.kernels.solver.ratios import compute_ratios
 
 # The edges that a rule's diagrams may have. Ten million take about a second and 150 MB.
@@ -77,26 +78,53 @@ def solve_rule(game: CompoundGame, options: Options, *, seed: int, error_of: Err
         return Power(nothing, nothing, 0.0, EXACT)
     # Zero power is a logarithm of minus infinity, and is meant.
     with np.errstate(divide="ignore", invalid="ignore", under="ignore"):
-        if only := _as_plain_threshold(game, options):
-            return _by_plain_threshold(only, options, error_of)
-        if options.method == "montecarlo":
-            return _by_sampling(game, options, seed, error_of)
-        with suppress(TooLarge):
-            return _without_sampling(game, options, error_of, is_estimate=False)
         if options.method == "exact":
-            raise InputError(
-                f"this rule over {len(game.turnout):,} voters is too large for method "
-                '"exact": its thresholds can come out in too many ways. Use method "auto", which '
-                "estimates it and reports the error"
-            )
-        found = []
-        is_correlated = game.appeal or options.model.correlation
-        if not (is_correlated and (is_sparse(game) or len(game.turnout) > _MOST_INTEGRATED)):
-            with suppress(TooLarge):
-                found.append(_without_sampling(game, options, error_of, is_estimate=True))
-        if not (found and found[0].error <= ROUGH_ERROR):
-            found.append(_by_sampling(game, options, seed, error_of))
-        return min(found, key=lambda power: np.nan_to_num(power.error, nan=np.inf))
+            return _exactly(game, options, error_of)
+        estimate = _estimate(game, options, error_of) if options.method == "auto" else None
+        if estimate and estimate.is_final:
+            return estimate.power
+        sampled = _by_sampling(game, options, seed, error_of)
+        return estimate.power if estimate and estimate.power.error < sampled.error else sampled
+
+
+class _Estimate(NamedTuple):
+    """Unless it `is_final`, sampling may do better."""
+
+    power: Power
+    is_final: bool = True
+
+
+def _exactly(game: CompoundGame, options: Options, error_of: ErrorOf) -> Power:
+    if only := _as_plain_threshold(game, options):
+        return _by_plain_threshold(only, options, error_of)
+    try:
+        return _solve_blocks(game, options, 1, is_estimate=False)
+    except TooLarge:
+        raise InputError(
+            f"this rule over {len(game.turnout):,} voters is too large for method "
+            '"exact": its thresholds can come out in too many ways. Use method "auto", which '
+            "estimates it and reports the error"
+        ) from None
+
+
+def _estimate(game: CompoundGame, options: Options, error_of: ErrorOf) -> _Estimate | None:
+    """The best that can be had without sampling, which may be exact."""
+    assert game.abstention is not None
+    is_correlated, members = bool(game.appeal or options.model.correlation), game.sizes() > 0
+    sides = np.mean((game.turnout * (1 - game.abstention))[members])
+    with suppress(TooLarge):
+        if is_correlated and policy.is_sparse(members.sum(), sides):
+            # Refining at every approval would take a hundred times as long as sampling does.
+            power = _solve_blocks(game, options, 1, is_estimate=False)
+            return _Estimate(power, power.error <= ROUGH_ERROR / TOLERANCE_MARGIN)
+        if only := _as_plain_threshold(game, options):
+            return _Estimate(_by_plain_threshold(only, options, error_of))
+        with suppress(TooLarge):
+            return _Estimate(_refined(game, options, error_of, is_estimate=False))
+        if not is_correlated or members.sum() <= _MOST_INTEGRATED:
+            power = _refined(game, options, error_of, is_estimate=True)
+            return _Estimate(power, power.error <= ROUGH_ERROR)
+    return None
 
 
 def _simplified(game: CompoundGame) -> CompoundGame:
@@ -118,8 +146,7 @@ def _simplified(game: CompoundGame) -> CompoundGame:
 def _as_plain_threshold(game: CompoundGame, options: Options) -> Condition | None:
     """The only condition, if `compute_ratios` would make the same game of it."""
     model = options.model
-    is_plain = len(game.conditions) == 1 and options.reform == Reform() and not game.appeal
-    if not is_plain or options.method == "montecarlo":
+    if len(game.conditions) != 1 or options.reform != Reform() or game.appeal:
         return None
     (only,) = game.conditions.values()
     follow_model = (game.turnout == 1) & (game.abstention == model.abstention)
@@ -154,7 +181,7 @@ def _by_plain_threshold(only: Condition, options: Options, error_of: ErrorOf) ->
     return power
 
 
-def _without_sampling(
+def _refined(
     game: CompoundGame, options: Options, error_of: ErrorOf, *, is_estimate: bool
 ) -> Power:
     """A body that is estimated is solved again with more effort, until the tolerance is met."""

@@ -39,12 +39,6 @@ _MOST_THINNING = 32
 _USEFUL_SWINGS = 100
 
 
-def is_sparse(game: CompoundGame) -> bool:
-    """Whether so few cast a ballot that a draw costs far less than a pass over the voters."""
-    assert game.abstention is not None
-    return bool(np.mean(game.turnout * (1 - game.abstention)) < 0.1)
-
-
 class RuleSampler:
     """Keeps the sums of all its draws, so that more can be added. `seconds` is one draw's time."""
 
