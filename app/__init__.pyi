@@ -5,11 +5,14 @@ from .analysis.concentration import concentration as concentration
 from .analysis.decisive import decisive as decisive
 from .analysis.frames import to_frame as to_frame
 from .analysis.gamma_fit import fit_gamma as fit_gamma
+from .analysis.habits.blocs import bloc_power as bloc_power
+from .analysis.habits.blocs import blocs as blocs
 from .analysis.habits.fit import fit_voters as fit_voters
 from .analysis.indices import banzhaf as banzhaf
 from .analysis.indices import coleman as coleman
 from .analysis.indices import rule_power as rule_power
 from .analysis.indices import shapley_shubik as shapley_shubik
+from .analysis.owen import owen as owen
 from .analysis.pivots import pivot_counts as pivot_counts
 from .analysis.power import fewest_voters as fewest_voters
 from .analysis.power import power as power

@@ -1,6 +1,7 @@
 """Solves any rule under any model, one job at a time, and fills the tables with its ratios."""
 
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -42,6 +43,19 @@ class Answer(NamedTuple):
     power_error: np.ndarray | None = None
     normalized_error: np.ndarray | None = None
 
+    @classmethod
+    def empty(cls, vote: Vote, log_chances: np.ndarray | None = None) -> "Answer":
+        tables = Tables.empty(vote.shares, len(vote.quotas), keep_voters=True, keep_power=True)
+        return cls(tables, log_chances, *np.empty((2, *tables.power.shape)))
+
+    @contextmanager
+    def filling(self, *, progress: bool = True) -> Iterator[None]:
+        methods = self.tables.method
+        bar = progress_if_long(methods.size, lambda: int(np.count_nonzero(methods)))
+        # Zero power is a logarithm of minus infinity, and is meant.
+        with bar if progress and methods.size > 1 else nullcontext(), np.errstate(all="ignore"):
+            yield
+
 
 class Chances(NamedTuple):
     """A model's values as `Vote.chances` gives them: each is one number, or one for each voter."""
@@ -75,27 +89,30 @@ def solve_each(
     *,
     progress: bool,
 ) -> Answer:
-    tables = Tables.empty(vote.shares, len(vote.quotas), keep_voters=True, keep_power=True)
-    errors = np.empty((2, *tables.power.shape))
-    answer, voters = Answer(tables, log_chances, *errors), _voters(chances, len(vote.main_rows))
+    answer, voters = Answer.empty(vote, log_chances), _voters(chances, len(vote.main_rows))
     is_coin_toss = options.model.is_coin_toss and chances.are_alike and chances.turnout == 1
-    bar = progress_if_long(tables.method.size, lambda: int(np.count_nonzero(tables.method)))
-    # Zero power is a logarithm of minus infinity, and is meant.
-    with bar if progress and tables.method.size > 1 else nullcontext(), np.errstate(all="ignore"):
+    with answer.filling(progress=progress):
         if options.method == "auto" and log_chances is None and shares_quotas(vote, chances):
             _solve_quotas(answer, vote, voters.with_chances_of(options.model), options)
-        for job in map(tuple, np.argwhere(tables.method == NOT_COMPUTED).tolist()):
-            profile = job[0]
-            quota = None if vote.rule.quotas is None else vote.quotas[job[1]].item()
-            run = partial(solve_rule, options=options, seed=int(seeds[profile]))
-            formula, conditions = vote.weighing(profile).conditions(quota)
-            game = voters._replace(formula=formula, conditions=dict(enumerate(conditions.values())))
-            power = run(game, error_of=partial(_error, vote, profile))
-            _record(answer, job, power, _ratios(vote, profile, power), is_coin_toss=is_coin_toss)
+        for job, quota, game in open_jobs(answer, vote, voters):
+            run = partial(solve_rule, options=options, seed=int(seeds[job[0]]))
+            power = run(game, error_of=partial(_error, vote, job[0]))
+            record(answer, vote, job, power, is_coin_toss=is_coin_toss)
             if log_chances is not None:
-                for side, game in enumerate(_with_a_chair(vote, quota, profile, chances)):
+                for side, game in enumerate(_with_a_chair(vote, quota, job[0], chances)):
                     log_chances[job][side] = run(game, error_of=attrgetter("error")).log_power[-1]
     return answer
+
+
+def open_jobs(
+    answer: Answer, vote: Vote, voters: CompoundGame
+) -> Iterator[tuple[tuple[int, int], float | None, CompoundGame]]:
+    """Each (profile, quota) that has no result yet, with that quota and the `voters`' game."""
+    for profile, at in np.argwhere(answer.tables.method == NOT_COMPUTED).tolist():
+        quota = None if vote.rule.quotas is None else vote.quotas[at].item()
+        formula, conditions = vote.weighing(profile).conditions(quota)
+        game = voters._replace(formula=formula, conditions=dict(enumerate(conditions.values())))
+        yield (profile, at), quota, game
 
 
 def shares_quotas(vote: Vote, chances: Chances) -> bool:
@@ -198,14 +215,10 @@ def _log_sums(groups: np.ndarray, logs: np.ndarray) -> np.ndarray:
     return sums
 
 
-def _record(
-    answer: Answer,
-    job: tuple[int, ...],
-    power: Power,
-    ratios: tuple[Any, ...],
-    *,
-    is_coin_toss: bool,
+def record(
+    answer: Answer, vote: Vote, job: tuple[int, int], power: Power, *, is_coin_toss: bool = False
 ) -> None:
+    ratios = _ratios(vote, job[0], power)
     tables, voters = answer.tables, len(power.log_power)
     log_scale = np.nan_to_num(power.log_power.max(), neginf=0.0)
     scaled = np.exp(power.log_power - log_scale)

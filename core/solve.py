@@ -16,7 +16,7 @@ from whalepower.kernels.games.reform import Reform
 from whalepower.kernels.solver.policy import is_sparse
 from whalepower.kernels.solver.small_games import interpreted_if_small
 
-_RULE_METHODS = "auto", "exact", "montecarlo"
+RULE_METHODS = "auto", "exact", "montecarlo"
 # What one job of any other rule typically takes, among few voters and among more.
 _SMALL_RULE_SECONDS = 0.02
 _RULE_SECONDS = 1.0
@@ -72,10 +72,10 @@ def solve(
 def is_one_threshold(vote: Vote, model: Model, options: Options) -> bool:
     """Whether it is one quota over voters who all vote alike, which the kernels solve quickest."""
     chances = Chances.of(vote, model)
-    if options.method == "montecarlo" and chances.are_alike:
-        # Algorithm 1 draws every voter's vote, but does so once for all the quotas.
-        if is_sparse(vote.rows.size, (1 - chances.abstention) * len(vote.quotas)):
-            return False
+    # Algorithm 1 draws every voter's vote, but does so once for all the quotas.
+    sides = np.mean(1 - chances.abstention) * len(vote.quotas)
+    if options.method == "montecarlo" and is_sparse(vote.rows.size, sides):
+        return False
     return (
         vote.is_one_quota and chances.are_alike and (chances.turnout == 1 or not model.correlation)
     )
@@ -90,10 +90,10 @@ def options_for(
     correlation *= not chances.have_appeal
     yes, no = approval, disapproval or 1 - approval
     if not is_one_threshold(vote, model, options):
-        if options.method not in _RULE_METHODS:
+        if options.method not in RULE_METHODS:
             raise InputError(
                 f"method {options.method!r} solves one quota over voters who all vote alike: for "
-                f"this rule and model use one of {', '.join(_RULE_METHODS)}"
+                f"this rule and model use one of {', '.join(RULE_METHODS)}"
             )
         return replace(options, model=VoterModel(yes, no, correlation, abstention))
     if turnout < 1:

@@ -118,6 +118,15 @@ class Vote:
         """One row for each voter, for their names and bodies."""
         return self.rows if self.rows.voter_of is None else self.rows.take(self.main_rows)
 
+    @cached_property
+    def leading_wallets(self) -> np.ndarray:
+        """Each voter's largest wallet, as which they vote."""
+        if self.voter_of_wallet is None:
+            return np.arange(self.wallets.size)
+        return _largest_of_each(
+            self.voter_of_wallet, np.atleast_2d(self.wallets.stakes)[0].astype(float)
+        )
+
     def chances(self, model: Model, name: str) -> Any:
         """One of the model's `VALUES`: one number if all voters share it, and else one for each."""
         if self._model is not model:
@@ -131,8 +140,7 @@ class Vote:
             sides = found["turnout"] * (1 - found["abstention"])
             found |= {"turnout": 1.0, "abstention": 1 - sides}
         if self.voter_of_wallet is not None:
-            stakes = np.atleast_2d(self.wallets.stakes)[0].astype(float)
-            found = of_voters(found, _largest_of_each(self.voter_of_wallet, stakes))
+            found = of_voters(found, self.leading_wallets)
         return {name: as_one_if_alike(name, values) for name, values in found.items()}
 
     def model_of_rows(self, model: Model) -> Model:

@@ -37,12 +37,17 @@ def find_result(vote: Vote, model: Model, options: Options, seed: int | None) ->
 
 def find_answer(vote: Vote, model: Model, options: Options, seed: int | None, **how: Any) -> Answer:
     """As `solve`, once the seed and the memory are checked."""
+    seeds = seeds_for(vote, seed, keeps_voters=how.get("keep") != "summary")
+    return solve(vote, model, options, seeds, **how)
+
+
+def seeds_for(vote: Vote, seed: int | None, *, keeps_voters: bool = True) -> np.ndarray:
+    """One for each profile. It also refuses a result that would not fit in memory."""
     if seed is not None and not (is_whole(seed) and seed >= 0):
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
     profiles, voters = vote.stakes.shape
-    check_memory(profiles, len(vote.quotas), voters * (how.get("keep") != "summary"))
-    seeds = np.random.SeedSequence(seed).generate_state(profiles, np.uint64)
-    return solve(vote, model, options, seeds, **how)
+    check_memory(profiles, len(vote.quotas), voters * keeps_voters)
+    return np.random.SeedSequence(seed).generate_state(profiles, np.uint64)
 
 
 def check_memory(profiles: int, quotas: int, voters: int) -> None:

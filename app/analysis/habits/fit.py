@@ -59,7 +59,7 @@ class VoterFit(Model):
 
     @property
     def voters(self) -> pl.DataFrame:
-        """Each ``voter``'s ``turnout``, ``abstention`` and ``approval``; for like voters one row."""
+        """Each ``voter``'s ``turnout``, ``abstention`` and ``approval``."""
         names = ("turnout", "abstention", "approval")
         own = {name: getattr(self, name) for name in names}
         if not isinstance(self.turnout, dict):

@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -86,11 +87,9 @@ def _turnout_of_others(timeline: Timeline) -> float:
 
 def like_voters(timeline: Timeline) -> dict[str, Any]:
     """The values of a `Model` in which all are alike, even where `fit_approval` has too little."""
-    weight = timeline.weight if timeline.weight.any() else timeline.part
-    total = (
-        timeline.total
-        or (np.bincount(timeline.voter, weight) / np.bincount(timeline.voter, timeline.part)).sum()
-    )
+    if not timeline.weight.any():
+        timeline = replace(timeline, weight=timeline.part, total=0)
+    weight, total = timeline.weight, timeline.total or timeline.mean_weights.sum()
     sides = timeline.sides
     values = NAMED_MODELS["shapley-shubik"] | {
         # Laplace's rule of succession keeps each chance from 0 and 1.

@@ -80,6 +80,10 @@ class Timeline:
         return np.diff(self.proposal * len(self.names) + self.voter, prepend=-1) != 0
 
     @cached_property
+    def mean_weights(self) -> np.ndarray:
+        return np.bincount(self.voter, self.weight) / np.bincount(self.voter, self.part)
+
+    @cached_property
     def latest_weights(self) -> np.ndarray:
         last = np.zeros(len(self.names), int)
         np.maximum.at(last, self.voter, self.proposal)

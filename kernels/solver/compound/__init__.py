@@ -72,7 +72,7 @@ def solve_rule(game: CompoundGame, options: Options, *, seed: int, error_of: Err
     `error_of` gives the error that the caller reports, and estimates are refined until that meets
     the tolerance. Unless the options give `samples`, about a second's worth is drawn at first.
     """
-    game = _simplified(game.with_chances_of(options.model))
+    game = simplified(game.with_chances_of(options.model))
     if not game.conditions:
         nothing = np.full(len(game.turnout), -np.inf)
         return Power(nothing, nothing, 0.0, EXACT)
@@ -127,7 +127,7 @@ def _estimate(game: CompoundGame, options: Options, error_of: ErrorOf) -> _Estim
     return None
 
 
-def _simplified(game: CompoundGame) -> CompoundGame:
+def simplified(game: CompoundGame) -> CompoundGame:
     """Without the conditions that no vote can turn, or that lower or higher ones make needless."""
     settled = {}
     for number, (points, least) in game.margins().items():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -79,6 +79,15 @@ class Condition:
             least, passing = (threshold(quota, total, strict=each) for each in (False, True))
             quota = Fraction(least, total) if least < passing else quota_fraction(quota)
         return cls(stakes, game, groups, quota, fixed_yes=fixed_yes, fixed_no=fixed_no, **flags)
+
+    def merged(self, voter_of: Integers) -> "Condition":
+        """For voters who each have the weights of several of these."""
+        weights = np.zeros(voter_of.max() + 1, object)
+        np.add.at(weights, voter_of, self.weights)
+        game, groups = Game.of(weights)
+        unit = weights.max() // game.largest
+        fixed = {"fixed_yes": self.fixed_yes / unit, "fixed_no": self.fixed_no / unit}
+        return replace(self, stakes=weights // unit, game=game, groups=groups, **fixed)
 
     @cached_property
     def is_member(self) -> NDArray[np.bool_]:
