@@ -59,3 +59,4 @@ from .tables.files.set_aside import describe_reasons as describe_reasons
 from .tables.owners import match_owners as match_owners
 from .tables.owners import read_owners as read_owners
 from .tables.profiles import profiles_in as profiles_in
+from .tables.unions import read_unions as read_unions

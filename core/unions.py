@@ -52,16 +52,12 @@ def union_of(vote: Vote, unions: Unions, away: Iterable[Hashable] = ()) -> np.nd
     for names, voters in (vote.voters.names, range(size)), (vote.wallets.names, of_wallet):
         for name, voter in zip(names or (), voters, strict=False):
             places.setdefault(name, set()).add(voter)
-    folded = {str(name).casefold(): each for name, each in places.items()}
     found = np.full(size, -1)
     for number, members in enumerate(unions.values()):
         for member in members:
             voters = places.get(member) if isinstance(member, Hashable) else None
             if not voters and is_whole(member) and 0 <= member < size:
                 voters = {int(member)}
-            if not voters and isinstance(member, str):
-                is_place = not places and member.isdecimal() and int(member) < size
-                voters = {int(member)} if is_place else folded.get(member.casefold())
             if not voters and not (isinstance(member, Hashable) and member in absent):
                 known = f"a name such as {next(iter(places))!r}, or " if places else ""
                 raise InputError(

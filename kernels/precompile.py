@@ -6,7 +6,11 @@ import numpy as np
 
 from whalepower.kernels import Options, compute_ratios, swing_counts
 from whalepower.kernels.compile_notice import NOTICE
+from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.methods.fourier.own_chances import OwnVoters, solve_own
+from whalepower.kernels.solver.compound.game import CompoundGame, Condition
+from whalepower.kernels.solver.compound.sampling import RuleSampler
 
 _QUOTAS, _STAKES = [0.07, 0.3, 0.5], np.sqrt(np.arange(2, 1002))
 # The last of these voters are so small that a tolerance has their swings counted.
@@ -34,14 +38,23 @@ def _compile_abstention() -> None:
     compute_ratios(_UNEQUAL_STAKES, _QUOTAS, Options("lattice", model=_ABSTAINING))
 
 
+def _compile_own_chances() -> None:
+    NOTICE.is_due = False
+    game, chances = Game.of(_STAKES)[0], np.full((2, len(_STAKES)), 0.5)
+    solve_own(OwnVoters(game, (0, 1), chances), [game.total // 3], 1)
+    rule = CompoundGame(0, {0: Condition.over(_STAKES, 0.5, (0, 0))}, chances[0], chances[0])
+    RuleSampler(rule, VoterModel(0.5, 0.5, 0.1), np.random.default_rng(0)).draw(1)
+
+
 if __name__ == "__main__":
     # The lattice takes longest to compile, so it has a process of its own.
     with ProcessPoolExecutor(1) as pool:
-        lattice = pool.submit(_compile_lattice)
+        lattice, own = pool.submit(_compile_lattice), pool.submit(_compile_own_chances)
         for method, voters in ("fourier", 1000), ("montecarlo", 5), ("auto", 5):
             _compile(_STAKES[:voters], method)
         compute_ratios(_STAKES, [1e-3, 0.5], Options(model=VoterModel(0.5, 0.5, 0.1)))
         swing_counts(np.arange(1, 40), 100)
         _compile_abstention()
         lattice.result()
+        own.result()
     _compile(_UNEQUAL_STAKES, "auto", tolerance=1e-4)

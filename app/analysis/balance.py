@@ -185,7 +185,12 @@ def _mirrored(quotas: np.ndarray, allowed: np.ndarray, best: float) -> np.ndarra
 def _is_symmetric(part: xr.Dataset) -> bool:
     """Whether Yes and No are alike, so that a quota and its mirror give the same power."""
     spec, one_sided = part.attrs.get("spec", {}), {"approval", "turnout", "quorum"}
-    if "rule" in part.attrs or spec.get("rule") or one_sided & spec.get("by_body", {}).keys():
+    if (
+        "rule" in part.attrs
+        or spec.get("rule")
+        or "fit" in spec
+        or one_sided & spec.get("by_body", {}).keys()
+    ):
         return False
     return _are_default(part, *one_sided)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from whalepower.cli.options import BALLOT_OPTIONS, AsJson, Owners, Strict, option, with_options
+from whalepower.cli.options import BALLOT_OPTIONS, AsJson, option, with_options
 from whalepower.core.parameters import OF_REFORM
 from whalepower.errors import InputError, printable
 
@@ -14,60 +14,52 @@ if TYPE_CHECKING:
     import polars as pl
 
     from whalepower.analysis.decisive import Decisiveness
+    from whalepower.catalyst_etl import BallotReading
     from whalepower.core.periods import Periods
 
 commands = typer.Typer()
 
 _SEVERAL = " Repeat it to compare several."
 _REFORMS = {name: (list[str], each.meaning + _SEVERAL) for name, each in OF_REFORM.items()}
+_QUOTA = "The share that Yes must reach: 50%, 0.5 or 2/3. Or a file with each proposal's quota."
+_QUORUM = (
+    "The weight that must take part as the rule says, or else say Yes; a share of all stake such "
+    "as 4%; or a file with each proposal's quorum."
+)
+# The flags that say how ballots are counted, beside those that say how their file is read.
+COUNT_OPTIONS: dict[str, tuple[Any, str]] = {
+    "rule": (
+        str,
+        "A name such as snapshot, governor, compound or cosmos; a TOML file; or a table with "
+        "each proposal's type. Default: the rule that the ballots show, or more Yes than No.",
+    ),
+    "quota": (str, _QUOTA),
+    "strict": (bool, "Yes must be above the quota, and not only reach it."),
+    "quorum": (str, _QUORUM),
+    "holders": (
+        list[Path],
+        "A table of all holders, which gives each voter's weight. One for each body.",
+    ),
+    "periods": (Path, "Each proposal's period, if the ballots lack it. Default: --rule's table."),
+    "owners": (Path, "A table of wallets and owners. An owner votes as one."),
+    "choice": (list[str], "What a choice means, as in 1=yes. Repeatable."),
+    "holder_option": (list[str], "How to read the holders, as in stake-column=amount. Repeatable."),
+    "fund": (int, "Which Catalyst fund of a data folder."),
+}
+BallotFile = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE", help="A table of ballots, or a folder that `fetch` or `ingest` has filled."
+    ),
+]
 
 
 @commands.command()
-@with_options(_REFORMS, BALLOT_OPTIONS)
+@with_options(COUNT_OPTIONS, _REFORMS, BALLOT_OPTIONS)
 def ballots(
-    file: Annotated[
-        Path,
-        typer.Argument(
-            metavar="FILE",
-            help="A table of ballots, or a folder that `fetch` or `ingest` has filled.",
-        ),
-    ],
-    rule: Annotated[
-        str | None,
-        option(
-            "NAME_OR_FILE",
-            "A name such as snapshot, governor, compound or cosmos; a TOML file; or a table with "
-            "each proposal's type. Default: the rule that the ballots show, or more Yes than No.",
-        ),
-    ] = None,
-    quota: Annotated[
-        list[str] | None,
-        option(
-            "SHARE",
-            "The share that Yes must reach: 50%, 0.5 or 2/3. Or a file with each proposal's quota."
-            + _SEVERAL,
-        ),
-    ] = None,
-    strict: Strict = False,
-    quorum: Annotated[
-        list[str] | None,
-        option(
-            "WEIGHT",
-            "The weight that must take part as the rule says, or else say Yes; a share of all "
-            "stake such as 4%; or a file with each proposal's quorum." + _SEVERAL,
-        ),
-    ] = None,
-    holders: Annotated[
-        list[Path] | None,
-        option(
-            "FILE", "A table of all holders, which gives each voter's weight. One for each body."
-        ),
-    ] = None,
-    periods: Annotated[
-        Path | None,
-        option("FILE", "Each proposal's period, if the ballots lack it. Default: --rule's table."),
-    ] = None,
-    owners: Owners = None,
+    file: BallotFile,
+    quota: Annotated[list[str] | None, option("SHARE", _QUOTA + _SEVERAL)] = None,
+    quorum: Annotated[list[str] | None, option("WEIGHT", _QUORUM + _SEVERAL)] = None,
     unit: Annotated[
         str | None,
         option(
@@ -79,14 +71,6 @@ def ballots(
     ] = None,
     as_json: AsJson = False,
     top: Annotated[int, option("N", "How many proposals and voters to list.", min=1)] = 20,
-    choice: Annotated[
-        list[str] | None, option("TEXT=MEANING", "What a choice means, as in 1=yes. Repeatable.")
-    ] = None,
-    holder_option: Annotated[
-        list[str] | None,
-        option("NAME=VALUE", "How to read the holders, as in stake-column=amount. Repeatable."),
-    ] = None,
-    fund: Annotated[int | None, option("N", "Which Catalyst fund of a data folder.")] = None,
     **read_options: Any,
 ) -> None:
     """Count real votes, and replay them under a reform.
@@ -103,10 +87,6 @@ def ballots(
       whalepower ballots votes.csv --rule actions.csv --holders dreps.csv
       whalepower ballots votes.csv --holders history.csv --by epoch
     """
-    from whalepower.analysis.counting.ballots import Ballots
-    from whalepower.analysis.counting.rules import one_rule
-    from whalepower.analysis.decisive import Decisiveness, count_of
-    from whalepower.catalyst_etl import is_a_table, read_with_account
     from whalepower.cli import ballots_text
     from whalepower.cli.report_flags import check_page
 
@@ -124,46 +104,79 @@ def ballots(
     if plot and not texts:
         raise InputError("--plot draws a replay. Give a reform too, as in --cap 5% --cap 2%.")
     if plot:
-        inputs = [file, rule, owners, periods, *(holders or ()), *(quota or ()), *(quorum or ())]
-        check_page(plot, inputs, is_named=True, flag="--plot")
-    named = one_rule(rule)
-    reading = read_with_account(
-        file,
-        (),
-        None if named is None else named.tree,
-        choices=as_meanings(choice or []),
-        holders=holders or None,
-        holder_options=as_options(holder_option or []),
-        periods=periods or (rule if is_a_table(rule) else None),
-        fund=fund,
-        **read_options,
-    )
+        inputs = files_in(file, read_options | {"quota": quota, "quorum": quorum})
+        check_page(plot, [*inputs], is_named=True, flag="--plot")
+    reading = _read(file, read_options)
     values = {
         name: [_value(name, text, unit, reading.holders) for text in each]
         for name, each in texts.items()
     }
-    checked = Ballots.of(reading.ballots)
     first = {name: each[0] for name, each in values.items()}
-    given = rule if named is None else named
-    count = count_of(checked, given, reading.holders, strict=strict or None, owners=owners, **first)
-    result, compared = Decisiveness(count), None
+    result, compared = _counted(reading, read_options, first), None
     if varied or plot:
         name = (varied or [*values])[-1]
         compared = result.compare(**{name: dict(zip(texts[name], values[name], strict=True))})
     if varied:
         fixed = [f"--{name} {each[0]}" for name, each in texts.items() if name not in varied]
-        fixed += ["--owners"] * bool(owners)
+        fixed += ["--owners"] * bool(read_options["owners"])
         result = result.before
         result.assumptions += [f"each {varied[0]} is tried with {' '.join(fixed)}"] * bool(fixed)
     if plot and compared is not None:
         _write_page(plot, result, compared)
     if as_json:
-        document = ballots_text.as_document(result, compared, reading) | {"strict": strict}
+        document = ballots_text.as_document(result, compared, reading)
+        document["strict"] = bool(read_options["strict"])
         print(json.dumps(document, allow_nan=False))
     else:
         lines = ballots_text.as_text(result, compared, reading, top)
         print("\n".join(map(printable, lines)), end="\n\n")
         print(printable(f"Read {file}: {reading.description}"))
+
+
+def count_ballots(file: Path, flags: dict[str, Any]) -> tuple["BallotReading", "Decisiveness"]:
+    """By the flags of `COUNT_OPTIONS` and `BALLOT_OPTIONS`."""
+    reading = _read(file, flags)
+    return reading, _counted(reading, flags, {name: flags[name] for name in ("quota", "quorum")})
+
+
+def files_in(file: Path, flags: dict[str, Any]) -> list[Path]:
+    """All that may be read, which no output must replace."""
+    given = (flags[name] for name in ("rule", "quota", "quorum", "holders", "periods", "owners"))
+    lists = (each if isinstance(each, list) else [each] for each in given if each)
+    return [file, *(Path(each) for own in lists for each in own)]
+
+
+def _read(file: Path, flags: dict[str, Any]) -> "BallotReading":
+    from whalepower.analysis.counting.rules import one_rule
+    from whalepower.catalyst_etl import is_a_table, read_with_account
+
+    named = one_rule(rule := flags["rule"])
+    return read_with_account(
+        file,
+        (),
+        None if named is None else named.tree,
+        choices=as_meanings(flags["choice"] or []),
+        holders=flags["holders"] or None,
+        holder_options=as_options(flags["holder_option"] or []),
+        periods=flags["periods"] or (rule if is_a_table(rule) else None),
+        fund=flags["fund"],
+        **{name: flags[name] for name in BALLOT_OPTIONS},
+    )
+
+
+def _counted(
+    reading: "BallotReading", flags: dict[str, Any], terms: dict[str, Any]
+) -> "Decisiveness":
+    from whalepower.analysis.counting.ballots import Ballots
+    from whalepower.analysis.counting.rules import one_rule
+    from whalepower.analysis.decisive import Decisiveness, count_of
+
+    named = one_rule(flags["rule"])
+    rule = flags["rule"] if named is None else named
+    how = {"strict": flags["strict"] or None, "owners": flags["owners"]}
+    return Decisiveness(
+        count_of(Ballots.of(reading.ballots), rule, reading.holders, **how, **terms)
+    )
 
 
 def _value(name: str, text: str, unit: str | None, periods: "Periods | None") -> Any:

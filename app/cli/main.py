@@ -9,7 +9,7 @@ import typer
 from typer.core import TyperCommand
 
 from whalepower import __version__
-from whalepower.cli import ballots, cardano, data, explore, pages, power, report, stores
+from whalepower.cli import ballots, cardano, data, explore, habits, pages, power, report, stores
 from whalepower.cli.stopping import stopping_on_signals
 from whalepower.errors import InputError, WhalepowerWarning
 
@@ -36,7 +36,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for group in (power, report, explore, cardano, ballots, data, stores, pages):
+for group in (power, report, explore, cardano, ballots, habits, data, stores, pages):
     for command in group.commands.registered_commands:
         command.cls = _Command
     app.add_typer(group.commands)

@@ -32,7 +32,11 @@ RuleName = Annotated[
 ]
 ModelName = Annotated[
     str | None,
-    typer.Option("--model", metavar="NAME", help="How people vote: banzhaf or shapley-shubik."),
+    typer.Option(
+        "--model",
+        metavar="NAME_OR_FILE",
+        help="How people vote: banzhaf, shapley-shubik, or a file from `whalepower fit`.",
+    ),
 ]
 Owners = Annotated[
     Path | None,
@@ -106,6 +110,12 @@ _METAVARS = {
     "where": "TEST",
     "by": "COLUMN",
     "total": "COLUMN_OR_AMOUNT",
+    "rule": "NAME_OR_FILE",
+    "quota": "SHARE",
+    "choice": "TEXT=MEANING",
+    "holder_option": "NAME=VALUE",
+    "fund": "N",
+    **dict.fromkeys(["holders", "periods", "owners"], "FILE"),
     **{name: each.kind for name, each in PARAMETERS.items()},
     **dict.fromkeys(["encoding", "sheet", "drop", "keep"], "NAME"),
 }

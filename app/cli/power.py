@@ -53,6 +53,13 @@ def power(
     ] = "banzhaf",
     model_name: ModelName = None,
     owners: Owners = None,
+    unions: Annotated[
+        Path | None,
+        option(
+            "FILE",
+            "A table of voters and their unions. It makes the index Owen's, or Banzhaf-Owen.",
+        ),
+    ] = None,
     strict: Strict = False,
     method: Annotated[
         str, option("NAME", "How to compute: auto, exact, lattice, fourier or montecarlo.")
@@ -83,6 +90,7 @@ def power(
     """
     from whalepower.analysis import indices
     from whalepower.analysis.over_periods import for_each_period
+    from whalepower.analysis.owen import UNION_INDICES, owen_of, unions_among
     from whalepower.analysis.power import power_of
     from whalepower.analysis.result import note_misses
     from whalepower.catalyst_etl.electorates import periods_for
@@ -108,7 +116,16 @@ def power(
 
     periods = periods_for(file, rule, owners, in_coins=True, fund=fund, rules=rules, **flags)
 
+    members = unions_among(periods, unions) if unions else None
+    if unions and (index == "coleman" or model != Model.of(index)):
+        raise InputError(
+            "an index with --unions says itself how people vote: give --index banzhaf or "
+            "shapley-shubik, and no other model. For any model, give the table as --owners"
+        )
+
     def find(vote: Vote, own: Model) -> power_json.Solved:
+        if members is not None:
+            return vote, own, owen_of(vote, periods, members, index, options, seed)
         if index == "coleman":
             return vote, own, indices.coleman_of(vote, own, options)
         result, answer = power_of(vote, own, options, seed, indices.BANZHAF_NAMES)
@@ -118,7 +135,11 @@ def power(
     found = for_each_period(periods, rule.from_coins(periods.latest.coin), model, find)
     note_misses([result for *_, result in found.values()], options)
     if as_json:
-        named = {} if index == "banzhaf" else {"index": index}
+        named = (
+            {}
+            if index == "banzhaf" and not unions
+            else {"index": UNION_INDICES[index] if unions else index}
+        )
         print(json.dumps(named | power_json.as_document(periods.by, found), allow_nan=False))
     else:
         print("\n".join(power_text.as_text(periods.by, found, top=top, samples=samples)))

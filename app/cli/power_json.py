@@ -116,6 +116,15 @@ def voter_values(vote: Vote, result: xr.Dataset) -> dict[str, Any]:
         **(
             {"is_unlisted": result["is_unlisted"].values.tolist()} if vote.voters.is_partial else {}
         ),
+        **(
+            {
+                "union": [
+                    result.attrs["unions"][at] if at >= 0 else None for at in result["union"].values
+                ]
+            }
+            if "union" in result.coords
+            else {}
+        ),
         **json_values(result[[name for name in _BY_VOTER if name in result]]),
     }
 

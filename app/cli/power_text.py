@@ -46,9 +46,14 @@ _MEANINGS = {
     "can block": "The fewest of the body whose No stops it, if all others who turn out say Yes.",
     "share": "The voter's share of the stake of their body's voters.",
     "banzhaf": "The chance that the voter's vote decides the result.",
-    "normalized": "The voter's share of all power: their banzhaf over the sum of everyone's.",
+    "normalized": "The voter's share of all power: their chance to decide over the sum of all.",
     "shapley_shubik": "The voter's share of all power: how often theirs is the vote that reaches "
     "the quota, if all say Yes one by one in a random order.",
+    "owen": "The voter's share of all power: how often theirs is the vote that reaches the quota, "
+    "if the unions say Yes in a random order, and so do the members of each.",
+    "banzhaf-owen": "The chance that the voter's vote decides the result, if each other union and "
+    "each other member of their own tosses a coin.",
+    "exercised": "The chance that the voter really casts a ballot that decides the result.",
     "ratio": "Share of their body's power over share of its stake. Above 1, a voter has more "
     "power than stake.",
     "error": "The estimated error of the ratio. 0 means exact.",
@@ -110,6 +115,10 @@ class Printout:
         cells = {"voter": format_name(str(own["name"].item()))}
         if "body" in own.coords:
             cells["body"] = format_name(own["body"].item())
+        if "union" in own.coords:
+            cells["union"] = (
+                "-" if own["union"] < 0 else format_name(own.attrs["unions"][own["union"].item()])
+            )
         cells["share"] = f"{own.share.item():.{DIGITS}g}"
         return cells | (_coleman_cells(own) if "act" in own else _power_cells(own, self._samples))
 
@@ -180,7 +189,8 @@ def _of_one(
             f"stake, among {holders} {body or 'who hold any'}", concentration(each)
         )
     yield from (*printout.legend(), *_CONCENTRATION, "")
-    yield from as_list("Assumed:", model.in_words(vote.rule.tree) + vote.weighing().assumptions())
+    voting = model.in_words(vote.rule.tree)[1 if "union" in result.coords else 0 :]
+    yield from as_list("Assumed:", voting + vote.weighing().assumptions())
 
 
 def rule_lines(name: str, vote: Vote) -> Iterator[str]:
@@ -252,8 +262,11 @@ def _power_cells(own: xr.Dataset, samples: int) -> dict[str, str]:
     if "shapley_shubik" in own:
         cells = {"shapley_shubik": format_figure(own.shapley_shubik.item(), relative, INDEX_DIGITS)}
     else:
-        cells = {"banzhaf": format_chance(own.log10_power.item(), chance_relative)}
-        cells["normalized"] = format_figure(normalized, relative)
+        index = own.attrs.get("index", "banzhaf")
+        cells = {index: format_chance(own.log10_power.item(), chance_relative)}
+        cells |= {} if index == "owen" else {"normalized": format_figure(normalized, relative)}
+    if "turnout" in own.coords or "abstention" in own.coords:
+        cells["exercised"] = format_figure(own.exercised.item(), chance_relative)
     cells["ratio"] = format_figure(
         ratio, relative if ratio < LEAST_RATIO_WITH_ERROR else relative_to(ratio, error)
     )

@@ -7,7 +7,6 @@ for the Shapley-Shubik index.
 """
 
 import math
-from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -77,19 +76,31 @@ class Appeal(NamedTuple):
         return points[is_near], np.log(weights[is_near]).sum(axis=1)
 
 
-def scattered(direction: Floats, points: int, copies: int) -> Floats:
-    """Factors over (copy, point, factor), which are spread more evenly than random ones.
+def scattered(
+    direction: Floats, middle: float, width: float, points: int, copies: int
+) -> tuple[Floats, Floats]:
+    """Factors over (copy, point, factor), and log weights that give each copy the right mean.
 
-    Each copy is a lattice with a random shift, from a fixed seed. Its points lie at even quantiles
-    along the `direction` that matters most, and step by the roots of primes along the others.
+    Each copy is Korobov's lattice with a random shift, from a fixed seed. Along the `direction`
+    its points crowd within a few times the `width` of the `middle`, as logistic quantiles do.
     """
-    from scipy.special import ndtri
+    from scipy.special import logit, ndtri
 
     size = len(direction)
-    primes = islice((n for n in count(2) if all(n % each for each in range(2, n))), size - 1)
-    steps = np.arange(points)[:, None] * [1 / points, *np.sqrt(list(primes))]
-    quantiles = (steps + np.random.default_rng(0).random((copies, 1, size))) % 1
-    return ndtri(quantiles) @ np.linalg.qr(np.column_stack([direction, np.eye(size)]))[0].T
+    quantiles = (_lattice(points, size) + np.random.default_rng(0).random((copies, 1, size))) % 1
+    # Folding the other quantiles back on themselves makes what is averaged periodic.
+    factors, first = ndtri(1 - abs(2 * quantiles - 1)), quantiles[..., 0]
+    factors[..., 0] = along = middle + width * logit(first)
+    weights = width / (first * (1 - first)) / math.sqrt(2 * math.pi) / points
+    axes = np.linalg.qr(np.column_stack([direction, np.eye(size)]))[0]
+    return factors @ axes.T * np.copysign(1, axes[:, 0] @ direction), np.log(weights) - along**2 / 2
+
+
+def _lattice(points: int, size: int) -> Floats:
+    """Of Korobov's lattices in the unit cube, the one with the least error for smooth functions."""
+    steps = [[pow(base, power, points) for power in range(size)] for base in range(1, points)]
+    lattices = np.arange(points)[:, None] * np.array(steps)[:, None] % points / points
+    return lattices[(1 + lattices**2 - lattices + 1 / 6).prod(axis=2).sum(axis=1).argmin()]
 
 
 def correlations(approval: Floats | float, slopes: Floats | float) -> Floats:

@@ -116,6 +116,9 @@ def _difference(stored: Plan, new: Plan) -> str | None:
     if stored.spec.get("thresholds") != new.spec.get("thresholds"):
         rule = stored.spec.get("rule", "not set")
         return f"its `rule` is {rule}, and this spec has other thresholds"
+    if stored.spec.get("fit") != new.spec.get("fit"):
+        was, now = (_of_fit(plan.spec.get("fit")) for plan in (stored, new))
+        return f"its model is {was}, and that of this spec is {'another' if was == now else now}"
     if new.by and not stored.by and stored.spec["profiles"]["source"] == "file":
         return f"it has one electorate, and the file is now read as one for each {new.by}"
     keys = *FIXED_KEYS, *OPTIONAL_FIXED_KEYS
@@ -133,6 +136,11 @@ def _difference(stored: Plan, new: Plan) -> str | None:
         if was != now:
             return f"`{key}` is {_brief(was)} there and {_brief(now)} in this spec"
     return None
+
+
+def _of_fit(fit: dict[str, Any] | None) -> str:
+    words = "fitted to {ballots:,} ballots with checksum {sha256:.8}"
+    return words.format_map(fit["fitted_to"]) if fit else "no fit"
 
 
 def _dropped(stored: Plan, new: Plan) -> str | None:

@@ -1,5 +1,6 @@
 """The spec of a sweep, and reading one from TOML or a dict."""
 
+import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from whalepower.core.model import NAMED_MODELS, VALUES, Model
+from whalepower.core.model_files import FitRecord
 from whalepower.core.parameters import PARAMETERS
 from whalepower.core.rule import Rule, as_rule
 from whalepower.core.rule_files import NAMED_RULES
@@ -44,6 +46,8 @@ class Spec(ParameterKeys):
     tolerance: Number | None = None
     samples: Whole = DEFAULT_SAMPLES
     keep: Literal["ratio", "summary"] = "ratio"
+    slopes: Any = None
+    fitted_to: FitRecord | None = None
     profiles: AnySource
 
     def __init__(self, **keys: Any) -> None:
@@ -62,8 +66,8 @@ class Spec(ParameterKeys):
 
     @model_validator(mode="before")
     @classmethod
-    def _spell_out(cls, keys: Any) -> Any:
-        """A `Rule`, a `Model`, a model's name and a rule that is a quota stand for other keys."""
+    def _spell_out(cls, keys: Any, info: ValidationInfo) -> Any:
+        """A `Rule`, a quota as the rule, and a model or its name or file stand for other keys."""
         if not isinstance(keys, dict):
             return keys
         keys, rule = dict(keys), keys.get("rule")
@@ -71,12 +75,14 @@ class Spec(ParameterKeys):
             keys = _keys_of(as_rule(keys.pop("rule"))) | keys
         if (named := keys.pop("model", None)) is not None:
             own = {key: keys[key] for key in NAMED_MODELS.get(str(named), ()) if key in keys}
-            model = Model.of(named, **own).values.items()
-            if any(isinstance(value, tuple) for _, value in model):
+            is_file = isinstance(named, str | os.PathLike) and Path(named).suffix
+            model = Model.of(absolute(named, info) if is_file else named, **own)
+            if any(isinstance(value, tuple) for value in model.values.values()):
                 raise ValueError(
                     "a store sorts its voters, so give a model's chances by name or by body"
                 )
-            keys = {key: value for key, value in model if value != VALUES[key]} | keys
+            values = {key: each for key, each in model.values.items() if each != VALUES[key]}
+            keys = values | {"fitted_to": model.fitted_to} | keys
         return keys
 
     @field_validator("rule", mode="before")
@@ -102,6 +108,11 @@ class Spec(ParameterKeys):
             for value in given if isinstance(given, tuple) else ():
                 if not isinstance(value, FundFit):
                     PARAMETERS[key].checked(value)
+        Model(slopes=self.slopes or 0)
+        if self.fitted_to and self.fitted_to.factors and self.profiles.source != "file":
+            raise ValueError(
+                'a fit knows its voters by name, so it needs profiles with source = "file"'
+            )
         self.options()
         return self
 
@@ -123,18 +134,20 @@ def _keys_of(rule: Rule) -> dict[str, Any]:
 def for_the_record(spec: Spec, rules: Rules, quotas: list[float]) -> dict[str, Any]:
     """The spec as a store records it: with the rule's thresholds, and no stakes and no folders."""
     left_out: dict[str, Any] = {
-        key: True for key in (*PARAMETERS, "rule") if getattr(spec, key) is None
+        key: True
+        for key in (*PARAMETERS, "slopes", "fitted_to", "rule")
+        if getattr(spec, key) is None or key in rules.by_body
     }
     record = spec.model_dump(mode="json", exclude=left_out | {"profiles": {"stakes"}})
-    record["quotas"] = quotas
+    record = _without_folders(record) | {"quotas": quotas}
     if spec.rule:
         record["thresholds"] = rules.base.tree.root.as_keys() | {"seats": rules.base.tree.seats}
     if rules.by_body:
-        record = {key: record[key] for key in record if key not in rules.by_body}
-        record["by_body"] = rules.by_body
+        # Through JSON, they compare equal to what a store gives back.
+        record["fit" if spec.fitted_to else "by_body"] = json.loads(json.dumps(rules.by_body))
     if rules.quorum_is_share:
         record["quorum_is_share"] = True
-    return _without_folders(record)
+    return record
 
 
 def _without_folders(keys: Any) -> Any:

@@ -15,7 +15,7 @@ from pydantic import (
     create_model,
 )
 
-from whalepower.core.model import Model
+from whalepower.core.model import OTHERS, Model
 from whalepower.core.parameters import ALWAYS_LABELLED, OF_MODEL, OF_RULE, PARAMETERS, Parameter
 from whalepower.core.rule import Rule
 from whalepower.core.toml_files import Number, TomlTable
@@ -52,7 +52,9 @@ def _one_kind(values: tuple[Any, ...]) -> tuple[Any, ...]:
 
 def _or_by_body(value: Any, as_axis: Callable[[Any], Any]) -> Any:
     """A table gives chances by body or by name, unless it names a fund to fit the chance to."""
-    is_by_body = isinstance(value, dict) and not value.keys() & FundFit.model_fields.keys()
+    is_by_body = isinstance(value, dict) and (
+        OTHERS in value or not value.keys() & FundFit.model_fields.keys()
+    )
     return value if is_by_body else as_axis(value)
 
 
@@ -92,7 +94,7 @@ class Rules:
     """The axes with their fits made. `by_fund` has the values that each fund takes from itself.
 
     `base` is the rule before any axis has changed it. The tables in `by_body`, which give chances
-    by body or by name, are no axes either.
+    by body or by name, are no axes either. A fit's slopes and its record stand among them.
     """
 
     base: Rule
@@ -131,6 +133,7 @@ class Rules:
                 if len(set(values)) < len(values):
                     raise InputError(f"`{key}` comes to {values} once fitted; list each value once")
                 rules.axes[key] = tuple(values)
+        rules.by_body.update(spec.model_dump(include={"slopes", "fitted_to"}, exclude_none=True))
         return rules
 
     def at(self, setting: Mapping[str, Any]) -> dict[str, float]:

@@ -21,7 +21,7 @@ Setting = tuple[int, ...]
 # The keys of a spec, and of its `[profiles]`, that hold for every job. No extension changes them.
 FIXED_KEYS = ("seed", "method", "strict", "tolerance", "samples", "keep")
 # Those that the record of a spec has only where they apply.
-OPTIONAL_FIXED_KEYS = ("thresholds", "quorum_is_share", "by_body")
+OPTIONAL_FIXED_KEYS = ("thresholds", "quorum_is_share", "by_body", "fit")
 FIXED_SOURCE_KEYS = ("source", "voters")
 # The names under which `inputs` describes the stakes of the sources that read one file.
 FILE_INPUT = "the stake file"

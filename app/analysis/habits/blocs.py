@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from whalepower.analysis.concentration import of_stake
-from whalepower.analysis.counting.roll import Roll
 from whalepower.analysis.habits.fit import roll_of
 from whalepower.analysis.habits.timeline import Timeline
 from whalepower.analysis.result import find_result, labelled, seeds_for
@@ -47,7 +46,9 @@ def blocs(ballots: Any) -> pl.DataFrame:
     >>> blocs(ballots)["bloc"].to_list()
     [1, 1, 1, 2, 2]
     """
-    return _voters(_timeline(roll_of(ballots, None, {})[0])).select("voter", "bloc")
+    return _voters(Timeline.of(roll_of(ballots, None, {})[0], needs_order=False)).select(
+        "voter", "bloc"
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,7 @@ def bloc_power(ballots: Any, stakes: Any = None, **counting: Any) -> BlocPower:
     """
     counted = roll_of(ballots, stakes, counting)[1]
     count = (counted() if callable(counted) else counted).count
-    roll, timeline = count.roll.latest, _timeline(count.roll)
+    roll, timeline = count.roll.latest, Timeline.of(count.roll, needs_order=False)
     vote, voters = count.vote_of(roll, roll.stakes), _voters(timeline)
     in_bloc, names = (
         voters["bloc"].fill_null(0).to_numpy(),
@@ -130,10 +131,6 @@ def bloc_power(ballots: Any, stakes: Any = None, **counting: Any) -> BlocPower:
         ),
         _agreement(timeline, np.full(len(in_bloc), True)),
     )
-
-
-def _timeline(roll: Roll) -> Timeline:
-    return Timeline.of(roll, np.argsort(roll.ballots.proposals.to_numpy()))
 
 
 def _voters(timeline: Timeline) -> pl.DataFrame:

@@ -103,7 +103,7 @@ def fit_voters(ballots: Any, stakes: Any = None, **counting: Any) -> VoterFit:
     True
     """
     roll, counted = roll_of(ballots, stakes, counting)
-    proposals = len(roll.ballots.proposals)
+    timeline, proposals = Timeline.of(roll), len(roll.ballots.proposals)
     if proposals < FEWEST_TO_FIT:
         warnings.warn(
             f"too few proposals to fit each voter's own habits: it takes {FEWEST_TO_FIT}, and "
@@ -111,9 +111,7 @@ def fit_voters(ballots: Any, stakes: Any = None, **counting: Any) -> VoterFit:
             WhalepowerWarning,
             stacklevel=2,
         )
-        timeline = Timeline.of(roll, np.argsort(roll.ballots.proposals.to_numpy()))
         return VoterFit(**like_voters(timeline), fitted_to=timeline.record(0), _counted=counted)
-    timeline = Timeline.of(roll, roll.ballots.in_time)
     if roll.is_matched_by_size and not all(map(str.isdecimal, timeline.names)):
         # Stakes without names are known by their position, here as in every other function.
         places = dict(zip(roll.wallets.names or (), range(roll.wallets.size), strict=True))

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from whalepower.analysis.counting.count import Count
+from whalepower.analysis.counting.roll import Roll
 from whalepower.analysis.habits.models import (
     fit_to_main_body,
     like_voters,
@@ -41,7 +42,7 @@ def forecast(count: Count, decides: np.ndarray) -> pl.DataFrame:
     first = max(proposals // 2, proposals - STEP * _MOST_STEPS, FEWEST_TO_FIT)
     if starts := range(first, proposals, STEP):
         timeline, place = (
-            Timeline.of(roll, ballots.in_time),
+            Timeline.of(roll),
             np.argsort(ballots.in_time)[ballots.proposal],
         )
         body = count.typical_tree(roll.agreeing).root.main.body
@@ -63,6 +64,15 @@ def forecast(count: Count, decides: np.ndarray) -> pl.DataFrame:
     ).fill_nan(None)
 
 
+def vote_after(count: Count, timeline: Timeline) -> tuple[Roll, Vote]:
+    """The electorate of the timeline's last proposal. With no table, weights are the latest."""
+    last = count.roll.ballots.proposals.index_of(timeline.proposals[-1])
+    then = count.roll.at(count.roll.period_of[last])
+    weights = dict(zip(timeline.names, timeline.latest_weights, strict=True))
+    stakes = np.array([weights.get(name, 0.0) for name in then.wallets.names or ()])
+    return then, count.vote_of(then, stakes)
+
+
 def _shares(
     count: Count, earlier: Timeline, is_earlier: np.ndarray, rows: np.ndarray, factors: int
 ) -> np.ndarray:
@@ -70,14 +80,10 @@ def _shares(
 
     There is none where the earlier voters alone make no vote, as when they lack the quorum.
     """
-    roll, ballots = count.roll, count.roll.ballots
+    roll = count.roll
     with suppress(InputError):
         if rows.size:
-            then = roll.at(roll.period_of[ballots.in_time[len(earlier.proposals) - 1]])
-            weights = dict(zip(earlier.names, earlier.latest_weights, strict=True))
-            vote = count.vote_of(
-                then, np.array([weights.get(name, 0) for name in then.wallets.names or ()])
-            )
+            then, vote = vote_after(count, earlier)
             body = vote.rule.root().main.body
             is_holder = (vote.voters.marks("bodies") == body if body else True) & (
                 vote.shares[0] > 0

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from whalepower.analysis.counting.roll import Roll
+from whalepower.catalyst_etl import FEWEST_TO_FIT
 from whalepower.core.tree import ABSTAIN, YES
 from whalepower.kernels.theory.leaning_fit import Sides
 
@@ -38,9 +39,11 @@ class Timeline:
     part: np.ndarray
 
     @classmethod
-    def of(cls, roll: Roll, order: np.ndarray) -> Self:
-        """`order` has the positions of the ballots' proposals, the earliest first."""
+    def of(cls, roll: Roll, *, needs_order: bool = True) -> Self:
+        """Where their order is not needed, or they are too few to fit, proposals stand by name."""
         ballots, wallets = roll.ballots, roll.wallet_of_voter
+        needs_order &= len(ballots.proposals) >= FEWEST_TO_FIT
+        order = ballots.in_time if needs_order else np.argsort(ballots.proposals.to_numpy())
         listed = roll.wallets.names or []
         pairs = zip(ballots.voters, wallets.tolist(), strict=True)
         names = np.array([str(listed[at]) if at >= 0 else name for name, at in pairs], object)

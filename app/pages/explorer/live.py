@@ -41,6 +41,7 @@ MODELS = {
     "shapley-shubik": "Shapley-Shubik",
     "own": "Own approval and correlation",
     "fitted": "Fitted to the fund's results",
+    "habits": "Fitted to the voters' ballots",
 }
 _MODEL_HINT = (
     "How the others vote. Banzhaf has each toss a coin. Shapley-Shubik takes every level of "
@@ -93,10 +94,16 @@ class Live:
         # This refuses a name that is no voter's.
         self._votes[first].model_of_rows(self.periods.model_for(model, electorates[first].voters))
         has_fit = any(each.fit for each in electorates.values())
-        models = {key: words for key, words in MODELS.items() if has_fit or key != "fitted"}
-        start = next(
-            (key for key in NAMED_MODELS if _own_part(Model.of(key)) == _own_part(model)), "own"
-        )
+        is_offered = {"fitted": has_fit, "habits": bool(model.fitted_to)}
+        models = {key: words for key, words in MODELS.items() if is_offered.get(key, True)}
+        self.habits, start = model, "habits"
+        if model.fitted_to:
+            # The other models stay as they are, and the controls start empty of the fit's values.
+            self.model = Model()
+        else:
+            start = next(
+                (key for key in NAMED_MODELS if _own_part(Model.of(key)) == _own_part(model)), "own"
+            )
         menu = {key: key if by else each.name for key, each in electorates.items()}
         bodies = {body: body for body in _bodies(self._votes[first])}
         quota = self._votes[first].rule.root().main.quota
@@ -133,6 +140,8 @@ class Live:
     def uses(self, name: str, view: View, setting: Setting) -> bool:
         if name in _OF_OWN_MODEL:
             return setting["model"] == "own"
+        if name in OF_MODEL:
+            return setting["model"] != "habits"
         if name == self.key:
             return view.x != "period"
         return name != "quota" or name in view.picks
@@ -197,6 +206,8 @@ class Live:
         quotas = [as_number("quota", texts["quota"])] if "quota" in texts else None
         of_rule = {key: given[key] for key in OF_RULE if key in given}
         rule = Rule(self.rule, quota=quotas if "quota" in setting else QUOTAS, **of_rule)
+        if setting["model"] == "habits":
+            return rule, self.habits
         model: Any = self.model if setting["model"] == "own" else setting["model"]
         if model == "fitted" and (model := (fund := self.electorates[setting["fund"]]).fit) is None:
             raise InputError(f"There is no fitted model, so choose another. {fund.fit_notes[0]}")
@@ -264,7 +275,7 @@ def _caption(name: str, setting: Setting, rule: Rule, model: Model) -> str:
         is_said = key in ("exponent", "cap", *_OF_OWN_MODEL)
         if (
             not is_said
-            and setting[key].strip()
+            and setting.get(key, "").strip()
             and parameter.read(setting[key]) != (parameter.default or 0)
         ):
             said.append(f"{key} {setting[key]}")

@@ -1,6 +1,7 @@
 """One solved game of a report, and the power of a holder or a group in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,7 @@ class SolvedGame:
 
     `share` is the share of all power that would give a ratio of 1. It is their share of stake,
     unless other bodies have some of the power. `unlisted` is the rest of a partial list.
+    `exercised` is each holder's share of the decisive ballots that the model expects.
     """
 
     share: np.ndarray
@@ -99,6 +101,7 @@ class SolvedGame:
     error: np.ndarray
     decisive_ballots: float
     unlisted: GroupPower = GroupPower(0, 0, 0)
+    exercised: np.ndarray = field(default_factory=partial(np.zeros, 0))
 
     @property
     def of_holders(self) -> float:

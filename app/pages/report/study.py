@@ -20,6 +20,7 @@ from whalepower.pages.report.games import GroupPower, PowerRange, SolvedGame
 from whalepower.pages.report.inputs.subject import Subject
 
 CHOSEN = "Chosen model"
+HABITS = "Own habits"
 FITTED = "Fitted model"
 SHAPLEY_SHUBIK = "Shapley-Shubik"
 COIN_TOSS = "Coin toss"
@@ -74,18 +75,23 @@ class Study:
     def __init__(self, subject: Subject, chosen: dict[str, Any] | None = None) -> None:
         assert subject.holders is not None and subject.vote is not None
         self.subject, self.holders, self.vote = subject, subject.holders, subject.vote
-        self.models = {FITTED: subject.fitted} if subject.fitted else {}
+        self.models: dict[str, Model] = {FITTED: subject.fitted} if subject.fitted else {}
+        if subject.habits and subject.habits.forecasts_best:
+            self.models = {HABITS: subject.habits} | self.models
         self.models |= {SHAPLEY_SHUBIK: Model.of("shapley-shubik"), COIN_TOSS: Model()}
         if changes := dict(chosen or {}):
             model = Model.of(
                 changes.pop("model", None) or next(iter(self.models.values())), **changes
             )
-            name = next((name for name, each in self.models.items() if each == model), CHOSEN)
+            name = next(
+                (name for name, each in self.models.items() if each.values == model.values), CHOSEN
+            )
             self.models = {name: model} | self.models
         self.main = Case(next(iter(self.models)), subject.quotas[0])
         self._rows = {False: self.vote.rows}
         if self.holders.unlisted:
             self._rows[True] = Vote(as_few_as_possible(self.vote.wallets), self.vote.rule).rows
+        self._of_rows: dict[str, Model] = {}
         self._games: dict[tuple[Case, Trial, Split], SolvedGame] = {}
         if not self.game(self.main).power.any():
             raise InputError(
@@ -171,7 +177,9 @@ class Study:
     def _solve(
         self, kind: Case, quotas: list[Any], trial: Trial, wallets: Split
     ) -> list[SolvedGame]:
-        model = self.vote.model_of_rows(self.models[kind.model])
+        if kind.model not in self._of_rows:
+            self._of_rows[kind.model] = self.vote.model_of_rows(self.models[kind.model])
+        model = self._of_rows[kind.model]
 
         def solve(at: list[Any], options: Options) -> list[SolvedGame]:
             vote, own = self.under(trial, None if at == [None] else at, are_few=kind.are_few), model
@@ -197,8 +205,8 @@ class Study:
         return games
 
     def _is_slow(self, model: Model) -> bool:
-        turnout = 1 if self.vote.rule.tree.absent_says_no else np.min(model.turnout)
-        sides = turnout * (1 - np.max(model.abstention))
+        turnout = 1 if self.vote.rule.tree.absent_says_no else np.array(model.turnout)
+        sides = np.mean(turnout * (1 - np.array(model.abstention)))
         is_sparse = 1 - sides > _SLOW_ABSTENTION and model.correlation > 0
         return is_sparse and len(self.holders) in _SLOW_VOTERS
 
@@ -207,9 +215,9 @@ class Study:
         places, bodies = self.holders.places, self.vote.body_of[self.vote.main_rows]
         wallets = job.sizes["voter"] - len(bodies) + 1
         firsts = np.arange(len(bodies)) + (wallets - 1) * (np.arange(len(bodies)) > places[0])
-        power, error, chance = (
+        power, error, chance, exercised = (
             np.add.reduceat(job[name].values, firsts)
-            for name in ("normalized", "normalized_error", "power")
+            for name in ("normalized", "normalized_error", "power", "exercised")
         )
         # Where sampling has found no swing at all, nothing is known of anyone's share.
         power, error = np.nan_to_num(power), np.where(np.isnan(power), np.inf, error)
@@ -220,4 +228,7 @@ class Study:
         crowd = self.holders.crowd
         unlisted = GroupPower(*(float(each[crowd].sum()) for each in (share, power, error)))
         decisive = chance[places].sum() + chance[crowd].sum()
-        return SolvedGame(share[places], power[places], error[places], decisive, unlisted)
+        exercised = exercised[places] / (exercised.sum() or 1)
+        return SolvedGame(
+            share[places], power[places], error[places], decisive, unlisted, exercised
+        )

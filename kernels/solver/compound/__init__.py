@@ -43,6 +43,9 @@ _MOST_EDGES = 3e7
 _MOST_EDGES_IF_EXACT = 6e7
 # Each approval's results are kept, so correlated voters who differ are estimated up to this many.
 _MOST_INTEGRATED = 2**18
+# An estimate's errors are cautious, and it serves small voters better than sampling does. So it may
+# be kept although they add up to so many times as much.
+_LEEWAY = 5
 # Without a tolerance sampling takes this long, and with one it takes that long at first. The
 # number of samples stays between the two limits.
 _SAMPLING_SECONDS = 1.0
@@ -84,7 +87,9 @@ def solve_rule(game: CompoundGame, options: Options, *, seed: int, error_of: Err
         if estimate and estimate.is_final:
             return estimate.power
         sampled = _by_sampling(game, options, seed, error_of)
-        return estimate.power if estimate and estimate.power.error < sampled.error else sampled
+        if not estimate or not estimate.power.error < _LEEWAY * sampled.error:
+            return sampled
+        return min(estimate.power, sampled, key=error_of)
 
 
 class _Estimate(NamedTuple):

@@ -1,5 +1,6 @@
 """A rule's power under correlated votes: the mean of that under independent ones."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -17,9 +18,11 @@ _MOST_EXACTLY_INTEGRATED = 2048
 # An appeal is integrated without error if that takes no more (node, voter) pairs than this.
 _MOST_PAIRS = 2**22
 # Several factors are otherwise taken at so many copies of so many points, up to a limit on pairs.
-_COPIES = 12
-_POINTS = 32
+_COPIES = 8
+_POINTS = 34
 _MOST_SCATTERED_PAIRS = 2**22
+# So few copies may agree by luck, so their standard error is raised by this factor.
+_CAUTION = 1.5
 
 
 def mean_power(
@@ -68,22 +71,29 @@ def _over_factors(
     if appeal.slopes.shape[1] > 1:
         if _COPIES * _POINTS * effort * blocks.voters > _MOST_SCATTERED_PAIRS:
             raise TooLarge
-        copies = map(solve, scattered(game.direction(), int(_POINTS * effort), _COPIES))
-        return _with_scatter(
-            [(_log_mean(logs), _log_mean(logs + np.log(errors))) for logs, errors in copies]
-        ), False
+        return _over_lattices(solve, game.direction(), int(_POINTS * effort)), False
     # One factor's quantile is uniform. Steeper slopes make peaks as narrow as more voters do.
     voters = blocks.voters * max(1.0, np.mean(appeal.slopes**2))
     return over_grid(at_quantiles, SHAPLEY_SHUBIK, int(voters)), False
 
 
-def _log_mean(logs: Floats) -> Floats:
-    return np.logaddexp.reduce(logs) - np.log(len(logs))
-
-
-def _with_scatter(copies: list[tuple[Floats, Floats]]) -> LogChances:
-    """The mean of some log powers with their log errors. Its error adds their standard error."""
-    logs, log_errors = np.stack(copies, axis=1)
-    mean = _log_mean(logs)
-    scatter = np.exp(logs - mean).std(axis=0, ddof=1) / np.sqrt(len(logs))
-    return mean, np.nan_to_num(scatter + np.exp(_log_mean(log_errors) - mean))
+def _over_lattices(
+    solve: Callable[[Floats], LogChances], direction: Floats, points: int
+) -> LogChances:
+    """A first lattice finds where votes are close. The scatter of the others gives the error."""
+    factors, log_weights = (each[0] for each in scattered(direction, 0, 1, _POINTS, 1))
+    parts = np.logaddexp.reduce(solve(factors)[0], axis=1) + log_weights
+    parts = np.nan_to_num(np.exp(parts - parts.max()), nan=1.0)
+    along = factors @ direction / (np.linalg.norm(direction) or 1)
+    middle = np.average(along, weights=parts)
+    width = np.sqrt(np.average((along - middle) ** 2, weights=parts) + (4 / _POINTS) ** 2)
+    copies = []
+    for factors, log_weights in zip(
+        *scattered(direction, middle, width, points, _COPIES), strict=True
+    ):
+        logs, errors = solve(factors)
+        terms = np.array([logs, logs + np.log(errors)]) + log_weights[:, None]
+        copies.append(np.logaddexp.reduce(terms, axis=1))
+    mean, log_error = np.logaddexp.reduce(copies) - np.log(_COPIES)
+    scatter = np.exp(np.array(copies)[:, 0] - mean).std(axis=0, ddof=1) / np.sqrt(_COPIES)
+    return mean, np.nan_to_num(_CAUTION * scatter + np.exp(log_error - mean))

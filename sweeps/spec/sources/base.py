@@ -57,8 +57,15 @@ class Sampler:
         for key in -stakes, rows.marks("are_unlisted"), vote.body_of, is_seat:
             order = order[np.argsort(key[order], kind="stable")]
         model = vote.model_of_rows(Model(**by_name or {}))
+        own = {
+            name: np.asarray(each) for name, each in model.values.items() if name in (by_name or ())
+        }
+        if "fitted_to" in (by_name or ()) and "turnout" in own:
+            # Under a plain quota, a fit's absent voters have become abstainers.
+            own["abstention"] = np.asarray(model.abstention)
         chances = {
-            name: np.broadcast_to(getattr(model, name), rows.size)[order] for name in by_name or ()
+            name: each[order] if each.ndim else np.full(rows.size, each)
+            for name, each in own.items()
         }
         rows = replace(rows, names=names, readings=()).take(order)
         voters = len(np.unique(vote.voter_of[~is_seat]))

@@ -78,10 +78,11 @@ class FileSource(ProfileSource):
 
 def _sampler(periods: Periods, rule: Rule, chances: Chances, voters: Electorate) -> Sampler:
     """Names matter among periods, and where a chance is given by name."""
-    named = {name for table in chances.values() for name in table}
+    model = Model(**chances)
+    named = {name for table in model.values.values() if isinstance(table, dict) for name in table}
     known = *(voters.names or ()), *(voters.owners or {}).values()
-    if periods.by is None and named.isdisjoint(known):
+    if periods.by is None and named.isdisjoint(known) and not (named and model.fitted_to):
         return Sampler.of_electorate("file", voters, rule)
-    model = periods.model_for(Model(**chances), voters)
+    model = periods.model_for(model, voters)
     by_name = {parameter: getattr(model, parameter) for parameter in chances}
     return Sampler.of_electorate("file", voters, rule, by_name)

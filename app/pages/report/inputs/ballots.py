@@ -13,6 +13,7 @@ from whalepower.analysis.counting.ballots import Ballots
 from whalepower.analysis.counting.count import Count
 from whalepower.analysis.counting.words import rule_and_assumptions
 from whalepower.analysis.decisive import Decisiveness
+from whalepower.analysis.habits.models import fit_to_main_body
 from whalepower.catalyst_etl import (
     BallotReading,
     NoWeights,
@@ -25,7 +26,7 @@ from whalepower.catalyst_etl import (
 from whalepower.core.electorate import Electorate, Reading
 from whalepower.core.periods import Periods
 from whalepower.core.rule_words import name_of
-from whalepower.core.tree import CHOICES, STAKE, Tree
+from whalepower.core.tree import STAKE, Tree
 from whalepower.errors import InputError
 from whalepower.kernels.games.inputs import as_stakes
 from whalepower.pages.report.inputs.subject import RealVotes, Subject
@@ -178,25 +179,7 @@ def add_ballots(
     parts = (part for root in set(count.roots) for part in root.thresholds())
     of_stake = [name_of(part) for part in parts if part.weight == STAKE]
     subject.count = RealVotes(result, rule, voters, of_holders, of_stake)
-    _fit(subject, count)
-
-
-def _fit(subject: Subject, count: Count) -> None:
-    """To the ballots of the main threshold's body. An owner has one ballot on each side."""
     assert subject.vote is not None
-    roll, ballots, body = count.roll, count.roll.ballots, subject.vote.rule.root().main.body
-    inside = (roll.wallets.marks("bodies") == body) if body else np.full(roll.wallets.size, True)
-    voter = roll.wallet if count.owner is None else count.owner[roll.wallet]
-    columns = {"proposal": ballots.proposal, "voter": voter, "choice": ballots.choice}
-    # A ballot keeps its share of its own period's stake, since the fit has only the last one's.
-    totals = np.array([roll.at(at).stakes[inside].sum() for at in range(roll.period_of.max() + 1)])
-    growth = np.divide(totals[-1], totals, out=np.ones(len(totals)), where=totals > 0)
-    weight = ballots.weight * growth[roll.period_of[ballots.proposal]]
-    rows = pl.DataFrame(columns | {"weight": weight}).filter(inside[roll.wallet])
-    rows = rows.group_by(*columns, maintain_order=True).sum()
-    is_again = ~pl.struct("proposal", "voter").is_first_distinct()
-    rows = rows.with_columns(
-        voter=pl.format("{} {}", "voter", is_again * pl.col("choice")),
-        choice=pl.Series(CHOICES).gather(rows["choice"]),
-    )
-    subject.fit(body, ballots=rows, stakes=roll.latest.stakes[inside] if roll.has_table else None)
+    body = subject.vote.rule.root().main.body
+    subject.fit(partial(fit_to_main_body, count, body), body)
+    subject.fit_habits(result)

@@ -1,11 +1,13 @@
 """A report's subject from what a data folder holds about one fund."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from whalepower.analysis.approval_fit import fit_approval
 from whalepower.catalyst_etl import (
     LOVELACE,
     REGISTERED_TOLERANCE,
@@ -87,7 +89,7 @@ def _add_holders(
     subject.cautions += _doubts(subject, info, int(stake.sum()), is_whole=is_whole)
     if subject.results and not subject.lacks_voters:
         yes = subject.results.proposals["yes"].to_numpy()
-        subject.fit(yes_shares=yes / stake.sum(), stakes=stake)
+        subject.fit(partial(fit_approval, yes / stake.sum(), stake))
 
 
 def _as_tallied(subject: Subject, data: Path, info: FundInfo) -> Holders:

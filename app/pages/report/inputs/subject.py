@@ -1,6 +1,7 @@
 """What a report is about: the holders, how they vote, and what really happened."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -9,10 +10,12 @@ import numpy as np
 import polars as pl
 from markupsafe import Markup
 
-from whalepower.analysis.approval_fit import fit_approval
+from whalepower.analysis.approval_fit import ApprovalFit
 from whalepower.analysis.concentration import nakamoto
 from whalepower.analysis.decisive import Decisiveness
-from whalepower.catalyst_etl import Replay
+from whalepower.analysis.habits.fit import VoterFit, fit_voters
+from whalepower.analysis.habits.models import model_of_fit
+from whalepower.catalyst_etl import FEWEST_TO_FIT, Replay
 from whalepower.core.model import Model
 from whalepower.core.periods import Label, Periods
 from whalepower.core.vote import Vote
@@ -135,7 +138,9 @@ class Subject:
         The real or the assumed range of quotas, the typical one first, and where it comes from.
         A quota of None is that of a rule which has its own.
     fitted, proposals_fitted
-        The model that fits the real votes, and their number.
+        The model of like voters that fits the real votes, and their number.
+    habits
+        The model of each voter's own habits, if its forecast could be tested.
     periods, small_periods
         The electorates of a table, of which `vote` has the last; and those that may be cut short.
     lacks_voters
@@ -156,6 +161,7 @@ class Subject:
     tallied: Holders | None = None
     fitted: Model | None = None
     proposals_fitted: int = 0
+    habits: VoterFit | None = None
     results: Replay | None = None
     count: RealVotes | None = None
     is_synthetic: bool = False
@@ -169,21 +175,24 @@ class Subject:
     notes: list[str] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
 
-    def fit(self, body: str | None = None, **real_votes: Any) -> None:
-        """Fit the model of the voters, as `fit_approval` does. If it cannot, the page says why.
-
-        Where the votes are those of one `body`, only its members stay away or abstain.
-        """
+    def fit(self, find: Callable[[], ApprovalFit], body: str | None = None) -> None:
+        """Fit the model of like voters to the votes of any one `body`, or else say why not."""
         with warnings.catch_warnings(record=True, action="always") as caught:
             try:
-                fit = fit_approval(**real_votes)
+                fit = find()
             except InputError as error:
                 self.assumptions.append(f"No model could be fitted to the real votes: {error}.")
                 return
-        self.fitted = model = Model.of(fit, self.vote.rule.tree if self.vote else None)
-        if body:
-            self.fitted = Model.of(
-                model, turnout={body: model.turnout}, abstention={body: model.abstention}
-            )
+        self.fitted = model_of_fit(fit, self.vote.rule.tree if self.vote else None, body)
         self.proposals_fitted = fit.proposals
         self.assumptions += [f"On the fit: {each.message}." for each in caught]
+
+    def fit_habits(self, counted: Decisiveness) -> None:
+        """The voters' own habits are kept if the ballots are enough to test them."""
+        if counted.proposals.height > FEWEST_TO_FIT:
+            try:
+                habits = fit_voters(counted)
+            except InputError as error:
+                self.assumptions.append(f"The voters' own habits were not fitted, since {error}.")
+                return
+            self.habits = habits if habits.forecast["decisive_ballots"][0] else None

@@ -83,7 +83,9 @@ def write_balance(page: Page, study: Study) -> None:
     searches = {
         name: search(study.vote, study.vote.model_of_rows(model))
         for name, model in study.models.items()
-        if name != SHAPLEY_SHUBIK and not model.abstention and is_one_threshold(study.vote, model)
+        if name != SHAPLEY_SHUBIK
+        and not model.abstention
+        and is_one_threshold(study.vote, model, Options())
     }
     curves, rows = {}, []
     for model, found in searches.items():

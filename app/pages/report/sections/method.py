@@ -5,18 +5,17 @@ from collections.abc import Iterator
 import polars as pl
 
 from whalepower import __version__
+from whalepower.analysis.habits.fit import VoterFit
 from whalepower.core.model import Model
 from whalepower.core.rule_words import in_words
 from whalepower.pages.report.games import DAGGER
 from whalepower.pages.report.inputs.subject import Subject
-from whalepower.pages.report.study import COIN_TOSS, FITTED, RARE, SHAPLEY_SHUBIK, Study
+from whalepower.pages.report.study import COIN_TOSS, FITTED, HABITS, RARE, SHAPLEY_SHUBIK, Study
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import count, digits, listed, percent, percent_range, with_lead
 
-_LIMITS = (
-    "Every model treats all voters alike, though real ones form blocs and large holders may vote "
-    "more often. Power is a chance to decide, and no evidence that anyone used it."
-)
+_ALIKE = "Every model treats all voters alike, though large holders may vote more often. "
+_LIMITS = "Power is a chance to decide, and no evidence that anyone used it."
 
 
 def subtitle(subject: Subject) -> str:
@@ -71,12 +70,25 @@ def write_method(page: Page, subject: Subject, study: Study) -> None:
         with_lead(f"{name}.", _explain(name, model, subject), _use(name, study))
         for name, model in study.models.items()
     )
+    if subject.habits:
+        page.text(_forecast(subject.habits))
+    has_habits = any(each.fitted_to for each in study.models.values())
     page.text(
         "A finding says \u201cmore\u201d or \u201cless\u201d only if that holds under every model "
         f"and at every quota that is used. Otherwise it gives the range. A figure marked {DAGGER} "
-        f"may be off by over 5%. {_LIMITS}"
+        f"may be off by over 5%. {_ALIKE * (not has_habits)}{_LIMITS}"
     )
     page.bullets([*_about_the_rule(subject, study), *subject.assumptions])
+
+
+def _forecast(habits: VoterFit) -> str:
+    (_, like, own), ballots = habits.forecast["times_stake"], habits.forecast["decisive_ballots"][0]
+    verdict = "" if habits.forecasts_best else " So their habits are not used here."
+    return (
+        f"From earlier ballots alone, the voters' own habits forecast who cast "
+        f"{count(ballots, 'later decisive ballot')} {own:.2f} times as well as stake did. A model "
+        f"of like voters did {like:.2f} times as well.{verdict}"
+    )
 
 
 def _explain(name: str, model: Model, subject: Subject) -> str:
@@ -84,6 +96,10 @@ def _explain(name: str, model: Model, subject: Subject) -> str:
         return "Each voter says Yes or No by tossing a coin. This gives the Banzhaf index."
     if name == SHAPLEY_SHUBIK:
         return "Proposals differ in appeal, and every level of support is equally likely."
+    if name == HABITS:
+        return (
+            "Each voter turns out and leans as they have done, with recent ballots counting most."
+        )
     fitted = f" That fits {count(subject.proposals_fitted, 'real vote')}." * (name == FITTED)
     if model.turnout != 1 or not all(isinstance(each, float) for each in model.values.values()):
         said = model.in_words(subject.vote.rule.tree if subject.vote else None)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from whalepower.core.parameters import OF_MODEL
+from whalepower.core.model import VALUES
 from whalepower.pages.report.games import SolvedGame, is_trusted
 from whalepower.pages.report.study import Study
 from whalepower.pages.template.page import Page
@@ -22,13 +22,14 @@ def write_my_power(page: Page, study: Study | None, margins: np.ndarray | None, 
         None if margins is None else [each if each < np.inf else None for each in margins.tolist()]
     )
     caption, example = "", np.median(margins) if margins is not None and len(margins) else 1000
-    if study and _follows_from_stake(study):
+    if study and (models := [name for name in study.models if _follows_from_stake(study, name)]):
         holders, quota = study.holders, study.main.quota
         data["total"], example = holders.total, holders.coins[holders.median]
         data["is_partial"] = bool(holders.unlisted)
         data["models"] = [
             {"name": name, "holders": curve(holders.coins, game), "part": game.of_holders}
             for name, game in study.by_model().items()
+            if name in models
         ]
         caption = "Power is read off the real holders nearest to that stake"
         caption += f", at a quota of {percent(quota)}." if quota else "."
@@ -40,11 +41,11 @@ def write_my_power(page: Page, study: Study | None, margins: np.ndarray | None, 
         )
 
 
-def _follows_from_stake(study: Study) -> bool:
+def _follows_from_stake(study: Study, model: str) -> bool:
     """A holder's body, another column or a chance of their own may decide their power too."""
     vote = study.vote
     bodies = vote.body_of[vote.main_rows][study.holders.places]
-    chances = (vote.chances(model, name) for model in study.models.values() for name in OF_MODEL)
+    chances = (vote.chances(study.models[model], name) for name in VALUES)
     alike = [bodies, *(each[study.holders.places] for each in chances if np.ndim(each))]
     return not vote.rule.tree.columns and all((each == each[0]).all() for each in alike)
 

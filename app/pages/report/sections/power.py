@@ -11,7 +11,7 @@ from whalepower.pages.report import charts
 from whalepower.pages.report.games import SolvedGame
 from whalepower.pages.report.inputs.subject import RealVotes
 from whalepower.pages.report.spans import Interval, Span, direction, why
-from whalepower.pages.report.study import COIN_TOSS, Study
+from whalepower.pages.report.study import COIN_TOSS, HABITS, Study
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import (
     TIMES,
@@ -22,6 +22,10 @@ from whalepower.pages.wording import (
     sentence,
 )
 
+EXPECTED = "Expected next"
+_EXPECTED_MEANS = (
+    f"\u201c{EXPECTED}\u201d shares out the decisive ballots to come, by who still turns out."
+)
 HOLDERS_SHOWN = 5
 HOLDERS_FOLDED = 100
 _VERDICTS = {"more": "more power than", "less": "less power than", "same": "about as much power as"}
@@ -94,6 +98,8 @@ class PowerSection:
         rows = {"Stake": self.holders.share}
         if self.real and (total := self.real.voters["decisive"].sum()):
             rows["Decisive ballots"] = self.real.decisive / total
+        if HABITS in study.models:
+            rows[EXPECTED] = study.drawn(study.typical(HABITS)).exercised
         rows |= {name: game.power for name, game in study.by_model().items()}
         bars = {
             name: [float(row[at].sum()) for at in groups.values()] for name, row in rows.items()
@@ -103,6 +109,7 @@ class PowerSection:
             parts.append(self._others)
             bars = {name: [*shares, max(0.0, 1 - sum(shares))] for name, shares in bars.items()}
         caption = f"Power is the chance to decide a vote, here by each model of voters{self._at()}."
+        caption += f" {_EXPECTED_MEANS}" * (HABITS in study.models)
         if study.typical(COIN_TOSS) not in study.plausible:
             caption += " Coin tosses give hardly any close vote, so the findings leave them out."
         page.bars(bars, parts, caption=caption + study.on_drawn)
@@ -188,9 +195,12 @@ class PowerSection:
         return groups
 
     def _table(self, groups: dict[str, slice | int] | dict[str, int]) -> pl.DataFrame:
-        study = self.study
+        study, shares = self.study, {"Stake": self.holders.share}
+        if HABITS in study.models:
+            shares[EXPECTED] = study.drawn(study.typical(HABITS)).exercised
         return pl.DataFrame(
-            {"Holder": name, "Stake": percent(float(self.holders.share[group].sum()))}
+            {"Holder": name}
+            | {key: percent(float(each[group].sum())) for key, each in shares.items()}
             | {model: study.power_of(group, study.typical(model)).cell for model in study.models}
             for name, group in groups.items()
         )
