@@ -42,6 +42,7 @@ def periods_for(
     minimum = rule.given.get("minimum")
     # Only Catalyst's exports have a minimum of their own, and their stakes are in lovelace.
     lowest = minimum if in_coins or minimum is None else minimum / _LOVELACE
+    voters = rule.tree.voters if voters is None else voters
     if isinstance(voters, Electorate | Periods):
         return _owned(Periods.of(voters), owners)
     if voters is None:

@@ -218,8 +218,8 @@ class Electorate:
 def exact_total(amounts: list[Any]) -> Fraction:
     """Floats add up as the decimals that were typed, so that 0.1 and 0.2 tie with 0.3."""
     with localcontext(prec=MAX_PREC):
-        typed = sum(Decimal(str(each)) for each in amounts if isinstance(each, float))
-    return Fraction(typed) + sum(each for each in amounts if not isinstance(each, float))
+        typed = sum(Decimal(str(each)) for each in amounts if isinstance(each, float | Decimal))
+    return Fraction(typed) + sum(each for each in amounts if not isinstance(each, float | Decimal))
 
 
 def _totals(values: np.ndarray, groups: list[list[int]]) -> np.ndarray:

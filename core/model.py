@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from whalepower.kernels.games.model import SHAPLEY_SHUBIK
 OTHERS = "*"
 # What a model says of the voters, with the default of each.
 VALUES: dict[str, Any] = {name: each.default for name, each in OF_MODEL.items()} | {"slopes": 0}
-NAMED_MODELS: dict[str, dict[str, float]] = {
+NAMED_MODELS: dict[str, dict[str, Any]] = {
     "banzhaf": {},
     "shapley-shubik": {"approval": SHAPLEY_SHUBIK.yes, "correlation": SHAPLEY_SHUBIK.correlation},
 }
@@ -97,11 +97,7 @@ class Model:
         A fit to ballots has the absent abstain, unless a rule's `tree` says how they count.
         """
         if isinstance(model, Model):
-            return (
-                Model(**model.values | {"fitted_to": model.fitted_to} | changes)
-                if changes
-                else model
-            )
+            return Model(**model.arguments | changes) if changes else model
         if hasattr(model, "approval") and hasattr(model, "correlation"):
             fitted = {name: getattr(model, name) for name in OF_MODEL if hasattr(model, name)}
             if hasattr(model, "ballots_cast") and tree and not tree.leaves_absent_open:
@@ -126,11 +122,15 @@ class Model:
         """Write it as JSON. Commands, specs and `power` take that file as a model."""
         from whalepower.core.model_files import write_model
 
-        write_model(Path(path), self.values | {"fitted_to": self.fitted_to})
+        write_model(Path(path), self.arguments)
 
     @property
     def values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in VALUES}
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return self.values | {"fitted_to": self.fitted_to}
 
     def by_wallet(self, wallets: Electorate) -> dict[str, Any]:
         """Each of the `VALUES`: its one number, or else an array over the wallets and seats."""
@@ -259,7 +259,7 @@ def _own_values(name: str, given: Any, voters: Any) -> list[Any]:
     values = given if isinstance(given, list | tuple) else np.asarray(given)
     if isinstance(values, np.ndarray) and values.dtype == np.float64:
         values = values.tolist()
-    chance = replace(OF_MODEL[name], interval="[0, 1]")
+    chance = OF_MODEL[name].of_one_voter
 
     def checked(voter: Any, value: Any) -> float:
         try:

@@ -6,7 +6,7 @@ a result all come from this table. It needs no NumPy, so that ``--help`` stays i
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Literal
 
@@ -72,6 +72,11 @@ class Parameter:
         return self.wording.format(
             f"{100 * value:.4g}%" if self.kind == "SHARE" else f"{value:.4g}"
         )
+
+    @property
+    def of_one_voter(self) -> "Parameter":
+        """A chance as one voter has it, who may be certain."""
+        return replace(self, interval="[0, 1]")
 
     @property
     def _ends(self) -> tuple[float, float]:

@@ -137,7 +137,7 @@ class Periods:
         for name, chances in model.values.items():
             if isinstance(chances, tuple):
                 everyone = Electorate(np.ones(len(self.names)))
-                values = Model(**{name: chances}).by_wallet(everyone)[name]
+                values = Model.of("banzhaf", **{name: chances}).by_wallet(everyone)[name]
                 chances = dict(zip(self.names, values.tolist(), strict=True))
             if isinstance(chances, Mapping):
                 away = self._known - _known_in(electorate)

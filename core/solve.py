@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from whalepower.core.any_rule import Answer, Chances, shares_quotas, solve_each
-from whalepower.core.model import Model
+from whalepower.core.model import VALUES, Model
+from whalepower.core.parameters import OF_MODEL
 from whalepower.core.vote import Vote
 from whalepower.errors import InputError
 from whalepower.kernels import compute_ratios, estimate_seconds
@@ -86,7 +87,11 @@ def options_for(
 ) -> Options:
     """With the rule and the model as the kernels take them."""
     chances = Chances.of(vote, model)
-    approval, correlation, abstention, turnout = (np.max(each).item() for each in chances[:4])
+    # Where voters have chances of their own, the game holds those.
+    approval, correlation, abstention, turnout = (
+        VALUES[name] if np.ndim(each) else each
+        for name, each in zip(OF_MODEL, chances, strict=False)
+    )
     correlation *= not chances.have_appeal
     yes, no = approval, disapproval or 1 - approval
     if not is_one_threshold(vote, model, options):

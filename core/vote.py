@@ -9,7 +9,7 @@ import numpy as np
 
 from whalepower.core.bodies import fitted_tree, seated
 from whalepower.core.electorate import Electorate
-from whalepower.core.model import VALUES, Model, as_one_if_alike, of_voters
+from whalepower.core.model import Model, as_one_if_alike, of_voters
 from whalepower.core.parameters import OF_REFORM
 from whalepower.core.rule import Rule
 from whalepower.core.tree import Part
@@ -134,20 +134,20 @@ class Vote:
         return self._chances[name]
 
     def _chances_of(self, model: Model) -> dict[str, Any]:
-        found = model.by_wallet(self.wallets)
+        found = self._values_of(model)
         if model.fitted_to and self.rule.tree.leaves_absent_open:
             # The fit is to real ballots, and a count of those leaves the absent out.
             sides = found["turnout"] * (1 - found["abstention"])
             found |= {"turnout": 1.0, "abstention": 1 - sides}
-        if self.voter_of_wallet is not None:
-            found = of_voters(found, self.leading_wallets)
+        return {name: as_one_if_alike(name, values) for name, values in found.items()}
+
+    def _values_of(self, model: Model) -> dict[str, Any]:
+        found = of_voters(model.by_wallet(self.wallets), self.leading_wallets)
         return {name: as_one_if_alike(name, values) for name, values in found.items()}
 
     def model_of_rows(self, model: Model) -> Model:
         """The same model for a vote of the `rows`, in which no owner has to be merged again."""
-        return Model(
-            **of_voters({name: self.chances(model, name) for name in VALUES}, self.voter_of)
-        )
+        return Model(**of_voters(self._values_of(model), self.voter_of), fitted_to=model.fitted_to)
 
     @cached_property
     def fits(self) -> np.ndarray:

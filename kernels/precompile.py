@@ -41,9 +41,10 @@ def _compile_abstention() -> None:
 def _compile_own_chances() -> None:
     NOTICE.is_due = False
     game, chances = Game.of(_STAKES)[0], np.full((2, len(_STAKES)), 0.5)
-    solve_own(OwnVoters(game, (0, 1), chances), [game.total // 3], 1)
     rule = CompoundGame(0, {0: Condition.over(_STAKES, 0.5, (0, 0))}, chances[0], chances[0])
-    RuleSampler(rule, VoterModel(0.5, 0.5, 0.1), np.random.default_rng(0)).draw(1)
+    with np.errstate(divide="ignore"):
+        solve_own(OwnVoters(game, (0, 1), chances), [game.total // 3], 1)
+        RuleSampler(rule, VoterModel(0.5, 0.5, 0.1), np.random.default_rng(0)).draw(1)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
+_MODEL_START = b'{\n "version": 1,\n "approval"'
+_BLOCS_START = b"voter,bloc\n"
 Top = Annotated[int, option("N", "How many rows to list.", min=1)]
 
 
@@ -26,7 +28,7 @@ def fit(
     output: Annotated[
         Path | None,
         option(
-            "FILE", "Write the model to this .json file, for --model or a spec.", "--output", "-o"
+            "FILE", "Write the model to this JSON file, for --model or a spec.", "--output", "-o"
         ),
     ] = None,
     as_json: AsJson = False,
@@ -40,13 +42,13 @@ def fit(
 
     \b
     Examples:
-      whalepower fit votes.csv --rule compound --quorum 400000 -o habits.json
-      whalepower power holders.csv --rule compound --quorum 400000 --model habits.json
+      whalepower fit votes.csv --rule compound --quorum 400000
+      whalepower fit votes.csv --holders holders.csv -o habits.json
     """
     from whalepower.analysis.habits.fit import fit_voters
     from whalepower.cli import habits_text
 
-    _check(output, ".json", files_in(file, flags))
+    _check(output, _MODEL_START, files_in(file, flags))
     reading, result = count_ballots(file, flags)
     model = fit_voters(result)
     if output:
@@ -66,9 +68,7 @@ def blocs(
     file: BallotFile,
     output: Annotated[
         Path | None,
-        option(
-            "FILE", "Write each voter's bloc to this .csv file, for --unions.", "--output", "-o"
-        ),
+        option("FILE", "Write each voter's bloc to this CSV file, for --unions.", "--output", "-o"),
     ] = None,
     plot: Annotated[
         Path | None, option("PAGE", "Write the map of the voters to this HTML page.")
@@ -85,14 +85,14 @@ def blocs(
     \b
     Examples:
       whalepower blocs votes.csv --plot map.html -o blocs.csv
-      whalepower power holders.csv --quota 50% --index shapley-shubik --unions blocs.csv
+      whalepower blocs votes.csv --holders holders.csv --rule snapshot
     """
     from whalepower.analysis.habits.blocs import bloc_power
     from whalepower.cli import habits_text
     from whalepower.cli.report_flags import check_page
 
     inputs = files_in(file, flags)
-    _check(output, ".csv", inputs)
+    _check(output, _BLOCS_START, inputs)
     if plot:
         check_page(plot, [*inputs], is_named=True, flag="--plot")
     reading, result = count_ballots(file, flags)
@@ -111,12 +111,12 @@ def blocs(
     )
 
 
-def _check(output: Path | None, suffix: str, inputs: list[Path]) -> None:
-    """A file that the user names is replaced only if it is of the same kind, and is no input."""
+def _check(output: Path | None, start: bytes, inputs: list[Path]) -> None:
+    """A file is replaced only if it starts as the command's own do, and is no input."""
     if output:
         refuse_folder(output)
-        remedy = f"Name a new file, or another {suffix} file, with -o."
-        check_output(output, inputs, may_replace=output.suffix.lower() == suffix, remedy=remedy)
+        is_own = output.is_file() and output.read_bytes().replace(b"\r", b"").startswith(start)
+        check_output(output, inputs, may_replace=is_own, remedy="Name another file with -o.")
 
 
 def _show(document: dict[str, Any], lines: Any, as_json: bool, read: str) -> None:

@@ -85,6 +85,8 @@ def power(
       whalepower power holders.csv --quota 50%
       whalepower power holders.csv --quota 2/3 --index shapley-shubik --cap 10%
       whalepower power history.csv --quota 50% --by epoch
+      whalepower power holders.csv --rule snapshot --model habits.json
+      whalepower power holders.csv --quota 50% --unions blocs.csv
       whalepower power --fund 7 --data data --quota 50%
       whalepower power holders.csv --rule eu-council --turnout 80% --cap 10%
     """

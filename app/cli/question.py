@@ -33,5 +33,7 @@ def _value(parameter: Parameter, text: str | list[str]) -> Any:
     if isinstance(text, str):
         return parameter.read(text)
     pairs = (each.rpartition("=") for each in text)
-    values = {name.strip() or OTHERS: parameter.read(number) for name, _, number in pairs}
-    return values[OTHERS] if list(values) == [OTHERS] else values
+    values = {name.strip() or OTHERS: number for name, _, number in pairs}
+    if list(values) == [OTHERS]:
+        return parameter.read(values[OTHERS])
+    return {name: parameter.of_one_voter.read(number) for name, number in values.items()}

@@ -270,7 +270,7 @@ def count_swings(
     for voter in range(voters):
         size, usual = tallies.sizes[voter], tallies.usual[voter]
         for ballot in range(np.uint64(ballots.starts[voter]), np.uint64(ballots.starts[voter + 1])):
-            at = np.int64(ballots.draws[ballot])
+            at = int(ballots.draws[ballot])
             if size >= distances[np.uint64(at)]:
                 is_swing[ballot] = _swings(
                     tallies, margins, at, voter, ballots.choices[ballot], answers

@@ -68,7 +68,7 @@ class _Branch(NamedTuple):
     best: list[_Candidate]
 
 
-def find_blocs(sides: Sides, weights: Floats) -> Blocs:
+def find_blocs(sides: Sides, weights: np.ndarray) -> Blocs:
     """`weights` is all that each voter has cast."""
     yes, no = (
         np.bincount(sides.voter, sides.part * (sides.side == each), sides.voters)
@@ -81,7 +81,7 @@ def find_blocs(sides: Sides, weights: Floats) -> Blocs:
     if len(voters) < 3:
         return found
 
-    def as_table(values: Floats) -> Floats:
+    def as_table(values: np.ndarray) -> Floats:
         from scipy.sparse import coo_array
 
         shape = sides.voters, sides.proposals

@@ -53,8 +53,8 @@ class Sides(NamedTuple):
 class Normals(NamedTuple):
     """One normal distribution in each row."""
 
-    mean: Floats
-    covariance: Floats
+    mean: np.ndarray
+    covariance: np.ndarray
 
     @property
     def squares(self) -> Floats:
@@ -135,7 +135,7 @@ def supported_factors(sides: Sides) -> int:
     is_held = np.random.default_rng(0).random(len(sides.side)) < _HELD_OUT
     kept, held = sides.take(~is_held), sides.take(is_held)
 
-    def log_chances(leanings: Leanings) -> Floats:
+    def log_chances(leanings: Leanings) -> np.ndarray:
         chances = (1 - held.side) / 2 + held.side * leanings.chances(held)
         return np.bincount(held.proposal, held.part * np.log(chances.clip(np.finfo(float).eps)))
 
@@ -162,7 +162,7 @@ def _start(sides: Sides) -> Leanings:
 def _with_further_factor(sides: Sides, leanings: Leanings) -> Leanings:
     """It starts from the strongest pattern in what the others leave unexplained."""
     left = sides.part * ((1 + sides.side) / 2 - leanings.chances(sides))
-    pattern = np.random.default_rng(0).standard_normal(sides.proposals)
+    pattern: np.ndarray = np.random.default_rng(0).standard_normal(sides.proposals)
     for _ in range(_POWER_STEPS):
         slopes = np.bincount(sides.voter, left * pattern[sides.proposal], sides.voters)
         pattern = np.bincount(sides.proposal, left * slopes[sides.voter], len(pattern))

@@ -52,7 +52,7 @@ def turnout_with_no_ballot(proposals: int) -> float:
     return _PRIOR_BALLOTS / (1 + _remembered(np.array(proposals), HALF_LIVES[1]).item())
 
 
-def fit_abstentions(abstained: Floats, cast: Floats) -> tuple[Floats, float]:
+def fit_abstentions(abstained: np.ndarray, cast: np.ndarray) -> tuple[Floats, float]:
     """Each voter's rate, drawn towards the common one as far as voters are alike; and that one."""
     from scipy.special import betaln
 

@@ -117,8 +117,8 @@ def _difference(stored: Plan, new: Plan) -> str | None:
         rule = stored.spec.get("rule", "not set")
         return f"its `rule` is {rule}, and this spec has other thresholds"
     if stored.spec.get("fit") != new.spec.get("fit"):
-        was, now = (_of_fit(plan.spec.get("fit")) for plan in (stored, new))
-        return f"its model is {was}, and that of this spec is {'another' if was == now else now}"
+        old, own = (_of_fit(plan.spec.get("fit")) for plan in (stored, new))
+        return f"its model is {old}, and that of this spec is {'another' if old == own else own}"
     if new.by and not stored.by and stored.spec["profiles"]["source"] == "file":
         return f"it has one electorate, and the file is now read as one for each {new.by}"
     keys = *FIXED_KEYS, *OPTIONAL_FIXED_KEYS

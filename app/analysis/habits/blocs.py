@@ -40,8 +40,8 @@ def blocs(ballots: Any) -> pl.DataFrame:
 
     Examples
     --------
-    >>> sides = np.random.default_rng(1).random((60, 2)) < 0.5  # each of two blocs tosses a coin
-    >>> rows = [(at, name, own[name > "c"], 1) for at, own in enumerate(sides) for name in "abcde"]
+    >>> coins = np.random.default_rng(1).choice(["yes", "no"], (60, 2)).tolist()  # for two blocs
+    >>> rows = [(at, name, own[name > "c"], 1) for at, own in enumerate(coins) for name in "abcde"]
     >>> ballots = pl.DataFrame(rows, ["proposal", "voter", "choice", "weight"], orient="row")
     >>> blocs(ballots)["bloc"].to_list()
     [1, 1, 1, 2, 2]

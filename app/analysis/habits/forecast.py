@@ -66,8 +66,8 @@ def forecast(count: Count, decides: np.ndarray) -> pl.DataFrame:
 
 def vote_after(count: Count, timeline: Timeline) -> tuple[Roll, Vote]:
     """The electorate of the timeline's last proposal. With no table, weights are the latest."""
-    last = count.roll.ballots.proposals.index_of(timeline.proposals[-1])
-    then = count.roll.at(count.roll.period_of[last])
+    last = count.roll.ballots.proposals.to_list().index(timeline.proposals[-1])
+    then = count.roll.at(count.roll.period_of.item(last))
     weights = dict(zip(timeline.names, timeline.latest_weights, strict=True))
     stakes = np.array([weights.get(name, 0.0) for name in then.wallets.names or ()])
     return then, count.vote_of(then, stakes)

@@ -8,7 +8,9 @@ Chernoff's bounds on its tails set the period.
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 from itertools import combinations
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -173,7 +175,7 @@ class _Side:
             for start in range(0, len(weights), _VOTERS_AT_ONCE)
             for own in [slice(start, start + _VOTERS_AT_ONCE)]
         ]
-        transform = math.prod(integrand.plain_transform(each, contour, nodes) for each in parts)
+        transform = reduce(mul, (integrand.plain_transform(each, contour, nodes) for each in parts))
         terms = rule.terms(transform, targets, unit)
         slopes, errors = np.concatenate([rule.invert(each, terms) for each in parts], axis=-1)
         log_power, variance = np.log(slopes), (errors / slopes) ** 2

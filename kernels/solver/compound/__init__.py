@@ -116,7 +116,7 @@ def _estimate(game: CompoundGame, options: Options, error_of: ErrorOf) -> _Estim
     """The best that can be had without sampling, which may be exact."""
     assert game.abstention is not None
     is_correlated, members = bool(game.appeal or options.model.correlation), game.sizes() > 0
-    sides = np.mean((game.turnout * (1 - game.abstention))[members])
+    sides = float(np.mean((game.turnout * (1 - game.abstention))[members]))
     with suppress(TooLarge):
         if is_correlated and policy.is_sparse(members.sum(), sides):
             # Refining at every approval would take a hundred times as long as sampling does.
@@ -236,7 +236,7 @@ def _by_sampling(game: CompoundGame, options: Options, seed: int, error_of: Erro
             errors = np.array([*_errors_of(largest, power), power.error, error_of(power)])
             leading, each_leading, everyone, ratios = samples * (errors / tolerance) ** 2
             needed = max(
-                min(leading, most),
+                min(leading, most) if leading < math.inf else 0,
                 *(
                     min(each_leading / part**2, each / seconds)
                     for part, each in _LEADING_SECONDS.items()

@@ -73,7 +73,7 @@ def _over_factors(
             raise TooLarge
         return _over_lattices(solve, game.direction(), int(_POINTS * effort)), False
     # One factor's quantile is uniform. Steeper slopes make peaks as narrow as more voters do.
-    voters = blocks.voters * max(1.0, np.mean(appeal.slopes**2))
+    voters = blocks.voters * max(1.0, float(np.mean(appeal.slopes**2)))
     return over_grid(at_quantiles, SHAPLEY_SHUBIK, int(voters)), False
 
 

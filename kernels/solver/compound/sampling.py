@@ -129,14 +129,16 @@ class RuleSampler:
         voters, draws = np.divmod(np.flatnonzero(is_swing), choices.shape[1])
         rows, row_of = np.unique(draws, return_inverse=True)
         chosen = choices[:, rows]
-        of_all = sum(by_voter[:, each] @ (chosen == each) for each in range(chosen.max() + 1))
+        of_all = np.sum(
+            [by_voter[:, each] @ (chosen == each) for each in range(chosen.max() + 1)], 0
+        )
         others = of_all[:, row_of] - by_voter[:, choices[voters, draws], voters]
         largest = others.max(axis=0)
         log_weights = -largest - np.log(self._mixture.parts @ np.exp(others - largest))
         weights = np.exp(log_weights - log_weights.max())
         self._add(np.bincount(voters, weights, len(choices)), weights @ weights, log_weights.max())
 
-    def _add(self, by_voter: Floats, squares: float, log_scale: float) -> None:
+    def _add(self, by_voter: np.ndarray, squares: float, log_scale: float) -> None:
         """The last batch's swings, and the sum of their squared weights, over exp(`log_scale`)."""
         new_scale = max(self._log_scale, log_scale)
         old, new = math.exp(self._log_scale - new_scale), math.exp(log_scale - new_scale)

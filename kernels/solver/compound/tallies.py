@@ -24,7 +24,7 @@ def in_chains(
     """
     groups = np.array([each.groups for each in game.conditions.values()])
     members = np.array([each.is_member for each in game.conditions.values()])
-    kinds, is_left = np.array([*members, usual]), members.any(axis=0)
+    kinds, is_left = np.array([*members, usual]), np.asarray(members.any(axis=0))
     rare = np.flatnonzero(is_left & is_rare)
     rare = rare[np.lexsort(np.array([*groups, *kinds])[:, rare])]
     chains = []

@@ -175,5 +175,5 @@ def _over_thresholds(
             terms = each.log_power + np.log(problems[problem])
             logs[:, :-1] = np.logaddexp(logs[:, :-1], [terms, terms + np.log(each.variance) / 2])
             method = max(method, each.method)
-    power = Power.estimated(*logs[:, groups], method)
+    power = Power.estimated(logs[0, groups], logs[1, groups], method)
     return power if power.error <= options.target_error else None

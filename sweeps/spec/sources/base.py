@@ -60,9 +60,6 @@ class Sampler:
         own = {
             name: np.asarray(each) for name, each in model.values.items() if name in (by_name or ())
         }
-        if "fitted_to" in (by_name or ()) and "turnout" in own:
-            # Under a plain quota, a fit's absent voters have become abstainers.
-            own["abstention"] = np.asarray(model.abstention)
         chances = {
             name: each[order] if each.ndim else np.full(rows.size, each)
             for name, each in own.items()

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from stores import assert_same, contents, fill, gamma_spec, killed_copies, open_quietly, stamps
 
 import whalepower as wp
+from whalepower.kernels import KERNEL_VERSION
 from whalepower.sweeps.run import runner
 from whalepower.sweeps.run.work import Work
 from whalepower.sweeps.store import chunk_layout
@@ -154,7 +155,7 @@ def test_more_quotas_extend_a_released_store(released, client):
         found = wp.sweep(spec, released / "gamma.zarr", client=client, progress=False).load()
     for name, values in was.items():
         assert np.array_equal(found.sel(quota=old)[name], values, equal_nan=True), name
-    assert (found["kernel_version"] == xr.where(found.quota == 0.123, 2, 1)).all()
+    assert (found["kernel_version"] == xr.where(found.quota == 0.123, KERNEL_VERSION, 1)).all()
     job = found.sel(quota=0.123, n=12).isel(alpha=0, exponent=0, approval=0, voter=slice(12))
     rule = {"exponent": job.exponent.item(), "approval": job.approval.item()}
     np.testing.assert_allclose(job.ratio, wp.banzhaf(job.share, 0.123, **rule).ratio[:, 0], 1e-6)

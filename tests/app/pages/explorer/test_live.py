@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from explorers import RATIO, STAKES, choose, drawn, explore, limits, on_show, words, write_holders
 from funds import write_fund
+from habits import write_dao
 from numpy.testing import assert_allclose
 
 import whalepower as wp
@@ -186,3 +187,13 @@ def test_what_cannot_be_explored_is_refused(data, tmp_path):
     ]:
         with pytest.raises(wp.InputError, match=message):
             explore(place, **options)
+
+
+def test_a_fit_to_ballots_is_one_of_the_models(tmp_path):
+    ballots, stakes = write_dao(tmp_path, voters=8)
+    explorer = explore(tmp_path / "holders.csv", model=(fit := wp.fit_voters(ballots)))
+    assert not {"turnout", "approval"} & set(on_show(explorer))
+    for model, name in (fit, "habits"), ("banzhaf", "banzhaf"):
+        choose(explorer, model=name)
+        ratios = wp.power(stakes, 0.5, model).ratio.values
+        assert sorted(drawn(explorer)[0]["y"]) == pytest.approx(sorted(ratios))
