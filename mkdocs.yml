@@ -32,6 +32,7 @@ nav:
       - docs/replay.md
       - docs/electorates.md
       - docs/models.md
+      - docs/habits.md
       - docs/rules.md
       - docs/methods.md
       - docs/specs.md

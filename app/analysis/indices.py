@@ -232,7 +232,12 @@ def coleman_of(vote: Vote, model: Model, options: Options) -> xr.Dataset:
     """As `coleman`, from checked values."""
     if options.method == "montecarlo":
         raise InputError('Coleman\'s indices are never sampled on request: use method "auto"')
-    if model.abstention or model.turnout != 1 or not isinstance(model.approval, float):
+    if (
+        model.abstention
+        or model.slopes
+        or model.turnout != 1
+        or not isinstance(model.approval, float)
+    ):
         raise InputError(
             "Coleman's indices are for voters who all say Yes or No with one approval: leave out "
             "any abstention and turnout, or use another index"

@@ -24,7 +24,7 @@ def read_unions(path: PathLike, voters: pl.Series) -> pl.DataFrame:
     table = read_lookup(grids_of(source), Role(words.names_identifier), _UNIONS, voters, otherwise)
     rows = table.rows.with_columns(value=as_ids(table.rows["value"]))
     rows = rows.filter(~name_nobody(rows["value"])).drop_nulls("value")
-    if _OTHER_FACTS.fits(table.header):
+    if _OTHER_FACTS.fits(table.header) or table.rows.is_empty():
         raise InputError(otherwise)
     if len(blank := rows.filter(pl.col("id").is_null())):
         raise InputError(f"{table.grid.at(blank['row'][0])}: a union has no voter. Name one.")

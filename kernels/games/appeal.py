@@ -15,8 +15,6 @@ from whalepower.kernels.jit import Floats, Integers
 
 # A step of this many deviations leaves the trapezoid rule an error of exp(-2 pi^2 / step^2).
 _STEP = 0.8
-# The factors lie further from 0 than this with a chance below 1e-13.
-_RADIUS = 8.0
 # The slope that gives a correlation is found by halving this range, to rounding.
 _SLOPE_RANGE = 1e-8, 1e8
 _HALVINGS = 56
@@ -47,8 +45,8 @@ class Appeal(NamedTuple):
         scores = self.intercepts[voters] + self.slopes[voters.ravel()] @ factors.T
         return ndtr(scores), ndtr(-scores)
 
-    def nodes(self, most: float) -> tuple[Floats, Floats] | None:
-        """Factors and log weights that integrate any chance to rounding, if `most` are enough."""
+    def nodes(self, radius: float, most: float) -> tuple[Floats, Floats] | None:
+        """Factors and log weights that integrate to rounding within a radius, if `most` will do."""
         from scipy.special import ndtri, roots_sh_legendre
 
         axes = []
@@ -64,7 +62,7 @@ class Appeal(NamedTuple):
             else:
                 # No product of these voters' chances has a narrower peak than this.
                 step = _STEP / math.sqrt(1 + slopes @ slopes)
-                points = step * np.arange(-int(_RADIUS / step), _RADIUS / step)
+                points = step * np.arange(-int(radius / step), radius / step)
                 axes.append((points, step * np.exp(-(points**2) / 2) / math.sqrt(2 * math.pi)))
         if math.prod(len(points) for points, _ in axes) > most:
             return None
@@ -72,7 +70,7 @@ class Appeal(NamedTuple):
             np.stack(np.meshgrid(*each), axis=-1).reshape(-1, len(axes))
             for each in zip(*axes, strict=True)
         )
-        is_near = (points**2).sum(axis=1) <= _RADIUS**2
+        is_near = (points**2).sum(axis=1) <= radius**2
         return points[is_near], np.log(weights[is_near]).sum(axis=1)
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from whalepower.kernels.jit import Floats, Integers
-from whalepower.kernels.theory.leaning_fit import Sides, fit_leanings
+from whalepower.kernels.theory.leaning_fit import Sides, fit_appeal
 
 # A voter is compared with others if they took a side so often, and each side at least so often.
 LEAST_BALLOTS = 10
@@ -93,7 +93,7 @@ def find_blocs(sides: Sides, weights: np.ndarray) -> Blocs:
 
     is_yes, voted = sides.side > 0, as_table(np.ones(len(sides.side)))
     # With slopes of their own, two opposed blocs would look like one appeal. So the tree has none.
-    plain, own = (fit_leanings(sides, own_slopes=each).chances(sides) for each in (False, True))
+    plain, own = (fit_appeal(sides, own_slopes=each).chances(sides) for each in (False, True))
     similarity, overlaps = _correlations(as_table(is_yes - plain), voted)
     similarity *= overlaps / (overlaps + _PRIOR_PROPOSALS)
     centred = as_table(is_yes - (yes / (yes + no).clip(1))[sides.voter])

@@ -13,8 +13,12 @@ import numpy as np
 
 from whalepower.kernels.jit import Floats, Integers
 
-MOST_FACTORS = 6
-_MOST_ROUNDS = 60
+_MOST_FACTORS = 6
+# The most rounds for the first factor, and for each further one.
+_MOST_ROUNDS, _FURTHER_ROUNDS = 60, 12
+# The proposals' factors are learnt from about so many ballots, on up to so many proposals.
+_CORE_BALLOTS = 20_000
+_CORE_PROPOSALS = 300
 # The fit has settled when a round moves the typical ballot's score by less than this.
 _SETTLED = 0.004
 # Gauss-Hermite's three points, for a mean over a ballot's uncertain score.
@@ -29,7 +33,7 @@ _LEAST_GAIN = 2.0
 # And by so much in the log chance of the mean ballot, which further rounds alone do not bring.
 _LEAST_MEAN_GAIN = 0.003
 _POWER_STEPS = 30
-_LAST_ROUNDS = 3
+_LAST_ROUNDS = 5
 
 
 class Sides(NamedTuple):
@@ -97,22 +101,30 @@ class Leanings(NamedTuple):
         return ndtr(mean / np.sqrt(1 + variance))
 
 
-def fit_leanings(sides: Sides, factors: int = 1, *, own_slopes: bool = True) -> Leanings:
-    """The first factor is the shared appeal. Without `own_slopes`, all voters follow it alike."""
-    leanings = _settled(sides, _start(sides), own_slopes)
-    while leanings.factors < factors:
-        leanings = _with_further_factor(sides, leanings)
-    return leanings
+def fit_appeal(sides: Sides, *, own_slopes: bool = True) -> Leanings:
+    """With one factor. Without `own_slopes`, all voters follow it alike."""
+    return _settled(sides, _start(sides), _MOST_ROUNDS, own_slopes=own_slopes)
 
 
-def lately(sides: Sides, leanings: Leanings, half_life: float) -> tuple[Floats, Floats]:
+def fit_leanings(
+    sides: Sides, half_life: float, factors: int | None = None
+) -> tuple[Floats, Floats]:
     """Each voter's approval of the next proposal and their slopes, and last those of a stranger.
 
     A ballot counts half once its voter has cast one so many proposals later, and the next proposal
     is taken to be like the recent ones. What is not known of a voter's values counts as chance.
+    Unless it is given, the number of `factors` is what held-out ballots support.
     """
     from scipy.special import ndtr
 
+    core = _core(sides)
+    leanings = fit_appeal(core) if factors else _settled(core, _supported(core), _FURTHER_ROUNDS)
+    while leanings.factors < (factors or 0):
+        leanings = _with_further_factor(core, leanings)
+    strangers = np.tile(leanings.common, (sides.voters, 1))
+    leanings = leanings._replace(
+        voters=Normals(strangers, np.zeros((*strangers.shape, leanings.factors + 1)))
+    )
     last = np.zeros(sides.voters, np.int64)
     np.maximum.at(last, sides.voter, sides.proposal)
     recent = sides._replace(
@@ -130,8 +142,19 @@ def lately(sides: Sides, leanings: Leanings, half_life: float) -> tuple[Floats, 
     return ndtr(means[:, 0] / np.sqrt(1 + (means[:, 1:] ** 2).sum(axis=1))), means[:, 1:]
 
 
-def supported_factors(sides: Sides) -> int:
-    """As many as predict held-out ballots better, each than those before it."""
+def _core(sides: Sides) -> Sides:
+    """The ballots that tell most of the proposals: of the latest ones, by those who vote most."""
+    if len(sides.side) > _CORE_BALLOTS:
+        sides = sides.take(sides.proposal >= sides.proposals - _CORE_PROPOSALS)
+    counts = np.bincount(sides.voter, minlength=sides.voters)
+    order = np.argsort(-counts, kind="stable")
+    voters = min(np.searchsorted(counts[order].cumsum(), _CORE_BALLOTS) + 1, sides.voters)
+    renumbered = sides._replace(voter=np.argsort(order)[sides.voter], voters=int(voters))
+    return renumbered.take(renumbered.voter < voters)
+
+
+def _supported(sides: Sides) -> Leanings:
+    """With as many factors as predict held-out ballots better, each than those before it."""
     is_held = np.random.default_rng(0).random(len(sides.side)) < _HELD_OUT
     kept, held = sides.take(~is_held), sides.take(is_held)
 
@@ -139,8 +162,8 @@ def supported_factors(sides: Sides) -> int:
         chances = (1 - held.side) / 2 + held.side * leanings.chances(held)
         return np.bincount(held.proposal, held.part * np.log(chances.clip(np.finfo(float).eps)))
 
-    leanings = fit_leanings(kept)
-    while leanings.factors < MOST_FACTORS and is_held.any():
+    leanings = fit_appeal(kept)
+    while leanings.factors < _MOST_FACTORS and is_held.any():
         further = _with_further_factor(kept, leanings)
         gains = log_chances(further) - log_chances(leanings)
         if gains.sum() <= max(
@@ -148,7 +171,7 @@ def supported_factors(sides: Sides) -> int:
         ):
             break
         leanings = further
-    return leanings.factors
+    return leanings
 
 
 def _start(sides: Sides) -> Leanings:
@@ -173,12 +196,12 @@ def _with_further_factor(sides: Sides, leanings: Leanings) -> Leanings:
         np.append(leanings.common, 0.0),
         np.append(leanings.spread, _USUAL_VARIANCE),
     )
-    return _settled(sides, start, own_slopes=True)
+    return _settled(sides, start, _FURTHER_ROUNDS)
 
 
-def _settled(sides: Sides, leanings: Leanings, own_slopes: bool) -> Leanings:
+def _settled(sides: Sides, leanings: Leanings, rounds: int, *, own_slopes: bool = True) -> Leanings:
     before = np.full(len(sides.side), np.inf)
-    for _ in range(_MOST_ROUNDS * bool(len(before))):
+    for _ in range(rounds * bool(len(before))):
         mean, variance = leanings.scores(sides)
         scores = mean / np.sqrt(1 + variance)
         if np.mean((scores - before) ** 2) < _SETTLED**2:

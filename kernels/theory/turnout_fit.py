@@ -25,7 +25,8 @@ _FULL_WEIGHT = 0.2
 # how firmly they are held there, and their least values. So a later ballot always counts for more.
 _START = np.array([0.0, 0.0, 1.0, 0.0, 0.0])
 _RIDGE = 20.0
-_BOUNDS = (None, None), (0, None), (0.3, None), (0, None), (0, None)
+_LEAST = np.array([-np.inf, 0, 0.3, 0, 0])
+_MOST_STEPS, _LONGEST_STEP, _SETTLED = 50, 0.5, 1e-6
 # How many ballots' worth of the common rate of abstention a voter may start with.
 _PRIOR_SIZES = np.geomspace(0.5, 500, 13)
 
@@ -83,7 +84,7 @@ def _features(proposal: Integers, voter: Integers, voters: int, now: int) -> Flo
 
 
 def _regression(proposal: Integers, voter: Integers, importance: Floats, proposals: int) -> Floats:
-    from scipy.optimize import minimize
+    from scipy.optimize import lsq_linear
     from scipy.special import expit
 
     voters, looks = len(importance), []
@@ -98,10 +99,18 @@ def _regression(proposal: Integers, voter: Integers, importance: Floats, proposa
     table = np.concatenate(looks)
     shares, worth, features = table[:, 0], table[:, 1], table[:, 2:]
 
-    def loss(coefficients: Floats) -> tuple[float, Floats]:
-        scores, moved = features @ coefficients, coefficients - _START
-        misfit = worth @ (np.logaddexp(0, scores) - shares * scores)
-        slope = (worth * (expit(scores) - shares)) @ features
-        return misfit + _RIDGE / 2 * moved @ moved, slope + _RIDGE * moved
-
-    return minimize(loss, _START, jac=True, bounds=_BOUNDS).x
+    coefficients = _START
+    for _ in range(_MOST_STEPS):
+        # Newton's step is the solution of a least squares problem, which can keep the bounds.
+        chances = expit(np.einsum("rf,f->r", features, coefficients))
+        slope = np.einsum("r,rf->f", worth * (chances - shares), features)
+        curvature = np.einsum(
+            "rf,rg->fg", (worth * chances * (1 - chances))[:, None] * features, features
+        )
+        root = np.linalg.cholesky(curvature + _RIDGE * np.eye(len(_START)))
+        target = np.linalg.solve(root, _RIDGE * (_START - coefficients) - slope)
+        bounds = np.maximum(_LEAST - coefficients, -_LONGEST_STEP), _LONGEST_STEP
+        coefficients = coefficients + (step := lsq_linear(root.T, target, bounds, "bvls").x)
+        if abs(step).max() < _SETTLED:
+            break
+    return coefficients

@@ -18,7 +18,6 @@ from whalepower.catalyst_etl import FEWEST_TO_FIT
 from whalepower.core.model import OTHERS, Model
 from whalepower.core.rule import Rule
 from whalepower.errors import WhalepowerWarning
-from whalepower.kernels.theory.leaning_fit import supported_factors
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -111,17 +110,14 @@ def fit_voters(ballots: Any, stakes: Any = None, **counting: Any) -> VoterFit:
             WhalepowerWarning,
             stacklevel=2,
         )
-        return VoterFit(**like_voters(timeline), fitted_to=timeline.record(0), _counted=counted)
+        return VoterFit(**like_voters(timeline), _counted=counted)
     if roll.is_matched_by_size and not all(map(str.isdecimal, timeline.names)):
         # Stakes without names are known by their position, here as in every other function.
         places = dict(zip(roll.wallets.names or (), range(roll.wallets.size), strict=True))
         timeline = replace(
             timeline, names=np.array([str(places[each]) for each in timeline.names], object)
         )
-    factors = supported_factors(timeline.sides)
-    return VoterFit(
-        **own_habits(timeline, factors), fitted_to=timeline.record(factors), _counted=counted
-    )
+    return VoterFit(**own_habits(timeline), _counted=counted)
 
 
 def roll_of(

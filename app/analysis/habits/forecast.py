@@ -9,6 +9,7 @@ import polars as pl
 from whalepower.analysis.counting.count import Count
 from whalepower.analysis.counting.roll import Roll
 from whalepower.analysis.habits.models import (
+    HALF_LIFE,
     fit_to_main_body,
     like_voters,
     model_of_fit,
@@ -22,7 +23,7 @@ from whalepower.core.vote import Vote
 from whalepower.errors import InputError
 from whalepower.kernels import Options
 from whalepower.kernels.solver.progress import progress_if_long
-from whalepower.kernels.theory.leaning_fit import supported_factors
+from whalepower.kernels.theory.leaning_fit import fit_leanings
 
 STAKE, LIKE_VOTERS, OWN_HABITS = FORECASTS = "stake", "like voters", "own habits"
 # The second half of the proposals is forecast so many at a time, but in no more than so many steps.
@@ -49,7 +50,7 @@ def forecast(count: Count, decides: np.ndarray) -> pl.DataFrame:
         if body:
             decides = decides & (roll.wallets.marks("bodies")[roll.wallet] == body)
         voter = roll.wallet if count.owner is None else count.owner[roll.wallet]
-        factors = supported_factors(timeline.before(first).sides)
+        factors = fit_leanings(timeline.before(first).sides, HALF_LIFE)[1].shape[1]
         with progress_if_long(len(starts), lambda: len(shares) - 1):
             for start in starts:
                 later = np.flatnonzero(decides & (place >= start) & (place < start + STEP))
@@ -88,9 +89,7 @@ def _shares(
             is_holder = (vote.voters.marks("bodies") == body if body else True) & (
                 vote.shares[0] > 0
             )
-            own = Model(
-                **own_habits(earlier, factors), fitted_to={"proposals": len(earlier.proposals)}
-            )
+            own = Model(**own_habits(earlier, factors))
             samples = int(
                 np.clip(_BALLOTS_DRAWN * len(earlier.proposals) / len(earlier.voter), *_SAMPLES)
             )
@@ -113,4 +112,4 @@ def _like(count: Count, earlier: Timeline, is_earlier: np.ndarray, vote: Vote) -
     body = vote.rule.root().main.body
     with warnings.catch_warnings(action="ignore"), suppress(InputError):
         return model_of_fit(fit_to_main_body(count, body, is_earlier), vote.rule.tree, body)
-    return Model(**like_voters(earlier), fitted_to={"proposals": len(earlier.proposals)})
+    return Model(**like_voters(earlier))

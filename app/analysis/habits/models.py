@@ -16,20 +16,20 @@ from whalepower.core.tree import ABSTAIN, CHOICES, Tree
 from whalepower.errors import InputError
 from whalepower.kernels.games.appeal import correlations, shared_slopes
 from whalepower.kernels.theory import turnout_fit
-from whalepower.kernels.theory.leaning_fit import fit_leanings, lately
+from whalepower.kernels.theory.leaning_fit import fit_leanings
 
 # For a voter's leaning and abstention, a ballot counts half after so many further proposals.
 HALF_LIFE = 50
-# A fit keeps so many digits, so that its file holds the very same model.
+# A fit keeps so many digits, so that rounding in its sums seldom changes it.
 _DIGITS = 6
 # Holders with no ballot keep at least this part of their turnout, however few have joined lately.
 _LEAST_PART = 0.01
 
 
-def own_habits(timeline: Timeline, factors: int) -> dict[str, Any]:
-    """The values of a `Model`, by name."""
-    sides = timeline.sides
-    approval, slopes = lately(sides, fit_leanings(sides, factors), HALF_LIFE)
+def own_habits(timeline: Timeline, factors: int | None = None) -> dict[str, Any]:
+    """The arguments of a `Model`. Unless it is given, the fit chooses the number of factors."""
+    approval, slopes = fit_leanings(timeline.sides, HALF_LIFE, factors)
+    factors = slopes.shape[1]
     # The first factor becomes the one that voters share, and the correlation stands for its slope.
     turn = np.linalg.qr(np.column_stack([slopes[-1], np.eye(factors)]))[0]
     slopes = slopes @ (turn * np.copysign(1, slopes[-1] @ turn[:, 0]))
@@ -50,11 +50,12 @@ def own_habits(timeline: Timeline, factors: int) -> dict[str, Any]:
     by_name = {
         key: dict(zip(names, _rounded(each).tolist(), strict=True)) for key, each in values.items()
     }
-    return by_name | {"correlation": correlation}
+    return by_name | {"correlation": correlation, "fitted_to": timeline.record(factors)}
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:
-    return np.strings.mod(f"%.{_DIGITS}g", values).astype(float)
+    scale = 10.0 ** (_DIGITS - np.ceil(np.log10(abs(values).clip(10.0**-_DIGITS))))
+    return np.rint(values * scale) / scale
 
 
 def _turnouts(timeline: Timeline) -> np.ndarray:
@@ -86,7 +87,7 @@ def _turnout_of_others(timeline: Timeline) -> float:
 
 
 def like_voters(timeline: Timeline) -> dict[str, Any]:
-    """The values of a `Model` in which all are alike, even where `fit_approval` has too little."""
+    """The arguments of a `Model` of like voters, even where `fit_approval` has too little."""
     if not timeline.weight.any():
         timeline = replace(timeline, weight=timeline.part, total=0)
     weight, total = timeline.weight, timeline.total or timeline.mean_weights.sum()
@@ -101,7 +102,7 @@ def like_voters(timeline: Timeline) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore"), suppress(InputError):
         fit = fit_approval(ballots=rows)
         values |= {"approval": fit.approval, "correlation": fit.correlation}
-    return values
+    return values | {"fitted_to": timeline.record(0)}
 
 
 def fit_to_main_body(count: Count, body: str | None, is_used: Any = True) -> ApprovalFit:

@@ -1,6 +1,7 @@
 """Real ballots in order of time, as the fits take them."""
 
 import hashlib
+import json
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -103,13 +104,14 @@ class Timeline:
 
     def record(self, factors: int) -> dict[str, int | str]:
         """A model's `fitted_to`. The checksum is of who chose what on each proposal."""
-        rows = self.proposals[self.proposal], self.names[self.voter], self.choice, self.part
+        rows = np.array([self.proposal, self.voter, self.choice, self.part], "<f8")
+        content = json.dumps([*self.proposals, *self.names]).encode() + rows.tobytes()
         return {
             "proposals": len(self.proposals),
             "ballots": int(self.is_ballot.sum()),
             "voters": len(self.names),
             "first": self.proposals[0],
             "last": self.proposals[-1],
-            "sha256": hashlib.sha256(str([each.tolist() for each in rows]).encode()).hexdigest(),
+            "sha256": hashlib.sha256(content).hexdigest(),
             "factors": factors,
         }

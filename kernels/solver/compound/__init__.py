@@ -56,7 +56,7 @@ _MOST_DEFAULT_SAMPLES = 200_000
 _REFINING_SECONDS = 30.0
 _LEADING_VOTERS = 100
 # For each of them to come within these multiples of it, it goes on for up to these times.
-_LEADING_SECONDS = {1: 0.4, 2: 3.0}
+_LEADING_SECONDS = {0.6: 0.35, 2: 3.0}
 # The small voters meet it too, if that takes no more (sample, voter) pairs than this.
 _MOST_PAIRS = 2.5e9
 # One round of sampling multiplies the number of samples by at most this.
@@ -196,7 +196,8 @@ def _refined(
     steps = (1 if game.appeal or options.model.correlation else 2) if is_estimate else None
     for effort, reach in list(policy.REFINEMENTS.items())[:steps]:
         if max(target, policy.ERROR_FLOOR) < error_of(best) <= reach * target * TOLERANCE_MARGIN:
-            best = min(best, solve(effort), key=error_of)
+            with suppress(TooLarge):
+                best = min(best, solve(effort), key=error_of)
     return best
 
 
@@ -251,6 +252,7 @@ def _by_sampling(game: CompoundGame, options: Options, seed: int, error_of: Erro
 def _errors_of(voters: Integers, power: Power) -> tuple[float, float]:
     """The relative error of these voters' power together, and the worst of their shares of all."""
     log_power, log_error = power.log_power[voters], power.log_error[voters]
-    worst = np.exp(log_error - log_power)[log_power > -np.inf].max(initial=0.0)
+    of_total = np.broadcast_to(power.total_error, power.log_power.shape)[voters]
+    errors = np.hypot(np.nan_to_num(np.exp(log_error - log_power), posinf=0.0), of_total)
     together = Power.estimated(log_power, log_error, power.method).error
-    return together, math.hypot(worst, power.total_error)
+    return together, float(errors.max())

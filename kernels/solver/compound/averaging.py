@@ -17,6 +17,9 @@ from whalepower.kernels.solver.quadrature.mixture import LogChances, over_approv
 _MOST_EXACTLY_INTEGRATED = 2048
 # An appeal is integrated without error if that takes no more (node, voter) pairs than this.
 _MOST_PAIRS = 2**22
+# It is integrated out to each of these radii, until the rim brings only this part of any power.
+_RADII = 8, 16, 32
+_NEGLIGIBLE_RIM = 1e-7
 # Several factors are otherwise taken at so many copies of so many points, up to a limit on pairs.
 _COPIES = 8
 _POINTS = 34
@@ -63,9 +66,17 @@ def _over_factors(
         factors = [ndtri(each.yes) if each.yes < each.no else -ndtri(each.no) for each in models]
         return list(zip(*solve(np.array(factors)[:, None]), strict=True))
 
-    if blocks.method == EXACT and (nodes := appeal.nodes(_MOST_PAIRS / blocks.voters)):
-        log_power, errors = solve(nodes[0])
-        return (np.logaddexp.reduce(log_power + nodes[1][:, None]), errors[0]), True
+    found = None
+    for radius in _RADII if blocks.method == EXACT else ():
+        if not (nodes := appeal.nodes(radius, _MOST_PAIRS / blocks.voters)):
+            break
+        terms = solve(nodes[0])[0] + nodes[1][:, None]
+        mean, is_rim = np.logaddexp.reduce(terms), np.linalg.norm(nodes[0], axis=1) > radius - 1
+        found = mean, np.nan_to_num(np.exp(np.logaddexp.reduce(terms[is_rim]) - mean))
+        if found[1].max() < _NEGLIGIBLE_RIM:
+            return (mean, np.zeros(len(mean))), True
+    if found and not must_be_exact:
+        return found, False
     if must_be_exact:
         raise TooLarge
     if appeal.slopes.shape[1] > 1:

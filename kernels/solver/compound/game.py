@@ -247,12 +247,13 @@ class Votes(NamedTuple):
 class Power(NamedTuple):
     """Natural logarithms of each voter's Banzhaf index, and of its error.
 
-    `total_error` is the relative error of the sum over all voters.
+    `total_error` is what the sum over all voters adds to the relative error of a share of it. It
+    may differ by voter.
     """
 
     log_power: Floats
     log_error: Floats
-    total_error: float
+    total_error: Floats | float
     method: int
 
     @classmethod

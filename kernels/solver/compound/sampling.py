@@ -65,9 +65,9 @@ class RuleSampler:
         self._ballots = self._chances.rates.sum() + 1
         each = _BALLOT_SECONDS + _LIMB_SECONDS * self._tallies.margins.size
         self.seconds = self._ballots * each + _CHAIN_SECONDS * len(chains)
-        # For each kind and then for everyone, three sums over the batches: of their swings, of the
-        # squares of those, and of those times the batch's proposals.
-        self._sums = np.zeros((3, len(firsts) + 1))
+        # For each kind and then for everyone, sums over the batches: of their swings, and of those
+        # times the batch's proposals, times themselves, and times everyone's swings.
+        self._sums = np.zeros((4, len(firsts) + 1))
         # The sums are over exp of this, which is the largest likelihood ratio of any swing so far.
         self._log_scale = -math.inf
         self._swing_squares = 0.0
@@ -108,20 +108,32 @@ class RuleSampler:
 
         Voters of one kind swing in the same draws, so that is one more for each of them.
         """
-        (sums, squares, products), sizes = self._sums, np.array(self._batches, float)
+        (sums, products, squares, with_all), sizes = self._sums, np.array(self._batches, float)
         if not sums[-1]:
             is_member = self._kind_of < len(self._counts)
             nothing = np.full(len(is_member), -np.inf)
             return Power(nothing, np.where(is_member, np.inf, -np.inf), math.inf, MONTECARLO)
         means = sums / sizes.sum()
-        scatter = np.maximum(squares - 2 * means * products + means**2 * (sizes @ sizes), 0)
         # A batch's scatter is about the mean of them all, and so too small by its own part of it.
-        scatter /= max(1 - sizes @ sizes / sizes.sum() ** 2, 0.5)
+        left = max(1 - sizes @ sizes / sizes.sum() ** 2, 0.5)
+        variance, covariance = (
+            (
+                both
+                - means * products[at]
+                - means[at] * products
+                + means * means[at] * (sizes @ sizes)
+            )
+            / left
+            for both, at in ((squares, slice(None)), (with_all, slice(-1, None)))
+        )
         one_swing = self._swing_squares / sums[-1] * np.append(self._counts, 1)
-        errors = np.sqrt(scatter + one_swing**2)
+        errors = np.sqrt(variance.clip(0) + one_swing**2)
+        # A voter's swings rise and fall with everyone's, which steadies their share of all power.
+        of_total = errors[-1] ** 2 / sums[-1] ** 2 - 2 * np.nan_to_num(covariance / sums) / sums[-1]
         by_kind = np.log([sums[:-1], errors[:-1]] / (self._counts * sizes.sum())) + self._log_scale
         log_power, log_error = np.append(by_kind, [[-np.inf]] * 2, axis=1)[:, self._kind_of]
-        return Power(log_power.clip(max=0.0), log_error, errors[-1] / sums[-1], MONTECARLO)
+        total_error = np.sqrt(of_total.clip(0))[self._kind_of]
+        return Power(log_power.clip(max=0.0), log_error, total_error, MONTECARLO)
 
     def _add_tilted(self, choices: np.ndarray, is_swing: np.ndarray) -> None:
         """Each swing has the likelihood ratio of the other voters' votes."""
@@ -143,8 +155,8 @@ class RuleSampler:
         new_scale = max(self._log_scale, log_scale)
         old, new = math.exp(self._log_scale - new_scale), math.exp(log_scale - new_scale)
         sums = new * np.append(np.bincount(self._kinds, by_voter), by_voter.sum())
-        self._sums *= [[old], [old**2], [old]]
-        self._sums += [sums, sums**2, sums * self._batches[-1]]
+        self._sums *= [[old], [old], [old**2], [old**2]]
+        self._sums += [sums, sums * self._batches[-1], sums**2, sums * sums[-1]]
         self._swing_squares = self._swing_squares * old**2 + squares * new**2
         self._log_scale = new_scale
 

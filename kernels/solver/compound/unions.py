@@ -52,6 +52,8 @@ def solve_unions(
     log_power, log_error = (each[union_of] - np.log(sizes[union_of]) for each in whole[:2])
     method, is_owen = whole.method, options.model == SHAPLEY_SHUBIK
     for union in np.flatnonzero(sizes > 1) if by_member else ():
+        if is_owen and whole.log_power[union] == whole.log_error[union] == -np.inf:
+            continue
         members = np.flatnonzero(union_of == union)
         # The members come first, and after them the other unions.
         voter_of = len(members) + union_of - (union_of > union)

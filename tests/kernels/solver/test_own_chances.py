@@ -200,6 +200,17 @@ def test_nearly_equal_approvals_give_the_shapley_shubik_index():
     assert_allclose(found.power, wp.power(stakes, 0.6).power, rtol=1e-10)
 
 
+def test_a_swing_that_needs_a_far_rarer_appeal_keeps_its_digits():
+    approval, appeals = np.linspace(1e-4, 2e-4, 20), np.linspace(-30, 30, 6001)
+    sides = ndtr(ndtri(approval[1:, None]) * np.hypot(1, 0.3) + 0.3 * appeals)
+    truth = np.trapezoid(sides.prod(axis=0) * np.exp(-(appeals**2) / 2), appeals) / np.sqrt(
+        2 * np.pi
+    )
+    found = wp.power([1] * 20, 1, wp.Model(approval, slopes=0.3))
+    assert (found.method, truth < 1e-25) == ("exact", True)
+    assert_allclose(found.power[0], truth, rtol=1e-9)
+
+
 @pytest.mark.parametrize("factors", [1, 2])
 @pytest.mark.parametrize("method", ["auto", "montecarlo"])
 def test_hidden_factors_against_every_vote(factors, method):
