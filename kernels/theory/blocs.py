@@ -24,8 +24,8 @@ _PRIOR_PROPOSALS = 10
 # The chance that any group of a given size passes the test by luck, among voters who have no blocs.
 _FALSE_ALARM = 0.001
 # That bound takes every group for a trial of its own, and groups overlap. In simulated electorates
-# with no blocs, `_surprise` stayed below 0.43 of it and `_as_one` below 0.54. They must pass these.
-_LUCK_PARTS = 0.52, 0.7
+# with no blocs, `_surprise` stayed below 0.43 of it and `_as_one` below 0.68. They must pass these.
+_LUCK_PARTS = 0.52, 0.8
 # How often a member of a tight bloc may vote with it.
 _LOYALTIES = np.array([0.9, 0.97, 0.995])
 # A bloc's own correlation exceeds that with the next branch, and with all others, by this much.
@@ -35,6 +35,8 @@ _PARTS_WORTH = 0.8
 # A group that the appeal explains may itself be that appeal. Its gap must then be this part of its
 # correlation, and both it and the others must be this part of all voters.
 _APART, _LEAST_APART = 0.35, 0.1
+# Where nothing else shows that there are blocs at all, the gap must be this part of it.
+_FAR_APART = 0.75
 # The nearest outsiders and the loosest members are those at these quantiles.
 _NEAREST, _LOOSEST = 0.8, 0.2
 # A bloc has this correlation, or else this part of the highest that the appeal does not explain.
@@ -53,6 +55,7 @@ class _Candidate(NamedTuple):
     worth: float
     correlation: float
     is_unexplained: bool
+    apart: float
 
 
 class _Branch(NamedTuple):
@@ -107,9 +110,10 @@ def find_blocs(sides: Sides, weights: np.ndarray) -> Blocs:
         axis=1,
     )
     candidates = _candidates(similarity, moments, links)
-    highest = max((each.correlation for each in candidates if each.is_unexplained), default=1)
+    unexplained = [each.correlation for each in candidates if each.is_unexplained]
+    least = min(_TIGHT, _NEARLY_AS_TIGHT * max(unexplained, default=1))
     for label, each in enumerate(candidates):
-        if each.correlation >= min(_TIGHT, _NEARLY_AS_TIGHT * highest):
+        if each.correlation >= least and (unexplained or each.apart >= _FAR_APART):
             found.labels[voters[each.members]] = label
     found.places[voters] = _places(similarity)
     return found
@@ -173,13 +177,11 @@ def _best_within(branch: _Branch, sibling: _Branch) -> list[_Candidate]:
     inside, outside = (
         sums[rows] / overlaps[rows] for rows in (is_known & is_inside, is_known & ~is_inside)
     )
-    is_apart = (
-        is_together
-        and min(inside.size, outside.size) >= _LEAST_APART * len(sums)
-        and np.quantile(inside, _LOOSEST) - np.quantile(outside, _NEAREST) >= _APART * correlation
-    )
-    if is_unexplained or is_apart:
-        return [_Candidate(members, worth, correlation, is_unexplained)]
+    apart = 0.0
+    if is_together and min(inside.size, outside.size) >= _LEAST_APART * len(sums):
+        apart = (np.quantile(inside, _LOOSEST) - np.quantile(outside, _NEAREST)) / correlation
+    if is_unexplained or apart >= _APART:
+        return [_Candidate(members, worth, correlation, is_unexplained, apart)]
     return branch.best
 
 

@@ -53,7 +53,7 @@ class CodedBallots:
     _bodies: pl.Series | None
     stated: dict[str, pl.DataFrame]
     periods: pl.DataFrame | None
-    _clocks: list[pl.Series | None]
+    _clocks: list[Any]
 
     @classmethod
     def of(cls, frame: Any, by: str | None = None) -> Self:
@@ -61,7 +61,8 @@ class CodedBallots:
 
         Its column of periods may also be called `by`.
         """
-        frame = _columns(frame, by)
+        given = frame.collect() if isinstance(frame, pl.LazyFrame) else frame
+        frame = _columns(given, by)
         cells = frame["choice"]
         (proposals, proposal), (voters, voter) = encode(frame["proposal"]), encode(frame["voter"])
         choice = _codes(cells)
@@ -102,13 +103,15 @@ class CodedBallots:
             periods=_by_proposal(frame["period"], proposals, proposal)
             if "period" in frame.columns
             else None,
-            _clocks=[frame.get_column(name, default=None) for name in ("time", "period")],
+            _clocks=[_times(given, by), frame.get_column("period", default=None)],
         )
 
     @cached_property
     def in_time(self) -> np.ndarray:
         """The positions of the proposals, the earliest first. It is refused if nothing says."""
-        clocks = (each if each is None else each.gather(self.row) for each in self._clocks)
+        clocks = (
+            each if each is None else column_of(each).gather(self.row) for each in self._clocks
+        )
         return in_time(self.proposals, self.proposal, *clocks)
 
     @cached_property
@@ -146,8 +149,6 @@ def _place(at: int) -> str:
 
 
 def _columns(frame: Any, by: str | None) -> pl.DataFrame:
-    if isinstance(frame, pl.LazyFrame):
-        frame = frame.collect()
     names = list(getattr(frame, "columns", []))
     if missing := [name for name in COLUMNS if names.count(name) != 1]:
         raise InputError(
@@ -164,14 +165,19 @@ def _columns(frame: Any, by: str | None) -> pl.DataFrame:
                 "in, or remove the ballot."
             )
     headers = {name: name for name in _FURTHER} | ({"period": by} if by and by in names else {})
-    clocks = (name for name in names if words.names_time(header_name(str(name))) and name != by)
-    headers["time"] = "time" if "time" in names else next(clocks, "time")
     further = (
         column_of(frame[header]).alias(name)
         for name, header in headers.items()
         if names.count(header) == 1
     )
     return pl.DataFrame([*columns, *further])
+
+
+def _times(frame: Any, by: str | None) -> Any:
+    """The column that tells when ballots were cast, as it is: only a fit has to read it."""
+    names = sorted(frame.columns, key=lambda name: name != "time")
+    clocks = (name for name in names if name != by and words.names_time(header_name(str(name))))
+    return next((frame[name] for name in clocks), None)
 
 
 def _codes(cells: pl.Series) -> pl.Series:

@@ -73,7 +73,7 @@ def solve_rule(game: CompoundGame, options: Options, *, seed: int, error_of: Err
     """Each voter's power. The conditions hold weights, so the options' reform is not applied.
 
     `error_of` gives the error that the caller reports, and estimates are refined until that meets
-    the tolerance. Unless the options give `samples`, about a second's worth is drawn at first.
+    the tolerance.
     """
     game = simplified(game.with_chances_of(options.model))
     if not game.conditions:
@@ -118,7 +118,8 @@ def _estimate(game: CompoundGame, options: Options, error_of: ErrorOf) -> _Estim
     is_correlated, members = bool(game.appeal or options.model.correlation), game.sizes() > 0
     sides = float(np.mean((game.turnout * (1 - game.abstention))[members]))
     with suppress(TooLarge):
-        if is_correlated and policy.is_sparse(members.sum(), sides):
+        is_strict = (options.tolerance or ROUGH_ERROR) < ROUGH_ERROR
+        if is_correlated and policy.is_sparse(members.sum(), sides) and not is_strict:
             # Refining at every approval would take a hundred times as long as sampling does.
             power = _solve_blocks(game, options, 1, is_estimate=False)
             return _Estimate(power, power.error <= ROUGH_ERROR / TOLERANCE_MARGIN)
