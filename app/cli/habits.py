@@ -1,6 +1,7 @@
 """The commands that learn from ballots how voters behave: `fit` and `blocs`."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -54,12 +55,8 @@ def fit(
     if output:
         model.save(output)
     document = habits_text.fit_document(model, result)
-    _show(
-        document,
-        habits_text.fit_lines(document, top),
-        as_json,
-        f"Read {file}: {reading.description}",
-    )
+    lines = habits_text.fit_lines(document, top)
+    _show(document, lines, as_json, f"Read {file}: {reading.description}")
 
 
 @commands.command()
@@ -103,12 +100,8 @@ def blocs(
     if plot:
         _write_page(plot, found)
     document = habits_text.blocs_document(found, result)
-    _show(
-        document,
-        habits_text.blocs_lines(document, top),
-        as_json,
-        f"Read {file}: {reading.description}",
-    )
+    lines = habits_text.blocs_lines(document, top)
+    _show(document, lines, as_json, f"Read {file}: {reading.description}")
 
 
 def _check(output: Path | None, start: bytes, inputs: list[Path]) -> None:
@@ -119,7 +112,7 @@ def _check(output: Path | None, start: bytes, inputs: list[Path]) -> None:
         check_output(output, inputs, may_replace=is_own, remedy="Name another file with -o.")
 
 
-def _show(document: dict[str, Any], lines: Any, as_json: bool, read: str) -> None:
+def _show(document: dict[str, Any], lines: Iterable[str], as_json: bool, read: str) -> None:
     if as_json:
         print(json.dumps(document, allow_nan=False))
     else:

@@ -148,8 +148,8 @@ def _core(sides: Sides) -> Sides:
         sides = sides.take(sides.proposal >= sides.proposals - _CORE_PROPOSALS)
     counts = np.bincount(sides.voter, minlength=sides.voters)
     order = np.argsort(-counts, kind="stable")
-    voters = min(np.searchsorted(counts[order].cumsum(), _CORE_BALLOTS) + 1, sides.voters)
-    renumbered = sides._replace(voter=np.argsort(order)[sides.voter], voters=int(voters))
+    voters = min(int(np.searchsorted(counts[order].cumsum(), _CORE_BALLOTS)) + 1, sides.voters)
+    renumbered = sides._replace(voter=np.argsort(order)[sides.voter], voters=voters)
     return renumbered.take(renumbered.voter < voters)
 
 
@@ -189,7 +189,7 @@ def _with_further_factor(sides: Sides, leanings: Leanings) -> Leanings:
     for _ in range(_POWER_STEPS):
         slopes = np.bincount(sides.voter, left * pattern[sides.proposal], sides.voters)
         pattern = np.bincount(sides.proposal, left * slopes[sides.voter], len(pattern))
-        pattern /= np.linalg.norm(pattern) or 1
+        pattern = pattern / (np.linalg.norm(pattern) or 1)
     start = Leanings(
         leanings.voters.with_column(slopes / (abs(slopes).max() or 1)),
         leanings.proposals.with_column(0.0),
