@@ -34,6 +34,11 @@ def as_table(rows: Sequence[Mapping[str, str]], names: Sequence[str]) -> list[st
     return table_lines([list(rows[0]), *(list(row.values()) for row in rows)], numbers)
 
 
+def further_rows(total: int, shown: int) -> list[str]:
+    """The line after a table that --top has cut short, if it has."""
+    return [f"... and {total - shown:,} more: see --top and --json"] if total > shown else []
+
+
 def as_legend(meanings: Mapping[str, str]) -> Iterator[str]:
     """After an empty line, each column's name with its meaning beside it."""
     if meanings:

@@ -152,6 +152,10 @@ class Electorate:
             np.full(self.size, blank, object if blank == "" else bool) if values is None else values
         )
 
+    def are_in(self, body: str | None) -> np.ndarray:
+        """Which wallets are in a body. If none is named, all are."""
+        return self.marks("bodies") == body if body else np.full(self.size, True)
+
     def in_body(self, body: str) -> "Electorate":
         return replace(self, bodies=np.full(self.size, body, object))
 

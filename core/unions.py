@@ -48,7 +48,7 @@ def union_of(vote: Vote, unions: Unions, away: Iterable[Hashable] = ()) -> np.nd
     """
     size, labels, absent = len(vote.main_rows), list(unions), set(away)
     places: dict[Hashable, set[int]] = {}
-    of_wallet = range(size) if vote.voter_of_wallet is None else vote.voter_of_wallet.tolist()
+    of_wallet = vote.voter_of_each_wallet.tolist()
     for names, voters in (vote.voters.names, range(size)), (vote.wallets.names, of_wallet):
         for name, voter in zip(names or (), voters, strict=False):
             places.setdefault(name, set()).add(voter)

@@ -118,6 +118,12 @@ class Vote:
         """One row for each voter, for their names and bodies."""
         return self.rows if self.rows.voter_of is None else self.rows.take(self.main_rows)
 
+    @property
+    def voter_of_each_wallet(self) -> np.ndarray:
+        """As `voter_of_wallet`, even where that is None since each wallet is a voter."""
+        merged = self.voter_of_wallet
+        return np.arange(self.wallets.size) if merged is None else merged
+
     @cached_property
     def leading_wallets(self) -> np.ndarray:
         """Each voter's largest wallet, as which they vote."""

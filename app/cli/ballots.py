@@ -106,13 +106,13 @@ def ballots(
     if plot:
         inputs = files_in(file, read_options | {"quota": quota, "quorum": quorum})
         check_page(plot, [*inputs], is_named=True, flag="--plot")
-    reading = _read(file, read_options)
+    reading, rule = _read(file, read_options)
     values = {
         name: [_value(name, text, unit, reading.holders) for text in each]
         for name, each in texts.items()
     }
     first = {name: each[0] for name, each in values.items()}
-    result, compared = _counted(reading, read_options, first), None
+    result, compared = _counted(reading, rule, read_options, first), None
     if varied or plot:
         name = (varied or [*values])[-1]
         compared = result.compare(**{name: dict(zip(texts[name], values[name], strict=True))})
@@ -135,8 +135,9 @@ def ballots(
 
 def count_ballots(file: Path, flags: dict[str, Any]) -> tuple["BallotReading", "Decisiveness"]:
     """By the flags of `COUNT_OPTIONS` and `BALLOT_OPTIONS`."""
-    reading = _read(file, flags)
-    return reading, _counted(reading, flags, {name: flags[name] for name in ("quota", "quorum")})
+    reading, rule = _read(file, flags)
+    terms = {name: flags[name] for name in ("quota", "quorum")}
+    return reading, _counted(reading, rule, flags, terms)
 
 
 def files_in(file: Path, flags: dict[str, Any]) -> list[Path]:
@@ -146,12 +147,13 @@ def files_in(file: Path, flags: dict[str, Any]) -> list[Path]:
     return [file, *(Path(each) for own in lists for each in own)]
 
 
-def _read(file: Path, flags: dict[str, Any]) -> "BallotReading":
+def _read(file: Path, flags: dict[str, Any]) -> tuple["BallotReading", Any]:
+    """The ballots, and their rule as `count_of` takes it."""
     from whalepower.analysis.counting.rules import one_rule
     from whalepower.catalyst_etl import is_a_table, read_with_account
 
     named = one_rule(rule := flags["rule"])
-    return read_with_account(
+    reading = read_with_account(
         file,
         (),
         None if named is None else named.tree,
@@ -162,17 +164,15 @@ def _read(file: Path, flags: dict[str, Any]) -> "BallotReading":
         fund=flags["fund"],
         **{name: flags[name] for name in BALLOT_OPTIONS},
     )
+    return reading, rule if named is None else named
 
 
 def _counted(
-    reading: "BallotReading", flags: dict[str, Any], terms: dict[str, Any]
+    reading: "BallotReading", rule: Any, flags: dict[str, Any], terms: dict[str, Any]
 ) -> "Decisiveness":
     from whalepower.analysis.counting.ballots import Ballots
-    from whalepower.analysis.counting.rules import one_rule
     from whalepower.analysis.decisive import Decisiveness, count_of
 
-    named = one_rule(flags["rule"])
-    rule = flags["rule"] if named is None else named
     how = {"strict": flags["strict"] or None, "owners": flags["owners"]}
     return Decisiveness(
         count_of(Ballots.of(reading.ballots), rule, reading.holders, **how, **terms)

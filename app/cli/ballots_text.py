@@ -10,7 +10,7 @@ from whalepower.analysis.counting.words import FIXED_BALLOTS
 from whalepower.analysis.decisive import Decisiveness
 from whalepower.catalyst_etl import BallotReading
 from whalepower.core.tree import CHOICES
-from whalepower.terminal import as_legend, as_list, as_table
+from whalepower.terminal import as_legend, as_list, as_table, further_rows
 
 _WEIGHTS = (*CHOICES, "new_stake")
 _SHOWN_DIGITS = 10  # of a weight that is not whole
@@ -173,8 +173,7 @@ def _table(rows: list[dict[str, str]], total: int) -> Iterator[str]:
     """The name stands last and whole, since an id may have 77 digits."""
     if rows:
         yield from ("", *as_table(rows, ("proposal", "voter", "binds", "why")))
-    if total > len(rows):
-        yield f"... and {total - len(rows):,} more: see --top and --json"
+    yield from further_rows(total, len(rows))
 
 
 def _figure(value: float | None, form: str = ".4g") -> str:

@@ -16,7 +16,7 @@ from whalepower.cli.figures import format_name, format_with_error
 from whalepower.core.parameters import OF_MODEL
 from whalepower.core.rule_words import in_words
 from whalepower.kernels import Options
-from whalepower.terminal import as_legend, as_list, as_table
+from whalepower.terminal import as_legend, as_list, as_table, further_rows
 
 _OF_FORECASTS = {
     "score": "The share of all exercised power that the forecast gave to the voter of a decisive "
@@ -99,8 +99,7 @@ def fit_lines(document: dict[str, Any], top: int) -> Iterator[str]:
     yield from ("", f"On the next proposal, if it passes when {document['rule_of_power']}:")
     voters = document["by_voter"]
     yield from as_table(list(map(_voter_cells, voters[:top])), ["voter"])
-    if len(voters) > top:
-        yield f"... and {len(voters) - top:,} more: see --top and --json"
+    yield from further_rows(len(voters), top)
     yield from (*as_legend((_OF_FORECASTS if tested else {}) | _OF_VOTERS), "")
     yield from as_list("Assumed:", document["assumptions"])
 
@@ -138,8 +137,7 @@ def blocs_lines(document: dict[str, Any], top: int) -> Iterator[str]:
             names = [format_name(each["voter"]) for each in voters if each["bloc"] == row["bloc"]]
             rows.append(bloc_cells(row) | {"largest members": ", ".join(names[:_NAMES_SHOWN])})
         yield from ("", *as_table(rows, ["largest members"]))
-        if len(blocs) > top:
-            yield f"... and {len(blocs) - top:,} more: see --top and --json"
+        yield from further_rows(len(blocs), top)
     yield from ("", "Concentration of stake, where a voter in no bloc counts as one:")
     rows = [
         {"among": row["among"]}

@@ -137,11 +137,8 @@ def power(
     found = for_each_period(periods, rule.from_coins(periods.latest.coin), model, find)
     note_misses([result for *_, result in found.values()], options)
     if as_json:
-        named = (
-            {}
-            if index == "banzhaf" and not unions
-            else {"index": UNION_INDICES[index] if unions else index}
-        )
+        name = UNION_INDICES[index] if unions else index
+        named = {} if name == "banzhaf" else {"index": name}
         print(json.dumps(named | power_json.as_document(periods.by, found), allow_nan=False))
     else:
         print("\n".join(power_text.as_text(periods.by, found, top=top, samples=samples)))

@@ -108,25 +108,18 @@ def model_values(model: Model, bodies: list[str]) -> dict[str, Any]:
 def voter_values(vote: Vote, result: xr.Dataset) -> dict[str, Any]:
     """Each list has the voters in the tables' order, and then the seats that the rule adds."""
     stakes = zip(vote.voter_stakes.tolist(), vote.voters.marks("bodies"), strict=True)
-    return {
+    values = {
         "tolerance": result.attrs.get("tolerance"),
         "tolerance_missed": result.attrs.get("tolerance_missed", 0),
         "voter": result["name"].values.tolist(),
         "stake": [None if body in vote.rows.seats else stake for stake, body in stakes],
-        **(
-            {"is_unlisted": result["is_unlisted"].values.tolist()} if vote.voters.is_partial else {}
-        ),
-        **(
-            {
-                "union": [
-                    result.attrs["unions"][at] if at >= 0 else None for at in result["union"].values
-                ]
-            }
-            if "union" in result.coords
-            else {}
-        ),
-        **json_values(result[[name for name in _BY_VOTER if name in result]]),
     }
+    if vote.voters.is_partial:
+        values["is_unlisted"] = result["is_unlisted"].values.tolist()
+    if "union" in result.coords:
+        labels = result.attrs["unions"]
+        values["union"] = [labels[at] if at >= 0 else None for at in result["union"].values]
+    return values | json_values(result[[name for name in _BY_VOTER if name in result]])
 
 
 def job_values(job: xr.Dataset) -> dict[str, Any]:

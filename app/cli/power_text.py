@@ -37,7 +37,7 @@ from whalepower.core.vote import Vote
 from whalepower.errors import printable
 from whalepower.kernels.games.options import DEFAULT_SAMPLES, LEAST_RATIO_WITH_ERROR
 from whalepower.kernels.games.ties import quota_fraction
-from whalepower.terminal import as_legend, as_list, as_table
+from whalepower.terminal import as_legend, as_list, as_table, further_rows
 
 _MEANINGS = {
     "voters": "How many members of the body have a vote with any weight.",
@@ -93,8 +93,7 @@ class Printout:
         lines = self._table(list(map(body_cells, bodies))) if bodies else []
         order = in_order(vote, job)
         lines += self._table([self.cells(job.isel(voter=each)) for each in order[: self._top]])
-        if len(order) > self._top:
-            lines.append(f"... and {len(order) - self._top:,} more: see --top and --json")
+        lines += further_rows(len(order), self._top)
         if are_unlisted.any() and "normalized" in job:
             lines.append(_unlisted(job.isel(voter=are_unlisted)))
         lines += (

@@ -72,10 +72,15 @@ class Count:
             ]
         return self._chambers[key]
 
+    @cached_property
+    def voter(self) -> np.ndarray:
+        """Who cast each ballot: its wallet, or that wallet's owner."""
+        return self.roll.wallet if self.owner is None else self.owner[self.roll.wallet]
+
     def turnout(self, proposal: int) -> Turnout:
         roll = self.roll
         rows = roll.ballots.rows_of(proposal)
-        voters = roll.wallet[rows] if self.owner is None else self.owner[roll.wallet[rows]]
+        voters = self.voter[rows]
         if self.owner is None and roll.ballots.parts is None:
             return Turnout(proposal, rows, voters, np.arange(len(voters)))
         return Turnout(proposal, rows, *np.unique(voters, return_inverse=True))

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from whalepower.analysis.concentration import of_stake
-from whalepower.analysis.habits.fit import roll_of
+from whalepower.analysis.habits.fit import as_counted, roll_of
 from whalepower.analysis.habits.timeline import Timeline
 from whalepower.analysis.result import find_result, labelled, seeds_for
 from whalepower.core.electorate import Electorate
@@ -94,8 +94,7 @@ def bloc_power(ballots: Any, stakes: Any = None, **counting: Any) -> BlocPower:
         As for `fit_voters`. Without stakes, the electorate is everyone who voted, at their mean
         weight. Where rules differ by proposal, power is under the commonest.
     """
-    counted = roll_of(ballots, stakes, counting)[1]
-    count = (counted() if callable(counted) else counted).count
+    count = as_counted(ballots, stakes, counting).count
     roll, timeline = count.roll.latest, Timeline.of(count.roll, needs_order=False)
     vote, voters = count.vote_of(roll, roll.stakes), _voters(timeline)
     in_bloc, names = (
@@ -121,8 +120,7 @@ def bloc_power(ballots: Any, stakes: Any = None, **counting: Any) -> BlocPower:
         both = labelled(answer, vote, Model()), apart
         table["power"], table["power_apart"] = (by_bloc(each["normalized"]) for each in both)
         table["power_error"] = np.maximum(*(by_bloc(each["normalized_error"]) for each in both))
-    voter_of = np.arange(len(names)) if vote.voter_of_wallet is None else vote.voter_of_wallet
-    shares = dict(zip(names, vote.shares[0][voter_of], strict=True))
+    shares = dict(zip(names, vote.shares[0][vote.voter_of_each_wallet], strict=True))
     return BlocPower(
         pl.DataFrame(table).fill_nan(None),
         _concentration(vote, bloc_of),
@@ -158,7 +156,7 @@ def _agreement(timeline: Timeline, is_member: np.ndarray) -> float | None:
 def _concentration(vote: Vote, bloc_of: np.ndarray) -> pl.DataFrame:
     """In the body of the main threshold. What a partial list leaves open is null."""
     body = vote.rule.root().main.body
-    is_holder = (vote.shares[0] > 0) & (vote.voters.marks("bodies") == body if body else True)
+    is_holder = (vote.shares[0] > 0) & vote.voters.are_in(body)
     alone, unlisted = bloc_of.max() + 1 + np.arange(len(bloc_of)), vote.voters.marks("are_unlisted")
     rows = []
     for among, holder in ("wallets", alone), ("blocs", np.where(bloc_of > 0, bloc_of, alone)):

@@ -124,13 +124,17 @@ def roll_of(
     ballots: Any, stakes: Any, counting: dict[str, Any]
 ) -> tuple[Roll, Decisiveness | Callable[[], Decisiveness]]:
     """Who cast the ballots, and their count or a way to it. Only that needs their rule."""
-    if isinstance(ballots, Decisiveness):
-        if stakes is not None or counting:
-            raise TypeError(
-                "these ballots are counted already: give any further arguments to decisive"
-            )
-        return ballots.count.roll, ballots
-    counted = partial(decisive, ballots, stakes=stakes, **counting)
-    if counting:
-        return roll_of(counted(), None, {})
-    return Roll(*checked_input(ballots, stakes), Rule(0.5).tree), counted
+    if counting or isinstance(ballots, Decisiveness):
+        counted = as_counted(ballots, stakes, counting)
+        return counted.count.roll, counted
+    roll = Roll(*checked_input(ballots, stakes), Rule(0.5).tree)
+    return roll, partial(decisive, ballots, stakes=stakes)
+
+
+def as_counted(ballots: Any, stakes: Any, counting: dict[str, Any]) -> Decisiveness:
+    """What `decisive` makes of the ballots, unless they come from it."""
+    if not isinstance(ballots, Decisiveness):
+        return decisive(ballots, stakes=stakes, **counting)
+    if stakes is not None or counting:
+        raise TypeError("these ballots are counted already: give any further arguments to decisive")
+    return ballots

@@ -42,14 +42,9 @@ def forecast(count: Count, decides: np.ndarray) -> pl.DataFrame:
     proposals, shares, newcomers = len(ballots.proposals), [np.empty((len(FORECASTS), 0))], 0
     first = max(proposals // 2, proposals - STEP * _MOST_STEPS, FEWEST_TO_FIT)
     if starts := range(first, proposals, STEP):
-        timeline, place = (
-            Timeline.of(roll),
-            np.argsort(ballots.in_time)[ballots.proposal],
-        )
+        timeline, place = Timeline.of(roll), np.argsort(ballots.in_time)[ballots.proposal]
         body = count.typical_tree(roll.agreeing).root.main.body
-        if body:
-            decides = decides & (roll.wallets.marks("bodies")[roll.wallet] == body)
-        voter = roll.wallet if count.owner is None else count.owner[roll.wallet]
+        decides, voter = decides & roll.wallets.are_in(body)[roll.wallet], count.voter
         factors = fit_leanings(timeline.before(first).sides, HALF_LIFE)[1].shape[1]
         with progress_if_long(len(starts), lambda: len(shares) - 1):
             for start in starts:
@@ -86,9 +81,7 @@ def _shares(
         if rows.size:
             then, vote = vote_after(count, earlier)
             body = vote.rule.root().main.body
-            is_holder = (vote.voters.marks("bodies") == body if body else True) & (
-                vote.shares[0] > 0
-            )
+            is_holder = vote.voters.are_in(body) & (vote.shares[0] > 0)
             own = Model(**own_habits(earlier, factors))
             samples = int(
                 np.clip(_BALLOTS_DRAWN * len(earlier.proposals) / len(earlier.voter), *_SAMPLES)
@@ -102,8 +95,7 @@ def _shares(
             shares /= shares.sum(axis=1, keepdims=True).clip(np.finfo(float).tiny)
             # A voter whom that period's table lacks gets the further column, of zeros.
             voters = np.full(roll.wallets.size, -1)
-            merged = vote.voter_of_wallet
-            voters[then.is_present] = np.arange(then.is_present.sum()) if merged is None else merged
+            voters[then.is_present] = vote.voter_of_each_wallet
             return np.pad(shares, [(0, 0), (0, 1)])[:, voters[roll.wallet[rows]]]
     return np.empty((len(FORECASTS), 0))
 

@@ -108,15 +108,14 @@ def like_voters(timeline: Timeline) -> dict[str, Any]:
 def fit_to_main_body(count: Count, body: str | None, is_used: Any = True) -> ApprovalFit:
     """As `fit_approval`, to the ballots of one body that are used. An owner votes as one."""
     roll, ballots = count.roll, count.roll.ballots
-    inside = (roll.wallets.marks("bodies") == body) if body else np.full(roll.wallets.size, True)
-    voter = roll.wallet if count.owner is None else count.owner[roll.wallet]
+    inside = roll.wallets.are_in(body)
     # A ballot keeps its share of its own period's stake, since the fit has only the last one's.
     totals = np.array([roll.at(at).stakes[inside].sum() for at in range(roll.period_of.max() + 1)])
     growth = np.divide(totals[-1], totals, out=np.ones(len(totals)), where=totals > 0)
     weight = ballots.weight * growth[roll.period_of[ballots.proposal]]
     rows = inside[roll.wallet] & is_used
     frame = _one_side_each(
-        *(each[rows] for each in (ballots.proposal, voter, ballots.choice, weight))
+        *(each[rows] for each in (ballots.proposal, count.voter, ballots.choice, weight))
     )
     return fit_approval(
         ballots=frame, stakes=roll.latest.stakes[inside] if roll.has_table else None

@@ -99,8 +99,7 @@ def _as_tallied(subject: Subject, data: Path, info: FundInfo) -> Holders:
     # The wallets come largest first too, and those with no weight last.
     weights, vote = load_weights(data, info.fund), subject.vote
     totals = np.zeros(len(vote.voter_stakes), np.int64)
-    voter_of = np.arange(len(totals)) if vote.voter_of_wallet is None else vote.voter_of_wallet
-    np.add.at(totals, voter_of[: len(weights)], weights)
+    np.add.at(totals, vote.voter_of_each_wallet[: len(weights)], weights)
     return replace(subject.holders, stake=np.sort(totals[totals > 0])[::-1])
 
 
