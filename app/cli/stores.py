@@ -46,7 +46,8 @@ def sweep(
     """Compute power for many electorates and quotas, into a store.
 
     A job is one electorate at one quota under one rule. Only the jobs that the store lacks are
-    computed, so the same command resumes a sweep that was stopped.
+    computed, so the same command resumes a sweep that was stopped. If the spec adds or lowers
+    `tolerance`, the stored jobs that miss it are computed again.
 
     \b
     Examples:
@@ -75,9 +76,13 @@ def sweep(
         run = Runner(
             checked, storage, client=client, workers=workers, worker_timeout=worker_timeout
         )
+        refined = run.status.jobs_to_refine
         run_to_end(run, progress=True)
         warn_if_incomplete(store, run.status, checked.method)
-        print(json.dumps(asdict(run.status)) if as_json else f"{store}: {run.status}")
+        summary = f"{store}: {run.status}"
+        if refined:
+            summary += f"\n{refined:,} stored jobs missed the tolerance, and were computed again."
+        print(json.dumps(asdict(run.status)) if as_json else summary)
 
 
 @commands.command()
@@ -168,8 +173,11 @@ def _describe(found: "Estimate") -> str:
     disk = format_bytes(found.disk_bytes)
     if found.free_bytes is not None:
         disk += f" ({format_bytes(found.free_bytes)} free)"
+    jobs = f"{found.jobs:,} to do, of {found.jobs_total:,}"
+    if found.jobs_to_refine:
+        jobs += f"; {found.jobs_to_refine:,} of them are stored, and miss the tolerance"
     rows = {
-        "jobs": f"{found.jobs:,} to do, of {found.jobs_total:,}",
+        "jobs": jobs,
         "blocks": f"{found.blocks:,}",
         "files": f"{found.files:,}",
         "disk": disk,

@@ -141,7 +141,10 @@ class Dispatcher:
         return blocks
 
     def _seconds(self, block: Block) -> float:
-        return self._writer.work.seconds(block.setting, self._ledger.missing_jobs(block))
+        """The few jobs to refine may be all that is slow in a block, so they count as all of it."""
+        ledger = self._ledger
+        stored = ledger.marker(block).jobs if ledger.jobs_to_refine(block) else 0
+        return self._writer.work.seconds(block.setting, ledger.missing_jobs(block) + stored)
 
     def _collect(self, message: Future | dict[str, Any]) -> None:
         """Take in a task's outcome, or the end of its future. They may come in either order."""

@@ -1,6 +1,8 @@
 """Estimates what a sweep would take, from its plan and from timing a few profiles here."""
 
+import random
 import time
+from collections import Counter
 from dataclasses import dataclass
 from functools import cache, partial
 from math import ceil, log
@@ -13,11 +15,14 @@ from whalepower.sweeps.run.cluster import worker_count
 from whalepower.sweeps.run.disk import disk_bytes, disk_shortage
 from whalepower.sweeps.run.in_process import is_small
 from whalepower.sweeps.run.memory import raw_bytes, worker_bytes
-from whalepower.sweeps.run.resume import fit_to_store, warn_of_other_kernels
+from whalepower.sweeps.run.refine import missed_jobs
+from whalepower.sweeps.run.resume import fit_to_store, warn_of_differences
 from whalepower.sweeps.run.work import Values, Work, plan_work
 from whalepower.sweeps.spec.model import SpecLike, as_spec
+from whalepower.sweeps.store.ledger import Ledger
 from whalepower.sweeps.store.metadata import stale_objects
 from whalepower.sweeps.store.plan import Block, Plan, Setting
+from whalepower.sweeps.store.reader import read_stored
 from whalepower.sweeps.store.shards import encode_shard, shards_of, tail_bytes
 from whalepower.sweeps.store.storage import StoreLike, as_storage
 
@@ -39,7 +44,8 @@ TRIAL_GROWTH = 4
 class Estimate:
     """What is left to do. `seconds` is wall time on `workers` cores like this machine's.
 
-    `refusal` says why the real run would not start, if it would not.
+    `refusal` says why the real run would not start, if it would not. `jobs_to_refine` counts those
+    of the `jobs` that are stored already, and miss a new tolerance.
     """
 
     jobs_total: int
@@ -52,6 +58,7 @@ class Estimate:
     worker_memory_bytes: int
     workers: int
     seconds: float
+    jobs_to_refine: int = 0
 
 
 class Timing(NamedTuple):
@@ -66,7 +73,7 @@ def estimate(spec: SpecLike, store: StoreLike, *, workers: int | None = None) ->
     """Estimate a sweep without writing anything. The arguments are those of `sweep`."""
     workers, storage = worker_count(workers), as_storage(store)
     work, ledger = fit_to_store(plan_work(as_spec(spec)), storage)
-    warn_of_other_kernels(ledger)
+    warn_of_differences(work, ledger)
     plan, backlog = work.plan, ledger.backlog()
     by_cost = sorted(backlog, key=lambda each: work.seconds(each, backlog[each].jobs))
     trials = _run_trials(work, by_cost)
@@ -75,10 +82,17 @@ def estimate(spec: SpecLike, store: StoreLike, *, workers: int | None = None) ->
     def trial_like(setting: Setting) -> Timing:
         return trials[min(trials, key=partial(_distance, work, setting))]
 
-    seconds = longest_block = 0.0
+    to_refine = {block: jobs for block in ledger.done if (jobs := ledger.jobs_to_refine(block))}
+    job_seconds = _seconds_to_refine(work, ledger, to_refine) if to_refine else 0.0
+    seconds = job_seconds * sum(to_refine.values())
+    longest_block = job_seconds * max(to_refine.values(), default=0)
+    stored: Counter[Setting] = Counter()
+    for block, jobs in to_refine.items():
+        stored[block.setting] += jobs
     files, quotas = 0, len(plan.quotas)
     for setting, (jobs, blocks) in backlog.items():
-        needed = work.seconds(setting, jobs) * trial_like(setting).seconds_over_estimate
+        new_jobs = jobs - stored[setting]
+        needed = work.seconds(setting, new_jobs) * trial_like(setting).seconds_over_estimate
         needed += raw_bytes(plan, setting, ceil(jobs / quotas)) / STORED_BYTES_PER_SECOND
         seconds += needed
         longest_block = max(longest_block, needed / blocks)
@@ -97,7 +111,21 @@ def estimate(spec: SpecLike, store: StoreLike, *, workers: int | None = None) ->
         worker_memory_bytes=worker_bytes(ledger),
         workers=workers,
         seconds=START_UP_SECONDS + seconds if backlog else 0.0,
+        jobs_to_refine=stored.total(),
     )
+
+
+def _seconds_to_refine(work: Work, ledger: Ledger, to_refine: dict[Block, int]) -> float:
+    """The time of one job. Those that miss a tolerance are the hard ones, so some are tried."""
+    plan, rng, seconds, jobs = work.plan, random.Random(0), 0.0, 0
+    for block in rng.choices(list(to_refine), list(to_refine.values()), k=MAX_TRIALS):
+        values = read_stored(ledger.storage, plan, block, ledger.marker(block), only="error")
+        if values and seconds < MAX_TRIAL_SECONDS:
+            row, places = rng.choice(missed_jobs(plan, values))
+            quotas = [plan.quotas[at] for at in places]
+            seconds += _timed(work, block.setting, plan.profiles(block)[row : row + 1], quotas)[1]
+            jobs += len(places)
+    return seconds / max(jobs, 1)
 
 
 def _files_per_block(plan: Plan, block: Block) -> int:
@@ -127,20 +155,20 @@ def _run_trial(work: Work, setting: Setting, budget: float) -> Timing:
     quotas, most = sorted(work.plan.quotas), len(work.plan.profiles(Block(setting, 0)))
     step = min(ceil(work.seconds(setting, len(quotas)) / TRIAL_SECONDS), len(quotas))
     quotas, rows = quotas[step // 2 :: step], 1
-    values, seconds = _timed(work, setting, rows, quotas)
+    values, seconds = _timed(work, setting, range(rows), quotas)
     while rows < most and seconds < budget / 2:
         rows = min(TRIAL_GROWTH * rows, most)
-        values, seconds = _timed(work, setting, rows, quotas)
+        values, seconds = _timed(work, setting, range(rows), quotas)
     each = work.seconds(setting, len(quotas))
     return Timing(seconds, seconds / (rows * each), _compression(work.plan, setting, values))
 
 
-def _timed(work: Work, setting: Setting, rows: int, quotas: list[float]) -> tuple[Values, float]:
+def _timed(work: Work, setting: Setting, rows: range, quotas: list[float]) -> tuple[Values, float]:
     """Results and their CPU time. A run that had to load or compile a kernel is repeated."""
     for _ in range(2):
         with install_recorder("numba:compiler_lock") as loads:
             started = time.thread_time()
-            values = work.compute(setting, range(rows), quotas)
+            values = work.compute(setting, rows, quotas)
             seconds = time.thread_time() - started
         if not loads.buffer:
             break

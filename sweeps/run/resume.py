@@ -1,4 +1,4 @@
-"""Fits new work to what a store already holds, so that a sweep resumes or extends it."""
+"""Fits new work to what a store already holds, so that a sweep resumes, extends or refines it."""
 
 import warnings
 from dataclasses import replace
@@ -9,7 +9,14 @@ from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.sweeps.run.work import Work, plan_work
 from whalepower.sweeps.store.ledger import Ledger
 from whalepower.sweeps.store.metadata import find_plan
-from whalepower.sweeps.store.plan import FIXED_KEYS, FIXED_SOURCE_KEYS, OPTIONAL_FIXED_KEYS, Plan
+from whalepower.sweeps.store.plan import (
+    FIXED_KEYS,
+    FIXED_SOURCE_KEYS,
+    OPTIONAL_FIXED_KEYS,
+    Plan,
+    is_stricter,
+)
+from whalepower.sweeps.store.refinement import recount_misses
 from whalepower.sweeps.store.storage import Storage
 from whalepower.sweeps.store.variables import RULE_AXES
 
@@ -18,35 +25,53 @@ _MAX_VALUES_SHOWN = 6
 
 def fit_to_store(work: Work, storage: Storage) -> tuple[Work, Ledger]:
     """The same work, planned to keep all that is stored, and its ledger. This writes nothing."""
-    plan = work.plan
     if stored := find_plan(storage):
         work = _as_begun(work, stored, storage.name)
-        plan = work.plan
+    plan = _in_order(work.plan, stored)
+    adds_nothing = stored and _coordinates(plan) == _coordinates(stored)
+    if stored and adds_nothing and not is_stricter(plan.tolerance, stored.tolerance):
+        # A finished store stays as it is, and so in a format that its release reads.
+        ledger = recount_misses(Ledger(storage, stored))
+        if not ledger.backlog():
+            return replace(work, plan=stored), ledger
+    if stored:
         stored_axes = {
             dim: list(dict.fromkeys(stored.stored_axes[dim] + plan.axes[dim])) for dim in plan.dims
         }
+        earlier = stored.earlier_tolerances
+        if plan.tolerance != stored.tolerance:
+            earlier = [*(earlier or []), stored.tolerance]
         plan = replace(
             plan,
             stored_axes=stored_axes,
-            sizes=work.profiles.sizes(stored_axes),
+            earlier_tolerances=earlier,
             layout=stored.layout,
             whalepower_version=stored.whalepower_version,
             kernel_version=stored.kernel_version,
             stored_quotas=list(dict.fromkeys(stored.quotas + plan.quotas)),
             older_lengths=stored.unsealed_lengths or None,
         )
-    ledger = Ledger(storage, plan)
+    plan = replace(plan, sizes=work.profiles.sizes(plan.stored_axes))
+    ledger = recount_misses(Ledger(storage, plan))
     if ledger.backlog():
         ledger.plan = plan.with_kernels([kernels.KERNEL_VERSION])
-    elif stored and _coordinates(plan) == _coordinates(stored):
-        # With nothing to add, a store stays as it is, and so in a format that its release reads.
-        ledger.plan = stored
     return replace(work, plan=ledger.plan), ledger
 
 
-def warn_of_other_kernels(ledger: Ledger) -> None:
-    """Warn if this release is about to add to a store that other kernels have worked on."""
+def warn_of_differences(work: Work, ledger: Ledger) -> None:
+    """Warn, before the plan is committed, of a stricter tolerance or other kernels in the store."""
     plan, current = ledger.plan, kernels.KERNEL_VERSION
+    stored, asked = find_plan(ledger.storage), work.spec.tolerance
+    if stored and is_stricter(stored.tolerance, asked):
+        outcome = "It is finished, so it stays as it is and keeps that tolerance"
+        if plan.tolerance == asked:
+            outcome = "Finished jobs keep their values, and from now on the store goes by this spec"
+        warnings.warn(
+            f"{ledger.storage.name} has been swept with tolerance {stored.tolerance:g}, and this "
+            f"spec has {f'{asked:g}' if asked else 'none'}. {outcome}",
+            WhalepowerWarning,
+            stacklevel=4,
+        )
     others = [str(version) for version in plan.kernel_versions if version != current]
     if others and ledger.backlog():
         warnings.warn(
@@ -57,6 +82,23 @@ def warn_of_other_kernels(ledger: Ledger) -> None:
             WhalepowerWarning,
             stacklevel=4,
         )
+
+
+def _in_order(plan: Plan, stored: Plan | None) -> Plan:
+    """The plan with its axes in the order to show, in which a range of values can be selected.
+
+    Quotas ascend, and so does any other axis that the spec does not list in descending order. But
+    periods keep the order of time, and an axis that a store shows as the spec lists it stays so.
+    """
+    axes = plan.axes | {"quota": plan.spec["quotas"]}
+    shown = stored.axes | {"quota": stored.spec["quotas"]} if stored else {}
+    for dim, values in axes.items():
+        descends = dim != "quota" and values == sorted(values, reverse=True)
+        if not (descends or dim == plan.by or values == shown.get(dim)):
+            axes[dim] = sorted(values)
+    quotas = axes.pop("quota")
+    spec = plan.spec | {"quotas": quotas}
+    return replace(plan, spec=spec, axes=axes, stored_axes=axes, stored_quotas=quotas)
 
 
 def _coordinates(plan: Plan) -> tuple[Any, ...]:
@@ -89,7 +131,8 @@ def _check_extends(stored: Plan, new: Plan, store: str) -> None:
     if difference := _difference(stored, new):
         raise InputError(
             f"{store} holds another sweep: {difference}. A spec may only add profiles, quotas, "
-            "or values to the axes that the store has; for anything else, name a new store"
+            "or values to the axes that the store has, and change `tolerance`; for anything else, "
+            "name a new store"
         )
     # A fund's entry also has what was fitted to its results, so a change of those is named first.
     for name, was in reversed(stored.inputs.items()):

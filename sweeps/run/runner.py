@@ -8,7 +8,7 @@ from whalepower.kernels.games.options import is_finite
 from whalepower.sweeps.run import disk, in_process, memory
 from whalepower.sweeps.run.block_writer import BlockWriter
 from whalepower.sweeps.run.cluster import START_SECONDS, local_client, worker_count
-from whalepower.sweeps.run.resume import fit_to_store, warn_of_other_kernels
+from whalepower.sweeps.run.resume import fit_to_store, warn_of_differences
 from whalepower.sweeps.run.tasks import Outcome
 from whalepower.sweeps.run.waiting import StoppedError, Waiter
 from whalepower.sweeps.run.work import Work, plan_work
@@ -19,6 +19,7 @@ from whalepower.sweeps.store.markers import Marker
 from whalepower.sweeps.store.metadata import ROOT, commit_plan, find_plan, stale_objects
 from whalepower.sweeps.store.plan import Block
 from whalepower.sweeps.store.recovery import recover_markers
+from whalepower.sweeps.store.refinement import is_settled, settle_blocks
 from whalepower.sweeps.store.status import count_jobs, with_errors, with_markers
 from whalepower.sweeps.store.storage import BOOKKEEPING, ClaimLostError, Storage
 
@@ -53,10 +54,10 @@ class Runner:
         work = plan_work(spec)
         self._read_store(work, storage)
         # A finished store is left untouched, so it may be read-only.
-        self._committed = not self._ledger.backlog() and not any(
-            stale_objects(storage, self._work.plan)
-        )
+        is_finished = not self._ledger.backlog() and is_settled(self._ledger)
+        self._committed = is_finished and not any(stale_objects(storage, self._work.plan))
         if self._committed:
+            warn_of_differences(self._work, self._ledger)
             return
         with ExitStack() as held:
             held.callback(self._remove_empty_store, keep_folder=storage.exists(""))
@@ -65,15 +66,16 @@ class Runner:
                 recover_markers(Ledger(guarded, stored))
             # Another client may have changed the store before the lock was taken.
             self._read_store(work, guarded)
-            warn_of_other_kernels(self._ledger)
+            warn_of_differences(self._work, self._ledger)
             self._held = held.pop_all()
 
     def commit(self) -> None:
-        """Create or extend the store."""
+        """Create or extend the store, or change its tolerance."""
         if not self._committed:
             # First, so that the new plan never shows what another one left in its places.
             self._ledger.discard_foreign()
             commit_plan(self._ledger.storage, self._work.plan)
+            settle_blocks(self._ledger)
             self._ledger.forget_failures()
             self._committed = True
 

@@ -86,22 +86,23 @@ class Sweep:
             self._ended.set()
 
     def _unfinished(self) -> int:
-        return self.progress().jobs_total - self.progress().jobs_done
+        state = self.progress()
+        return state.jobs_total - state.jobs_done + state.jobs_to_refine
 
     def _finish(self, *, timeout: float | None, progress: bool) -> None:
         deadline = math.inf if timeout is None else time.monotonic() + timeout
-        state, is_shown = self.progress(), progress and self._unfinished() > 0
-        with progress_bar(state.jobs_total, state.jobs_done, shown=is_shown) as bar:
+        total, left = self.progress().jobs_total, self._unfinished()
+        with progress_bar(total, total - left, shown=progress and left > 0) as bar:
             while not self._ended.wait(POLL_SECONDS):
-                bar.update(self.progress().jobs_done - bar.n)
+                bar.update(total - self._unfinished() - bar.n)
                 if time.monotonic() >= deadline:
                     raise TimeoutError(f"the sweep is still running: {self.progress()}")
-            bar.update(self.progress().jobs_done - bar.n)
+            bar.update(total - self._unfinished() - bar.n)
         name, state = self._run.storage.name, self.progress()
         if self._error:
             raise self._error
         if self._unfinished():
-            remedy = "Mend the cause and run" if state.jobs_failed else "It was cancelled; run"
+            remedy = "Mend the cause and run" if state.errors else "It was cancelled; run"
             raise SweepError(f"{name}: {state}\n{remedy} the sweep again to do what is missing.")
 
 
@@ -126,6 +127,8 @@ def sweep(
     worker_timeout: float | None = None,
 ) -> "xr.Dataset":
     """Compute the jobs of a spec that a store lacks, and open the store.
+
+    If the spec adds or lowers `tolerance`, the stored jobs that miss it are computed again.
 
     Parameters
     ----------

@@ -61,13 +61,15 @@ class Work:
         key = _cost_key(self.plan.voters(setting), self.rules.at(self.plan.values(setting)))
         return self.costs[key] * jobs / len(self.plan.quotas)
 
+    def is_one_threshold(self, setting: Setting) -> bool:
+        """Whether a job of this setting, taken alone, is spared the solver of compound rules."""
+        sampler, rule, model = self._question(setting, self.plan.quotas[:1])
+        vote = _vote(self.profiles, sampler, rule, sampler.stakes(self.spec.seed, range(1)))
+        return is_one_threshold(vote, model, self.spec.options())
+
     def compute(self, setting: Setting, profiles: range, quotas: Sequence[float]) -> Values:
         """Draw these profiles, and solve them at these quotas."""
-        at = self.plan.values(setting)
-        sampler = self.profiles.samplers[tuple(at[dim] for dim in self.profiles.axes)]
-        rule, model = self.rules.rule_and_model(self.rules.at(at))
-        rule = Rule(rule, quota=self.spec.quotas and list(quotas))
-        model = Model.of(model, **sampler.chances)
+        sampler, rule, model = self._question(setting, quotas)
         drawn = sampler.stakes(self.spec.seed, profiles)
         label = f"coalitions {sampler.label}"
         seeds = profile_streams(self.spec.seed, label, profiles.start, profiles.stop)
@@ -84,12 +86,20 @@ class Work:
                 shape = self.plan.extent(each, setting, len(profiles), len(quotas))
                 values[each.name] = np.full(shape, _VOID.get(each.name, np.nan), each.dtype)
                 values[each.name][fits] = solved.pop(each.name, 0)
+        values["kernel_version"] = np.full(values["error"].shape, kernels.KERNEL_VERSION, "uint16")
         if sampler.electorate:
             return values | {"share": vote.shares[:, : sampler.voters]}
         if vote.has_limits or not vote.is_one_quota:
             # To the last bit, shares are those of the stakes as they were drawn, under every rule.
             values["share"] = Reform().shares_and_weights(drawn)[0]
         return values
+
+    def _question(self, setting: Setting, quotas: Sequence[float]) -> tuple[Sampler, Rule, Model]:
+        at = self.plan.values(setting)
+        sampler = self.profiles.samplers[tuple(at[dim] for dim in self.profiles.axes)]
+        rule, model = self.rules.rule_and_model(self.rules.at(at))
+        rule = Rule(rule, quota=self.spec.quotas and list(quotas))
+        return sampler, rule, Model.of(model, **sampler.chances)
 
     def _solve(self, vote: Vote, model: Model, seeds: np.ndarray, voters: int) -> Values:
         """A store holds only the first `voters`, and not a rule's seats after them."""

@@ -42,6 +42,7 @@ def open(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -> 
         with `method` 0, and a warning says how many there are. Another counts the jobs that miss
         the spec's tolerance, or without one those with an error above 0.01. If several versions of
         the kernels have worked on the store, the variable `kernel_version` says which did what.
+        Quotas ascend. Reading values that have been refined since raises `SweepError`.
 
         Voter 0 is the largest holder of each period, and the coordinate `name` says who that is.
         The coordinate `is_unlisted` marks the crowd that completes a partial list.
@@ -70,7 +71,8 @@ def open_storage(storage: Storage) -> xr.Dataset:
     plan = ledger.plan.with_kernels(state.jobs_by_kernel_version)
     variables = {each.name: _lazy(ledger, each, Reader) for each in plan.variables}
     if len(plan.kernel_versions) > 1:
-        by_quota = any(each.steps[0].quotas < each.quotas for each in ledger.done.values())
+        markers = ledger.done.values()
+        by_quota = any(each.scattered or each.steps[0].quotas < each.quotas for each in markers)
         version = replace(KERNEL_VERSION_VARIABLE, dims=("quota",) if by_quota else ())
         variables["kernel_version"] = _lazy(ledger, version, KernelVersionReader)
     labels = {**plan.axes, "quota": plan.spec["quotas"]}

@@ -11,7 +11,7 @@ from whalepower.sweeps.store.storage import MARKERS, Storage
 
 
 class Missing(NamedTuple):
-    """What a setting still lacks."""
+    """What a setting still lacks, with the jobs that are yet to be refined."""
 
     jobs: int
     blocks: int
@@ -29,7 +29,7 @@ class Ledger:
         self.failed: set[Block] = set()
         self.foreign: dict[Block, list[str]] = defaultdict(list)
         self.unplanned = 0
-        # A kill can leave a block's earlier marker beside its latest, which has the most jobs.
+        # A kill can leave a block's earlier marker beside its latest.
         self._markers: dict[Block, list[Marker]] = defaultdict(list)
         for match in filter(None, map(MARKER_NAME.fullmatch, sorted(storage.names(MARKERS)))):
             if not plan.holds(block := Block.named(match["block"])):
@@ -41,14 +41,14 @@ class Ledger:
             else:
                 self.foreign[block].append(f"{MARKERS}/{match[0]}")
         for markers in self._markers.values():
-            markers.sort(key=lambda each: (each.jobs, each.content is not None))
+            markers.sort(key=lambda each: (each.jobs, each.revision, each.content is not None))
         self.done = {block: markers[-1] for block, markers in self._markers.items()}
 
     def marker(self, block: Block) -> Marker:
         return self.done.get(block, Marker())
 
     def contents(self, block: Block, marker: Marker) -> set[str | None]:
-        """The digests of the block's markers that record at least the jobs of this one.
+        """The digests of the block's markers that record at least the jobs of this one, unrefined.
 
         Two workers that both did a block leave two markers if their processors round differently.
         """
@@ -57,15 +57,22 @@ class Ledger:
             each.content
             for each in found
             if each.rows >= marker.rows and each.quotas >= marker.quotas
+            if (each.revision, each.tolerance) == (marker.revision, marker.tolerance)
             if each.content or not marker.content
         }
 
     def missing_jobs(self, block: Block) -> int:
         return len(self.plan.profiles(block)) * len(self.plan.quotas) - self.marker(block).jobs
 
+    def jobs_to_refine(self, block: Block) -> int:
+        return self.marker(block).jobs_to_refine(self.plan)
+
+    def jobs_to_do(self, block: Block) -> int:
+        return self.missing_jobs(block) + self.jobs_to_refine(block)
+
     def unfinished(self, setting: Setting) -> Iterator[Block]:
         blocks = (Block(setting, number) for number in range(self.plan.blocks_per_setting))
-        return filter(self.missing_jobs, blocks)
+        return filter(self.jobs_to_do, blocks)
 
     def backlog(self) -> dict[Setting, Missing]:
         """What each unfinished setting lacks."""
@@ -74,9 +81,8 @@ class Ledger:
         left = dict.fromkeys(plan.settings(), everything)
         for block, marker in self.done.items():
             jobs, blocks = left[block.setting]
-            left[block.setting] = Missing(
-                jobs - marker.jobs, blocks - (not self.missing_jobs(block))
-            )
+            jobs += marker.jobs_to_refine(plan) - marker.jobs
+            left[block.setting] = Missing(jobs, blocks - (not self.jobs_to_do(block)))
         return {setting: missing for setting, missing in left.items() if missing.jobs}
 
     def forget(self, block: Block) -> None:

@@ -28,7 +28,7 @@ from whalepower.sweeps.store.variables import RULE_AXES, StoredVariable, kept_va
 
 # The attribute that holds the plan in each format that a release has written. Each format has its
 # own, so that a release which cannot read a store refuses it even if the root document is lost.
-_PLAN_KEYS = {1: "plan", 4: "plan_v4", 5: "plan_v5", 6: "plan_v6"}
+_PLAN_KEYS = {1: "plan", 4: "plan_v4", 5: "plan_v5", 6: "plan_v6", 7: "plan_v7"}
 FORMAT_VERSION = max(_PLAN_KEYS)
 _AXES_OF_FORMAT_4 = {"exponent", "approval", "correlation", "abstention", "cap", "minimum"}
 ROOT = "zarr.json"
@@ -45,9 +45,12 @@ def format_version(plan: Plan) -> int:
     """Only a plan of format 1 lacks `stored_quotas`. Format 5 has thresholds, or further axes.
 
     Format 6 has periods or a partial list, whose crowd an older release would take for holders.
+    Format 7 has changed its tolerance, so that an older release would take its blocks for pending.
     """
     if not plan.stored_quotas:
         return 1
+    if plan.earlier_tolerances:
+        return 7
     if plan.by or plan.is_partial:
         return 6
     has_later_axes = set(plan.dims) - set(plan.source_dims) - _AXES_OF_FORMAT_4
@@ -67,13 +70,14 @@ def check_period_name(by: str) -> None:
 
 
 def attributes(plan: Plan) -> dict[str, Any]:
+    optional = {"by": plan.by, "earlier_tolerances": plan.earlier_tolerances}
     return {
         "format_version": format_version(plan),
         "whalepower_version": plan.whalepower_version,
         "kernel_version": plan.kernel_version,
         "spec": plan.spec,
         "inputs": plan.inputs,
-    } | ({"by": plan.by} if plan.by else {})
+    } | {name: value for name, value in optional.items() if value}
 
 
 def find_plan(storage: Storage) -> Plan | None:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import product
-from math import prod
+from math import inf, prod
 from typing import Any, NamedTuple
 
 from whalepower.sweeps.store.chunk_layout import ChunkLayout
@@ -19,7 +19,9 @@ Setting = tuple[int, ...]
 """A position on each leading axis, in the order in which the store holds its values."""
 
 # The keys of a spec, and of its `[profiles]`, that hold for every job. No extension changes them.
-FIXED_KEYS = ("seed", "method", "strict", "tolerance", "samples", "keep")
+FIXED_KEYS = ("seed", "method", "strict", "samples", "keep")
+# A fingerprint has the tolerance that the store was begun with, at this place among those keys.
+_TOLERANCE_PLACE = 3
 # Those that the record of a spec has only where they apply.
 OPTIONAL_FIXED_KEYS = ("thresholds", "quorum_is_share", "by_body", "fit")
 FIXED_SOURCE_KEYS = ("source", "voters")
@@ -33,6 +35,10 @@ def digest(value: Any) -> str:
     """A short hash of anything that JSON can hold."""
     text = json.dumps(value, sort_keys=True)
     return hashlib.blake2b(text.encode(), digest_size=_DIGEST_BYTES).hexdigest()
+
+
+def is_stricter(tolerance: float | None, other: float | None) -> bool:
+    return (tolerance or inf) < (other or inf)
 
 
 class Block(NamedTuple):
@@ -55,7 +61,7 @@ class Block(NamedTuple):
 class Plan:
     """All that is needed to read, check or extend a store. Its fields are the keys of stored JSON.
 
-    `axes` has the leading axes' values in the spec's order, and `stored_axes` in the order in
+    `axes` has the leading axes' values in the order that is shown, and `stored_axes` in that in
     which they were added: an extension appends, so that no finished shard ever has to move.
     `sizes` has the number of voters at each position of the source's axes, in row-major order.
     `whalepower_version` is the release that began the store. `kernel_version` is a list once more
@@ -66,6 +72,8 @@ class Plan:
 
     Two came with format 6, for a store of periods. `names` has each holder's name once. For each
     period in `axes`, `name_numbers` has its voters' positions in `names`, with spaces between them.
+
+    Format 7 has `earlier_tolerances`: those that the store had before its spec's, in order.
     """
 
     spec: dict[str, Any]
@@ -82,6 +90,15 @@ class Plan:
     older_lengths: dict[str, int] | None = None
     names: list[str] | None = None
     name_numbers: list[str] | None = None
+    earlier_tolerances: list[float | None] | None = None
+
+    @property
+    def tolerance(self) -> float | None:
+        return self.spec["tolerance"]
+
+    @property
+    def first_tolerance(self) -> float | None:
+        return self.earlier_tolerances[0] if self.earlier_tolerances else self.tolerance
 
     @property
     def kernel_versions(self) -> list[int]:
@@ -112,6 +129,7 @@ class Plan:
         known = self._digests
         if quotas not in known:
             fixed = [self.spec[key] for key in FIXED_KEYS]
+            fixed.insert(_TOLERANCE_PLACE, self.first_tolerance)
             fixed += [self.spec["profiles"].get(key) for key in FIXED_SOURCE_KEYS]
             fixed += [self.spec[key] for key in OPTIONAL_FIXED_KEYS if key in self.spec]
             known[quotas] = digest([fixed, asdict(self.layout), self.quotas[:quotas]])
@@ -134,6 +152,11 @@ class Plan:
     @cached_property
     def source_dims(self) -> list[str]:
         return [dim for dim in self.dims if dim not in RULE_AXES]
+
+    @property
+    def by_job(self) -> list[str]:
+        """The names of all that has values for each job."""
+        return [each.name for each in self.variables if "quota" in each.dims] + ["kernel_version"]
 
     @property
     def by(self) -> str | None:

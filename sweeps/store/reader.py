@@ -1,7 +1,10 @@
 """Reads one variable of a store, showing only the jobs that the markers record as done."""
 
+import io
+import zlib
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -15,7 +18,7 @@ from whalepower.sweeps.store.metadata import array_metadata, read_plan
 from whalepower.sweeps.store.plan import Block, Plan, Setting
 from whalepower.sweeps.store.shards import is_sealed_for, shard_faults, shards_of, tail_bytes
 from whalepower.sweeps.store.storage import Folder, Storage
-from whalepower.sweeps.store.variables import StoredVariable
+from whalepower.sweeps.store.variables import KERNEL_VERSION_VARIABLE, StoredVariable
 
 
 class DamagedShardError(SweepError):
@@ -23,7 +26,7 @@ class DamagedShardError(SweepError):
 
 
 class Reader:
-    """An array whose axes are in the spec's order. It is indexed with one slice for each axis.
+    """An array whose axes are in the order shown. It is indexed with one slice for each axis.
 
     The jobs that are not in `done` read as the fill value.
     """
@@ -56,13 +59,20 @@ class Reader:
         marker, spans = self._done[block], (profiles, *further)
         with suppress(Exception):
             return self._read_sealed(block, spans, {marker.content})
+        if (saved := read_backup(self._storage, marker, self._variable.name)) is not None:
+            return self._part(saved, block, *spans)
         contents = {marker.content} | self._later_contents(block)
         size = marker.rows, marker.quotas
         faults = shard_faults(self._storage, self._plan, block, size, contents, [self._variable])
         for key, fault in faults.items():
-            raise self._damaged(key, fault)
+            raise self._damaged(block, key, fault)
         # The shards are sound: an extension has replaced them, or a request failed.
         return self._read_sealed(block, spans, contents)
+
+    def _part(
+        self, values: np.ndarray, block: Block, profiles: range, *further: range
+    ) -> np.ndarray:
+        return values[np.ix_(np.array(profiles) - self._plan.profiles(block).start, *further)]
 
     def _read_sealed(
         self, block: Block, spans: tuple[range, ...], contents: Collection[str | None]
@@ -74,18 +84,18 @@ class Reader:
             for key, region in shards_of(plan, self._variable, block, marker.rows, marker.quotas)
             if all(map(_overlaps, spans[1:], region[1:]))
         ]
-        self._check_seals(keys, contents)
+        self._check_seals(block, keys, contents)
         region = [slice(span.start, span.stop, span.step) for span in spans]
         values = np.asarray(self._array[(*block.setting[: len(self._positions)], *region)])
-        self._check_seals(keys, contents)
+        self._check_seals(block, keys, contents)
         return values
 
-    def _check_seals(self, keys: list[str], contents: Collection[str | None]) -> None:
+    def _check_seals(self, block: Block, keys: list[str], contents: Collection[str | None]) -> None:
         length = tail_bytes(self._plan, self._variable)
         for key in keys:
             tail = self._storage.get(key, last=length)
             if tail is None or not is_sealed_for(key, tail, contents):
-                raise self._damaged(key, "changed while it was read")
+                raise self._damaged(block, key, "changed while it was read")
 
     def _later_contents(self, block: Block) -> set[str | None]:
         """The digests of the block's markers as they are now, if it still has the same jobs."""
@@ -96,7 +106,12 @@ class Reader:
             return set()
         return Ledger(self._storage, now).contents(block, marker)
 
-    def _damaged(self, key: str, fault: str) -> DamagedShardError:
+    def _damaged(self, block: Block, key: str, fault: str) -> DamagedShardError:
+        if not self._storage.exists(self._done[block].key):
+            return DamagedShardError(
+                f"{self._storage.name} has been refined or otherwise changed since it was opened, "
+                "and no longer has the values of that time; open it again"
+            )
         return DamagedShardError(
             f"{self._storage.name}: {key} {fault}; run `whalepower verify` on the store, "
             "then the sweep again"
@@ -136,26 +151,45 @@ class KernelVersionReader(Reader):
 
     def read_block(self, block: Block, profiles: range, *further: range) -> np.ndarray:
         marker = self._done[block]
-        versions = np.empty((marker.rows, marker.quotas if further else 1), self.dtype)
-        for version, rows, quotas in reversed(marker.steps):
-            versions[:rows, :quotas] = version
-        versions = versions[np.array(profiles) - self._plan.profiles(block).start]
-        return versions[:, further[0]] if further else versions[:, 0]
+        text = self._storage.get(marker.key) if marker.scattered else None
+        try:
+            versions = marker.versions(text or b"")
+        except (ValueError, zlib.error):
+            raise self._damaged(block, marker.key, "has lost its kernel versions") from None
+        return self._part(versions if further else versions[:, 0], block, profiles, *further)
 
 
 def read_stored(
-    storage: Storage, plan: Plan, block: Block, marker: Marker
+    storage: Storage, plan: Plan, block: Block, marker: Marker, *, only: str | None = None
 ) -> dict[str, np.ndarray] | None:
-    """All that a marker records of a block, or None if any of it is damaged."""
+    """All that a marker records of a block, or `only` one variable. None if that is damaged."""
     values, profiles = {}, plan.profiles(block)[: marker.rows]
-    for variable in plan.owned(block):
+    versions = replace(KERNEL_VERSION_VARIABLE, dims=("quota",))
+    for variable in (each for each in (*plan.owned(block), versions) if only in (None, each.name)):
         _, *further = map(range, plan.extent(variable, block.setting, marker.rows, marker.quotas))
+        reader_type = KernelVersionReader if variable is versions else Reader
         try:
-            reader = Reader(storage, plan, variable, {block: marker})
+            reader = reader_type(storage, plan, variable, {block: marker})
             values[variable.name] = reader.read_block(block, profiles, *further)
         except DamagedShardError:
             return None
     return values
+
+
+def encode_backup(values: dict[str, Any]) -> bytes:
+    """NumPy's archive, which has a checksum for each array."""
+    archive = io.BytesIO()
+    np.savez(archive, **values)
+    return archive.getvalue()
+
+
+def read_backup(storage: Storage, marker: Marker, variable: str) -> np.ndarray | None:
+    """A variable as it was before a refinement began to replace it, if one is doing so."""
+    if content := storage.get(marker.backup_key):
+        # A damaged archive raises errors of many kinds.
+        with suppress(Exception):
+            return np.load(io.BytesIO(content))[variable]
+    return None
 
 
 def open_array(storage: Storage, plan: Plan, variable: StoredVariable) -> Any:

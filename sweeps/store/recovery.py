@@ -5,11 +5,12 @@ The markers of format 1 are empty files, which some tools leave out of a copy.
 
 from collections.abc import Iterator
 
+from whalepower.kernels.games.options import count_misses
 from whalepower.sweeps.store.ledger import Ledger
-from whalepower.sweeps.store.markers import Marker, Step, marker_text, new_marker
+from whalepower.sweeps.store.markers import Marker, Step, marker_text, new_marker, revised
 from whalepower.sweeps.store.plan import Block
 from whalepower.sweeps.store.reader import open_array, read_stored
-from whalepower.sweeps.store.shards import shard_faults
+from whalepower.sweeps.store.shards import ANY_CONTENT, shard_faults
 
 # A block writes this variable last, so its shard shows that the others were written.
 _LAST_WRITTEN = "method/c"
@@ -53,15 +54,19 @@ def recover_markers(ledger: Ledger) -> int:
 def _marker_from_shards(ledger: Ledger, block: Block) -> Marker | None:
     plan, storage, version = ledger.plan, ledger.storage, ledger.plan.kernel_versions[0]
     rows, quotas = _stored_jobs(ledger, block)
-    found = Marker(steps=(Step(version, rows, quotas),))
+    found = Marker(steps=(Step(version, rows, quotas),), content=ANY_CONTENT)
     if not (values := found.jobs and read_stored(storage, plan, block, found)):
         return None
-    sealed = new_marker(plan, block, values, before=Marker(), version=version)
-    if not shard_faults(storage, plan, block, (rows, quotas), {sealed.content}):
-        return sealed
-    if plan.may_be_unsealed(block.setting) and quotas == plan.unsealed_lengths["quota"]:
-        return found._replace(name=f"{block.name}-done-{rows}-missed-{sealed.missed}")
-    return None
+    marker = new_marker(plan, block, values, before=Marker(), version=version)
+    if shard_faults(storage, plan, block, (rows, quotas), {marker.content}):
+        fits = plan.may_be_unsealed(block.setting) and quotas == plan.unsealed_lengths["quota"]
+        if not fits or shard_faults(storage, plan, block, (rows, quotas), {None}):
+            return None
+        marker = marker._replace(name=f"{block.name}-done-{rows}-missed-{marker.missed}")
+    if not plan.earlier_tolerances:
+        return marker
+    # Shards do not tell which tolerance they were brought to, so the marker claims none.
+    return revised(marker._replace(missed=count_misses(values["error"], None)), None, Marker())
 
 
 def _stored_jobs(ledger: Ledger, block: Block) -> tuple[int, int]:

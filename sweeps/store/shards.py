@@ -5,11 +5,12 @@ that is damaged, and would hold several copies of a block; this one streams a ch
 
 The seal ties a shard to its block's marker. It lies in bytes that the index does not point to, so
 other readers pass over it. It holds two stamps, each a digest of the shard's key and a marker's
-content: the marker that follows the shard, and the one before, which counts until then. It ends
-with a checksum of the stamps and of all the chunks' checksums.
+content: the marker that follows the shard, and the one before, which counts until then unless a
+refinement has changed its jobs. It ends with a checksum of the stamps and of all the chunks'.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cache, reduce
 from itertools import product
 from math import prod
@@ -30,6 +31,9 @@ _ABSENT = 2**64 - 1
 _CHECKSUM_BYTES = 4
 _STAMP_BYTES = len(digest(""))
 _SEAL_BYTES = 2 * _STAMP_BYTES + _CHECKSUM_BYTES
+_STAMPS = re.compile(b"[0-9a-f]{%d}" % (2 * _STAMP_BYTES))
+# In place of a marker's content, this takes any shard that is undamaged.
+ANY_CONTENT = "any"
 _LITTLE_ENDIAN = {"name": "bytes", "configuration": {"endian": "little"}}
 _CHECKSUM = {"name": "crc32c"}
 
@@ -124,6 +128,19 @@ def encode_shard(
     yield _with_checksum(index.tobytes())
 
 
+def write_shards(
+    storage: Storage,
+    plan: Plan,
+    block: Block,
+    values: Mapping[str, np.ndarray],
+    contents: Sequence[str | None],
+) -> None:
+    for variable in plan.owned(block):
+        for key, region in shards_of(plan, variable, block, *values["error"].shape):
+            part = values[variable.name][region]
+            storage.put(key, encode_shard(plan, variable, key, part, contents))
+
+
 def shards_of(
     plan: Plan, variable: StoredVariable, block: Block, rows: int, quotas: int
 ) -> Iterator[tuple[str, tuple[slice, ...]]]:
@@ -147,12 +164,14 @@ def tail_bytes(plan: Plan, variable: StoredVariable) -> int:
 
 
 def is_sealed_for(key: str, tail: bytes, contents: Collection[str | None]) -> bool:
-    """Whether a shard with this tail belongs to a marker with one of these contents.
-
-    None stands for a marker of format 1, which takes any shard.
-    """
+    """Whether a shard with this tail belongs to a marker with one of these contents."""
     stamps = tail[:_STAMP_BYTES], tail[_STAMP_BYTES : 2 * _STAMP_BYTES]
-    return any(each is None or _stamp(key, each) in stamps for each in contents)
+    return _needs_no_seal(tail, contents) or any(_stamp(key, each) in stamps for each in contents)
+
+
+def _needs_no_seal(tail: bytes, contents: Collection[str | None]) -> bool:
+    """None stands for a marker of format 1, which takes any shard that has no seal."""
+    return ANY_CONTENT in contents or (None in contents and not _STAMPS.match(tail))
 
 
 def shard_faults(
@@ -192,7 +211,7 @@ def _fault(
         offset, length = map(int, index[position])
         if not _checksum_holds(shard[offset : offset + length]):
             return "has a chunk that fails its checksum"
-    if None in contents:
+    if _needs_no_seal(shard[-tail:], contents):
         return None
     ends = index[index[..., 0] != _ABSENT].sum(axis=1).tolist()
     seal = shard[-tail : _SEAL_BYTES - tail]

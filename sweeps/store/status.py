@@ -13,6 +13,7 @@ from whalepower.sweeps.store.markers import Marker
 from whalepower.sweeps.store.metadata import read_plan
 from whalepower.sweeps.store.plan import Plan
 from whalepower.sweeps.store.recovery import unmarked_blocks
+from whalepower.sweeps.store.refinement import recount_misses
 from whalepower.sweeps.store.storage import CLAIMS, Storage, StoreLike, as_storage
 
 MAX_ERRORS_SHOWN = 5
@@ -23,6 +24,7 @@ class Status:
     """How far a sweep has come. Every job is done, pending or failed.
 
     `jobs_missed_tolerance` counts the done jobs whose `error` is above the spec's tolerance.
+    `jobs_to_refine` counts those of them that a sweep has yet to compute again under it.
     If the spec has none, `jobs_rough` counts those whose `error` is above 0.01.
     `errors` says why the first few failed blocks failed.
     `jobs_by_kernel_version` counts the done jobs that each version of the kernels computed.
@@ -38,6 +40,7 @@ class Status:
     jobs_by_kernel_version: dict[int, int] = field(default_factory=dict, hash=False)
     jobs_rough: int = 0
     jobs_void: int = 0
+    jobs_to_refine: int = 0
 
     def __str__(self) -> str:
         counts = (
@@ -46,6 +49,8 @@ class Status:
         )
         if self.jobs_missed_tolerance:
             counts += f"; {self.jobs_missed_tolerance:,} of those done miss the tolerance"
+        if self.jobs_to_refine:
+            counts += f", of which {self.jobs_to_refine:,} are yet to be refined"
         if self.jobs_rough:
             counts += f"; {self.jobs_rough:,} of those done have an error above {ROUGH_ERROR:g}"
         if self.jobs_void:
@@ -71,7 +76,7 @@ def status(store: StoreLike, *, storage_options: dict[str, Any] | None = None) -
 
 def read_ledger(storage: Storage) -> Ledger:
     """A store's ledger, with a warning if the store holds results that the ledger cannot show."""
-    ledger = Ledger(storage, read_plan(storage))
+    ledger = recount_misses(Ledger(storage, read_plan(storage)))
     # A sweep that holds the store may be just about to write its first marker.
     if any(unmarked_blocks(ledger)) and not storage.names(CLAIMS):
         warnings.warn(
@@ -88,7 +93,7 @@ def count_jobs(ledger: Ledger, *, with_failures: bool = True) -> Status:
     plan = ledger.plan
     state = Status(plan.jobs, 0, jobs_pending=plan.jobs, jobs_failed=0, jobs_missed_tolerance=0)
     state = with_markers(state, plan, added=ledger.done.values())
-    failed = sorted(filter(ledger.missing_jobs, ledger.failed)) if with_failures else []
+    failed = sorted(filter(ledger.jobs_to_do, ledger.failed)) if with_failures else []
     errors = [
         f"{plan.describe(each)}: {ledger.read_failure(each)}" for each in failed[:MAX_ERRORS_SHOWN]
     ]
@@ -99,11 +104,13 @@ def with_markers(
     state: Status, plan: Plan, *, added: Iterable[Marker], removed: Iterable[Marker] = ()
 ) -> Status:
     """The status after a change of markers."""
-    jobs, has_tolerance = Counter(state.jobs_by_kernel_version), plan.spec["tolerance"] is not None
+    jobs, has_tolerance = Counter(state.jobs_by_kernel_version), plan.tolerance is not None
     missed, void = state.jobs_missed_tolerance + state.jobs_rough, state.jobs_void
+    to_refine = state.jobs_to_refine
     for sign, markers in ((1, added), (-1, removed)):
         for marker in markers:
             missed += sign * marker.missed
+            to_refine += sign * marker.jobs_to_refine(plan)
             void += sign * marker.void * marker.quotas
             for version, count in marker.jobs_by_version():
                 jobs[version] += sign * count
@@ -114,6 +121,7 @@ def with_markers(
         jobs_missed_tolerance=missed if has_tolerance else 0,
         jobs_rough=0 if has_tolerance else missed,
         jobs_void=void,
+        jobs_to_refine=to_refine,
         jobs_by_kernel_version={version: n for version, n in sorted(jobs.items()) if n},
     )
 
@@ -140,13 +148,16 @@ def warn_if_incomplete(store: str, state: Status, method: str) -> None:
             f"({state.jobs_pending:,} pending, {state.jobs_failed:,} failed) and read as NaN"
         )
     if state.jobs_missed_tolerance:
+        waiting = state.jobs_to_refine
+        remedy = f". Run the sweep to its end to refine {waiting:,} of them" if waiting else ""
         warn(
             f"{state.jobs_missed_tolerance:,} of {state.jobs_total:,} jobs miss the tolerance; "
-            "the variable `error` shows which, and by how much"
+            f"the variable `error` shows which, and by how much{remedy}"
         )
     if state.jobs_rough:
         rough = describe_rough_jobs(state.jobs_rough, state.jobs_total, method)
-        warn(f"{rough}, in a new store", RoughWarning)
+        rough += ", in a new store" * (method == "montecarlo")
+        warn(f"{rough}. Adding a tolerance to the spec refines this same store", RoughWarning)
     if state.jobs_void:
         warn(
             f"in {state.jobs_void:,} of {state.jobs_total:,} jobs too few voters have weight for "

@@ -16,6 +16,7 @@ from whalepower.errors import InputError, SweepError
 from whalepower.sweeps.store.direct_write import write_file
 
 BOOKKEEPING = "_sweep"
+BACKUPS = f"{BOOKKEEPING}/backups"
 CLAIMS = f"{BOOKKEEPING}/claims"
 DRAFTS = f"{BOOKKEEPING}/drafts"
 MARKERS = f"{BOOKKEEPING}/blocks"

@@ -12,6 +12,7 @@ from whalepower.sweeps.store.lock import Lock
 from whalepower.sweeps.store.markers import marker_text
 from whalepower.sweeps.store.metadata import commit_plan, read_plan, stale_objects
 from whalepower.sweeps.store.plan import Block
+from whalepower.sweeps.store.reader import read_stored
 from whalepower.sweeps.store.recovery import recover_markers, unmarked_blocks
 from whalepower.sweeps.store.shards import shard_faults
 from whalepower.sweeps.store.storage import MARKERS, ClaimLostError, StoreLike, as_storage
@@ -113,10 +114,17 @@ def _find_damage(ledger: Ledger, blocks: list[Block]) -> Damage:
 
 
 def _faults(ledger: Ledger, block: Block) -> dict[str, str]:
-    marker = ledger.marker(block)
+    storage, plan, marker = ledger.storage, ledger.plan, ledger.marker(block)
     size, contents = (marker.rows, marker.quotas), ledger.contents(block, marker)
-    faults = shard_faults(ledger.storage, ledger.plan, block, size, contents)
-    # An extension may have replaced the marker since it was listed.
-    if ledger.storage.get(marker.key) not in (marker_text(ledger.plan, block), b"", None):
+    faults = shard_faults(storage, plan, block, size, contents)
+    # A block that a refinement has half written is sound if it can be read from its backup.
+    if faults and storage.exists(marker.backup_key) and read_stored(storage, plan, block, marker):
+        faults = {}
+    if marker.scattered and not read_stored(storage, plan, block, marker, only="kernel_version"):
+        faults[marker.key] = "has lost its kernel versions"
+    # A sweep may have replaced the marker since it was listed.
+    if (text := storage.get(marker.key)) is None:
+        return {}
+    if text and text.partition(b"\n")[0] != marker_text(plan, block):
         faults[marker.key] = "does not name its block's setting"
     return faults

@@ -18,6 +18,7 @@ from whalepower.sweeps.run.work import plan_work
 from whalepower.sweeps.spec.model import as_spec
 from whalepower.sweeps.store.lock import Lock
 from whalepower.sweeps.store.metadata import commit_plan
+from whalepower.sweeps.store.refinement import settle_blocks
 from whalepower.sweeps.store.storage import CLAIMS, Folder, as_storage
 
 
@@ -46,6 +47,7 @@ def fill(spec, store, blocks=None):
     with Lock(storage) as lock:
         ledger.discard_foreign()
         commit_plan(lock.guarded, work.plan)
+        settle_blocks(ledger)
         for block in todo[:blocks]:
             BlockWriter(work, lock.guarded).prepare(block, ledger.marker(block))()
     return store

@@ -82,8 +82,8 @@ def test_a_slow_profile_is_tried_at_one_quota(tmp_path, monkeypatch):
 def test_a_trial_stops_early_when_the_kernel_is_far_slower_than_planned(tmp_path, monkeypatch):
     tried, timed = [], dry_run._timed
     monkeypatch.setattr(
-        dry_run, "_timed", lambda *a: tried.append(a[2]) or (timed(*a)[0], 30 * a[2])
+        dry_run, "_timed", lambda *a: tried.append(a[2]) or (timed(*a)[0], 30 * len(a[2]))
     )
     found = dry_run.estimate(gamma_spec(alpha=[1, 5], n=6, count=500), tmp_path, workers=1)
-    assert tried == [1]
+    assert tried == [range(1)]
     assert found.seconds == pytest.approx(2 * 500 * 30, rel=0.01)

@@ -88,7 +88,6 @@ def test_a_damaged_last_block_is_computed_afresh_when_extended(tmp_path, small_b
         ({"method": "exact"}, "`method`"),
         ({"cap": 1}, r"`cap` is not set there and \[1.0\]"),
         ({"strict": True}, "`strict`"),
-        ({"tolerance": 0.1}, "`tolerance` is not set"),
         ({"samples": 10}, "`samples`"),
         ({"keep": "summary"}, "`keep`"),
         ({"exponent": 0.5}, r"`exponent` lacks \[1.0\]"),

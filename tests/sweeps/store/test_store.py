@@ -266,7 +266,7 @@ def test_something_else_is_never_overwritten(kind, tmp_path):
 
 @pytest.mark.parametrize(
     ("version", "remedy"),
-    [(7, "upgrade"), (2, "no release.*new store"), (3, "no release.*new store")],
+    [(8, "upgrade"), (2, "no release.*new store"), (3, "no release.*new store")],
 )
 def test_a_format_that_this_release_does_not_read_is_refused(version, remedy, tmp_path):
     root = fill(gamma_spec(), tmp_path) / "zarr.json"
