@@ -32,6 +32,18 @@ _LEAST_CHANCE = 1e-9
 _MOST_SLOPE = 100
 # A sentence lists the chances of at most so many voters.
 _MOST_NAMED = 12
+_ASSUMED_BY = {
+    "Banzhaf": "voters toss coins",
+    "Shapley-Shubik": "any level of support is equally likely",
+}
+# How a figure words each value: if all voters share it, its scale there, and if they do not.
+_IN_A_FIGURE = {
+    "approval": ("each voter says Yes with chance {}", 1, "voters have their own chances of a Yes"),
+    "correlation": ("correlation {}", 1, ""),
+    "slopes": ("", 1, "votes follow hidden factors"),
+    "abstention": ("{}% abstain", 100, "abstention differs by voter"),
+    "turnout": ("{}% turn out", 100, "turnout differs by voter"),
+}
 
 
 @dataclass(frozen=True)
@@ -205,6 +217,45 @@ class Model:
             abstaining if self.abstention else "nobody chooses to abstain",
             "everyone turns out" if self.turnout == 1 else staying,
         ]
+
+
+def index_name(values: Mapping[str, Any]) -> str:
+    """The classical index that a model's approval and correlation give, if they give one."""
+    for name, own in NAMED_MODELS.items():
+        keys = "approval", "correlation", "slopes"
+        if all(np.array_equal(values.get(key, VALUES[key]), (VALUES | own)[key]) for key in keys):
+            return name.title()
+    return ""
+
+
+def name_model(values: Mapping[str, Any]) -> str:
+    """A model's `arguments` in a few words, for a figure. `Model.in_words` says it in full.
+
+    An array stands for the values of several models, and gives their range.
+
+    >>> name_model({"approval": 0.1, "correlation": 0.06, "abstention": 0.3})
+    'Each voter says Yes with chance 0.1, correlation 0.06, 30% abstain'
+    """
+    values = VALUES | dict(values)
+    index, fit = index_name(values), values.get("fitted_to")
+    said = [f"{index}: {_ASSUMED_BY[index]}"] if index else []
+    for name, (pattern, scale, if_own) in _IN_A_FIGURE.items():
+        value, is_usual = values[name], np.array_equal(values[name], VALUES[name])
+        if (index and name in ("approval", "correlation")) or (is_usual and name != "approval"):
+            continue
+        if isinstance(value, Mapping | tuple) or name == "slopes":
+            said.append("" if fit else if_own)
+        else:
+            ends = dict.fromkeys(_digits(end(value), scale) for end in (np.nanmin, np.nanmax))
+            said.append(pattern.format(" to ".join(ends)))
+    fitted = f"a model fitted to {fit['ballots']:,} ballots" if fit else ""
+    words = ", ".join(filter(None, [fitted, *said]))
+    return words[0].upper() + words[1:]
+
+
+def _digits(value: float, scale: int) -> str:
+    """Three digits, or more where those would round a chance up to certainty."""
+    return f"{scale * value:.{3 if value < 0.999 else 10}g}"
 
 
 def _read(path: Path) -> Model:

@@ -99,6 +99,7 @@ def of_stake(voters: Electorate, levels: Any = THRESHOLDS) -> xr.Dataset:
 
 def _of_result(values: xr.Dataset | xr.DataArray, levels: list[float]) -> xr.Dataset:
     rounding: Any = _ROUNDING
+    of_model = {key: values.attrs[key] for key in ("model", "spec") if key in values.attrs}
     if isinstance(values, xr.Dataset):
         require_voters(values := by_body(values))
         if values["ratio"].dtype == np.float32:
@@ -130,7 +131,7 @@ def _of_result(values: xr.Dataset | xr.DataArray, levels: list[float]) -> xr.Dat
         found["nakamoto"] = found["nakamoto"].astype(np.int64)
     for name, measure in found.items():
         measure.attrs = {"long_name": _LONG_NAMES[str(name)]}
-    return found
+    return found.assign_attrs(of_model)
 
 
 def _as_far_as_known(found: xr.Dataset, values: xr.DataArray, rounding: Any) -> xr.Dataset:

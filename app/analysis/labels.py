@@ -13,7 +13,7 @@ _LABELS = {
     "ratio": "Power / stake share",
     "ratio_mean": "Mean of power / stake share",
     "ratio_variance": "Within-vector variance of power / stake share",
-    "log10_total_power": "log10 of total Banzhaf power",
+    "log10_total_power": "log10 of total power",
     "error": "Estimated error of power / stake share",
 }
 
@@ -28,6 +28,11 @@ def show(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
+def show_as(name: str, value: Any) -> str:
+    """As `show`. Shapley-Shubik's correlation is known as a fraction."""
+    return "1/3" if (name, value) == ("correlation", 1 / 3) else show(value)
+
+
 def describe(setting: Mapping[str, Any]) -> str:
     """A setting in words: ``alpha = 1, n = 30``."""
-    return ", ".join(f"{name} = {show(value)}" for name, value in setting.items())
+    return ", ".join(f"{name} = {show_as(name, value)}" for name, value in setting.items())

@@ -117,5 +117,7 @@ def owen_of(
         ["approval", "correlation"], errors="ignore"
     )
     return result.assign_coords(union=("voter", numbers.astype(np.int64))).assign_attrs(
-        index=UNION_INDICES[index], unions=list(map(str, unions))
+        index=UNION_INDICES[index],
+        unions=list(map(str, unions)),
+        model=f"{UNION_INDICES[index].title()}: {index.title()} with voters in unions",
     )

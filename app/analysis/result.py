@@ -10,7 +10,7 @@ import xarray as xr
 
 from whalepower.analysis.derived import derived
 from whalepower.core.any_rule import Answer
-from whalepower.core.model import Model
+from whalepower.core.model import Model, name_model
 from whalepower.core.parameters import ALWAYS_LABELLED, OF_MODEL, OF_RULE, PARAMETERS
 from whalepower.core.rule_words import in_words
 from whalepower.core.solve import solve
@@ -106,6 +106,9 @@ def labelled(
     if not vote.is_one_quota:
         result.attrs["rule"] = in_words(vote.rule.root())
     by_voter = {name: ("voter", value) for name, value in chances.items() if np.ndim(value)}
+    if by_voter or model.slopes or model.fitted_to:
+        # The labels do not tell such a model, so a figure takes its name from here.
+        result.attrs["model"] = name_model(model.arguments)
     return _with_voters(result, vote, share, by_voter)
 
 

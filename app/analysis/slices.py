@@ -18,7 +18,8 @@ from whalepower.errors import InputError, WhalepowerWarning
 Results = xr.Dataset | xr.DataArray | str | Path
 # A setting is one value of each dimension other than these, such as alpha = 1 and n = 30.
 WITHIN_SETTING = ("profile", "quota", "voter")
-_LABEL_ORDER = ("fund", "alpha", "sigma", "shape", "n", *PARAMETERS, *WITHIN_SETTING)
+ERRORS = ("error", "ratio_error")
+LABEL_ORDER = ("fund", "alpha", "sigma", "shape", "n", *PARAMETERS, *WITHIN_SETTING)
 _MORE_THAN_ALL = 1 + 1e-9
 
 
@@ -136,8 +137,8 @@ def setting_of(part: xr.Dataset) -> dict[str, Any]:
     source = part.attrs.get("spec", {}).get("profiles", {})
     if source.get("source") in ("file", "fund") and not source.get("count"):
         coordinates.pop("profile", None)  # a whole electorate is its only profile
-    names = [name for name in coordinates if name not in _LABEL_ORDER]
-    names += [name for name in _LABEL_ORDER if name in coordinates]
+    names = [name for name in coordinates if name not in LABEL_ORDER]
+    names += [name for name in LABEL_ORDER if name in coordinates]
     return {name: coordinates[name].item() for name in names}
 
 
@@ -149,6 +150,14 @@ def values_over(array: xr.DataArray, *dims: str) -> np.ndarray:
 def read(part: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
     """Load those of ``names`` that the part holds, in one pass."""
     return part[[name for name in names if name in part.data_vars]].compute()
+
+
+def errors_of(part: xr.Dataset) -> xr.DataArray:
+    """The error of each ratio. A store keeps only each job's, which stands for all its voters."""
+    of_job = part.get("error", xr.DataArray(0.0))
+    if "ratio_error" not in part or "ratio" not in part:
+        return of_job
+    return part["ratio_error"].fillna(np.inf).where(part["ratio"].notnull(), of_job)
 
 
 def finished(loaded: xr.Dataset, shape: tuple[int, ...]) -> np.ndarray:
@@ -182,19 +191,23 @@ def read_summary(part: xr.Dataset, name: str) -> Summary:
 
 @dataclass(frozen=True)
 class Profile:
-    """One profile's voters, largest first. ``ratio`` is (quota, voter); rank 1 is the largest."""
+    """One profile's voters, largest first. Rank 1 is the largest.
+
+    ``ratio`` and its ``error`` are (quota, voter).
+    """
 
     quotas: np.ndarray
     rank: np.ndarray
     share: np.ndarray
     ratio: np.ndarray
+    error: np.ndarray
     done: bool
     names: np.ndarray | None
 
 
 def read_profile(part: xr.Dataset) -> Profile:
     """Read one profile's voters, without a store's padding."""
-    loaded = read(part, ("ratio", "share", "method"))
+    loaded = read(part, ("ratio", "share", "method", *ERRORS))
     quotas, share = values_over(part["quota"], "quota"), values_over(loaded["share"], "voter")
     ratio, rank = values_over(loaded["ratio"], "quota", "voter"), ranks(loaded)[0]
     order = np.argsort(rank)
@@ -203,7 +216,8 @@ def read_profile(part: xr.Dataset) -> Profile:
     names = None
     if "name" in part.coords:
         names = np.array(list(map(str, values_over(part["name"], "voter")[order])), object)
-    return Profile(quotas, rank[order], share[order], ratio[:, order], done, names)
+    error = np.broadcast_to(values_over(errors_of(loaded), "quota", "voter"), ratio.shape)
+    return Profile(quotas, rank[order], share[order], ratio[:, order], error[:, order], done, names)
 
 
 def ranks(part: xr.Dataset) -> np.ndarray:

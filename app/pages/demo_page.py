@@ -9,8 +9,10 @@ import polars as pl
 import xarray as xr
 
 import whalepower as wp
+from whalepower.core.model import name_model
 from whalepower.errors import WhalepowerWarning
 from whalepower.kernels.games.options import ROUGH_ERROR
+from whalepower.pages import error_bars
 from whalepower.pages.opening import DOTS_PER_INCH, shares_by_quota
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import percent_range, rough_percent
@@ -74,7 +76,7 @@ def demo_page(results: DemoResults, ratios: pl.DataFrame, best: pl.DataFrame) ->
     page.note("All data on this page is synthetic. It describes no real vote.")
     power = results.fund.ratio.isel(voter=0).compute() * results.largest_share
     page.findings(_findings(results, power, best))
-    _add_picture(page, power, results.largest_share)
+    _add_picture(page, power, results.fund.error.compute(), results.largest_share)
     with page.folded("Every voter of the synthetic fund"):
         _add_fund(page, results, ratios)
     with page.folded("The most balanced quota in small electorates"):
@@ -106,14 +108,14 @@ def _findings(results: DemoResults, power: xr.DataArray, best: pl.DataFrame) -> 
     ]
 
 
-def _add_picture(page: Page, power: xr.DataArray, share: float) -> None:
+def _add_picture(page: Page, power: xr.DataArray, error: xr.DataArray, share: float) -> None:
     power = power.drop_sel(quota=[0, 1])
-    curves = {
-        "Voters toss coins": power.sel(approval=COIN_TOSS),
-        f"They say Yes {SELDOM:.0%} of the time": power.sel(approval=SELDOM),
-        "Share of stake": xr.full_like(power.quota, share),
-    }
-    figure, png = shares_by_quota("The largest holder's share of power", curves), io.BytesIO()
+    curves = {name_model({"approval": at}): power.sel(approval=at) for at in (COIN_TOSS, SELDOM)}
+    ends = [
+        error_bars.ends(each, share * error.sel(approval=each.approval)) for each in curves.values()
+    ]
+    curves["Share of stake"] = xr.full_like(power.quota, share)
+    figure, png = shares_by_quota("The largest holder's share of power", curves, ends), io.BytesIO()
     figure.savefig(png, format="png", dpi=DOTS_PER_INCH)
     caption = (
         "Synthetic voters. A voter has power when their vote decides the result. Their share of "

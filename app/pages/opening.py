@@ -3,6 +3,7 @@
 import xarray as xr
 from matplotlib.figure import Figure
 
+from whalepower.pages import error_bars
 from whalepower.plot.style import DASHES, PALETTE
 
 # So small that its text can still be read when a phone scales it down.
@@ -10,8 +11,10 @@ _INCHES = 5.2, 3.9
 DOTS_PER_INCH = 130
 
 
-def shares_by_quota(title: str, curves: dict[str, xr.DataArray]) -> Figure:
-    """A line for each named curve of shares over the quotas."""
+def shares_by_quota(
+    title: str, curves: dict[str, xr.DataArray], ends: list[xr.DataArray]
+) -> Figure:
+    """A line for each named curve of shares over the quotas. `ends` are their error bars'."""
     figure = Figure(figsize=_INCHES, layout="constrained")
     figure.suptitle(title, fontweight="bold", fontsize="large")
     axes = figure.subplots()
@@ -22,5 +25,8 @@ def shares_by_quota(title: str, curves: dict[str, xr.DataArray]) -> Figure:
         axis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     axes.grid(alpha=0.3)
     axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside lower center", ncols=2, frameon=False, handlelength=2.5)
+    for each, colour in zip(ends, PALETTE, strict=False):
+        error_bars.draw(axes, error_bars.along(each, colour))
+    entries = error_bars.legend_entries(figure, axes)
+    figure.legend(handles=entries, loc="outside lower center", frameon=False, handlelength=2.5)
     return figure

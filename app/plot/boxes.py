@@ -1,6 +1,6 @@
 """The spread of results at one quota, as boxes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -9,17 +9,19 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis import slices
-from whalepower.analysis.labels import label, show
+from whalepower.analysis.labels import label
 from whalepower.analysis.slices import Results
 from whalepower.errors import InputError
-from whalepower.plot import layers, notes, unlisted
+from whalepower.plot import layers, notes, uncertainty, unlisted
 from whalepower.plot.by_quota import LEVELS, VARIABLES
 from whalepower.plot.style import BLUE
-from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
+from whalepower.plot.widgets import Quotas, at_quota, series, value_of, with_widgets
 
 MAX_BOXES = 30  # more would leave no room for their labels
 # The last rank in each group of voters that shares a box.
 GROUP_ENDS = (1, 3, 10, 30, 100, 1000, 10_000, 100_000, np.inf)
+# How far to the right of a box's middle its first and its last error bar stand.
+_BESIDE_A_BOX = 0.3, 0.46
 
 
 def spread(
@@ -58,24 +60,23 @@ def spread(
 
 
 def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
-    names, levels, done, no_swing = [], [], [], 0
+    boxes: list[tuple[str, np.ndarray]] = []
+    done, no_swing = [], 0
     for _, one in series(unlisted.left_out(part), by):
-        values, finished_here = _read(one, variable)
+        sample, finished_here = read_sample(one, variable)
         done.append(finished_here)
-        no_swing += int((finished_here & ~np.isfinite(values).any(axis=1)).sum())
+        no_swing += int((finished_here & ~np.isfinite(sample[0]).any(axis=1)).sum())
         if by is None and variable == "ratio":
-            groups = list(rank_groups(values, slices.ranks(one)))
+            boxes += rank_groups(sample, slices.ranks(one))
         else:
-            groups = [(show(one[by].item()) if by else "", values)]
-        for name, group in groups:
-            names.append(name)
-            levels.append(slices.quantiles(group.reshape(1, -1), LEVELS)[:, 0])
-    found = np.array(levels, dtype=np.float64).reshape(-1, len(LEVELS)).T
+            boxes.append((value_of(by, one, part) if by else "", sample))
+    names = [name for name, _ in boxes]
+    found, errors = box_levels((sample for _, sample in boxes), _BESIDE_A_BOX)
     is_ratio = variable in ("ratio", "ratio_mean")
     axis = layers.LogAxis([found], including=[1.0] if is_ratio else [])
     limits = (-0.8, max(len(names), 1) - 0.2)
     guides = [layers.guide({"box": limits, variable: [1.0, 1.0]}, "")] if is_ratio else []
-    plot = layers.figure(
+    plot = layers.power_figure(
         hv.Overlay([*guides, *_boxes(found, axis, variable)]),
         part,
         [
@@ -84,6 +85,9 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
             unlisted.note(part),
             axis.note,
         ],
+        [errors],
+        meaning=notes.BARS_OF_BOXES,
+        by_voter=variable == "ratio",
         xlabel=label(by or ("rank" if variable == "ratio" else f"{len(done[0]):,} profiles")),
         ylabel=label(variable),
         xlim=limits,
@@ -94,25 +98,44 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
     return layers.with_text_ticks(plot, "xticks", list(enumerate(names or [""])))
 
 
-def _read(part: xr.Dataset, variable: str) -> tuple[np.ndarray, np.ndarray]:
-    """The values over (profile, voter) or (profile, 1), and which profiles are computed."""
+def read_sample(part: xr.Dataset, variable: str) -> tuple[np.ndarray, np.ndarray]:
+    """The values and their errors, each over (profile, voter or 1), and which profiles are done."""
     if variable != "ratio":
         summary = slices.read_summary(part, variable)
-        return summary.values, summary.done[:, 0]
-    loaded = slices.read(part, ("ratio", "method"))
-    values = slices.values_over(loaded["ratio"], "profile", "voter")
-    return values, slices.finished(loaded, (len(values), 1))[:, 0]
+        errors = uncertainty.error_of_summary(part, variable, summary.values)
+        return np.stack([summary.values, errors]), summary.done[:, 0]
+    loaded = slices.read(part, ("ratio", "method", *slices.ERRORS))
+    both = loaded["ratio"], slices.errors_of(loaded)
+    sample = np.stack(
+        np.broadcast_arrays(*(slices.values_over(each, "profile", "voter") for each in both))
+    )
+    return sample, slices.finished(loaded, (sample.shape[1], 1))[:, 0]
 
 
-def rank_groups(ratios: np.ndarray, rank: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    rank, counted, start = np.broadcast_to(rank, ratios.shape), np.isfinite(ratios), 0.0
+def rank_groups(sample: np.ndarray, rank: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """The name of each group of ranks, and its part of what `read_sample` gives."""
+    rank, counted, start = np.broadcast_to(rank, sample[0].shape), np.isfinite(sample[0]), 0.0
     for end in GROUP_ENDS:
         inside = counted & (rank > start) & (rank <= end)
         start = end
         if inside.any():
             first, last = rank[inside].min(), rank[inside].max()
             name = f"{first:,}" if first == last else f"{first:,}\N{EN DASH}{last:,}"
-            yield name, ratios[inside]
+            yield name, sample[:, inside]
+
+
+def box_levels(
+    samples: Iterable[np.ndarray], beside: tuple[float, float]
+) -> tuple[np.ndarray, uncertainty.Bars]:
+    """Each sample's box, over (level, box), and the error bars of all those levels."""
+    rows = [sample.reshape(2, 1, -1) for sample in samples]
+    levels = np.ravel([slices.quantiles(values, LEVELS) for values, _ in rows])
+    ends = [uncertainty.ends_of_quantiles(values, errors, LEVELS) for values, errors in rows]
+    x = np.add.outer(np.arange(len(rows)), np.linspace(*beside, len(LEVELS))).ravel()
+    bars = uncertainty.Bars(
+        x, np.reshape(ends, (-1, 2, len(LEVELS))).swapaxes(0, 1).reshape(2, -1), "black"
+    )
+    return levels.reshape(-1, len(LEVELS)).T, bars
 
 
 def _boxes(levels: np.ndarray, axis: layers.LogAxis, variable: str) -> list[hv.Element]:

@@ -21,6 +21,7 @@ from whalepower.errors import InputError
 from whalepower.plot import layers, notes, unlisted
 from whalepower.plot.concentration import require_all_voters
 from whalepower.plot.style import PALETTE
+from whalepower.plot.uncertainty import Bars, ends_of
 from whalepower.plot.widgets import at_quota, with_widgets
 
 Holders = int | str | Sequence[Hashable]
@@ -42,9 +43,13 @@ _DODGE = 0.4  # the dots of one token are spread over this part of the way to th
 
 @dataclass(frozen=True)
 class Lines:
-    """Each line's name and its value in every period, with the words for the axis and the title."""
+    """Each line's name and its value in every period, with the words for the axis and the title.
+
+    `ends` says how far numerical error may move the values, over (end, line, period).
+    """
 
     values: list[tuple[str, np.ndarray]]
+    ends: np.ndarray
     label: str
     notes: list[str]
 
@@ -134,19 +139,24 @@ def of_holders(
     part: xr.Dataset, period: str, *, what: str, holders: int | list[str] = MAX_LINES
 ) -> Lines:
     """The power or the ratio of the holders who are named, or of the largest."""
-    part = slices.read(part, ("share", "ratio", "normalized", "method"))
+    part = slices.read(
+        part, ("share", "ratio", "normalized", "normalized_error", "method", *slices.ERRORS)
+    )
     said = [*_unfinished(part), unlisted.note(part)]
     part = unlisted.left_out(part)
     power = part["normalized"] if "normalized" in part else part["ratio"] * part["share"]
+    shown = part["ratio"], slices.errors_of(part)
+    if what == "power":
+        shown = power, part.get("normalized_error", shown[1] * part["share"])
     shape = part.sizes[period], part.sizes.get("voter", 1)
-    share, found, names = (
+    share, found, error, names = (
         np.broadcast_to(values_over(each, period, "voter"), shape)
-        for each in (part["share"], power if what == "power" else part["ratio"], _names(part))
+        for each in (part["share"], *shown, _names(part))
     )
     everyone, places = places_by_name(names.tolist())
-    shares, values = np.full((2, len(everyone), len(places)), np.nan)
+    shares, values, errors = np.full((3, len(everyone), len(places)), np.nan)
     for at, own in enumerate(places):
-        shares[own, at], values[own, at] = share[at], found[at]
+        shares[own, at], values[own, at], errors[own, at] = share[at], found[at], error[at]
     listed = np.flatnonzero((shares > 0).any(axis=1))
     listed = listed[np.argsort(-np.nansum(shares[listed], axis=1), kind="stable")]
     if isinstance(holders, int):
@@ -160,7 +170,8 @@ def of_holders(
     if silent := int(((share > 0).any(axis=1) & np.isnan(found).all(axis=1)).sum()):
         said.append(f"no result in {silent:,} of {len(places):,} periods")
     lines = [(str(everyone[at]), values[at]) for at in chosen]
-    return Lines(lines, power_label(part) if what == "power" else label("ratio"), said)
+    ends = ends_of(values[chosen], errors[chosen])
+    return Lines(lines, ends, power_label(part) if what == "power" else label("ratio"), said)
 
 
 def power_label(dataset: xr.Dataset) -> str:
@@ -193,15 +204,16 @@ def of_concentration(
     """One measure, for stake and for power. `part` is a result, or its measures already."""
     said = _unfinished(part)
     if measure not in part:
-        part = slices.read(part, ("share", "ratio"))
+        part = slices.read(part, ("share", "ratio", *slices.ERRORS))
         require_all_voters(part, "A measure of concentration")
-        part = concentration(part, [HALF if threshold is None else threshold])
+        part = concentration(_tilted(part), [HALF if threshold is None else threshold])
     if "threshold" in part.coords:
         levels = np.atleast_1d(part["threshold"].values)
         at = abs(levels - HALF).argmin()
         at = at if threshold is None else slices.locate(part, "threshold", threshold)
         part, threshold = part.isel(threshold=at, missing_dims="ignore"), levels[at]
-    values = values_over(part[measure], "of", period).astype(float)
+    tilted = values_over(part[measure], "tilt", "of", period).astype(float)
+    values, part = tilted[0], part.isel(tilt=0, missing_dims="ignore")
     names = np.atleast_1d(part["of"].values) if "of" in part.coords else [""]
     is_partial = np.zeros(values.shape, bool)
     if "unlisted" in part:
@@ -217,7 +229,22 @@ def of_concentration(
         if periods := int(marks.any(axis=0).sum()):
             said.append(f"{words} in {periods:,} of {values.shape[1]:,} periods")
     lines = [(str(name).capitalize(), row) for name, row in zip(names, values, strict=True)]
-    return Lines(lines, MEASURES[measure].format(100 * (threshold or HALF)), said)
+    ends = np.stack([np.fmin.reduce(tilted), np.fmax.reduce(tilted)])
+    return Lines(lines, ends, MEASURES[measure].format(100 * (threshold or HALF)), said)
+
+
+def _tilted(part: xr.Dataset) -> xr.Dataset:
+    """Along `tilt`, the result itself, and with its errors for and against the most powerful."""
+    error = slices.errors_of(part)
+    if not (error > 0).any():
+        return part
+    # No share of power is off by more than 1, which also bounds an error that is not known.
+    error = xr.ufuncs.fmin(error, 1 / part["share"].where(part["share"] > 0))
+    power = part["ratio"] * part["share"]
+    # More power for a voter who is above this mean makes power more concentrated.
+    shift = error.where(power >= (power**2).sum("voter"), -error)
+    ratio = part["ratio"] + xr.DataArray([0, 1, -1], dims="tilt") * shift
+    return part.assign(ratio=ratio.clip(0).astype(part["ratio"].dtype))
 
 
 def _unfinished(part: xr.Dataset) -> list[str]:
@@ -235,6 +262,7 @@ def _draw(part: xr.Dataset, *, find: Any, period: str, is_ratio: bool) -> hv.Ove
     axis = layers.LogAxis([everything], including=[1.0])
     top = _HEADROOM * (np.nanmax(everything, initial=0) or 1)
     elements = [layers.guide({"period": xlim, "value": [1.0, 1.0]})] if is_ratio else []
+    errors = []
     for at, ((name, values), colour) in enumerate(zip(lines.values, PALETTE, strict=False)):
         columns = {
             "period": x[order] + dodge(at, len(lines.values)) if times is None else x[order],
@@ -244,15 +272,19 @@ def _draw(part: xr.Dataset, *, find: Any, period: str, is_ratio: bool) -> hv.Ove
             "holder": name,
         }
         name = layers.short(name)
+        errors.append(Bars(columns["period"], lines.ends[:, at, order], colour))
         if times is not None:
             # Stake is dashed, so that power shows where the two coincide.
             elements.append(layers.line(columns, name, colour, dashed=name == "Stake"))
         # A period between two gaps has no line, so each has a dot too.
         elements.append(layers.dots(columns, name, colour, size=9 if times is None else 5))
-    plot = layers.figure(
+    part = part.drop_vars([period, "threshold", "name", "voter", "is_unlisted"], errors="ignore")
+    finish: Any = partial(layers.power_figure, part=part, errors=errors)
+    if not ("ratio" in part or "approval" in part.coords or "of" in part.dims):
+        finish = layers.figure  # Measures of stake alone rest on no model, and have no error.
+    plot = finish(
         hv.Overlay(elements or [layers.guide({"period": xlim, "value": [np.nan] * 2}, "")]),
-        part.drop_vars([period, "threshold", "name", "voter", "is_unlisted"], errors="ignore"),
-        [*lines.notes, axis.note * is_ratio],
+        said=[notes.on_setting(part), *lines.notes, axis.note * is_ratio],
         xlabel=layers.as_plain(period),
         ylabel=lines.label,
         xlim=xlim,

@@ -11,7 +11,7 @@ from whalepower.analysis import slices
 from whalepower.analysis.labels import label
 from whalepower.analysis.slices import WITHIN_SETTING, Results, Summary
 from whalepower.errors import InputError
-from whalepower.plot import layers, notes, unlisted
+from whalepower.plot import layers, notes, uncertainty, unlisted
 from whalepower.plot.style import PALETTE
 from whalepower.plot.widgets import series, with_widgets
 
@@ -46,14 +46,14 @@ def balance(dataset: Results, *, variable: str = "ratio_variance", by: str | Non
 
 
 def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
-    parts = series(unlisted.left_out(part), by)
-    summaries = {name: slices.read_summary(one, variable) for name, one in parts}
+    parts = dict(series(unlisted.left_out(part), by))
+    summaries = {name: slices.read_summary(one, variable) for name, one in parts.items()}
     levels = [slices.quantiles(summary.values.T, LEVELS) for summary in summaries.values()]
     alone, profiles = len(summaries) == 1, part.sizes.get("profile", 1)
     shown = np.concatenate([found if alone else found[1:-1] for found in levels])
     shown, off_scale = _without_outliers(shown, slices.values_over(part["quota"], "quota"))
     axis = layers.LogAxis([shown], including=[1.0] if variable == "ratio_mean" else [])
-    bands, lines = [], []
+    bands, lines, errors, of_bands = [], [], [], []
     for (name, summary), found, colour in zip(summaries.items(), levels, PALETTE, strict=False):
         order = np.argsort(summary.quotas)
         drawn = order[np.isfinite(found[2, order])]
@@ -75,7 +75,10 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
         # A line through one or two quotas would hide how little it rests on.
         draw = layers.line if len(order) > 2 else layers.dots
         lines.append(draw(columns, name or ("Median" if profiles > 1 else ""), colour))
-    return layers.figure(
+        ends = ends_by_quota(parts[name], variable, summary)[..., drawn]
+        errors.append(uncertainty.Bars(quotas, ends[:, 2], colour))
+        of_bands.append(note_on_bands(ends if alone else ends[:, 1:-1], axis.limits))
+    return layers.power_figure(
         hv.Overlay([*bands, *lines]),
         part,
         [
@@ -83,13 +86,29 @@ def _draw(part: xr.Dataset, *, variable: str, by: str | None) -> hv.Overlay:
             unlisted.note(part),
             off_scale,
             axis.note,
+            *of_bands,
         ],
+        errors,
+        by_voter=False,
         xlabel=label("quota"),
         ylabel=label(variable),
         xlim=quota_span(part["quota"].values),
         ylim=axis.limits,
         logy=True,
     )
+
+
+def ends_by_quota(part: xr.Dataset, variable: str, summary: Summary) -> np.ndarray:
+    """How far numerical error may move each of the `LEVELS`, over (end, level, quota)."""
+    errors = uncertainty.error_of_summary(part, variable, summary.values)
+    return uncertainty.ends_of_quantiles(summary.values.T, errors.T, LEVELS)
+
+
+def note_on_bands(ends: np.ndarray, limits: layers.Limits) -> str:
+    """Only the median has bars, and a few rough profiles can move a band but leave the median."""
+    is_seen = uncertainty.is_visible(ends, limits, log=True)
+    is_unmarked = (is_seen.any(axis=0) & ~is_seen[len(is_seen) // 2]).any()
+    return "numerical error may move a band where the median has no bar" * bool(is_unmarked)
 
 
 def _without_outliers(levels: np.ndarray, quotas: np.ndarray) -> tuple[np.ndarray, str]:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from whalepower.analysis.labels import label
 from whalepower.analysis.slices import Profile, Results, as_jobs, read_profile, require_voters
-from whalepower.plot import layers, notes, unlisted
+from whalepower.plot import layers, notes, uncertainty, unlisted
 from whalepower.plot.style import DIVERGING
 from whalepower.plot.widgets import with_widgets
 
@@ -43,8 +43,8 @@ def heatmap(dataset: Results) -> Any:
 def _draw(part: xr.Dataset) -> hv.QuadMesh:
     profile = read_profile(unlisted.left_out(part))
     quotas, order = np.unique(profile.quotas, return_index=True)
-    ranks, ratios = rank_rows(profile)
-    ratios = ratios[:, order]
+    ranks, ratios, errors = rank_rows(profile)
+    ratios, errors = ratios[:, order], errors[:, order]
     limit = _colour_limit(ratios)
     columns = quota_edges(quotas)
     mesh = hv.QuadMesh(
@@ -69,11 +69,15 @@ def _draw(part: xr.Dataset) -> hv.QuadMesh:
         rows = zip(profile.rank.tolist(), profile.names, strict=True)
         names = [(rank, f"{layers.short(name)} ({rank})") for rank, name in rows]
         mesh = layers.with_text_ticks(mesh, "yticks", names)
-    grey = "grey: nobody swings, or no stake" if np.isnan(ratios).any() else ""
-    return layers.figure(
+    grey = "grey: no swing was found, or no stake" if np.isnan(ratios).any() else ""
+    # The dots are no element of their own, so that the plot stays one mesh and takes its options.
+    return layers.power_figure(
         mesh,
         part,
         [notes.on_profile(profile) or grey, unlisted.note(part)],
+        [],
+        meaning=notes.DOTS,
+        stipple=unsure_cells(columns, ranks, uncertainty.ends_of(ratios, errors), limit),
         xlabel=label("quota"),
         ylabel=label("rank"),
         xlim=(columns[0], columns[-1]),
@@ -85,19 +89,26 @@ def _draw(part: xr.Dataset) -> hv.QuadMesh:
     )
 
 
-def rank_rows(profile: Profile) -> tuple[np.ndarray, np.ndarray]:
-    """The edges of the rows in rank, and each row's ratio over (row, quota)."""
+def rank_rows(profile: Profile) -> tuple[np.ndarray, ...]:
+    """The edges of the rows in rank, and each row's ratio and its error over (row, quota)."""
     voters = len(profile.rank)
     if voters == 0:
-        return np.array([0.5, 1.5]), np.full((1, len(profile.quotas)), np.nan)
+        return np.array([0.5, 1.5]), *np.full((2, 1, len(profile.quotas)), np.nan)
     starts = np.arange(voters)
     if voters > MAX_ROWS:
         starts = np.unique(np.geomspace(1, voters + 1, MAX_ROWS, endpoint=False).astype(int)) - 1
-    share = profile.share
-    power = np.add.reduceat(np.where(share > 0, profile.ratio * share, 0), starts, axis=1)
+    share, both = profile.share, np.stack([profile.ratio, profile.error])
+    power = np.add.reduceat(np.where(share > 0, both, 0) * share, starts, axis=-1)
     with np.errstate(invalid="ignore"):
-        ratios = power / np.add.reduceat(share, starts)
-    return np.append(profile.rank[starts], profile.rank[-1] + 1) - 0.5, ratios.T
+        ratios, errors = power / np.add.reduceat(share, starts)
+    return np.append(profile.rank[starts], profile.rank[-1] + 1) - 0.5, ratios.T, errors.T
+
+
+def unsure_cells(x: np.ndarray, y: np.ndarray, ends: np.ndarray, limit: float) -> np.ndarray:
+    """The middles of the cells whose colour the error may change. `x` and `y` are their edges."""
+    part = uncertainty.VISIBLE_PART_OF_COLOURS
+    row, column = uncertainty.is_visible(ends, (1 / limit, limit), log=True, part=part).nonzero()
+    return np.stack([x[column] + x[column + 1], y[row] + y[row + 1]]) / 2
 
 
 def quota_edges(quotas: np.ndarray) -> np.ndarray:

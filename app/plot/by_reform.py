@@ -2,7 +2,6 @@
 
 import holoviews as hv
 import polars as pl
-import xarray as xr
 
 from whalepower.errors import InputError
 from whalepower.plot import layers
@@ -30,7 +29,6 @@ def replays(table: pl.DataFrame) -> hv.Overlay:
         plot *= layers.line(columns, label, colour) * layers.dots(columns, label, colour, size=9)
     return layers.figure(
         plot,
-        xr.Dataset(),
         ["The ballots are held fixed"],
         xlabel=name.capitalize(),
         ylabel="Proposals",

@@ -11,6 +11,7 @@ from whalepower.analysis.labels import label
 from whalepower.analysis.slices import Results, read_profile, require_voters
 from whalepower.plot import layers, notes, unlisted
 from whalepower.plot.style import PALETTE
+from whalepower.plot.uncertainty import Bars, ends_of
 from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
 
 # Above this many voters, only one dot is drawn in each cell of a grid.
@@ -46,6 +47,7 @@ def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
     x = layers.LogAxis(one.share[one.share > 0] for one in profiles.values())
     y = layers.LogAxis((one.ratio for one in profiles.values()), including=[1.0])
     elements = [layers.guide({"share": x.limits, "ratio": [1.0, 1.0]})]
+    errors = []
     for (name, one), colour in zip(profiles.items(), PALETTE, strict=False):
         kept = np.flatnonzero(np.isfinite(one.ratio[0]) & (one.share > 0))
         ratios = y.place_zeros(one.ratio[0].astype(np.float64))
@@ -60,7 +62,8 @@ def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
         if one.names is not None:
             columns["holder"] = one.names[kept]
         elements.append(layers.dots(columns, name or "Voters", colour, size=4 if crowded else 7))
-    return layers.figure(
+        errors.append(Bars(one.share[kept], ends_of(one.ratio, one.error)[:, 0, kept], colour))
+    return layers.power_figure(
         hv.Overlay(elements),
         part,
         [
@@ -68,6 +71,7 @@ def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
             unlisted.note(part),
             y.note,
         ],
+        errors,
         xlabel=label("share"),
         ylabel=label("ratio"),
         xlim=x.limits,

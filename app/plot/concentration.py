@@ -8,19 +8,22 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis.concentration import gini
-from whalepower.analysis.slices import Results, read, read_profile, require_voters
+from whalepower.analysis.slices import ERRORS, Results, read, read_profile, require_voters
 from whalepower.errors import InputError
 from whalepower.plot import layers, notes, unlisted
 from whalepower.plot.style import PALETTE
+from whalepower.plot.uncertainty import Bars, ends_of
 from whalepower.plot.widgets import Quotas, at_quota, series, with_widgets
 
 # A curve is thinned to the points where it crosses a grid of this many steps along each axis.
 STEPS = 400
 _ROUNDING = 1e-9  # by which all shares together may miss 1
+_GINI_DECIMALS = 3
 
 
 class Curve(NamedTuple):
     points: dict[str, np.ndarray]
+    ends: np.ndarray
     gini: str
 
 
@@ -71,10 +74,11 @@ def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
         f"Gini of {what} " + ", ".join(curve.gini for curve, _ in group.values())
         for what, group in (("stake", stakes), ("power", powers))
     )
-    return layers.figure(
+    return layers.power_figure(
         hv.Overlay(curves),
         part,
         [*(missing if any(missing) else ginis), note_on_start(part)],
+        [Bars(curve.points["voters"], curve.ends, colour) for curve, colour in powers.values()],
         xlabel=f"Share of {'listed ' * (not is_whole)}voters, smallest first",
         ylabel="Share of stake or power that they hold",
         xlim=(-0.01, 1.01),
@@ -84,12 +88,14 @@ def _draw(part: xr.Dataset, *, by: str | None) -> hv.Overlay:
 
 def lorenz_curves(part: xr.Dataset, name: str = "") -> tuple[dict[str, Curve], str]:
     """The curves of one profile's power and stake, and why they are empty if they are."""
-    part = read(part, ("ratio", "share", "method"))
+    part = read(part, ("ratio", "share", "method", *ERRORS))
     require_all_voters(part, "A Lorenz curve")
     is_partial, voters = unlisted.is_partial(part), read_profile(unlisted.left_out(part))
     holds = voters.share > 0
-    shares = {"power": (voters.ratio[0] * voters.share)[holds], "stake": voters.share[holds]}
-    curves = {what: _curve(each, is_partial=is_partial) for what, each in shares.items()}
+    stake = voters.share[holds]
+    power, error = voters.ratio[0, holds] * stake, voters.error[0, holds] * stake
+    shares = {"power": (power, error), "stake": (stake, 0 * stake)}
+    curves = {what: _curve(*each, is_partial=is_partial) for what, each in shares.items()}
     return curves, notes.on_profile(voters, name)
 
 
@@ -109,14 +115,23 @@ def note_on_start(part: xr.Dataset) -> str:
     return words and f"{words}, so each curve starts at what the unlisted have"
 
 
-def _curve(shares: np.ndarray, *, is_partial: bool) -> Curve:
+def _curve(shares: np.ndarray, errors: np.ndarray, *, is_partial: bool) -> Curve:
     if len(shares) == 0 or np.isnan(shares).any():
-        return Curve({"voters": np.empty(0), "held": np.empty(0)}, "unknown")
-    held = np.append(0, np.cumsum(np.sort(shares)))
+        return Curve({"voters": np.empty(0), "held": np.empty(0)}, np.empty((2, 0)), "unknown")
+    order = np.argsort(shares)
+    held, error = (np.append(0, np.cumsum(each[order])) for each in (shares, np.fmin(errors, 1)))
+    # All power adds up to 1, so what the smallest hold is as sure as what the others hold.
+    error = error[-1] - error if is_partial else np.minimum(error, error[-1] - error)
     held = held + 1 - held[-1] if is_partial else held / held[-1]
     voters = np.linspace(0, 1, len(held))
     # Keeping both ends of each such segment preserves the sharp corners at the largest holders.
     moves = np.flatnonzero(np.diff(np.floor(voters * STEPS) + np.floor(held * STEPS)))
     kept = np.unique(np.concatenate([[0], moves, moves + 1]))
     points = {"voters": voters[kept], "held": held[kept]}
-    return Curve(points, "unknown" if is_partial else f"{gini(shares):.3f}")
+    text = f"{gini(shares):.{_GINI_DECIMALS}f}"
+    # The Gini coefficient is twice an area, of which the curve is one side.
+    if gini_error := round(2 * error.mean(), _GINI_DECIMALS):
+        text += f" \N{PLUS-MINUS SIGN} {gini_error:g}"
+    return Curve(
+        points, ends_of(held, error)[:, kept].clip(max=1), "unknown" if is_partial else text
+    )

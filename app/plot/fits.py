@@ -3,12 +3,12 @@
 import holoviews as hv
 import numpy as np
 import polars as pl
-import xarray as xr
 
 from whalepower.analysis.approval_fit import ApprovalFit
 from whalepower.analysis.gamma_fit import GammaFit, qq_limits
 from whalepower.analysis.habits.blocs import BlocPower
 from whalepower.analysis.labels import label
+from whalepower.core.model import name_model
 from whalepower.errors import InputError
 from whalepower.plot import layers
 from whalepower.plot.style import BLUE, GREY, ORANGE, PALETTE
@@ -28,8 +28,8 @@ def yes_shares(fit: ApprovalFit) -> hv.Overlay:
         layers.line(columns("independent"), "Independent votes", ORANGE, dashed=True)
         * layers.line(columns("fitted"), "Fitted model", BLUE)
         * layers.dots(columns("observed"), "Real proposals", GREY),
-        xr.Dataset(coords={"approval": fit.approval, "correlation": fit.correlation}),
         [f"fitted to {fit.proposals:,} proposals"],
+        model=name_model({"approval": fit.approval, "correlation": fit.correlation}),
         xlabel=label("yes_share"),
         ylabel=label("reaching"),
         xlim=(0.0, 1.05 * shares.yes_share.max().item()),
@@ -44,7 +44,6 @@ def stake_quantiles(fit: GammaFit, unit: str | None) -> hv.Overlay:
     return layers.figure(
         layers.guide({"fitted": limits, "observed": limits}, "Perfect fit")
         * layers.dots({"fitted": fitted, "observed": observed}, "Voters", BLUE),
-        xr.Dataset(),
         [f"Stakes against a Gamma with alpha = {fit.alpha:.4g}"],
         xlabel=f"Fitted Gamma quantile{suffix}",
         ylabel=f"Observed stake{suffix}",
@@ -87,7 +86,6 @@ def voter_map(found: BlocPower) -> hv.Overlay:
     xlim, ylim = zip(points.min(axis=0) - margin, points.max(axis=0) + margin, strict=True)
     return layers.figure(
         hv.Overlay(dots),
-        xr.Dataset(),
         [f"{placed.height:,} voters, by how alike they vote beyond a proposal's appeal"],
         xlabel="Main difference in voting",
         ylabel="Second difference",

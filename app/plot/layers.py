@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -10,14 +11,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from whalepower.analysis.labels import describe, label
-from whalepower.analysis.slices import setting_of
-from whalepower.plot.style import GREY
+from whalepower.analysis.labels import label
+from whalepower.plot import notes
+from whalepower.plot.style import GREY, STIPPLE
 from whalepower.plot.ticks import refresh_colour_bar, set_log_ticks
+from whalepower.plot.uncertainty import Bars, visible_line
 
 Columns = Mapping[str, Any]
 Limits = tuple[float, float]
 MAX_NAME_LENGTH = 24  # so that a name fits beside an axis or in a legend
+ERROR_GROUP = "Error"  # the HoloViews group of the error bars
 _TITLE_WIDTH = 90  # in letters
 _MARGIN = 0.04  # a log axis extends past its values by this part of their span
 _MIN_MARGIN = 1.02  # the least factor by which it does so
@@ -72,27 +75,78 @@ def band(columns: Columns, name: str, colour: str, *, alpha: float) -> hv.Area:
     )
 
 
-def figure(
-    plot: Any, part: xr.Dataset, notes: Iterable[str], *, xlim: Limits, ylim: Limits, **axes: Any
+def power_figure(
+    plot: Any,
+    part: xr.Dataset,
+    said: Iterable[str],
+    errors: Iterable[Bars],
+    *,
+    meaning: str = notes.BARS,
+    by_voter: bool = True,
+    **axes: Any,
 ) -> Any:
-    """Finish a plot: its size, its axes, and a title that names the setting.
+    """A `figure` of computed power. It names the model, and draws the errors that can be seen."""
+    dimensions = plot.traverse(lambda element: element.dimensions()[:2], [hv.Element])[0]
+    bars = error_bars(errors, dimensions, axes["ylim"], log=axes.get("logy", False))
+    is_marked = bool(bars or np.size(axes.get("stipple", ())))
+    on_error = notes.on_error(part, meaning * is_marked, by_voter=by_voter)
+    return figure(
+        hv.Overlay([*plot, *bars]) if bars else plot,
+        [notes.on_setting(part), *said, *on_error],
+        model=notes.on_model(part),
+        **axes,
+    )
+
+
+def error_bars(
+    errors: Iterable[Bars], dimensions: Any, limits: Limits, *, log: bool, name: str = ""
+) -> list[hv.Curve]:
+    """A curve for each series with errors that can be seen. Short bars lie over long ones."""
+    curves = []
+    for bars in sorted(errors, key=lambda bars: -np.nansum(np.diff(bars.ends, axis=0))):
+        x, y = visible_line(bars, limits, log=log)
+        if x.size:
+            curve = hv.Curve((x, y), *dimensions, group=ERROR_GROUP, label=name)
+            curve = styled(
+                curve,
+                bokeh={"line_width": bars.width},
+                matplotlib={"linewidth": 0.7 * bars.width},
+                color=bars.colour,
+                alpha=0.6,
+            )
+            curves.append(curve)
+    return curves
+
+
+def figure(
+    plot: Any,
+    said: Iterable[str],
+    *,
+    xlim: Limits,
+    ylim: Limits,
+    model: str = "",
+    stipple: np.ndarray | None = None,
+    **axes: Any,
+) -> Any:
+    """Finish a plot: its size, its axes and its title. `stipple` has the x and y of small dots.
 
     The options are set on each element too, because `*` makes a new overlay without the options of
     the old. The limits are set as ranges of the dimensions, so that they widen when the user lays
     another plot over this one.
     """
-    lines = (as_plain(describe(setting_of(part))), *_in_lines(notes))
+    lines = model, *map(as_plain, _in_lines(said))
     # HoloViews formats titles, and a user's labels may hold braces.
     title = "\n".join(filter(None, lines)).replace("{", "{{").replace("}", "}}")
     axes = {"title": title, "show_grid": True} | axes
-    bokeh = {"width": 800, "height": 420, "active_tools": ["pan"], "hooks": [_adjust_bokeh_figure]}
+    bokeh: dict[str, Any] = {"width": 800, "height": 420, "active_tools": ["pan"]}
+    bokeh["hooks"] = [partial(_adjust_bokeh_figure, stipple=stipple)]
     # A number for `aspect` would squash the plots that have one log axis.
     matplotlib: dict[str, Any] = {
         "aspect": "auto",
         "fig_inches": (8, 4.8),
         "fontsize": {"title": 10},
     }
-    matplotlib["hooks"] = [_adjust_matplotlib_figure]
+    matplotlib["hooks"] = [partial(_adjust_matplotlib_figure, stipple=stipple)]
 
     def finish(element: hv.Element) -> hv.Element:
         x, y = element.dimensions(label="name")[:2]
@@ -106,10 +160,10 @@ def figure(
     return styled(plot, bokeh=bokeh, matplotlib=matplotlib, xlim=xlim, ylim=ylim, **axes)
 
 
-def _in_lines(notes: Iterable[str]) -> list[str]:
+def _in_lines(said: Iterable[str]) -> list[str]:
     """A line of the title takes as many notes as fit."""
     lines: list[str] = []
-    for note in dict.fromkeys(filter(None, notes)):
+    for note in dict.fromkeys(filter(None, said)):
         if lines and len(lines[-1] + note) < _TITLE_WIDTH:
             note = f"{lines.pop()}; {note}"
         lines.append(note)
@@ -134,18 +188,27 @@ def with_text_ticks(plot: Any, option: str, ticks: list[tuple[int, str]]) -> Any
     return styled(plot, bokeh={option: parted}, matplotlib={option: escaped})
 
 
-def _adjust_matplotlib_figure(plot: Any, _: Any) -> None:
+def _adjust_matplotlib_figure(plot: Any, _: Any, stipple: np.ndarray | None) -> None:
     from matplotlib import dates
 
     axis = plot.handles["axis"]
+    if stipple is not None:
+        if "stipple" not in plot.handles:
+            style = {"markersize": 2.6, "markeredgewidth": 0.3, "markeredgecolor": "white"}
+            (plot.handles["stipple"],) = axis.plot([], [], "ko", gid="stipple", **style)
+        plot.handles["stipple"].set_data(*stipple)
     for text in (axis.title, axis.xaxis.label, *getattr(axis.get_legend(), "texts", ())):
         text.set_parse_math(False)
     if isinstance(locator := axis.xaxis.get_major_locator(), dates.DateLocator):
         axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
 
 
-def _adjust_bokeh_figure(plot: Any, _: Any) -> None:
+def _adjust_bokeh_figure(plot: Any, _: Any, stipple: np.ndarray | None) -> None:
     plot.state.title.update(text_font_style="normal", text_font_size="14px")
+    if stipple is not None:
+        if "stipple" not in plot.handles:
+            plot.handles["stipple"] = plot.state.scatter([], [], **STIPPLE)
+        plot.handles["stipple"].data_source.data = dict(zip("xy", stipple, strict=True))
     set_log_ticks(plot.state)
     if isinstance(ticks := getattr(plot, "cticks", None), list):
         refresh_colour_bar(plot.state, ticks)

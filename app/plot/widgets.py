@@ -1,15 +1,19 @@
 """Choose the part of a dataset that one frame shows, and turn the rest into widgets."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from whalepower.analysis.labels import show
-from whalepower.analysis.slices import Results, as_jobs, locate
+from whalepower.analysis.labels import show_as
+from whalepower.analysis.slices import LABEL_ORDER, Results, as_jobs, locate, read
+from whalepower.core.model import index_name
+from whalepower.core.parameters import ALWAYS_LABELLED, OF_MODEL
 from whalepower.errors import InputError
+from whalepower.plot import notes
 from whalepower.plot.style import PALETTE
 
 Quotas = float | Sequence[float] | None
@@ -42,16 +46,18 @@ def with_widgets(
     free = [str(name) for name in dataset.dims if name not in shown]
     if by is not None:
         _check_by(dataset, by, free, max_series)
-    free = [name for name in free if name != by]
+    dataset, free = _if_joined(dataset, free), [name for name in free if name != by]
     dataset = dataset.squeeze([name for name in free if dataset.sizes[name] == 1])
     values = {name: dataset[name].values.tolist() for name in free if name in dataset.dims}
-    if not values:
-        return draw(dataset)
 
     def frame(*key: Any) -> Any:
         chosen = zip(values, key, strict=True)
-        return draw(dataset.isel({name: locate(dataset, name, at) for name, at in chosen}))
+        part = dataset.isel({name: locate(dataset, name, at) for name, at in chosen})
+        # Both the marks and the notes need the errors, which a store should give only once.
+        return draw(part.assign(read(part, ["error"])))
 
+    if not values:
+        return frame()
     dataset = dataset.assign_coords({name: dataset[name] for name in values})
     widgets = [
         _widget(name, labels, first_choice(dataset, name)) for name, labels in values.items()
@@ -59,13 +65,33 @@ def with_widgets(
     return hv.DynamicMap(frame, kdims=widgets)
 
 
+def _if_joined(dataset: xr.Dataset, dims: list[str]) -> xr.Dataset:
+    """`xr.concat` gives all of its results a label that only some had, such as a correlation."""
+    joined = set(dims) - {*LABEL_ORDER, "body", dataset.attrs.get("by")}
+    optional = OF_MODEL.keys() - set(ALWAYS_LABELLED)
+    is_shared = any(dataset[name].ndim == 0 for name in optional & set(dataset.coords))
+    if joined and (is_shared or "model" in dataset.attrs):
+        return dataset.assign_attrs(
+            model=f"Joined results, of which one has this model. {notes.on_model(dataset)}"
+        )
+    return dataset
+
+
 def series(part: xr.Dataset, by: str | None) -> Iterator[tuple[str, xr.Dataset]]:
     """The label and the data of each value of ``by``."""
     if by is None or by not in part.dims:
         yield "", part
         return
-    for position, value in enumerate(part[by].values.tolist()):
-        yield f"{by} = {show(value)}", part.isel({by: position})
+    for position in range(part.sizes[by]):
+        one = part.isel({by: position})
+        yield f"{by} = {value_of(by, one, part)}", one
+
+
+def value_of(by: str, one: xr.Dataset, part: xr.Dataset) -> str:
+    """The value of ``by`` in one series, with the name of an index that the title cannot give."""
+    text, model = show_as(by, one[by].item()), notes.model_values(one)
+    index = model and notes.on_model(one) != notes.on_model(part) and index_name(model)
+    return f"{text} ({index})" if index else text
 
 
 def first_choice(dataset: xr.Dataset, name: str) -> Any:
@@ -81,6 +107,7 @@ def _widget(name: str, values: list[Any], start: Any) -> hv.Dimension:
     is_long = len(values) > MAX_MENU_LENGTH and isinstance(first, int)
     if is_long and values == list(range(first, first + len(values))):
         return hv.Dimension(name, range=(first, values[-1]), step=1, type=int, default=start)
+    show = partial(show_as, name)
     return hv.Dimension(name, values=sorted(set(values)), default=start, value_format=show)
 
 

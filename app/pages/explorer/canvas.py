@@ -4,6 +4,7 @@ A point that lies off an axis is drawn on the edge as a triangle, and is counted
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,9 @@ from bokeh.plotting import figure
 from whalepower.analysis.labels import label
 from whalepower.pages.explorer import markup
 from whalepower.pages.explorer.axes import Axis, as_text
-from whalepower.pages.explorer.views import Columns, Layer
+from whalepower.pages.explorer.views import MARKS_OF_ERROR, Columns, Layer
 from whalepower.plot.by_share import distinct_dots
-from whalepower.plot.style import BLUE, GREY, ORANGE
+from whalepower.plot.style import BLUE, GREY, ORANGE, STIPPLE
 from whalepower.plot.ticks import set_log_ticks
 
 PLACES = {"x": ("x", "left", "right"), "y": ("y", "low", "high")}
@@ -69,6 +70,7 @@ class Canvas:
         plot = self.figure
         plot.xaxis.axis_label, plot.yaxis.axis_label = x.label, y.label
         plot.axis.axis_label_text_font_style = "normal"
+        plot.title.update(text_font_style="normal", text_font_size="12px")
         set_log_ticks(plot)
         if x.ticks is not None:
             plot.xaxis.update(ticker=list(x.ticks), major_label_overrides=x.ticks)
@@ -88,12 +90,22 @@ class Canvas:
             bar.update(ticker=FixedTicker(ticks=list(steps)), major_label_overrides=steps)
             plot.add_layout(bar, "below")
 
-    def draw(self, settings: Mapping[str, list[Layer]], x: Axis, y: Axis, *, named: bool) -> None:
+    def draw(
+        self,
+        settings: Mapping[str, list[Layer]],
+        titles: Mapping[str, list[str]],
+        x: Axis,
+        y: Axis,
+        *,
+        named: bool,
+    ) -> None:
         """Replace all layers by those of settings A and B. If `named`, the plot names those."""
         plot, is_map = self.figure, y.quantity == "rank"
         plot.x_range.start, plot.x_range.end = x.limits
         plot.y_range.start, plot.y_range.end = sorted(y.limits, reverse=is_map)
-        plot.title.text = "".join(f"Setting {name}" for name in settings if named and is_map)
+        said = [f"Setting {name}. " * named + titles[name][0] for name in settings]
+        said += dict.fromkeys(each for name in settings for each in titles[name][1:])
+        plot.title.text = "\n".join(line for each in said for line in wrap(each, _LEGEND_LETTERS))
         self.legend.items, self.hover.renderers, plot.renderers = [], [], []
         for setting, layers in settings.items():
             for layer in layers:
@@ -132,7 +144,9 @@ class Canvas:
             return plot.quad("left", "right", "high", "low", source=source, color=fill)
         if kind == "band":
             return plot.varea("x", "low", "high", alpha=0.15, **style)
-        if kind == "whiskers":
+        if kind == "stipple":
+            return plot.scatter(source=source, **STIPPLE)
+        if kind in ("whiskers", "errors"):
             return plot.segment("x", "low", "x", "high", **style)
         if kind == "boxes":
             return plot.vbar("x", _BOX_WIDTH, "high", "low", fill_alpha=0.25, **style)
@@ -165,8 +179,9 @@ def _columns(layer: Layer, x: Axis, y: Axis) -> Columns:
         across, up = (np.sign(places[name] - columns[name]) for name in "xy")
         columns["marker"] = np.where(np.hypot(across, up) > 0, "triangle", "circle")
         columns["angle"] = np.arctan2(-across, up)
-    if layer.kind == "dots" and x.log:
-        kept = kept[distinct_dots(columns["x"][kept], columns["y"][kept], x.limits, y.limits)]
+    if layer.kind in ("dots", "errors") and x.log:
+        heights = columns["y" if layer.kind == "dots" else "high"]
+        kept = kept[distinct_dots(columns["x"][kept], heights[kept], x.limits, y.limits)]
     columns = {name: values[kept] for name, values in (columns | layer.tips).items()}
     for name in layer.tips:
         if columns[name].dtype == object:
@@ -179,7 +194,7 @@ def off_the_axes(layers: list[Layer], x: Axis, y: Axis) -> Iterator[str]:
     """Notes on what does not fit."""
     points = zeros = 0
     is_cut = False
-    for layer in layers:
+    for layer in (each for each in layers if each.kind not in MARKS_OF_ERROR):
         places, columns = layer.places, {"x": x, "y": y, "low": y, "high": y}
         exists = np.isfinite(list(places.values())).all(axis=0)
         off = np.zeros_like(exists)

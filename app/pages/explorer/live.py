@@ -11,7 +11,7 @@ import xarray as xr
 from whalepower.analysis.over_periods import stacked
 from whalepower.analysis.power import result_of
 from whalepower.analysis.result import NOTABLE_GAP, find_result
-from whalepower.core.model import NAMED_MODELS, Model
+from whalepower.core.model import NAMED_MODELS, Model, name_model
 from whalepower.core.parameters import OF_MODEL, OF_RULE, PARAMETERS, Parameter
 from whalepower.core.periods import Label, Periods
 from whalepower.core.rule import Rule
@@ -262,7 +262,9 @@ def _solve(live: Live, setting: Setting) -> xr.Dataset:
         raise InputError("this body has no holder with stake. Choose another")
     largest_first = np.argsort(-game["share"].values * is_shown, kind="stable")[: is_shown.sum()]
     chance = game["log10_power"].isel(voter=largest_first[0], drop=True)
-    kept = game[["normalized", "ratio", "ratio_error", "share", "error", "method"]]
+    kept = game[
+        ["normalized", "normalized_error", "ratio", "ratio_error", "share", "error", "method"]
+    ]
     kept = kept.isel(voter=largest_first).assign(log10_chance=("quota", chance.values))
     return kept.assign(gap=("quota", np.atleast_1d(gaps.fillna(0).max("voter")))).compute()
 
@@ -271,20 +273,15 @@ def _caption(name: str, setting: Setting, rule: Rule, model: Model) -> str:
     said = [name, setting.get("body"), rule.tree.name and Path(rule.tree.name).stem]
     said += [f"{key} {setting[key]}" for key in ("quota", "exponent") if setting.get(key)]
     said.append(f"cap {setting['cap']}" if "cap" in rule.reformed else "no cap")
-    for key, parameter in PARAMETERS.items():
-        is_said = key in ("exponent", "cap", *_OF_OWN_MODEL)
+    for key, parameter in OF_RULE.items():
+        is_said = key in ("exponent", "cap")
         if (
             not is_said
             and setting.get(key, "").strip()
             and parameter.read(setting[key]) != (parameter.default or 0)
         ):
             said.append(f"{key} {setting[key]}")
-    words = MODELS[setting["model"]]
-    if setting["model"] == "own":
-        words += f": {setting['approval']} and {setting['correlation']}"
-    elif setting["model"] == "fitted":
-        words += f": approval {model.approval:.4g}, correlation {model.correlation:.4g}"
-    return f"{', '.join(filter(None, said))}. {words}"
+    return f"{', '.join(filter(None, said))}. {name_model(model.arguments)}"
 
 
 def _warnings(game: xr.Dataset, *, is_refined: bool) -> Iterator[str]:

@@ -173,7 +173,7 @@ class Explorer:
         if is_new := kind != self._canvas_kind:
             self._canvas_kind, self.canvases = kind, [Canvas(x, y, self._zoom) for _ in panels]
         for canvas, layers in zip(self.canvases, panels, strict=True):
-            canvas.draw(layers, x, y, named=self.choices.overlay.value)
+            canvas.draw(layers, scene.titles, x, y, named=self.choices.overlay.value)
         if is_new:
             figures = (canvas.figure for canvas in self.canvases)
             self.plots[:] = [pn.pane.Bokeh(each, sizing_mode="stretch_width") for each in figures]

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from whalepower import sweeps
-from whalepower.analysis.labels import describe, show
-from whalepower.analysis.slices import WITHIN_SETTING, by_body, locate, read, setting_of
+from whalepower.analysis.labels import show, show_as
+from whalepower.analysis.slices import WITHIN_SETTING, by_body, locate, read
 from whalepower.errors import InputError, WhalepowerWarning
 from whalepower.pages.explorer import markup
 from whalepower.pages.explorer.axes import Axis, first_axis, period_axis
@@ -26,7 +26,7 @@ from whalepower.pages.explorer.source import (
     rough_note,
 )
 from whalepower.pages.explorer.views import SUMMARY_VIEWS, VIEWS, View, fitting
-from whalepower.plot import unlisted
+from whalepower.plot import notes, unlisted
 from whalepower.plot.by_period import power_label
 from whalepower.plot.widgets import MAX_MENU_LENGTH, first_choice
 from whalepower.typed_numbers import number_in
@@ -91,7 +91,7 @@ class Store:
             raise no_swing(jobs["error"].values[done.values])
         rough = rough_note(jobs["error"].values[done.values], "Sweep with a tolerance to refine.")
         facts = markup.table(slice_facts(jobs).items())
-        return Result(part, describe(setting_of(part)), facts, rough)
+        return Result(part, f"{notes.on_setting(part)}. {notes.on_model(part)}", facts, rough)
 
     def _position(self, dim: str, text: str) -> int:
         if labels := self.labels[dim]:
@@ -138,7 +138,8 @@ def _labels(dim: str, values: np.ndarray) -> dict[str, Any]:
 
 def _field(dim: str, labels: dict[str, Any], first: Any) -> Field:
     start = list(labels)[list(labels.values()).index(first)] if labels else "0"
-    return Field(dim, start, HINTS.get(dim, ""), choices={text: text for text in labels})
+    choices = {text: text if text != show(at) else show_as(dim, at) for text, at in labels.items()}
+    return Field(dim, start, HINTS.get(dim, ""), choices=choices)
 
 
 def slice_facts(part: xr.Dataset) -> dict[str, str]:

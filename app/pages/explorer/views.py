@@ -11,22 +11,27 @@ import xarray as xr
 from whalepower.analysis import slices
 from whalepower.analysis.labels import label, show
 from whalepower.pages.explorer.axes import as_numbers
-from whalepower.plot import by_period, notes, unlisted
-from whalepower.plot.boxes import rank_groups
-from whalepower.plot.by_quota import LEVELS, summary_notes
-from whalepower.plot.by_rank import quota_edges, rank_rows
+from whalepower.plot import by_period, notes, uncertainty, unlisted
+from whalepower.plot.boxes import box_levels, rank_groups, read_sample
+from whalepower.plot.by_quota import LEVELS, ends_by_quota, summary_notes
+from whalepower.plot.by_rank import MAX_COLOUR_RATIO, quota_edges, rank_rows, unsure_cells
 from whalepower.plot.concentration import lorenz_curves, note_on_start
 from whalepower.plot.layers import short
 from whalepower.plot.style import PALETTE
 
 Columns = dict[str, np.ndarray]
+MARKS_OF_ERROR = "errors", "stipple"
+# Where a box's error bars stand. The box of a second setting needs the room beyond.
+_BESIDE_A_BOX = 0.18, 0.22
 
 
 @dataclass(frozen=True)
 class Layer:
     """Marks of one kind. Their places are `x`, `left` and `right`, and `y`, `low` and `high`."""
 
-    kind: Literal["dots", "line", "curve", "dashes", "band", "whiskers", "boxes", "cells"]
+    kind: Literal[
+        "dots", "line", "curve", "dashes", "band", "whiskers", "boxes", "cells", "errors", "stipple"
+    ]
     places: Columns
     tips: Columns = field(default_factory=dict)  # what shows on hover
     name: str = ""  # in the legend
@@ -50,6 +55,7 @@ class View:
     picks: tuple[str, ...]
     draw: Callable[[xr.Dataset], Drawing]
     counts_unlisted: bool = False
+    marks: str = notes.BARS  # what its marks of error mean
 
     def drawing(self, part: xr.Dataset) -> Drawing:
         if self.counts_unlisted:
@@ -58,19 +64,24 @@ class View:
         return layers, [*said, unlisted.note(part)]
 
 
+def _errors(x: np.ndarray, ends: np.ndarray, colour: str = "") -> Layer:
+    return Layer("errors", {"x": x, "low": ends[0], "high": ends[1]}, colour=colour)
+
+
 def _ratios(part: xr.Dataset) -> Drawing:
     voters = slices.read_profile(part)
     ratio = voters.ratio[0].astype(float)
     tips = {} if voters.names is None else {"Name": voters.names}
     tips |= {"Rank": voters.rank, label("share"): voters.share, label("ratio"): ratio}
     if "ratio_error" in part:
-        tips["Error"] = part["ratio_error"].values.ravel()[np.argsort(slices.ranks(part)[0])]
-    return [Layer("dots", {"x": voters.share, "y": ratio}, tips)], []
+        tips["Error"] = voters.error[0]
+    errors = _errors(voters.share, uncertainty.ends_of(ratio, voters.error[0]))
+    return [errors, Layer("dots", {"x": voters.share, "y": ratio}, tips)], []
 
 
 def _lorenz(part: xr.Dataset) -> Drawing:
     curves, _ = lorenz_curves(part)
-    layers = []
+    layers = [_errors(curves["power"].points["voters"], curves["power"].ends)]
     for name, curve in curves.items():
         x, y = curve.points.values()
         tips = {"Share of voters": x, "Share that they hold": y}
@@ -85,7 +96,8 @@ def _by_quota(part: xr.Dataset, variable: str) -> Drawing:
     quotas, values = summary.quotas[order], summary.values[:, order]
     p05, p25, median, p75, p95 = slices.quantiles(values.T, LEVELS)
     tips = {"Quota": quotas, label(variable): median}
-    layers = [Layer("line", {"x": quotas, "y": median}, tips)]
+    errors = _errors(quotas, ends_by_quota(part, variable, summary)[:, 2, order])
+    layers = [errors, Layer("line", {"x": quotas, "y": median}, tips)]
     empty = quotas[np.isnan(median) & summary.done[:, order].any(axis=0)]
     listed = ", ".join(map(show, empty))
     left_out = [f"no swing was found at quota {listed}, so that is not drawn"] * bool(listed)
@@ -99,18 +111,16 @@ def _by_quota(part: xr.Dataset, variable: str) -> Drawing:
 
 def _spread(part: xr.Dataset, variable: str) -> Drawing:
     part = part.isel(quota=0, missing_dims="ignore")
+    sample, _ = read_sample(part, variable)
+    values, groups = sample[0], {"all": sample}
     if variable == "ratio":
-        values = slices.values_over(part["ratio"], "profile", "voter")
-        groups = dict(rank_groups(values, slices.ranks(part)))
-    else:
-        values = slices.read_summary(part, variable).values
-        groups = {"all": values}
-    found = [slices.quantiles(group.reshape(1, -1), LEVELS)[:, 0] for group in groups.values()]
-    p05, p25, median, p75, p95 = np.array(found, float).T
+        groups = dict(rank_groups(sample, slices.ranks(part)))
+    (p05, p25, median, p75, p95), bars = box_levels(groups.values(), _BESIDE_A_BOX)
     x = np.arange(len(groups), dtype=float)
     tips = {"Ranks": np.array(list(groups), object), "Median": median}
     tips |= {"5%": p05, "25%": p25, "75%": p75, "95%": p95}
     layers = [
+        _errors(*bars),
         Layer("whiskers", {"x": x, "low": p05, "high": p95}),
         Layer("boxes", {"x": x, "low": p25, "high": p75}),
         Layer("dots", {"x": x, "y": median}, tips),
@@ -122,7 +132,7 @@ def _spread(part: xr.Dataset, variable: str) -> Drawing:
 def _heatmap(part: xr.Dataset) -> Drawing:
     voters = slices.read_profile(part)
     quotas, order = np.unique(voters.quotas, return_index=True)
-    (ranks, ratios), edges = rank_rows(voters), quota_edges(quotas)
+    (ranks, ratios, errors), edges = rank_rows(voters), quota_edges(quotas)
     row, column = np.indices(ratios[:, order].shape).reshape(2, -1)
     first, last = np.ceil(ranks[:-1]).astype(int), ranks[1:].astype(int)
     holders = [f"{a:,}" if a == b else f"{a:,} to {b:,}" for a, b in zip(first, last, strict=True)]
@@ -134,7 +144,10 @@ def _heatmap(part: xr.Dataset) -> Drawing:
     tips = {"Rank": np.array(holders, object)[row], "Quota": quotas[column]}
     tips[label("ratio")] = ratios[:, order].ravel()
     grey = "grey cells have no result: nobody swings, no stake, or not computed yet"
-    return [Layer("cells", places, tips)], [grey] * bool(np.isnan(ratios).any())
+    ends = uncertainty.ends_of(ratios, errors)[..., order]
+    x, y = unsure_cells(edges, ranks, ends, MAX_COLOUR_RATIO)
+    layers = [Layer("cells", places, tips), Layer("stipple", {"x": x, "y": y})]
+    return layers, [grey] * bool(np.isnan(ratios).any())
 
 
 def _by_period(part: xr.Dataset, find: Callable[..., by_period.Lines], by: str) -> Drawing:
@@ -147,6 +160,7 @@ def _by_period(part: xr.Dataset, find: Callable[..., by_period.Lines], by: str) 
         places = {"x": x[order] + aside, "y": values[order]}
         tips = {"Name": np.full(len(x), name, object), "Period": labels[order].astype(str)}
         tips[lines.label] = values[order]
+        layers.append(_errors(places["x"], lines.ends[:, at, order], colour))
         layers.append(Layer("dots" if times is None else "line", places, tips, short(name), colour))
     return layers, lines.notes
 
@@ -190,11 +204,13 @@ VIEWS = {
         "Spread at one quota",
         f"Power over stake share in each group of holders: {_SPREAD}.",
         *("rank_group", "ratio", ("quota",), partial(_spread, variable="ratio")),
+        marks=notes.BARS_OF_BOXES,
     ),
     "heatmap": View(
         "Quota by rank",
         "Red holders have a larger share of power than of stake, and blue ones a smaller.",
         *("quota", "rank", ("profile",), _heatmap),
+        marks=notes.DOTS,
     ),
     "balance": _against_quota(
         "Balance",
@@ -236,5 +252,6 @@ SUMMARY_VIEWS = {name: VIEWS[name] for name in ("balance", "mean", "error")} | {
         "Spread at one quota",
         f"The variance of the holders' ratios, over all profiles: {_SPREAD}.",
         *("setting", "ratio_variance", ("quota",), partial(_spread, variable="ratio_variance")),
+        marks=notes.BARS_OF_BOXES,
     )
 }

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from whalepower.analysis.labels import describe
+from whalepower.pages import error_bars
 from whalepower.plot.style import DASHES, PALETTE
 
 _DASHES = (*DASHES, (0, (6, 1.5, 1, 1.5, 1, 1.5)))
@@ -58,6 +59,13 @@ def bands(axes: Axes, low: xr.DataArray, high: xr.DataArray, by: str) -> None:
         axes.fill_between(along, lower, upper, color=PALETTE[index], alpha=0.15, linewidth=0)
 
 
+def errors(axes: Axes, ends: xr.DataArray, by: str) -> None:
+    """Error bars for each value of `by`, in the colours of `lines`. The scale must be final."""
+    # The larger electorates come last and have the longer bars, which would hide the others.
+    for index in reversed(range(ends.sizes[by])):
+        error_bars.draw(axes, error_bars.along(ends.isel({by: index}), PALETTE[index]))
+
+
 def fit_scale(axes: Axes, values: xr.DataArray, *, floor: float = 0.0) -> None:
     """Go logarithmic where the values span decades, and show nothing below `floor`."""
     positive = values.values[(values.values > 0) & np.isfinite(values.values)]
@@ -71,14 +79,15 @@ def fit_scale(axes: Axes, values: xr.DataArray, *, floor: float = 0.0) -> None:
         axes.yaxis.set_minor_locator(NullLocator())
 
 
-def legend(figure: Figure, axes: Axes) -> Figure:
+def legend(figure: Figure, axes: Axes, of_errors: str = error_bars.NAME) -> Figure:
     """One legend under the whole figure, from the lines of one panel."""
-    handles, labels = axes.get_legend_handles_labels()
+    entries = error_bars.legend_entries(figure, axes, of_errors)
+    if not entries:
+        return figure
     figure.legend(
-        handles,
-        labels,
+        handles=entries,
         loc="outside lower center",
-        ncols=len(labels),
+        ncols=len(entries),
         frameon=False,
         handlelength=3,
     )

@@ -11,6 +11,7 @@ import xarray as xr
 from distributed import Client
 
 from whalepower.analysis.theory import ratio_moments
+from whalepower.core.model import name_model
 from whalepower.errors import InputError
 from whalepower.sweeps import status, sweep
 from whalepower.sweeps.run.cluster import local_client
@@ -34,6 +35,11 @@ SHAPLEY_SHUBIK = "Shapley-Shubik"
 FITTED = "Fitted"
 # The approval and the correlation of the other models. The fit is that to Fund 7's results.
 MODELS = {SHAPLEY_SHUBIK: (0.5, 1 / 3), FITTED: (0.0156, 0.01)}
+# How a figure names each model.
+MODEL_WORDS = {
+    name: name_model({"approval": approval, "correlation": correlation})
+    for name, (approval, correlation) in ({BANZHAF: (0.5, 0)} | MODELS).items()
+}
 
 
 @dataclass(frozen=True)

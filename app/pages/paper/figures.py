@@ -6,22 +6,33 @@ from matplotlib.figure import Figure
 
 from whalepower.analysis.gamma_fit import GammaFit, qq_limits
 from whalepower.analysis.labels import describe, label
-from whalepower.pages.paper.drawing import bands, fit_scale, legend, lines, panels
-from whalepower.pages.paper.experiments import EXACT_UP_TO, LONG_RUN_N, SAMPLES, Scale
+from whalepower.pages import error_bars
+from whalepower.pages.paper.drawing import bands, errors, fit_scale, legend, lines, panels
+from whalepower.pages.paper.experiments import (
+    BANZHAF,
+    EXACT_UP_TO,
+    LONG_RUN_N,
+    MODEL_WORDS,
+    SAMPLES,
+    Scale,
+)
+from whalepower.plot.boxes import box_levels, read_sample
 from whalepower.plot.style import BLUE, GREY, ORANGE
 
+_MODEL = MODEL_WORDS[BANZHAF]
 _SAMPLED = f"Paper's method: {SAMPLES:,} samples"
 _KERNELS = f"Our kernels (exact up to n = {EXACT_UP_TO})"
 _QUOTA = "Quota (share of total weight)"
 _ALPHA = "Gamma shape alpha (stakes grow more equal to the right)"
 # Towards quotas 0 and 1 the theorem falls by tens of decades, which would flatten all the rest.
 _FLOOR = 1e-10
+_BESIDE_A_BOX = 0.28, 0.42  # where the error bars of its five levels stand
 
 
 def theorem(moments: xr.Dataset, name: str, quantity: str) -> Figure:
     """One of the theorem's moments for each alpha, on a linear and on a logarithmic scale."""
     figure, grid = panels(
-        f"The theorem: {quantity.lower()} of one voter's raw power / stake share",
+        f"The theorem: {quantity.lower()} of one voter's raw power / stake share\n{_MODEL}",
         columns=[describe({"alpha": alpha}) for alpha in moments.alpha.values.tolist()],
         rows={quantity: 2.6, f"{quantity} (log scale)": 2.6},
         xlabel=_QUOTA,
@@ -36,7 +47,7 @@ def theorem_check(check: xr.Dataset, moments: xr.Dataset, scale: Scale) -> Figur
     """Simulated moments for one alpha, with the theorem drawn thinly over them."""
     few = f"one voter in each of {scale.check_profiles} profiles"
     figure, grid = panels(
-        f"The theorem against simulation, {describe({'alpha': check.alpha.item()})}",
+        f"The theorem against simulation, {describe({'alpha': check.alpha.item()})}\n{_MODEL}",
         columns=[
             f"{_SAMPLED}\n{few}",
             f"{_KERNELS}\nthe same voters",
@@ -55,6 +66,8 @@ def theorem_check(check: xr.Dataset, moments: xr.Dataset, scale: Scale) -> Figur
     # One lucky sample can give a tiny voter a ratio that would flatten every curve.
     top = 1.5 * moments["mean"].max().item()
     grid[0, 0].set_ylim(-0.03 * top, top)
+    for (row, column), axes in np.ndenumerate(grid):
+        errors(axes, check[f"{rows[row][0]}_ends"].isel(computed_by=column), "n")
     grid[0, 0].plot([], [], color=GREY, linewidth=0.6, label="thin lines: the theorem")
     return legend(figure, grid[0, 0])
 
@@ -69,7 +82,7 @@ def balance(curves: xr.Dataset, setting: str, *, along: str, by: str) -> Figure:
         "no_swing": ("Profiles with\nno swing", 1.0),
     }
     figure, grid = panels(
-        f"Normalized power against stake, {setting}",
+        f"Normalized power against stake, {setting}\n{_MODEL}",
         columns=[_SAMPLED, _KERNELS],
         rows=dict(rows.values()),
         xlabel=_QUOTA if along == "quota" else _ALPHA,
@@ -84,6 +97,9 @@ def balance(curves: xr.Dataset, setting: str, *, along: str, by: str) -> Figure:
     fit_scale(grid[1, 0], curves.variance_mean)
     fit_scale(grid[2, 0], curves[["variance_q10", "variance_q90"]].to_dataarray())
     fit_scale(grid[3, 0], curves.error_median, floor=_FLOOR)
+    for stack, name in zip(grid, ("ratio_mean", "variance_mean", "variance_median"), strict=False):
+        for column, axes in enumerate(stack):
+            errors(axes, curves[f"{name}_ends"].isel(computed_by=column), by)
     if along == "alpha":
         grid[0, 0].set_xscale("log")
         grid[0, 0].set_xticks([], minor=True)
@@ -95,14 +111,15 @@ def boxes(jobs: xr.Dataset) -> Figure:
     """The spread over profiles at one alpha and one quota."""
     setting = describe({name: jobs[name].item() for name in ("alpha", "quota")})
     figure, grid = panels(
-        f"Spread over profiles, {setting}",
+        f"Spread over profiles, {setting}\n{_MODEL}",
         columns=[_SAMPLED, _KERNELS],
         rows={label("ratio_mean"): 3, "Within-vector variance": 3},
         xlabel="Voters n",
     )
     places = np.arange(jobs.sizes["n"])
+    names = "ratio_mean", "ratio_variance"
     for (row, column), axes in np.ndenumerate(grid):
-        name = ("ratio_mean", "ratio_variance")[row]
+        name = names[row]
         values = jobs[name].isel(computed_by=column).transpose("n", "profile").values
         kept = [each[np.isfinite(each)] for each in values]
         axes.boxplot(
@@ -119,14 +136,19 @@ def boxes(jobs: xr.Dataset) -> Figure:
         for place, each in enumerate(kept):
             axes.text(place + 0.06, 0.98, f"{each.size} profiles", va="top", **note)
         fit_scale(axes, jobs[name])
+    for (row, column), axes in np.ndenumerate(grid):
+        settings = (jobs.isel(computed_by=column, n=place) for place in places)
+        samples = (read_sample(each, names[row])[0] for each in settings)
+        error_bars.draw(axes, box_levels(samples, _BESIDE_A_BOX)[1])
     grid[0, 0].set(xticks=places, xticklabels=jobs.n.values, xlim=(-0.5, len(places) - 0.3))
-    return figure
+    return legend(figure, grid[0, 0])
 
 
 def convergence(running: xr.Dataset) -> Figure:
     """The mean and the median of the exact variance, as profiles are added."""
     figure, grid = panels(
-        f"Means and medians as profiles are added: exact games, n = {LONG_RUN_N}, quota = 0.5",
+        f"Means and medians as profiles are added: exact games, n = {LONG_RUN_N}, quota = 0.5"
+        f"\n{_MODEL}",
         columns=["Mean over profiles", "Median over profiles"],
         rows={"Within-vector variance": 3.2},
         xlabel="Profiles",

@@ -13,6 +13,7 @@ from whalepower.pages.paper.experiments import (
     FITTED_ALPHA,
     FULL,
     LONG_RUN_N,
+    MODEL_WORDS,
     SHAPLEY_SHUBIK,
     Experiments,
 )
@@ -26,7 +27,6 @@ _IN_WORDS = {
     SHAPLEY_SHUBIK: "any level of support is equally likely",
     FITTED: "votes are fitted to real results",
 }
-_LABELS = {BANZHAF: "Coin tosses", SHAPLEY_SHUBIK: "Any support equally likely", FITTED: "Fitted"}
 
 
 def add_findings(
@@ -48,13 +48,16 @@ def add_findings(
             on_funds(funds) or on_models(misplaced),
         ]
     )
-    curves = {label: misplaced.sel(model=model) for model, label in _LABELS.items()}
+    curves = {words: misplaced.sel(model=model) for model, words in MODEL_WORDS.items()}
+    ends = grid.misplaced_ends.sel(alpha=FITTED_ALPHA, n=LONG_RUN_N, model=list(MODEL_WORDS))
     output.figure(
         "misplaced_power",
-        shares_by_quota("Misplaced power, under three models", curves),
+        shares_by_quota(
+            "Misplaced power, under three models", curves, list(ends.transpose("model", ...))
+        ),
         "Power is the chance that a vote decides the result. It is misplaced where it would have "
         f"to change hands to match stake. Medians of {scale.profiles} random electorates of "
-        f"{LONG_RUN_N} voters, with the paper's fit to Catalyst's stakes. “Fitted” votes are "
+        f"{LONG_RUN_N} voters, with the paper's fit to Catalyst's stakes. The third model is "
         "fitted to Fund 7's results.",
     )
 

@@ -1,6 +1,7 @@
 """The section that asks the paper's question again under other models, with its figures."""
 
 from collections.abc import Sequence
+from textwrap import fill
 
 import numpy as np
 import polars as pl
@@ -9,10 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from whalepower.analysis.labels import describe, label, show
+from whalepower.core.model import name_model
 from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS
+from whalepower.pages import error_bars
 from whalepower.pages.paper import models
-from whalepower.pages.paper.drawing import fit_scale, legend, lines, panels
-from whalepower.pages.paper.experiments import ALPHAS, FITTED, MODELS
+from whalepower.pages.paper.drawing import errors, fit_scale, legend, lines, panels
+from whalepower.pages.paper.experiments import ALPHAS, FITTED, MODEL_WORDS, MODELS
 from whalepower.pages.paper.funds import FundVoters
 from whalepower.pages.paper.output import Output, tidy
 from whalepower.plot.style import BLUE, DASHES, GREY, ORANGE, PALETTE
@@ -25,6 +28,7 @@ _MEASURES = {
 _MODEL_ORDER = (models.BANZHAF, models.INDEPENDENT, FITTED, models.SHAPLEY_SHUBIK)
 # A smaller variance or misplaced share is within the error of the ratios.
 _FLOOR = 1e-9
+_TITLE_LETTERS = 32  # in a line of a panel's title
 
 
 def other_models(
@@ -116,7 +120,7 @@ def _grid(curves: xr.Dataset) -> Figure:
     rows = dict.fromkeys(_MEASURES.values(), 2.3) | {"Error of the ratios\n(none if exact)": 1.5}
     figure, grid = panels(
         f"Balance under three models, {describe({'alpha': curves.alpha.item()})}",
-        columns=curves.model.values.tolist(),
+        columns=[fill(MODEL_WORDS[name], _TITLE_LETTERS) for name in curves.model.values],
         rows=rows,
         xlabel=label("quota"),
     )
@@ -126,7 +130,11 @@ def _grid(curves: xr.Dataset) -> Figure:
         fit_scale(stack[0], curves[name], floor=_FLOOR)
     for axes in grid[2]:
         _mark_balance(axes)
-    return legend(figure, grid[0, 0])
+    for stack, name in zip(grid, _MEASURES, strict=False):
+        for column, axes in enumerate(stack):
+            errors(axes, curves[f"{name}_ends"].isel(model=column), "n")
+    # A store has one error for each job, which is far more than its large holders have.
+    return legend(figure, grid[0, 0], "Numerical error (in rows 2 and 3, an upper bound)")
 
 
 def _funds(curves: dict[str, xr.Dataset]) -> Figure:
@@ -146,14 +154,19 @@ def _funds(curves: dict[str, xr.Dataset]) -> Figure:
         fit_scale(stack[0], xr.DataArray(every), floor=_FLOOR)
     for axes in grid[2]:
         _mark_balance(axes)
+    for stack, name in zip(grid, _MEASURES, strict=True):
+        for axes, fund in zip(stack, curves.values(), strict=True):
+            for model, ends in fund[f"{name}_ends"].groupby("model"):
+                colour = PALETTE[_MODEL_ORDER.index(model)]
+                error_bars.draw(axes, error_bars.along(ends.squeeze("model"), colour))
     grid[0, 0].set_xscale("log")
-    return legend(figure, max(grid[0], key=lambda axes: len(axes.lines)))
+    return legend(figure, max(grid[0], key=lambda axes: len(axes.get_legend_handles_labels()[0])))
 
 
 def _voters(fund: FundVoters, games: xr.Dataset) -> Figure:
     titles = [
-        f"{name}\napproval {approval:.3g}, correlation {correlation:.2g}"
-        for name, (approval, correlation) in models.fund_models(fund).items()
+        fill(name_model({"approval": approval, "correlation": correlation}), _TITLE_LETTERS)
+        for approval, correlation in models.fund_models(fund).values()
     ]
     figure, grid = panels(
         f"{fund.name}: each voter's power over their share of stake",
@@ -171,6 +184,10 @@ def _voters(fund: FundVoters, games: xr.Dataset) -> Figure:
             axes.plot(game.share, ratios, label=f"quota {100 * quota:g}%", **style)
     grid[0, 0].set(xscale="log", yscale="log")
     grid[0, 0].yaxis.set_major_formatter("{x:g}")
+    for column, axes in enumerate(grid[0]):
+        game = games.isel(model=column, voter=distinct)
+        ends = error_bars.ends(game.ratio, game.ratio_error)
+        errors(axes, ends.assign_coords(voter=game.share.values), "quota")
     figure.set_size_inches(11.5, 4.4)
     return legend(figure, grid[0, 0])
 

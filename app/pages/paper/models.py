@@ -8,7 +8,9 @@ import polars as pl
 import xarray as xr
 
 from whalepower.analysis.indices import banzhaf, chance_to_pass
+from whalepower.analysis.slices import errors_of
 from whalepower.kernels.games.options import ROUGH_ERROR
+from whalepower.pages.error_bars import ends
 from whalepower.pages.paper.experiments import (
     BANZHAF,
     CATALYST_QUOTA,
@@ -20,6 +22,7 @@ from whalepower.pages.paper.experiments import (
 )
 from whalepower.pages.paper.funds import FundVoters
 from whalepower.pages.paper.output import tidy
+from whalepower.plot.uncertainty import error_of_variance
 
 INDEPENDENT = "Independent, real approval"
 # Catalyst's real effective quotas lie at the low end, so that is where these are dense.
@@ -45,12 +48,19 @@ def measures(jobs: xr.Dataset) -> xr.Dataset:
     the variance, it depends little on the tiny voters, whose ratios are the least sure.
     """
     ratio = jobs.ratio.astype(float)
+    variance = jobs.ratio_variance if "ratio_variance" in jobs else ratio.var("voter")
+    misplaced = (abs(ratio - 1) * jobs.share).sum("voter", min_count=1) / 2
+    largest, errors = ratio.isel(voter=0, drop=True), errors_of(jobs)
+    of_variance = error_of_variance(variance, jobs.error, jobs.sizes.get("profile", 1))
     return xr.Dataset(
         {
-            "variance": jobs.ratio_variance if "ratio_variance" in jobs else ratio.var("voter"),
-            "misplaced": (abs(ratio - 1) * jobs.share).sum("voter", min_count=1) / 2,
-            "largest": ratio.isel(voter=0, drop=True),
+            "variance": variance,
+            "misplaced": misplaced,
+            "largest": largest,
             "error": jobs.error,
+            "variance_ends": ends(variance, of_variance),
+            "misplaced_ends": ends(misplaced, (errors * jobs.share).sum("voter") / 2),
+            "largest_ends": ends(largest, errors.isel(voter=0, drop=True, missing_dims="ignore")),
         }
     )
 
@@ -79,7 +89,7 @@ def fund_games(fund: FundVoters) -> FundGames:
         jobs = banzhaf(fund.lovelace, FUND_QUOTAS, approval=approval, correlation=correlation)
         jobs = jobs.reset_coords(drop=True)
         curves.append(measures(jobs).assign(median=jobs.ratio[:, len(fund.lovelace) // 2].variable))
-        voters.append(jobs[["ratio", "share"]].sel(quota=list(SHOWN_QUOTAS)))
+        voters.append(jobs[["ratio", "ratio_error", "share"]].sel(quota=list(SHOWN_QUOTAS)))
     labels = xr.DataArray(list(models), dims="model", name="model")
     return FundGames(fund, xr.concat(curves, labels), xr.concat(voters, labels, data_vars="all"))
 

@@ -10,6 +10,7 @@ from whalepower.analysis.frames import write_frames
 from whalepower.analysis.labels import show
 from whalepower.errors import InputError
 from whalepower.output import atomic_write, check_output, is_own_page
+from whalepower.pages.error_bars import END
 from whalepower.pages.opening import DOTS_PER_INCH
 from whalepower.pages.template.page import Page
 
@@ -33,6 +34,7 @@ def prepare_folder(folder: Path) -> None:
 
 def tidy(dataset: xr.Dataset, *dims: str) -> pl.DataFrame:
     """One row for each point of `dims`, in that order, and a column for each variable."""
+    dataset = dataset.drop_dims(END, errors="ignore")  # Only figures use the ends of error bars.
     rows = dataset.reset_coords(drop=True).to_dataframe(dim_order=dims).reset_index()
     return pl.from_pandas(rows)
 

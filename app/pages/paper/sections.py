@@ -153,7 +153,8 @@ def within_vector(output: Output, experiments: Experiments) -> None:
     low = jobs[["ratio_mean", "ratio_variance", "error"]].sel(quota=CATALYST_QUOTA)
     output.csv("boxes", tidy(low, "computed_by", "alpha", "n", "profile"))
     caption = (
-        "Boxes span the quartiles of the profiles with a swing, and whiskers 5% to 95%. "
+        "Boxes span the quartiles of the profiles with a swing, and whiskers 5% to 95%. Any "
+        "black bars beside a box give the numerical error of those levels, the lowest first. "
         "tables/boxes.csv has all three alphas."
     )
     output.figure("boxes", figures.boxes(low.sel(alpha=FITTED_ALPHA)), caption)

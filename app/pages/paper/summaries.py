@@ -4,7 +4,9 @@ import numpy as np
 import xarray as xr
 
 from whalepower.analysis.variances import single_agent_variance, within_vector_variance
+from whalepower.pages.error_bars import ends
 from whalepower.pages.paper.experiments import KERNELS, SEED, Experiments
+from whalepower.plot.uncertainty import error_of_variance
 
 POOLED = "kernels, pooled"
 
@@ -15,7 +17,9 @@ def balance(jobs: xr.Dataset) -> xr.Dataset:
     # The paper gives a profile with no pivot the index 0, and averages it in.
     used = curves.profiles / (curves.profiles + curves.no_swing)
     errors = jobs.error.where(np.isfinite(jobs.log10_total_power))
-    return _flatten_bands(curves).assign(
+    of_variance = error_of_variance(jobs.ratio_variance, errors, curves.profiles)
+    return _flatten_bands(_with_ends(curves, jobs)).assign(
+        variance_median_ends=ends(jobs.ratio_variance, of_variance).median("profile"),
         variance_mean_with_zeros=curves.variance_mean.fillna(0) * used,
         ratio_mean_with_zeros=curves.ratio_mean.fillna(0) * used,
         error_median=errors.where(curves.profiles > 0, 0).median("profile").where(used > 0),
@@ -26,8 +30,9 @@ def theorem_check(experiments: Experiments, *, power: str = "raw") -> xr.Dataset
     """The single-agent variance of one voter by both methods, and pooled over all voters."""
     grid = experiments.grid.sel(quota=experiments.theorem.quota)
     few = grid.isel(profile=slice(experiments.scale.check_profiles))
-    one = single_agent_variance(few, power=power, voter="random", seed=SEED)
-    pooled = single_agent_variance(grid.sel(computed_by=[KERNELS]), power=power)
+    one = _with_ends(single_agent_variance(few, power=power, voter="random", seed=SEED), few)
+    kernels = grid.sel(computed_by=[KERNELS])
+    pooled = _with_ends(single_agent_variance(kernels, power=power), kernels)
     both = xr.concat([one, pooled.assign_coords(computed_by=[POOLED])], "computed_by")
     return _flatten_bands(both)
 
@@ -38,6 +43,17 @@ def running_variance(experiments: Experiments) -> xr.Dataset:
     so_far = variance.rename(profile="profiles").cumulative("profiles")
     running = xr.Dataset({"variance_mean": so_far.mean(), "variance_median": so_far.median()})
     return running.assign_coords(profiles=running.profiles + 1)
+
+
+def _with_ends(curves: xr.Dataset, jobs: xr.Dataset) -> xr.Dataset:
+    """Add the error bars of the two means. The errors of different profiles are independent."""
+    errors = jobs.error.where(np.isfinite(jobs.log10_total_power))
+    errors = errors * 10**jobs.log10_total_power if curves.power == "raw" else errors
+    typical, variance = (errors**2).mean("profile") ** 0.5, curves.variance_mean
+    return curves.assign(
+        ratio_mean_ends=ends(curves.ratio_mean, typical / curves.profiles**0.5),
+        variance_mean_ends=ends(variance, error_of_variance(variance, typical, curves.profiles)),
+    )
 
 
 def _flatten_bands(curves: xr.Dataset) -> xr.Dataset:

@@ -1,6 +1,6 @@
 """The report's line charts, labelled for a reader who has not seen the paper."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -11,6 +11,9 @@ from bokeh.models import CustomJSTickFormatter
 
 from whalepower.pages.report.games import DAGGER, SolvedGame
 from whalepower.pages.report.inputs.subject import Holders
+from whalepower.pages.wording import digits
+from whalepower.plot import uncertainty
+from whalepower.plot.layers import LogAxis, error_bars
 from whalepower.plot.style import DASHES, GREY, PALETTE
 from whalepower.plot.ticks import set_log_ticks
 
@@ -24,8 +27,19 @@ return tick.toLocaleString("en-US", {notation, maximumSignificantDigits: 4})
 """
 
 
-def lines(curves: Curves, x: str, y: str, *, level: float | None = None, **options: Any) -> Any:
-    """Named curves on shared axes, over a grey line at `level`."""
+def lines(
+    curves: Curves,
+    x: str,
+    y: str,
+    *,
+    level: float | None = None,
+    errors: Sequence[np.ndarray] = (),
+    **options: Any,
+) -> Any:
+    """Named curves on shared axes, over a grey line at `level`.
+
+    `errors` has the numerical errors of each curve's values, for a logarithmic axis.
+    """
     axes = ("x", x), ("y", y)
     steps = options.pop("interpolation", "linear")
     styles = zip(curves.items(), cycle(PALETTE), cycle(DASHES))
@@ -40,13 +54,20 @@ def lines(curves: Curves, x: str, y: str, *, level: float | None = None, **optio
         if options.get(f"log{axis}") and (least := np.nanmin(values)) * 1.01 > np.nanmax(values):
             # A single value would be padded down to zero, which a log axis cannot show.
             options.setdefault(f"{axis}lim", (least / 2, least * 2))
+    if errors:
+        bars = [
+            uncertainty.Bars(at, uncertainty.ends_of(values, error), colour)
+            for (at, values), error, colour in zip(curves.values(), errors, cycle(PALETTE))
+        ]
+        limits = options.setdefault("ylim", LogAxis([up]).limits)
+        layers += error_bars(bars, axes, limits, log=True, name=uncertainty.NAME)
     if level is not None:
         guide = hv.Curve(([across.min(), across.max()], [level, level]), *axes)
         layers.append(guide.opts(color=GREY, line_width=1, backend="bokeh"))
     return hv.Overlay(layers).opts(
         **{"title": "", "height": 380, "show_grid": True, "toolbar": None} | options,
         hooks=[_label_axes],
-        show_legend=len(curves) > 1,
+        show_legend=len(curves) > 1 or bool(errors),
         legend_position="bottom",
         legend_cols=3,
         legend_opts={"border_line_color": None, "spacing": 8, "padding": 0, "margin": 0},
@@ -67,6 +88,22 @@ def sample_positions(stake: np.ndarray) -> np.ndarray:
     return np.unique(np.concatenate([by_rank, by_stake.clip(max=len(stake) - 1)]))
 
 
+def rows_of_power(
+    games: Mapping[str, SolvedGame], groups: Sequence[slice]
+) -> tuple[dict[str, np.ndarray], str]:
+    """For a picture of bars: each game's power, marked if its error can be seen, and a note."""
+    errors = {name: max(game.group(at).error for at in groups) for name, game in games.items()}
+    seen = {
+        name: min(error, 1)
+        for name, error in errors.items()
+        if 2 * error > uncertainty.VISIBLE_PART
+    }
+    rows = {name + DAGGER * (name in seen): game.power for name, game in games.items()}
+    points = digits(100 * max(seen.values(), default=0), 2)
+    note = f" {DAGGER} Numerical error may move a part by {points} percentage points."
+    return rows, note * bool(seen)
+
+
 def ratio_by_stake(holders: Holders, games: Mapping[str, SolvedGame]) -> Any:
     at = sample_positions(holders.coins)
     curves = {
@@ -84,4 +121,7 @@ def ratio_by_stake(holders: Holders, games: Mapping[str, SolvedGame]) -> Any:
         if (ratios == _LEAST_RATIO).any()
         else "Power over stake"
     )
-    return lines(curves, "The holder's stake", y, level=1, logx=True, logy=True, ylim=limits)
+    errors = [game.error[at] / game.share[at] for game in games.values()]
+    return lines(
+        curves, "The holder's stake", y, level=1, errors=errors, logx=True, logy=True, ylim=limits
+    )

@@ -1,5 +1,6 @@
 """Every game that a report shows, each solved when it is first needed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -10,7 +11,7 @@ import xarray as xr
 
 from whalepower.analysis.result import find_result
 from whalepower.analysis.wallets import split
-from whalepower.core.model import Model
+from whalepower.core.model import Model, name_model
 from whalepower.core.rule import Rule
 from whalepower.core.unlisted import as_few_as_possible
 from whalepower.core.vote import Vote
@@ -123,6 +124,14 @@ class Study:
         """What a caption must add where it shows a game that is `drawn`."""
         text = " The unlisted are at the extreme that gives the largest holder less power."
         return text if self.holders.unlisted else ""
+
+    def on_models(self, names: Iterable[str]) -> str:
+        """For a caption: the models that a chart calls by these short names."""
+        words = {name: name_model(self.models[name].arguments) for name in names}
+        return " ".join(
+            f"{each}." if each.startswith(name) else f"{name} ({each})."
+            for name, each in words.items()
+        )
 
     def drawn(self, case: Case, trial: Trial = TODAY) -> SolvedGame:
         """Where only one extreme can be shown, it is that in which the largest has less power.

@@ -92,7 +92,7 @@ def test_a_plot_reads_only_what_it_shows(gamma, reads, draw, expected):
     plot = draw(gamma)
     assert reads == {}
     first_frame(plot)
-    assert reads == expected
+    assert reads == expected | {"error": expected["method"]}
 
 
 def test_balance_shows_the_quantiles_of_the_chosen_setting(gamma):
@@ -177,7 +177,7 @@ def test_a_quota_where_nobody_swings_says_so(name):
 def test_jobs_left_out_of_a_median_are_counted(gamma):
     part = gamma.sel(alpha=5, n=6).compute()
     part.ratio_variance[..., :3, 4] = np.nan
-    assert "3 left out where nobody swings" in option(wp.plot.balance(part), "title")
+    assert "3 left out where no swing was found" in option(wp.plot.balance(part), "title")
 
 
 @pytest.mark.parametrize("name", PLOTS)

@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from whalepower.catalyst_etl import LOVELACE
+from whalepower.pages.report.charts import rows_of_power
 from whalepower.pages.report.comparison.findings import findings
 from whalepower.pages.report.comparison.funds import Funds, margin_text, named
 from whalepower.pages.report.inputs.subject import Subject
@@ -16,7 +17,7 @@ from whalepower.pages.report.sections.results import ResultsSection
 from whalepower.pages.report.single import FINDINGS
 from whalepower.pages.report.study import COIN_TOSS
 from whalepower.pages.template.page import Page
-from whalepower.pages.wording import TIMES, percent_range, rough_percent, with_lead
+from whalepower.pages.wording import TIMES, listed, percent_range, rough_percent, with_lead
 
 _SCALE_ADA = 10_000_000  # a round stake, with which margins are compared where no holders are known
 _GROUPS = {
@@ -68,13 +69,19 @@ def _caution(funds: Funds) -> str:
 
 
 def _draw_power(page: Page, funds: Funds) -> None:
-    bars = {}
-    for number, own in funds.power.items():
-        game = own.study.game(own.study.main)
-        for name, shares in ("stake", own.holders.share), ("power", game.power):
-            bars[f"Fund {number}: {name}"] = [float(shares[at].sum()) for at in _GROUPS.values()]
-    caption = "The holders' shares, by each fund's leading model and at its typical quota."
-    page.bars(bars, list(_GROUPS), caption=caption)
+    games = {
+        f"Fund {number}: power": own.study.game(own.study.main)
+        for number, own in funds.power.items()
+    }
+    (powers, on_error), bars = rows_of_power(games, list(_GROUPS.values())), {}
+    for (number, own), power in zip(funds.power.items(), powers.items(), strict=True):
+        for name, shares in (f"Fund {number}: stake", own.holders.share), power:
+            bars[name] = [float(shares[at].sum()) for at in _GROUPS.values()]
+    models = listed(list(dict.fromkeys(own.study.main.model for own in funds.power.values())), "or")
+    caption = (
+        f"The holders' shares, by each fund's leading model ({models}) and at its typical quota."
+    )
+    page.bars(bars, list(_GROUPS), caption=caption + on_error)
 
 
 def _draw_margins(page: Page, funds: Funds) -> None:

@@ -20,6 +20,7 @@ from whalepower.pages.report.games import DAGGER, ERROR_MARGIN
 from whalepower.pages.report.study import SHAPLEY_SHUBIK, Case, Study
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import percent
+from whalepower.plot.uncertainty import error_of_variance
 
 # The steps are finer at low quotas, because the best quota lies there when few voters say Yes.
 COARSE = np.concatenate([np.arange(1, 10) / 1000, np.arange(2, 20) / 200, np.arange(10, 100) / 100])
@@ -87,10 +88,11 @@ def write_balance(page: Page, study: Study) -> None:
         and not model.abstention
         and is_one_threshold(study.vote, model, Options())
     }
-    curves, rows = {}, []
+    curves, errors, rows = {}, [], []
     for model, found in searches.items():
         shown = found.curve.ratio_variance.where(lambda variance: variance > 0)
         curves[model] = 100 * shown.quota.values, shown.values
+        errors.append(error_of_variance(shown.values, found.curve.error.values))
         game = study.game(Case(model, found.quota))
         rows.append((model, found.text, game.largest.ratio_text, game.median.ratio_text))
     with page.folded("The most balanced quota"):
@@ -102,8 +104,8 @@ def write_balance(page: Page, study: Study) -> None:
             "best quota under one model can be a poor one under another."
         )
         if any(np.isfinite(values).any() for _, values in curves.values()):
-            chart = charts.lines(curves, "Quota (percent)", "Imbalance", logy=True)
-            page.plot(chart, caption="Lower is more balanced.")
+            chart = charts.lines(curves, "Quota (percent)", "Imbalance", errors=errors, logy=True)
+            page.plot(chart, caption=f"Lower is more balanced. {study.on_models(curves)}")
         headers = ["Model", "Most balanced quota", "Largest holder", "Median holder"]
         page.table(
             pl.DataFrame(rows, headers, orient="row"), caption="Power over stake at that quota."

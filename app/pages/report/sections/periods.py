@@ -27,6 +27,8 @@ from whalepower.pages.report.study import SHAPLEY_SHUBIK, Study
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import between, listed, percent, quoted_name, sentence
 from whalepower.plot import over_time
+from whalepower.plot.layers import ERROR_GROUP
+from whalepower.plot.notes import BARS
 
 HOLDERS_DRAWN = 5
 _PLOT_HEIGHT = 300
@@ -119,7 +121,12 @@ def _trend(
 def _draw(page: Page, result: xr.Dataset) -> None:
     def draw(what: str, caption: str, **labels: str) -> None:
         plot = over_time(result, what, holders=HOLDERS_DRAWN)
-        page.plot(plot.opts(title="", toolbar=None, height=_PLOT_HEIGHT, **labels), caption=caption)
+        has_bars = any(each.group == ERROR_GROUP for each in plot)
+        # The whole title would not fit on a phone.
+        title = "\n".join([SHAPLEY_SHUBIK, *[BARS] * has_bars])
+        page.plot(
+            plot.opts(title=title, toolbar=None, height=_PLOT_HEIGHT, **labels), caption=caption
+        )
 
     draw(
         "power",

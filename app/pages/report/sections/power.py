@@ -11,7 +11,7 @@ from whalepower.pages.report import charts
 from whalepower.pages.report.games import SolvedGame
 from whalepower.pages.report.inputs.subject import RealVotes
 from whalepower.pages.report.spans import Interval, Span, direction, why
-from whalepower.pages.report.study import COIN_TOSS, HABITS, Study
+from whalepower.pages.report.study import CHOSEN, COIN_TOSS, HABITS, Study
 from whalepower.pages.template.page import Page
 from whalepower.pages.wording import (
     TIMES,
@@ -100,7 +100,8 @@ class PowerSection:
             rows["Decisive ballots"] = self.real.decisive / total
         if HABITS in study.models:
             rows[EXPECTED] = study.drawn(study.typical(HABITS)).exercised
-        rows |= {name: game.power for name, game in study.by_model().items()}
+        powers, on_error = charts.rows_of_power(study.by_model(), list(groups.values()))
+        rows |= powers
         bars = {
             name: [float(row[at].sum()) for at in groups.values()] for name, row in rows.items()
         }
@@ -110,9 +111,10 @@ class PowerSection:
             bars = {name: [*shares, max(0.0, 1 - sum(shares))] for name, shares in bars.items()}
         caption = f"Power is the chance to decide a vote, here by each model of voters{self._at()}."
         caption += f" {_EXPECTED_MEANS}" * (HABITS in study.models)
+        caption += f" {study.on_models([CHOSEN])}" if CHOSEN in study.models else ""
         if study.typical(COIN_TOSS) not in study.plausible:
             caption += " Coin tosses give hardly any close vote, so the findings leave them out."
-        page.bars(bars, parts, caption=caption + study.on_drawn)
+        page.bars(bars, parts, caption=caption + study.on_drawn + on_error)
 
     @cached_property
     def _others(self) -> str:
@@ -168,6 +170,7 @@ class PowerSection:
         study, holders = self.study, self.holders
         with page.folded("Power by stake and by quota"):
             caption = f"Above the grey line a holder has more power than stake{self._at()}."
+            caption += f" {study.on_models(study.models)}"
             page.plot(
                 charts.ratio_by_stake(holders, study.by_model()), caption=caption + study.on_drawn
             )

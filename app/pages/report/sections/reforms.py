@@ -171,7 +171,7 @@ class ReformsSection:
             )
             kinds = {_kind(reform): reform for reform in self.reforms}
             games = {kind: study.drawn(study.main, reform) for kind, reform in kinds.items()}
-            lead = f"{study.main.model}."
+            lead = study.on_models([study.main.model])
             page.plot(charts.ratio_by_stake(self.holders, games), caption=lead + study.on_drawn)
             for model in list(study.models)[1:]:
                 self._write_table(page, model)

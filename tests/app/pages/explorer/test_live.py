@@ -147,6 +147,25 @@ def test_a_rough_result_says_so(file, monkeypatch):
     assert "$$x$$ 25% ~" in words(explorer.details)
 
 
+@pytest.mark.parametrize("view", ["ratio", "lorenz", "spread", "heatmap", "balance", "mean"])
+def test_the_picture_itself_names_the_model_and_marks_the_error(file, monkeypatch, view):
+    solve = live.find_result
+
+    def roughly(*arguments, **options):
+        game = solve(*arguments, **options)
+        return game.assign({name: game[name] + 0.2 for name in ("error", "ratio_error")})
+
+    def picture():
+        return explore(file, f"view={view}", model="shapley-shubik").canvases[0].figure
+
+    exact = picture()
+    monkeypatch.setattr(live, "find_result", roughly)
+    rough = picture()
+    assert exact.title.text == "Shapley-Shubik: any level of support is equally likely"
+    assert rough.title.text.startswith(exact.title.text) and "numerical error" in rough.title.text
+    assert len(rough.renderers) == len(exact.renderers) + 1
+
+
 @pytest.mark.lengthy
 def test_a_data_folder_has_its_funds_and_their_fits(data):
     explorer = explore(data, "model=fitted&quota=0.02")

@@ -50,3 +50,17 @@ def test_a_fund_with_results_gets_four_models_and_its_figures(data, tmp_path, mo
     largest = rows.filter(model="Fitted", quota=0.07)["largest"].item()
     assert rows["model"].n_unique() == 4
     assert largest == pytest.approx(game.ratio[0, 0].item(), rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::whalepower.errors.RoughWarning")
+@pytest.mark.parametrize("method", ["exact", "montecarlo"])
+def test_only_a_rough_figure_has_error_bars_and_their_legend(method):
+    stakes = np.arange(16, 0, -1) ** 2
+    jobs = wp.banzhaf(stakes, [0.3, 0.5], method=method, samples=60, seed=0)
+    curves = models.measures(jobs).expand_dims(model=[models.BANZHAF])
+    figure = model_section._funds({"Synthetic": curves})
+    is_rough = method == "montecarlo"
+    names = [text.get_text() for text in figure.legends[0].texts]
+    assert names == [models.BANZHAF] + ["Numerical error"] * is_rough
+    for axes in figure.axes:
+        assert any(line.get_gid() == "Numerical error" for line in axes.lines) == is_rough
