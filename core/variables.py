@@ -32,6 +32,6 @@ VARIABLES = {
     "wallets": Variable(("voter",), "number of wallets"),
     "ratio_mean": Variable(_BY_JOB, "mean ratio"),
     "ratio_variance": Variable(_BY_JOB, "within-vector variance of the ratio"),
-    "log10_total_power": Variable(_BY_JOB, "log10 of total power"),
+    "log10_total_power": Variable(_BY_JOB, "log10 of total Banzhaf power"),
     "kernel_version": Variable((), "version of the kernels"),
 }
