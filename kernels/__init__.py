@@ -8,4 +8,4 @@ import lazy_loader
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 # Raise this when a change moves a result beyond rounding. A store records it for every block.
-KERNEL_VERSION = 3
+KERNEL_VERSION = 4

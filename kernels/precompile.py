@@ -7,7 +7,7 @@ import numpy as np
 from whalepower.kernels import Options, compute_ratios, swing_counts
 from whalepower.kernels.compile_notice import NOTICE
 from whalepower.kernels.games.game import Game
-from whalepower.kernels.games.model import VoterModel
+from whalepower.kernels.games.model import SHAPLEY_SHUBIK, VoterModel
 from whalepower.kernels.methods.fourier.own_chances import OwnVoters, solve_own
 from whalepower.kernels.solver.compound.game import CompoundGame, Condition
 from whalepower.kernels.solver.compound.sampling import RuleSampler
@@ -59,3 +59,4 @@ if __name__ == "__main__":
         lattice.result()
         own.result()
     _compile(_UNEQUAL_STAKES, "auto", tolerance=1e-4)
+    compute_ratios(_UNEQUAL_STAKES, _QUOTAS, Options(model=SHAPLEY_SHUBIK))

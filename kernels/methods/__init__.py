@@ -13,6 +13,7 @@ from whalepower.kernels.methods.decision_diagram import DecisionDiagram
 from whalepower.kernels.methods.fourier import FourierInversion
 from whalepower.kernels.methods.generating_function import GeneratingFunction
 from whalepower.kernels.methods.lattice import Lattice, TiltedWholeLattice, WholeLattice
+from whalepower.kernels.methods.levelled import Levelled
 from whalepower.kernels.methods.meet_in_the_middle import MeetInTheMiddle
 from whalepower.kernels.methods.mixed import Mixed, MixedTrial
 from whalepower.kernels.methods.monte_carlo import MonteCarlo
@@ -32,6 +33,7 @@ TABLE: list[BatchMethod | Method | TrialMethod] = [
     Mixed(DecisionDiagram()),
     Mixed(WholeLattice()),
     MixedTrial(PrunedDiagram()),
+    Levelled(),
     Lattice(),
     FourierInversion(),
     MarginMeetInTheMiddle(),

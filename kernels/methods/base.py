@@ -21,6 +21,8 @@ class Method(ABC):
     takes_many_thresholds = False
     # Whether it is an estimate that suits many voters better than few.
     suits_crowds = False
+    # Whether it is an estimate for games of one kind, where it goes before all others, and alone.
+    is_special = False
     # Whether it takes correlated votes. The others are asked about one approval at a time.
     takes_correlation = False
     # Whether it is for voters who may abstain. A method is for those or for the others, never both.

@@ -15,6 +15,7 @@ from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, Options
 from whalepower.kernels.games.ties import Quotas
 from whalepower.kernels.jit import Floats
+from whalepower.kernels.methods.batch.levels import TIGHT_CAP
 from whalepower.kernels.solver import policy
 from whalepower.kernels.solver.correlated import solver_for
 from whalepower.kernels.solver.jobs import problems_of
@@ -28,10 +29,9 @@ _THRESHOLD_SECONDS = 1e-4
 # A request is priced on a sample of at most this many thresholds and distinct stakes.
 _PRICED_LEVELS = 64
 _PRICED_STAKES = 4096
-# A cap below this many equal shares makes many weights equal, and the batch leaves such games to
-# the solver. The table gives the measured slowdown for each size, by its largest number of voters.
-_TIGHT_CAP = 2.5
-_TIGHT_CAP_FACTORS = {ALWAYS_EXACT_VOTERS: 15, 64: 3000, 200: 500}
+# A tight cap makes many weights equal, and the batch leaves much of such games to the solver. The
+# table gives the measured slowdown for each size, by its largest number of voters.
+_TIGHT_CAP_FACTORS = {ALWAYS_EXACT_VOTERS: 15, 64: 100, 200: 20}
 
 
 def _dry_run(game: Game, quotas: Floats, options: Options) -> float:
@@ -76,7 +76,7 @@ def estimate_seconds(voters: int, quotas: Any, options: Options) -> float:
         seconds = each * len(levels)
     is_estimate = options.method not in ("exact", "montecarlo") and voters > ALWAYS_EXACT_VOTERS
     effort = min(policy.REFINEMENTS) if is_estimate and options.tolerance else 1
-    if options.method == "auto" and options.reform.cap < min(1, _TIGHT_CAP / voters):
+    if options.method == "auto" and options.reform.cap < min(1, TIGHT_CAP / voters):
         seconds *= next((each for most, each in _TIGHT_CAP_FACTORS.items() if voters <= most), 1)
     return _PROFILE_SECONDS + _VALUE_SECONDS * voters * len(quotas) + seconds * effort
 

@@ -1,14 +1,14 @@
 """The jobs of one profile: from quotas to problems, from solutions to the tables, and again."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.layers import condensed
 from whalepower.kernels.games.model import VoterModel
-from whalepower.kernels.games.options import EXACT, NOT_COMPUTED
+from whalepower.kernels.games.options import EXACT, NOT_COMPUTED, ROUGH_ERROR
 from whalepower.kernels.games.problem import Batch, Problem
 from whalepower.kernels.games.results import LevelQuotas, Results, pack, record
 from whalepower.kernels.games.ties import Quotas, quota_fraction
@@ -75,18 +75,31 @@ class ProfileJobs:
 
     def solve(self) -> None:
         """Compute the jobs that have no answer yet, then refine those that miss the tolerance."""
+        is_refined, target = bool(self.codes.all()), self.options.target_error
         self._solve(self.codes == NOT_COMPUTED, effort=1)
-        if (tolerance := self.options.tolerance) is None:
-            return
+        # Only here is it known how far a cap has raised the ratios, and their errors with them.
+        for effort in policy.SPECIAL_EFFORTS[: 2 if self.options.tolerance else 1]:
+            is_rough = self.errors > min(ROUGH_ERROR, target)
+            is_refined |= self._count(self.solver.solve_special, is_rough, effort)
+        if self.options.tolerance is not None:
+            self._refine(self.options.tolerance, is_refined=is_refined)
+
+    def _refine(self, tolerance: float, *, is_refined: bool) -> None:
+        """A profile that `is_refined` has had the work that suits it best, and gets little more."""
+        target, is_correlated = self.options.target_error, bool(self.options.model.correlation)
         self.solver.seconds_left = policy.refinement_budget(
-            tolerance, self.game.voters, is_correlated=bool(self.options.model.correlation)
+            tolerance, self.game.voters, is_correlated=is_correlated, is_refined=is_refined
         )
-        target = self.options.target_error
         self._count(self.solver.try_counting, self.errors > target, effort=1)
+        # A quadrature cannot see single small coalitions. Where they set the error, it is no help.
+        may_gain = (self.errors <= policy.QUADRATURE_ERROR) | (not (is_refined and is_correlated))
         for effort, reach in policy.REFINEMENTS.items():
-            is_near = self.errors <= reach * tolerance
+            is_near, before = self.errors <= reach * tolerance, self.errors.copy()
             self._count(self.solver.count_together, is_near & (self.errors > target), effort)
-            self._solve(is_near & (self.errors > max(target, policy.ERROR_FLOOR)), effort)
+            is_open = is_near & (self.errors > max(target, policy.ERROR_FLOOR))
+            self._solve(is_open & may_gain, effort)
+            if is_correlated and self.game.voters > policy.DISCRETE_VOTERS:
+                may_gain &= self.errors < policy.LEAST_PROGRESS * before
 
     def _jobs(self, is_wanted: np.ndarray, effort: int) -> Jobs:
         quotas, model = self.batch.quotas, self.options.model
@@ -94,11 +107,14 @@ class ProfileJobs:
         return problems_of(self.game, quotas, model, positions, effort=effort, are_mirrored=sides)
 
     def _count(
-        self, count: Callable[[Jobs], Solutions], is_wanted: np.ndarray, effort: int
-    ) -> None:
-        jobs = self._jobs(is_wanted, effort)
-        if counted := count(jobs):
+        self, count: Callable[[Jobs], Iterable[Solutions]], is_wanted: np.ndarray, effort: int
+    ) -> bool:
+        """Says whether it solved any job."""
+        jobs, has_solved = self._jobs(is_wanted, effort), False
+        for counted in filter(None, count(jobs)):
             self._record(jobs, counted)
+            has_solved = True
+        return has_solved
 
     def _solve(self, is_wanted: np.ndarray, effort: int) -> None:
         jobs, solver = self._jobs(is_wanted, effort), self.solver

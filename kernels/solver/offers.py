@@ -48,13 +48,13 @@ def exact_offers(problem: Problem, asked: str, *, many_thresholds: bool = False)
     return sorted(offers, key=attrgetter("seconds")) if offers else [Offer(math.inf, None, problem)]
 
 
-def estimates(problem: Problem, asked: str) -> list[Method]:
+def estimates(problem: Problem, asked: str, *, special: bool = False) -> list[Method]:
     """First come those that suit an electorate of this size."""
     model, is_single = problem.model, len(problem.thresholds) == 1
     is_crowd = problem.game.voters >= policy.CROWD_VOTERS
     methods = _allowed(asked, model.abstention > 0, model.correlation > 0, is_crowd)[1]
     wanted = methods if is_single else [each for each in methods if each.takes_many_thresholds]
-    return [each for each in wanted if each.applies(problem)]
+    return [each for each in wanted if each.is_special == special and each.applies(problem)]
 
 
 def offer_of(method: Method, problem: Problem) -> Offer:

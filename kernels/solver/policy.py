@@ -14,9 +14,14 @@ CHEAP_SECONDS = 0.002
 AFFORDABLE_SECONDS = 0.05
 # What a count over many thresholds may cost on top, since it spares setting each of them up.
 SHARED_PASS_SECONDS = 0.1
+# Below this total, a count rounds no weight to fit a machine word.
+WORD_TOTAL = 2**60
 # Beyond these, a threshold of method "exact" and a whole request are refused.
 MAX_EXACT_SECONDS = 60.0
 MAX_REQUEST_SECONDS = 3600.0
+# A longer count over many thresholds is cut into parts, but none cheaper than so many single ones.
+LONG_PASS_SECONDS = 5.0
+PASS_OVER_SET_UP = 3
 # From this many voters on, the yes weight is usually smooth, which some estimates rely on.
 CROWD_VOTERS = 100
 # At this relative error no further method is tried. More effort lowers it in proportion.
@@ -29,6 +34,11 @@ CROWD_EFFORT = 40
 # Under a tolerance, jobs that miss it are done again at each of these efforts in turn. Each effort
 # maps to the largest error that it is tried on, as a multiple of the tolerance.
 REFINEMENTS = {8: math.inf, 64: math.inf, 512: 10.0}
+# A method for one kind of game takes its rough jobs again at the first of these efforts. Under a
+# tolerance it goes on to the second.
+SPECIAL_EFFORTS = 8, 64
+# In a correlated crowd, a job is given up once an effort leaves this part of its error.
+LEAST_PROGRESS = 0.7
 # A smaller error is rounding, which no work lowers.
 ERROR_FLOOR = 1e-9
 # What refining one profile may cost, at the usual tolerance. A few have a voter so small that
@@ -36,6 +46,9 @@ ERROR_FLOOR = 1e-9
 REFINEMENT_SECONDS = 1.5
 CORRELATED_REFINEMENT_SECONDS = 6.0
 CROWD_REFINEMENT_SECONDS = 30.0
+# What was refined in vain already gets less, unless its voters are so few that they can be counted.
+REFINED_SECONDS = 0.2
+COUNTABLE_VOTERS = 44
 # Correlated votes are solved at about this many approvals. An exact count may cost that much more.
 QUADRATURE_NODES = 25
 # Up to this error a quadrature keeps its quick estimates, unless a tolerance asks for more.
@@ -82,10 +95,13 @@ def exact_budget(problem: Problem, asked: str = "auto", approvals: int = 1) -> f
     return MAX_EXACT_SECONDS / approvals if must_be_exact else CHEAP_SECONDS
 
 
-def refinement_budget(tolerance: float, voters: int, *, is_correlated: bool) -> float:
+def refinement_budget(
+    tolerance: float, voters: int, *, is_correlated: bool, is_refined: bool
+) -> float:
     """A stricter tolerance asks for more work, in proportion."""
     seconds = CORRELATED_REFINEMENT_SECONDS if is_correlated else REFINEMENT_SECONDS
     seconds = CROWD_REFINEMENT_SECONDS if voters >= CROWD_VOTERS else seconds
+    seconds = REFINED_SECONDS if is_refined and voters > COUNTABLE_VOTERS else seconds
     return seconds * max(1.0, ROUGH_ERROR / tolerance)
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import ClassVar
 
+import numpy as np
+
 from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.layers import in_whole_lots
 from whalepower.kernels.games.options import ALWAYS_EXACT_VOTERS, FOURIER
@@ -45,7 +47,8 @@ class SharingSolver(Solver):
         def in_parts() -> Iterator[Solutions]:
             for problem in sorted(filter(_is_simple, left), key=_threshold):
                 yield {problem: self.solve(problem)}
-            yield self.count_together(left)
+            yield from self.solve_special(left)
+            yield from self.count_together(left)
             waiting = set(images.values())
             yield from self._estimate_together([each for each in left if each not in waiting])
             yield from ({each: self.solve(each)} for each in ordered if each in left)
@@ -58,29 +61,54 @@ class SharingSolver(Solver):
                 del left[problem]
             yield solved
 
-    def count_together(self, problems: Iterable[Problem]) -> Solutions:
-        """Solve as many of the lowest thresholds as one exact pass for each model can afford."""
-        solutions: Solutions = {}
+    def count_together(self, problems: Iterable[Problem]) -> Iterator[Solutions]:
+        """Solve as many of the lowest thresholds as one exact pass for each model can afford.
+
+        A long pass is cut into several, so that progress shows. Any refusal comes before them.
+        """
+        passes = []
         for alike in by_model(problems):
             if shared := alike[: self._affordable_together(alike)]:
-                offer = self._offer_together(shared)
-                request_seconds = offer.seconds * self.profiles
-                if self.asked == "exact" and request_seconds > policy.MAX_REQUEST_SECONDS:
-                    raise offers.too_large("exact", offer.problem.game.voters)
-                solutions.update(zip(shared, self.accept([offer]), strict=True))
-        return solutions
+                seconds = self._offer_together(shared).seconds
+                if self.asked == "exact" and seconds * self.profiles > policy.MAX_REQUEST_SECONDS:
+                    raise offers.too_large("exact", shared[0].game.voters)
+                parts = 1
+                if seconds > policy.LONG_PASS_SECONDS:
+                    set_up = self._offer_together(shared[-1:]).seconds
+                    parts = math.ceil(
+                        seconds / max(policy.LONG_PASS_SECONDS, policy.PASS_OVER_SET_UP * set_up)
+                    )
+                step = math.ceil(len(shared) / parts)
+                passes += [shared[start : start + step] for start in range(0, len(shared), step)]
+        for shared in passes:
+            yield dict(zip(shared, self.accept([self._offer_together(shared)]), strict=True))
 
-    def try_counting(self, problems: Iterable[Problem]) -> Solutions:
+    def try_counting(self, problems: Iterable[Problem]) -> Iterator[Solutions]:
         """Those problems that a count of unknown cost solves in the time that is left."""
-        solutions: Solutions = {}
         for alike in by_model(problems):
             for method in offers.trial_methods(together(alike), self.asked):
                 found, seconds = method.attempt(together(alike), self.seconds_left)
                 self.spend(seconds)
-                solutions |= {
-                    each: found[each.threshold] for each in alike if each.threshold in found
+                yield {each: found[each.threshold] for each in alike if each.threshold in found}
+
+    def solve_special(self, problems: Iterable[Problem]) -> Iterator[Solutions]:
+        """By a method for this kind of game, if there is one and no count is about as cheap."""
+        asked = {each.oriented(): each for each in problems if not each.model.abstention}
+        for alike in by_model(asked):
+            methods = offers.estimates(together(alike), self.asked, special=True)
+            if not methods or alike[0].game.voters <= ALWAYS_EXACT_VOTERS or self.seconds_left <= 0:
+                continue
+            offer = offers.offer_of(methods[0], together(alike))
+            # Ties are the rule in such games, and in long numbers they slow a count down.
+            is_plain = alike[0].game.total < policy.WORD_TOTAL
+            budget = offer.seconds + policy.CHEAP_SECONDS * len(alike)
+            if not (is_plain and self._offer_together(alike).seconds <= budget):
+                found = self.accept([offer])
+                yield {
+                    asked[problem]: solution.mirrored_if(asked[problem] is not problem)
+                    for problem, solution in zip(alike, found, strict=True)
+                    if np.isfinite(solution.variance).all()
                 }
-        return solutions
 
     def _estimate_together(self, problems: list[Problem]) -> Iterator[Solutions]:
         """In a crowd, one estimate serves many thresholds. Only its accurate results are kept.
@@ -122,6 +150,8 @@ class SharingSolver(Solver):
             if seconds <= factor * policy.CHEAP_SECONDS * count or math.isinf(seconds):
                 return math.isinf(seconds)
             alone = self.cheapest_exact(last).seconds
+            if alone > policy.MAX_EXACT_SECONDS:
+                return True
             budget = factor * policy.shared_pass_budget(
                 count, alone / factor, must_be_exact=must_be_exact, effort=last.effort
             )

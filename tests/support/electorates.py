@@ -9,7 +9,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from games import as_typed, coalition_chance
 from scipy.special import roots_jacobi
+from scipy.stats import binom
 
 # Chances start from this and not from 1, which doubles the range that floats give them.
 START = 1e290
@@ -79,26 +81,89 @@ def scaled_power(electorate, quotas, approval, strict):
     return power
 
 
-def ratios_by_halves(weights, quotas):
-    """As `true_ratios` for a coin toss, by listing subsets: for up to 40 weights of any size."""
+def swings_by_halves(weights, quotas):
+    """(quota, voter, size of the coalition), by listing subsets: for up to 40 large weights."""
 
-    def sums(voters):
-        found = np.zeros(1, np.int64)
+    def subsets(voters):
+        sums, sizes = np.zeros(1, np.int64), np.zeros(1, np.int64)
         for weight in voters:
-            found = np.sort(np.append(found, found + weight), kind="stable")
-        return found
+            sums, sizes = np.append(sums, sums + weight), np.append(sizes, sizes + 1)
+        order = np.argsort(sums)
+        return sums[order], sizes[order]
 
     least = [math.ceil(Fraction(str(quota)) * int(weights.sum())) for quota in quotas]
-    power, halves = np.empty((len(quotas), len(weights))), (weights[::2], weights[1::2])
+    swings, halves = np.zeros((len(quotas), *[len(weights)] * 2)), (weights[::2], weights[1::2])
     for side, own in enumerate(halves):
-        others = sums(halves[1 - side])
+        others, sizes = subsets(halves[1 - side])
+        before = np.vstack([np.zeros(sizes.max() + 1), np.eye(sizes.max() + 1)[sizes].cumsum(0)])
         for place, weight in enumerate(own):
-            allies = sums(np.delete(own, place))[::-1]
+            allies, own_sizes = (each[::-1] for each in subsets(np.delete(own, place)))
             for row, threshold in enumerate(least):
-                losing = np.searchsorted(others, threshold - allies).sum()
-                hopeless = np.searchsorted(others, threshold - weight - allies).sum()
-                power[row, side + 2 * place] = losing - hopeless
-    return power / power.sum(axis=1, keepdims=True) * weights.sum() / weights
+                losing = np.searchsorted(others, threshold - allies)
+                hopeless = np.searchsorted(others, threshold - weight - allies)
+                some = np.flatnonzero(losing > hopeless)
+                found = np.eye(len(own))[own_sizes[some]].T @ (
+                    before[losing[some]] - before[hopeless[some]]
+                )
+                for size, counts in enumerate(found):
+                    swings[row, side + 2 * place, size : size + len(counts)] += counts
+    return swings
+
+
+def ratios_of(swings, stakes, approval=0.5, correlation=0.0):
+    """From what `swings_by_halves` gives."""
+    model, others = (as_typed(approval), as_typed(correlation)), len(stakes) - 1
+    power = swings @ [float(coalition_chance(size, others, *model)) for size in range(others + 1)]
+    return power / power.sum(axis=1, keepdims=True) * stakes.sum() / stakes
+
+
+def levelled_power(weights, quotas, approval):
+    """(quota, voter), where all but up to 36 voters have the largest of these Python integers."""
+    level, total = weights.max(), weights.sum()
+    places = np.flatnonzero(weights < level)
+    levelled, power = len(weights) - len(places), np.zeros((len(quotas), len(weights)))
+    # Ties come only from the levelled voters, so the others' sums may be rounded down to words.
+    shift = max(int(total).bit_length() - 62, 0)
+
+    def subsets(voters):
+        sums, chances = np.zeros(1, np.int64), np.ones(1)
+        for weight in voters:
+            sums = np.append(sums, sums + (weight >> shift))
+            chances = np.append(chances * (1 - approval), chances * approval)
+        order = np.argsort(sums)
+        return sums[order], chances[order]
+
+    def within(own, other, high, width):
+        """The chance that two halves' sums add up to less than `high`, by at most `width`."""
+        below = np.append(0, np.cumsum(other[1], dtype=np.longdouble))
+        ends = (
+            np.searchsorted(other[0], -(-end >> shift) - own[0][::-1])
+            for end in (high, high - width)
+        )
+        return float(own[1][::-1] @ (below[next(ends)] - below[next(ends)]))
+
+    halves = places[::2], places[1::2]
+    both = [subsets(weights[half]) for half in halves]
+    cases = [(weights == level, both, levelled - 1, level)]
+    for side, half in enumerate(halves):
+        cases += [
+            (
+                voter,
+                (subsets(weights[half[half != voter]]), both[1 - side]),
+                levelled,
+                weights[voter],
+            )
+            for voter in half
+        ]
+    for row, quota in enumerate(quotas):
+        least = math.ceil(Fraction(str(quota)) * total)
+        for voters, lists, count, width in cases:
+            for yeses in range(count + 1):
+                if 0 < (left := least - yeses * level) <= total - levelled * level + width:
+                    power[row, voters] += binom.pmf(yeses, count, approval) * within(
+                        *lists, left, width
+                    )
+    return power
 
 
 def log_uniform(rng, low, high, size=None):

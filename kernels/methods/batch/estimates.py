@@ -1,18 +1,23 @@
 """The lattice over a batch of real-valued profiles."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
+from whalepower.kernels.games.game import Game
 from whalepower.kernels.games.gauss_jacobi import ApprovalMixture
 from whalepower.kernels.games.model import VoterModel
 from whalepower.kernels.games.options import LATTICE
 from whalepower.kernels.games.results import Results
-from whalepower.kernels.jit import Floats, compiled
+from whalepower.kernels.jit import Floats, Integers, compiled
 from whalepower.kernels.methods.batch.levels import Band
 from whalepower.kernels.methods.lattice.convolution import GameInCells, Work, swing_chances
 from whalepower.kernels.methods.lattice.error import lattice_error
 from whalepower.kernels.methods.round_lots import RESOLUTION_CELLS, SAMPLES, find_lot
 
+# All weight is scaled to 2 to this power, so that a sum of two sums fits in a machine word.
+_WORD_BITS = 61
 # The lots that are tried for each profile. More would cost as much as the lattice does.
 _LOT_TRIES = 128
 # Coarse lots, as near-equal stakes are, make narrow peaks, which Fourier inversion resolves better.
@@ -23,13 +28,48 @@ _MIN_COVERED = 0.25
 _MIN_PEAK_WIDTH = 2.0**-20
 
 
+class Estimates(NamedTuple):
+    """One profile's `power` and `error` (level, voter), which a closer look improves in place.
+
+    Its voters come heaviest first. `chances` has that of one coalition of all but one, by size.
+    """
+
+    weights: Floats
+    shares: Floats
+    levels: Floats
+    chances: Floats
+    power: Floats
+    error: Floats
+
+
+class WordGame(NamedTuple):
+    """The same weights and levels in machine words. Rounding moved no coalition by over `slack`."""
+
+    weights: Integers
+    thresholds: Integers
+    slack: int
+
+    @classmethod
+    def of(cls, game: Game, doubled: list[int]) -> "WordGame":
+        """`doubled` is twice each threshold, which may lie halfway between two whole weights."""
+        weights = [(weight << _WORD_BITS) // game.total for weight in game.whole_weights]
+        thresholds = np.array([(each << _WORD_BITS - 1) // game.total for each in doubled])
+        return cls(np.repeat(weights, game.counts), thresholds, game.voters + 1)
+
+
 @compiled
 def estimate(
-    profiles: Floats, mixture: ApprovalMixture | None, band: Band, work: Work, results: Results
+    profiles: Floats,
+    mixture: ApprovalMixture | None,
+    band: Band,
+    work: Work,
+    results: Results,
+    by_size: bool,
 ) -> None:
     """The lattice, for the levels of one band that have no answer yet.
 
-    `mixture` is None for a coin toss, so that numba compiles only that simpler branch.
+    `mixture` is None for a coin toss, so that numba compiles only that simpler branch. With
+    `by_size`, the error is only that of rounding, and `by_size.correct` adds the rest.
     """
     start, resolution, thresholds, below, parts = band
     size, power, error, codes = profiles.shape[1], results.power, results.error, results.method
@@ -52,7 +92,7 @@ def estimate(
             origin = swing_chances(grid, values[skip:])
             lattice_error(grid, None, origin, values[skip:], errors[skip:])
         else:
-            _mix(grid, mixture, values[skip:], errors[skip:])
+            _mix(grid, mixture, by_size, values[skip:], errors[skip:])
         for level in range(first, len(below)):
             if codes[profile, start + level]:
                 continue
@@ -66,18 +106,22 @@ def estimate(
 
 
 @compiled
-def _mix(grid: GameInCells, mixture: ApprovalMixture, power: Floats, error: Floats) -> None:
-    """Add up the lattices of all nodes. Their errors come from the same atoms, so they add too."""
-    at_node, error_at_node = np.empty_like(power), np.empty_like(error)
-    power[:] = error[:] = 0.0
+def _mix(
+    grid: GameInCells, mixture: ApprovalMixture, by_size: bool, power: Floats, error: Floats
+) -> None:
+    """Add up the lattices of all nodes. Only one node alone has an error of the lattice's own."""
+    at_node, rounding = np.empty_like(power), mixture.error + 1.5 * np.finfo(grid.work.dtype).eps
+    power[:] = 0.0
     for node, part in enumerate(np.exp(mixture.log_weights)):
         model = VoterModel(mixture.yes[node], mixture.no[node], 0.0, 0.0)
         grid = GameInCells(grid.weights, grid.thresholds, model, 0.0, grid.is_whole, grid.work)
-        lattice_error(grid, model, swing_chances(grid, at_node), at_node, error_at_node)
+        origin = swing_chances(grid, at_node)
         for row in range(len(power)):
             for i in range(power.shape[1]):
                 power[row, i] += part * at_node[row, i]
-                error[row, i] += part * (error_at_node[row, i] + mixture.error * at_node[row, i])
+                error[row, i] = rounding * power[row, i]
+        if not by_size:
+            lattice_error(grid, model, origin, at_node, error)
 
 
 @compiled
@@ -97,6 +141,9 @@ def _has_gaps(cells: Floats, top: int) -> bool:
 
 @compiled
 def _has_lot(cells: Floats, sample: Floats, hits: NDArray[np.int32]) -> bool:
+    # Voters whom a cap has levelled are no sign of a lot. `_has_gaps` judges what they do.
+    levelled = (cells == cells[0]).sum()
+    cells = cells[levelled - 1 :] if len(cells) - levelled >= len(sample) else cells
     for ranks in SAMPLES:
         for i in range(len(sample)):
             sample[i] = cells[int(ranks[i] * len(cells))]

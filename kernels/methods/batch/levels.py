@@ -6,9 +6,10 @@ level of at most one half, under the model or under its mirror image. For a coin
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,8 +29,16 @@ _FEWEST_CELLS = 64
 # With more voters both grow, since every weight that is split between cells adds noise.
 _MOST_CELLS_A_VOTER = 48
 _FEWEST_CELLS_A_VOTER = 12
+# Where the smallest coalitions are counted, fewer cells do. Each band then has its own count, which
+# suits its levels if the highest is at most so many times the lowest.
+_CELLS_A_VOTER_BY_SIZE = 16
+_BAND_WIDTH_BY_SIZE = 5
 # Up to this many voters, tiny ones set the error if they are a tenth of all: fewer cells do.
 _MAX_COARSE_VOTERS = 56
+# A cap below this many equal shares is tight. It gives a game of its own kind if it levels at least
+# this part of the voters.
+TIGHT_CAP = 2.5
+_LEAST_LEVELLED = 0.08
 
 
 class Band(NamedTuple):
@@ -43,6 +52,20 @@ class Band(NamedTuple):
     thresholds: Integers
     below: Integers
     parts: Floats
+
+    @classmethod
+    def of(
+        cls, levels: Sequence[Fraction] | Floats, resolution: Fraction | float, start: int = 0
+    ) -> "Band":
+        cells = np.array([level * resolution for level in levels], np.float64)
+        thresholds = np.union1d(np.floor(cells), np.ceil(cells)).astype(np.int64)
+        return cls(
+            start,
+            float(resolution),
+            thresholds,
+            np.searchsorted(thresholds, np.floor(cells)),
+            cells % 1,
+        )
 
 
 class Levels(NamedTuple):
@@ -61,9 +84,14 @@ def has_tiny_voters(weights: Floats) -> NDArray[np.bool_]:
     return is_tiny & (voters <= _MAX_COARSE_VOTERS)
 
 
+def are_levelled(voters: int, heaviest: Any, over_mean: Any) -> Any:
+    """Whether a tight cap shaped profiles with so many `heaviest`, who weigh this `over_mean`."""
+    return (heaviest >= max(2, _LEAST_LEVELLED * voters)) & (over_mean < TIGHT_CAP)
+
+
 @lru_cache(maxsize=256)
 def fold_quotas(
-    quotas: tuple[float, ...], model: VoterModel, voters: int, fineness: float
+    quotas: tuple[float, ...], model: VoterModel, voters: int, fineness: float, by_size: bool
 ) -> tuple[Levels, ...]:
     """Quotas 0 and 1 are left out. `fineness` multiplies the number of cells."""
     found: dict[VoterModel, dict[Fraction, list[int]]] = defaultdict(dict)
@@ -71,7 +99,10 @@ def fold_quotas(
         level, its_model = (quota, model) if 2 * quota <= 1 else (1 - quota, model.mirrored())
         if level >= _LOWEST_LEVEL:
             found[its_model].setdefault(level, []).append(position)
-    if voters > FIXED_CELLS_VOTERS:
+    if by_size:
+        most = max(_MOST_CELLS, _CELLS_A_VOTER_BY_SIZE * voters)
+        fewest = most // _BAND_WIDTH_BY_SIZE
+    elif voters > FIXED_CELLS_VOTERS:
         most, fewest = _MOST_CELLS_A_VOTER * voters, _FEWEST_CELLS_A_VOTER * voters
     else:
         most, fewest = _MOST_CELLS, _FEWEST_CELLS
@@ -98,8 +129,4 @@ def _band(levels: list[Fraction], start: int, resolution: Fraction) -> Band:
     common = math.lcm(*(level.denominator for level in levels))
     if common <= resolution:
         resolution = Fraction(common * math.ceil(resolution / common))
-    cells = [level * resolution for level in levels]
-    thresholds = np.unique([end(cell) for cell in cells for end in (math.floor, math.ceil)])
-    below = np.searchsorted(thresholds, [math.floor(cell) for cell in cells])
-    parts = np.array([cell % 1 for cell in cells], np.float64)
-    return Band(start, float(resolution), thresholds, below, parts)
+    return Band.of(levels, resolution, start)

@@ -26,9 +26,9 @@ from whalepower.kernels.jit import Floats, compiled, inner_loop, vectorised
 from whalepower.kernels.methods.lattice.convolution import SCALE, GameInCells, Work
 
 # The variance, in cells, that spreading a window over whole cells adds to that of the weights.
-_WINDOW_VARIANCE = 0.25
+WINDOW_VARIANCE = 0.25
 # A window of this many deviations of the noise is wide: its edges see different slopes.
-_WIDE_WINDOW = 16
+WIDE_WINDOW = 16
 # An atom may well turn up where the expected number of them is above this.
 _PLAUSIBLE_ATOMS = 0.002
 # The error that is allowed for it is at most this many times the expected mass.
@@ -71,7 +71,7 @@ def _under_tilt(
         rate = solve_rate(weights, ones, log_odds, float(threshold))
         scale = math.exp(log_bound(weights, ones, model, rate, float(threshold)))
         scale *= _near_threshold(grid, rate, float(threshold))
-    noise_variance, variance = _WINDOW_VARIANCE, 0.0
+    noise_variance, variance = WINDOW_VARIANCE, 0.0
     for i in range(len(weights)):
         yes, part = tilted_yes(weights[i], log_odds, rate), weights[i] - np.floor(weights[i])
         noise_variance += yes * part * (1 - part)
@@ -116,7 +116,7 @@ def lattice_error(
         np.ones(len(weights)),
         np.zeros(len(weights)),
     )
-    noise_variance, total = _WINDOW_VARIANCE, weights.sum()
+    noise_variance, total = WINDOW_VARIANCE, weights.sum()
     # The further approval is from one half, the more a rare atom outweighs the typical one.
     # That raises an error, though not past the size of the power itself.
     unevenness = 1 + abs(math.log(grid.model.yes / grid.model.no)) / 2
@@ -139,7 +139,7 @@ def lattice_error(
         pairing = math.sqrt(2) if abs(2 * thresholds[row] - total) < 2 else 1.0
         # At the peak of the distribution the slope is zero, but not at a wide window's far edge.
         for i in range(len(weights)):
-            if weights[i] < _WIDE_WINDOW * noise:
+            if weights[i] < WIDE_WINDOW * noise:
                 far_slopes[i:] = 0.0
                 break
             far = at + int(min(weights[i], thresholds[row] + 4))

@@ -16,6 +16,7 @@ from whalepower.kernels.methods.pruned_diagram import nodes
 # The room at each end, in nodes of 40 bytes. The smaller room is tried first: it stays cached.
 # Powers of two would make the arrays compete for the same cache lines.
 _ROOMS = 250_000, 8_000_000
+_LEAST_ROOM = 1000
 _NODE_SECONDS = 9e-9
 # The light end grows to this many times the heavy end's width, where thresholds share its cost.
 _SHARED_WIDTH = 1.25
@@ -33,7 +34,9 @@ class PrunedDiagram(TrialMethod):
         width = _SHARED_WIDTH if len(problem.thresholds) > 1 else 1.0
         solutions, spent, left = {}, 0.0, list(problem.thresholds)
         for room in _ROOMS:
-            if not left:
+            # A count that runs out of room has visited about four nodes for each that it holds.
+            room = int(min(room, _LEAST_ROOM + seconds / _NODE_SECONDS / 4))
+            if not left or spent >= seconds:
                 break
             diagram = nodes.PrunedNodes.empty(weights, problem.model, room)
             while left and spent < seconds:

@@ -26,6 +26,7 @@ def is_mixed(method):
     return isinstance(method, Mixed | MixedTrial)
 
 
+@np.errstate(divide="ignore")
 def solve(method, problem):
     if isinstance(method, TrialMethod):
         found, seconds = method.attempt(problem, 1.0)
@@ -43,7 +44,7 @@ def solve(method, problem):
     data=st.data(),
 )
 def test_a_method_gives_each_power_and_the_chance_to_lose(method, weights, approval, data):
-    weights = sorted([*weights, 1], reverse=True)
+    weights = sorted([*weights, 1, 9, 9, 9], reverse=True)
     game, groups = Game.of(np.array(weights))
     correlation = Fraction(0)
     if method.takes_correlation:

@@ -82,10 +82,10 @@ def test_the_batch_lattice_mixes_approvals(alpha):
 
 def test_a_tolerance_is_met_beside_tiny_voters():
     stakes, model = rng(3).gamma(0.273568, size=36), (0.5, 1 / 3)
-    assert power(stakes, 0.1, model).error.item() > 0.1
-    refined = power(stakes, 0.1, model, tolerance=0.01)
+    assert power(stakes, 0.3, model).error.item() > 0.001
+    refined = power(stakes, 0.3, model, tolerance=0.001)
     assert refined.tolerance_missed == 0
-    assert_agree(refined, power(stakes, 0.1, model, method="exact"))
+    assert_agree(refined, power(stakes, 0.3, model, method="exact"))
 
 
 def test_a_tolerance_makes_a_crowds_quadrature_finer():
@@ -153,6 +153,22 @@ def test_an_exact_count_out_of_reach_is_refused_unless_a_dictator_settles_it():
     assert_close(power(stakes, 0.5, (0.5, 0.1), method="exact").banzhaf[0], stakes == 1e5)
     with pytest.raises(wp.InputError, match='use method "auto"'):
         power(rng(0).gamma(1, size=300), 0.5, (0.5, 0.1), method="exact")
+
+
+def test_an_exact_count_that_is_refused_at_one_quota_is_refused_at_many():
+    weights = np.ceil(rng(0).lognormal(9, 1.6, 190)).astype(int)
+    for levels in 0.5, np.arange(1, 100) / 100:
+        with pytest.raises(wp.InputError, match='use method "auto"'):
+            wp.shapley_shubik(weights, levels, method="exact")
+
+
+def test_whole_weights_are_counted_only_where_that_is_cheap_or_buys_accuracy():
+    weights, levels = rng(0).multinomial(10**6, rng(0).dirichlet([2] * 50)), np.arange(101) / 100
+    result = wp.shapley_shubik(weights, levels)
+    assert result.method.sel(quota=0.4) == "lattice" and result.error.max() <= 0.01
+    assert (wp.shapley_shubik(weights // 50, levels).method == "exact").all()
+    bank = np.ceil(rng(0).lognormal(8.5, 1.5, 87)).astype(int)
+    assert bank.sum() > 10**6 and (wp.banzhaf(bank, levels).method == "exact").all()
 
 
 def test_the_reference_of_correlated_games(shared):

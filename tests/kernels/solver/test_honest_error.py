@@ -4,10 +4,20 @@ import json
 
 import numpy as np
 import pytest
-from electorates import FAMILIES, Electorate, draw, log_uniform, ratios_by_halves, true_ratios
+from electorates import (
+    FAMILIES,
+    Electorate,
+    draw,
+    levelled_power,
+    log_uniform,
+    ratios_of,
+    swings_by_halves,
+    true_ratios,
+)
 from numpy.testing import assert_allclose
 
 import whalepower as wp
+from whalepower.kernels.games.reform import Reform
 from whalepower.kernels.solver.correlated import CorrelatedSolver
 
 pytestmark = [
@@ -106,24 +116,59 @@ def test_the_errors_of_correlated_votes_are_honest(monkeypatch, family, games, m
     assert np.mean(covered) >= COVERAGE
 
 
-@pytest.mark.parametrize("profiles", [3, pytest.param(150, marks=pytest.mark.slow)])
+GAMMA_QUOTAS = [0.02, 0.04, 0.07, 0.1, 0.2, 0.35, 0.5, 0.8]
+GAMMA_MODELS = [(0.5, 0), (0.02, 0), (0.5, 1 / 3), (0.0156, 0.01), (0.2, 0.7), (0.4, 0.01)]
+
+
+@pytest.mark.parametrize("profiles", [2, pytest.param(150, marks=pytest.mark.slow)])
 def test_voters_too_small_for_any_table_have_honest_errors(profiles):
-    quotas, covered = [0.02, 0.04, 0.07, 0.1, 0.2, 0.35, 0.5], []
+    covered = {model: [] for model in GAMMA_MODELS}
     for seed in range(profiles):
         stakes = np.ceil(rng(seed).gamma(0.273568, size=33 + seed % 4) * 1e16).astype(np.int64)
-        truth = ratios_by_halves(stakes, quotas)
-        for tolerance in None, TOLERANCE:
-            result = wp.banzhaf(stakes, quotas, tolerance=tolerance)
-            covered += list(are_honest(result, truth))
-    print(f"\nGamma stakes: {np.mean(covered):.2%} of jobs are covered")
-    assert np.mean(covered) >= COVERAGE
+        swings = swings_by_halves(stakes, GAMMA_QUOTAS)
+        for (approval, correlation), found in covered.items():
+            truth = ratios_of(swings, stakes, approval, correlation)
+            for tolerance in None, TOLERANCE:
+                options = {"approval": approval, "correlation": correlation, "tolerance": tolerance}
+                found += list(are_honest(wp.banzhaf(stakes, GAMMA_QUOTAS, **options), truth))
+    for model, found in covered.items():
+        print(f"\nGamma stakes under {model}: {np.mean(found):.2%} of jobs are covered")
+    assert min(map(np.mean, covered.values())) >= COVERAGE
+
+
+@pytest.mark.parametrize("alpha", [0.273568, 1, 5])
+def test_shapley_shubik_is_accurate_and_its_error_is_not_much_overstated(alpha):
+    stakes, quotas = rng(1).gamma(alpha, size=(6, 35)), np.arange(1, 100) / 100
+    result = wp.shapley_shubik(stakes, quotas).sel(quota=GAMMA_QUOTAS)
+    truth = wp.shapley_shubik(stakes, GAMMA_QUOTAS, method="exact").ratio.values
+    true, stated = true_error(result, truth), result.error.values
+    assert np.median(true) < 0.01
+    assert 1 < np.median((stated / true)[stated > 0]) < 5
+
+
+@pytest.mark.parametrize(
+    ("cap", "approval"), [(0.012, 0.5), (0.013, 0.5), (0.01337, 0.5), (0.0125, 0.3)]
+)
+def test_a_tight_cap_beside_tiny_voters_is_honest_and_meets_a_tolerance(cap, approval):
+    stakes = np.ceil(rng(1).gamma(0.273568, size=100) * 1e15).astype(np.int64)
+    weights, quotas = Reform(cap=cap).whole_weights(stakes), [0.03, 0.13, 0.26, 0.39, 0.5, 0.65]
+    power = levelled_power(weights, quotas, approval)
+    truth = power / power.sum(axis=1, keepdims=True) * stakes.sum() / stakes
+    for tolerance in None, TOLERANCE:
+        result = wp.banzhaf(
+            stakes, np.arange(101) / 100, cap=cap, approval=approval, tolerance=tolerance
+        )
+        assert are_honest(result.sel(quota=quotas), truth).all()
+        # Only a cap of many digits, under which no two quotas share their work, needs a tolerance.
+        assert (result.error <= TOLERANCE).all() or (cap == 0.01337 and not tolerance)
 
 
 def test_the_exact_counts_are_right_on_a_game_worked_by_hand():
     # Weights 21, 12 and 10, of which 22 win: any two voters do.
     electorate = Electorate(10, np.array([2, 1, 1]), np.array([1, 2, 0]))
     ratios = true_ratios(electorate, [0.5, 0.7], 0.5, False, electorate.weights)
-    assert_allclose(ratios_by_halves(electorate.weights, [0.5, 0.7]), ratios)
+    swings = swings_by_halves(electorate.weights, [0.5, 0.7])
+    assert_allclose(ratios_of(swings, electorate.weights), ratios)
     assert_allclose(ratios * [21, 12, 10] / 43, [[1 / 3] * 3, [3 / 5, 1 / 5, 1 / 5]])
 
 
