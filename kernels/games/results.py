@@ -79,17 +79,25 @@ def _subtract_largest(log_power: Floats, log_scale: Floats) -> None:
 
 def banzhaf_index(power: Floats, log_scale: Floats) -> Floats:
     with np.errstate(under="ignore"):
-        return np.maximum(power, 0.0) * np.exp(log_scale)
+        return _positive(power, np.multiply, np.exp(log_scale))
 
 
 def log10_index(power: Floats, log_scale: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(power < 0, power * _LOG10_E, np.log10(power)) + log_scale * _LOG10_E
+        logs = np.asarray(np.log10(power))
+        np.multiply(power, _LOG10_E, out=logs, where=power < 0)
+        return np.add(logs, log_scale * _LOG10_E, out=logs)
 
 
 def normalized_index(power: Floats, total_power: Floats) -> Floats:
     with np.errstate(invalid="ignore", under="ignore"):
-        return np.maximum(power, 0.0) / total_power
+        return _positive(power, np.divide, total_power)
+
+
+def _positive(power: Floats, operation: np.ufunc, other: Floats) -> Floats:
+    """Working in place spares a second large table, whose memory costs more than its values."""
+    values = np.asarray(np.maximum(power, 0.0))
+    return operation(values, other, out=values)
 
 
 class Destination(NamedTuple):

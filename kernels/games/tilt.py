@@ -15,7 +15,8 @@ from whalepower.kernels.jit import Floats, compiled
 # Any rate gives the right answer, so the mean need only come this near the target, in deviations.
 _NEAR_ENOUGH = 0.02
 _MAX_NEWTON_STEPS = 200
-_NEGLIGIBLE_MASS = 1e-60
+# An atom adds nothing to any error once its mass is this part of the lightest over the heaviest.
+_NEGLIGIBLE_MASS = 1e-30
 # Log odds that differ by less than this give the same variance of a vote, for bounds and errors.
 _SAME_LOG_ODDS = 1e-3
 # Below this, 1 - y + y^2 / 2 is exp(-y) to six digits.
@@ -112,6 +113,7 @@ def atom_masses(voters: Spread, finest: float, near: float) -> Floats:
     """
     weights, counts, variances = voters
     masses, mass, coarse_mass = np.empty(len(weights)), 2.0, 2.0
+    negligible = _NEGLIGIBLE_MASS * weights[-1] / weights[0]
     run_top, run_spread, before_run = math.inf, 0.0, mass
     for i in range(len(weights)):
         spread = counts[i] * variances[i]
@@ -129,7 +131,7 @@ def atom_masses(voters: Spread, finest: float, near: float) -> Floats:
             coarse_mass = mass
         else:
             coarse_mass = max(mass, coarse_mass * _decay(2 * spread * (weights[i] / finest) ** 2))
-        if coarse_mass < _NEGLIGIBLE_MASS:
+        if coarse_mass < negligible:
             return np.zeros(len(weights))
     return np.minimum(masses, coarse_mass)
 

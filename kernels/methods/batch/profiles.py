@@ -56,9 +56,9 @@ class Care(NamedTuple):
 # The further rounds for jobs that miss a tolerance: where voters toss coins, and where they do not.
 _COIN_ROUNDS = (Care(4, tiny=4, steps=2e8),)
 _OTHER_ROUNDS = (
-    Care(1, by_size=12, tiny=4, steps=3e6),
-    Care(2, by_size=64, tiny=8, steps=1e7),
-    Care(2, by_size=600, tiny=8, steps=2e8),
+    Care(1, by_size=8, tiny=4, steps=3e6),
+    Care(2, by_size=40, tiny=8, steps=1e7),
+    Care(2, by_size=400, tiny=8, steps=2e8),
 )
 
 

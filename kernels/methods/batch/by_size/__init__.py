@@ -23,7 +23,7 @@ from whalepower.kernels.methods.batch.tiny_sums import list_sums, weigh_sums
 
 # At effort 1: the most cells of the lattice by size, and the steps of all searches together.
 _CELLS = 1000
-_STEPS = 500_000
+_STEPS = 800_000
 # The most tiny voters, and the part of the highest threshold that they may weigh together.
 # More effort lowers that part, since it goes to ever lighter voters.
 _MOST_TINY = 8
