@@ -111,13 +111,13 @@ def specs(scale: Scale) -> dict[str, dict[str, Any]]:
     many = scale.long_profiles
     small = [n for n in scale.sizes if n <= EXACT_UP_TO]
     large = [n for n in scale.sizes if n > EXACT_UP_TO]
-    # No affordable work would meet the tolerance for the smallest holders under these models.
     within = spec(ALPHAS, [n for n in scale.sizes if n <= LARGEST_EXPERIMENT], "auto", keep="ratio")
     other_models = {
-        _store_of(name): within
-        | {"tolerance": None, "approval": approval, "correlation": correlation}
+        _store_of(name): within | {"approval": approval, "correlation": correlation}
         for name, (approval, correlation) in MODELS.items()
     }
+    # Under the fit, no affordable work would meet the tolerance for the smallest holders.
+    other_models[_store_of(FITTED)]["tolerance"] = None
     return other_models | {
         "grid-sampled": spec(ALPHAS, scale.sizes, "montecarlo", keep="ratio"),
         "grid-exact": spec(ALPHAS, small, "exact", keep="ratio"),
