@@ -78,7 +78,8 @@ class ProfileJobs:
         is_refined, target = bool(self.codes.all()), self.options.target_error
         self._solve(self.codes == NOT_COMPUTED, effort=1)
         # Only here is it known how far a cap has raised the ratios, and their errors with them.
-        for effort in policy.SPECIAL_EFFORTS[: 2 if self.options.tolerance else 1]:
+        efforts = policy.SPECIAL_EFFORTS[: 2 if self.options.tolerance else 1]
+        for effort in efforts if self.game.counts[0] > 1 else ():
             is_rough = self.errors > min(ROUGH_ERROR, target)
             is_refined |= self._count(self.solver.solve_special, is_rough, effort)
         if self.options.tolerance is not None:

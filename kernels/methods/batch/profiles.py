@@ -56,8 +56,8 @@ class Care(NamedTuple):
 # The further rounds for jobs that miss a tolerance: where voters toss coins, and where they do not.
 _COIN_ROUNDS = (Care(4, tiny=4, steps=2e8),)
 _OTHER_ROUNDS = (
-    Care(1, by_size=8, tiny=4, steps=3e6),
-    Care(2, by_size=40, tiny=8, steps=1e7),
+    Care(1, by_size=12, tiny=4, steps=3e6),
+    Care(2, by_size=60, tiny=8, steps=2e7),
     Care(2, by_size=400, tiny=8, steps=2e8),
 )
 
@@ -187,7 +187,7 @@ class SortedProfiles(NamedTuple):
             if part.start < part.stop:
                 found = Estimates(weights, shares, values[part], chances, power[part], error[part])
                 its_game = game._replace(thresholds=game.thresholds[part])
-                by_size.correct(found, its_game, band.resolution, care.by_size)
+                by_size.correct(found, its_game, band.resolution, care.by_size, self._rough)
         if care.tiny and options.method != "lattice":
             found = Estimates(weights, shares, values, chances, power, error)
             tiny_voters.correct(found, game, options.target_error, care.tiny, care.steps)

@@ -30,9 +30,9 @@ _MOST_TINY = 8
 _TINY_PART = 0.01
 # No voter is counted who weighs more than this part of it. Their window would be costly.
 _LIGHT_PART = 0.07
-# At effort 1, a size is counted if it takes at least this from a job's squared error, on average,
-# and this much more for each coalition that has to be visited.
-_LEAST_GAIN = 1e-7
+# A size is counted if it takes from a job's squared error, on average, this part of the squared
+# goal, and at effort 1 this much more for each coalition that has to be visited.
+_LEAST_GAIN = 0.004
 _GAIN_A_COALITION = 1.5e-8
 # The next size usually costs at least this many times the steps of the last.
 _GROWTH = 2
@@ -49,7 +49,9 @@ class _Counted(NamedTuple):
     is_left: NDArray[np.bool_]
 
 
-def correct(estimates: Estimates, words: WordGame, resolution: float, effort: float) -> None:
+def correct(
+    estimates: Estimates, words: WordGame, resolution: float, effort: float, goal: float
+) -> None:
     """Add the error of a lattice with `resolution` cells, and replace what counting does better."""
     weights, shares, levels, chances, power, error = estimates
     fineness = max(1.0, round(resolution * levels[-1] / (_CELLS * effort**0.25), 0))
@@ -58,7 +60,9 @@ def correct(estimates: Estimates, words: WordGame, resolution: float, effort: fl
     is_left = np.ones((len(weights) + 1, len(weights)), bool)
     variances = errors_by_size(game, atoms, is_left, fineness, totals, own_error)
     error += own_error
-    wanted = _voters_to_count(game, atoms, variances / shares**2 * effort)
+    wanted = _voters_to_count(
+        game, atoms, variances / shares**2 * effort, _LEAST_GAIN * goal**2 * effort
+    )
     if not (light := wanted.max()):
         return
     counted = _Counted(np.zeros((len(levels), light)), np.zeros((len(levels), light)), is_left)
@@ -79,16 +83,17 @@ def _in_cells(estimates: Estimates, resolution: float, effort: float) -> SizedGa
 
 
 @compiled
-def _voters_to_count(game: SizedGame, atoms: Atoms, variances: Floats) -> Integers:
+def _voters_to_count(game: SizedGame, atoms: Atoms, variances: Floats, least: float) -> Integers:
     """How many of the lightest, for each number of yes votes (row 0) and of no votes (row 1).
 
     `variances` (size, voter) is what counting would take from the squared errors of the ratios.
-    The tiny voters are counted all together or not at all.
+    It must reach `least` for each threshold. Both are multiplied by the effort. The tiny voters are
+    counted all together or not at all.
     """
     weights, voters = game.weights, len(game.weights)
     wanted, tiny_total = np.zeros((2, (game.tiny - 1) // 2), np.int64), weights[game.tiny :].sum()
     for size in range(len(variances)):
-        best, gain, found = _LEAST_GAIN * len(game.thresholds), 0.0, 0
+        best, gain, found = least * len(game.thresholds), 0.0, 0
         coalitions = 0.0
         for threshold in game.thresholds:
             coalitions += atoms.table[MARGIN + int(threshold), size]
