@@ -16,6 +16,10 @@ SIZES = 30, 34, 38, 42, 46
 QUOTAS = 0.02, 0.05, 0.07, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.85, 0.93
 METHODS = "auto", "lattice", "montecarlo"
 TOLERANCE = 0.01
+COVERAGE = 0.995
+# How many times the true error the stated one may be, in the median.
+MOST_OVERSTATED = 30
+MOST_OVERSTATED_IF_CORRELATED = 5
 
 
 def measure(alpha: float, n: int, profiles: int, model: dict[str, float]) -> np.ndarray:
@@ -33,7 +37,7 @@ def measure(alpha: float, n: int, profiles: int, model: dict[str, float]) -> np.
     return np.array(rows)
 
 
-def summarise(label: str, errors: np.ndarray, method: str) -> bool:
+def summarise(label: str, errors: np.ndarray, method: str, most: float = 0) -> bool:
     true, stated = errors[METHODS.index(method)]
     # Two exact methods differ by rounding, and an error of 0 overstates nothing.
     covered = np.mean(true <= 3 * stated + 1e-12)
@@ -46,7 +50,7 @@ def summarise(label: str, errors: np.ndarray, method: str) -> bool:
         f"{np.median(true):>13.1e}{gain:>19,.0f}",
         flush=True,
     )
-    return bool(covered >= 0.97 and overstated <= 30 and gain >= 1000)
+    return bool(covered >= COVERAGE and overstated <= most and gain >= 1000)
 
 
 def check_tolerance(n: int, profiles: int, model: dict[str, float]) -> None:
@@ -79,8 +83,11 @@ def main() -> None:
         for method in METHODS[:2]:
             summarise(f"alpha {alpha:g}", np.concatenate(rows, axis=2), method)
     errors = np.concatenate(everything, axis=2)
-    met = [summarise(f"all {errors.shape[2]:,} jobs", errors, method) for method in METHODS[:2]]
-    print(f"{'targets':<31}{'97%':>9}{'30':>11}{'':>13}{'1,000':>19}")
+    most = MOST_OVERSTATED_IF_CORRELATED if options.correlation else MOST_OVERSTATED
+    met = [summarise(f"all {errors.shape[2]:,} jobs", errors, each, most) for each in METHODS[:2]]
+    # The lattice alone has a target only for independent votes.
+    met = met[:1] if options.correlation else met
+    print(f"{'targets':<31}{COVERAGE:>9.1%}{most:>11}{'':>13}{'1,000':>19}")
     for n in 35, 40:
         check_tolerance(n, 50 * options.profiles, model)
     sys.exit(0 if all(met) else 1)

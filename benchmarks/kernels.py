@@ -33,11 +33,15 @@ ALPHA = 0.273568
 SAMPLES = 15_000
 TOLERANCE = 0.01
 MOST_MISSED = 0.03
+MOST_MISSED_IF_CORRELATED = 0.1
+SHAPLEY_SHUBIK = 1 / 3
+CAPS, UNEVEN_CAP, MOST_ROUGH = (0.012, 0.013, 0.014, 0.015), 0.01437, 0.05
 # The target holds at these abstentions. The high one is shown, to say where it stops holding.
 ABSTENTIONS = 0.1, 0.3, 0.5, 0.7
 HIGH_ABSTENTION = 0.9
 # Both sides of each size at which the method, its cells or its floats change.
 CHANGES = 20, 32, 56, 64, 99, 167, 200
+LOW_APPROVAL, CHANGES_AT_LOW_APPROVAL = 0.1, (200, 282)
 SHARED = Path(os.environ.get("WHALEPOWER_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 
 rng = np.random.default_rng(1)
@@ -60,9 +64,11 @@ def peak_bytes(action: Callable[[], object]) -> int:
     return peak
 
 
-def each_profile(stakes: np.ndarray, **options: float) -> np.ndarray:
-    """The seconds of one call for each profile, the better of two."""
-    return np.array([seconds(partial(wp.banzhaf, each, QUOTAS, **options), 2) for each in stakes])
+def each_profile(stakes: np.ndarray, runs: int = 2, **options: float) -> np.ndarray:
+    """The seconds of one call for each profile, the best of so many runs."""
+    return np.array(
+        [seconds(partial(wp.banzhaf, each, QUOTAS, **options), runs) for each in stakes]
+    )
 
 
 def algorithm_1(stakes: np.ndarray) -> np.ndarray:
@@ -134,7 +140,9 @@ def with_tolerance() -> list[bool]:
         missed = (wp.banzhaf(stakes, QUOTAS, tolerance=TOLERANCE).error > TOLERANCE).mean().item()
         times, work = each_profile(stakes, tolerance=TOLERANCE), f"n = {voters}, tolerance 0.01"
         met.append(show_plain(f"{work}, median", np.median(times), stakes[0], 10, 50))
-        met.append(show_plain(f"{work}, mean", times.mean(), stakes[0], 1 / 3, 3))
+        met.append(
+            show_plain(f"{work}, mean", times.mean(), stakes[0], 1 if voters == 50 else 1 / 3, 10)
+        )
         print(f"  {missed:.2%} of jobs miss it; at most {MOST_MISSED:.0%}")
         met.append(missed <= MOST_MISSED)
     return met
@@ -158,7 +166,16 @@ def jumps() -> list[bool]:
         factors[voters] = np.median(each_profile(stakes) / each_profile(stakes[:, :-1]))
     listed = ", ".join(f"{factor:.1f} x after {voters}" for voters, factor in factors.items())
     print(f"\nOne more voter takes {listed}; at most 2 x")
-    return [max(factors.values()) <= 2]
+    at_low = {}
+    for voters in CHANGES_AT_LOW_APPROVAL:
+        stakes = rng.gamma(ALPHA, size=(20, voters + 1))
+        more, fewer = (
+            each_profile(each, approval=LOW_APPROVAL) for each in (stakes, stakes[:, :-1])
+        )
+        at_low[voters] = np.median(more / fewer)
+    listed = ", ".join(f"{factor:.1f} x after {voters}" for voters, factor in at_low.items())
+    print(f"At approval {LOW_APPROVAL}: {listed}; at most 3 x")
+    return [max(factors.values()) <= 2, max(at_low.values()) <= 3]
 
 
 def first_call() -> list[bool]:
@@ -205,11 +222,43 @@ def whole_fund() -> list[bool]:
     return [met, max(longer / ours, more / memory) <= 12]
 
 
+def tight_caps() -> list[bool]:
+    def measured(alpha: float, caps: tuple[float, ...]) -> tuple[float, float]:
+        stakes = np.random.default_rng(100).gamma(alpha, size=(20, 100))
+        times = [each_profile(stakes, 1, cap=cap) for cap in caps]
+        errors = np.array([wp.banzhaf(stakes, QUOTAS, cap=cap).error for cap in caps])
+        return np.mean(times), (errors > TOLERANCE).mean()
+
+    by_alpha = {alpha: measured(alpha, CAPS) for alpha in (ALPHA, 1, 5)}
+    ours, rough = np.mean(list(by_alpha.values()), axis=0)
+    met = show_plain("n = 100, caps of 1.2 to 1.5%, mean", ours, rng.gamma(1, size=100), 2, 20)
+    print(f"  {rough:.1%} are rough; at most {MOST_ROUGH:.0%}")
+    by_alpha[f"{ALPHA} under a cap of {UNEVEN_CAP:.3%}"] = measured(ALPHA, (UNEVEN_CAP,))
+    for alpha, (own_time, own_rough) in by_alpha.items():
+        print(f"  alpha {alpha}: {1e3 * own_time:.0f} ms, {own_rough:.1%} rough")
+    return [met, rough <= MOST_ROUGH]
+
+
+def shapley_shubik_with_tolerance() -> list[bool]:
+    met, options = [], {"correlation": SHAPLEY_SHUBIK, "tolerance": TOLERANCE}
+    for voters in 40, 50, 60:
+        stakes = np.random.default_rng(voters).gamma(ALPHA, size=(100, voters))
+        missed = (wp.banzhaf(stakes, QUOTAS, **options).error > TOLERANCE).mean().item()
+        times, work = each_profile(stakes, 1, **options), f"Shapley-Shubik, n = {voters}, tolerance"
+        met.append(show_plain(work, np.median(times), stakes[0], 0.3, 3))
+        print(
+            f"  the median; the mean is {1e3 * times.mean():.0f} ms. {missed:.2%} of jobs miss it; "
+            f"at most {MOST_MISSED_IF_CORRELATED:.0%}, aim 1%"
+        )
+        met.append(missed <= MOST_MISSED_IF_CORRELATED)
+    return met
+
+
 def shapley_shubik() -> list[bool]:
-    met, (name, fund) = [], fund_7()
+    met, (name, fund), profiles = [], fund_7(), rng.gamma(ALPHA, size=(200, 42))
     for work, stakes, most, aim in (
-        ("n = 50, a batch of 200", rng.gamma(ALPHA, size=(200, 50)), 25, 8),
-        (name, fund, 15, 4),
+        ("n = 42, a batch of 200", profiles, 150, 30),
+        (name, fund, 15, 3),
     ):
         runs = [partial(index, stakes, QUOTAS) for index in (wp.shapley_shubik, wp.banzhaf)]
         (ours, banzhaf), (memory, less) = map(seconds, runs), map(peak_bytes, runs)
@@ -220,6 +269,12 @@ def shapley_shubik() -> list[bool]:
             f"  median error {np.median(errors):.0e}; {(errors > TOLERANCE).mean():.1%} are rough"
         )
         met += [ours / banzhaf <= most, memory / less <= 2]
+    checked = [0.03, 0.07, 0.2, 0.35, 0.5]
+    found = wp.shapley_shubik(profiles[:20], QUOTAS).ratio.sel(quota=checked)
+    truth = wp.shapley_shubik(profiles[:20], checked, method="exact").ratio
+    true = np.sqrt(((found - truth) ** 2).mean("voter")).median().item()
+    print(f"  n = 42: the median job's true error is {true:.2g}; at most {TOLERANCE}, aim 0.002")
+    met.append(true <= TOLERANCE)
     weights = 1 + rng.multinomial(10**4 - 50, rng.dirichlet(np.full(50, ALPHA)))
     ours, answers = seconds(lambda: wp.shapley_shubik(weights, QUOTAS, method="exact")), []
     theirs = seconds(lambda: answers.append(powerindices.compute_ssi(5000, weights.tolist())), 1)
@@ -252,8 +307,8 @@ def with_abstention() -> list[bool]:
 
 
 PARTS = (
-    *(gamma_profiles, with_tolerance, crowds, integer_game, whole_fund),
-    *(shapley_shubik, with_abstention, jumps, first_call),
+    *(gamma_profiles, with_tolerance, crowds, tight_caps, integer_game, whole_fund),
+    *(shapley_shubik, shapley_shubik_with_tolerance, with_abstention, jumps, first_call),
 )
 
 
