@@ -90,7 +90,11 @@ def add_swings(swings: Floats, low: int, high: int, power: Floats, unsure: Float
     for i in range(np.uint64(len(least))):
         power[i] += (least[i] + most[i]) / 2
     for i in range(len(least) if low < high else 0):
-        unsure[i] += abs(most[i] - least[i]) / 2
+        # A voter who weighs less than the slack swings only at a place between the two.
+        middle, furthest = (least[i] + most[i]) / 2, 0.0
+        for place in range(low, high + 1):
+            furthest = max(furthest, abs(swings[place, i] - middle))
+        unsure[i] += furthest
 
 
 @inner_loop

@@ -33,6 +33,8 @@ _MOST_ROWS = 2**ROW_BITS
 _MOST_COLUMNS = 2 ** (32 - ROW_BITS)
 # Where a threshold has more near losses than this, a finer lattice is the better cure.
 _MOST_NEAR_LOSSES = 2**20
+# Rounding would decide too much at a threshold below this many times the slack.
+_LEAST_SLACKS = 4
 # A count is given up after `_OVERRUN` times the steps that were foreseen, and `_FREE_STEPS` more.
 _OVERRUN = 3
 _FREE_STEPS = 4_000_000
@@ -42,6 +44,7 @@ def correct(estimates: Estimates, game: WordGame, target: float, most: int, step
     """Count up to the `most` lightest where that reaches the target, within about so many steps."""
     weights, shares, _, chances, power, error = estimates
     needed = _voters_to_count(shares, power, error, target, most)
+    needed[game.thresholds < _LEAST_SLACKS * game.slack] = 0
     # Higher levels have more swings: they need fewer voters counted, and cost more.
     for tiny in np.unique(needed[needed > 0])[::-1].tolist():
         rough, others = np.flatnonzero(needed == tiny)[:_MOST_ROWS], game.weights[:-tiny]

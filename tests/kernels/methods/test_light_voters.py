@@ -71,6 +71,11 @@ def test_a_tie_counts_half_and_is_unsure():
     assert (power.item(), unsure.item()) == (1, 1)
 
 
+def test_a_voter_whom_rounding_has_left_no_weight_is_unsure_at_a_tie():
+    _, power, unsure = counted(np.array([40, 30, 0]), np.array([40]), np.ones(3), 1, 1, 1)
+    assert (power.item(), unsure.item()) == (0, 1)
+
+
 @settings(max_examples=40)
 @given(games(17), models, st.integers(1, 5))
 def test_near_losses_give_all_the_tiny_voters_swings(game, model, tiny):

@@ -62,11 +62,8 @@ def test_only_a_store_that_names_an_axis_has_it(tmp_path):
 def test_plots_tables_and_the_explorer_know_the_axis(store):
     results = wp.open(store).sel(alpha=1, n=9, approval=0.5)
     labels = [each.label for each in wp.plot.balance(results, by="correlation") if each.label]
-    assert labels == ["correlation = 0", "correlation = 0.333333"]
-    assert (
-        "correlation = 0.333333"
-        in hv.render(wp.plot.balance(results.isel(correlation=1))).title.text
-    )
+    assert labels == ["correlation = 0 (Banzhaf)", "correlation = 1/3 (Shapley-Shubik)"]
+    assert "Shapley-Shubik" in hv.render(wp.plot.balance(results.isel(correlation=1))).title.text
     best = wp.to_frame(wp.best_quota(results))
     assert best["correlation"].to_list() == [0, 1 / 3] and best["ratio_variance"].n_unique() == 2
     assert list(Store(str(store)).fields["correlation"].choices) == ["0", "0.333333"]

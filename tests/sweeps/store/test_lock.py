@@ -7,11 +7,10 @@ import pytest
 from stores import contents, fill, gamma_spec
 
 import whalepower as wp
-from whalepower.sweeps.run import block_writer
 from whalepower.sweeps.run.block_writer import BlockWriter
 from whalepower.sweeps.run.work import plan_work
 from whalepower.sweeps.spec.model import as_spec
-from whalepower.sweeps.store import lock
+from whalepower.sweeps.store import lock, shards
 from whalepower.sweeps.store.markers import Marker
 from whalepower.sweeps.store.plan import Block
 from whalepower.sweeps.store.storage import ClaimLostError, Folder
@@ -84,14 +83,14 @@ def test_a_task_that_stalls_in_mid_write_while_the_store_is_taken_over(tmp_path,
     storage, claim = Folder(tmp_path), f"{lock.CLAIMS}/dead"
     straggler = BlockWriter(plan_work(as_spec(gamma_spec(count=2))), storage.under(claim))
     storage.put(claim, [json.dumps({"machine": lock._machine()}).encode()])
-    encode, after = block_writer.encode_shard, {}
+    encode, after = shards.encode_shard, {}
 
     def stalling(*arguments):
         yield from encode(*arguments)
         monkeypatch.undo()
         after.update(contents(fill(gamma_spec(count=9), tmp_path)))
 
-    monkeypatch.setattr(block_writer, "encode_shard", stalling)
+    monkeypatch.setattr(shards, "encode_shard", stalling)
     with pytest.raises(ClaimLostError):
         straggler.prepare(Block((0, 0, 0, 0), 0), Marker())()
     assert contents(tmp_path) == after

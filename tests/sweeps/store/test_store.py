@@ -236,7 +236,7 @@ def test_a_tight_cap_makes_blocks_as_short_as_its_slow_games_need():
         quotas = {"start": 0, "stop": 1, "num": 101}
         return plan_work(as_spec(gamma_spec(n=50, quotas=quotas, cap=cap))).plan.layout.block
 
-    assert block(0.03) <= 8 < 1000 < block(0.2) == block(1)
+    assert 32 <= block(0.03) <= 256 < 1000 < block(0.2) == block(1)
 
 
 def test_a_tolerance_makes_blocks_small_enough_to_share_out():

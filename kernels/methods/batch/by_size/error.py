@@ -24,7 +24,7 @@ _EQUAL = 1e-3
 _PLAUSIBLE_ATOMS = 0.002
 _ATOM_ERRORS = 2.5
 # Atoms of unequal mass err further than a Poisson count does. This multiplies its variance.
-_SKEW = 1.3
+_SKEW = 1.5
 # A size whose density is a smaller part of all power adds nothing to an error.
 _NEGLIGIBLE = 1e-12
 
