@@ -93,7 +93,9 @@ class SharingSolver(Solver):
 
     def solve_special(self, problems: Iterable[Problem]) -> Iterator[Solutions]:
         """By a method for this kind of game, if there is one and no count is about as cheap."""
-        asked = {each.oriented(): each for each in problems if not each.model.abstention}
+        # Each such kind has several voters of the largest weight.
+        levelled = (each for each in problems if each.game.counts[0] > 1)
+        asked = {each.oriented(): each for each in levelled if not each.model.abstention}
         for alike in by_model(asked):
             methods = offers.estimates(together(alike), self.asked, special=True)
             if not methods or alike[0].game.voters <= ALWAYS_EXACT_VOTERS or self.seconds_left <= 0:
